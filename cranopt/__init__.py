@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from cranopt.plan import Plan, Status
     from cranopt.planning import compare, max_rate, most_efficient, solve
     from cranopt.power import PowerModel
-    from cranopt.search.watch import Progress
+    from cranopt.stages.watch import Progress
     from cranopt.strategies import formulate
 
 # Loaded on first use, so that importing cranopt costs nothing.
@@ -36,7 +36,7 @@ _HOMES = {
     "Plan": "plan",
     "PowerModel": "power",
     "Problem": "ir",
-    "Progress": "search.watch",
+    "Progress": "stages.watch",
     "Status": "plan",
     "compare": "planning",
     "formulate": "strategies",

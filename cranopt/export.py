@@ -22,15 +22,19 @@ def pyomo_model(problem: Problem) -> Any:
     Raises `InputError` for another strategy, or a load curve that is not a line above zero.
     """
     _refuse_others(problem)
-    costs, space = problem.costs, problem.constraints
-    w_per_w = _slopes(costs.station_loads, "station", space.stations)
-    w_per_mbps = _slopes(costs.backhaul_loads, "backhaul link", space.stations)
+    costs, constraints = problem.costs, problem.constraints
+    w_per_w = _slopes(costs.station_loads, "station", constraints.stations)
+    w_per_mbps = _slopes(costs.backhaul_loads, "backhaul link", constraints.stations)
     pyo = import_extra("pyomo.environ", "pyomo")
 
     model = pyo.ConcreteModel("cranopt data sharing")
-    users, stations = problem.served.tolist(), range(space.stations)
+    users, stations = problem.served.tolist(), range(constraints.stations)
     links = list(
-        zip(problem.served[space.link_user].tolist(), space.link_station.tolist(), strict=True)
+        zip(
+            problem.served[constraints.link_user].tolist(),
+            constraints.link_station.tolist(),
+            strict=True,
+        )
     )
     model.awake = pyo.Var(stations, domain=pyo.Binary)
     model.serves = pyo.Var(links, domain=pyo.Binary)
@@ -50,7 +54,7 @@ def pyomo_model(problem: Problem) -> Any:
         for link in own:
             model.logic.add(model.serves[link] <= awake)
         model.logic.add(awake <= sum(model.serves[link] for link in own))
-        model.budgets.add(transmit_w / space.max_power_w[station] <= awake)
+        model.budgets.add(transmit_w / constraints.max_power_w[station] <= awake)
         if limits is not None and np.isfinite(limits[station]):
             model.budgets.add(mbps <= limits[station] * awake)
     for user in users:  # implied by the cones, but not by their relaxation
@@ -92,14 +96,16 @@ def _add_beams(
     pyo: Any, model: Any, problem: Problem, links: list[tuple[int, int]]
 ) -> dict[tuple[int, int], Any]:
     """Beams that are zero on unused links. Returns each link's transmit watts."""
-    space = problem.constraints
+    constraints = problem.constraints
     # A user's variables count in the least power that could serve it, whatever the units are.
-    reach = (abs(space.channel) ** 2 * space.allowed).sum(1)
-    units_w = np.minimum(space.sinr_targets / np.maximum(reach, 1e-200), space.max_power_w.max())
-    users = problem.served[space.entry_user].tolist()
-    entries = list(zip(space.entry_antenna.tolist(), users, strict=True))
+    reach = (abs(constraints.channel) ** 2 * constraints.allowed).sum(1)
+    units_w = np.minimum(
+        constraints.sinr_targets / np.maximum(reach, 1e-200), constraints.max_power_w.max()
+    )
+    users = problem.served[constraints.entry_user].tolist()
+    entries = list(zip(constraints.entry_antenna.tolist(), users, strict=True))
     model.real, model.imag = pyo.Var(entries), pyo.Var(entries)
-    roots = dict(zip(entries, np.sqrt(units_w)[space.entry_user].tolist(), strict=True))
+    roots = dict(zip(entries, np.sqrt(units_w)[constraints.entry_user].tolist(), strict=True))
     model.beam_real = pyo.Expression(
         entries, initialize={e: roots[e] * model.real[e] for e in entries}
     )
@@ -110,9 +116,9 @@ def _add_beams(
     model.power = pyo.Var(links, domain=pyo.NonNegativeReals)
     model.switches, link_w = pyo.ConstraintList(), {}
     for index, link in enumerate(links):
-        unit_w, on = float(units_w[space.link_user[index]]), model.serves[link]
-        most = float(space.max_power_w[link[1]]) / unit_w
-        own = [entries[i] for i in np.flatnonzero(space.entry_link == index)]
+        unit_w, on = float(units_w[constraints.link_user[index]]), model.serves[link]
+        most = float(constraints.max_power_w[link[1]]) / unit_w
+        own = [entries[i] for i in np.flatnonzero(constraints.entry_link == index)]
         parts = [variable[entry] for entry in own for variable in (model.real, model.imag)]
         model.power[link].setub(most)
         model.switches.add(sum(part**2 for part in parts) <= model.power[link] * on)
@@ -124,12 +130,12 @@ def _add_beams(
 
 
 def _add_sinr_cones(pyo: Any, model: Any, problem: Problem) -> None:
-    space, users = problem.constraints, problem.served.tolist()
+    constraints, users = problem.constraints, problem.served.tolist()
     model.heard_real, model.heard_imag = pyo.Var(users, users), pyo.Var(users, users)
     model.noise = pyo.Var(bounds=(1, 1))  # a variable, so that solvers recognise the cones
     model.hearing, model.sinr = pyo.ConstraintList(), pyo.ConstraintList()
-    for row, target, user in zip(space.channel, space.sinr_targets, users, strict=True):
-        for antennas, beam in zip(space.allowed, users, strict=True):
+    for row, target, user in zip(constraints.channel, constraints.sinr_targets, users, strict=True):
+        for antennas, beam in zip(constraints.allowed, users, strict=True):
             taps = row / np.sqrt(target) if beam == user else row
             real = imag = 0.0
             for antenna in np.flatnonzero(antennas).tolist():

@@ -56,29 +56,32 @@ def audit(plan, load=lambda watts: 2.8 * watts, link=lambda mbps: 0.5 * mbps):
 
 def clarabel(subproblem):
     """A subproblem's optimum from a model in complex matrices, or None if it is infeasible."""
-    space = subproblem.constraints
-    unit = 1 / np.median(abs(space.channel).max(1)) ** 2
-    channel, alpha = space.channel * np.sqrt(unit), np.zeros((space.antennas, space.users))
-    alpha[space.entry_antenna, space.entry_user] = subproblem.beam_weights * unit
+    constraints = subproblem.constraints
+    unit = 1 / np.median(abs(constraints.channel).max(1)) ** 2
+    channel, alpha = (
+        constraints.channel * np.sqrt(unit),
+        np.zeros((constraints.antennas, constraints.users)),
+    )
+    alpha[constraints.entry_antenna, constraints.entry_user] = subproblem.beam_weights * unit
     beams = cp.Variable(alpha.shape, complex=True)
-    amplitude = cp.Variable(space.antennas, nonneg=True)
+    amplitude = cp.Variable(constraints.antennas, nonneg=True)
     cost = cp.sum_squares(cp.multiply(np.sqrt(alpha), beams))
-    rules = [cp.multiply(~space.allowed.T, beams) == 0]
-    for antenna in range(space.antennas):
-        if not (space.compressed and antenna in space.fed):
+    rules = [cp.multiply(~constraints.allowed.T, beams) == 0]
+    for antenna in range(constraints.antennas):
+        if not (constraints.compressed and antenna in constraints.fed):
             rules.append(amplitude[antenna] == 0)
             continue
         cost += subproblem.noise_weights[antenna] * unit * amplitude[antenna] ** 2
         cost -= subproblem.log_weights[antenna] * (2 * cp.log(amplitude[antenna]) + np.log(unit))
-        if space.max_signal_ratio is not None:
-            room = np.sqrt(space.max_signal_ratio[antenna]) * amplitude[antenna]
+        if constraints.max_signal_ratio is not None:
+            room = np.sqrt(constraints.max_signal_ratio[antenna]) * amplitude[antenna]
             rules.append(cp.norm(beams[antenna]) <= room)
-    for user, target in enumerate(space.sinr_targets):
+    for user, target in enumerate(constraints.sinr_targets):
         heard = channel[user] @ beams
         everything = cp.hstack([heard, cp.multiply(abs(channel[user]), amplitude), np.ones(1)])
         rules.append(cp.norm(everything) <= np.sqrt(1 + 1 / target) * cp.real(heard[user]))
     for station, limit in enumerate(subproblem.max_power_w):
-        own = np.flatnonzero(space.antenna_station == station)
+        own = np.flatnonzero(constraints.antenna_station == station)
         power = cp.sum_squares(beams[own]) + cp.sum_squares(amplitude[own])
         rules.append(power <= limit / unit)
         if subproblem.curvatures is not None:

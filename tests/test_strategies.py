@@ -8,9 +8,9 @@ from tests.reference import audit
 
 def test_targets_follow_the_rate_the_band_and_the_gap():
     network = Network(np.ones((3, 3)), noise_w=4, bandwidth_hz=5e6, snr_gap_db=10)
-    space = formulate(network, [5, 0, 15]).constraints
-    assert space.sinr_targets == pytest.approx([10, 70])
-    assert (space.channel == 0.5).all()
+    constraints = formulate(network, [5, 0, 15]).constraints
+    assert constraints.sinr_targets == pytest.approx([10, 70])
+    assert (constraints.channel == 0.5).all()
 
 
 def test_single_bs_gives_each_user_in_turn_its_strongest_free_station():

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 from cranopt._arrays import Floats
 from cranopt.ir import Constraints, Point, Subproblem
 
-CAPABILITIES = frozenset({"compression", "convex-loads", "backhaul-limits"})
+CAPABILITIES = frozenset({"compression", "convex-loads", "backhaul-limits", "power-caps"})
 
 
 class Solution(NamedTuple):
@@ -16,8 +16,9 @@ class Solution(NamedTuple):
         status: "solved" comes with a point. A limit that was hit is "failed", never "infeasible".
         point: the minimiser.
         message: the solver's own word, for people.
-        user_prices, station_prices, antenna_prices: multipliers of the SINR, power and
-            signal-ratio constraints, if known. With "infeasible" they are the certificate.
+        user_prices, station_prices, antenna_prices, cap_prices: multipliers of the SINR, power and
+            signal-ratio constraints and of `caps`, if known. With "infeasible" they are the
+            certificate.
     """
 
     status: Literal["solved", "infeasible", "failed"]
@@ -26,6 +27,7 @@ class Solution(NamedTuple):
     user_prices: Floats | None = None
     station_prices: Floats | None = None
     antenna_prices: Floats | None = None
+    cap_prices: Floats | None = None
 
 
 Solver = Callable[[Subproblem], Solution]
@@ -35,7 +37,9 @@ class Backend(Protocol):
     """Solves subproblems. Data sharing with linear weights is the minimum that it must do.
 
     `capabilities` names what else it can do: "compression" (quantisation variables),
-    "convex-loads" (`Subproblem.curvatures`) and "backhaul-limits" (`max_signal_ratio`).
+    "convex-loads" (`Subproblem.curvatures`), "backhaul-limits" (`max_signal_ratio`) and
+    "power-caps" (`Constraints.caps` with `cap_weights`, and `cap_curvatures` if it has
+    "convex-loads" too).
     """
 
     @property

@@ -12,10 +12,10 @@ from cranopt.ir import Constraints
 
 ENTRY_POINT_GROUP = "cranopt.backends"
 BUILT_IN = {
-    "duality": "DualityBackend",
-    "cvxpy": "CvxpyBackend",
-    "mosek": "MosekBackend",
-    "pyomo": "PyomoBackend",
+    "duality": ("duality.backend", "DualityBackend"),
+    "cvxpy": ("conic.cvxpy", "CvxpyBackend"),
+    "mosek": ("conic.mosek", "MosekBackend"),
+    "pyomo": ("conic.pyomo", "PyomoBackend"),
 }
 
 
@@ -33,7 +33,8 @@ def names() -> list[str]:
 def factory(name: str) -> Callable[..., Backend]:
     """What builds the backend of this name. A plugin cannot replace a built-in one."""
     if (short := name.lower()) in BUILT_IN:
-        found = getattr(importlib.import_module(f"cranopt.backends.{short}"), BUILT_IN[short])
+        module, member = BUILT_IN[short]
+        found = getattr(importlib.import_module(f"cranopt.backends.{module}"), member)
     elif name in (plugins := _plugins()):
         try:
             found = plugins[name].load()

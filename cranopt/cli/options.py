@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from cranopt.kernels import clock
-from cranopt.search.watch import Progress
+from cranopt import _clock as clock
+from cranopt.stages.watch import Progress
 
 _QUIET_S, _LINE_EVERY_S = 2.0, 5.0
 

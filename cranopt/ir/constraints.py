@@ -8,6 +8,8 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.errors import InputError
+from cranopt.ir import signals
+from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 
 
 class Point(NamedTuple):
@@ -35,8 +37,9 @@ class Constraints:
         antenna_station: (antennas,) owner of each antenna, ascending.
         allowed: (users, antennas) mask of the beamformer coefficients that may be non-zero.
         max_power_w: (stations,) limit on signal plus quantisation power.
-        compressed: whether each antenna in `fed` has a quantisation variable q².
+        compressed: makes `quantized` all of `fed`, where it is otherwise empty.
         max_signal_ratio: (antennas,) c in Σₖ|wₙₖ|² ≤ c q², inf where free; None if all are.
+        caps: further limits on power, of which there may be none.
     """
 
     channel: Complexes
@@ -46,6 +49,7 @@ class Constraints:
     max_power_w: Floats
     compressed: bool = False
     max_signal_ratio: Floats | None = None
+    caps: PowerCaps = field(default=NO_CAPS, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
     entry_link: Ints = field(init=False)
@@ -69,6 +73,8 @@ class Constraints:
             or np.count_nonzero((owner[1:] - owner[:-1]) >> 1)
         ):
             raise InputError("antenna_station must count up through every station of max_power_w")
+        if len(self.caps) and self.caps.receivers.shape[1] != len(owner):
+            raise InputError("caps.receivers must have a column for each antenna")
         user, antenna = allowed.nonzero()
         station = owner[antenna]
         pair = user * len(limits) + station
@@ -91,6 +97,11 @@ class Constraints:
     def fed(self) -> Ints:
         """The antennas that have an entry."""
         return np.flatnonzero(self.allowed.any(0))
+
+    @cached_property
+    def quantized(self) -> Ints:
+        """The antennas that have a quantisation variable q²."""
+        return self.fed if self.compressed else np.zeros(0, np.int64)
 
     @property
     def users(self) -> int:
@@ -125,6 +136,27 @@ class Constraints:
 
     def point(self, beamformers: Complexes, quantization_w: Floats | None = None) -> Point:
         """The point that an (antennas, users) matrix gives; what is not allowed is left out."""
-        if quantization_w is not None:
-            quantization_w = np.where(self.allowed.any(0), quantization_w, 0.0)
-        return Point(beamformers[self.entry_antenna, self.entry_user], quantization_w)
+        levels = None if quantization_w is None else np.asarray(quantization_w)[self.quantized]
+        coefficients = beamformers[self.entry_antenna, self.entry_user]
+        return Point(coefficients, None if levels is None else self.by_antenna(levels))
+
+    def by_antenna(self, values: Floats) -> Floats | None:
+        """Values on `quantized`, as points and subproblems hold them: None without compression."""
+        if not self.compressed:
+            return None
+        dense = np.zeros(self.antennas)
+        dense[self.quantized] = values
+        return dense
+
+    def noise_w(self, point: Point) -> Floats:
+        """(antennas,) quantisation noise, which is zero off `quantized`."""
+        dense = np.zeros(self.antennas)
+        if point.quantization_w is not None:
+            dense[self.quantized] = np.asarray(point.quantization_w)[self.quantized]
+        return dense
+
+    def budget_use(self, point: Point) -> Floats:
+        """Each station's transmit power, and then each sum of `caps`."""
+        beams, noise_w = self.beamformers(point), self.noise_w(point)
+        sent = sums(self.antenna_station, signals.signal_w(beams) + noise_w, self.stations)
+        return np.concatenate([sent, self.caps.values(beams, noise_w)])

@@ -12,38 +12,43 @@ _NO_NOISE = np.zeros(0)
 class Meter:
     """Measures points of one feasible set."""
 
-    def __init__(self, space: Constraints) -> None:
-        from cranopt.kernels import arena, audit, workspace  # numba loads with the first solve
-        from cranopt.kernels.lanes import WIDTH
+    def __init__(self, constraints: Constraints) -> None:
+        from cranopt._jit import arena
+        from cranopt._jit.lanes import WIDTH
+        from cranopt.backends.duality import workspace
+        from cranopt.mm.compiled import meter as audit
 
-        self._tally, self._space = audit.tally, space
-        lanes = workspace.padded(space.users)
+        self._tally, self._constraints = audit.tally, constraints
+        lanes = workspace.padded(constraints.users)
         self.ledger = ledger = arena.zeros(
             audit.Ledger,
-            users=space.users,
-            fences=space.users + 1,
+            users=constraints.users,
+            fences=constraints.users + 1,
             padded=lanes,
             blocks=lanes // WIDTH,
-            antennas=space.antennas,
-            stations=space.stations,
-            links=len(space.link_user),
-            entries=len(space.entry_user),
+            antennas=constraints.antennas,
+            stations=constraints.stations,
+            links=len(constraints.link_user),
+            entries=len(constraints.entry_user),
             pair=2 * WIDTH,
             three=3,
         )
         audit.enter(
             ledger,
-            space.channel,
-            space.sinr_targets,
-            space.max_power_w,
-            space.antenna_station,
-            space.entry_user,
-            space.entry_antenna,
-            space.entry_link,
+            constraints.channel,
+            constraints.sinr_targets,
+            constraints.max_power_w,
+            constraints.antenna_station,
+            constraints.entry_user,
+            constraints.entry_antenna,
+            constraints.entry_link,
         )
-        noise_w = ledger.noise_w if space.compressed else None
+        noise_w = ledger.noise_w if constraints.compressed else None
         self.usage = Usage(ledger.link_w, ledger.station_w, ledger.signal_w, noise_w)
-        self._shapes = space.entry_user.shape, (space.antennas if space.compressed else 0,)
+        self._shapes = (
+            constraints.entry_user.shape,
+            (constraints.antennas if constraints.compressed else 0,),
+        )
 
     def __call__(self, point: Point) -> Usage:
         """Measure `point` into `usage`, which the next call overwrites."""
@@ -57,7 +62,7 @@ class Meter:
                 f"{noise.shape}, where {self._shapes[0]} and {self._shapes[1]} are needed"
             )
         miss, usage.active_stations = self._tally(self.ledger, coefficients, noise)
-        if (ratio := self._space.max_signal_ratio) is not None and miss < np.inf:
+        if (ratio := self._constraints.max_signal_ratio) is not None and miss < np.inf:
             used = usage.signal_w > 0
             reached = usage.signal_w[used] / self.ledger.noise_w[used] / ratio[used]
             miss = max(miss, reached.max(initial=0) - 1)

@@ -66,54 +66,62 @@ class Problem:
         return self._majorize(Meter(self.constraints)(point), majorizer)
 
     def _majorize(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Subproblem]:
-        space = self.constraints
+        constraints = self.constraints
         weights, total = Weights(len(usage.station_w)), 0.0
         for term in self.terms:
-            total += term.majorize(space, usage, majorizer, weights)
+            total += term.majorize(constraints, usage, majorizer, weights)
         return total, self._assemble(weights)
 
     def _assemble(self, weights: Weights) -> Subproblem:
-        space = self.constraints
-        beams = weights.station[space.entry_station]
+        constraints = self.constraints
+        beams = weights.station[constraints.entry_station]
         if weights.link is not None:
-            beams += weights.link[space.entry_link]
+            beams += weights.link[constraints.entry_link]
         if weights.signal is not None:
-            beams += weights.signal[space.entry_antenna]
+            beams += weights.signal[constraints.entry_antenna]
         noise = weights.noise
         if noise is not None:
-            noise = noise + weights.station[space.antenna_station]
+            noise = noise + weights.station[constraints.antenna_station]
         return Subproblem(
-            space, space.max_power_w, beams, noise, weights.log, weights.curvatures, weights.knees_w
+            constraints,
+            constraints.max_power_w,
+            beams,
+            noise,
+            weights.log,
+            weights.curvatures,
+            weights.knees_w,
         )
 
     def _within(self, allowed: Mask) -> "Problem":
         """The same problem on fewer entries."""
-        space = replace(self.constraints, allowed=allowed & self.constraints.allowed)
-        return replace(self, constraints=space)
+        constraints = replace(self.constraints, allowed=allowed & self.constraints.allowed)
+        return replace(self, constraints=constraints)
 
     def __repr__(self) -> str:
-        space = self.constraints
+        constraints = self.constraints
         return (
-            f"Problem({self.strategy}: {space.users} users, {space.stations} stations, "
-            f"{len(space.link_user)} candidate links)"
+            f"Problem({self.strategy}: {constraints.users} users, {constraints.stations} stations, "
+            f"{len(constraints.link_user)} candidate links)"
         )
 
     def __str__(self) -> str:
-        space = self.constraints
-        noise, power = (" + Σₙ|hₖₙ|² qₙ²", " + Σₙ∈ₗ qₙ²") if space.compressed else ("", "")
+        constraints = self.constraints
+        noise, power = (" + Σₙ|hₖₙ|² qₙ²", " + Σₙ∈ₗ qₙ²") if constraints.compressed else ("", "")
         rows = [
-            f"|hₖᴴwₖ|² ≥ γₖ (Σⱼ≠ₖ|hₖᴴwⱼ|²{noise} + σₖ²),   γ = {span(space.sinr_targets)}",
-            f"Pₗ = Σₖ‖wₗₖ‖²{power} ≤ {span(space.max_power_w)} W",
-            f"wₗₖ = 0 off the {len(space.link_user)} candidate links",
+            f"|hₖᴴwₖ|² ≥ γₖ (Σⱼ≠ₖ|hₖᴴwⱼ|²{noise} + σₖ²),   γ = {span(constraints.sinr_targets)}",
+            f"Pₗ = Σₖ‖wₗₖ‖²{power} ≤ {span(constraints.max_power_w)} W",
+            f"wₗₖ = 0 off the {len(constraints.link_user)} candidate links",
         ]
         if (limits := self.network.backhaul_limit_mbps) is not None:
             rows.append(f"backhaul rate of station l ≤ {span(np.asarray(limits))} Mbit/s")
-        variables = f"{len(space.entry_user)} complex coefficients w"
-        variables += f" and {len(space.fed)} quantisation levels q" if space.compressed else ""
+        variables = f"{len(constraints.entry_user)} complex coefficients w"
+        variables += (
+            f" and {len(constraints.fed)} quantisation levels q" if constraints.compressed else ""
+        )
         return "\n".join(
             [
-                f"{self.strategy}: {space.users} users k, {space.stations} stations l, "
-                f"{space.antennas} antennas n",
+                f"{self.strategy}: {constraints.users} users k, {constraints.stations} stations l, "
+                f"{constraints.antennas} antennas n",
                 "minimise    " + "\n          + ".join(map(str, self.terms)),
                 f"over        {variables}",
                 "subject to  " + "\n            ".join(rows),

@@ -68,11 +68,11 @@ class Weights:
 class Term(Protocol):
     """One summand of the objective; `str` gives its mathematics."""
 
-    def begin(self, space: Constraints, weights: Weights) -> None:
+    def begin(self, constraints: Constraints, weights: Weights) -> None:
         """Add this term's part of the first subproblem."""
 
     def majorize(
-        self, space: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
+        self, constraints: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
     ) -> float:
         """Add the slopes of a bound that touches at `usage`, and return the smoothed value."""
 
@@ -121,18 +121,18 @@ class TransmitPower:
     def is_concave(self) -> bool:
         return all(spline.is_concave for spline, _ in self.curves.splines)
 
-    def begin(self, space: Constraints, weights: Weights) -> None:
+    def begin(self, constraints: Constraints, weights: Weights) -> None:
         weights.station += self.curves.typical
 
     def majorize(
-        self, space: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
+        self, constraints: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
     ) -> float:
         total, slopes = self.curves.tangent(usage.station_w)
         for spline, stations in self.curves.splines:
             if spline.is_concave:
                 continue
             if weights.curvatures is None or weights.knees_w is None:
-                weights.curvatures, weights.knees_w = np.zeros((2, space.stations))
+                weights.curvatures, weights.knees_w = np.zeros((2, constraints.stations))
             at, slope = usage.station_w[stations], slopes[stations]
             bend = spline.curvature_bound(at, slope)
             # Left of the knee the parabola would be flatter than the curve ever is: a line
@@ -155,11 +155,11 @@ class Activation:
     wake_w: Floats
     members: Mask | None = None
 
-    def begin(self, space: Constraints, weights: Weights) -> None:
+    def begin(self, constraints: Constraints, weights: Weights) -> None:
         """The first subproblem prices transmit power alone."""
 
     def majorize(
-        self, space: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
+        self, constraints: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
     ) -> float:
         power = usage.station_w if self.members is None else self.members @ usage.station_w
         on, slope = majorizer.majorize(power, majorizer.station_tau_w)
@@ -180,16 +180,18 @@ class SharedData:
     curves: LoadCurves
     rates_mbps: Floats
 
-    def begin(self, space: Constraints, weights: Weights) -> None:
+    def begin(self, constraints: Constraints, weights: Weights) -> None:
         """The first subproblem prices transmit power alone."""
 
     def majorize(
-        self, space: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
+        self, constraints: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
     ) -> float:
         on, slope = majorizer.majorize(usage.link_w, majorizer.link_tau_w)
-        rates = self.rates_mbps[space.link_user]
-        total, prices = self.curves.tangent(sums(space.link_station, on * rates, space.stations))
-        weights.link = prices[space.link_station] * rates * slope
+        rates = self.rates_mbps[constraints.link_user]
+        total, prices = self.curves.tangent(
+            sums(constraints.link_station, on * rates, constraints.stations)
+        )
+        weights.link = prices[constraints.link_station] * rates * slope
         return total
 
     def __str__(self) -> str:
@@ -204,19 +206,19 @@ class CompressedSignal:
     bandwidth_mhz: float
     quantizer_gap: float
 
-    def begin(self, space: Constraints, weights: Weights) -> None:
-        weights.noise = FIRST_NOISE_WEIGHT - weights.station[space.antenna_station]
-        weights.log = self.curves.typical[space.antenna_station] * self.mbps_per_nat
+    def begin(self, constraints: Constraints, weights: Weights) -> None:
+        weights.noise = FIRST_NOISE_WEIGHT - weights.station[constraints.antenna_station]
+        weights.log = self.curves.typical[constraints.antenna_station] * self.mbps_per_nat
 
     def majorize(
-        self, space: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
+        self, constraints: Constraints, usage: Usage, majorizer: Majorizer, weights: Weights
     ) -> float:
         assert usage.quantization_w is not None
         noise = np.maximum(usage.quantization_w, 1e-200)  # unfed antennas have none
         level = noise + self.quantizer_gap * usage.signal_w
-        nats = sums(space.antenna_station, np.log(level / noise), space.stations)
+        nats = sums(constraints.antenna_station, np.log(level / noise), constraints.stations)
         total, prices = self.curves.tangent(np.multiply(nats, self.mbps_per_nat))
-        weights.log = prices[space.antenna_station] * self.mbps_per_nat
+        weights.log = prices[constraints.antenna_station] * self.mbps_per_nat
         weights.noise = weights.log / level
         weights.signal = weights.noise * self.quantizer_gap
         return total

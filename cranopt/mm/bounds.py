@@ -36,7 +36,7 @@ def _compiled(meter: Meter, problem: Problem, majorizer: Majorizer) -> Bound | N
 
     At the paper's size the terms' two dozen NumPy calls cost more than the solve that they feed.
     """
-    from cranopt.kernels.reweighting import Reweighting, reweight
+    from cranopt.mm.compiled.reweighting import Reweighting, reweight
 
     kinds = [type(term) for term in problem.terms]
     if type(majorizer) is not majorizers.Log or kinds[:-1] != [TransmitPower, Activation]:
@@ -47,34 +47,37 @@ def _compiled(meter: Meter, problem: Problem, majorizer: Majorizer) -> Bound | N
         return None
     if transmit.curves.splines or backhaul.curves.splines or activation.members is not None:
         return None
-    space, per_mbps = problem.constraints, backhaul.curves.lines
+    constraints, per_mbps = problem.constraints, backhaul.curves.lines
     if isinstance(backhaul, SharedData):
-        prices, gap = per_mbps[space.link_station] * backhaul.rates_mbps[space.link_user], 0.0
+        prices, gap = (
+            per_mbps[constraints.link_station] * backhaul.rates_mbps[constraints.link_user],
+            0.0,
+        )
     else:
         prices, gap = (
-            per_mbps[space.antenna_station] * backhaul.mbps_per_nat,
+            per_mbps[constraints.antenna_station] * backhaul.mbps_per_nat,
             backhaul.quantizer_gap,
         )
     model = Reweighting(
         transmit.curves.lines,
         activation.wake_w,
         prices,
-        space.link_station,
-        np.empty(space.stations + len(prices)),
+        constraints.link_station,
+        np.empty(constraints.stations + len(prices)),
         majorizer.station_tau_w,
         majorizer.link_tau_w,
         gap,
     )
-    ledger, entries, limits = meter.ledger, len(space.entry_user), space.max_power_w
+    ledger, entries, limits = meter.ledger, len(constraints.entry_user), constraints.max_power_w
 
     def shared() -> tuple[float, Subproblem]:
         beams = np.empty(entries)
-        return reweight(model, ledger, beams, _NONE), Subproblem(space, limits, beams)
+        return reweight(model, ledger, beams, _NONE), Subproblem(constraints, limits, beams)
 
     def compressed() -> tuple[float, Subproblem]:
         beams, noise = np.empty(entries), np.empty(len(prices))
         return reweight(model, ledger, beams, noise), Subproblem(
-            space, limits, beams, noise, prices
+            constraints, limits, beams, noise, prices
         )
 
     return shared if isinstance(backhaul, SharedData) else compressed

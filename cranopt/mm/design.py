@@ -36,17 +36,17 @@ class Design(NamedTuple):
 
 def assess(problem: Problem, point: Point) -> Design:
     """Price `point` by the true power model."""
-    space, network = problem.constraints, problem.network
-    owner, stations = space.antenna_station, space.stations
+    constraints, network = problem.constraints, problem.network
+    owner, stations = constraints.antenna_station, constraints.stations
     used = point.coefficients != 0
-    links = np.zeros((space.users, stations), bool)
-    links[space.entry_user[used], space.entry_station[used]] = True
-    signal = sums(space.entry_antenna, abs(point.coefficients) ** 2, space.antennas)
+    links = np.zeros((constraints.users, stations), bool)
+    links[constraints.entry_user[used], constraints.entry_station[used]] = True
+    signal = sums(constraints.entry_antenna, abs(point.coefficients) ** 2, constraints.antennas)
     if (noise := point.quantization_w) is None:
         transmit = sums(owner, signal, stations)
         backhaul = problem.target_mbps[problem.served] @ links
     else:
-        noise = np.where(space.allowed.any(0), noise, 0.0)
+        noise = np.where(constraints.allowed.any(0), noise, 0.0)
         transmit = sums(owner, signal + noise, stations)
         ratio = np.divide(signal, noise, out=np.zeros(len(noise)), where=signal > 0)
         bits = np.log1p(10 ** (network.quantizer_gap_db / 10) * ratio) / math.log(2)
@@ -62,7 +62,7 @@ def assess(problem: Problem, point: Point) -> Design:
         priced = np.minimum(backhaul, limits)  # a curve need not be defined past its limit
     breakdown = problem.costs.price(transmit, priced, awake)
     return Design(
-        space.beamformers(point), noise, transmit, backhaul, awake, links, breakdown, excess
+        constraints.beamformers(point), noise, transmit, backhaul, awake, links, breakdown, excess
     )
 
 

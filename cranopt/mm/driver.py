@@ -63,17 +63,17 @@ def minimize(
     registry.require_capabilities(backend, problem.needs)
     iterations = whole("max_iterations", max_iterations, 1)
     tolerance = scalar("tolerance", tolerance, "non-negative")
-    space = problem.constraints
-    if not space.users:
+    constraints = problem.constraints
+    if not constraints.users:
         silence = Point(
-            np.zeros(0, complex), np.zeros(space.antennas) if space.compressed else None
+            np.zeros(0, complex), np.zeros(constraints.antennas) if constraints.compressed else None
         )
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.CONVERGED, point=silence)
-    if not space.reachable.all():
+    if not constraints.reachable.all():
         message = "a user hears none of its candidate stations"
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 
-    take_step = Stepper(space, backend)
+    take_step = Stepper(constraints, backend)
     usage, majorize = take_step.measure.usage, bound_at(take_step.measure, problem, majorizer)
     subproblem, best, objective, active = problem.first_subproblem(), None, math.inf, 0
     if start is not None:

@@ -5,29 +5,31 @@ import numpy as np
 from cranopt.ir import Constraints, Point
 
 
-def repair(space: Constraints, point: Point) -> Point:
+def repair(constraints: Constraints, point: Point) -> Point:
     """The least powers along the same beams that meet every target, or else `point` itself."""
-    beams, noise = space.beamformers(point), point.quantization_w
+    beams, noise = constraints.beamformers(point), point.quantization_w
     if not (np.isfinite(beams).all() and (noise is None or np.isfinite(noise).all())):
         return point
-    heard = abs(space.channel @ beams) ** 2
+    heard = abs(constraints.channel @ beams) ** 2
     coupling = -heard
-    np.fill_diagonal(coupling, heard.diagonal() / space.sinr_targets)
-    powers, gain = abs(beams) ** 2, abs(space.channel) ** 2
+    np.fill_diagonal(coupling, heard.diagonal() / constraints.sinr_targets)
+    powers, gain = abs(beams) ** 2, abs(constraints.channel) ** 2
     if noise is not None:
-        noise = np.where(space.allowed.any(0), np.maximum(noise, 1e-12 * powers.sum(1) + 1e-100), 0)
+        noise = np.where(
+            constraints.allowed.any(0), np.maximum(noise, 1e-12 * powers.sum(1) + 1e-100), 0
+        )
     for _ in range(100):
-        level = np.ones(space.users) if noise is None else 1 + gain @ noise
+        level = np.ones(constraints.users) if noise is None else 1 + gain @ noise
         try:
             scales = np.linalg.solve(coupling, level)
         except np.linalg.LinAlgError:
             return point
         if not ((scales > 0) & (scales < 1e12)).all():
             return point
-        if noise is None or space.max_signal_ratio is None:
+        if noise is None or constraints.max_signal_ratio is None:
             break
-        least = powers @ scales / space.max_signal_ratio
+        least = powers @ scales / constraints.max_signal_ratio
         if (least <= noise * (1 + 1e-9)).all():
             break
         noise = np.maximum(noise, least)
-    return Point(point.coefficients * np.sqrt(scales)[space.entry_user], noise)
+    return Point(point.coefficients * np.sqrt(scales)[constraints.entry_user], noise)

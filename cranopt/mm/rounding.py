@@ -36,16 +36,16 @@ def polish(
 ) -> Design | None:
     """The best beams on a (users, antennas) support, or None if it cannot meet the targets."""
     narrow = problem._within(support)
-    space = narrow.constraints
+    constraints = narrow.constraints
     curved = any(isinstance(term, TransmitPower) and term.curves.splines for term in problem.terms)
     start = None
-    if beamformers is not None and (curved or space.compressed):
-        start = space.point(beamformers, quantization_w)
+    if beamformers is not None and (curved or constraints.compressed):
+        start = constraints.point(beamformers, quantization_w)
     trace = minimize(
         narrow,
         majorizer=_Settled(),
         backend=backend,
-        max_iterations=MAX_ITERATIONS if curved or space.compressed else 1,
+        max_iterations=MAX_ITERATIONS if curved or constraints.compressed else 1,
         tolerance=1e-7,
         start=start,
     )
@@ -75,15 +75,15 @@ def round_off(problem: Problem, point: Point, backend: Backend | str) -> Design:
 
 
 def _supports(problem: Problem, raw: Design) -> Iterator[Mask]:
-    space, powers = problem.constraints, abs(raw.beamformers.T) ** 2
+    constraints, powers = problem.constraints, abs(raw.beamformers.T) ** 2
     shares = powers / powers.sum(1, keepdims=True)
     if not problem.fixed_links and raw.quantization_w is not None:
         for share, ratio in zip(_SHARES, _SIGNAL_RATIOS, strict=True):
             heard = powers.sum(0) > ratio * raw.quantization_w
-            yield space.allowed & heard & (shares.max(0, initial=0) > share)
+            yield constraints.allowed & heard & (shares.max(0, initial=0) > share)
     elif not problem.fixed_links:
-        starts = np.searchsorted(space.antenna_station, np.arange(space.stations))
+        starts = np.searchsorted(constraints.antenna_station, np.arange(constraints.stations))
         shares = np.add.reduceat(shares, starts, axis=1)
         for share in _SHARES:
-            yield space.allowed & (shares > share)[:, space.antenna_station]
-    yield space.allowed
+            yield constraints.allowed & (shares > share)[:, constraints.antenna_station]
+    yield constraints.allowed

@@ -24,15 +24,17 @@ class Refusal(NamedTuple):
 class Stepper:
     """Solves subproblems of one feasible set, and passes on only verified points."""
 
-    def __init__(self, space: Constraints, backend: Backend) -> None:
-        self.space, self.name, self.measure = space, backend.name, Meter(space)
-        self.solver = backend.prepare(space)
+    def __init__(self, constraints: Constraints, backend: Backend) -> None:
+        self.constraints, self.name, self.measure = constraints, backend.name, Meter(constraints)
+        self.solver = backend.prepare(constraints)
         self.margin = 0.0  # kept from step to step, since a solver's slack is much the same
 
     def __call__(self, subproblem: Subproblem) -> Point | Refusal:
         """A verified point, which is then the last that `measure` has seen."""
         if self.margin:
-            subproblem = subproblem._replace(max_power_w=self.space.max_power_w * (1 - self.margin))
+            subproblem = subproblem._replace(
+                max_power_w=self.constraints.max_power_w * (1 - self.margin)
+            )
         solution = self.solver(subproblem)
         if not isinstance(solution, Solution):
             raise InputError(f"backend {self.name!r} must return a Solution, not {solution!r:.60}")
@@ -42,9 +44,9 @@ class Stepper:
             return Refusal(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
         if (miss := self.measure(point).violation) <= _EXACT:
             return point
-        if (usage := self.measure(mended := repair(self.space, point))).violation <= VERIFIED:
+        if (usage := self.measure(mended := repair(self.constraints, point))).violation <= VERIFIED:
             return mended
-        overshoot = (usage.station_w / self.space.max_power_w).max() - 1
+        overshoot = (usage.station_w / self.constraints.max_power_w).max() - 1
         if self.measure(point).violation <= VERIFIED:
             return point
         if overshoot > VERIFIED and (wider := 2 * (self.margin + overshoot)) < _WIDEST_MARGIN:

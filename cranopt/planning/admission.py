@@ -8,12 +8,12 @@ import numpy as np
 from cranopt._arrays import Floats
 from cranopt.network import Network
 from cranopt.plan import Plan, Status
-from cranopt.planning import capacity, receivers
+from cranopt.planning import capacity, combiners
 from cranopt.planning.feasibility import judge, largest_scale
 from cranopt.planning.pipeline import plan_for
 from cranopt.planning.request import Request
 from cranopt.planning.stages import NATIVE
-from cranopt.search.watch import Progress, Watch
+from cranopt.stages.watch import Progress, Watch
 
 _SWAP_TRIALS, _OVERTIME_S = 400, 0.15
 
@@ -27,16 +27,16 @@ class Attempt(NamedTuple):
 
 def is_costly(network: Network) -> bool:
     """Whether an `attempt` may take a search of its own, not just one convex solve."""
-    return network.backhaul_limit_mbps is not None or receivers.is_free(network)
+    return network.backhaul_limit_mbps is not None or combiners.is_free(network)
 
 
 def attempt(network: Network, rates_mbps: Floats, request: Request) -> Attempt:
     """Whether `solve` would find a plan for these rates, backhaul limits included."""
     request.watch.tick(Progress("diagnosis", 0.0))
-    problem = request.formulate(receivers.reach(network, rates_mbps, request), rates_mbps)
+    problem = request.formulate(combiners.reach(network, rates_mbps, request), rates_mbps)
     verdict = judge(problem)
     if verdict.status != Status.FEASIBLE or not (
-        capacity.is_counted(problem) or receivers.is_free(network)
+        capacity.is_counted(problem) or combiners.is_free(network)
     ):
         return Attempt(rates_mbps, verdict.status == Status.FEASIBLE, verdict.users)
     # Admission must end with a plan, so out of time it still gets a moment for each attempt.

@@ -8,7 +8,7 @@ import numpy as np
 from cranopt import units
 from cranopt._arrays import Floats, Ints, sums
 from cranopt.backends.base import Solution
-from cranopt.backends.duality import DualityBackend
+from cranopt.backends.duality.backend import DualityBackend
 from cranopt.ir import Point, Problem
 from cranopt.network import Network
 from cranopt.plan import Status
@@ -31,10 +31,10 @@ class Verdict(NamedTuple):
 
 def judge(problem: Problem) -> Verdict:
     """Settle feasibility with the duality solver."""
-    space, network = problem.constraints, problem.network
-    if not space.users:
+    constraints, network = problem.constraints, problem.network
+    if not constraints.users:
         return Verdict(Status.FEASIBLE, problem)
-    if len(deaf := problem.served[~space.reachable]):
+    if len(deaf := problem.served[~constraints.reachable]):
         causes = "no signal from any station that may serve them"
         if problem.fixed_links:
             causes = f"no station with a signal left to them under {problem.strategy}"
@@ -81,23 +81,30 @@ def _verdict(problem: Problem, solution: Solution) -> Verdict:
         return Verdict(Status.FEASIBLE, problem, solution.point)
     if solution.user_prices is None or solution.station_prices is None:
         return Verdict(Status.FAILED, problem, None, solution.message)
-    space, network = problem.constraints, problem.network
+    constraints, network = problem.constraints, problem.network
     users = problem.served[_heaviest(solution.user_prices)]
-    worth = solution.station_prices * space.max_power_w
+    worth = solution.station_prices * constraints.max_power_w
     stations, cause = _heaviest(worth), ""
     if solution.antenna_prices is not None and solution.antenna_prices.any():
-        stations = _heaviest(sums(space.antenna_station, solution.antenna_prices, space.stations))
+        stations = _heaviest(
+            sums(constraints.antenna_station, solution.antenna_prices, constraints.stations)
+        )
         cause = f"within the backhaul limits of {named('station', stations, network.station_names)}"
     elif len(stations):
         cause = f"within the power limits of {named('station', stations, network.station_names)}"
     # Even alone, with every candidate at full power, a user gets no more than this.
-    gains = abs(space.channel[space.entry_user, space.entry_antenna]) ** 2
-    gains = sums(space.entry_link, gains, 0) * space.max_power_w[space.link_station]
-    alone = sums(space.link_user, np.sqrt(gains), space.users) ** 2
-    if len(weak := np.flatnonzero(alone < space.sinr_targets)):
-        weak = weak[np.argsort(alone[weak] / space.sinr_targets[weak])]
-        best, needed = units.ratio_to_db([alone[weak[0]], space.sinr_targets[weak[0]]])
-        users, stations = problem.served[weak], space.link_station[space.link_user == weak[0]]
+    gains = abs(constraints.channel[constraints.entry_user, constraints.entry_antenna]) ** 2
+    gains = (
+        sums(constraints.entry_link, gains, 0) * constraints.max_power_w[constraints.link_station]
+    )
+    alone = sums(constraints.link_user, np.sqrt(gains), constraints.users) ** 2
+    if len(weak := np.flatnonzero(alone < constraints.sinr_targets)):
+        weak = weak[np.argsort(alone[weak] / constraints.sinr_targets[weak])]
+        best, needed = units.ratio_to_db([alone[weak[0]], constraints.sinr_targets[weak[0]]])
+        users, stations = (
+            problem.served[weak],
+            constraints.link_station[constraints.link_user == weak[0]],
+        )
         cause = (
             f"even alone at full power: the weakest has an SNR of {best:.1f} dB and needs "
             f"{needed:.1f} dB (check the units of the channel and the noise)"

@@ -17,7 +17,7 @@ from cranopt.planning import report, splitting
 from cranopt.planning.feasibility import Verdict, judge
 from cranopt.planning.request import Request
 from cranopt.planning.stages import NATIVE, Result, optimize, optimize_unevenly
-from cranopt.search import exact
+from cranopt.stages.branch_and_bound import proof as exact
 
 
 def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) -> Plan:

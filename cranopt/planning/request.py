@@ -8,7 +8,7 @@ from cranopt.ir import Problem
 from cranopt.ir.terms import Majorizer
 from cranopt.network import Network
 from cranopt.power.model import PowerModel
-from cranopt.search.watch import Watch
+from cranopt.stages.watch import Watch
 from cranopt.strategies import Strategy, formulate
 
 METHODS = ("search", "mm", "exact")

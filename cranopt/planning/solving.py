@@ -16,13 +16,13 @@ from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
 from cranopt.plan import Plan
-from cranopt.planning import admission, receivers
+from cranopt.planning import admission, combiners
 from cranopt.planning.feasibility import named
 from cranopt.planning.pipeline import plan_for
 from cranopt.planning.request import METHODS, Request
 from cranopt.power import catalog
 from cranopt.power.catalog import PowerChoice
-from cranopt.search.watch import Progress, Watch
+from cranopt.stages.watch import Progress, Watch
 from cranopt.strategies import Strategy, checked_rates
 
 
@@ -131,8 +131,8 @@ def run(
     network: Network, rates_mbps: Floats, request: Request, earlier: Plan | None = None
 ) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
-    if receivers.is_free(network):
-        return receivers.alternate(network, rates_mbps, request, earlier)
+    if combiners.is_free(network):
+        return combiners.alternate(network, rates_mbps, request, earlier)
     # A strategy may change the network, but the plan answers the one that was asked about.
     plan = plan_for(request.formulate(network, rates_mbps), request, earlier)
     return replace(plan, network=network)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt._arrays import Floats, sums
-from cranopt.backends.duality import DualityBackend
+from cranopt.backends.duality.backend import DualityBackend
 from cranopt.ir import Point, Problem
 from cranopt.mm.design import Design, best_of
 from cranopt.mm.rounding import polish, support_of
@@ -55,9 +55,11 @@ def fit(problem: Problem, design: Design) -> Design | None:
 
 def splits(problem: Problem, point: Point) -> Iterator[Problem]:
     """Splits that are ever more in favour of the antennas that are busiest at `point`."""
-    space, owner = problem.constraints, problem.constraints.antenna_station
-    signal = sums(space.entry_antenna, abs(point.coefficients) ** 2, space.antennas) + 1e-300
-    busiest = np.zeros(space.stations)
+    constraints, owner = problem.constraints, problem.constraints.antenna_station
+    signal = (
+        sums(constraints.entry_antenna, abs(point.coefficients) ** 2, constraints.antennas) + 1e-300
+    )
+    busiest = np.zeros(constraints.stations)
     np.maximum.at(busiest, owner, signal)
     for exponent in (0.1, 0.3, 1.0, 1000.0):
         share = (signal / busiest[owner]) ** exponent
@@ -72,10 +74,10 @@ def _shared(problem: Problem, weights: Floats) -> Problem:
 
 
 def _limited(problem: Problem, antenna_mbps: Floats) -> Problem:
-    ratio, space = signal_ratio(problem.network, antenna_mbps), problem.constraints
-    space = replace(
-        space,
-        allowed=space.allowed & (ratio > 0),
+    ratio, constraints = signal_ratio(problem.network, antenna_mbps), problem.constraints
+    constraints = replace(
+        constraints,
+        allowed=constraints.allowed & (ratio > 0),
         max_signal_ratio=np.where(ratio > 0, ratio, np.inf),
     )
-    return replace(problem, constraints=space)
+    return replace(problem, constraints=constraints)

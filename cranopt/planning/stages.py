@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt import mm
-from cranopt.backends.duality import DualityBackend
+from cranopt.backends.duality.backend import DualityBackend
 from cranopt.ir import Point, Problem
 from cranopt.mm.design import Design, best_of
 from cranopt.mm.rounding import polish, round_off
@@ -13,9 +13,9 @@ from cranopt.mm.trace import Stop, Trace
 from cranopt.plan import Plan
 from cranopt.planning import capacity, splitting
 from cranopt.planning.request import Request
-from cranopt.search import exact
-from cranopt.search.annealing import improve, relieve
-from cranopt.search.watch import Progress
+from cranopt.stages.annealing.cooling import improve, relieve
+from cranopt.stages.branch_and_bound import proof as exact
+from cranopt.stages.watch import Progress
 
 NATIVE = DualityBackend()
 _FEW_LINKS, _LAST_RESORT_STEPS = 64, 100_000
@@ -85,18 +85,18 @@ def _reweight(
 
     if earlier is None or earlier.beamformers is None or not problem.constraints.users:
         return run(None)
-    space, beams = problem.constraints, earlier.beamformers[:, problem.served]
-    noise, support = None, space.allowed
-    if space.compressed:
+    constraints, beams = problem.constraints, earlier.beamformers[:, problem.served]
+    noise, support = None, constraints.allowed
+    if constraints.compressed:
         assert earlier.quantization_w is not None
         support = support & earlier.beamformers.any(1)
         # A sleeping antenna starts nearly silent, so that it can wake if it must.
         noise = np.maximum(earlier.quantization_w, 1e-6 * earlier.quantization_w.max() + 1e-30)
     elif not problem.fixed_links:
         assert earlier.clusters is not None
-        support = earlier.clusters[problem.served][:, space.antenna_station]
+        support = earlier.clusters[problem.served][:, constraints.antenna_station]
     kept = polish(problem, support, NATIVE, beams, noise)
-    trace, design = run(space.point(beams, noise))
+    trace, design = run(constraints.point(beams, noise))
     if request.method != "mm" or design is None:  # the search is never worse than a cold "mm"
         trace, cold = run(None)
         design = best_of(design, cold)

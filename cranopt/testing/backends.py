@@ -83,11 +83,11 @@ def check_backend(
 
 def _one_user() -> Known:
     """Two antennas with gains 1 and 4 and weights 1 and 2: w is in proportion to h̄/α."""
-    space = Constraints(
+    constraints = Constraints(
         np.array([[1, 2j]]), np.array([3.0]), np.arange(2), np.ones((1, 2), bool), np.full(2, 20.0)
     )
     best = Point(np.array([1, -1j]) / np.sqrt(3))
-    return Known(Subproblem(space, space.max_power_w, np.array([1.0, 2.0])), best)
+    return Known(Subproblem(constraints, constraints.max_power_w, np.array([1.0, 2.0])), best)
 
 
 def _impossible() -> Iterator[tuple[str, Subproblem]]:
@@ -98,11 +98,11 @@ def _impossible() -> Iterator[tuple[str, Subproblem]]:
     ones = np.ones(2)
     for name, channel in channels.items():
         allowed = np.ones(channel.shape, bool)
-        space = Constraints(channel, np.full(len(channel), 2.0), np.arange(2), allowed, ones)
+        constraints = Constraints(channel, np.full(len(channel), 2.0), np.arange(2), allowed, ones)
         weights = np.ones(channel.size)
-        yield name, Subproblem(space, ones, weights)
-        space = replace(space, compressed=True)
-        yield f"compression, {name}", Subproblem(space, ones, weights, ones, ones)
+        yield name, Subproblem(constraints, ones, weights)
+        constraints = replace(constraints, compressed=True)
+        yield f"compression, {name}", Subproblem(constraints, ones, weights, ones, ones)
 
 
 def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: float) -> None:
@@ -120,7 +120,7 @@ def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: flo
 
 def _judge(known: Known, solution: Solution, tolerance: float) -> str | None:
     """What is wrong with an answer, if anything."""
-    (subproblem, optimum), space = known, known.subproblem.constraints
+    (subproblem, optimum), constraints = known, known.subproblem.constraints
     if not isinstance(solution, Solution):
         return f"returns {type(solution).__name__}, not a Solution"
     if solution.status != "solved" or (point := solution.point) is None:
@@ -128,22 +128,24 @@ def _judge(known: Known, solution: Solution, tolerance: float) -> str | None:
     shapes, needed = ([getattr(part, "shape", None) for part in p] for p in (point, optimum))
     if shapes != needed:
         return f"returns a point of shapes {shapes}, where {needed} are needed"
-    noise_w = np.zeros(space.antennas) if point.quantization_w is None else point.quantization_w
+    noise_w = (
+        np.zeros(constraints.antennas) if point.quantization_w is None else point.quantization_w
+    )
     if not (np.isfinite(point.coefficients).all() and np.isfinite(noise_w).all()):
         return "returns a point that is not finite"
-    if space.compressed and (np.sign(noise_w) != space.allowed.any(0)).any():
+    if constraints.compressed and (np.sign(noise_w) != constraints.allowed.any(0)).any():
         return "must give positive quantization_w on fed antennas, and zero on the others"
 
-    beams = space.beamformers(point)
-    heard = abs(space.channel @ beams) ** 2
-    unwanted = heard.sum(1) - heard.diagonal() + abs(space.channel) ** 2 @ noise_w + 1
+    beams = constraints.beamformers(point)
+    heard = abs(constraints.channel @ beams) ** 2
+    unwanted = heard.sum(1) - heard.diagonal() + abs(constraints.channel) ** 2 @ noise_w + 1
     misses = {
-        "the SINR target of user": 1 - heard.diagonal() / unwanted / space.sinr_targets,
-        "the budget of station": station_w(space, point) / subproblem.max_power_w - 1,
+        "the SINR target of user": 1 - heard.diagonal() / unwanted / constraints.sinr_targets,
+        "the budget of station": station_w(constraints, point) / subproblem.max_power_w - 1,
     }
-    if space.max_signal_ratio is not None:
+    if constraints.max_signal_ratio is not None:
         ratios = (abs(beams) ** 2).sum(1) / np.where(noise_w > 0, noise_w, 1)
-        misses["the signal ratio of antenna"] = ratios / space.max_signal_ratio - 1
+        misses["the signal ratio of antenna"] = ratios / constraints.max_signal_ratio - 1
     for what, miss in misses.items():
         if miss.max() > tolerance:
             return f"misses {what} {miss.argmax()} by {miss.max():.2g}"
@@ -151,7 +153,7 @@ def _judge(known: Known, solution: Solution, tolerance: float) -> str | None:
     # The logarithms' constant depends on the unit of power, so it is no measure of size.
     size = subproblem.cost(Point(optimum.coefficients))
     if subproblem.log_weights is not None:
-        size += subproblem.log_weights[space.fed].sum()
+        size += subproblem.log_weights[constraints.fed].sum()
     cost, least = subproblem.cost(point), subproblem.cost(optimum)
     if cost - least > tolerance * size:
         return f"is not optimal: its point costs {cost:.8g}, and the minimum is {least:.8g}"
@@ -159,9 +161,9 @@ def _judge(known: Known, solution: Solution, tolerance: float) -> str | None:
 
 
 def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
-    space = subproblem.constraints
+    constraints = subproblem.constraints
     shown = "channel", "sinr_targets", "antenna_station", "allowed", "max_signal_ratio"
-    fields = {name: getattr(space, name) for name in shown} | subproblem._asdict()
+    fields = {name: getattr(constraints, name) for name in shown} | subproblem._asdict()
     return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
 
 

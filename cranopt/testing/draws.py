@@ -63,15 +63,15 @@ def points(problem: Problem) -> st.SearchStrategy[Point]:
 
 @st.composite
 def _points(draw: st.DrawFn, problem: Problem) -> Point:
-    space = problem.constraints
-    fed = space.fed if space.compressed else space.fed[:0]
-    owners = np.r_[space.entry_station, space.antenna_station[fed]]
-    share_w = space.max_power_w[owners] / np.bincount(owners)[owners]
-    beams = [draw(st.just(0j) | _phasors(-120, 0)) for _ in space.entry_user]
+    constraints = problem.constraints
+    fed = constraints.fed if constraints.compressed else constraints.fed[:0]
+    owners = np.r_[constraints.entry_station, constraints.antenna_station[fed]]
+    share_w = constraints.max_power_w[owners] / np.bincount(owners)[owners]
+    beams = [draw(st.just(0j) | _phasors(-120, 0)) for _ in constraints.entry_user]
     coefficients = np.array(beams, complex) * np.sqrt(share_w[: len(beams)])
-    if not space.compressed:
+    if not constraints.compressed:
         return Point(coefficients)
-    noise = np.zeros(space.antennas)
+    noise = np.zeros(constraints.antennas)
     noise[fed] = [10 ** (draw(st.integers(-120, 0)) / 10) for _ in fed] * share_w[len(beams) :]
     return Point(coefficients, noise)
 

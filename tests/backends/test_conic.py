@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cranopt.backends import scales
-from cranopt.backends.conic import Lowering
-from cranopt.backends.conic_solver import Answer, ConicSolver
+from cranopt.backends.conic import scales
+from cranopt.backends.conic.lowering import Lowering
+from cranopt.backends.conic.solver import Answer, ConicSolver
 from cranopt.ir import Point
 from cranopt.testing.backends import RECIPES
 from cranopt.testing.planted import Recipe, plant, station_w
@@ -30,13 +30,13 @@ def matrix_and_constant(program):
 
 
 def variables(program, subproblem, point):
-    space = subproblem.constraints
+    constraints = subproblem.constraints
     parts = [point.coefficients.real, point.coefficients.imag]
-    if space.compressed:
-        parts.append(np.sqrt(point.quantization_w[space.fed]))
+    if constraints.compressed:
+        parts.append(np.sqrt(point.quantization_w[constraints.fed]))
     if subproblem.curvatures is not None:
-        past = np.maximum(station_w(space, point) - subproblem.knees_w, 0)
-        parts.append((past * (subproblem.curvatures > 0))[np.unique(space.entry_station)])
+        past = np.maximum(station_w(constraints, point) - subproblem.knees_w, 0)
+        parts.append((past * (subproblem.curvatures > 0))[np.unique(constraints.entry_station)])
     return np.concatenate(parts) / program.units
 
 

@@ -48,7 +48,7 @@ def test_a_run_compiles_one_problem(steps, strategy, monkeypatch):
 
 @STRATEGIES
 def test_large_models_are_compiled_at_each_step(steps, strategy, monkeypatch):
-    monkeypatch.setattr("cranopt.backends.cvxpy._MOST_COMPILED_ONCE", 0)
+    monkeypatch.setattr("cranopt.backends.conic.cvxpy._MOST_COMPILED_ONCE", 0)
     assert steps("cvxpy", strategy) == pytest.approx(steps("duality", strategy), rel=1e-3)
 
 

@@ -90,13 +90,13 @@ def test_the_edge_of_feasibility_is_where_the_closed_forms_put_it(strategy):
 @pytest.mark.parametrize("seed", range(3))
 def test_certificates_hold_in_plain_algebra(seed, stations, watts):
     problem = cranopt.formulate(scattered(seed, stations, 4, max_power_w=watts), 30)
-    found, space = first(problem), problem.constraints
+    found, constraints = first(problem), problem.constraints
     assert found.status == "infeasible"
-    gram = space.channel.conj().T * found.user_prices @ space.channel + np.diag(
+    gram = constraints.channel.conj().T * found.user_prices @ constraints.channel + np.diag(
         2.8 + found.station_prices
     )
     for row, price, target in zip(
-        space.channel, found.user_prices, space.sinr_targets, strict=True
+        constraints.channel, found.user_prices, constraints.sinr_targets, strict=True
     ):
         assert price * (1 + 1 / target) * (row @ np.linalg.solve(gram, row.conj())).real <= 1 + 1e-8
     assert found.user_prices.sum() - found.station_prices.sum() * watts > 2.8 * watts * stations

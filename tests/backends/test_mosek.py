@@ -11,10 +11,11 @@ from mosek import fusion
 from mosek.fusion import ProblemStatus, SolutionStatus
 
 import cranopt
-from cranopt.backends import MosekBackend, scales
-from cranopt.backends.conic import Lowering
-from cranopt.backends.conic_solver import Answer, ConicSolver
-from cranopt.backends.mosek import FusionModel, require_licence
+from cranopt.backends import MosekBackend
+from cranopt.backends.conic import scales
+from cranopt.backends.conic.lowering import Lowering
+from cranopt.backends.conic.mosek import FusionModel, require_licence
+from cranopt.backends.conic.solver import Answer, ConicSolver
 from cranopt.testing import check_backend
 
 STRATEGIES = pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
@@ -132,7 +133,7 @@ def test_status_and_solution_mapping(program, monkeypatch, problem, primal, expe
 
 
 def test_errors_from_the_optimizer(program, monkeypatch):
-    causes = ["(1051) Out of space.", "(1001) The license has expired.\nContact support."]
+    causes = ["(1051) Out of constraints.", "(1001) The license has expired.\nContact support."]
 
     def solve(self):
         raise fusion.OptimizeError(causes.pop(0))

@@ -8,10 +8,12 @@ from cranopt.majorizers import Log
 from tests.reference import scattered
 
 
-def anywhere(space, seed=0):
+def anywhere(constraints, seed=0):
     rng = np.random.default_rng(seed)
-    beams = (rng.normal(size=(space.antennas, space.users, 2)) @ [1, 1j]) / 10
-    return space.point(beams, rng.random(space.antennas) / 100 if space.compressed else None)
+    beams = (rng.normal(size=(constraints.antennas, constraints.users, 2)) @ [1, 1j]) / 10
+    return constraints.point(
+        beams, rng.random(constraints.antennas) / 100 if constraints.compressed else None
+    )
 
 
 def test_data_sharing_has_the_papers_objective_and_weights():
@@ -44,14 +46,16 @@ def test_compression_has_the_papers_objective_and_weights():
 @pytest.mark.parametrize("users", [1, 8, 9])
 def test_the_meter_agrees_with_matrix_algebra(users):
     network = scattered(users, 3, users, [1, 3, 2]).with_strongest(2)
-    space = cranopt.formulate(network, 1, strategy="compression").constraints
-    point = anywhere(space)
-    beams = space.beamformers(point)
-    heard = abs(space.channel @ beams) ** 2
-    rest = heard.sum(1) - heard.diagonal() + abs(space.channel) ** 2 @ point.quantization_w + 1
-    usage = Meter(space)(point)
+    constraints = cranopt.formulate(network, 1, strategy="compression").constraints
+    point = anywhere(constraints)
+    beams = constraints.beamformers(point)
+    heard = abs(constraints.channel @ beams) ** 2
+    rest = (
+        heard.sum(1) - heard.diagonal() + abs(constraints.channel) ** 2 @ point.quantization_w + 1
+    )
+    usage = Meter(constraints)(point)
     assert usage.violation == pytest.approx(
-        max(0, *(1 - heard.diagonal() / rest / space.sinr_targets))
+        max(0, *(1 - heard.diagonal() / rest / constraints.sinr_targets))
     )
     sent = (abs(beams) ** 2).sum(1) + point.quantization_w
     assert usage.station_w == pytest.approx(np.add.reduceat(sent, [0, 1, 4]))
@@ -61,14 +65,14 @@ def test_the_meter_agrees_with_matrix_algebra(users):
     ("beam", "noise"), [(np.nan, 1), (np.inf, 1), (1, 0), (1, -1), (1, np.nan)]
 )
 def test_broken_numbers_never_pass_the_meter(beam, noise):
-    space = cranopt.formulate(scattered(0, 1, 1), 1, strategy="compression").constraints
-    assert Meter(space)(Point(np.array([beam]), [noise])).violation == np.inf
+    constraints = cranopt.formulate(scattered(0, 1, 1), 1, strategy="compression").constraints
+    assert Meter(constraints)(Point(np.array([beam]), [noise])).violation == np.inf
 
 
 def test_a_point_of_the_wrong_shape_is_refused():
-    space = cranopt.formulate(scattered(0, 2, 2), 1).constraints
+    constraints = cranopt.formulate(scattered(0, 2, 2), 1).constraints
     with pytest.raises(cranopt.InputError, match=r"\(3,\)"):
-        Meter(space)(Point(np.ones(3)))
+        Meter(constraints)(Point(np.ones(3)))
 
 
 def test_a_problem_prints_its_mathematics(paper):

@@ -92,8 +92,8 @@ def test_lies_are_caught_on_a_small_case(lie, words):
 
 
 def test_an_ignored_backhaul_limit_is_caught():
-    def prepare(space):
-        return DualityBackend().prepare(replace(space, max_signal_ratio=None))
+    def prepare(constraints):
+        return DualityBackend().prepare(replace(constraints, max_signal_ratio=None))
 
     backend = SimpleNamespace(name="x", capabilities=DualityBackend.capabilities, prepare=prepare)
     with pytest.raises(AssertionError, match="misses the signal ratio"):

@@ -87,8 +87,8 @@ def test_wrong_majorizers_are_caught_on_a_small_case(wrong, words):
 def test_a_wrong_term_of_the_objective_is_caught_repeatably(monkeypatch):
     right = terms.CompressedSignal.majorize
 
-    def without_the_gap(self, space, usage, majorizer, weights):
-        total = right(self, space, usage, majorizer, weights)
+    def without_the_gap(self, constraints, usage, majorizer, weights):
+        total = right(self, constraints, usage, majorizer, weights)
         weights.signal = weights.noise
         return total
 

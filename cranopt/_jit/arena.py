@@ -1,0 +1,121 @@
+"""A whole tree of zeroed bundles from one allocation.
+
+Building sixty small arrays one by one costs more than several solves. The layout for a set of
+sizes is worked out once; an instance is then one buffer, with its tables copied in and relocated.
+"""
+
+import functools
+import inspect
+import math
+from typing import Any, NamedTuple, TypeVar, cast, get_args
+
+import numpy as np
+
+from cranopt._arrays import Ints
+from cranopt._jit.bundles import Bundle
+from cranopt.errors import InputError
+
+MAX_BYTES = 8 * 2**30
+_LINE = 64  # each array starts on a cache line, so that no vector straddles two
+
+Kind = TypeVar("Kind", bound=Bundle)
+
+
+class _Node(NamedTuple):
+    kind: type[Bundle]
+    table: slice  # in words
+    members: dict[str, Any]  # a _Node, or an array's (shape, dtype, byte offset)
+
+
+class _Layout(NamedTuple):
+    root: _Node
+    words: Ints  # all tables, with addresses counted from the start of the buffer
+    is_address: Ints
+    size: int
+
+
+def zeros(kind: type[Kind], **sizes: int) -> Kind:
+    """A bundle whose arrays have the axes that their annotations name, with these `sizes`.
+
+    An inner bundle's annotation may map the names of its axes to those of the outer one.
+    """
+    root, words, is_address, size = _layout(cast(Any, kind), tuple(sizes.items()))
+    if size > MAX_BYTES:
+        raise InputError(
+            f"the solver would need {size / 2**30:.0f} GiB, past its limit of "
+            f"{MAX_BYTES // 2**30} GiB; give each user fewer candidates (--cluster-size, or "
+            "network.with_strongest)"
+        )
+    raw = np.zeros(size // 8 + _LINE // 8, np.int64)
+    address = raw.ctypes.data
+    skipped = -address % _LINE
+    buffer, address = raw[skipped // 8 :], address + skipped
+    buffer[: len(words)] = words + is_address * address
+    bundle: Kind = _view(root, buffer, address)
+    return bundle
+
+
+def _view(node: _Node, buffer: Ints, address: int) -> Any:
+    def member(name: str) -> Any:
+        place = node.members[name]
+        if isinstance(place, _Node):
+            return _view(place, buffer, address)
+        return np.ndarray(place[0], place[1], buffer, place[2])
+
+    bundle = object.__new__(node.kind)
+    vars(bundle).update(
+        _table=buffer[node.table], _address=address + 8 * node.table.start, _member=member
+    )
+    return bundle
+
+
+@functools.lru_cache(maxsize=256)
+def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
+    end = 0
+    words: list[int] = []
+    addresses: list[int] = []
+    head = _whole_lines(8 * _table_words(kind))
+
+    def lay(kind: type[Bundle], lengths: dict[str, int]) -> _Node:
+        nonlocal end
+        annotations, members = inspect.get_annotations(kind), dict[str, Any]()
+        for name, annotation in annotations.items():
+            if not isinstance(kind._layouts[name], tuple) and annotation is not int:
+                (renamed,) = get_args(annotation)[1:] or ({},)
+                inner = lengths | {axis: lengths[outer] for axis, outer in renamed.items()}
+                members[name] = lay(kind._layouts[name], inner)
+        start = len(words)
+        for name, annotation in annotations.items():
+            if annotation is int:
+                words.append(0)
+                continue
+            if name in members:
+                addresses.append(len(words))
+                words.append(8 * members[name].table.start)
+                continue
+            shape, dtype = (
+                tuple(lengths[axis] for axis in get_args(annotation)[1:]),
+                kind._layouts[name][0],
+            )
+            strides = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+            members[name] = shape, dtype, head + end
+            addresses.append(len(words) + 4)
+            words.extend([0, 0, math.prod(shape), dtype.itemsize, head + end, *shape, *strides])
+            end += _whole_lines(dtype.itemsize * math.prod(shape))
+        return _Node(kind, slice(start, len(words)), members)
+
+    root = lay(kind, dict(sizes))
+    is_address = np.zeros(len(words), np.int64)
+    is_address[addresses] = 1
+    return _Layout(root, np.array(words, np.int64), is_address, head + end)
+
+
+def _table_words(part: Any) -> int:
+    """The words that a member takes in its bundle's table, with those of its own if it has one."""
+    if isinstance(part, tuple):
+        return int(5 + 2 * part[1])
+    return 1 if part is int else 1 + sum(map(_table_words, part._layouts.values()))
+
+
+def _whole_lines(size: int) -> int:
+    return -(-size // _LINE) * _LINE

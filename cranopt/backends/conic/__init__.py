@@ -1,0 +1,1 @@
+"""One lowering to a cone program, and the solvers that take it."""

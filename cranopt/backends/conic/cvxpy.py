@@ -1,0 +1,151 @@
+"""The cvxpy backend: one parametrised problem, for any of its conic solvers."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cranopt._arrays import Ints
+from cranopt.backends.base import CAPABILITIES, Solver
+from cranopt.backends.conic.lowering import ConicProgram
+from cranopt.backends.conic.mosek import require_licence
+from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
+from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
+from cranopt.ir import Constraints
+
+_MOST_COMPILED_ONCE = 2000  # variables; above it, compiling every step is the cheaper way
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
+    "CLARABEL": {
+        "direct_solve_method": "qdldl",
+        "warm_start": False,  # it would keep the equilibration of the first weights
+        **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-7),
+    },
+}
+
+
+@dataclass(frozen=True)
+class CvxpyBackend:
+    """Solves subproblems through cvxpy.
+
+    Args:
+        solver: any cvxpy solver with second-order cones. Compression needs exponential ones too.
+        options: passed on to `cvxpy.Problem.solve`.
+    """
+
+    solver: str = "scs"
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["options"] = checked_options(self.options)
+
+    @property
+    def name(self) -> str:
+        solver = str(self.solver).lower()
+        return "cvxpy" if solver == "scs" else f"cvxpy:{solver}"
+
+    @property
+    def capabilities(self) -> frozenset[str]:
+        if "ExpCone" in _cones(self._interface()):
+            return CAPABILITIES
+        return CAPABILITIES - {"compression"}
+
+    def prepare(self, constraints: Constraints, /) -> Solver:
+        interface = self._interface()
+        solver = interface.name()
+        if not interface.is_installed():
+            raise UnavailableError(f"cvxpy's solver {solver} is not installed")
+        if solver == "MOSEK":
+            require_licence()
+        options = {"solver": solver, "warm_start": True, **_DEFAULTS.get(solver, {})}
+        return ConicSolver(constraints, partial(_Model, options={**options, **self.options}))
+
+    def _interface(self) -> Any:
+        import_extra("cvxpy", "cvxpy")
+        from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
+
+        solver = str(self.solver).upper()
+        able = [name for name, found in SOLVER_MAP_CONIC.items() if "SOC" in _cones(found)]
+        if solver in able:
+            return SOLVER_MAP_CONIC[solver]
+        if solver in SOLVER_MAP_CONIC or solver in SOLVER_MAP_QP:
+            raise InputError(f"cvxpy's {solver} takes no second-order cones; use scs or clarabel")
+        raise unknown_name("cvxpy solver", self.solver, sorted(map(str.lower, able)))
+
+
+def _cones(interface: Any) -> set[str]:
+    return {cone.__name__ for cone in interface.SUPPORTED_CONSTRAINTS}
+
+
+def _with_zero_row(matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.vstack([matrix, sparse.csr_array((1, matrix.shape[1]))], format="csr")
+
+
+def _padded(blocks: list[Ints]) -> list[Ints]:
+    """All but the largest cones as one block, filled up with row −1.
+
+    cvxpy's compilation takes memory for variables × parameters in every constraint.
+    """
+    *small, large = blocks
+    if not small:
+        return blocks
+    gaps = ([(0, 0), (0, small[-1].shape[1] - block.shape[1])] for block in small)
+    filled = [
+        np.pad(block, gap, constant_values=-1) for block, gap in zip(small, gaps, strict=True)
+    ]
+    return [np.vstack(filled), large]
+
+
+class _Model:
+    def __init__(self, program: ConicProgram, options: dict[str, Any]) -> None:
+        import cvxpy as cp
+
+        self.options, layout = options, program.layout
+        self.x = x = cp.Variable(len(program.squares))
+        self.squares = cp.Parameter(x.size, nonneg=True)
+        self.gains = cp.Parameter(len(program.gains))
+        self.offsets = cp.Parameter(len(program.offsets))
+        objective, self.logs = self.squares @ cp.square(x), None
+        if len(layout.logged):
+            self.logs = cp.Parameter(len(layout.logged), nonneg=True)
+            objective -= self.logs @ cp.log(x[layout.logged])
+        scaled, cones = cp.multiply(self.gains, x[layout.picks]), []
+        mix, shift = (_with_zero_row(part) for part in (layout.mix, layout.shift))
+        for block in _padded(layout.cones_by_size()):
+            heads, tails = (
+                mix[rows] @ scaled + shift[rows] @ self.offsets
+                for rows in (block[:, 0], block[:, 1:].ravel())
+            )
+            cones.append(cp.SOC(heads, cp.reshape(tails, (-1, len(block)), order="F"), axis=0))
+        self.problem = cp.Problem(cp.Minimize(objective), cones)
+        if hasattr(cp, "COO_CANON_BACKEND"):  # far quicker with parameters than the default
+            self.options = {"canon_backend": cp.COO_CANON_BACKEND, **options}
+        if x.size > _MOST_COMPILED_ONCE:
+            self.options = {"ignore_dpp": True, **options}
+
+    def __call__(self, program: ConicProgram) -> Answer:
+        import cvxpy as cp
+
+        self.squares.value, self.offsets.value = program.squares, program.offsets
+        self.gains.value = program.gains
+        if self.logs is not None:
+            self.logs.value = program.logs
+        solver = self.options["solver"]
+        try:
+            with warnings.catch_warnings(action="ignore"):  # the status says the same
+                self.problem.solve(**self.options)
+        except cp.SolverError:
+            return Answer("failed", None, f"{solver} ended in a numerical error")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{solver} refuses its options or data: {error}") from error
+        status = self.problem.status
+        message = f"{solver} says {status}"
+        if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            # Clarabel's "inaccurate" has met a looser tolerance; SCS's has only run out of steps.
+            met = status == cp.OPTIMAL or solver == "CLARABEL"
+            return Answer("solved" if met else "rough", np.array(self.x.value), message)
+        return Answer("infeasible" if status == cp.INFEASIBLE else "failed", None, message)

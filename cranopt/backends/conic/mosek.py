@@ -1,0 +1,131 @@
+"""The MOSEK backend: one Fusion model, with parameters for all that changes between steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cranopt.backends.base import CAPABILITIES, Solver
+from cranopt.backends.conic.lowering import ConicProgram
+from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
+from cranopt.errors import InputError, UnavailableError, import_extra
+from cranopt.ir import Constraints
+
+_NO_LICENCE = "MOSEK has no valid licence ({}); install one, or use backend 'duality'"
+
+
+@dataclass(frozen=True)
+class MosekBackend:
+    """Solves subproblems with MOSEK, which needs a licence.
+
+    Args:
+        options: Fusion solver parameters by name, such as `{"numThreads": 1}`.
+    """
+
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False, kw_only=True)
+
+    name = "mosek"
+    capabilities = CAPABILITIES
+
+    def __post_init__(self) -> None:
+        vars(self)["options"] = checked_options(self.options)
+
+    def prepare(self, constraints: Constraints, /) -> Solver:
+        require_licence()
+        return ConicSolver(constraints, partial(FusionModel, options=self.options))
+
+
+def require_licence() -> None:
+    """Refuse in one line unless MOSEK is installed and licensed."""
+    mosek = import_extra("mosek", "mosek")
+    try:
+        with mosek.Env() as environment:
+            environment.checkoutlicense(mosek.feature.pts)
+    except mosek.Error as error:
+        raise UnavailableError(_NO_LICENCE.format(error.errno)) from error
+
+
+class FusionModel:
+    """A cone program in Fusion. Building and loading it need no licence."""
+
+    def __init__(self, program: ConicProgram, options: Mapping[str, Any]) -> None:
+        from mosek.fusion import Domain, Expr, Model, ObjectiveSense, ParameterError
+
+        self.model = model = Model("cranopt")
+        for name, value in options.items():
+            try:
+                model.setSolverParam(name, value)
+            except (ParameterError, ValueError) as error:
+                raise InputError(f"MOSEK refuses the option {name}={value!r}: {error}") from error
+        self.x = x = model.variable("x", len(program.squares))
+        self.roots = model.parameter("roots", len(program.squares))
+        self.gains = model.parameter("gains", len(program.gains))
+        self.offsets = model.parameter("offsets", len(program.offsets))
+
+        layout = program.layout
+        scaled = Expr.mulElm(self.gains, x.pick(layout.picks.tolist()))
+        for block in layout.cones_by_size():
+            mix, shift = (_matrix(part[block.ravel()]) for part in (layout.mix, layout.shift))
+            rows = Expr.add(Expr.mul(mix, scaled), Expr.mul(shift, self.offsets))
+            model.constraint(Expr.reshape(rows, *block.shape), Domain.inQCone())
+
+        # Fusion's rotated cone is 2ab ≥ ‖c‖², and its exponential cone a ≥ b exp(c/b).
+        objective = model.variable("cost", 1)
+        bounded = Expr.vstack(objective, 0.5, Expr.mulElm(self.roots, x))
+        model.constraint(bounded, Domain.inRotatedQCone())
+        self.logs = None
+        if count := len(layout.logged):
+            self.logs, below = model.parameter("logs", count), model.variable("below", count)
+            levels = x.pick(layout.logged.tolist())
+            model.constraint(Expr.hstack(levels, Expr.ones(count), below), Domain.inPExpCone())
+            objective = Expr.sub(Expr.sum(objective), Expr.dot(self.logs, below))
+        model.objective(ObjectiveSense.Minimize, objective)
+
+    def load(self, program: ConicProgram) -> None:
+        """Set the parameters to a program of the same layout."""
+        self.roots.setValue(np.sqrt(program.squares))
+        self.gains.setValue(program.gains)
+        self.offsets.setValue(program.offsets)
+        if self.logs is not None:
+            self.logs.setValue(program.logs)
+
+    def __call__(self, program: ConicProgram) -> Answer:
+        from mosek.fusion import OptimizeError
+
+        self.load(program)
+        try:
+            self.model.solve()
+        except OptimizeError as error:
+            cause = str(error).strip().partition("\n")[0]
+            if "licens" in cause.lower():  # it can expire, or its server go away, during a run
+                raise UnavailableError(_NO_LICENCE.format(cause)) from error
+            return Answer("failed", None, f"MOSEK: {cause}")
+        return self.answer()
+
+    def answer(self) -> Answer:
+        """What the model's current solution amounts to."""
+        from mosek.fusion import AccSolutionStatus, ProblemStatus, SolutionStatus
+
+        self.model.acceptedSolutionStatus(AccSolutionStatus.Anything)
+        problem, primal = self.model.getProblemStatus(), self.model.getPrimalSolutionStatus()
+        message = f"MOSEK says {problem}, {primal}"
+        if problem == ProblemStatus.PrimalInfeasible:
+            return Answer("infeasible", None, message)
+        if primal == SolutionStatus.Optimal:
+            return Answer("solved", np.array(self.x.level()), message)
+        if primal in (SolutionStatus.Feasible, SolutionStatus.Unknown):
+            return Answer("rough", np.array(self.x.level()), message)
+        return Answer("failed", None, message)
+
+    def __del__(self) -> None:
+        if hasattr(self, "model"):
+            self.model.dispose()
+
+
+def _matrix(array: Any) -> Any:
+    from mosek.fusion import Matrix
+
+    cells = array.tocoo()
+    return Matrix.sparse(*cells.shape, cells.row.tolist(), cells.col.tolist(), cells.data.tolist())

@@ -1,0 +1,175 @@
+"""The Pyomo backend: one model with mutable parameters, for any solver that Pyomo can drive."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cranopt.backends.base import CAPABILITIES, Solver
+from cranopt.backends.conic.lowering import ConicProgram
+from cranopt.backends.conic.mosek import require_licence
+from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
+from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
+from cranopt.ir import Constraints
+
+_LINEAR_ONLY = ("cbc", "glpk", "highs")
+_NO_LOGARITHM = ("cplex", "gurobi", "mosek", "xpress")  # Pyomo passes them polynomials only
+_AMPL = ("bonmin", "conopt", "couenne", "knitro", "minos", "snopt")  # Pyomo looks on the path
+_INTERIOR = ("pounce", "ipopt", "knitro", "bonmin")
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "pounce": {"tol": 1e-8, "max_iter": 500},
+    "scip_direct": {
+        "limits/gap": 1e-6,
+        "limits/time": 60,
+        "display/verblevel": 0,
+        # Substituting the rows away would hide the cones, and SCIP would branch on them.
+        "presolving/donotaggr": True,
+        "presolving/donotmultaggr": True,
+    },
+}
+
+
+@dataclass(frozen=True)
+class PyomoBackend:
+    """Solves subproblems through Pyomo.
+
+    Args:
+        solver: a name that Pyomo's `SolverFactory` knows, or a common AMPL solver. It must take
+            quadratic constraints, and logarithms for compression.
+        options: the solver's own options.
+    """
+
+    solver: str = "pounce"
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["options"] = checked_options(self.options)
+
+    @property
+    def name(self) -> str:
+        return "pyomo" if self._solver == "pounce" else f"pyomo:{self._solver}"
+
+    @property
+    def capabilities(self) -> frozenset[str]:
+        if self._among(_NO_LOGARITHM) and not self._solver.endswith("minlp"):
+            return CAPABILITIES - {"compression"}
+        return CAPABILITIES
+
+    def prepare(self, constraints: Constraints, /) -> Solver:
+        factory, name = import_extra("pyomo.environ", "pyomo").SolverFactory, self._solver
+        if name.startswith("pounce"):
+            import_extra("pyomo_pounce", "pyomo")  # registers the name
+        if self._among(_LINEAR_ONLY):
+            raise InputError(f"Pyomo's {name} takes no second-order cones; use pounce")
+        if name not in factory and name not in _AMPL:
+            able = (n for n in factory if n[0] != "_" and not any(w in n for w in _LINEAR_ONLY))
+            raise unknown_name("Pyomo solver", self.solver, sorted({*able, *_AMPL, "pounce"}))
+        if name.startswith("mosek"):
+            require_licence()
+        with _quiet():
+            solver = factory(name)
+            if not solver.available(exception_flag=False):
+                raise UnavailableError(f"Pyomo's solver {name} is not installed or not licensed")
+        options = {**_DEFAULTS.get(name, {}), **self.options}
+        build = partial(
+            _Model, name=name, solver=solver, options=options, interior=self._among(_INTERIOR)
+        )
+        return ConicSolver(constraints, build)
+
+    @property
+    def _solver(self) -> str:
+        return str(self.solver).lower()
+
+    def _among(self, families: tuple[str, ...]) -> bool:
+        return any(family in self._solver for family in families)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Pyomo logs to standard output, and tells nothing there that a status does not."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+class _Model:
+    def __init__(
+        self, program: ConicProgram, name: str, solver: Any, options: Any, interior: bool
+    ) -> None:
+        import pyomo.environ as pyo
+
+        self.name, self.solver, self.options = name, solver, options
+        self.model = model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(len(program.squares)))
+        model.row = pyo.Var(range(program.layout.cone_sizes.sum()))
+        for label, numbers in _parameters(program).items():
+            model.add_component(label, pyo.Param(range(len(numbers)), mutable=True, initialize=0.0))
+        layout = program.layout
+        scaled = [model.gain[i] * model.x[pick] for i, pick in enumerate(layout.picks.tolist())]
+        columns = [*scaled, *model.offset.values()]
+        cells = sparse.hstack([layout.mix, layout.shift]).tolil()
+        model.rows, model.cones = pyo.ConstraintList(), pyo.ConstraintList()
+        for row, used, factors in zip(model.row.values(), cells.rows, cells.data, strict=True):
+            products = (factor * columns[i] for i, factor in zip(used, factors, strict=True))
+            model.rows.add(row == pyo.quicksum(products))
+        self.heads = []
+        for block in layout.cones_by_size():
+            for head, *tail in ([model.row[i] for i in cone] for cone in block.tolist()):
+                head.setlb(0)
+                self.heads.append(head)
+                norm = pyo.quicksum(row**2 for row in tail)
+                # Conic solvers recognise the second form, but only the first is a convex function.
+                model.cones.add(norm / head <= head if interior else norm <= head**2)
+        cost = pyo.quicksum(model.square[i] * x**2 for i, x in model.x.items())
+        self.levels = [model.x[i] for i in layout.logged.tolist()]
+        for index, level in enumerate(self.levels):
+            level.setlb(1e-9)
+            cost -= model.log[index] * pyo.log(level)
+        model.cost = pyo.Objective(expr=cost)
+
+    def __call__(self, program: ConicProgram) -> Answer:
+        from pyomo.common.errors import ApplicationError, PyomoException
+        from pyomo.opt import TerminationCondition as Ended
+
+        model = self.model
+        for label, numbers in _parameters(program).items():
+            model.component(label).store_values(dict(enumerate(numbers)))
+        for variable in (*model.x.values(), *model.row.values()):
+            variable.set_value(0.0, skip_validation=True)
+        for variable in (*self.heads, *self.levels):
+            variable.set_value(1.0)
+        with _quiet():
+            try:
+                if hasattr(self.solver, "add_var"):  # the older persistent interfaces keep a copy
+                    self.solver.set_instance(model)
+                results = self.solver.solve(model, load_solutions=False, options=self.options)
+            except (ApplicationError, PyomoException) as error:
+                return Answer("failed", None, f"{self.name}: {' '.join(str(error).split())}")
+            except (KeyError, TypeError, ValueError) as error:
+                raise InputError(f"{self.name} refuses its options or data: {error}") from error
+            ended = results.solver.termination_condition
+            message = f"{self.name} says {ended}"
+            if ended not in (Ended.optimal, Ended.locallyOptimal, Ended.globallyOptimal):
+                return Answer(
+                    "infeasible" if ended == Ended.infeasible else "failed", None, message
+                )
+            model.solutions.load_from(results)
+        return Answer("solved", np.array([x.value for x in model.x.values()], float), message)
+
+
+def _parameters(program: ConicProgram) -> dict[str, list[float]]:
+    return {
+        "square": program.squares.tolist(),
+        "log": program.logs.tolist(),
+        "gain": program.gains.tolist(),
+        "offset": program.offsets.tolist(),
+    }

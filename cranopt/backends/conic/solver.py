@@ -1,0 +1,104 @@
+"""What all conic backends share: lower, solve, and solve again if the units were far off."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Floats
+from cranopt.backends.base import Solution
+from cranopt.backends.conic import scales
+from cranopt.backends.conic.lowering import ConicProgram, Lowering
+from cranopt.errors import InputError
+from cranopt.ir import Constraints, Point, Subproblem
+
+_ATTEMPTS = 8
+_NEAR_ENOUGH = 100.0  # as a factor in power or cost
+
+
+class Answer(NamedTuple):
+    """A solver's word on a cone program.
+
+    "rough" comes with an x that missed the solver's tolerance. It only serves to choose units.
+    """
+
+    status: Literal["solved", "rough", "infeasible", "failed"]
+    x: Floats | None
+    message: str
+
+
+Model = Callable[[ConicProgram], Answer]
+
+
+class ConicSolver:
+    """Solves subproblems with a model that `build` makes from the first program it is shown.
+
+    The model is built again only when convex loads first turn up, or if the interference that a
+    user hears moves by 40 dB.
+    """
+
+    def __init__(self, constraints: Constraints, build: Callable[[ConicProgram], Model]) -> None:
+        self._constraints, self._build = constraints, build
+        self._lowering: Lowering | None = None
+        self._model: Model | None = None
+        self._last: Point | None = None
+
+    def __call__(self, subproblem: Subproblem) -> Solution:
+        if not self._constraints.reachable.all():
+            return Solution("infeasible", message="a user hears none of its antennas")
+        solution = self._refine(subproblem, self._last or scales.guess(subproblem))
+        if solution.point is None:
+            # Extreme weights can make a feasible set look empty, so ask again without them.
+            plain = _plain(subproblem)
+            solution = self._refine(plain, scales.guess(plain))
+            if solution.point is not None:
+                solution = self._refine(subproblem, solution.point)
+                if solution.point is None:
+                    message = f"{solution.message}, though the constraints can be met"
+                    return Solution("failed", message=message)
+        self._last = solution.point
+        return solution
+
+    def _refine(self, subproblem: Subproblem, near: Point) -> Solution:
+        used, retried = scales.around(subproblem, near), False
+        for _ in range(_ATTEMPTS):
+            program = self._lower(subproblem, used)
+            self._model = self._model or self._build(program)
+            status, x, message = self._model(program)
+            if x is None or not (abs(x) < 1e30).all():
+                return Solution("infeasible" if status == "infeasible" else "failed", None, message)
+            point = program.point(x)
+            found = scales.around(subproblem, point)
+            if scales.mismatch(used, found) <= _NEAR_ENOUGH:
+                if status == "solved":
+                    return Solution("solved", point, message)
+                if retried:
+                    break
+                retried = True
+            used = found
+        return Solution("failed", message=f"no accurate answer ({message})")
+
+    def _lower(self, subproblem: Subproblem, used: scales.Scales) -> ConicProgram:
+        bent, kept = subproblem.curvatures is not None, self._lowering
+        if kept is None or bent > kept.bent or abs(np.log10(used.level / kept.level)).max() > 4:
+            self._lowering = kept = Lowering(self._constraints, used.level, bent=bent)
+            self._model = None
+        return kept(subproblem, used)
+
+
+def _plain(subproblem: Subproblem) -> Subproblem:
+    """The same constraints, with every watt priced alike."""
+    constraints = subproblem.constraints
+    plain = Subproblem(constraints, subproblem.max_power_w, np.ones(len(constraints.entry_user)))
+    if not constraints.compressed:
+        return plain
+    share_w = (abs(scales.guess(plain).coefficients) ** 2).sum() / len(constraints.fed)
+    ones = np.ones(constraints.antennas)
+    return plain._replace(noise_weights=ones, log_weights=0.1 * share_w * ones)
+
+
+def checked_options(options: object) -> dict[str, Any]:
+    """A copy of a solver's options, for which None means none."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict of the solver's settings, not {options!r:.40}")
+    return dict(options or {})

@@ -1,0 +1,113 @@
+"""Each user's minimum-mean-square-error direction, eight users at a time."""
+
+from cranopt._arrays import Floats
+from cranopt._jit.compiling import kernel
+from cranopt._jit.lanes import (
+    WIDTH,
+    abs2,
+    complex_lanes,
+    conj,
+    larger,
+    load,
+    load_complex,
+    real,
+    real_lanes,
+    root,
+    store,
+)
+from cranopt.backends.duality.workspace import Beams, Clusters
+
+
+@kernel
+def gather(clusters: Clusters) -> None:
+    """Bring `taps` and `own` in line with `antenna` and `size`, copying only changed slots."""
+    users, slots = clusters.antenna.shape
+    for user in range(users):
+        block, lane = user // WIDTH, user % WIDTH
+        size = clusters.size[user]
+        clusters.depth[block] = max(clusters.depth[block], size) if lane else size
+        for slot in range(slots):
+            antenna = clusters.antenna[user, slot] if slot < size else -1
+            if antenna == clusters.gathered[user, slot]:
+                if antenna < 0:
+                    break
+                continue
+            clusters.gathered[user, slot] = antenna
+            for other in range(users):
+                tap = clusters.channel[antenna, other] if antenna >= 0 else 0j
+                if other == user:
+                    clusters.own[block, slot, lane] = tap.real
+                    clusters.own[block, slot, WIDTH + lane] = -tap.imag
+                else:
+                    clusters.taps[block, slot, other, lane] = tap.real
+                    clusters.taps[block, slot, other, WIDTH + lane] = tap.imag
+
+
+@kernel
+def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) -> None:
+    """Cholesky factor of D + Σⱼ≠ₖ λⱼhⱼhⱼᴴ on each lane's cluster, forming each row as it goes."""
+    taps, factor, scaled = clusters.taps, beams.factor, beams.scratch
+    users, coupled = taps.shape[2], clusters.depth[block] - clusters.faint[block]
+    for row in range(clusters.depth[block]):
+        weight = load(clusters.diagonal, (block, row))
+        pivot = weight
+        for user in range(users):
+            tap = load_complex(taps, (block, row, user))
+            term = conj(tap) * multiplier[user]
+            store(scaled, (user,), term)
+            pivot += real(term * tap)
+        for column in range(
+            0, min(row, coupled), 2
+        ):  # in pairs, which share their loads; the last may be spare
+            value, beside = complex_lanes(0.0), complex_lanes(0.0)
+            for user in range(users):
+                term = load_complex(scaled, (user,))
+                value += term * load_complex(taps, (block, column, user))
+                beside += term * load_complex(taps, (block, column + 1, user))
+            store(factor, (block, row, column), value)
+            store(factor, (block, row, column + 1), beside)
+        for column in range(min(row, coupled)):
+            value = load_complex(factor, (block, row, column))
+            for inner in range(column):
+                above = load_complex(factor, (block, column, inner))
+                value -= load_complex(factor, (block, row, inner)) * conj(above)
+            value = value * load(beams.inverse, (block, column))
+            store(factor, (block, row, column), value)
+            pivot -= abs2(value)
+        # In exact arithmetic a pivot is never below its weight.
+        store(beams.inverse, (block, row), 1.0 / root(larger(pivot, weight)))
+
+
+@kernel
+def steer(clusters: Clusters, beams: Beams, base: Floats, block: int) -> None:
+    """Directions from the factor, their weighted power, and what the other users hear of them."""
+    depth, factor, direction = clusters.depth[block], beams.factor, beams.direction
+    gain, coupled = real_lanes(1e-300), depth - clusters.faint[block]
+    for row in range(depth):
+        value = load_complex(clusters.own, (block, row))
+        for column in range(min(row, coupled)):
+            known = load_complex(beams.whitened, (block, column))
+            value -= load_complex(factor, (block, row, column)) * known
+        value = value * load(beams.inverse, (block, row))
+        store(beams.whitened, (block, row), value)
+        gain += abs2(value)
+    unit = 1.0 / root(gain)
+    amplitude = load(beams.root_target, (block * WIDTH,)) * unit
+    power = real_lanes(0.0)
+    for row in range(depth - 1, -1, -1):
+        value = load_complex(beams.whitened, (block, row)) * unit
+        store(beams.whitened, (block, row), value)
+        value = value * amplitude
+        for below in range(depth - 1, row if row < coupled else depth, -1):
+            known = load_complex(direction, (block, below))
+            value -= conj(load_complex(factor, (block, below, row))) * known
+        value = value * load(beams.inverse, (block, row))
+        store(direction, (block, row), value)
+        power += load(clusters.diagonal, (block, row)) * abs2(value)
+    store(base, (block * WIDTH,), power)
+    for user in range(clusters.taps.shape[2]):
+        value = complex_lanes(0.0)
+        for row in range(depth):
+            tap = load_complex(clusters.taps, (block, row, user))
+            value += tap * load_complex(direction, (block, row))
+        store(beams.heard, (block, user), value)

@@ -1,0 +1,87 @@
+"""The uplink fixed point λ = need(λ), by Newton's method with a cap.
+
+Newton's step has no positive solution while the current beams cannot meet the targets, and plain
+steps crawl near the edge of feasibility. So the map is capped: λ = min(need(λ), cap). That map is
+concave too and always has a fixed point, which Newton's method reaches from above in a few steps.
+A fixed point that touches the cap is dual feasible, and so proves that the cost exceeds the cap.
+"""
+
+from cranopt._jit.compiling import kernel
+from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, store
+from cranopt.backends.duality.beams import factorize, steer
+from cranopt.backends.duality.linear import eliminate, solve_left
+from cranopt.backends.duality.workspace import Beams, Clusters, Uplink
+
+SOLVED, TOO_COSTLY, STALLED = 0, 1, 2
+_STEPS = 200
+_STAGE = 1e4  # the cap rises by this factor at a time, which keeps the factors well conditioned
+
+
+@kernel
+def couple(clusters: Clusters, beams: Beams, uplink: Uplink) -> None:
+    """New beams, the needs that they give, and the matrix I − |heard|² of Newton's step."""
+    users, matrix = len(clusters.antenna), uplink.system.upper
+    for block in range(len(clusters.depth)):
+        factorize(clusters, beams, uplink.multiplier, block)
+        steer(clusters, beams, uplink.base, block)
+        need = load(uplink.base, (block * WIDTH,))
+        for user in range(users):
+            leak = abs2(load_complex(beams.heard, (block, user)))
+            need += leak * uplink.multiplier[user]
+            store(matrix, (user, block * WIDTH), 0.0 - leak)
+        store(uplink.need, (block * WIDTH,), need)
+    for user in range(users):
+        matrix[user, user] = 1.0
+
+
+@kernel
+def balance(clusters: Clusters, beams: Beams, uplink: Uplink, most: float, tolerance: float) -> int:
+    """Solve for λ from where it stands, or show that its sum exceeds `most`.
+
+    Stops at a relative step of `tolerance`, which leaves an error of about its square.
+    """
+    users, multiplier, system = len(clusters.antenna), uplink.multiplier, uplink.system
+    ceiling, cap, last = 1.01 * most, 0.0, 1.0
+    for _ in range(_STEPS):
+        couple(clusters, beams, uplink)
+        dual_feasible, needed, largest = True, 0.0, 0.0
+        for user in range(users):
+            if not uplink.base[user] > 0:  # no antenna of its cluster reaches this user
+                multiplier[user] = ceiling
+                return TOO_COSTLY if uplink.base[user] == 0 else STALLED
+            dual_feasible &= uplink.need[user] >= multiplier[user] * (1 - tolerance * tolerance)
+            needed += uplink.need[user]
+            largest = max(largest, uplink.need[user])
+        if dual_feasible and needed > most:
+            for user in range(users):
+                multiplier[user] = uplink.need[user]
+            return TOO_COSTLY
+        cap = cap or min(ceiling, _STAGE * largest)
+        for user in range(users):
+            system.pinned[user] = uplink.need[user] >= cap
+        eliminate(system, users)
+        for user in range(users):
+            uplink.step[user] = cap if system.pinned[user] else uplink.base[user]
+        solve_left(system, users, uplink.step)
+        change, summed, capped = 0.0, 0.0, False
+        for user in range(users):
+            capped |= system.pinned[user]
+            new = min(uplink.step[user], cap)
+            change = max(change, abs(new - multiplier[user]) / new)
+            if not system.pinned[user] and new == cap:
+                change = 1.0
+            if system.pinned[user] and uplink.need[user] < cap * (1 - tolerance):
+                change = 1.0
+            multiplier[user] = new
+            summed += new
+        if not summed < 1e300:
+            return STALLED
+        # A small step that no longer shrinks is rounding noise.
+        if change <= tolerance or last / 2 < change < 1e-6:
+            if not capped:
+                return TOO_COSTLY if summed > most else SOLVED
+            if cap == ceiling:
+                return TOO_COSTLY
+            cap = min(ceiling, _STAGE * cap)
+        last = change
+    return STALLED

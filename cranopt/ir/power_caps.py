@@ -1,0 +1,68 @@
+"""Caps on power as backends see them: weighted sums of what is sent and what is heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints, sums
+from cranopt.errors import InputError
+from cranopt.ir import signals
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCaps:
+    """Sums Sᵢ ≤ limitsᵢ, each linear in the transmit covariance, quantisation noise included.
+
+    The weights form a sparse matrix. Its column n is antenna n's power, and column antennas + r is
+    all that row r of `receivers` hears.
+
+    Attributes:
+        limits: (caps,) positive and finite.
+        rows, columns, weights: the matrix's cells, sorted by row. Weights are positive.
+        receivers: (receivers, antennas) channels, in the network's own units.
+    """
+
+    limits: Floats
+    rows: Ints
+    columns: Ints
+    weights: Floats
+    receivers: Complexes
+
+    def __post_init__(self) -> None:
+        kinds = float, np.int64, np.int64, float, complex
+        for name, kind in zip(self.__annotations__, kinds, strict=True):
+            vars(self)[name] = np.ascontiguousarray(getattr(self, name), kind)
+        # Compiled code reads these without bounds checks.
+        if not (
+            self.receivers.ndim == 2
+            and self.limits.ndim == self.rows.ndim == 1
+            and self.rows.shape == self.columns.shape == self.weights.shape
+            and (np.diff(np.r_[0, self.rows, max(len(self) - 1, 0)]) >= 0).all()
+            and (len(self) or not len(self.rows))
+            and ((self.columns >= 0) & (self.columns < sum(self.receivers.shape))).all()
+        ):
+            raise InputError("the cells of PowerCaps must be sorted by row, and lie in the matrix")
+        numbers = np.r_[self.limits, self.weights]
+        if not ((numbers > 0) & (numbers < np.inf)).all():
+            raise InputError("the limits and weights of PowerCaps must be positive and finite")
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    def values(self, beamformers: Complexes, noise_w: Floats) -> Floats:
+        """Each sum, for (antennas, users) beams and (antennas,) quantisation noise."""
+        if not len(self):
+            return self.limits
+        sent = signals.signal_w(beamformers) + noise_w
+        heard = signals.received_w(self.receivers, beamformers, noise_w)
+        return sums(self.rows, self.weights * np.r_[sent, heard][self.columns], len(self))
+
+    def spread(self, prices: Floats) -> tuple[Floats, Floats]:
+        """What prices on the sums come to for each antenna, and for each receiver."""
+        receivers, antennas = self.receivers.shape
+        both = sums(self.columns, self.weights * prices[self.rows], antennas + receivers)
+        return both[:antennas], both[antennas:]
+
+
+_NO_INDEX = np.zeros(0, np.int64)
+NO_CAPS = PowerCaps(np.zeros(0), _NO_INDEX, _NO_INDEX, np.zeros(0), np.zeros((0, 0), complex))

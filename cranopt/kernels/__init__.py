@@ -1,1 +1,0 @@
-"""Compiled kernels of the duality solver. They work on plain arrays and never allocate."""

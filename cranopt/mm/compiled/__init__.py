@@ -1,0 +1,1 @@
+"""The fast copies of an MM step's measurement and bound."""

@@ -1,0 +1,120 @@
+"""Powers and constraint misses of a point, from its coefficients alone."""
+
+import math
+from typing import Annotated
+
+from cranopt._arrays import Floats, Ints
+from cranopt._jit.bundles import (
+    Bundle,
+    GivenComplexes,
+    GivenComplexes2,
+    GivenFloats,
+    GivenInts,
+)
+from cranopt._jit.compiling import exported
+from cranopt._jit.lanes import WIDTH, abs2, complex_lanes, load, load_complex, store
+
+NOTICEABLE = 1e-4  # share of a user's beam power below which a link does not count as active
+
+
+class Ledger(Bundle):
+    """The constraints, with users in lanes, and room for sums."""
+
+    channel: Annotated[Floats, "antennas", "blocks", "pair"]
+    targets: Annotated[Floats, "users"]
+    limits: Annotated[Floats, "stations"]
+    owner: Annotated[Ints, "antennas"]
+    start: Annotated[Ints, "fences"]  # each user's first coefficient
+    antenna: Annotated[Ints, "entries"]
+    link: Annotated[Ints, "entries"]
+    heard: Annotated[Floats, "three", "padded"]  # of one beam, of the user's own, and of all else
+    noticed: Annotated[Floats, "stations"]
+    link_w: Annotated[Floats, "links"]
+    station_w: Annotated[Floats, "stations"]
+    signal_w: Annotated[Floats, "antennas"]
+    noise_w: Annotated[Floats, "antennas"]
+
+
+@exported
+def enter(
+    ledger: Ledger,
+    channel: GivenComplexes2,
+    targets: GivenFloats,
+    limits: GivenFloats,
+    owner: GivenInts,
+    entry_user: GivenInts,
+    entry_antenna: GivenInts,
+    entry_link: GivenInts,
+) -> None:
+    """Copy in the constraints."""
+    for antenna in range(len(owner)):
+        ledger.owner[antenna], ledger.limits[owner[antenna]] = (
+            owner[antenna],
+            limits[owner[antenna]],
+        )
+        for user in range(len(targets)):
+            block, lane, tap = user // WIDTH, user % WIDTH, channel[user, antenna]
+            ledger.channel[antenna, block, lane] = tap.real
+            ledger.channel[antenna, block, WIDTH + lane] = tap.imag
+    for at in range(len(entry_user)):
+        ledger.antenna[at], ledger.link[at] = entry_antenna[at], entry_link[at]
+        ledger.start[entry_user[at] + 1] += 1
+    for user in range(len(targets)):
+        ledger.targets[user] = targets[user]
+        ledger.start[user + 1] += ledger.start[user]
+
+
+@exported
+def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> tuple[float, int]:
+    """Add up the powers. Returns the worst relative miss and the active stations.
+
+    `noise` is empty without compression.
+    """
+    users, heard, blocks = len(ledger.targets), ledger.heard, ledger.channel.shape[1]
+    link_w, station_w, signal_w = ledger.link_w, ledger.station_w, ledger.signal_w
+    for link in range(len(link_w)):
+        link_w[link] = 0.0
+    for antenna in range(len(signal_w)):
+        signal_w[antenna] = station_w[ledger.owner[antenna]] = 0.0
+    for user in range(users):
+        heard[2, user] = 1.0
+    for user in range(users):
+        first, end, beam_w = ledger.start[user], ledger.start[user + 1], 0.0
+        for at in range(first, end):
+            value = coefficients[at]
+            power = value.real * value.real + value.imag * value.imag
+            link_w[ledger.link[at]] += power
+            signal_w[ledger.antenna[at]] += power
+            beam_w += power
+        for at in range(first, end):
+            if link_w[ledger.link[at]] > NOTICEABLE * beam_w:
+                ledger.noticed[ledger.owner[ledger.antenna[at]]] = 1.0
+        before = heard[2, user]
+        for block in range(blocks):
+            amplitude = complex_lanes(0.0)
+            for at in range(first, end):
+                amplitude += (
+                    load_complex(ledger.channel, (ledger.antenna[at], block)) * coefficients[at]
+                )
+            store(heard, (0, block * WIDTH), abs2(amplitude))
+            store(heard, (2, block * WIDTH), load(heard, (2, block * WIDTH)) + abs2(amplitude))
+        heard[1, user], heard[2, user] = heard[0, user], before
+    miss, active = 0.0, 0
+    for antenna in range(len(signal_w)):
+        station_w[ledger.owner[antenna]] += signal_w[antenna]
+    for antenna in range(len(noise)):
+        if not (noise[antenna] > 0 or noise[antenna] == signal_w[antenna] == 0):
+            miss = math.inf
+        station_w[ledger.owner[antenna]] += noise[antenna]
+        ledger.noise_w[antenna] = noise[antenna]
+        for block in range(blocks):
+            spill = abs2(load_complex(ledger.channel, (antenna, block))) * noise[antenna]
+            store(heard, (2, block * WIDTH), load(heard, (2, block * WIDTH)) + spill)
+    for station in range(len(station_w)):
+        share = station_w[station] / ledger.limits[station]
+        miss = max(miss, share - 1) if share < math.inf else math.inf
+        active += ledger.noticed[station] > 0
+        ledger.noticed[station] = 0.0
+    for user in range(users):
+        miss = max(miss, 1 - heard[1, user] / (ledger.targets[user] * heard[2, user]))
+    return miss, active

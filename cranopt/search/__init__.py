@@ -1,1 +1,0 @@
-"""Search over awake stations and serving links, and branch and bound."""

@@ -1,1 +1,0 @@
-"""The compiled inner loops of the search and of branch and bound."""

@@ -1,0 +1,1 @@
+"""The stages that a method is a list of."""

@@ -1,0 +1,1 @@
+"""Simulated annealing over the antennas that are fed a quantised signal."""

@@ -1,0 +1,1 @@
+"""Proofs and lower bounds for data sharing."""

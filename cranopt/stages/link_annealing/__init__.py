@@ -1,0 +1,1 @@
+"""Simulated annealing over the links that carry data."""

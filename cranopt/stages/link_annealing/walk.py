@@ -1,0 +1,22 @@
+"""Simulated annealing over data-sharing supports."""
+
+from cranopt._jit.compiling import exported
+from cranopt.stages.annealing.random import allowance, below, uniform
+from cranopt.stages.link_annealing.chain import Chain
+from cranopt.stages.link_annealing.kicks import kick
+from cranopt.stages.link_annealing.link_moves import visit
+
+_KICKS = 0.2  # share of the moves
+
+
+@exported
+def walk(chain: Chain, until: int, temperature_w: float) -> None:
+    """Move at one temperature until `spent` reaches `until`."""
+    while chain.spent < until:
+        user = below(chain.chance, len(chain.restless))
+        allowance_w = allowance(chain.chance, temperature_w)
+        chain.support.logged = 0
+        if uniform(chain.chance) < _KICKS:
+            kick(chain, user, allowance_w)
+        else:
+            visit(chain, user, allowance_w, False)
