@@ -19,20 +19,21 @@ from typing import (
 )
 
 import numpy as np
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    NativeValue,
-    infer_getattr,
-    lower_getattr_generic,
-    lower_setattr_generic,
-    models,
-    register_model,
-    unbox,
-)
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._jit.internals import (
+    AttributeTemplate,
+    NativeValue,
+    PrimitiveModel,
+    from_dtype,
+    infer_getattr,
+    ir,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    register_model,
+    types,
+    unbox,
+)
 
 # An array has one axis unless its annotation names more.
 Floats2 = Annotated[Floats, "rows", "columns"]
@@ -68,7 +69,7 @@ def numba_type(annotation: Any) -> Any:
     return _NUMBERS.get(array) or array._numba_type_
 
 
-class _BundleType(types.Type):  # type: ignore[misc]
+class BundleType(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, members: dict[str, tuple[int, Any]]) -> None:
         self.members = members  # name: (first word in the table, type)
         super().__init__(name)
@@ -81,7 +82,7 @@ class Bundle:
     Python and kernels share the arrays, and both may assign to the numbers.
     """
 
-    _numba_type_: ClassVar[_BundleType]
+    _numba_type_: ClassVar[BundleType]
     _layouts: ClassVar[dict[str, Any]]  # dtype, axes and order of an array; type of anything else
     _table: Ints
     _address: int
@@ -99,7 +100,7 @@ class Bundle:
             elif annotation in (int, float):
                 setattr(cls, name, _number(name, word, annotation))
             word += 1
-        cls._numba_type_ = _BundleType(f"{cls.__module__}.{cls.__name__}", members)
+        cls._numba_type_ = BundleType(f"{cls.__module__}.{cls.__name__}", members)
 
     def __post_init__(self) -> None:
         words: list[int] = []
@@ -146,27 +147,27 @@ def _number(name: str, word: int, kind: type) -> property:
     return property(get, put)
 
 
-@register_model(_BundleType)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _BundleType) -> None:
+@register_model(BundleType)
+class _Model(PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: BundleType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
 @infer_getattr
 class _Members(AttributeTemplate):  # type: ignore[misc]
-    key = _BundleType
+    key = BundleType
 
-    def generic_resolve(self, kind: _BundleType, name: str) -> Any:
+    def generic_resolve(self, kind: BundleType, name: str) -> Any:
         return kind.members[name][1] if name in kind.members else None
 
 
-def _place(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
+def _place(context: Any, builder: Any, kind: BundleType, table: Any, name: str) -> Any:
     word, member = kind.members[name]
     pointer = context.get_value_type(member).as_pointer()
     return builder.bitcast(builder.gep(table, [_WORD(word)]), pointer)
 
 
-def _get(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
+def _get(context: Any, builder: Any, kind: BundleType, table: Any, name: str) -> Any:
     value = builder.load(_place(context, builder, kind, table, name))
     if not isinstance(kind.members[name][1], types.Number):  # so that loops need not reload it
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -179,13 +180,13 @@ def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> 
     builder.store(value, _place(context, builder, kind, values[0], name))
 
 
-def _unbox(kind: _BundleType, bundle: Any, caller: Any) -> Any:
+def _unbox(kind: BundleType, bundle: Any, caller: Any) -> Any:
     address = caller.pyapi.object_getattr_string(bundle, "_address")
     table = caller.builder.bitcast(caller.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     caller.pyapi.decref(address)
     return NativeValue(table)
 
 
-lower_getattr_generic(_BundleType)(_get)
-lower_setattr_generic(_BundleType)(_set)
-unbox(_BundleType)(_unbox)
+lower_getattr_generic(BundleType)(_get)
+lower_setattr_generic(BundleType)(_set)
+unbox(BundleType)(_unbox)

@@ -10,19 +10,25 @@ import inspect
 import logging
 import threading
 import time
-import zlib
 from collections import deque
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from llvmlite import binding
-from numba.core import cgutils, event
-from numba.extending import lower_builtin, type_callable
-
 from cranopt import _clock as clock
+from cranopt._jit import assumptions, cache, is_enabled
 from cranopt._jit.bundles import numba_type
+from cranopt._jit.internals import (
+    EXPORTED_OPTIONS,
+    INNER_OPTIONS,
+    Listener,
+    add_symbol,
+    call_by_symbol,
+    config,
+    install_listener,
+    lower_builtin,
+    njit,
+    type_callable,
+)
 from cranopt.errors import UnavailableError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,28 +49,27 @@ def exported(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A few lines that are copied into each kernel that calls them."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(function, error_model="numpy", **options))
+    return cast(Function, njit(function, **INNER_OPTIONS))
 
 
 def _declare(function: Function, *, from_python: bool) -> Function:
     *arguments, result = map(numba_type, inspect.get_annotations(function).values())
+    signature = result(*arguments)
     symbol, compiled = f"{function.__module__}.{function.__name__}", None
 
     def build() -> None:
         nonlocal compiled
-        # The qualified name also names the cache file.
-        folder = Path(function.__code__.co_filename).parent
-        function.__qualname__ = f"{function.__name__}_{_digest(folder)}"
-        # Without the runtime there is no reference counting, which would dominate small kernels.
-        options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-        options |= {"nogil": True} if from_python else {"no_cpython_wrapper": True}
+        function.__qualname__ = cache.qualified_name(function, signature)
+        options = EXPORTED_OPTIONS if from_python else INNER_OPTIONS
         try:
-            dispatcher = numba.njit(result(*arguments), cache=True, **options)(function)
+            dispatcher = njit(signature, cache=True, **options)(function)
         except (RuntimeError, OSError):  # nowhere to write a cache
-            dispatcher = numba.njit(result(*arguments), **options)(function)
+            dispatcher = njit(signature, **options)(function)
+        else:
+            if dispatcher.stats.cache_misses:
+                cache.remove_older(function, dispatcher.stats.cache_path)
         (built,) = dispatcher.overloads.values()
-        binding.add_symbol(symbol, built.library.get_pointer_to_function(built.fndesc.mangled_name))
+        add_symbol(symbol, built.library.get_pointer_to_function(built.fndesc.mangled_name))
         compiled = dispatcher
 
     @functools.wraps(function)
@@ -77,16 +82,12 @@ def _declare(function: Function, *, from_python: bool) -> Function:
         return compiled(*values)
 
     def typer(*given: Any) -> Any:
-        return result(*arguments) if len(given) == len(arguments) else None
+        return signature if len(given) == len(arguments) else None
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.call_conv.get_function_type(result, arguments)
-        callee = cgutils.get_or_insert_function(builder.module, kind, symbol)
-        status, value = context.call_conv.call_function(builder, callee, result, arguments, values)
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return value
+    def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        return call_by_symbol(context, builder, symbol, signature, values)
 
+    vars(call).update(_symbol=symbol, _signature=signature)  # all that a caller's digest needs
     typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(call)(lambda context: typer)
     lower_builtin(call, *arguments)(emit)
@@ -95,24 +96,20 @@ def _declare(function: Function, *, from_python: bool) -> Function:
 
 
 def _build_all() -> None:
-    if numba.config.DISABLE_JIT:
+    config.reload_config()  # as the compiler will, after the cache files have been named
+    if not is_enabled():
         raise UnavailableError("cranopt's kernels must be compiled; unset NUMBA_DISABLE_JIT")
-    with _LOCK, event.install_listener("numba:compile", _Notice()):
+    with _LOCK, install_listener("numba:compile", _Notice()):
+        started = time.monotonic()
+        assumptions.check()
         while _WAITING:
-            started = time.monotonic()
             _WAITING[0]()
             _WAITING.popleft()
             clock.pause(time.monotonic() - started)
+            started = time.monotonic()
 
 
-@functools.cache
-def _digest(folder: Path) -> str:
-    """numba checks only a function's own file, and would miss a changed bundle or constant."""
-    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
+class _Notice(Listener):  # type: ignore[misc]
     """Says why the first solve waits."""
 
     said = False

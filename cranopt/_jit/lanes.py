@@ -3,16 +3,24 @@
 The compiler does not vectorise the short triangular loops of a small factorisation. These types
 make the vectors explicit, and LLVM maps them to whatever width the processor has. In memory a
 complex value is eight real parts followed by eight imaginary parts.
+
+Under NUMBA_BOUNDSCHECK=1 every lane's place is checked. A negative index never counts from the end.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from cranopt._jit.internals import (
+    PrimitiveModel,
+    cgutils,
+    intrinsic,
+    ir,
+    lower_builtin,
+    register_model,
+    type_callable,
+    types,
+)
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -29,7 +37,7 @@ class _Lanes(types.Type):  # type: ignore[misc]
 
 
 @register_model(_Lanes)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _Model(PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         super().__init__(manager, kind, _VECTOR if kind.parts == 1 else _PAIR)
 
@@ -59,7 +67,12 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any, count: int) 
     pairs = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     index = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
     index += [context.get_constant(types.intp, 0)] * (kinds[0].ndim - len(index))
-    start = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    checked = bool(context.enable_boundscheck)
+    if checked:  # the last lane must be in the same row as the first
+        last = builder.add(index[-1], index[-1].type(count * WIDTH - 1))
+        row = builder.extract_value(array.shape, kinds[0].ndim - 1)
+        cgutils.do_boundscheck(context, builder, last, row)
+    start = cgutils.get_item_pointer(context, builder, kinds[0], array, index, boundscheck=checked)
     start = builder.bitcast(start, _VECTOR.as_pointer())
     return [builder.gep(start, [ir.IntType(32)(part)]) for part in range(count)]
 
@@ -88,6 +101,8 @@ def _write(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 def _extract(typing: Any, value: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, values[1], values[1].type(WIDTH))
         return builder.extract_element(*values)
 
     return types.float64(_REAL, types.int64), emit
