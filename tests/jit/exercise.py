@@ -1,0 +1,86 @@
+"""Small awkward networks through the public API, to be run with NUMBA_BOUNDSCHECK=1.
+
+Users fill lanes of eight, so the sizes lie on both sides of that.
+"""
+
+import itertools
+import math
+
+import networkx as nx
+import numpy as np
+
+import cranopt
+from cranopt import PowerModel, power
+
+USERS = (1, 7, 8, 9)
+ANTENNAS = (3, 1, 4, 2, 1)
+RATE_MBPS = 4.0
+BOTH = [("data-sharing", "search"), ("compression", "search")]
+ALL = [*BOTH, ("data-sharing", "exact")]
+
+
+def scattered(users, **options):
+    rng = np.random.default_rng(users)
+    size = np.repeat(10 ** rng.uniform(-4.2, -3, (users, len(ANTENNAS))), ANTENNAS, axis=1)
+    fading = rng.normal(size=size.shape) + 1j * rng.normal(size=size.shape)
+    return cranopt.Network(size * fading, ANTENNAS, noise_w=1e-11, **options)
+
+
+def tree():
+    graph = nx.Graph()
+    graph.add_edges_from([("cloud", "east"), ("cloud", "west")], active_w=30)
+    graph.add_edges_from([("east", 0), ("east", 1), ("west", 2), (2, 3), ("cloud", 4)], active_w=2)
+    return PowerModel(backhaul=power.backhaul_tree(graph, "cloud"))
+
+
+def squeezed(network, strategy):
+    """The network with power limits so low that a little less would not do."""
+    plan = cranopt.solve(network, RATE_MBPS, strategy=strategy, method="mm")
+    while plan.found:
+        network = plan.network
+        lower = network.replace(max_power_w=0.8 * plan.transmit_w.max())
+        plan = cranopt.solve(lower, RATE_MBPS, strategy=strategy, method="mm")
+    return network
+
+
+def cases(users):
+    """Each is a name, a network, options of `solve`, and the strategies and methods to run."""
+    free = scattered(users)
+    curved = PowerModel(
+        power.Station(load=lambda watts: 30 * math.sqrt(watts) + 1e6 * watts**2),
+        power.Backhaul(lambda mbps: 4 * math.sqrt(mbps)),
+    )
+    limit_mbps = RATE_MBPS * math.ceil(users / 2)
+    yield "unequal arrays", free, {}, ALL
+    yield "few candidates", free.with_strongest(2), {}, ALL
+    for run in ALL:
+        yield "binding limits", squeezed(free, run[0]), {}, [run]
+    yield "backhaul limits", scattered(users, backhaul_limit_mbps=limit_mbps), {}, ALL[::2]
+    yield "backhaul limits", scattered(users, backhaul_limit_mbps=6 * limit_mbps), {}, BOTH[1:]
+    yield "curved loads", free, {"power": curved}, BOTH
+    yield "a backhaul tree", free, {"power": tree()}, BOTH
+
+
+def after_a_few_ticks():
+    """Ends a proof, which could take long, without depending on the clock."""
+    ticks = itertools.count()
+    return lambda progress: progress.stage == "exact" and next(ticks) >= 6
+
+
+def main():
+    for users in USERS:
+        for name, network, options, runs in cases(users):
+            for strategy, method in runs:
+                print(f"{users} users, {name}, {strategy}, {method}", flush=True)
+                settings = {"effort": 0.05, "progress": after_a_few_ticks()} | options
+                plan = cranopt.solve(
+                    network, RATE_MBPS, strategy=strategy, method=method, **settings
+                )
+                assert plan.found, plan.message  # or the later stages have not run
+        print(f"{users} users, targets out of reach", flush=True)
+        assert not cranopt.solve(scattered(users, max_power_w=1e-9), RATE_MBPS).found
+    print("done")
+
+
+if __name__ == "__main__":
+    main()
