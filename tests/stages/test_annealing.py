@@ -15,7 +15,8 @@ STRATEGIES = ["data-sharing", "compression"]
 def test_it_finds_the_best_support_of_a_tiny_network(seed, strategy):
     network = scattered(seed, 3, 3, [2, 1, 1], max_power_w=(20, 0.01)[seed % 2])
     plan = solve(network, [10, 15, 5], strategy=strategy)
-    assert audit(plan)[0] <= every_support(network, [10, 15, 5], strategy) + 0.02
+    # Under compression both find local optima on each support, and they are the same ones.
+    assert audit(plan)[0] == pytest.approx(every_support(network, [10, 15, 5], strategy), abs=0.02)
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -103,7 +104,11 @@ def test_a_warm_start_keeps_what_an_earlier_search_found(paper, strategy):
 @pytest.mark.parametrize("method", ["mm", "search"])
 def test_a_warm_start_that_no_longer_fits_does_no_harm(paper, strategy, method):
     earlier = solve(paper, np.r_[0, np.full(13, 5)], strategy=strategy, effort=0.05)
-    audit(solve(paper, 40, strategy=strategy, method=method, effort=0.02, warm_start=earlier))
+    warm, cold = (
+        solve(paper, 40, strategy=strategy, method=method, effort=0.02, warm_start=start)
+        for start in (earlier, None)
+    )
+    assert audit(warm)[0] <= audit(cold)[0] + 1e-6
 
 
 def test_a_warm_start_from_elsewhere_is_refused(paper):
