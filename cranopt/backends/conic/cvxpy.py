@@ -11,13 +11,15 @@ from scipy import sparse
 
 from cranopt._arrays import Ints
 from cranopt.backends.base import CAPABILITIES, Solver
-from cranopt.backends.conic.lowering import ConicProgram
 from cranopt.backends.conic.mosek import require_licence
+from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
 from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
 _MOST_COMPILED_ONCE = 2000  # variables; above it, compiling every step is the cheaper way
+_GAINS_EACH = 4  # for a variable, which only many receivers or overlapping caps exceed
+_MOST_PADDING = 4  # a padded block's rows, over those of the whole program
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
     "CLARABEL": {
@@ -86,18 +88,20 @@ def _with_zero_row(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def _padded(blocks: list[Ints]) -> list[Ints]:
-    """All but the largest cones as one block, filled up with row −1.
+    """All but the largest cones in as few blocks as is cheap, filled up with row −1.
 
-    cvxpy's compilation takes memory for variables × parameters in every constraint.
+    cvxpy's compilation takes memory for variables × parameters in every constraint. But hundreds
+    of caps on single antennas must not each grow to the size of a cap on all of them.
     """
-    *small, large = blocks
-    if not small:
-        return blocks
-    gaps = ([(0, 0), (0, small[-1].shape[1] - block.shape[1])] for block in small)
-    filled = [
-        np.pad(block, gap, constant_values=-1) for block, gap in zip(small, gaps, strict=True)
-    ]
-    return [np.vstack(filled), large]
+    most_rows = _MOST_PADDING * sum(block.size for block in blocks)
+    merged: list[Ints] = []
+    for block in blocks[:-1]:
+        size = block.shape[1]
+        if merged and (len(merged[-1]) + len(block)) * size <= most_rows:
+            gap = [(0, 0), (0, size - merged[-1].shape[1])]
+            block = np.vstack([np.pad(merged.pop(), gap, constant_values=-1), block])
+        merged.append(block)
+    return [*merged, blocks[-1]]
 
 
 class _Model:
@@ -121,10 +125,12 @@ class _Model:
                 for rows in (block[:, 0], block[:, 1:].ravel())
             )
             cones.append(cp.SOC(heads, cp.reshape(tails, (-1, len(block)), order="F"), axis=0))
+        if len(layout.equalities):
+            cones.append(mix[layout.equalities] @ scaled == 0)
         self.problem = cp.Problem(cp.Minimize(objective), cones)
         if hasattr(cp, "COO_CANON_BACKEND"):  # far quicker with parameters than the default
             self.options = {"canon_backend": cp.COO_CANON_BACKEND, **options}
-        if x.size > _MOST_COMPILED_ONCE:
+        if max(x.size, self.gains.size / _GAINS_EACH) > _MOST_COMPILED_ONCE:
             self.options = {"ignore_dpp": True, **options}
 
     def __call__(self, program: ConicProgram) -> Answer:
@@ -147,5 +153,5 @@ class _Model:
         if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             # Clarabel's "inaccurate" has met a looser tolerance; SCS's has only run out of steps.
             met = status == cp.OPTIMAL or solver == "CLARABEL"
-            return Answer("solved" if met else "rough", np.array(self.x.value), message)
+            return Answer("solved" if met else "inaccurate", np.array(self.x.value), message)
         return Answer("infeasible" if status == cp.INFEASIBLE else "failed", None, message)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cranopt.backends.base import CAPABILITIES, Solver
-from cranopt.backends.conic.lowering import ConicProgram
+from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
 from cranopt.errors import InputError, UnavailableError, import_extra
 from cranopt.ir import Constraints
@@ -70,6 +70,9 @@ class FusionModel:
             mix, shift = (_matrix(part[block.ravel()]) for part in (layout.mix, layout.shift))
             rows = Expr.add(Expr.mul(mix, scaled), Expr.mul(shift, self.offsets))
             model.constraint(Expr.reshape(rows, *block.shape), Domain.inQCone())
+        if len(layout.equalities):
+            rows = Expr.mul(_matrix(layout.mix[layout.equalities]), scaled)
+            model.constraint(rows, Domain.equalsTo(0.0))
 
         # Fusion's rotated cone is 2ab ≥ ‖c‖², and its exponential cone a ≥ b exp(c/b).
         objective = model.variable("cost", 1)
@@ -78,8 +81,8 @@ class FusionModel:
         self.logs = None
         if count := len(layout.logged):
             self.logs, below = model.parameter("logs", count), model.variable("below", count)
-            levels = x.pick(layout.logged.tolist())
-            model.constraint(Expr.hstack(levels, Expr.ones(count), below), Domain.inPExpCone())
+            noise = x.pick(layout.logged.tolist())
+            model.constraint(Expr.hstack(noise, Expr.ones(count), below), Domain.inPExpCone())
             objective = Expr.sub(Expr.sum(objective), Expr.dot(self.logs, below))
         model.objective(ObjectiveSense.Minimize, objective)
 
@@ -116,7 +119,7 @@ class FusionModel:
         if primal == SolutionStatus.Optimal:
             return Answer("solved", np.array(self.x.level()), message)
         if primal in (SolutionStatus.Feasible, SolutionStatus.Unknown):
-            return Answer("rough", np.array(self.x.level()), message)
+            return Answer("inaccurate", np.array(self.x.level()), message)
         return Answer("failed", None, message)
 
     def __del__(self) -> None:

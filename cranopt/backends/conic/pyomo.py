@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from cranopt.backends.base import CAPABILITIES, Solver
-from cranopt.backends.conic.lowering import ConicProgram
 from cranopt.backends.conic.mosek import require_licence
+from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
 from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
@@ -118,9 +118,10 @@ class _Model:
         columns = [*scaled, *model.offset.values()]
         cells = sparse.hstack([layout.mix, layout.shift]).tolil()
         model.rows, model.cones = pyo.ConstraintList(), pyo.ConstraintList()
-        for row, used, factors in zip(model.row.values(), cells.rows, cells.data, strict=True):
+        sides = [*model.row.values(), *[0.0] * len(layout.equalities)]
+        for side, used, factors in zip(sides, cells.rows, cells.data, strict=True):
             products = (factor * columns[i] for i, factor in zip(used, factors, strict=True))
-            model.rows.add(row == pyo.quicksum(products))
+            model.rows.add(side == pyo.quicksum(products))
         self.heads = []
         for block in layout.cones_by_size():
             for head, *tail in ([model.row[i] for i in cone] for cone in block.tolist()):
@@ -130,10 +131,10 @@ class _Model:
                 # Conic solvers recognise the second form, but only the first is a convex function.
                 model.cones.add(norm / head <= head if interior else norm <= head**2)
         cost = pyo.quicksum(model.square[i] * x**2 for i, x in model.x.items())
-        self.levels = [model.x[i] for i in layout.logged.tolist()]
-        for index, level in enumerate(self.levels):
-            level.setlb(1e-9)
-            cost -= model.log[index] * pyo.log(level)
+        self.logged = [model.x[i] for i in layout.logged.tolist()]
+        for index, noise in enumerate(self.logged):
+            noise.setlb(1e-9)
+            cost -= model.log[index] * pyo.log(noise)
         model.cost = pyo.Objective(expr=cost)
 
     def __call__(self, program: ConicProgram) -> Answer:
@@ -145,7 +146,7 @@ class _Model:
             model.component(label).store_values(dict(enumerate(numbers)))
         for variable in (*model.x.values(), *model.row.values()):
             variable.set_value(0.0, skip_validation=True)
-        for variable in (*self.heads, *self.levels):
+        for variable in (*self.heads, *self.logged):
             variable.set_value(1.0)
         with _quiet():
             try:

@@ -8,7 +8,9 @@ import numpy as np
 from cranopt._arrays import Floats
 from cranopt.backends.base import Solution
 from cranopt.backends.conic import scales
-from cranopt.backends.conic.lowering import ConicProgram, Lowering
+from cranopt.backends.conic.lowering import Lowering
+from cranopt.backends.conic.powers import Powers
+from cranopt.backends.conic.program import ConicProgram
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 
@@ -19,10 +21,10 @@ _NEAR_ENOUGH = 100.0  # as a factor in power or cost
 class Answer(NamedTuple):
     """A solver's word on a cone program.
 
-    "rough" comes with an x that missed the solver's tolerance. It only serves to choose units.
+    "inaccurate" comes with an x that missed the solver's tolerance. It only serves to choose units.
     """
 
-    status: Literal["solved", "rough", "infeasible", "failed"]
+    status: Literal["solved", "inaccurate", "infeasible", "failed"]
     x: Floats | None
     message: str
 
@@ -33,24 +35,24 @@ Model = Callable[[ConicProgram], Answer]
 class ConicSolver:
     """Solves subproblems with a model that `build` makes from the first program it is shown.
 
-    The model is built again only when convex loads first turn up, or if the interference that a
-    user hears moves by 40 dB.
+    The model is built again only when a convex cost first turns up, or if the interference that
+    a user hears moves by 40 dB.
     """
 
     def __init__(self, constraints: Constraints, build: Callable[[ConicProgram], Model]) -> None:
-        self._constraints, self._build = constraints, build
+        self._powers, self._build = Powers(constraints), build
         self._lowering: Lowering | None = None
         self._model: Model | None = None
         self._last: Point | None = None
 
     def __call__(self, subproblem: Subproblem) -> Solution:
-        if not self._constraints.reachable.all():
+        if not self._powers.constraints.reachable.all():
             return Solution("infeasible", message="a user hears none of its antennas")
-        solution = self._refine(subproblem, self._last or scales.guess(subproblem))
+        solution = self._refine(subproblem, self._last or scales.guess(self._powers, subproblem))
         if solution.point is None:
             # Extreme weights can make a feasible set look empty, so ask again without them.
-            plain = _plain(subproblem)
-            solution = self._refine(plain, scales.guess(plain))
+            plain = _plain(self._powers, subproblem)
+            solution = self._refine(plain, scales.guess(self._powers, plain))
             if solution.point is not None:
                 solution = self._refine(subproblem, solution.point)
                 if solution.point is None:
@@ -60,7 +62,7 @@ class ConicSolver:
         return solution
 
     def _refine(self, subproblem: Subproblem, near: Point) -> Solution:
-        used, retried = scales.around(subproblem, near), False
+        used, retried = scales.around(self._powers, subproblem, near), False
         for _ in range(_ATTEMPTS):
             program = self._lower(subproblem, used)
             self._model = self._model or self._build(program)
@@ -68,7 +70,7 @@ class ConicSolver:
             if x is None or not (abs(x) < 1e30).all():
                 return Solution("infeasible" if status == "infeasible" else "failed", None, message)
             point = program.point(x)
-            found = scales.around(subproblem, point)
+            found = scales.around(self._powers, subproblem, point)
             if scales.mismatch(used, found) <= _NEAR_ENOUGH:
                 if status == "solved":
                     return Solution("solved", point, message)
@@ -79,22 +81,27 @@ class ConicSolver:
         return Solution("failed", message=f"no accurate answer ({message})")
 
     def _lower(self, subproblem: Subproblem, used: scales.Scales) -> ConicProgram:
-        bent, kept = subproblem.curvatures is not None, self._lowering
-        if kept is None or bent > kept.bent or abs(np.log10(used.level / kept.level)).max() > 4:
-            self._lowering = kept = Lowering(self._constraints, used.level, bent=bent)
+        bent, kept = bool(subproblem.budgets.curvatures.any()), self._lowering
+        if kept is None or not kept.fits(used.interference, bent=bent):
+            self._lowering = kept = Lowering(self._powers, used.interference, bent=bent)
             self._model = None
         return kept(subproblem, used)
 
 
-def _plain(subproblem: Subproblem) -> Subproblem:
-    """The same constraints, with every watt priced alike."""
+def _plain(powers: Powers, subproblem: Subproblem) -> Subproblem:
+    """The same constraints and limits, with every watt priced alike."""
     constraints = subproblem.constraints
-    plain = Subproblem(constraints, subproblem.max_power_w, np.ones(len(constraints.entry_user)))
-    if not constraints.compressed:
-        return plain
-    share_w = (abs(scales.guess(plain).coefficients) ** 2).sum() / len(constraints.fed)
-    ones = np.ones(constraints.antennas)
-    return plain._replace(noise_weights=ones, log_weights=0.1 * share_w * ones)
+    ones = np.ones(len(constraints.quantized))
+    plain = Subproblem(
+        constraints,
+        subproblem.max_power_w,
+        np.ones(len(constraints.entry_user)),
+        constraints.by_antenna(ones),
+        constraints.by_antenna(0 * ones),  # no noise yet, to size the signal
+        cap_limits=subproblem.cap_limits,
+    )
+    share_w = (abs(scales.guess(powers, plain).coefficients) ** 2).sum() / len(constraints.fed)
+    return plain._replace(log_weights=constraints.by_antenna(0.1 * share_w * ones))
 
 
 def checked_options(options: object) -> dict[str, Any]:

@@ -1,0 +1,78 @@
+"""Every budget, of a station or of a cap, as a weighted sum of the powers of a few signals."""
+
+import numpy as np
+from scipy import sparse
+
+from cranopt._arrays import Complexes, Floats, Ints
+from cranopt.ir import Constraints, Point
+
+
+class Powers:
+    """The powers are |w|² of each entry, q² of each quantiser, and |y|² of each *leak*.
+
+    A leak y = g·wₖ is what a protected receiver hears of one beam. With a variable for each, a
+    budget has no cross terms, so its price only adds to the weights of the objective.
+
+    Attributes:
+        matrix: (budgets, powers) weights, with rows in the order of `Subproblem.budgets`.
+        leaks: (leaks, entries) taps. A beam that cannot reach a receiver has no leak to it.
+        leak_user: (leaks,) whose beam it is.
+    """
+
+    def __init__(self, constraints: Constraints) -> None:
+        self.constraints, caps = constraints, constraints.caps
+        antennas, entries = constraints.antennas, len(constraints.entry_user)
+        receivers = caps.receivers if len(caps) else np.zeros((0, antennas))
+        taps = receivers[:, constraints.entry_antenna]
+        hearer, entry = taps.nonzero()
+        pair = hearer * constraints.users + constraints.entry_user[entry]
+        pairs, leak = np.unique(pair, return_inverse=True)
+        leak_receiver, self.leak_user = np.divmod(pairs, constraints.users)
+        self.leaks = sparse.coo_array((taps[hearer, entry], (leak, entry)), (len(pairs), entries))
+
+        # As in `PowerCaps`, budgets sum over places: the antennas, and then the receivers.
+        places = antennas + len(receivers)
+        cells = (
+            np.r_[constraints.antenna_station, constraints.stations + caps.rows],
+            np.r_[np.arange(antennas), caps.columns],
+        )
+        budgets = sparse.csr_array(
+            (np.r_[np.ones(antennas), caps.weights], cells),
+            (constraints.stations + len(caps), places),
+        )
+        noise = sparse.vstack([sparse.eye_array(antennas), sparse.csr_array(abs(receivers) ** 2)])
+        self.matrix = sparse.hstack(
+            [
+                budgets[:, constraints.entry_antenna],
+                budgets @ noise.tocsr()[:, constraints.quantized],
+                budgets[:, antennas + leak_receiver],
+            ],
+            format="csr",
+        )
+        self.matrix.eliminate_zeros()
+
+    def split(self, values: Floats) -> list[Floats]:
+        """Values on the powers as those on entries, quantisers and leaks."""
+        entries = len(self.constraints.entry_user)
+        return np.split(values, [entries, entries + len(self.constraints.quantized)])
+
+    def leaked(self, point: Point) -> Complexes:
+        """(leaks,) y at a point."""
+        return np.atleast_1d(self.leaks @ point.coefficients)
+
+    def prices(self, budget_prices: Floats) -> list[Floats]:
+        """What prices on the budgets come to for entries, quantisers and leaks."""
+        return self.split(budget_prices @ self.matrix)
+
+    def ceilings(self, limits: Floats) -> list[Floats]:
+        """The most that each entry, quantiser and leak can be under limits on the budgets."""
+        cells, most = self.matrix.tocoo(), np.full(self.matrix.shape[1], np.inf)
+        with np.errstate(over="ignore"):
+            np.minimum.at(most, cells.col, limits[cells.row] / cells.data)
+        return self.split(most)
+
+    @property
+    def amplitudes(self) -> Ints:
+        """The power that each real variable adds its square to: Re w, Im w, q, Re y, Im y."""
+        beams, noise, leaks = self.split(np.arange(self.matrix.shape[1], dtype=float))
+        return np.concatenate([beams, beams, noise, leaks, leaks]).astype(np.int64)
