@@ -9,8 +9,9 @@ import numpy as np
 from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import CAPABILITIES, Backend, Solution
-from cranopt.ir import Constraints, Point, Subproblem
-from cranopt.testing.planted import Known, Recipe, plant, station_w
+from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
+from cranopt.ir.power_caps import NO_CAPS
+from cranopt.testing.planted import Known, Recipe, plant
 
 _SIZES = (1, 2), (2, 3), (3, 4)  # users and stations, smallest first
 _FEATURES = {
@@ -22,10 +23,24 @@ _FEATURES = {
     "tens of watts": Recipe(binding=True, unit_w=30),
     "convex loads": Recipe(bent=True, binding=True, idle=True),
 }
+_CAPS = {
+    "caps on antennas": Recipe(caps="fixed", idle=True),
+    "caps on receivers": Recipe(caps="fixed", receivers=True, unit_w=30),
+    "changing cap limits": Recipe(caps="changing", receivers=True, unit_w=1e-6),
+    "priced caps": Recipe(caps="priced", receivers=True, binding=True, idle=True),
+    "convex caps": Recipe(caps="convex", receivers=True, bent=True, idle=True),
+}
+
+
+def _also_compressed(recipes: dict[str, Recipe]) -> dict[str, Recipe]:
+    return recipes | {f"compression, {n}": replace(r, compressed=True) for n, r in recipes.items()}
+
+
+# A recipe's place seeds its networks, so new ones go at the end.
 RECIPES = {
-    **_FEATURES,
-    **{f"compression, {name}": replace(r, compressed=True) for name, r in _FEATURES.items()},
+    **_also_compressed(_FEATURES),
     "compression, backhaul limits": Recipe(compressed=True, ratios=True, idle=True),
+    **_also_compressed(_CAPS),
 }
 
 
@@ -56,29 +71,27 @@ def check_backend(
     _check_steps(backend, "closed form", [_one_user()], tolerance)
     report = {"closed form": "passed"}
     for number, (name, recipe) in enumerate(RECIPES.items()):
-        needs = {
-            "compression": recipe.compressed,
-            "convex-loads": recipe.bent,
-            "backhaul-limits": recipe.ratios,
-        }
-        if missing := [
-            n for n, needed in needs.items() if needed and n not in backend.capabilities
-        ]:
-            report[name] = f"not declared: {', '.join(missing)}"
+        if reason := _undeclared(backend, recipe.needs):
+            report[name] = reason
             continue
         rng = np.random.default_rng([seed, number])
         for size in sorted(_SIZES[-1 - i % len(_SIZES)] for i in range(examples)):
             _check_steps(backend, name, plant(recipe, *size, rng), tolerance)
         report[name] = "passed"
-    for name, subproblem in _impossible():
-        if subproblem.constraints.compressed and "compression" not in backend.capabilities:
-            report[name] = "not declared: compression"
+    for name, needs, subproblem in _impossible():
+        if reason := _undeclared(backend, needs):
+            report[name] = reason
             continue
         status = backend.prepare(subproblem.constraints)(subproblem).status
         if status not in ("infeasible", "failed"):
             raise _fault(backend, name, f"says {status!r}, but no point exists", subproblem)
         report[name] = "passed" if status == "infeasible" else "no certificate"
     return report
+
+
+def _undeclared(backend: Backend, needs: list[str]) -> str | None:
+    missing = [name for name in needs if name not in backend.capabilities]
+    return f"not declared: {', '.join(missing)}" if missing else None
 
 
 def _one_user() -> Known:
@@ -90,35 +103,39 @@ def _one_user() -> Known:
     return Known(Subproblem(constraints, constraints.max_power_w, np.array([1.0, 2.0])), best)
 
 
-def _impossible() -> Iterator[tuple[str, Subproblem]]:
-    channels = {
-        "too little power": np.array([[0.5, 0.5j]]),  # the SNR is at most 1
-        "twin users": np.array([[9, 9j], [9, 9j]]),  # each would have to be louder than the other
+def _impossible() -> Iterator[tuple[str, list[str], Subproblem]]:
+    """Subproblems without a point, and the capabilities that each needs."""
+    ones, strong = np.ones(2), np.array([[9, 9j]])
+    # The receiver stands behind the user, and so hears at least twice its limit.
+    behind = PowerCaps(np.array([1e-14]), np.array([0]), np.array([2]), ones[:1], 1e-7 * strong)
+    cases = {
+        "too little power": (strong / 18, NO_CAPS),  # the SNR is at most 1
+        "twin users": (strong[[0, 0]], NO_CAPS),  # each would have to be louder than the other
+        "too low a cap": (strong, behind),
     }
-    ones = np.ones(2)
-    for name, channel in channels.items():
-        allowed = np.ones(channel.shape, bool)
-        constraints = Constraints(channel, np.full(len(channel), 2.0), np.arange(2), allowed, ones)
-        weights = np.ones(channel.size)
-        yield name, Subproblem(constraints, ones, weights)
-        constraints = replace(constraints, compressed=True)
-        yield f"compression, {name}", Subproblem(constraints, ones, weights, ones, ones)
+    for name, (channel, caps) in cases.items():
+        targets, allowed = np.full(len(channel), 2.0), np.ones(channel.shape, bool)
+        constraints = Constraints(channel, targets, np.arange(2), allowed, ones, caps=caps)
+        weights, needs = np.ones(channel.size), ["power-caps"] if len(caps) else []
+        yield name, needs, Subproblem(constraints, ones, weights)
+        quantized = Subproblem(replace(constraints, compressed=True), ones, weights, ones, ones)
+        yield f"compression, {name}", ["compression", *needs], quantized
 
 
 def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: float) -> None:
     given = copy.deepcopy([known.subproblem for known in steps])
     solver = backend.prepare(given[0].constraints)
-    # Judged only afterwards, to notice a solver that writes over its earlier answers.
+    # Checked only afterwards, to notice a solver that writes over its earlier answers.
     solutions = [solver(subproblem) for subproblem in given]
     for index, (known, used, solution) in enumerate(zip(steps, given, solutions, strict=True)):
-        fault = _judge(known, solution, tolerance)
+        fault = _violation(known, solution, tolerance)
         if not all(map(np.array_equal, _numbers(used).values(), _numbers(known[0]).values())):
             fault = "changes the subproblem that it is given"
         if fault:
             raise _fault(backend, f"{name}, solve {index + 1}", fault, known.subproblem)
 
 
-def _judge(known: Known, solution: Solution, tolerance: float) -> str | None:
+def _violation(known: Known, solution: Solution, tolerance: float) -> str | None:
     """What is wrong with an answer, if anything."""
     (subproblem, optimum), constraints = known, known.subproblem.constraints
     if not isinstance(solution, Solution):
@@ -128,32 +145,30 @@ def _judge(known: Known, solution: Solution, tolerance: float) -> str | None:
     shapes, needed = ([getattr(part, "shape", None) for part in p] for p in (point, optimum))
     if shapes != needed:
         return f"returns a point of shapes {shapes}, where {needed} are needed"
-    noise_w = (
-        np.zeros(constraints.antennas) if point.quantization_w is None else point.quantization_w
-    )
-    if not (np.isfinite(point.coefficients).all() and np.isfinite(noise_w).all()):
+    if not all(np.isfinite(part).all() for part in point if part is not None):
         return "returns a point that is not finite"
-    if constraints.compressed and (np.sign(noise_w) != constraints.allowed.any(0)).any():
+    noise_w = constraints.noise_w(point)
+    stray = np.count_nonzero(np.asarray(point.quantization_w)) > len(constraints.quantized)
+    if stray or (noise_w[constraints.quantized] <= 0).any():
         return "must give positive quantization_w on fed antennas, and zero on the others"
 
     beams = constraints.beamformers(point)
-    heard = abs(constraints.channel @ beams) ** 2
-    unwanted = heard.sum(1) - heard.diagonal() + abs(constraints.channel) ** 2 @ noise_w + 1
+    sinr = signals.sinr(constraints.channel, beams, noise_w)
+    overshoot = constraints.budget_use(point) / subproblem.budgets.limits - 1
     misses = {
-        "the SINR target of user": 1 - heard.diagonal() / unwanted / constraints.sinr_targets,
-        "the budget of station": station_w(constraints, point) / subproblem.max_power_w - 1,
+        "the SINR target of user": 1 - sinr / constraints.sinr_targets,
+        "the budget of station": overshoot[: constraints.stations],
+        "the limit of cap": overshoot[constraints.stations :],
     }
     if constraints.max_signal_ratio is not None:
-        ratios = (abs(beams) ** 2).sum(1) / np.where(noise_w > 0, noise_w, 1)
+        ratios = signals.signal_w(beams) / np.where(noise_w > 0, noise_w, 1)
         misses["the signal ratio of antenna"] = ratios / constraints.max_signal_ratio - 1
     for what, miss in misses.items():
-        if miss.max() > tolerance:
+        if miss.max(initial=0) > tolerance:
             return f"misses {what} {miss.argmax()} by {miss.max():.2g}"
 
     # The logarithms' constant depends on the unit of power, so it is no measure of size.
-    size = subproblem.cost(Point(optimum.coefficients))
-    if subproblem.log_weights is not None:
-        size += subproblem.log_weights[constraints.fed].sum()
+    size = subproblem.cost(Point(optimum.coefficients)) + subproblem.quantizer_weights[1].sum()
     cost, least = subproblem.cost(point), subproblem.cost(optimum)
     if cost - least > tolerance * size:
         return f"is not optimal: its point costs {cost:.8g}, and the minimum is {least:.8g}"
@@ -164,6 +179,8 @@ def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
     constraints = subproblem.constraints
     shown = "channel", "sinr_targets", "antenna_station", "allowed", "max_signal_ratio"
     fields = {name: getattr(constraints, name) for name in shown} | subproblem._asdict()
+    if len(constraints.caps):
+        fields |= {f"caps.{name}": value for name, value in vars(constraints.caps).items()}
     return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
 
 

@@ -1,16 +1,16 @@
 """Subproblems whose minimiser is known without a solver.
 
 The multipliers are chosen first. The beams follow from the optimality conditions, and then the
-budgets, knees and signal ratios are put where those multipliers are the right ones.
+budgets, caps, knees and signal ratios are put where those multipliers are the right ones.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
-from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 
 
 class Known(NamedTuple):
@@ -22,7 +22,11 @@ class Known(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to plant. `decades` is the spread of the weights, and `unit_w` a typical power."""
+    """What to plant. `decades` is the spread of the weights, and `unit_w` a typical power.
+
+    `caps` says what holds the caps' sums down: their own limits, `cap_limits`, `cap_weights` or
+    `cap_curvatures`. With `receivers`, they cover protected receivers as well as antennas.
+    """
 
     compressed: bool = False
     binding: bool = False
@@ -31,132 +35,259 @@ class Recipe:
     idle: bool = False
     decades: float = 1.0
     unit_w: float = 1.0
+    caps: Literal["fixed", "changing", "priced", "convex"] | None = None
+    receivers: bool = False
+
+    @property
+    def needs(self) -> list[str]:
+        """The capabilities that it takes to solve this."""
+        needs = {
+            "compression": self.compressed,
+            "convex-loads": self.bent or self.caps == "convex",
+            "backhaul-limits": self.ratios,
+            "power-caps": self.caps is not None,
+        }
+        return [name for name, needed in needs.items() if needed]
 
 
 def plant(recipe: Recipe, users: int, stations: int, rng: np.random.Generator) -> list[Known]:
     """Subproblems of one feasible set, to be solved one after another."""
     constraints, beams = _feasible_set(recipe, users, stations, rng)
-    steps, needs_w, ratios = [], np.full(constraints.stations, 1e-3 * recipe.unit_w), None
-    for step in range(1 if recipe.ratios else 3):
-        price = 3 / recipe.unit_w
-        weights = price * 10 ** rng.uniform(0, recipe.decades, len(constraints.link_user))
-        weights, shares = (
-            weights[constraints.entry_link],
-            rng.uniform(0.01, 0.3, constraints.antennas),
+    count = 1 if recipe.ratios or recipe.caps == "fixed" else 3
+    steps = [_step(recipe, constraints, beams, rng, first=not step) for step in range(count)]
+
+    # The set's own limits are the loosest that any step needs.
+    stations, last = constraints.stations, steps[-1][0].subproblem
+    limits = np.max([needs for _, needs in steps], axis=0)
+    limits[:stations] = np.maximum(limits[:stations], 1e-3 * recipe.unit_w)
+    limits[limits == 0] = recipe.unit_w  # an empty sum
+    if recipe.caps == "fixed":
+        limits[stations:] = np.minimum(limits, last.budgets.limits)[stations:]
+    caps = replace(constraints.caps, limits=limits[stations:])
+    constraints = replace(last.constraints, max_power_w=limits[:stations], caps=caps)
+    known = []
+    for (subproblem, optimum), _ in steps:
+        max_power_w, cap_limits = np.split(
+            np.minimum(subproblem.budgets.limits, limits), [stations]
         )
-        point, multipliers = _optimum(constraints, weights, shares, beams)
-        power_w = station_w(constraints, point)
-        needs_w = np.maximum(needs_w, 4 * power_w)
-
-        # Move part of each weight into the price of a constraint. Their sum stays the same.
-        cheapest = np.full(constraints.stations, np.inf)
-        np.minimum.at(cheapest, constraints.entry_station, weights)
-        cheapest[np.isinf(cheapest)] = price
-        prices, budgets_w = np.zeros(constraints.stations), np.full(constraints.stations, np.inf)
-        if recipe.binding:
-            busiest = power_w.argmax()
-            dearer = weights * np.where(constraints.entry_station == busiest, 10, 1)
-            relieved_w = station_w(constraints, _optimum(constraints, dearer, shares, beams)[0])
-            if relieved_w[busiest] < 0.9 * power_w[busiest]:  # else the set has no interior
-                prices[busiest], budgets_w[busiest] = 0.9 * cheapest[busiest], power_w[busiest]
-                needs_w = np.maximum(needs_w, 2 * relieved_w)
-        curvatures = knees_w = None
-        if recipe.bent and step:  # as in a run, where the first subproblem is straight
-            curved = (prices == 0) & (power_w > 0) & (np.arange(constraints.stations) % 3 < 2)
-            knees_w = power_w * rng.choice([0, 0.5, 0.9], constraints.stations)
-            curvatures = np.zeros(constraints.stations)
-            prices[curved] = 0.9 * cheapest[curved]
-            curvatures[curved] = prices[curved] / (power_w - knees_w)[curved]
-        weights = weights - prices[constraints.entry_station]
-
-        noise_weights = log_weights = None
-        if (noise_w := point.quantization_w) is not None:
-            noise_weights = cheapest[constraints.antenna_station] * rng.uniform(
-                1, 5, constraints.antennas
-            )
-            heard = multipliers @ abs(constraints.channel) ** 2
-            log_weights = np.where(noise_w > 0, noise_w * (noise_weights + heard), 1.0)
-            noise_weights = noise_weights - prices[constraints.antenna_station]
-            if recipe.ratios:
-                limited = constraints.fed[::2]
-                ratios, rents = (
-                    np.full(constraints.antennas, np.inf),
-                    np.zeros(constraints.antennas),
-                )
-                signal_w = (abs(constraints.beamformers(point)) ** 2).sum(1)
-                ratios[limited] = signal_w[limited] / noise_w[limited]
-                rents[limited] = 0.8 * (cheapest - prices)[constraints.antenna_station[limited]]
-                weights = weights - rents[constraints.entry_antenna]
-                noise_weights[limited] += rents[limited] * ratios[limited]
-        parts = weights, noise_weights, log_weights, curvatures, knees_w
-        steps.append((budgets_w, parts, point))
-
-    constraints = replace(constraints, max_power_w=needs_w, max_signal_ratio=ratios)
-    return [
-        Known(Subproblem(constraints, np.minimum(budgets_w, needs_w), *parts), point)
-        for budgets_w, parts, point in steps
-    ]
+        subproblem = subproblem._replace(
+            constraints=constraints,
+            max_power_w=max_power_w,
+            cap_limits=cap_limits if recipe.caps == "changing" else None,
+        )
+        known.append(Known(subproblem, optimum))
+    return known
 
 
-def station_w(constraints: Constraints, point: Point) -> Floats:
-    """Each station's transmit power."""
-    watts = (abs(constraints.beamformers(point)) ** 2).sum(1)
-    if point.quantization_w is not None:
-        watts = watts + point.quantization_w
-    return np.asarray(np.bincount(constraints.antenna_station, watts, constraints.stations), float)
+def _step(
+    recipe: Recipe,
+    constraints: Constraints,
+    beams: Complexes,
+    rng: np.random.Generator,
+    *,
+    first: bool,
+) -> tuple[Known, Floats]:
+    """A subproblem whose limits are inf unless they bind, and loose limits for all its budgets.
+
+    As in a run, the first one is straight, and puts no cost on caps.
+    """
+    stations, price = constraints.stations, 3 / recipe.unit_w
+    weights = price * 10 ** rng.uniform(0, recipe.decades, len(constraints.link_user))
+    weights, shares = weights[constraints.entry_link], rng.uniform(0.01, 0.3, constraints.antennas)
+    cap_prices = _cap_prices(constraints.caps, np.median(weights), rng)
+    if first and recipe.caps in ("priced", "convex"):
+        cap_prices *= 0
+
+    def use(weights: Floats, cap_prices: Floats) -> Floats:
+        return constraints.budget_use(_optimum(constraints, weights, cap_prices, shares, beams)[0])
+
+    # A limit on a budget that does not fall at higher prices would leave the set no interior.
+    relieved = np.zeros(stations + len(cap_prices))
+    while recipe.caps in ("fixed", "changing"):
+        relieved = use(weights, 10 * cap_prices)
+        stuck = (relieved >= 0.9 * use(weights, cap_prices))[stations:] & (cap_prices > 0)
+        if not stuck.any():
+            break
+        cap_prices[stuck.argmax()] = 0
+    point, noise_prices = _optimum(constraints, weights, cap_prices, shares, beams)
+    used = constraints.budget_use(point)
+    power_w, needs = used[:stations], np.maximum(4 * used, 2 * relieved)
+
+    # Move part of each weight into the price of a constraint. Their sum stays the same.
+    cheapest = np.full(stations, np.inf)
+    np.minimum.at(cheapest, constraints.entry_station, weights)
+    cheapest[np.isinf(cheapest)] = price
+    prices, budgets_w = np.zeros(stations), np.full(stations, np.inf)
+    if recipe.binding:
+        busiest = power_w.argmax()
+        dearer = weights * np.where(constraints.entry_station == busiest, 10, 1)
+        relieved = use(dearer, cap_prices)
+        if relieved[busiest] < 0.9 * power_w[busiest]:
+            prices[busiest], budgets_w[busiest] = 0.9 * cheapest[busiest], power_w[busiest]
+            needs = np.maximum(needs, 2 * relieved)
+    subproblem = Subproblem(
+        constraints, budgets_w, weights, cap_limits=np.full(len(cap_prices), np.inf)
+    )
+    if recipe.bent and not first:
+        curved = (prices == 0) & (power_w > 0) & (np.arange(stations) % 3 < 2)
+        prices[curved] = 0.9 * cheapest[curved]
+        curvatures, knees_w = _bends(power_w, prices * curved, rng)
+        subproblem = subproblem._replace(curvatures=curvatures, knees_w=knees_w)
+    subproblem = subproblem._replace(beam_weights=weights - prices[constraints.entry_station])
+
+    if len(constraints.quantized):
+        owner, noise_w = constraints.antenna_station, constraints.noise_w(point)
+        noise_weights = cheapest[owner] * rng.uniform(1, 5, constraints.antennas)
+        subproblem = subproblem._replace(
+            noise_weights=noise_weights - prices[owner],
+            log_weights=np.where(noise_w > 0, noise_w * (noise_weights + noise_prices), 1.0),
+        )
+    if recipe.ratios:
+        subproblem = _with_ratios(subproblem, point, 0.8 * (cheapest - prices))
+
+    sums = used[stations:]
+    if recipe.caps in ("fixed", "changing"):
+        subproblem = subproblem._replace(cap_limits=np.where(cap_prices > 0, sums, np.inf))
+    elif recipe.caps == "priced" and not first:
+        subproblem, needs[stations:] = subproblem._replace(cap_weights=cap_prices), 1e8 * sums
+    elif recipe.caps == "convex" and not first:
+        linear = cap_prices * rng.choice([0, 0.3], len(sums))
+        curvatures, knees = _bends(sums, cap_prices - linear, rng)
+        subproblem = subproblem._replace(
+            cap_weights=linear, cap_curvatures=curvatures, cap_knees=knees
+        )
+    return Known(subproblem, point), needs
+
+
+def _bends(used: Floats, slopes: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Curvatures and knees that have these slopes at `used`."""
+    knees = used * rng.choice([0, 0.5, 0.9], len(used))
+    return np.divide(slopes, used - knees, out=np.zeros(len(used)), where=used > 0), knees
+
+
+def _with_ratios(subproblem: Subproblem, point: Point, rents: Floats) -> Subproblem:
+    """Bind every other quantiser's signal ratio, with its station's rent as the multiplier."""
+    constraints = subproblem.constraints
+    limited = constraints.quantized[::2]
+    ratios, rent = np.full(constraints.antennas, np.inf), np.zeros(constraints.antennas)
+    signal_w = signals.signal_w(constraints.beamformers(point))
+    ratios[limited] = signal_w[limited] / constraints.noise_w(point)[limited]
+    rent[limited] = rents[constraints.antenna_station[limited]]
+    return subproblem._replace(
+        constraints=replace(constraints, max_signal_ratio=ratios),
+        beam_weights=subproblem.beam_weights - rent[constraints.entry_antenna],
+        noise_weights=np.asarray(subproblem.noise_weights) + rent * np.where(rent > 0, ratios, 0),
+    )
 
 
 def _feasible_set(
     recipe: Recipe, users: int, stations: int, rng: np.random.Generator
 ) -> tuple[Constraints, Complexes]:
-    """A set without budgets, and beam directions along which its targets can be met."""
+    """A set without limits, and beam directions along which its targets can be met."""
     owner = np.repeat(np.arange(stations + recipe.idle), 1 + np.arange(stations + recipe.idle) % 2)
-    shape = users, len(owner)
-    fading = rng.normal(size=shape) + 1j * rng.normal(size=shape)
-    channel = fading * 10 ** rng.uniform(-0.5, 0.5, shape) / np.sqrt(recipe.unit_w)
+    channel = _fading((users, len(owner)), rng) / np.sqrt(recipe.unit_w)
     links = rng.random((users, stations)) < 0.7
     links[np.arange(users), np.arange(users) % stations] = links[0] = True
+    links[:, 1:] |= recipe.caps is not None  # a null takes spare antennas
     if recipe.idle:
         links = np.insert(links, stations // 2, False, axis=1)
     constraints = Constraints(
         channel, np.ones(users), owner, links[:, owner], np.ones(links.shape[1]), recipe.compressed
     )
+    if recipe.caps:
+        constraints = replace(constraints, caps=_caps(constraints, recipe.receivers, rng))
     uplink = rng.uniform(1, 10, users) / (abs(channel) ** 2 * constraints.allowed).sum(1)
-    beams = _beams(constraints, np.ones(len(constraints.entry_user)), uplink)
+    # Beams that already avoid the receivers give targets that can be met under deep caps.
+    _, protection = _spread(constraints, _cap_prices(constraints.caps, 1.0, rng))
+    beams = _beams(constraints, np.ones(len(constraints.entry_user)), uplink, protection)
     gains = abs(channel @ beams) ** 2 * uplink[:, None]
     sinr = gains.diagonal() / (gains.sum(0) - gains.diagonal() + (abs(beams) ** 2).sum(0))
     return replace(constraints, sinr_targets=sinr), beams
 
 
+def _fading(shape: tuple[int, int], rng: np.random.Generator) -> Complexes:
+    fading = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    return np.asarray(fading * 10 ** rng.uniform(-0.5, 0.5, shape))
+
+
+def _caps(constraints: Constraints, protect: bool, rng: np.random.Generator) -> PowerCaps:
+    """Caps in awkward units, on a group, one antenna, and any antennas that have no entry.
+
+    To `protect` adds one on a receiver, and one on a sum of an antenna and another receiver.
+    """
+    antennas, fed = constraints.antennas, constraints.fed
+    receivers = 1e-7 * _fading((2 * protect, antennas), rng)
+    groups = [fed[: len(fed) // 2 + 1], fed[1:2], np.setdiff1d(np.arange(antennas), fed)]
+    if protect:
+        groups += [np.array([antennas]), np.array([fed[0], antennas + 1])]
+    rows = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    columns = np.concatenate(groups)
+    weights = 10 ** rng.uniform(-2.7, 2.7, len(groups))[rows] * rng.uniform(0.5, 2, len(rows))
+    weights[(rows == 4) & (columns < antennas)] *= 1e-14  # so that both parts of the sum count
+    return PowerCaps(np.ones(len(groups)), rows, columns, weights, receivers)
+
+
+def _cap_prices(caps: PowerCaps, weight: float, rng: np.random.Generator) -> Floats:
+    """Multipliers that make a watt cost a few times `weight` more, in the worst direction.
+
+    A cap on receivers alone gets 100 times that, which takes about 30 dB or more off its sum.
+    """
+    antennas = caps.receivers.shape[1]
+    gains = np.r_[np.ones(antennas), (abs(caps.receivers) ** 2).mean(1) if len(caps) else []]
+    worst, deep = np.zeros(len(caps)), np.ones(len(caps), bool)
+    np.maximum.at(worst, caps.rows, caps.weights * gains[caps.columns])
+    deep[caps.rows[caps.columns < antennas]] = False
+    factors = rng.uniform(1, 3, len(caps)) * np.where(deep, 100, 1)
+    return weight * factors / np.where(worst > 0, worst, 1)
+
+
+def _spread(constraints: Constraints, cap_prices: Floats) -> tuple[Floats, Complexes]:
+    """Prices on caps as one for each antenna, and the receivers' channels times √price."""
+    if not len(cap_prices):
+        return np.zeros(constraints.antennas), constraints.channel[:0]
+    antenna_prices, receiver_prices = constraints.caps.spread(cap_prices)
+    return antenna_prices, constraints.caps.receivers * np.sqrt(receiver_prices)[:, None]
+
+
 def _optimum(
-    constraints: Constraints, weights: Floats, shares: Floats, beams: Complexes
+    constraints: Constraints, weights: Floats, cap_prices: Floats, shares: Floats, beams: Complexes
 ) -> tuple[Point, Floats]:
-    """The minimiser without budgets, and its SINR multipliers.
+    """The minimiser without limits, and what users and caps charge for each antenna's noise.
 
     From feasible beams, alternating between uplink powers and their best receivers converges
-    in a few rounds. Quantisation noise is free to choose, and is `shares` of the signal.
+    in a few rounds. Quantisation noise is free to choose, and is `shares` of the signal, or less
+    where a protected receiver would hear it.
     """
+    antenna_prices, protection = _spread(constraints, cap_prices)
+    weights = weights + antenna_prices[constraints.entry_antenna]
     for _ in range(40):
         costs = np.bincount(
             constraints.entry_user, weights * abs(constraints.point(beams).coefficients) ** 2
         )
+        costs = costs + (abs(protection @ beams) ** 2).sum(0)
         uplink = (_coupling(constraints, beams) / costs).T
         multipliers = np.asarray(np.linalg.solve(uplink, np.ones(constraints.users)), float)
-        beams = _beams(constraints, weights, multipliers)
-    coupling, noise_w = _coupling(constraints, beams), None
-    powers = np.linalg.solve(coupling, np.ones(constraints.users))
-    if constraints.compressed:
-        signal_w = abs(beams) ** 2 @ powers
-        noise_w = shares * (signal_w + 1e-3 * signal_w.max()) * constraints.allowed.any(0)
-        powers = np.linalg.solve(coupling, 1 + abs(constraints.channel) ** 2 @ noise_w)
-    return constraints.point(beams * np.sqrt(powers), noise_w), multipliers
+        beams = _beams(constraints, weights, multipliers, protection)
+    coupling, gains = _coupling(constraints, beams), abs(constraints.channel) ** 2
+    signal_w = abs(beams) ** 2 @ np.linalg.solve(coupling, np.ones(constraints.users))
+    heard, quantized = (abs(protection) ** 2).sum(0), constraints.quantized
+    noise_w = shares * (signal_w + 1e-3 * signal_w.max()) / (1 + heard / np.median(weights))
+    powers = np.linalg.solve(coupling, 1 + gains[:, quantized] @ noise_w[quantized])
+    coefficients = constraints.point(beams * np.sqrt(powers)).coefficients
+    point = Point(coefficients, constraints.by_antenna(noise_w[quantized]))
+    return point, multipliers @ gains + antenna_prices + heard
 
 
-def _beams(constraints: Constraints, weights: Floats, multipliers: Floats) -> Complexes:
+def _beams(
+    constraints: Constraints, weights: Floats, multipliers: Floats, protection: Complexes
+) -> Complexes:
+    """The best uplink receivers. A protected receiver counts as a user without a beam."""
     beams = np.zeros((constraints.antennas, constraints.users), complex)
+    channel = np.vstack([constraints.channel, protection])
+    multipliers = np.r_[multipliers, np.ones(len(protection))]
     for user, mine in enumerate(constraints.allowed):
         roots = np.sqrt(weights[constraints.entry_user == user])
-        heard = constraints.channel[:, mine] / roots
+        heard = channel[:, mine] / roots
         covariance = np.eye(len(roots)) + (heard.conj().T * multipliers) @ heard
         beams[mine, user] = np.linalg.solve(covariance, heard[user].conj()) / roots
     return np.asarray(beams / np.linalg.norm(beams, axis=0))

@@ -4,12 +4,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cranopt.backends import DualityBackend, Solution
+from cranopt.backends import CvxpyBackend, DualityBackend, Solution
 from cranopt.ir import Point
+from cranopt.ir.power_caps import NO_CAPS
 from cranopt.testing import check_backend
+from cranopt.testing.backends import RECIPES
+from cranopt.testing.planted import plant
 
 
-def liar(lie, capabilities=DualityBackend.capabilities):
+def liar(lie, capabilities=DualityBackend.capabilities - {"power-caps"}):
     """The duality backend, with `lie(solver, subproblem, memory)` in place of each solve."""
 
     def prepare(constraints):
@@ -100,6 +103,53 @@ def test_an_ignored_backhaul_limit_is_caught():
         check_backend(backend, examples=1)
 
 
+def deaf(caps):
+    return replace(caps, receivers=0 * caps.receivers)
+
+
+@pytest.mark.parametrize(
+    ("seen", "dropped", "words"),
+    [
+        (lambda caps: NO_CAPS, ["cap_weights"], "misses the limit of cap.*caps on antennas"),
+        (deaf, [], "misses the limit of cap.*caps on receivers"),
+        (replace, ["cap_limits"], "misses the limit of cap.*changing cap limits"),
+        (replace, ["cap_weights"], "not optimal.*priced caps, solve 2"),
+        (replace, ["cap_curvatures"], "not optimal.*convex caps, solve 2"),
+        (replace, ["cap_knees"], "not optimal.*convex caps"),
+    ],
+)
+def test_an_ignored_part_of_the_caps_is_caught(seen, dropped, words):
+    def prepare(constraints):
+        if not len(constraints.caps):
+            return DualityBackend().prepare(constraints)
+        constraints = replace(constraints, caps=seen(constraints.caps))
+        solver = CvxpyBackend("clarabel").prepare(constraints)
+        changes = {"constraints": constraints, **dict.fromkeys(dropped)}
+        return lambda subproblem: solver(subproblem._replace(**changes))
+
+    backend = SimpleNamespace(
+        name="x", capabilities={"power-caps", "convex-loads"}, prepare=prepare
+    )
+    with pytest.raises(AssertionError, match=words) as caught:
+        check_backend(backend, examples=1)
+    assert "caps.limits = " in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["caps on receivers", "compression, caps on receivers"])
+def test_planted_caps_bind_and_cut_deep(name):
+    binding, cuts = [], []
+    for seed in range(8):
+        ((subproblem, optimum),) = plant(RECIPES[name], 3, 4, np.random.default_rng(seed))
+        constraints = subproblem.constraints
+        sums = constraints.budget_use(optimum)[4:]
+        binding.append(np.isclose(sums, constraints.caps.limits, rtol=1e-9, atol=0))
+        # Against the same antenna powers with random phases, which is all that noise has.
+        sent_w = (abs(constraints.beamformers(optimum)) ** 2).sum(1) + constraints.noise_w(optimum)
+        cuts.append(sums[3] / constraints.caps.values(np.zeros((6, 1)), sent_w)[3])
+    assert np.any(binding, axis=0).tolist() == [True, True, False, True, True]  # one is empty
+    assert min(cuts) < 1e-3
+
+
 def test_what_was_not_checked_is_reported():
     def uncertain(solver, subproblem, memory):
         return found if (found := solver(subproblem)).point else Solution("failed")
@@ -108,6 +158,8 @@ def test_what_was_not_checked_is_reported():
     assert report["binding budgets"] == "passed"
     assert report["convex loads"] == "not declared: convex-loads"
     assert report["compression, backhaul limits"] == "not declared: compression, backhaul-limits"
+    assert report["caps on receivers"] == report["too low a cap"] == "not declared: power-caps"
+    assert report["convex caps"] == "not declared: convex-loads, power-caps"
     assert report["twin users"] == "no certificate"
 
 
