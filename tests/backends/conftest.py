@@ -1,9 +1,11 @@
 import clarabel
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
 
 import cranopt
+from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 
 
 @pytest.fixture
@@ -39,3 +41,94 @@ def run_clarabel():
         return clarabel.DefaultSolver(quadratic, linear, matrix, constant, cones, settings).solve()
 
     return run
+
+
+def reference(subproblem):
+    """The minimiser from a dense complex model, for powers near 1 W and sums near their limits."""
+    constraints, caps = subproblem.constraints, subproblem.constraints.caps
+    channel, quantized = constraints.channel, constraints.quantized
+    beams, amplitude = cp.Variable(channel.T.shape, complex=True), cp.Variable(len(channel.T))
+    unquantized = np.setdiff1d(np.arange(constraints.antennas), quantized)
+    rules = [beams[~constraints.allowed.T] == 0, amplitude[unquantized] == 0]
+    for user, row in enumerate(channel):
+        others = row @ beams[:, np.arange(len(channel)) != user]
+        unwanted = cp.norm(cp.hstack([others, cp.multiply(abs(row), amplitude), np.ones(1)]))
+        rules.append(
+            cp.real(row @ beams[:, user]) >= constraints.sinr_targets[user] ** 0.5 * unwanted
+        )
+
+    noise_weights, log_weights = subproblem.quantizer_weights
+    entries = beams[constraints.entry_antenna, constraints.entry_user]
+    cost = cp.sum_squares(cp.multiply(subproblem.beam_weights**0.5, entries))
+    if len(quantized):
+        levels = amplitude[quantized]
+        cost += noise_weights @ levels**2 - 2 * log_weights @ cp.log(levels)
+    listeners = np.vstack([np.eye(constraints.antennas), caps.receivers])
+    sums = [listeners[: len(channel.T)][constraints.antenna_station == s] for s in range(5)]
+    sums += [
+        (caps.weights[:, None] ** 0.5 * listeners[caps.columns])[caps.rows == cap]
+        for cap in range(len(caps))
+    ]
+    for rows, limit, weight, curvature, knee in zip(sums, *subproblem.budgets, strict=True):
+        unit = min(limit, 1 / weight) if weight else limit
+        scaled = rows / np.sqrt(unit)
+        noise = cp.multiply(np.linalg.norm(scaled, axis=0), amplitude)
+        used = cp.sum_squares(scaled @ beams) + cp.sum_squares(noise)
+        if limit < 1e6 * unit:
+            rules.append(used <= limit / unit)
+        cost += weight * unit * used + curvature * unit**2 / 2 * cp.pos(used - knee / unit) ** 2
+    cp.Problem(cp.Minimize(cost), rules).solve("CLARABEL")
+    coefficients = beams.value[constraints.entry_antenna, constraints.entry_user]
+    return Point(coefficients, constraints.by_antenna(amplitude.value[quantized] ** 2))
+
+
+@pytest.fixture(scope="session", params=["data sharing", "compression"])
+def capped(request):
+    """Subproblems of one feasible set with caps, each with its minimiser by `reference`."""
+    rng = np.random.default_rng(5)
+    channel, receivers = np.split(rng.normal(size=(5, 9)) + 1j * rng.normal(size=(5, 9)), [3])
+    allowed = np.ones((3, 9), bool)
+    allowed[:, 8] = allowed[0, :2] = False
+    # A receiver, a group, an antenna, an empty sum, and a sum with a receiver that is only priced.
+    caps = PowerCaps(
+        limits=np.array([1e-12, 1e4, 1e-2, 1e-3, 1e-6]),
+        rows=np.array([0, 1, 1, 1, 2, 3, 4, 4]),
+        columns=np.array([9, 0, 1, 2, 5, 8, 7, 10]),
+        weights=np.array([1, 1e3, 5e2, 1e3, 1e-3, 1, 1e-14, 1]),
+        receivers=1e-7 * receivers,
+    )
+    compressed, owner = request.param == "compression", np.arange(9) // 2
+    constraints = Constraints(
+        channel, np.full(3, 2.0), owner, allowed, np.full(5, 20.0), compressed, caps=caps
+    )
+    noise = constraints.by_antenna(np.ones(len(constraints.quantized)))
+    logs = constraints.by_antenna(np.full(len(constraints.quantized), 0.02))
+    free = Subproblem(constraints, constraints.max_power_w, rng.uniform(1, 3, 22), noise, logs)
+    sums = constraints.budget_use(reference(free))[5:]
+    cut = free._replace(cap_limits=np.r_[sums[:3] * [1e-4, 0.5, 0.3], caps.limits[3:]])
+    priced = cut._replace(cap_weights=np.array([0, 0, 0, 1, 3 / sums[4]]))
+    convex = free._replace(
+        cap_weights=priced.cap_weights,
+        cap_curvatures=np.r_[30 / sums[:3] ** 2, 1, 0],
+        cap_knees=sums * [0, 0.3, 0.1, 0, 0],
+    )
+    known = [(subproblem, reference(subproblem)) for subproblem in (free, cut, priced, convex)]
+    assert constraints.budget_use(known[1][1])[5:8] == pytest.approx(cut.cap_limits[:3], 1e-3, 0)
+    return known
+
+
+@pytest.fixture
+def follow_caps(capped):
+    """Check that one prepared solver finds each minimiser of `capped`."""
+
+    def follow(backend):
+        constraints = capped[0][0].constraints
+        solver = backend.prepare(constraints)
+        for subproblem, optimum in capped:
+            point = solver(subproblem).point
+            beams, noise_w = constraints.beamformers(point), constraints.noise_w(point)
+            assert signals.sinr(constraints.channel, beams, noise_w).min() > 2 * (1 - 1e-4)
+            assert (constraints.budget_use(point) / subproblem.budgets.limits).max() < 1 + 1e-4
+            assert subproblem.cost(point) == pytest.approx(subproblem.cost(optimum), rel=1e-4)
+
+    return follow

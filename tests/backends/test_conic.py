@@ -1,5 +1,7 @@
 """The lowering alone, and the loop that chooses its units."""
 
+from dataclasses import replace
+
 import clarabel
 import numpy as np
 import pytest
@@ -7,20 +9,22 @@ from scipy import sparse
 
 from cranopt.backends.conic import scales
 from cranopt.backends.conic.lowering import Lowering
+from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.solver import Answer, ConicSolver
-from cranopt.ir import Point
+from cranopt.ir import Point, PowerCaps
 from cranopt.testing.backends import RECIPES
-from cranopt.testing.planted import Recipe, plant, station_w
+from cranopt.testing.planted import Recipe, plant
 
 
 def planted(recipe, seed=0):
     return plant(recipe, 3, 4, np.random.default_rng(seed))
 
 
-def lower(subproblem, near):
-    used = scales.around(subproblem, near)
-    bent = subproblem.curvatures is not None
-    return Lowering(subproblem.constraints, used.level, bent=bent)(subproblem, used), used
+def lower(subproblem, near=None):
+    powers = Powers(subproblem.constraints)
+    used = scales.around(powers, subproblem, near or scales.guess(powers, subproblem))
+    bent = subproblem.budgets.curvatures.any()
+    return Lowering(powers, used.interference, bent=bent)(subproblem, used), used
 
 
 def matrix_and_constant(program):
@@ -31,18 +35,21 @@ def matrix_and_constant(program):
 
 def variables(program, subproblem, point):
     constraints = subproblem.constraints
-    parts = [point.coefficients.real, point.coefficients.imag]
-    if constraints.compressed:
-        parts.append(np.sqrt(point.quantization_w[constraints.fed]))
-    if subproblem.curvatures is not None:
-        past = np.maximum(station_w(constraints, point) - subproblem.knees_w, 0)
-        parts.append((past * (subproblem.curvatures > 0))[np.unique(constraints.entry_station)])
+    noise = np.sqrt(constraints.noise_w(point)[constraints.quantized])
+    receivers = constraints.caps.receivers.reshape(-1, constraints.antennas)
+    leaks = (receivers @ constraints.beamformers(point)).ravel()
+    parts = [point.coefficients.real, point.coefficients.imag, noise, leaks.real, leaks.imag]
+    _, _, curvatures, knees = subproblem.budgets
+    if curvatures.any():
+        used = constraints.budget_use(point)
+        parts.append((np.maximum(used - knees, 0) * (curvatures > 0))[used > 0])
     return np.concatenate(parts) / program.units
 
 
 def slacks(program, x):
     matrix, constant = matrix_and_constant(program)
-    cones = np.split(matrix @ x + constant, program.layout.cone_sizes.cumsum()[:-1])
+    *cones, equalities = np.split(matrix @ x + constant, program.layout.cone_sizes.cumsum())
+    assert equalities == pytest.approx(0, abs=1e-9)
     return np.array([cone[0] - np.linalg.norm(cone[1:]) for cone in cones])
 
 
@@ -60,6 +67,7 @@ def model(run_clarabel):
             np.vstack([np.pad(matrix.toarray(), [(0, 0), (0, logs)]), *rows]),
             np.r_[constant, np.tile([0, 1, 0], logs)],
             [clarabel.SecondOrderConeT(n) for n in program.layout.cone_sizes]
+            + [clarabel.ZeroConeT(len(program.layout.equalities))]
             + [clarabel.ExponentialConeT()] * logs,
         )
         if "Solved" not in str(found.status):
@@ -86,8 +94,9 @@ def test_the_optimum_is_feasible_near_one_and_comes_back(name):
 def test_the_objective_is_the_cost_up_to_a_constant(name):
     subproblem, optimum = planted(RECIPES[name])[-1]
     program, used = lower(subproblem, optimum)
-    noise = optimum.quantization_w
-    other = Point(1.2 * optimum.coefficients, None if noise is None else 0.7 * noise)
+    constraints = subproblem.constraints
+    noise_w = constraints.noise_w(optimum)[constraints.quantized]
+    other = Point(1.2 * optimum.coefficients, constraints.by_antenna(0.7 * noise_w))
     values = []
     for point in (other, optimum):
         x = variables(program, subproblem, point)
@@ -105,18 +114,30 @@ def test_a_solver_finds_the_planted_optimum(name, model):
         assert subproblem.cost(point) == pytest.approx(subproblem.cost(optimum), rel=1e-5)
 
 
-@pytest.mark.parametrize("recipe", [Recipe(binding=True), Recipe(compressed=True, bent=True)])
+@pytest.mark.parametrize(
+    "recipe",
+    [Recipe(binding=True), Recipe(compressed=True, bent=True), RECIPES["compression, convex caps"]],
+)
 def test_the_program_does_not_depend_on_the_unit_of_power(recipe):
     programs = []
     for unit_w in (1.0, 1e-9):
         subproblem, _ = planted(Recipe(**vars(recipe) | {"unit_w": unit_w}))[-1]
-        program, _ = lower(subproblem, scales.guess(subproblem))
+        program, _ = lower(subproblem)
         matrix, constant = matrix_and_constant(program)
         programs.append(np.r_[matrix.toarray().ravel(), constant, program.squares, program.logs])
     assert programs[0] == pytest.approx(programs[1], rel=1e-6)
 
 
-@pytest.mark.parametrize(("recipe", "builds"), [(Recipe(binding=True), 1), (Recipe(bent=True), 2)])
+@pytest.mark.parametrize(
+    ("recipe", "builds"),
+    [
+        (Recipe(binding=True), 1),
+        (Recipe(bent=True), 2),
+        (RECIPES["changing cap limits"], 1),
+        (RECIPES["compression, priced caps"], 1),
+        (Recipe(caps="convex", receivers=True), 2),
+    ],
+)
 def test_the_model_is_built_once_and_once_more_for_convex_loads(recipe, builds, model):
     known, built = planted(recipe), []
     solver = ConicSolver(known[0].subproblem.constraints, lambda p: built.append(p) or model)
@@ -139,7 +160,44 @@ def test_a_false_infeasible_is_not_passed_on(model):
     assert solution.status == "failed" and "can be met" in solution.message
 
 
-@pytest.mark.parametrize("spoil", [{"status": "rough"}, {"x": np.full(1, np.nan)}])
+def test_asking_again_keeps_the_limits_of_caps(model):
+    subproblem, _ = planted(RECIPES["changing cap limits"])[0]
+    solver = ConicSolver(subproblem.constraints, lambda program: model)
+    assert solver(subproblem._replace(cap_limits=1e-6 * subproblem.cap_limits))[0] == "infeasible"
+    assert solver(subproblem._replace(cap_limits=None)).status == "solved"
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_empty_sums_change_nothing(compressed, model):
+    subproblem, optimum = planted(Recipe(idle=True, compressed=compressed))[0]
+    constraints, ones = subproblem.constraints, np.ones(3)
+    idle = ~constraints.allowed.any(0)
+    # An antenna with no entry, a receiver that hears only such antennas, and no cell at all.
+    columns = np.array([idle.argmax(), len(idle)])
+    caps = PowerCaps(1e-13 * ones, np.arange(2), columns, ones[:2], 1e-7 * idle[None])
+    capped = subproblem._replace(
+        constraints=replace(constraints, caps=caps),
+        cap_weights=ones,
+        cap_curvatures=ones,
+        cap_knees=0 * ones,
+    )
+    point = ConicSolver(capped.constraints, lambda program: model)(capped).point
+    assert capped.cost(point) == pytest.approx(subproblem.cost(optimum), rel=1e-5)
+
+
+def test_a_far_deeper_null_is_met_by_the_same_model(model):
+    subproblem, optimum = planted(Recipe(caps="priced", receivers=True))[0]
+    constraints, built = subproblem.constraints, []
+    limits = constraints.caps.limits.copy()
+    limits[3] = 1e-8 * constraints.budget_use(optimum)[constraints.stations + 3]
+    solver = ConicSolver(constraints, lambda program: built.append(program) or model)
+    solver(subproblem)
+    point = solver(subproblem._replace(cap_limits=limits)).point
+    heard_w = constraints.budget_use(point)[constraints.stations + 3]
+    assert heard_w / limits[3] == pytest.approx(1, abs=1e-2) and len(built) == 1
+
+
+@pytest.mark.parametrize("spoil", [{"status": "inaccurate"}, {"x": np.full(1, np.nan)}])
 def test_an_inaccurate_answer_is_a_failure(spoil, model):
     subproblem, _ = planted(Recipe())[0]
     solver = ConicSolver(subproblem.constraints, lambda _: lambda p: model(p)._replace(**spoil))

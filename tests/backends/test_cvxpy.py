@@ -1,10 +1,12 @@
 import sys
 
 import cvxpy
+import numpy as np
 import pytest
 
 import cranopt
 from cranopt.backends import CvxpyBackend
+from cranopt.ir import Constraints, PowerCaps, Subproblem
 from cranopt.power import PowerLaw, Station
 from cranopt.testing import check_backend
 
@@ -35,6 +37,41 @@ def test_same_steps_as_duality(steps, network, strategy, changes, power):
     case = {"on": network.replace(**changes), "power": power, "count": 5}
     expected = steps("duality", strategy, **case)
     assert steps("cvxpy", strategy, **case) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["scs", "clarabel"])
+def test_caps_match_an_independent_model(solver, follow_caps):
+    follow_caps(CvxpyBackend(solver))
+
+
+@pytest.mark.parametrize("solver", ["scs", "clarabel"])
+def test_a_cap_on_each_of_hundreds_of_antennas(solver, monkeypatch):
+    """One user, and amplitudes in proportion to the gains until they reach the cap."""
+    rng, count = np.random.default_rng(0), 300
+    taps = 100 * (rng.normal(size=count) + 1j * rng.normal(size=count))
+    best_w = 1e-9 * np.minimum(abs(taps), np.median(abs(taps))) ** 2
+    # Two loose caps on large groups must not set the size of the small cones.
+    rows = np.r_[np.arange(count), np.full(count, count), np.full(count - 1, count + 1)]
+    columns = np.r_[np.arange(count), np.arange(count), np.arange(1, count)]
+    weights = 10 ** rng.uniform(-3, 3, len(rows))
+    limits = np.r_[weights[:count] * best_w.max(), 1e3, 1e3]
+    constraints = Constraints(
+        taps[None],
+        np.array([(abs(taps) @ np.sqrt(best_w)) ** 2]),
+        np.arange(count) // 4,
+        np.ones((1, count), bool),
+        np.ones(count // 4),
+        caps=PowerCaps(limits, rows, columns, weights, np.zeros((0, count))),
+    )
+    seen, solve = [], cvxpy.Problem.solve
+    monkeypatch.setattr(cvxpy.Problem, "solve", lambda p, **k: seen.append(p) or solve(p, **k))
+    subproblem = Subproblem(constraints, constraints.max_power_w, np.ones(count))
+    point = CvxpyBackend(solver).prepare(constraints)(subproblem).point
+    assert abs(point.coefficients) ** 2 == pytest.approx(best_w, abs=2e-3 * best_w.max())
+    assert (
+        constraints.caps.values(point.coefficients[:, None], 0 * best_w) / limits
+    ).max() < 1.0001
+    assert sum(cone.args[1].size for cone in seen[0].constraints) < 40 * count
 
 
 @STRATEGIES

@@ -15,6 +15,7 @@ from cranopt.backends import MosekBackend
 from cranopt.backends.conic import scales
 from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.mosek import FusionModel, require_licence
+from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.solver import Answer, ConicSolver
 from cranopt.testing import check_backend
 
@@ -31,7 +32,7 @@ def licensed():
 
 def read_task(task):
     """The linear cost, and rows @ x + constant in Clarabel's cones."""
-    assert task.getnumcon() == 0 and task.getobjsense() == mosek.objsense.minimize
+    assert task.getobjsense() == mosek.objsense.minimize
     size = task.getnumvar()
     rows, constant, cones = [], [], []
     for index in range(size):
@@ -41,6 +42,13 @@ def read_task(task):
             rows.append(np.eye(size)[[index]])
             constant.append([-low])
             cones.append(clarabel.ZeroConeT(1))
+    for index in range(task.getnumcon()):
+        kind, low, _ = task.getconbound(index)
+        assert kind == mosek.boundkey.fx
+        _, column, value = task.getarow(index)
+        rows.append(np.bincount(column, value, size)[None])
+        constant.append([-low])
+        cones.append(clarabel.ZeroConeT(1))
     affine = np.zeros((task.getnumafe(), size))
     row, column, value = task.getafeftrip()
     np.add.at(affine, (row, column), value)
@@ -92,12 +100,18 @@ def read_back(run_clarabel):
 @pytest.fixture
 def program(network):
     subproblem = cranopt.formulate(network, 20, strategy="compression").first_subproblem()
-    used = scales.around(subproblem, scales.guess(subproblem))
-    return Lowering(subproblem.constraints, used.level, bent=False)(subproblem, used)
+    powers = Powers(subproblem.constraints)
+    used = scales.around(powers, subproblem, scales.guess(powers, subproblem))
+    return Lowering(powers, used.interference, bent=False)(subproblem, used)
 
 
 def test_the_task_passes_conformance(read_back):
     assert set(check_backend(read_back, examples=1).values()) == {"passed"}
+
+
+def test_one_task_follows_changing_caps(read_back, follow_caps):
+    follow_caps(read_back)
+    assert len(read_back.built) == 2  # the second for convex costs
 
 
 @STRATEGIES
@@ -114,8 +128,8 @@ def test_one_task_takes_the_steps_of_the_other_backends(read_back, steps, strate
         (ProblemStatus.PrimalAndDualFeasible, SolutionStatus.Optimal, "solved"),
         (ProblemStatus.PrimalInfeasible, SolutionStatus.Undefined, "infeasible"),
         (ProblemStatus.PrimalInfeasible, SolutionStatus.Unknown, "infeasible"),
-        (ProblemStatus.PrimalFeasible, SolutionStatus.Feasible, "rough"),
-        (ProblemStatus.Unknown, SolutionStatus.Unknown, "rough"),
+        (ProblemStatus.PrimalFeasible, SolutionStatus.Feasible, "inaccurate"),
+        (ProblemStatus.Unknown, SolutionStatus.Unknown, "inaccurate"),
         (ProblemStatus.Unknown, SolutionStatus.Undefined, "failed"),
         (ProblemStatus.DualInfeasible, SolutionStatus.Certificate, "failed"),
         (ProblemStatus.IllPosed, SolutionStatus.IllposedCert, "failed"),
@@ -129,7 +143,7 @@ def test_status_and_solution_mapping(program, monkeypatch, problem, primal, expe
     monkeypatch.setattr(type(fused.x), "level", lambda self: levels if self is fused.x else None)
     status, x, message = fused(program)
     assert status == expected and str(problem) in message
-    assert np.array_equal(x, levels) if expected in ("solved", "rough") else x is None
+    assert np.array_equal(x, levels) if expected in ("solved", "inaccurate") else x is None
 
 
 def test_errors_from_the_optimizer(program, monkeypatch):

@@ -22,6 +22,10 @@ def test_same_steps_as_duality(steps, network, backend, strategy, capfd):
     assert capfd.readouterr().out == ""
 
 
+def test_caps_match_an_independent_model(follow_caps):
+    follow_caps(PyomoBackend())
+
+
 def test_a_run_builds_one_model(steps, monkeypatch):
     built, objective = [], pyo.Objective
     monkeypatch.setattr(pyo, "Objective", lambda **k: built.append(k) or objective(**k))
