@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from cranopt.ir import Problem
     from cranopt.network import Network
     from cranopt.plan import Plan, Status
-    from cranopt.planning import compare, max_rate, most_efficient, solve
+    from cranopt.planning import compare, evaluate, max_rate, most_efficient, solve
     from cranopt.power import PowerModel
     from cranopt.stages.watch import Progress
-    from cranopt.strategies import formulate
+    from cranopt.strategies.formulating import formulate
 
 # Loaded on first use, so that importing cranopt costs nothing.
 _HOMES = {
@@ -39,7 +39,8 @@ _HOMES = {
     "Progress": "stages.watch",
     "Status": "plan",
     "compare": "planning",
-    "formulate": "strategies",
+    "evaluate": "planning",
+    "formulate": "strategies.formulating",
     "load_network": "files",
     "load_plan": "files",
     "max_rate": "planning",
@@ -64,6 +65,7 @@ __all__ = [
     "backends",
     "compare",
     "converters",
+    "evaluate",
     "export",
     "formulate",
     "ir",

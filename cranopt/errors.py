@@ -2,8 +2,10 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 from types import ModuleType
+from typing import Any
 
 
 class CranoptError(Exception):
@@ -40,3 +42,12 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"{module} is not installed; it comes with the '{extra}' extra: "
             f'run pip install ".[{extra}]" in a clone of cranopt'
         ) from error
+
+
+def named(kind: str, indices: Collection[Any], names: tuple[str, ...] | None) -> str:
+    """Such as "users 3, 7 and 2 more", with names where the network has them."""
+    shown = [
+        f"{index} ({names[index]!r})" if names else f"{index}" for index in islice(indices, 12)
+    ]
+    more = f" and {len(indices) - 12} more" if len(indices) > 12 else ""
+    return f"{kind}{'s' * (len(indices) != 1)} {', '.join(shown)}{more}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, scalar
 from cranopt.errors import InputError, unknown_name
-from cranopt.ir.terms import Majorizer
+from cranopt.ir.bound import Majorizer
 
 __all__ = ["Arctan", "Concave", "Exp", "Gaussian", "Log", "Lp", "Majorizer"]
 

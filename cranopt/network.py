@@ -130,10 +130,20 @@ class Network:
         return np.repeat(np.arange(self.stations), self.antennas)
 
     def link_snr(self) -> Floats:
-        """(users, stations) signal-to-noise ratio per watt, summed over a link's antennas."""
-        gains = (abs(self.channel) ** 2).reshape(self.users, -1, self.channel.shape[-1]).sum(1)
+        """(users, stations) signal-to-noise ratio per watt, after any fixed combiners.
+
+        It is summed over a link's antennas.
+        """
+        gains = (abs(self._combined()) ** 2).reshape(self.users, -1, self.channel.shape[-1]).sum(1)
         starts = np.cumsum(self.antennas) - self.antennas
         return np.add.reduceat(gains, starts, axis=1) / self.noise_w[:, None]
+
+    def _combined(self) -> Complexes:
+        """The channel after the combiners at unit norm, if there are any."""
+        if self.combiners is None:
+            return self.channel
+        unit = self.combiners / np.linalg.norm(self.combiners, axis=1, keepdims=True)
+        return np.asarray(np.einsum("km,kmn->kn", unit.conj(), self.channel))
 
     def replace(self, **changes: Any) -> "Network":
         """A copy with some arguments changed, checked like a new network."""

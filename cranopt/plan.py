@@ -25,8 +25,8 @@ class Status(StrEnum):
 class Plan:
     """Who sleeps, who serves whom, and with what beamformers.
 
-    Unless the status is `feasible` or `optimal`, the fields from `beamformers` to `overloaded`
-    are None.
+    Unless the status is `feasible` or `optimal`, the fields from `beamformers` to
+    `shadow_prices` are None.
 
     Attributes:
         status: what is known.
@@ -40,7 +40,8 @@ class Plan:
         beamformers: (transmit antennas, users), exactly zero on unused links.
         quantization_w: (transmit antennas,) q²; None without compression.
         combiners: (users, receive antennas) of unit norm; None for single-antenna users.
-        total_power_w: the sum of the next four, by the true power model.
+        total_power_w: the sum of `costs_w`, by the true curves.
+        costs_w: every cost by name: the next four, and any that were added to the problem.
         sleep_power_w: what the stations would draw if all slept.
         activation_power_w: the extra for being awake.
         load_power_w: the extra for transmitting.
@@ -53,9 +54,12 @@ class Plan:
         active: (stations,) mask of the awake.
         clusters: (users, stations) mask of the serving links.
         overloaded: (stations,) mask of links loaded past their capacity.
+        shadow_prices: for each cap by name, in its shape, the watts that one more unit of its
+            limit would save on this support.
         lower_bound_w: no plan draws less than this; None when no bound was computed.
         rejected_users: users that admission control left out.
         blamed_users, blamed_stations: who makes the targets infeasible, most to blame first.
+        blamed_constraints: the caps that do, by name.
         feasible_scale: when the targets cannot be met, the largest share of them found that can.
     """
 
@@ -74,6 +78,7 @@ class Plan:
     quantization_w: Floats | None = None
     combiners: Complexes | None = None
     total_power_w: float | None = None
+    costs_w: dict[str, float] | None = None
     sleep_power_w: float | None = None
     activation_power_w: float | None = None
     load_power_w: float | None = None
@@ -86,10 +91,12 @@ class Plan:
     active: Mask | None = None
     clusters: Mask | None = None
     overloaded: Mask | None = None
+    shadow_prices: dict[str, float | Floats] | None = None
     lower_bound_w: float | None = None
     rejected_users: tuple[int, ...] = ()
     blamed_users: tuple[int, ...] = ()
     blamed_stations: tuple[int, ...] = ()
+    blamed_constraints: tuple[str, ...] = ()
     feasible_scale: float | None = None
 
     @property

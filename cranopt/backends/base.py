@@ -54,3 +54,8 @@ class Backend(Protocol):
         Raises `UnavailableError` when a package, solver or licence is missing.
         """
         ...
+
+
+def is_compiled(backend: Backend) -> bool:
+    """Whether it runs on cranopt's kernels. Around any other, MM needs no compiled code."""
+    return getattr(backend, "is_compiled", False)

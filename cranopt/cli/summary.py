@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.errors import counted
+from cranopt.errors import counted, named
 from cranopt.plan import Plan, Status
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}
@@ -28,8 +28,6 @@ def as_json(plan: Plan) -> dict[str, Any]:
 
 def as_text(plan: Plan) -> str:
     """A short table."""
-    from cranopt.planning.feasibility import named
-
     heading = f"{plan.strategy}: {plan.status} ({plan.method}, {plan.backend}; {plan.stop_reason})"
     if plan.total_power_w is None:
         advice = (

@@ -1,8 +1,22 @@
 """The problem IR, and the convex subproblems that backends solve."""
 
 from cranopt.ir.constraints import Constraints, Point
+from cranopt.ir.costs import Cost, cost
+from cranopt.ir.evaluation import Evaluation
 from cranopt.ir.power_caps import PowerCaps
 from cranopt.ir.problem import Problem
+from cranopt.ir.quantities import Cap, Quantity
 from cranopt.ir.subproblem import Subproblem
 
-__all__ = ["Constraints", "Point", "PowerCaps", "Problem", "Subproblem"]
+__all__ = [
+    "Cap",
+    "Constraints",
+    "Cost",
+    "Evaluation",
+    "Point",
+    "PowerCaps",
+    "Problem",
+    "Quantity",
+    "Subproblem",
+    "cost",
+]

@@ -140,11 +140,11 @@ class Constraints:
         coefficients = beamformers[self.entry_antenna, self.entry_user]
         return Point(coefficients, None if levels is None else self.by_antenna(levels))
 
-    def by_antenna(self, values: Floats) -> Floats | None:
+    def by_antenna(self, values: Floats, elsewhere: float = 0.0) -> Floats | None:
         """Values on `quantized`, as points and subproblems hold them: None without compression."""
         if not self.compressed:
             return None
-        dense = np.zeros(self.antennas)
+        dense = np.full(self.antennas, elsewhere)
         dense[self.quantized] = values
         return dense
 

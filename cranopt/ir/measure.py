@@ -1,70 +1,93 @@
 """What a point uses and whether it is feasible, whichever backend it came from."""
 
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
 import numpy as np
 
+from cranopt._arrays import Complexes, Floats, sums
 from cranopt.errors import InputError
+from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints, Point
-from cranopt.ir.terms import Usage
 
+NOTICEABLE = 1e-4  # share of a user's beam power below which a link does not count as active
 _NO_NOISE = np.zeros(0)
 
 
-class Meter:
-    """Measures points of one feasible set."""
+@dataclass(slots=True)
+class Usage:
+    """What a point transmits, and how well it meets the constraints."""
+
+    link_w: Floats
+    budget_w: Floats  # each station's power, then each cap's sum
+    signal_w: Floats  # (antennas,) without quantisation noise
+    noise_w: Floats  # (antennas,)
+    violation: float = math.inf  # worst relative miss of any constraint
+    active_stations: int = 0
+
+
+class Meter(Protocol):
+    """Measures points of one feasible set into `usage`, which the next call may overwrite."""
+
+    usage: Usage
+
+    def __call__(self, point: Point) -> Usage: ...
+
+
+class PlainMeter:
+    """A meter that needs no compiled code."""
+
+    usage: Usage
 
     def __init__(self, constraints: Constraints) -> None:
-        from cranopt._jit import arena
-        from cranopt._jit.lanes import WIDTH
-        from cranopt.backends.duality import workspace
-        from cranopt.mm.compiled import meter as audit
+        self._constraints, self._shapes = constraints, shapes_of(constraints)
+        self._limits = np.concatenate([constraints.max_power_w, constraints.caps.limits])
 
-        self._tally, self._constraints = audit.tally, constraints
-        lanes = workspace.padded(constraints.users)
-        self.ledger = ledger = arena.zeros(
-            audit.Ledger,
-            users=constraints.users,
-            fences=constraints.users + 1,
-            padded=lanes,
-            blocks=lanes // WIDTH,
-            antennas=constraints.antennas,
-            stations=constraints.stations,
-            links=len(constraints.link_user),
-            entries=len(constraints.entry_user),
-            pair=2 * WIDTH,
-            three=3,
-        )
-        audit.enter(
-            ledger,
-            constraints.channel,
-            constraints.sinr_targets,
-            constraints.max_power_w,
-            constraints.antenna_station,
-            constraints.entry_user,
-            constraints.entry_antenna,
-            constraints.entry_link,
-        )
-        noise_w = ledger.noise_w if constraints.compressed else None
-        self.usage = Usage(ledger.link_w, ledger.station_w, ledger.signal_w, noise_w)
-        self._shapes = (
-            constraints.entry_user.shape,
-            (constraints.antennas if constraints.compressed else 0,),
-        )
-
+    @np.errstate(all="ignore")
     def __call__(self, point: Point) -> Usage:
-        """Measure `point` into `usage`, which the next call overwrites."""
-        usage, coefficients = self.usage, np.asarray(point.coefficients, complex)
-        noise = (
-            _NO_NOISE if point.quantization_w is None else np.asarray(point.quantization_w, float)
+        constraints, (coefficients, given) = self._constraints, arrays_of(point, self._shapes)
+        beams, noise_w, powers = (
+            constraints.beamformers(point),
+            constraints.noise_w(point),
+            abs(coefficients) ** 2,
         )
-        if (coefficients.shape, noise.shape) != self._shapes:
-            raise InputError(
-                f"a point has coefficients and quantization_w of shapes {coefficients.shape} and "
-                f"{noise.shape}, where {self._shapes[0]} and {self._shapes[1]} are needed"
-            )
-        miss, usage.active_stations = self._tally(self.ledger, coefficients, noise)
-        if (ratio := self._constraints.max_signal_ratio) is not None and miss < np.inf:
-            used = usage.signal_w > 0
-            reached = usage.signal_w[used] / self.ledger.noise_w[used] / ratio[used]
-            miss = max(miss, reached.max(initial=0) - 1)
-        usage.violation = miss
+        link_w = sums(constraints.entry_link, powers, len(constraints.link_user)).astype(float)
+        usage = Usage(link_w, constraints.budget_use(point), signals.signal_w(beams), noise_w)
+        beam_w = sums(constraints.link_user, link_w, constraints.users)
+        noticed = link_w > NOTICEABLE * beam_w[constraints.link_user]
+        usage.active_stations = len(np.unique(constraints.link_station[noticed]))
+        reached = signals.sinr(constraints.channel, beams, noise_w) / constraints.sinr_targets
+        misses = np.concatenate([1 - reached, usage.budget_w / self._limits - 1])
+        sound = (given > 0) | ((given == 0) & (usage.signal_w[: len(given)] == 0))
+        if np.isfinite(misses).all() and sound.all():
+            usage.violation = max(float(misses.max()), ratio_miss(constraints, usage))
+        self.usage = usage
         return usage
+
+
+def shapes_of(constraints: Constraints) -> tuple[tuple[int, ...], ...]:
+    """The shapes that `arrays_of` gives for a point of this set."""
+    noise = constraints.by_antenna(np.zeros(1))
+    return constraints.entry_user.shape, (_NO_NOISE if noise is None else noise).shape
+
+
+def arrays_of(point: Point, shapes: tuple[tuple[int, ...], ...]) -> tuple[Complexes, Floats]:
+    """A point's coefficients and its quantisation noise, which is empty if it has none."""
+    coefficients = np.asarray(point.coefficients, complex)
+    noise = _NO_NOISE if point.quantization_w is None else np.asarray(point.quantization_w, float)
+    if (coefficients.shape, noise.shape) != shapes:
+        raise InputError(
+            f"a point has coefficients and quantization_w of shapes {coefficients.shape} and "
+            f"{noise.shape}, where {shapes[0]} and {shapes[1]} are needed"
+        )
+    return coefficients, noise
+
+
+def ratio_miss(constraints: Constraints, usage: Usage) -> float:
+    """The worst relative miss of a limit on the ratio of signal to quantisation noise."""
+    if constraints.max_signal_ratio is None:
+        return 0.0
+    used = usage.signal_w > 0
+    reached = usage.signal_w[used] / usage.noise_w[used] / constraints.max_signal_ratio[used]
+    return float(reached.max(initial=1) - 1)

@@ -1,32 +1,57 @@
-"""The problem IR: a feasible set and the true objective, as a list of terms."""
+"""The problem IR: variables, named caps and named costs. Nothing else states the problem."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, Ints, Mask
+from cranopt._arrays import Complexes, Floats, Ints, Mask, frozen, numeric, require
+from cranopt.errors import InputError
+from cranopt.ir import lowering, printing
+from cranopt.ir.bound import Bound, Majorizer
 from cranopt.ir.constraints import Constraints, Point
-from cranopt.ir.measure import Meter
+from cranopt.ir.costs import Cost, Term, as_cost, sampled
+from cranopt.ir.measure import PlainMeter
+from cranopt.ir.quantities import Cap, Field, Quantity, Receivers
 from cranopt.ir.subproblem import Subproblem
-from cranopt.ir.terms import Majorizer, Term, TransmitPower, Usage, Weights, span
-from cranopt.network import Network
-from cranopt.power.costs import Costs
+from cranopt.ir.variables import Variables
+from cranopt.network import Network, check_size
+from cranopt.power.model import PowerModel
+
+RESERVED = "rates", "candidates"  # constraints that every problem has, and that are not caps
+
+
+class Origin(NamedTuple):
+    """What was asked for, from which the problem can be built again for other rates or combiners.
+
+    A strategy may hand on something else, which `changed` names. Plans are verified on this.
+    """
+
+    strategy: "Callable[[Network, Floats, PowerModel], Problem]"
+    network: Network
+    target_mbps: Floats
+    power: PowerModel
+    added: tuple[tuple[Mapping[str, Cap], Mapping[str, Cost]], ...] = ()
+    changed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """A minimum-power problem, as `formulate` builds it. `print` shows its mathematics.
+    """A minimum-power problem, as `formulate` builds it. `print` shows all of it.
+
+    `subject_to` and `plus` give a new problem with more constraints or costs, which are written
+    with the quantities `transmit_w`, `antenna_w`, `received_w`, `active`, `clusters` and
+    `backhaul_mbps`.
 
     Attributes:
         strategy: name of the strategy that built it.
         network: the network it came from.
         target_mbps: (network users,) targets.
         served: the users with a positive rate. They are the users of `constraints`, in order.
-        constraints: the feasible set.
-        terms: the objective, without the power drawn when everything sleeps.
-        costs: the power model, laid over the network.
-        fixed_links: whether the strategy has chosen the links, leaving only the beams.
-        always_awake: whether stations draw their active power even when silent.
+        constraints: the convex part of the feasible set, as backends see it.
     """
 
     strategy: str
@@ -34,68 +59,168 @@ class Problem:
     target_mbps: Floats
     served: Ints
     constraints: Constraints
-    terms: tuple[Term, ...]
-    costs: Costs
-    fixed_links: bool = False
-    always_awake: bool = False
+    channel: Complexes  # of all users, after the combiners and with noise scaled to 1
+    variables: Variables
+    caps: Mapping[str, Cap]
+    costs: Mapping[str, tuple[Term, ...]]
+    capacity_mbps: Floats  # a link that carries more is flagged, whether or not that is a cap
+    lowered: lowering.Lowered
+    origin: Origin
+
+    @property
+    def transmit_w(self) -> Quantity:
+        """(stations,) radiated power, quantisation noise included."""
+        return quantity("transmit_w", self.network)
+
+    @property
+    def antenna_w(self) -> Quantity:
+        """(antennas,) the same for each transmit antenna."""
+        return quantity("antenna_w", self.network)
+
+    @property
+    def active(self) -> Quantity:
+        """(stations,) 1 for each that is awake."""
+        return quantity("active", self.network)
+
+    @property
+    def clusters(self) -> Quantity:
+        """(users, stations) 1 for each link in use."""
+        return quantity("clusters", self.network)
+
+    @property
+    def backhaul_mbps(self) -> Quantity:
+        """(stations,) the load of each backhaul link."""
+        return quantity("backhaul_mbps", self.network)
+
+    def received_w(self, toward: ArrayLike) -> Quantity:
+        """(receivers,) all that each hears of the stations, quantisation noise included.
+
+        `toward` is (receivers, transmit antennas) like `Network.channel`, or one such row.
+        """
+        channel, antennas = numeric("toward", toward, "iufc"), self.constraints.antennas
+        if channel.ndim not in (1, 2) or channel.shape[-1] != antennas or not channel.size:
+            raise InputError(
+                f"toward has shape {channel.shape}; it must be (receivers, {antennas}), with a "
+                "column for each transmit antenna"
+            )
+        check_size(channel.size // antennas, antennas)
+        require("toward", channel, abs(channel) < 1e15, "gains must be finite amplitudes")
+        receivers = Receivers(frozen(np.array(channel, complex, ndmin=2)))
+        return Quantity._of(Field("received_w", channel.shape[:-1], receivers))
+
+    def subject_to(self, /, **constraints: Cap) -> "Problem":
+        """This problem with more constraints, each named, such as `few=problem.active.sum() <= 9`.
+
+        A constraint is on powers, or on switches and rates. A lower limit on a power is refused.
+        """
+        for name, cap in constraints.items():
+            if not isinstance(cap, Cap):
+                raise InputError(
+                    f"constraint {name!r} must compare a quantity with <= or >=, such as "
+                    f"problem.active.sum() <= 9, not {cap!r:.40}"
+                )
+            self._check_part("constraint", name, [cap.quantity], [*RESERVED, *self.caps])
+        return self._adding(constraints, {})
+
+    def plus(self, /, **costs: Cost | Quantity | float) -> "Problem":
+        """This problem with more costs, each named: `ir.cost(curve, quantity)`, or plain watts."""
+        parts = {name: as_cost(value, f"cost {name!r}") for name, value in costs.items()}
+        for name, cost in parts.items():
+            self._check_part("cost", name, [part[1] for part in cost.parts], [*self.costs])
+        return self._adding({}, parts)
 
     @property
     def needs(self) -> frozenset[str]:
         """The capabilities that a backend must have to solve this."""
         wanted = {
-            "compression": self.constraints.compressed,
-            "convex-loads": any(
-                isinstance(t, TransmitPower) and not t.is_concave for t in self.terms
-            ),
+            "compression": len(self.variables.quantizers),
+            "convex-loads": not self.lowered.objective.load_bounds.is_concave,
             "backhaul-limits": self.constraints.max_signal_ratio is not None,
+            "power-caps": len(self.constraints.caps),
         }
         return frozenset(name for name, needed in wanted.items() if needed)
 
     def first_subproblem(self) -> Subproblem:
         """Least transmit cost, which also settles whether the constraints can be met."""
-        weights = Weights(self.constraints.stations)
-        for term in self.terms:
-            term.begin(self.constraints, weights)
-        return self._assemble(weights)
+        return self._bound.first
 
     def majorize(self, point: Point, majorizer: Majorizer) -> tuple[float, Subproblem]:
         """The smoothed objective at `point`, and the subproblem that bounds it from there.
 
         Up to a constant, the subproblem's cost lies above the smoothed objective and touches it.
         """
-        return self._majorize(Meter(self.constraints)(point), majorizer)
+        return self._bound(PlainMeter(self.constraints)(point), majorizer)
 
-    def _majorize(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Subproblem]:
-        constraints = self.constraints
-        weights, total = Weights(len(usage.station_w)), 0.0
-        for term in self.terms:
-            total += term.majorize(constraints, usage, majorizer, weights)
-        return total, self._assemble(weights)
+    @property
+    def counts_links(self) -> bool:
+        """Whether a cap or a cost is on `clusters`."""
+        quantities = [cap.quantity for cap in self.caps.values()]
+        quantities += [term.quantity for terms in self.costs.values() for term in terms]
+        return any("clusters" in each._names for each in quantities)
 
-    def _assemble(self, weights: Weights) -> Subproblem:
+    @cached_property
+    def _link_index(self) -> Ints:
+        """Where each link of `constraints` is in the network's flattened (users, stations)."""
         constraints = self.constraints
-        beams = weights.station[constraints.entry_station]
-        if weights.link is not None:
-            beams += weights.link[constraints.entry_link]
-        if weights.signal is not None:
-            beams += weights.signal[constraints.entry_antenna]
-        noise = weights.noise
-        if noise is not None:
-            noise = noise + weights.station[constraints.antenna_station]
-        return Subproblem(
-            constraints,
-            constraints.max_power_w,
-            beams,
-            noise,
-            weights.log,
-            weights.curvatures,
-            weights.knees_w,
-        )
+        return self.served[constraints.link_user] * constraints.stations + constraints.link_station
+
+    @cached_property
+    def _link_mbps(self) -> Floats:
+        """The data that each link of `constraints` puts on its station's backhaul."""
+        constraints, shares = self.constraints, self.variables.shares_data(self.network)
+        rates = self.target_mbps[self.served]
+        return rates[constraints.link_user] * shares[constraints.link_station]
+
+    @cached_property
+    def _bound(self) -> Bound:
+        links = self._link_index, self._link_mbps
+        return Bound(self.constraints, self.lowered.objective, self.network, *links)
 
     def _within(self, allowed: Mask) -> "Problem":
         """The same problem on fewer entries."""
-        constraints = replace(self.constraints, allowed=allowed & self.constraints.allowed)
-        return replace(self, constraints=constraints)
+        narrow = replace(self.constraints, allowed=allowed & self.constraints.allowed)
+        return replace(self, constraints=narrow)
+
+    def _check_part(
+        self, kind: str, name: str, quantities: list[Quantity], taken: list[str]
+    ) -> None:
+        if name in taken:
+            raise InputError(
+                f"the problem has a {kind} named {name!r} already; choose another name"
+            )
+        for field in (field for each in quantities for field in each._parts):
+            if field.receivers is None:
+                fits = field.shape == quantity(field.name, self.network).shape
+            else:
+                fits = field.receivers.channel.shape[1] == self.constraints.antennas
+            if not fits:
+                raise InputError(f"{kind} {name!r} uses {field.name} of a network of another size")
+
+    def _adding(self, caps: Mapping[str, Cap], costs: Mapping[str, Cost]) -> "Problem":
+        every_cap = {**self.caps, **caps}
+        terms = {n: sampled(n, cost, self._tops, every_cap.values()) for n, cost in costs.items()}
+        origin = self.origin._replace(added=(*self.origin.added, (caps, costs)))
+        return replace(self._restated(every_cap, {**self.costs, **terms}), origin=origin)
+
+    def _restated(
+        self, caps: Mapping[str, Cap], costs: Mapping[str, tuple[Term, ...]]
+    ) -> "Problem":
+        given = self.network, self.channel, self.target_mbps, self.variables
+        constraints, lowered = lowering.lower(*given, caps, costs)
+        return replace(self, constraints=constraints, lowered=lowered, caps=caps, costs=costs)
+
+    def _tops(self, field: Field) -> Floats:
+        """The most that each element of a field is expected to be."""
+        network = self.network
+        if field.name == "backhaul_mbps":
+            top, limits = (
+                self.variables.top_mbps(network, self.target_mbps),
+                network.backhaul_limit_mbps,
+            )
+            return np.minimum(np.full(network.stations, top), np.inf if limits is None else limits)
+        if field.name in ("active", "clusters"):
+            return self.variables.links.ravel() * 1.0 if field.shape[1:] else np.ones(field.shape)
+        return lowering.reach(field, network, self.constraints.max_power_w)
 
     def __repr__(self) -> str:
         constraints = self.constraints
@@ -105,25 +230,12 @@ class Problem:
         )
 
     def __str__(self) -> str:
-        constraints = self.constraints
-        noise, power = (" + Σₙ|hₖₙ|² qₙ²", " + Σₙ∈ₗ qₙ²") if constraints.compressed else ("", "")
-        rows = [
-            f"|hₖᴴwₖ|² ≥ γₖ (Σⱼ≠ₖ|hₖᴴwⱼ|²{noise} + σₖ²),   γ = {span(constraints.sinr_targets)}",
-            f"Pₗ = Σₖ‖wₗₖ‖²{power} ≤ {span(constraints.max_power_w)} W",
-            f"wₗₖ = 0 off the {len(constraints.link_user)} candidate links",
-        ]
-        if (limits := self.network.backhaul_limit_mbps) is not None:
-            rows.append(f"backhaul rate of station l ≤ {span(np.asarray(limits))} Mbit/s")
-        variables = f"{len(constraints.entry_user)} complex coefficients w"
-        variables += (
-            f" and {len(constraints.fed)} quantisation levels q" if constraints.compressed else ""
+        return printing.written(
+            self.strategy, self.network, self.constraints, self.caps, self.costs
         )
-        return "\n".join(
-            [
-                f"{self.strategy}: {constraints.users} users k, {constraints.stations} stations l, "
-                f"{constraints.antennas} antennas n",
-                "minimise    " + "\n          + ".join(map(str, self.terms)),
-                f"over        {variables}",
-                "subject to  " + "\n            ".join(rows),
-            ]
-        )
+
+
+def quantity(name: str, network: Network) -> Quantity:
+    """The plan's field of that name, whole."""
+    shapes = {"antenna_w": network.channel.shape[-1:], "clusters": network.candidates.shape}
+    return Quantity._of(Field(name, shapes.get(name, (network.stations,))))

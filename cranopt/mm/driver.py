@@ -12,9 +12,9 @@ from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError
 from cranopt.ir import Point, Problem
-from cranopt.ir.terms import Majorizer
+from cranopt.ir.bound import Majorizer
 from cranopt.mm.bounds import bound_at
-from cranopt.mm.steps import VERIFIED, Refusal, Stepper
+from cranopt.mm.steps import VERIFIED, Failure, Stepper
 from cranopt.mm.trace import Stop, Trace
 
 MAX_ITERATIONS, TOLERANCE = 100, 1e-5
@@ -53,7 +53,7 @@ def minimize(
         callback: called after each step; returning True stops the run.
 
     A step that fails, or that raises the objective, leaves the last verified point in place.
-    Backhaul limits under data sharing are not convex, so only `solve` enforces them.
+    Caps on switches and on shared data are not convex, so only `solve` enforces them.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must come from cranopt.formulate, not {type(problem).__name__}")
@@ -65,29 +65,28 @@ def minimize(
     tolerance = scalar("tolerance", tolerance, "non-negative")
     constraints = problem.constraints
     if not constraints.users:
-        silence = Point(
-            np.zeros(0, complex), np.zeros(constraints.antennas) if constraints.compressed else None
-        )
+        silence = Point(np.zeros(0, complex), constraints.by_antenna(np.zeros(0)))
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.CONVERGED, point=silence)
     if not constraints.reachable.all():
         message = "a user hears none of its candidate stations"
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 
     take_step = Stepper(constraints, backend)
-    usage, majorize = take_step.measure.usage, bound_at(take_step.measure, problem, majorizer)
+    meter = take_step.measure
+    majorize = bound_at(meter, problem, majorizer)
     subproblem, best, objective, active = problem.first_subproblem(), None, math.inf, 0
     if start is not None:
-        if take_step.measure(start).violation == math.inf:
+        if meter(start).violation == math.inf:
             raise InputError("start must be finite, with quantisation noise wherever it has signal")
         value, subproblem = majorize()
-        if usage.violation <= VERIFIED:
-            best, objective, active = start, value, usage.active_stations
+        if meter.usage.violation <= VERIFIED:
+            best, objective, active = start, value, meter.usage.active_stations
     objectives: list[float] = []
     counts: list[int] = []
     reason, message = Stop.ITERATION_LIMIT, ""
     for iteration in range(iterations):
         point = take_step(subproblem)
-        if isinstance(point, Refusal):
+        if isinstance(point, Failure):
             reason, message = (
                 point.reason if best is None else Stop.SOLVER_FAILED,
                 point.message,
@@ -96,7 +95,7 @@ def minimize(
         value, subproblem = majorize()
         gain = objective - value
         if gain >= 0:
-            best, objective, active = point, value, usage.active_stations
+            best, objective, active = point, value, meter.usage.active_stations
         elif -gain > _SOLVER_NOISE * abs(objective):
             reason = Stop.NO_DESCENT
             message = (

@@ -7,29 +7,26 @@ from cranopt.ir import Constraints, Point
 
 def repair(constraints: Constraints, point: Point) -> Point:
     """The least powers along the same beams that meet every target, or else `point` itself."""
-    beams, noise = constraints.beamformers(point), point.quantization_w
-    if not (np.isfinite(beams).all() and (noise is None or np.isfinite(noise).all())):
+    beams, noise = constraints.beamformers(point), constraints.noise_w(point)
+    if not (np.isfinite(beams).all() and np.isfinite(noise).all()):
         return point
     heard = abs(constraints.channel @ beams) ** 2
     coupling = -heard
     np.fill_diagonal(coupling, heard.diagonal() / constraints.sinr_targets)
     powers, gain = abs(beams) ** 2, abs(constraints.channel) ** 2
-    if noise is not None:
-        noise = np.where(
-            constraints.allowed.any(0), np.maximum(noise, 1e-12 * powers.sum(1) + 1e-100), 0
-        )
+    quantized = constraints.quantized
+    noise[quantized] = np.maximum(noise, 1e-12 * powers.sum(1) + 1e-100)[quantized]
     for _ in range(100):
-        level = np.ones(constraints.users) if noise is None else 1 + gain @ noise
         try:
-            scales = np.linalg.solve(coupling, level)
+            scales = np.linalg.solve(coupling, 1 + gain @ noise)
         except np.linalg.LinAlgError:
             return point
         if not ((scales > 0) & (scales < 1e12)).all():
             return point
-        if noise is None or constraints.max_signal_ratio is None:
+        if constraints.max_signal_ratio is None:
             break
         least = powers @ scales / constraints.max_signal_ratio
         if (least <= noise * (1 + 1e-9)).all():
             break
         noise = np.maximum(noise, least)
-    return Point(point.coefficients * np.sqrt(scales)[constraints.entry_user], noise)
+    return constraints.point(beams * np.sqrt(scales), noise)

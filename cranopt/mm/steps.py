@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from cranopt.backends.base import Backend, Solution
+import numpy as np
+
+from cranopt.backends.base import Backend, Solution, Solver, is_compiled
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
-from cranopt.ir.measure import Meter
+from cranopt.ir.measure import Meter, PlainMeter
 from cranopt.mm.repair import repair
 from cranopt.mm.trace import Stop
 
@@ -14,7 +16,7 @@ _EXACT = 1e-8
 _WIDEST_MARGIN = 0.02
 
 
-class Refusal(NamedTuple):
+class Failure(NamedTuple):
     """Why a step gave no point."""
 
     reason: Stop
@@ -25,33 +27,54 @@ class Stepper:
     """Solves subproblems of one feasible set, and passes on only verified points."""
 
     def __init__(self, constraints: Constraints, backend: Backend) -> None:
-        self.constraints, self.name, self.measure = constraints, backend.name, Meter(constraints)
+        self.constraints, self.name = constraints, backend.name
+        self.measure: Meter = _meter(constraints, backend)
         self.solver = backend.prepare(constraints)
         self.margin = 0.0  # kept from step to step, since a solver's slack is much the same
 
-    def __call__(self, subproblem: Subproblem) -> Point | Refusal:
+    def __call__(self, subproblem: Subproblem) -> Point | Failure:
         """A verified point, which is then the last that `measure` has seen."""
+        constraints = self.constraints
         if self.margin:
+            lowered_w, caps = constraints.max_power_w * (1 - self.margin), constraints.caps
             subproblem = subproblem._replace(
-                max_power_w=self.constraints.max_power_w * (1 - self.margin)
+                max_power_w=lowered_w, cap_limits=caps.limits * (1 - self.margin) if caps else None
             )
-        solution = self.solver(subproblem)
-        if not isinstance(solution, Solution):
-            raise InputError(f"backend {self.name!r} must return a Solution, not {solution!r:.60}")
-        if solution.status != "solved" or (point := solution.point) is None:
+        solution = checked_solution(self.solver, subproblem, self.name)
+        if (point := solution.point) is None:
             empty = solution.status == "infeasible" and not self.margin
-            message = f"backend {self.name!r}: {solution.message or solution.status}"
-            return Refusal(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
+            message = f"backend {self.name!r}: {solution.message}"
+            return Failure(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
         if (miss := self.measure(point).violation) <= _EXACT:
             return point
-        if (usage := self.measure(mended := repair(self.constraints, point))).violation <= VERIFIED:
+        if (usage := self.measure(mended := repair(constraints, point))).violation <= VERIFIED:
             return mended
-        overshoot = (usage.station_w / self.constraints.max_power_w).max() - 1
+        limits = np.concatenate([constraints.max_power_w, constraints.caps.limits])
+        overshoot = (usage.budget_w / limits).max() - 1
         if self.measure(point).violation <= VERIFIED:
             return point
         if overshoot > VERIFIED and (wider := 2 * (self.margin + overshoot)) < _WIDEST_MARGIN:
             self.margin = wider
             return self(subproblem)
-        return Refusal(
+        return Failure(
             Stop.SOLVER_FAILED, f"backend {self.name!r} missed a constraint by {miss:.1e}"
         )
+
+
+def checked_solution(solver: Solver, subproblem: Subproblem, name: str) -> Solution:
+    """A backend's answer, which has a point if and only if it is "solved"."""
+    solution = solver(subproblem)
+    if not isinstance(solution, Solution):
+        raise InputError(f"backend {name!r} must return a Solution, not {solution!r:.60}")
+    if solution.status == "solved" and solution.point is not None:
+        return solution
+    status = "infeasible" if solution.status == "infeasible" else "failed"
+    return solution._replace(status=status, point=None, message=solution.message or solution.status)
+
+
+def _meter(constraints: Constraints, backend: Backend) -> Meter:
+    if not is_compiled(backend):
+        return PlainMeter(constraints)
+    from cranopt.mm.compiled.meter import CompiledMeter
+
+    return CompiledMeter(constraints)

@@ -28,7 +28,7 @@ class Trace:
     """One entry per MM step.
 
     Attributes:
-        objectives: the smoothed objective after each subproblem, in watts, without sleep power.
+        objectives: the smoothed objective after each subproblem, in watts, without constant costs.
         active_stations: stations that carry a noticeable share of some user's beam.
         stop_reason: why the steps ended.
         message: details, when they ended early.

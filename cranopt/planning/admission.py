@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._arrays import Floats
-from cranopt.network import Network
-from cranopt.plan import Plan, Status
-from cranopt.planning import capacity, combiners
-from cranopt.planning.feasibility import judge, largest_scale
-from cranopt.planning.pipeline import plan_for
-from cranopt.planning.request import Request
-from cranopt.planning.stages import NATIVE
+from cranopt.ir import Problem
+from cranopt.ir.problem import Origin
+from cranopt.mm.trace import Stop
+from cranopt.plan import Plan
+from cranopt.planning import combiners
+from cranopt.planning.methods import plan_for
+from cranopt.planning.scaling import diagnosing, largest_scale
+from cranopt.stages.feasibility import examine
+from cranopt.stages.run import Request
 from cranopt.stages.watch import Progress, Watch
+from cranopt.strategies.formulating import from_origin
 
 _SWAP_TRIALS, _OVERTIME_S = 400, 0.15
 
@@ -21,77 +24,81 @@ _SWAP_TRIALS, _OVERTIME_S = 400, 0.15
 class Attempt(NamedTuple):
     rates_mbps: Floats
     works: bool
-    blamed: tuple[int, ...]
+    blamed: tuple[int, ...] = ()
     plan: Plan | None = None  # where it took one to know
+    undecided: bool = False  # no solver could say, so it is no sign that the rates are too high
 
 
-def is_costly(network: Network) -> bool:
+def is_costly(problem: Problem) -> bool:
     """Whether an `attempt` may take a search of its own, not just one convex solve."""
-    return network.backhaul_limit_mbps is not None or combiners.is_free(network)
+    lowered, origin = problem.lowered, problem.origin
+    counted = lowered.count_caps or lowered.rate_caps or origin.changed
+    return bool(counted) or combiners.is_free(origin.network)
 
 
-def attempt(network: Network, rates_mbps: Floats, request: Request) -> Attempt:
-    """Whether `solve` would find a plan for these rates, backhaul limits included."""
+def attempt(origin: Origin, rates_mbps: Floats, request: Request) -> Attempt:
+    """Whether `solve` would find a plan for these rates, caps on counts included."""
     request.watch.tick(Progress("diagnosis", 0.0))
-    problem = request.formulate(combiners.reach(network, rates_mbps, request), rates_mbps)
-    verdict = judge(problem)
-    if verdict.status != Status.FEASIBLE or not (
-        capacity.is_counted(problem) or combiners.is_free(network)
-    ):
-        return Attempt(rates_mbps, verdict.status == Status.FEASIBLE, verdict.users)
+    problem = from_origin(combiners.reach(origin._replace(target_mbps=rates_mbps), request))
+    found = examine(problem, diagnosing(request), request.backend)
+    if (refusal := found.refusal) is not None:
+        return Attempt(rates_mbps, False, refusal.users, None, refusal.stop == Stop.SOLVER_FAILED)
+    convex = not (problem.lowered.count_caps or problem.origin.changed)
+    if found.convex is not None and convex and not combiners.is_free(origin.network):
+        return Attempt(rates_mbps, True)
     # Admission must end with a plan, so out of time it still gets a moment for each attempt.
     watch = Watch(_OVERTIME_S, None) if request.watch.stop else request.watch.aside()
-    plan = plan_for(problem, replace(request, method="mm", backend=NATIVE, watch=watch))
+    plan = plan_for(problem, replace(request, method="mm", backend=found.backend, watch=watch))
     return Attempt(rates_mbps, plan.found, plan.blamed_users, plan)
 
 
-def feasible_scale(
-    network: Network, rates_mbps: Floats, request: Request, too_much: float, precision: float
-) -> float:
+def feasible_scale(origin: Origin, request: Request, too_much: float, precision: float) -> float:
     """The largest multiple of the rates, below `too_much`, for which a plan was found."""
 
     def works(rates: Floats) -> bool:
-        return not request.watch.stop and attempt(network, rates, request).works
+        return not request.watch.stop and attempt(origin, rates, request).works
 
-    return largest_scale(works, network, rates_mbps, too_much, precision)
+    return largest_scale(works, origin.network, origin.target_mbps, too_much, precision)
 
 
-def admit(network: Network, rates_mbps: Floats, request: Request) -> Attempt:
-    """An attempt that works, with the rates of as few users as could be found set to zero.
+def admit(problem: Problem, request: Request) -> tuple[Attempt, list[int]]:
+    """An attempt with as few rates as could be found set to zero, and the users left in doubt.
 
     Drops the user most to blame until the rest fit, takes back whoever then fits, and tries to
     trade one admitted user for two rejected ones. Out of time, it drops a quarter at once.
     """
-    best, watch, trials = attempt(network, rates_mbps, request), request.watch, 0
-    while not best.works:
+    origin, rates_mbps = problem.origin, problem.origin.target_mbps
+    best, watch, trials = attempt(origin, rates_mbps, request), request.watch, 0
+    while not best.works and best.rates_mbps.any():
         rates = best.rates_mbps.copy()
         count = 1 + np.count_nonzero(rates) // 4 if watch.stop else 1
         rates[list(best.blamed[:count]) or np.argsort(-rates, kind="stable")[:count]] = 0
-        best = attempt(network, rates, request)
+        best = attempt(origin, rates, request)
 
-    def filled(start: Attempt, waiting: list[int]) -> tuple[Attempt, list[int]]:
+    def filled(start: Attempt, waiting: list[int]) -> tuple[Attempt, list[int], set[int]]:
         nonlocal trials
-        rivals: list[int] = []
+        rivals, undecided = list[int](), set[int]()
         for user in (user for user in waiting if not watch.stop):
             rates = start.rates_mbps.copy()
             rates[user], trials = rates_mbps[user], trials + 1
-            trial = attempt(network, rates, request)
+            trial = attempt(origin, rates, request)
             start = trial if trial.works else start
             rivals += trial.blamed
-        return start, rivals
+            undecided |= {user} if trial.undecided else set()
+        return start, rivals, undecided
 
     def rejected() -> list[int]:
         order = np.argsort(rates_mbps, kind="stable")
         return [int(user) for user in order if best.rates_mbps[user] < rates_mbps[user]]
 
-    best, rivals = filled(best, rejected())
-    queue, trials = list(dict.fromkeys([*rivals, *range(network.users)])), 0
-    budget = _SWAP_TRIALS // (20 if is_costly(network) else 1)
+    best, rivals, doubtful = filled(best, rejected())
+    queue, trials = list(dict.fromkeys([*rivals, *range(len(rates_mbps))])), 0
+    budget = _SWAP_TRIALS // (20 if is_costly(problem) else 1)
     while queue and len(waiting := rejected()) > 1 and trials < budget and not watch.stop:
         if best.rates_mbps[leaving := queue.pop(0)]:
             without = best.rates_mbps.copy()
             without[leaving] = 0
-            traded, _ = filled(Attempt(without, True, ()), waiting)
+            traded, _, undecided = filled(Attempt(without, True), waiting)
             if np.count_nonzero(traded.rates_mbps) > np.count_nonzero(best.rates_mbps):
-                best = traded
-    return best
+                best, doubtful = traded, undecided
+    return best, sorted(doubtful)

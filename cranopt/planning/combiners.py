@@ -6,17 +6,19 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.errors import InputError
-from cranopt.ir import Problem
-from cranopt.mm.design import assess
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.problem import Origin
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
 from cranopt.plan import Plan, Status
-from cranopt.planning import capacity
-from cranopt.planning.feasibility import judge, largest_scale
-from cranopt.planning.pipeline import plan_for
-from cranopt.planning.request import Request
+from cranopt.planning.methods import plan_for
+from cranopt.planning.scaling import diagnosing, largest_scale
+from cranopt.stages import counting
+from cranopt.stages.feasibility import Finding, examine
+from cranopt.stages.run import Request
 from cranopt.stages.watch import Progress
-from cranopt.strategies import strongest_combiners
+from cranopt.strategies.base import with_combiners
+from cranopt.strategies.formulating import from_origin
 
 _ROUNDS, _LEAST_GAIN_W = 12, 0.01
 
@@ -40,44 +42,48 @@ def mmse(network: Network, beamformers: Complexes, quantization_w: Floats | None
     return np.where(best.any(1, keepdims=True), best, network.combiners)
 
 
-def reach(network: Network, rates_mbps: Floats, request: Request) -> Network:
-    """The network with combiners under which the rates are feasible, or come as close as found."""
-    if not is_free(network):
-        return network
-    tuned, reached = network.replace(combiners=strongest_combiners(network)), 0.0
+def reach(origin: Origin, request: Request) -> Origin:
+    """With combiners under which the rates are feasible, or come as close as was found."""
+    if not is_free(origin.network):
+        return origin
+    tuned, reached, rates_mbps = with_combiners(origin.network), 0.0, origin.target_mbps
 
     def works(rates: Floats) -> bool:
-        return judge(request.formulate(tuned, rates)).status == Status.FEASIBLE
+        return _examined(origin, tuned, rates, request).convex is not None
 
     for _ in range(3 * _ROUNDS):
         if works(rates_mbps) or request.watch.tick(Progress("diagnosis", 0.0)):
             break
-        if (scale := largest_scale(works, network, rates_mbps, 1.0, 5e-3)) <= reached * 1.005:
+        if (scale := largest_scale(works, tuned, rates_mbps, 1.0, 5e-3)) <= reached * 1.005:
             break
-        verdict, reached = judge(request.formulate(tuned, scale * rates_mbps)), scale
-        assert verdict.point is not None
-        design = assess(verdict.problem, verdict.point)
-        beams = np.zeros((len(design.beamformers), network.users), complex)
-        beams[:, verdict.problem.served] = design.beamformers
-        tuned = tuned.replace(combiners=mmse(tuned, beams, design.quantization_w))
-    return tuned
+        found, reached = _examined(origin, tuned, scale * rates_mbps, request), scale
+        assert found.convex is not None and found.point is not None
+        at = Evaluation._at(found.convex, found.point)
+        tuned = tuned.replace(combiners=mmse(tuned, at.beamformers, at._noise_w))
+    return origin._replace(network=tuned)
 
 
-def alternate(network: Network, rates_mbps: Floats, request: Request, earlier: Plan | None) -> Plan:
+def _examined(origin: Origin, network: Network, rates_mbps: Floats, request: Request) -> Finding:
+    problem = from_origin(origin._replace(network=network, target_mbps=rates_mbps))
+    first = request.backend if request.method == "mm" else diagnosing(request)
+    return examine(problem, first, request.backend)
+
+
+def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
     """Solve, update the combiners, and solve again from that plan while it gains."""
     if request.method == "exact":
         raise InputError("method 'exact' needs fixed combiners; give the network its combiners")
-    tuned = reach(network, rates_mbps, request)
+    tuned = reach(origin, request).network
     if earlier is not None and earlier.combiners is not None:
-        warm = network.replace(combiners=earlier.combiners)
-        if judge(request.formulate(warm, rates_mbps)).status == Status.FEASIBLE:
+        warm = tuned.replace(combiners=earlier.combiners)
+        if _examined(origin, warm, origin.target_mbps, request).convex is not None:
             tuned = warm
-    best = plan_for(request.formulate(tuned, rates_mbps), request, earlier)
-    if best.status == Status.INFEASIBLE and not _hopeless(request.formulate(tuned, rates_mbps)):
+    best = plan_for(problem := from_origin(origin._replace(network=tuned)), request, earlier)
+    if best.status == Status.INFEASIBLE and not _hopeless(problem, origin.network):
         message = f"with the best combiners found, {best.message}; others are not ruled out"
         best = replace(best, status=Status.FAILED, stop_reason=Stop.NOT_FOUND, message=message)
     if request.method != "mm" and best.total_power_w is not None:  # never worse than "mm"
-        plain = alternate(network, rates_mbps, replace(request, method="mm"), None)
+        plain = alternate(origin, replace(request, method="mm"), None)
         if plain.total_power_w is not None and plain.total_power_w < best.total_power_w:
             best = replace(plain, method=best.method, stop_reason=best.stop_reason)
     brief = replace(request, effort=request.effort / 4)
@@ -85,21 +91,25 @@ def alternate(network: Network, rates_mbps: Floats, request: Request, earlier: P
         if best.beamformers is None or best.total_power_w is None or request.watch.stop:
             break
         tuned = tuned.replace(combiners=mmse(tuned, best.beamformers, best.quantization_w))
-        plan = plan_for(request.formulate(tuned, rates_mbps), brief, best)
+        plan = plan_for(from_origin(origin._replace(network=tuned)), brief, best)
         gain = -np.inf if plan.total_power_w is None else best.total_power_w - plan.total_power_w
         if gain > 0:
             best = replace(plan, trace=best.trace)
         if gain < _LEAST_GAIN_W:
             break
-    return replace(best, network=network, stop_reason=request.watch.stop or best.stop_reason)
+    return replace(best, network=origin.network, stop_reason=request.watch.stop or best.stop_reason)
 
 
-def _hopeless(problem: Problem) -> bool:
-    """Whether the backhaul is too small, or a user misses its target alone at every link's best."""
-    constraints = problem.constraints
-    amplitudes = (
-        np.sqrt(problem.network.link_snr()[problem.served] * constraints.max_power_w)
-        * constraints.links
+def _hopeless(problem: Problem, free: Network) -> bool:
+    """Whether counting rules the targets out, or a user misses its own even alone at its best.
+
+    A strategy may choose links by the combiners, so here each user has all its candidates.
+    """
+    constraints, links = problem.constraints, free.candidates | problem.variables.links
+    amplitudes = np.sqrt(free.link_snr() * constraints.max_power_w) * links
+    if (amplitudes[problem.served].sum(1) ** 2 < constraints.sinr_targets).any():
+        return True
+    return not problem.origin.changed and any(
+        counting.crowded(problem, cap) or (counting.least_values(problem, cap) > cap.allowed).any()
+        for cap in problem.lowered.count_caps
     )
-    weak = amplitudes.sum(1) ** 2 < constraints.sinr_targets
-    return bool(weak.any()) or capacity.crowded(problem) is not None

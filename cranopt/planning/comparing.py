@@ -8,7 +8,8 @@ from cranopt.errors import InputError
 from cranopt.network import Network
 from cranopt.plan import Plan
 from cranopt.planning.solving import solve
-from cranopt.strategies import BUILT_IN, checked_rates
+from cranopt.strategies import BUILT_IN
+from cranopt.strategies.formulating import checked_rates
 
 
 def compare(network: Network, rate_mbps: ArrayLike, **options: Any) -> dict[str, Plan]:

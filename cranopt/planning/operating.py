@@ -10,9 +10,11 @@ from cranopt.errors import InputError
 from cranopt.network import Network
 from cranopt.plan import Plan
 from cranopt.planning import admission
-from cranopt.planning.solving import request_for, solve
+from cranopt.planning.methods import request_for
+from cranopt.planning.solving import solve
 from cranopt.power.catalog import PowerChoice
-from cranopt.strategies import MAX_BITS_PER_HZ, Strategy, checked_rates
+from cranopt.strategies import Strategy
+from cranopt.strategies.formulating import MAX_BITS_PER_HZ, checked_rates, origin_of
 
 _GRID, _REFINEMENTS = 12, 3
 
@@ -32,7 +34,8 @@ def max_rate(
     """
     shares = _profile(network, profile)
     top = 0.999 * MAX_BITS_PER_HZ * network.bandwidth_hz / 1e6 / shares.max()
-    return admission.feasible_scale(network, shares, request_for(strategy, power=power), top, 1e-4)
+    origin = origin_of(network, 0.0, strategy, power)._replace(target_mbps=shares)
+    return admission.feasible_scale(origin, request_for(), top, 1e-4)
 
 
 def most_efficient(network: Network, profile: ArrayLike = 1.0, **options: Any) -> Plan:

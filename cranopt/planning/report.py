@@ -1,18 +1,22 @@
 """Plans, checked and filled in from the beamformers with nothing but NumPy."""
 
 import sys
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from cranopt import majorizers
 from cranopt._version import __version__
-from cranopt.ir import Problem
-from cranopt.mm.design import OVERLOAD, Design
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.counts import tolerated
 from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, Status
-from cranopt.strategies import effective_channel
+from cranopt.planning import verifying
+from cranopt.planning.shadow_prices import shadow_prices
+from cranopt.stages import blame
+from cranopt.stages.branch_and_bound.proof import GAP_W
+from cranopt.stages.run import Refusal, Run
 
-PROMISE = 1e-6
 _LIBRARIES = {
     "cvxpy": ("cvxpy", "scs", "clarabel"),
     "mosek": ("mosek",),
@@ -33,63 +37,95 @@ def versions(backend: str) -> dict[str, str]:
     return found
 
 
-def figures(problem: Problem, design: Design) -> dict[str, Any]:
-    """The fields of a plan that follow from its beamformers, or those of a failure."""
-    network, served, costs = problem.network, problem.served, problem.costs
-    beamformers = np.zeros((len(design.beamformers), network.users), complex)
-    beamformers[:, served] = design.beamformers
-    channel = effective_channel(network)
-    heard = abs(channel @ beamformers) ** 2
-    wanted = heard.diagonal().copy()
-    np.fill_diagonal(heard, 0)
-    noise = 1 if design.quantization_w is None else 1 + abs(channel) ** 2 @ design.quantization_w
-    sinr = wanted / (heard.sum(1) + noise)
-    misses = np.r_[
-        1 - sinr[served] / problem.constraints.sinr_targets,
-        design.transmit_w / costs.max_power_w - 1,
-    ]
-    if not misses.max() <= PROMISE:
-        message = f"the best point misses a constraint by {misses.max():.1e} when recomputed"
-        return {"status": Status.FAILED, "stop_reason": Stop.SOLVER_FAILED, "message": message}
-    clusters = np.zeros((network.users, network.stations), bool)
-    clusters[served] = design.links
-    bits = np.log1p(sinr / 10 ** (network.snr_gap_db / 10)) / np.log(2)
-    combiners = network.combiners
+def plan_of(run: Run) -> Plan:
+    """What a finished run comes to. Its beams are checked once more, as the caller asked."""
+    problem, request, origin = run.problem, run.request, run.problem.origin
+    blank = Plan(
+        status=Status.FAILED,
+        stop_reason=request.watch.stop or run.stop,
+        network=origin.network,
+        target_mbps=origin.target_mbps,
+        strategy=problem.strategy,
+        method=request.method,
+        backend=request.backend.name,
+        majorizer=majorizers.name_of(request.majorizer),
+        versions=versions(request.backend.name),
+        trace=run.trace and replace(run.trace, point=None),
+        lower_bound_w=run.bound_w,
+    )
+    if run.refusal is not None or run.best is None or run.best._excess:
+        return _refused(blank, problem, run.refusal or _not_found(run))
+    final = Evaluation(verifying.as_asked(problem), run.best.beamformers, run.best._noise_w)
+    if final.violations:
+        return _refused(blank, problem, _unverified(problem, final))
+    notes, status = list(run.notes), Status.FEASIBLE
+    if run.bound_w is not None:
+        blank = replace(blank, lower_bound_w=min(run.bound_w, final.total_power_w))
+        status = Status.OPTIMAL if run.best.total_power_w - run.bound_w <= GAP_W else status
+        claim = "'optimal' and the bound hold" if status == Status.OPTIMAL else "the bound holds"
+        notes += verifying.scope(problem, claim)
+    combiners = final._problem.network.combiners
     if combiners is not None:
         combiners = combiners / np.linalg.norm(combiners, axis=1, keepdims=True)
-    silent, everyone = np.zeros(network.stations), np.ones(network.stations, bool)
-    waking_w = sum(costs.price(silent, silent, everyone)) - sum(
-        costs.price(silent, silent, design.awake)
+    return replace(
+        blank,
+        status=status,
+        message="; ".join(notes),
+        beamformers=final.beamformers,
+        quantization_w=final._noise_w if len(problem.variables.quantizers) else None,
+        combiners=combiners,
+        total_power_w=final.total_power_w,
+        costs_w=final.costs_w,
+        sleep_power_w=final.costs_w["sleep"],
+        activation_power_w=final.costs_w["activation"],
+        load_power_w=final.costs_w["load"],
+        backhaul_power_w=final.costs_w["backhaul"],
+        all_awake_power_w=final._all_awake_w,
+        transmit_w=final.transmit_w,
+        sinr=final.sinr,
+        rates_mbps=final.rates_mbps,
+        backhaul_mbps=final.backhaul_mbps,
+        active=final.active,
+        clusters=final.clusters,
+        overloaded=final.backhaul_mbps > tolerated(problem.capacity_mbps),
+        shadow_prices=shadow_prices(problem, run.best),
     )
-    return {
-        "beamformers": beamformers,
-        "quantization_w": design.quantization_w,
-        "combiners": combiners,
-        "total_power_w": design.total_w,
-        "sleep_power_w": design.breakdown.sleep_w,
-        "activation_power_w": design.breakdown.activation_w,
-        "load_power_w": design.breakdown.load_w,
-        "backhaul_power_w": design.breakdown.backhaul_w,
-        "all_awake_power_w": design.total_w + waking_w,
-        "transmit_w": design.transmit_w,
-        "sinr": sinr,
-        "rates_mbps": bits * network.bandwidth_hz / 1e6,
-        "backhaul_mbps": design.backhaul_mbps,
-        "active": design.awake,
-        "clusters": clusters,
-        "overloaded": design.backhaul_mbps > costs.capacity_mbps * OVERLOAD,
-    }
 
 
-def blank(problem: Problem, method: str, backend: str, majorizer: str) -> Plan:
-    """A plan that says only what was asked."""
-    return Plan(
-        status=Status.FAILED,
-        stop_reason=Stop.NOT_FOUND,
-        network=problem.network,
-        target_mbps=problem.target_mbps,
-        strategy=problem.strategy,
-        method=method,
-        backend=backend,
-        majorizer=majorizer,
+def _refused(blank: Plan, problem: Problem, refusal: Refusal) -> Plan:
+    notes = verifying.scope(problem, "that holds") if refusal.status == Status.INFEASIBLE else []
+    return replace(
+        blank,
+        status=refusal.status,
+        stop_reason=refusal.stop,
+        message="; ".join([refusal.message, *notes]),
+        blamed_users=refusal.users,
+        blamed_stations=refusal.stations,
+        blamed_constraints=refusal.constraints,
     )
+
+
+def _not_found(run: Run) -> Refusal:
+    stop, closest = run.request.watch.stop or Stop.NOT_FOUND, run.best
+    if closest is None:
+        names = tuple(cap.name for cap in run.problem.lowered.rate_caps)
+        message = (
+            f"no split of {blame.caps_named(names)} over the antennas was found that meets the "
+            "targets, and none is ruled out"
+        )
+        return Refusal(Status.FAILED, stop, message, constraints=names)
+    worst = ", ".join(f"{over.max():.4g}" for over in closest._overs.values())
+    message = (
+        f"no choice of stations and links within {blame.caps_named(list(closest._overs))} was "
+        f"found, and none is ruled out; the closest misses by {worst}"
+    )
+    return Refusal(Status.FAILED, stop, message, *blame.for_misses(run.problem, closest))
+
+
+def _unverified(problem: Problem, final: Evaluation) -> Refusal:
+    missed = ", ".join(f"{name} by {over:.3g}" for name, over in final.violations.items())
+    message = f"the best beams miss {missed} when recomputed"
+    if changed := problem.origin.changed:
+        message += f" as asked: the strategy solved with its own {', '.join(changed)}"
+    stop = Stop.NOT_FOUND if changed else Stop.SOLVER_FAILED
+    return Refusal(Status.FAILED, stop, message, constraints=tuple(final.violations))

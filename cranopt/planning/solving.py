@@ -2,35 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt import majorizers
-from cranopt._arrays import Floats, scalar, whole
-from cranopt.backends import registry
 from cranopt.backends.base import Backend
-from cranopt.errors import InputError, unknown_name
-from cranopt.ir.terms import Majorizer
+from cranopt.errors import InputError, named
+from cranopt.ir import Problem
+from cranopt.ir.bound import Majorizer
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
-from cranopt.plan import Plan
+from cranopt.plan import Plan, Status
 from cranopt.planning import admission, combiners
-from cranopt.planning.feasibility import named
-from cranopt.planning.pipeline import plan_for
-from cranopt.planning.request import METHODS, Request
-from cranopt.power import catalog
+from cranopt.planning.methods import plan_for, request_for
 from cranopt.power.catalog import PowerChoice
-from cranopt.stages.watch import Progress, Watch
-from cranopt.strategies import Strategy, checked_rates
+from cranopt.stages.run import Request
+from cranopt.stages.watch import Progress
+from cranopt.strategies import Strategy
+from cranopt.strategies.formulating import formulate, from_origin
 
 
 def solve(
-    network: Network,
-    rate_mbps: ArrayLike,
+    network: Network | Problem,
+    rate_mbps: ArrayLike | None = None,
     *,
-    strategy: Strategy | str = "data-sharing",
+    strategy: Strategy | str | None = None,
     method: str = "search",
     power: PowerChoice = None,
     backend: Backend | str = "duality",
@@ -46,14 +44,15 @@ def solve(
     """Find the lowest-power way to give every user its rate.
 
     Args:
-        network: the network.
+        network: the network, or a `Problem`, which brings its own rates, strategy and power model.
         rate_mbps: one target, or one per user. A user with rate zero is left unserved.
-        strategy: "data-sharing", "compression", "single-bs", "per-cell-comp", or a function.
+        strategy: "data-sharing" (the default), "compression", "single-bs", "per-cell-comp", or a
+            function.
         method: "mm" is the paper's reweighting. "search" goes on from there over stations and
             links. "exact" goes on from that to a proof, for data sharing.
         power: a `PowerModel`, one part of it, or a built-in name. Default: the paper's.
-        backend: who solves the MM steps and the final plan. Choosing the support, the search and
-            proofs always run on the native kernels.
+        backend: who solves the convex problems. The search and proofs run on the native kernels,
+            and leave it the MM steps and the final plan.
         majorizer: the stand-in for "power > 0" in the MM steps.
         seed: of the search. The same input and seed give the same plan.
         effort: multiplies the search's budget of evaluations.
@@ -65,101 +64,87 @@ def solve(
 
     Targets that cannot be met give a plan with status `infeasible`, not an exception.
     """
-    rates = checked_rates(network, rate_mbps)
     request = request_for(
-        strategy,
-        method,
-        power,
-        backend,
-        majorizer,
-        seed,
-        effort,
-        time_limit_s,
-        max_iterations,
-        progress,
+        method, backend, majorizer, seed, effort, time_limit_s, max_iterations, progress
     )
-    _check_warm_start(warm_start, network, rates, request)
-    plan = run(network, rates, request, warm_start)
-    if plan.found or plan.stop_reason == Stop.SOLVER_FAILED:
+    problem = problem_for(network, rate_mbps, strategy, power)
+    _check_warm_start(warm_start, problem)
+    plan = _run(problem, request, warm_start)
+    # A solver that fails says nothing about who fits.
+    unsettled = plan.stop_reason == Stop.SOLVER_FAILED
+    if plan.found or (unsettled and plan.trace is not None):
         return plan
-    if admit and (kept := admission.admit(network, rates, request)).rates_mbps.any():
-        fewer = run(network, kept.rates_mbps, request, kept.plan or warm_start)
-        rejected = tuple(np.flatnonzero(kept.rates_mbps < rates).tolist())
-        if fewer.found and rejected:
-            note = f"{named('user', rejected, network.user_names)} not admitted"
-            fewer = replace(fewer, target_mbps=rates, rejected_users=rejected, message=note)
-        if fewer.found:
-            return fewer
-    precision = 2e-2 if admission.is_costly(network) else 2e-3
-    scale = admission.feasible_scale(network, rates, request, 1.0, precision)
+    if admit and not unsettled and (fewer := _admitted(problem, request, warm_start)):
+        return fewer
+    precision = 2e-2 if admission.is_costly(problem) else 2e-3
+    scale = admission.feasible_scale(problem.origin, request, 1.0, precision)
     return plan if request.watch.stop else _with_advice(plan, scale)
 
 
-def request_for(
-    strategy: Strategy | str = "data-sharing",
-    method: str = "search",
-    power: PowerChoice = None,
-    backend: Backend | str = "duality",
-    majorizer: Majorizer | str = "log",
-    seed: int = 0,
-    effort: float = 1.0,
-    time_limit_s: float | None = None,
-    max_iterations: int = MAX_ITERATIONS,
-    progress: Callable[[Progress], object] | None = None,
-) -> Request:
-    """Check `solve`'s options, and start the clock."""
-    if not isinstance(method, str) or method.lower() not in METHODS:
-        raise unknown_name("method", method, METHODS)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of one argument, not {progress!r}")
-    if time_limit_s is not None:
-        time_limit_s = scalar("time_limit_s", time_limit_s, "non-negative", infinite=True)
-    return Request(
-        strategy=strategy,
-        method=method.lower(),
-        power=catalog.resolve(power),
-        backend=registry.resolve(backend),
-        majorizer=majorizers.resolve(majorizer),
-        seed=whole("seed", seed),
-        effort=scalar("effort", effort, "non-negative"),
-        max_iterations=whole("max_iterations", max_iterations, 1),
-        watch=Watch(time_limit_s, progress),
-    )
+def problem_for(
+    network: Network | Problem,
+    rate_mbps: ArrayLike | None,
+    strategy: Strategy | str | None,
+    power: PowerChoice,
+) -> Problem:
+    """The problem that was given, or the one that these arguments state."""
+    if not isinstance(network, Problem):
+        if rate_mbps is None and isinstance(network, Network):
+            raise InputError("a network needs rate_mbps: one target, or one per user")
+        chosen = "data-sharing" if strategy is None else strategy
+        return formulate(network, cast(ArrayLike, rate_mbps), strategy=chosen, power=power)
+    for name, value in {"rate_mbps": rate_mbps, "strategy": strategy, "power": power}.items():
+        if value is not None:
+            raise InputError(
+                f"a Problem has its {name} already; give that to formulate, and all else by name"
+            )
+    return network
 
 
-def run(
-    network: Network, rates_mbps: Floats, request: Request, earlier: Plan | None = None
-) -> Plan:
+def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
-    if combiners.is_free(network):
-        return combiners.alternate(network, rates_mbps, request, earlier)
-    # A strategy may change the network, but the plan answers the one that was asked about.
-    plan = plan_for(request.formulate(network, rates_mbps), request, earlier)
-    return replace(plan, network=network)
+    if combiners.is_free(problem.origin.network):
+        return combiners.alternate(problem.origin, request, earlier)
+    return plan_for(problem, request, earlier)
 
 
-def _check_warm_start(
-    earlier: Plan | None, network: Network, rates: Floats, request: Request
-) -> None:
+def _admitted(problem: Problem, request: Request, earlier: Plan | None) -> Plan | None:
+    origin, (kept, doubtful) = problem.origin, admission.admit(problem, request)
+    if not kept.rates_mbps.any():
+        return None
+    fewer = from_origin(origin._replace(target_mbps=kept.rates_mbps))
+    plan = _run(fewer, request, kept.plan or earlier)
+    rejected = tuple(np.flatnonzero(kept.rates_mbps < origin.target_mbps).tolist())
+    if not (plan.found and rejected):
+        return plan if plan.found else None
+    names = origin.network.user_names
+    notes = [f"{named('user', rejected, names)} not admitted"]
+    if doubtful:
+        notes.append(f"the solver stalled on {named('user', doubtful, names)}, who may yet fit")
+    message = "; ".join(filter(None, [*notes, plan.message]))
+    return replace(plan, target_mbps=origin.target_mbps, rejected_users=rejected, message=message)
+
+
+def _check_warm_start(earlier: Plan | None, problem: Problem) -> None:
     if earlier is None:
         return
     if not isinstance(earlier, Plan):
         raise InputError(f"warm_start must be a Plan, not {type(earlier).__name__}")
-    before = earlier.network
+    before, network = earlier.network, problem.origin.network
     if before.channel.shape != network.channel.shape or not np.array_equal(
         before.antennas, network.antennas
     ):
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
-    compressed = request.formulate(network, rates).constraints.compressed
-    if earlier.found and (earlier.quantization_w is not None) != compressed:
+    if earlier.found and (earlier.quantization_w is None) == bool(
+        len(problem.variables.quantizers)
+    ):
         raise InputError(f"warm_start is a {earlier.strategy} plan; pass one of the same strategy")
 
 
 def _with_advice(plan: Plan, scale: float) -> Plan:
     if not scale:
-        return replace(
-            plan, feasible_scale=0.0, message=f"{plan.message}. No lower rate would help"
-        )
+        advice = "would help" if plan.status == Status.INFEASIBLE else "was found that works"
+        return replace(plan, feasible_scale=0.0, message=f"{plan.message}. No lower rate {advice}")
     rates = plan.target_mbps[plan.target_mbps > 0]
     uniform = (rates == rates[0]).all()
     value = scale * rates[0] if uniform else 100 * scale

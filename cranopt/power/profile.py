@@ -17,6 +17,7 @@ class Profile:
     """A checked curve: `idle_w` at zero, and `idle_w + jump_w + rise_w` at `loads` above it.
 
     `grid` is geometric; `loads` adds a point on each side of every jump. A line has two points.
+    `is_complete` says that `loads` are all that can occur.
     """
 
     idle_w: float
@@ -24,10 +25,17 @@ class Profile:
     loads: Floats
     rise_w: Floats
     grid: Floats
+    is_complete: bool = False
 
     @property
     def is_line(self) -> bool:
         return len(self.loads) == 2
+
+    @property
+    def last_slope(self) -> float:
+        """Mean slope over the last tenth."""
+        top = float(self.loads[-1])
+        return (self.chord(top) - 0.9 * self.chord(0.9 * top)) / 0.1
 
     def chord(self, load: float) -> float:
         """Mean slope from zero to `load`."""
@@ -54,6 +62,19 @@ def sample(curve: Curve, top: float, decades: int, label: str, unit: str) -> Pro
     loads, first = np.unique(np.r_[grid, edges], return_index=True)
     rise = np.maximum.accumulate(np.r_[rise, curve(edges) - start][first])
     return Profile(idle, start - idle, loads, rise, grid)
+
+
+def sample_counts(curve: Curve, top: int, label: str, counted: str) -> Profile:
+    """Sample `curve` at every whole number from zero to `top`."""
+    loads, ends = np.arange(top + 1.0), np.array([0.0, max(top, 1)])
+    watts = curve(loads)
+    _refuse_faults(loads, watts, f"{label} {curve!r}", f"of {counted}")
+    idle, rise = float(watts[0]), np.maximum.accumulate(watts) - watts[0]
+    steps = np.diff(rise) if top else np.zeros(1)
+    jump = float(steps[0] - steps[-1])
+    if jump >= 0 and (abs(steps[1:] - steps[-1]) <= 1e-14 * watts[-1]).all():
+        return Profile(idle, jump, ends, steps[-1] * ends, ends, is_complete=True)
+    return Profile(idle, 0.0, loads, rise, loads, is_complete=True)
 
 
 def _refuse_faults(at: Floats, watts: Floats, name: str, unit: str) -> None:

@@ -12,7 +12,8 @@ class Progress:
     """What a `progress` callback is told, several times a second.
 
     Attributes:
-        stage: "mm", "search" or "exact"; or "diagnosis" while other rates or users are tried.
+        stage: "mm", "rounding", "search" or "exact"; or "diagnosis" while other rates or users
+            are tried.
         fraction: how much of that stage is done, from 0 to 1; always 0 in "diagnosis".
         total_power_w: the best plan so far; None while there is none.
         lower_bound_w: the best bound so far; None outside "exact".

@@ -16,7 +16,9 @@ from cranopt._arrays import numeric, one_per
 from cranopt.backends import registry
 from cranopt.errors import InputError, unknown_name
 from cranopt.network import Network
-from cranopt.planning.solving import request_for
+from cranopt.planning.methods import request_for
+from cranopt.power import catalog
+from cranopt.strategies.formulating import checked_rates
 from cranopt.studies.grid import Axis, Case, Grid, Scenario, axis_of
 from cranopt.studies.rows import COLUMNS
 
@@ -143,6 +145,8 @@ def _check_solve_axis(axis: Axis) -> None:
                 raise unknown_name("strategy", value, strategies.BUILT_IN)
         elif axis.name == "backend":
             registry.require_usable(registry.resolve(value))
+        elif axis.name == "power":
+            catalog.resolve(value)
         elif axis.name != "admit":
             request_for(**{axis.name: value})
 
@@ -180,4 +184,4 @@ def _try_networks(grid: Grid) -> None:
                 "see the same drops; draw everything from numpy.random.default_rng(seed)"
             )
         for rate in rates:
-            strategies.checked_rates(network, rate)
+            checked_rates(network, rate)

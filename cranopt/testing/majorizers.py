@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cranopt import majorizers
 from cranopt._arrays import Floats
-from cranopt.ir.terms import Majorizer
+from cranopt.ir.bound import Majorizer
 from cranopt.power import PowerModel
 from cranopt.testing.draws import for_all
 from cranopt.testing.objectives import check_objectives, small_networks

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from cranopt._arrays import Floats, whole
 from cranopt.ir import Point, Problem
-from cranopt.ir.terms import Majorizer
+from cranopt.ir.bound import Majorizer
 from cranopt.network import Network
 from cranopt.power import PowerModel
-from cranopt.strategies import formulate
+from cranopt.strategies.formulating import formulate
 from cranopt.testing.draws import for_all, networks, points
 
 _ROUNDING = 1e-11

@@ -12,7 +12,7 @@ from cranopt.power import catalog
 from cranopt.power.catalog import PowerChoice
 from cranopt.power.curves import Curve, _Function, _Sum
 from cranopt.power.model import BackhaulTree, PowerModel
-from cranopt.strategies import formulate
+from cranopt.strategies.formulating import formulate
 from cranopt.testing.objectives import check_objectives, small_networks
 
 
@@ -43,8 +43,8 @@ def check_power_model(
     try:
         for strategy in ("data-sharing", "compression"):
             costs = formulate(network, 70, strategy=strategy, power=model).costs
-            for unit, groups in (("W", costs.station_loads), ("Mbit/s", costs.backhaul_loads)):
-                for curve, profile, _ in groups:
+            for unit, name in (("W", "load"), ("Mbit/s", "backhaul")):
+                for curve, profile, _, _ in costs[name][0].curves.groups:
                     _check_curve(curve, float(profile.loads[-1]), unit)
         check_objectives(majorizers.Log(), model, drawn, examples, seed)
     except InputError as error:

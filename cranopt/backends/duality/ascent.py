@@ -76,13 +76,10 @@ def ascend(
     `tolerance` ends the uplink iteration while no budget binds. `slack` is the relative gap and
     overshoot that the prices may leave. Returns the outcome and the best dual value.
     """
-    clusters, beams, uplink = work.clusters, work.beams, work.uplink
-    antennas, prices, newton = work.antennas, work.prices, work.newton
+    uplink, prices, newton = work.uplink, work.prices, work.newton
     count, best, noise, rise, share, damping = 0, -1e300, 0.0, 0.0, 1.0, 1e-3
     for trial in range(trials):
-        outcome, value, gap, miss = evaluate(
-            clusters, beams, uplink, antennas, prices, cutoff, tolerance
-        )
+        outcome, value, gap, miss = evaluate(work, cutoff, tolerance)
         if outcome == TOO_COSTLY:
             return TOO_COSTLY, cutoff
         # Rounding may keep the last digits out of reach, so late trials settle for less.
@@ -100,11 +97,11 @@ def ascend(
         if outcome == SOLVED and (count == 0 or value >= best + 1e-2 * rise - noise):
             damping = max(damping * (0.1 if share == 1 else 1.0), 1e-12)
             noise = 1e-13 * abs(value)
-            for multiplier in uplink.multiplier:
-                noise += multiplier * (1e-12 + tolerance * tolerance)
+            for user in range(len(uplink.need)):
+                noise += uplink.multiplier[user] * (1e-12 + tolerance * tolerance)
             best, share, tolerance = value, 1.0, min(tolerance, slack)
             count = release(prices, newton)
-            curve(clusters, beams, uplink, antennas, prices, newton, count)
+            curve(work, count)
             for user in range(len(uplink.saved)):
                 uplink.saved[user] = uplink.multiplier[user]
             aim(newton, count, damping)

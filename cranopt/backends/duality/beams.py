@@ -33,7 +33,7 @@ def gather(clusters: Clusters) -> None:
                     break
                 continue
             clusters.gathered[user, slot] = antenna
-            for other in range(users):
+            for other in range(clusters.channel.shape[1]):
                 tap = clusters.channel[antenna, other] if antenna >= 0 else 0j
                 if other == user:
                     clusters.own[block, slot, lane] = tap.real
@@ -47,11 +47,11 @@ def gather(clusters: Clusters) -> None:
 def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) -> None:
     """Cholesky factor of D + Σⱼ≠ₖ λⱼhⱼhⱼᴴ on each lane's cluster, forming each row as it goes."""
     taps, factor, scaled = clusters.taps, beams.factor, beams.scratch
-    users, coupled = taps.shape[2], clusters.depth[block] - clusters.faint[block]
+    listeners, coupled = taps.shape[2], clusters.depth[block] - clusters.faint[block]
     for row in range(clusters.depth[block]):
         weight = load(clusters.diagonal, (block, row))
         pivot = weight
-        for user in range(users):
+        for user in range(listeners):
             tap = load_complex(taps, (block, row, user))
             term = conj(tap) * multiplier[user]
             store(scaled, (user,), term)
@@ -60,7 +60,7 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
             0, min(row, coupled), 2
         ):  # in pairs, which share their loads; the last may be spare
             value, beside = complex_lanes(0.0), complex_lanes(0.0)
-            for user in range(users):
+            for user in range(listeners):
                 term = load_complex(scaled, (user,))
                 value += term * load_complex(taps, (block, column, user))
                 beside += term * load_complex(taps, (block, column + 1, user))
@@ -79,8 +79,8 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
 
 
 @kernel
-def steer(clusters: Clusters, beams: Beams, base: Floats, block: int) -> None:
-    """Directions from the factor, their weighted power, and what the other users hear of them."""
+def steer(clusters: Clusters, beams: Beams, block: int) -> None:
+    """Directions from the factor, and what the other listeners hear of them."""
     depth, factor, direction = clusters.depth[block], beams.factor, beams.direction
     gain, coupled = real_lanes(1e-300), depth - clusters.faint[block]
     for row in range(depth):
@@ -93,7 +93,6 @@ def steer(clusters: Clusters, beams: Beams, base: Floats, block: int) -> None:
         gain += abs2(value)
     unit = 1.0 / root(gain)
     amplitude = load(beams.root_target, (block * WIDTH,)) * unit
-    power = real_lanes(0.0)
     for row in range(depth - 1, -1, -1):
         value = load_complex(beams.whitened, (block, row)) * unit
         store(beams.whitened, (block, row), value)
@@ -103,11 +102,21 @@ def steer(clusters: Clusters, beams: Beams, base: Floats, block: int) -> None:
             value -= conj(load_complex(factor, (block, below, row))) * known
         value = value * load(beams.inverse, (block, row))
         store(direction, (block, row), value)
-        power += load(clusters.diagonal, (block, row)) * abs2(value)
-    store(base, (block * WIDTH,), power)
     for user in range(clusters.taps.shape[2]):
         value = complex_lanes(0.0)
         for row in range(depth):
             tap = load_complex(clusters.taps, (block, row, user))
             value += tap * load_complex(direction, (block, row))
         store(beams.heard, (block, user), value)
+
+
+@kernel
+def weigh(clusters: Clusters, beams: Beams, multiplier: Floats, block: int, cost: Floats) -> None:
+    """What each direction costs by itself: its weighted power, and what receivers hear of it."""
+    power = real_lanes(0.0)
+    for slot in range(clusters.depth[block]):
+        direction = load_complex(beams.direction, (block, slot))
+        power += load(clusters.diagonal, (block, slot)) * abs2(direction)
+    for receiver in range(len(clusters.depth) * WIDTH, beams.heard.shape[1]):
+        power += abs2(load_complex(beams.heard, (block, receiver))) * multiplier[receiver]
+    store(cost, (block * WIDTH,), power)

@@ -1,9 +1,10 @@
 """The exact Hessian of the dual function in the prices that are free to move.
 
-Raising a price by one changes user k's matrix by dA = E + Σⱼ dλⱼ hⱼhⱼᴴ, where E marks the slots
-that it covers and dλ keeps the uplink balanced. The dual then bends by −2 levelₖ ‖Π F⁻¹ dA uₖ‖²,
-with F the Cholesky factor and Π the projection away from the whitened channel, and by
-−(q² d price)² / κ for each quantiser. So minus the Hessian is a Gram matrix of those responses.
+Raising a price by one changes user k's matrix by dA = E + Σⱼ dλⱼ hⱼhⱼᴴ, where E has its weights
+on the slots, and dλ its weights on receivers and what keeps the uplink balanced. The dual then
+bends by −2 Iₖ ‖Π F⁻¹ dA uₖ‖², with Iₖ the user's interference, F the Cholesky factor and Π the
+projection away from the whitened channel, and by −(q² d price)² / κ for each quantiser. So minus
+the Hessian is a Gram matrix of those responses.
 """
 
 import math
@@ -11,6 +12,7 @@ import math
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import (
     WIDTH,
+    abs2,
     complex_lanes,
     conj,
     load,
@@ -22,27 +24,58 @@ from cranopt._jit.lanes import (
 )
 from cranopt.backends.duality.lagrangian import noise_price
 from cranopt.backends.duality.linear import solve_left
-from cranopt.backends.duality.workspace import Antennas, Beams, Clusters, Newton, Prices, Uplink
+from cranopt.backends.duality.workspace import Beams, Clusters, Newton, Uplink, Workspace
+
+_HEARD_SHARE = 0.01  # of the beams' cost, taken to be at stake at a receiver that has no price yet
 
 
 @kernel
-def rebalance(
-    clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton, first: int, end: int
-) -> float:
-    """dλ, in `uplink.step`, for a price on antennas `first` to `end`. Returns their cost."""
+def cover(work: Workspace, index: int) -> tuple[float, float, float]:
+    """Put price `index` on antennas, in `covered`, and on receivers, in `uplink.step`.
+
+    Returns its factor on quantisation noise, the power that it covers, and what the receivers'
+    part of that power costs now.
+    """
+    prices, covered, step = work.prices, work.newton.covered, work.uplink.step
+    for antenna in range(len(covered)):
+        covered[antenna] = 0.0
+    for receiver in range(len(work.uplink.need), len(step)):
+        step[receiver] = 0.0
+    if index >= len(prices.limit):
+        antenna = index - len(prices.limit)
+        covered[antenna] = 1.0
+        return -work.antennas.ratio[antenna], work.antennas.signal[antenna], 0.0
+    cost = 0.0
+    for cell in range(prices.row_start[index], prices.row_start[index + 1]):
+        column = prices.column[cell]
+        if column < len(covered):
+            covered[column] += prices.weight[cell]
+        else:
+            step[column - len(covered)] += prices.weight[cell]
+            cost += prices.source[column] * work.uplink.multiplier[column - len(covered)]
+    return 1.0, prices.power[index], cost
+
+
+@kernel
+def rebalance(clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton) -> float:
+    """The users' dλ, in `uplink.step`, for the price that is covered. Returns its slots' cost."""
     users, weighted = len(clusters.antenna), 0.0
     for user in range(users):
         block, lane, power = user // WIDTH, user % WIDTH, 0.0
         for slot in range(clusters.size[user]):
-            covered = first <= clusters.antenna[user, slot] < end
-            newton.chosen[block, slot, lane] = covered
-            if covered:
+            share = newton.chosen[block, slot, lane] = newton.covered[clusters.antenna[user, slot]]
+            if share:
                 real = beams.direction[block, slot, lane]
                 imag = beams.direction[block, slot, WIDTH + lane]
                 part = real * real + imag * imag
-                power += part
+                power += share * part
                 weighted += part * uplink.interference[user] * clusters.diagonal[block, slot, lane]
         uplink.step[user] = power
+    for receiver in range(len(uplink.need), beams.heard.shape[1]):
+        for block in range(len(clusters.depth) if uplink.step[receiver] else 0):
+            leak = abs2(load_complex(beams.heard, (block, receiver))) * uplink.step[receiver]
+            store(uplink.step, (block * WIDTH,), load(uplink.step, (block * WIDTH,)) + leak)
+            weighted += _HEARD_SHARE * total(load(uplink.base, (block * WIDTH,)))
     solve_left(uplink.system, users, uplink.step)
     return weighted
 
@@ -57,7 +90,7 @@ def respond(clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton, ro
             value = load_complex(beams.direction, (block, slot)) * load(
                 newton.chosen, (block, slot)
             )
-            for user in range(len(clusters.antenna)):
+            for user in range(beams.heard.shape[1]):
                 heard = load_complex(beams.heard, (block, user)) * uplink.step[user]
                 value += conj(load_complex(clusters.taps, (block, slot, user))) * heard
             for column in range(min(slot, clusters.depth[block] - clusters.faint[block])):
@@ -76,35 +109,24 @@ def respond(clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton, ro
 
 
 @kernel
-def curve(
-    clusters: Clusters,
-    beams: Beams,
-    uplink: Uplink,
-    antennas: Antennas,
-    prices: Prices,
-    newton: Newton,
-    count: int,
-) -> None:
+def curve(work: Workspace, count: int) -> None:
     """Minus the Hessian over the first `count` free prices, and a natural size for its diagonal."""
-    stations, response = len(prices.limit), newton.response
+    clusters, beams, uplink = work.clusters, work.beams, work.uplink
+    antennas, prices, newton = work.antennas, work.prices, work.newton
+    response = newton.response
     newton.rows += count
     for row in range(count):
         index = newton.free[row]
-        if index < stations:
-            first, end, on_noise = prices.first[index], prices.first[index + 1], 1.0
-            power = prices.power[index]
-        else:
-            first, end = index - stations, index - stations + 1
-            on_noise, power = -antennas.ratio[first], antennas.signal[first]
-        weighted = rebalance(clusters, beams, uplink, newton, first, end)
+        on_noise, power, weighted = cover(work, index)
+        weighted += rebalance(clusters, beams, uplink, newton)
         filled = respond(clusters, beams, uplink, newton, row)
         for antenna in range(len(antennas.noise)):
             weight = antennas.log_weight[antenna]
             if weight > 0:
                 rise = noise_price(antennas, antenna, uplink.step)
-                if first <= antenna < end:
-                    rise += on_noise
-                    weighted += weight if index < stations else 0.0
+                if newton.covered[antenna]:
+                    rise += on_noise * newton.covered[antenna]
+                    weighted += weight if on_noise > 0 else 0.0
                 response[row, filled] = rise * antennas.noise[antenna] / math.sqrt(weight)
                 filled += 1
         while filled % WIDTH:
@@ -118,7 +140,7 @@ def curve(
             for at in range(0, filled, WIDTH):
                 product += load(response, (row, at)) * load(response, (column, at))
             newton.hessian[row, column] = newton.hessian[column, row] = total(product)
-        if index < stations:
+        if index < len(prices.limit):
             bend = prices.curvature[index]
             if prices.price[index] < bend * (prices.limit[index] - prices.knee[index]):
                 newton.hessian[row, row] += 1 / bend

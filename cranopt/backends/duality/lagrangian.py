@@ -4,32 +4,53 @@ import math
 
 from cranopt._arrays import Floats
 from cranopt._jit.compiling import kernel
-from cranopt._jit.lanes import WIDTH, load, real_lanes, store, total
+from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, store, total
 from cranopt.backends.duality.linear import solve_right
 from cranopt.backends.duality.uplink import SOLVED, STALLED, TOO_COSTLY, balance
-from cranopt.backends.duality.workspace import Antennas, Beams, Clusters, Prices, Uplink
+from cranopt.backends.duality.workspace import Antennas, Prices, Uplink, Workspace
 
 
 @kernel
-def charge(clusters: Clusters, antennas: Antennas, prices: Prices) -> float:
+def charge(work: Workspace) -> float:
     """Put weights plus prices on the diagonal, and return the worth Σ μ Pmax of the budgets."""
-    stations = len(prices.limit)
+    clusters, antennas, prices = work.clusters, work.antennas, work.prices
+    budgets, count, multiplier = len(prices.limit), len(antennas.price), work.uplink.multiplier
+    for antenna in range(count):
+        antennas.price[antenna] = prices.price[antennas.station[antenna]]
+    for receiver in range(len(work.uplink.need), len(multiplier)):
+        multiplier[receiver] = 0.0
+    for cap in range(len(prices.first) - 1, budgets):
+        for cell in range(prices.row_start[cap], prices.row_start[cap + 1]):
+            share = (prices.price[cap] + prices.cost[cap]) * prices.weight[cell]
+            if prices.column[cell] < count:
+                antennas.price[prices.column[cell]] += share
+            else:
+                multiplier[prices.column[cell] - count] += share
     for user in range(len(clusters.antenna)):
         for slot in range(clusters.size[user]):
             antenna = clusters.antenna[user, slot]
-            weight = clusters.weight[user, slot] + prices.price[antennas.station[antenna]]
-            if len(prices.price) > stations:
-                weight += prices.price[stations + antenna]
+            weight = clusters.weight[user, slot] + antennas.price[antenna]
+            if len(prices.price) > budgets:
+                weight += prices.price[budgets + antenna]
             clusters.diagonal[user // WIDTH, slot, user % WIDTH] = weight
     worth = 0.0
-    for station in range(stations):
-        worth += prices.price[station] * prices.limit[station]
+    for budget in range(budgets):
+        worth += prices.price[budget] * prices.limit[budget]
     return worth
 
 
 @kernel
+def most_charged(prices: Prices) -> float:
+    """The most that the caps' own costs can come to within their limits."""
+    watts = 0.0
+    for cap in range(len(prices.first) - 1, len(prices.limit)):
+        watts += prices.cost[cap] * prices.limit[cap]
+    return watts
+
+
+@kernel
 def noise_price(antennas: Antennas, antenna: int, multiplier: Floats) -> float:
-    """Σₖ λₖ|hₖₙ|², the price that the users put on noise from one antenna."""
+    """Σₖ λₖ|hₖₙ|², the price that the listeners put on noise from one antenna."""
     summed = real_lanes(0.0)
     for user in range(0, len(multiplier), WIDTH):
         summed += load(antennas.gain, (antenna, user)) * load(multiplier, (user,))
@@ -38,11 +59,11 @@ def noise_price(antennas: Antennas, antenna: int, multiplier: Floats) -> float:
 
 @kernel
 def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
-    """Set q² = κ / (its whole price), and `level` to the noise that it leaves at each user.
+    """Set q² = κ / (its whole price), and `interference` to the noise that it leaves at each user.
 
     Returns the quantisers' part of the dual value: minus infinity if a price is not positive.
     """
-    stations, lanes, value = len(prices.limit), len(uplink.interference), 0.0
+    budgets, lanes, value = len(prices.limit), len(uplink.interference), 0.0
     for user in range(0, lanes, WIDTH):
         store(uplink.interference, (user,), real_lanes(1.0))
     for antenna in range(len(antennas.noise)):
@@ -50,10 +71,10 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
         weight = antennas.log_weight[antenna]
         if weight == 0:
             continue
-        price = antennas.noise_weight[antenna] + prices.price[antennas.station[antenna]]
+        price = antennas.noise_weight[antenna] + antennas.price[antenna]
         price += noise_price(antennas, antenna, uplink.multiplier)
-        if len(prices.price) > stations and prices.price[stations + antenna] > 0:
-            price -= prices.price[stations + antenna] * antennas.ratio[antenna]
+        if len(prices.price) > budgets and prices.price[budgets + antenna] > 0:
+            price -= prices.price[budgets + antenna] * antennas.ratio[antenna]
         if not price > 0:
             return -math.inf
         noise = antennas.noise[antenna] = weight / price
@@ -65,77 +86,75 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
 
 
 @kernel
-def transmit(
-    clusters: Clusters, beams: Beams, uplink: Uplink, antennas: Antennas, prices: Prices
-) -> None:
-    """Downlink powers that meet every target exactly, summed per antenna and station."""
-    users = len(clusters.antenna)
-    solve_right(uplink.system, users, uplink.interference)
+def transmit(work: Workspace) -> None:
+    """Downlink powers that meet every target exactly, summed per antenna and budget."""
+    clusters, beams, antennas, prices = work.clusters, work.beams, work.antennas, work.prices
+    users, count, scale = len(clusters.antenna), len(antennas.signal), work.uplink.interference
+    solve_right(work.uplink.system, users, scale)
     for user in range(users):
         block, lane = user // WIDTH, user % WIDTH
         for slot in range(clusters.size[user]):
-            real, imag = (
-                beams.direction[block, slot, lane],
-                beams.direction[block, slot, WIDTH + lane],
-            )
-            power = uplink.interference[user] * (real * real + imag * imag)
+            real = beams.direction[block, slot, lane]
+            imag = beams.direction[block, slot, WIDTH + lane]
+            power = scale[user] * (real * real + imag * imag)
             antennas.signal[clusters.antenna[user, slot]] += power
-    for station in range(len(prices.power)):
-        prices.power[station] = 0.0
-    for antenna in range(len(antennas.signal)):
-        prices.power[antennas.station[antenna]] += (
-            antennas.signal[antenna] + antennas.noise[antenna]
-        )
+    for antenna in range(count):
+        prices.source[antenna] = antennas.signal[antenna] + antennas.noise[antenna]
+    for receiver in range(len(scale), beams.heard.shape[1]):
+        heard, spill = real_lanes(0.0), 0.0
+        for block in range(len(clusters.depth)):
+            leak = abs2(load_complex(beams.heard, (block, receiver)))
+            heard += leak * load(scale, (block * WIDTH,))
+        for antenna in range(count):
+            spill += antennas.gain[antenna, receiver] * antennas.noise[antenna]
+        prices.source[count + receiver] = total(heard) + spill
+    for budget in range(len(prices.power)):
+        power = 0.0
+        for cell in range(prices.row_start[budget], prices.row_start[budget + 1]):
+            power += prices.weight[cell] * prices.source[prices.column[cell]]
+        prices.power[budget] = power
 
 
 @kernel
 def differentiate(antennas: Antennas, prices: Prices) -> tuple[float, float, float]:
-    """The dual's gradient. Returns the stations' part of its value, the gap, and the worst miss."""
-    stations, value, gap, miss = len(prices.limit), 0.0, 0.0, 0.0
-    for station in range(stations):
-        price, power, limit = prices.price[station], prices.power[station], prices.limit[station]
-        bend, knee = prices.curvature[station], prices.knee[station]
-        budget = min(knee + price / bend, limit) if bend > 0 else limit
-        past, used = max(budget - knee, 0.0), max(power - knee, 0.0)
-        prices.gradient[station] = power - budget
-        value += bend * past * past / 2 - price * budget
-        gap += abs(bend * (used * used - past * past) / 2 - price * (power - budget))
+    """The dual's gradient. Returns the budgets' part of its value, the gap, and the worst miss."""
+    budgets, value, gap, miss = len(prices.limit), 0.0, 0.0, 0.0
+    for budget in range(budgets):
+        price, power, limit = prices.price[budget], prices.power[budget], prices.limit[budget]
+        bend, knee = prices.curvature[budget], prices.knee[budget]
+        paid_for = min(knee + price / bend, limit) if bend > 0 else limit
+        past, used = max(paid_for - knee, 0.0), max(power - knee, 0.0)
+        prices.gradient[budget] = power - paid_for
+        value += bend * past * past / 2 - price * paid_for
+        gap += abs(bend * (used * used - past * past) / 2 - price * (power - paid_for))
         miss = max(miss, power / limit - 1)
-    for antenna in range(len(prices.price) - stations):
-        prices.gradient[stations + antenna] = 0.0
+    for antenna in range(len(prices.price) - budgets):
+        prices.gradient[budgets + antenna] = 0.0
         if antennas.noise[antenna] > 0 and antennas.ratio[antenna] < math.inf:
             room = antennas.ratio[antenna] * antennas.noise[antenna]
-            prices.gradient[stations + antenna] = antennas.signal[antenna] - room
-            gap += abs(prices.price[stations + antenna] * (antennas.signal[antenna] - room))
+            prices.gradient[budgets + antenna] = antennas.signal[antenna] - room
+            gap += abs(prices.price[budgets + antenna] * (antennas.signal[antenna] - room))
             miss = max(miss, antennas.signal[antenna] / room - 1)
     return value, gap, miss
 
 
 @kernel
-def evaluate(
-    clusters: Clusters,
-    beams: Beams,
-    uplink: Uplink,
-    antennas: Antennas,
-    prices: Prices,
-    cutoff: float,
-    tolerance: float,
-) -> tuple[int, float, float, float]:
+def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, float, float, float]:
     """Outcome, dual value, relative duality gap, and worst relative miss of a budget."""
-    worth = charge(clusters, antennas, prices)
-    outcome = balance(clusters, beams, uplink, cutoff + worth, tolerance)
+    uplink, antennas, worth = work.uplink, work.antennas, charge(work)
+    outcome = balance(work.clusters, work.beams, uplink, cutoff + worth, tolerance)
     if outcome == STALLED:
         return STALLED, 0.0, 0.0, 0.0
-    value = quantize(uplink, antennas, prices)
+    value = quantize(uplink, antennas, work.prices)
     if value == -math.inf:  # outside the dual's domain, where a bound proves nothing
         return STALLED, 0.0, 0.0, 0.0
     if outcome == TOO_COSTLY:
         return TOO_COSTLY, 0.0, 0.0, 0.0
-    transmit(clusters, beams, uplink, antennas, prices)
-    budgets, gap, miss = differentiate(antennas, prices)
+    transmit(work)
+    budgets, gap, miss = differentiate(antennas, work.prices)
     summed = 0.0
-    for multiplier in uplink.multiplier:
-        summed += multiplier
+    for user in range(len(work.clusters.size)):
+        summed += uplink.multiplier[user]
     size = summed
     for weight in antennas.log_weight:
         size += weight

@@ -5,10 +5,10 @@ import math
 from cranopt._arrays import Complexes
 from cranopt._jit.bundles import GivenFloats
 from cranopt._jit.compiling import exported, kernel
-from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, store
+from cranopt._jit.lanes import WIDTH
 from cranopt.backends.duality.ascent import ascend
-from cranopt.backends.duality.beams import gather
-from cranopt.backends.duality.lagrangian import charge, noise_price
+from cranopt.backends.duality.beams import gather, weigh
+from cranopt.backends.duality.lagrangian import charge, most_charged, noise_price
 from cranopt.backends.duality.linear import solve_left
 from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace
@@ -21,13 +21,9 @@ _FAINT = 1e3  # a slot is faint when its weight is this many times the interfere
 def predict(work: Workspace) -> None:
     """Newton's step with the last solve's beams and factors, which costs no factorisation."""
     clusters, uplink = work.clusters, work.uplink
-    charge(clusters, work.antennas, work.prices)
+    charge(work)
     for block in range(len(clusters.depth)):
-        power = real_lanes(0.0)
-        for slot in range(clusters.depth[block]):
-            direction = load_complex(work.beams.direction, (block, slot))
-            power += load(clusters.diagonal, (block, slot)) * abs2(direction)
-        store(uplink.multiplier, (block * WIDTH,), power)
+        weigh(clusters, work.beams, uplink.multiplier, block, uplink.multiplier)
     solve_left(uplink.system, len(clusters.size), uplink.multiplier)
 
 
@@ -64,8 +60,8 @@ def sort_slots(work: Workspace) -> None:
 @kernel
 def crowded(work: Workspace) -> bool:
     """Whether the multipliers have grown so much that a slot taken as faint is not."""
-    for user in range(len(work.clusters.size)):
-        if work.uplink.multiplier[user] > 3 * work.uplink.expected[user]:
+    for listener in range(len(work.uplink.expected)):
+        if work.uplink.multiplier[listener] > 3 * work.uplink.expected[listener]:
             return True
     return False
 
@@ -79,16 +75,16 @@ def solve(work: Workspace, weights: GivenFloats, coefficients: Complexes, trials
             clusters.weight[user, slot] = weights[clusters.entry[user, slot]]
             heaviest = max(heaviest, clusters.weight[user, slot])
     # No point within the budgets costs more than all of them spent at the heaviest weight.
-    ceiling = 0.0
+    ceiling = most_charged(work.prices) * (1 + 1e-6)
     for weight in work.antennas.noise_weight:
         heaviest = max(heaviest, weight)
-    for limit in work.prices.limit:
-        ceiling += heaviest * limit * (1 + 1e-6)
+    for station in range(len(work.prices.first) - 1):
+        ceiling += heaviest * work.prices.limit[station] * (1 + 1e-6)
     outcome = -1
     if work.solved:
         predict(work)
-        for user in range(users):
-            work.uplink.expected[user] = work.uplink.multiplier[user]
+        for listener in range(len(work.uplink.expected)):
+            work.uplink.expected[listener] = work.uplink.multiplier[listener]
         sort_slots(work)
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)
     if outcome != SOLVED or crowded(work):  # a proof of infeasibility needs every coupling

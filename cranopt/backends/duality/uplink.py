@@ -8,7 +8,7 @@ A fixed point that touches the cap is dual feasible, and so proves that the cost
 
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, store
-from cranopt.backends.duality.beams import factorize, steer
+from cranopt.backends.duality.beams import factorize, steer, weigh
 from cranopt.backends.duality.linear import eliminate, solve_left
 from cranopt.backends.duality.workspace import Beams, Clusters, Uplink
 
@@ -23,7 +23,8 @@ def couple(clusters: Clusters, beams: Beams, uplink: Uplink) -> None:
     users, matrix = len(clusters.antenna), uplink.system.upper
     for block in range(len(clusters.depth)):
         factorize(clusters, beams, uplink.multiplier, block)
-        steer(clusters, beams, uplink.base, block)
+        steer(clusters, beams, block)
+        weigh(clusters, beams, uplink.multiplier, block, uplink.base)
         need = load(uplink.base, (block * WIDTH,))
         for user in range(users):
             leak = abs2(load_complex(beams.heard, (block, user)))

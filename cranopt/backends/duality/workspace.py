@@ -3,6 +3,9 @@
 Users are padded to whole `blocks` of `WIDTH` lanes, and `padded` counts those lanes. Each user has
 up to `slots` antennas in its cluster. Empty slots and lanes have no channel and unit weight, so
 they give zeros. A `pair` axis holds one complex value for each lane.
+
+The `listeners` are the users and, after their padding, the receivers of caps. A receiver is like
+a user without a beam, whose multiplier is what the caps' prices come to for it.
 """
 
 import math
@@ -15,11 +18,13 @@ from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, GivenComplexes2, GivenFloats, GivenInts
 from cranopt._jit.compiling import exported
 from cranopt._jit.lanes import WIDTH, real_lanes, store
+from cranopt.ir import Constraints
 
 PerUser = Annotated[Floats, "padded"]
+PerListener = Annotated[Floats, "padded_listeners"]
 PerAntenna = Annotated[Floats, "antennas"]
-PerStation = Annotated[Floats, "stations"]
 PerBudget = Annotated[Floats, "budgets"]
+PerPrice = Annotated[Floats, "prices"]
 RealSlots = Annotated[Floats, "blocks", "slots", "lanes"]
 ComplexSlots = Annotated[Floats, "blocks", "slots", "pair"]
 
@@ -27,7 +32,7 @@ ComplexSlots = Annotated[Floats, "blocks", "slots", "pair"]
 class Clusters(Bundle):
     """Who serves whom, with the channel gathered into lanes."""
 
-    channel: Annotated[Complexes, "antennas", "users"]
+    channel: Annotated[Complexes, "antennas", "listeners"]
     size: Annotated[Ints, "users"]  # slots in use
     antenna: Annotated[Ints, "users", "slots"]
     entry: Annotated[Ints, "users", "slots"]  # its place among the subproblem's variables
@@ -35,7 +40,7 @@ class Clusters(Bundle):
     gathered: Annotated[Ints, "users", "slots"]  # the antenna that `taps` holds there, or -1
     depth: Annotated[Ints, "blocks"]  # the largest size in each block
     faint: Annotated[Ints, "blocks"]  # last slots, taken not to couple with each other
-    taps: Annotated[Floats, "blocks", "slots", "users", "pair"]  # channel to every other user
+    taps: Annotated[Floats, "blocks", "slots", "listeners", "pair"]  # channel to all the others
     own: ComplexSlots  # conjugate channel to the lane's user
     diagonal: RealSlots  # α plus prices
 
@@ -48,7 +53,7 @@ class Beams(Bundle):
     inverse: RealSlots  # one over that diagonal
     whitened: ComplexSlots  # factor⁻¹ own, of unit length
     direction: ComplexSlots  # u, scaled so that its user hears √γ
-    heard: Annotated[Floats, "blocks", "users", "pair"]  # what every other user hears of u
+    heard: Annotated[Floats, "blocks", "listeners", "pair"]  # what all the others hear of u
     scratch: Annotated[Floats, "tallest", "pair"]
 
 
@@ -63,52 +68,63 @@ class System(Bundle):
 class Uplink(Bundle):
     """The multipliers, and the linear system that couples the users."""
 
-    multiplier: PerUser  # λ, the uplink power
+    multiplier: PerListener  # λ, the uplink power
     need: PerUser  # the λ that would meet the user's target if the others stayed
-    base: PerUser  # uᴴDu, the part of `need` that is not interference
-    interference: PerUser  # downlink interference plus noise, so that w = √level × u
-    step: PerUser
-    saved: PerUser
-    expected: PerUser
+    base: PerUser  # the part of `need` that is not interference to users
+    interference: PerUser  # downlink interference plus noise, so that w is its root times u
+    step: PerListener
+    saved: PerListener
+    expected: PerListener
     system: Annotated[System, {"unknowns": "users", "columns": "padded"}]
 
 
 class Antennas(Bundle):
     station: Annotated[Ints, "antennas"]
-    gain: Annotated[Floats, "antennas", "padded"]  # |channel|²
+    gain: Annotated[Floats, "antennas", "padded_listeners"]  # |channel|²
     noise_weight: PerAntenna  # ψ
     log_weight: PerAntenna  # κ, zero for no quantiser
     ratio: PerAntenna  # the most signal per watt of quantisation noise
+    price: PerAntenna  # of a watt, from its station and the caps
     crowding: PerAntenna
     signal: PerAntenna
     noise: PerAntenna  # q²
 
 
 class Prices(Bundle):
-    """Budgets: one per station, then one per antenna if signal ratios are limited."""
+    """One for each budget, then one for each antenna if signal ratios are limited.
+
+    The budgets are the stations' powers and then the caps' sums. Each is a row of weights on what
+    antennas send and, in columns from `antennas` on, what listeners hear.
+    """
 
     first: Annotated[Ints, "fences"]  # each station's first antenna
-    limit: PerStation
-    curvature: PerStation
-    knee: PerStation
-    power: PerStation  # transmit power at the current point
-    price: PerBudget  # μ, then ν
-    gradient: PerBudget
+    row_start: Annotated[Ints, "budget_fences"]
+    column: Annotated[Ints, "cells"]
+    weight: Annotated[Floats, "cells"]
+    limit: PerBudget
+    cost: PerBudget  # b, which the objective charges whatever the price
+    curvature: PerBudget
+    knee: PerBudget
+    power: PerBudget  # its value at the current point
+    source: Annotated[Floats, "sources"]  # the value of each column
+    price: PerPrice  # μ, then ν
+    gradient: PerPrice
 
 
 class Newton(Bundle):
     """Room for Newton steps on the prices. Its large arrays are touched only when a limit binds."""
 
-    free: Annotated[Ints, "budgets"]
-    wrong: Annotated[Ints, "budgets"]
-    start: PerBudget
-    slope: PerBudget
-    scale: PerBudget
-    move: Annotated[Floats, "padded_budgets"]
-    chosen: RealSlots  # 1 in the slots that one price covers
-    response: Annotated[Floats, "budgets", "responses"]  # their inner products are the Hessian
-    hessian: Annotated[Floats, "budgets", "budgets"]
-    system: Annotated[System, {"unknowns": "budgets", "columns": "padded_budgets"}]
+    free: Annotated[Ints, "prices"]
+    wrong: Annotated[Ints, "prices"]
+    start: PerPrice
+    slope: PerPrice
+    scale: PerPrice
+    move: Annotated[Floats, "padded_prices"]
+    covered: PerAntenna  # the weight of one price on each antenna
+    chosen: RealSlots  # the same for each slot
+    response: Annotated[Floats, "prices", "responses"]  # their inner products are the Hessian
+    hessian: Annotated[Floats, "prices", "prices"]
+    system: Annotated[System, {"unknowns": "prices", "columns": "padded_prices"}]
     rows: int  # of Hessians so far, as a measure of work
 
 
@@ -127,42 +143,50 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def allocate(
-    channel: Complexes,
-    targets: Floats,
-    antenna_station: Ints,
-    max_power_w: Floats,
-    slots: int,
-    max_signal_ratio: Floats | None,
-) -> Workspace:
-    """A workspace with empty clusters, for a (users, antennas) channel with unit noise."""
-    (users, antennas), stations = channel.shape, len(max_power_w)
-    budgets = stations + (0 if max_signal_ratio is None else antennas)
+def listeners_of(constraints: Constraints) -> Complexes:
+    """(listeners, antennas) channel."""
+    channel, receivers = constraints.channel, constraints.caps.receivers
+    if len(receivers):
+        gap = np.zeros((-constraints.users % WIDTH, constraints.antennas))
+        channel = np.concatenate([channel, gap, receivers])
+    return channel
+
+
+def allocate(constraints: Constraints, channel: Complexes, slots: int) -> Workspace:
+    """A workspace with empty clusters, for the listeners' `channel`."""
+    users, stations, caps = constraints.users, constraints.stations, constraints.caps
+    (listeners, antennas), budgets = channel.shape, stations + len(caps)
+    prices = budgets + (0 if constraints.max_signal_ratio is None else antennas)
     work = arena.zeros(
         Workspace,
         users=users,
         padded=padded(users),
         blocks=padded(users) // WIDTH,
+        listeners=listeners,
+        padded_listeners=padded(listeners),
         slots=slots,
-        tallest=max(users, slots),
+        tallest=max(listeners, slots),
         antennas=antennas,
-        stations=stations,
+        sources=antennas + listeners,
         fences=stations + 1,
         budgets=budgets,
-        padded_budgets=padded(budgets),
+        budget_fences=budgets + 1,
+        cells=antennas + len(caps.rows),
+        prices=prices,
+        padded_prices=padded(prices),
         responses=2 * padded(users) * slots + padded(antennas),
         lanes=WIDTH,
         pair=2 * WIDTH,
     )
-    _furnish(
-        work,
-        np.asarray(channel, complex),
-        np.asarray(targets, float),
-        np.asarray(antenna_station, np.int64),
-        np.asarray(max_power_w, float),
-    )
-    if max_signal_ratio is not None:
-        work.antennas.ratio[:] = max_signal_ratio
+    given = constraints.sinr_targets, constraints.antenna_station, constraints.max_power_w
+    _furnish(work, channel, *given)
+    if len(caps):
+        rows = work.prices
+        rows.row_start[stations:] = antennas + np.searchsorted(caps.rows, np.arange(len(caps) + 1))
+        rows.column[antennas:] = caps.columns + padded(users) * (caps.columns >= antennas)
+        rows.weight[antennas:], rows.limit[stations:] = caps.weights, caps.limits
+    if constraints.max_signal_ratio is not None:
+        work.antennas.ratio[:] = constraints.max_signal_ratio
     return work
 
 
@@ -174,14 +198,15 @@ def _furnish(
     owner: GivenInts,
     limits: GivenFloats,
 ) -> None:
-    clusters, antennas = work.clusters, work.antennas
+    clusters, antennas, prices = work.clusters, work.antennas, work.prices
     for antenna in range(len(owner)):
-        antennas.station[antenna] = owner[antenna]
-        work.prices.first[owner[antenna] + 1] = antenna + 1
-        work.prices.limit[owner[antenna]] = limits[owner[antenna]]
-        for user in range(len(targets)):
-            tap = clusters.channel[antenna, user] = channel[user, antenna]
-            antennas.gain[antenna, user] = tap.real * tap.real + tap.imag * tap.imag
+        station = antennas.station[antenna] = owner[antenna]
+        prices.first[station + 1] = prices.row_start[station + 1] = antenna + 1
+        prices.column[antenna], prices.weight[antenna] = antenna, 1.0
+        prices.limit[station] = limits[station]
+        for listener in range(len(channel)):
+            tap = clusters.channel[antenna, listener] = channel[listener, antenna]
+            antennas.gain[antenna, listener] = tap.real * tap.real + tap.imag * tap.imag
     for slot in range(clusters.antenna.shape[1]):
         for block in range(len(clusters.depth)):
             store(clusters.diagonal, (block, slot), real_lanes(1.0))

@@ -3,7 +3,10 @@
 import math
 from typing import Annotated
 
+import numpy as np
+
 from cranopt._arrays import Floats, Ints
+from cranopt._jit import arena
 from cranopt._jit.bundles import (
     Bundle,
     GivenComplexes,
@@ -13,8 +16,8 @@ from cranopt._jit.bundles import (
 )
 from cranopt._jit.compiling import exported
 from cranopt._jit.lanes import WIDTH, abs2, complex_lanes, load, load_complex, store
-
-NOTICEABLE = 1e-4  # share of a user's beam power below which a link does not count as active
+from cranopt.ir import Constraints, Point
+from cranopt.ir.measure import NOTICEABLE, Usage, arrays_of, ratio_miss, shapes_of
 
 
 class Ledger(Bundle):
@@ -30,7 +33,7 @@ class Ledger(Bundle):
     heard: Annotated[Floats, "three", "padded"]  # of one beam, of the user's own, and of all else
     noticed: Annotated[Floats, "stations"]
     link_w: Annotated[Floats, "links"]
-    station_w: Annotated[Floats, "stations"]
+    budget_w: Annotated[Floats, "budgets"]
     signal_w: Annotated[Floats, "antennas"]
     noise_w: Annotated[Floats, "antennas"]
 
@@ -71,7 +74,7 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
     `noise` is empty without compression.
     """
     users, heard, blocks = len(ledger.targets), ledger.heard, ledger.channel.shape[1]
-    link_w, station_w, signal_w = ledger.link_w, ledger.station_w, ledger.signal_w
+    link_w, station_w, signal_w = ledger.link_w, ledger.budget_w, ledger.signal_w
     for link in range(len(link_w)):
         link_w[link] = 0.0
     for antenna in range(len(signal_w)):
@@ -110,7 +113,7 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
         for block in range(blocks):
             spill = abs2(load_complex(ledger.channel, (antenna, block))) * noise[antenna]
             store(heard, (2, block * WIDTH), load(heard, (2, block * WIDTH)) + spill)
-    for station in range(len(station_w)):
+    for station in range(len(ledger.limits)):
         share = station_w[station] / ledger.limits[station]
         miss = max(miss, share - 1) if share < math.inf else math.inf
         active += ledger.noticed[station] > 0
@@ -118,3 +121,46 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
     for user in range(users):
         miss = max(miss, 1 - heard[1, user] / (ledger.targets[user] * heard[2, user]))
     return miss, active
+
+
+class CompiledMeter:
+    """The fast copy of `PlainMeter`. It hands the caps' sums over to that one's formula."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._constraints, self._shapes = constraints, shapes_of(constraints)
+        blocks, self._capped = -(-constraints.users // WIDTH), len(constraints.caps) > 0
+        self.ledger = ledger = arena.zeros(
+            Ledger,
+            users=constraints.users,
+            fences=constraints.users + 1,
+            padded=blocks * WIDTH,
+            blocks=blocks,
+            antennas=constraints.antennas,
+            stations=constraints.stations,
+            budgets=constraints.stations + len(constraints.caps),
+            links=len(constraints.link_user),
+            entries=len(constraints.entry_user),
+            pair=2 * WIDTH,
+            three=3,
+        )
+        enter(
+            ledger,
+            constraints.channel,
+            constraints.sinr_targets,
+            constraints.max_power_w,
+            constraints.antenna_station,
+            constraints.entry_user,
+            constraints.entry_antenna,
+            constraints.entry_link,
+        )
+        self.usage = Usage(ledger.link_w, ledger.budget_w, ledger.signal_w, ledger.noise_w)
+
+    def __call__(self, point: Point) -> Usage:
+        usage, constraints = self.usage, self._constraints
+        miss, usage.active_stations = tally(self.ledger, *arrays_of(point, self._shapes))
+        if self._capped and miss < math.inf:
+            caps, sums_w = constraints.caps, usage.budget_w[constraints.stations :]
+            sums_w[:] = caps.values(constraints.beamformers(point), usage.noise_w)
+            miss = max(miss, float(np.max(sums_w / caps.limits)) - 1)
+        usage.violation = max(miss, ratio_miss(constraints, usage)) if miss < math.inf else miss
+        return usage

@@ -1,19 +1,30 @@
-"""The paper's reweighting in one pass: linear power curves under the logarithmic stand-in."""
+"""The fast copy of `Bound`, for linear costs under the logarithmic stand-in.
+
+At the paper's size that one's NumPy calls cost more than the solve that they feed.
+"""
 
 import math
+from collections.abc import Callable
+
+import numpy as np
 
 from cranopt._arrays import Floats, Ints
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported
+from cranopt.ir import Subproblem
+from cranopt.ir.bound import Bound
+from cranopt.majorizers import Log
 from cranopt.mm.compiled.meter import Ledger
 
 
 class Reweighting(Bundle):
-    per_watt: Floats  # (stations)
+    per_watt: Floats  # (budgets)
     wake_w: Floats  # (stations)
-    backhaul_w: Floats  # for each link if used; under compression, for each antenna's nat
+    link_w: Floats
     link_station: Ints
-    slope: Floats  # (stations + links) scratch
+    quantized: Ints
+    per_nat: Floats  # (antennas)
+    slope: Floats  # (stations + links + antennas) scratch
     station_tau: float
     link_tau: float
     gap: float
@@ -23,32 +34,59 @@ class Reweighting(Bundle):
 def reweight(
     model: Reweighting, ledger: Ledger, beam_weights: Floats, noise_weights: Floats
 ) -> float:
-    """Tangent weights at the point last tallied, and the smoothed objective there.
-
-    `noise_weights` is empty without compression.
-    """
-    stations, slope, total = len(model.wake_w), model.slope, 0.0
+    """Tangent weights at the point last tallied, and the smoothed objective there."""
+    stations, links, slope, total = len(model.wake_w), len(model.link_w), model.slope, 0.0
+    for budget in range(len(model.per_watt)):
+        total += model.per_watt[budget] * ledger.budget_w[budget]
     tau = model.station_tau
     scale = 1 / math.log1p(1 / tau)
     for station in range(stations):
-        power, wake = ledger.station_w[station], model.wake_w[station] * scale
-        total += model.per_watt[station] * power + wake * math.log(1 + power / tau)
+        power, wake = ledger.budget_w[station], model.wake_w[station] * scale
+        total += wake * math.log(1 + power / tau)
         slope[station] = model.per_watt[station] + wake / (power + tau)
-    for antenna in range(len(noise_weights)):
-        noise = max(ledger.noise_w[antenna], 1e-200)  # unfed antennas have none
-        level = noise + model.gap * ledger.signal_w[antenna]
-        total += model.backhaul_w[antenna] * math.log(level / noise)
-        noise_weights[antenna] = slope[ledger.owner[antenna]] + model.backhaul_w[antenna] / level
-        slope[stations + antenna] = (
-            slope[ledger.owner[antenna]] + model.gap * model.backhaul_w[antenna] / level
-        )
     tau = model.link_tau
     scale = 1 / math.log1p(1 / tau)
-    for link in range(0 if len(noise_weights) else len(model.backhaul_w)):
-        power, cost = ledger.link_w[link], model.backhaul_w[link] * scale
-        total += cost * math.log(1 + power / tau)
-        slope[stations + link] = slope[model.link_station[link]] + cost / (power + tau)
-    carrier = ledger.antenna if len(noise_weights) else ledger.link
+    for link in range(links):
+        power, cost = ledger.link_w[link], model.link_w[link] * scale
+        slope[stations + link] = slope[model.link_station[link]]
+        if cost:
+            total += cost * math.log(1 + power / tau)
+            slope[stations + link] += cost / (power + tau)
+    for antenna in model.quantized:
+        noise = max(ledger.noise_w[antenna], 1e-200)
+        variance = noise + model.gap * ledger.signal_w[antenna]
+        total += model.per_nat[antenna] * math.log(variance / noise)
+        noise_weights[antenna] = slope[ledger.owner[antenna]] + model.per_nat[antenna] / variance
+        slope[stations + links + antenna] = model.gap * model.per_nat[antenna] / variance
     for at in range(len(beam_weights)):
-        beam_weights[at] = slope[stations + carrier[at]]
+        by_antenna = slope[stations + links + ledger.antenna[at]]
+        beam_weights[at] = slope[stations + ledger.link[at]] + by_antenna
     return total
+
+
+def compiled_bound(
+    bound: Bound, ledger: Ledger, majorizer: Log
+) -> Callable[[], tuple[float, Subproblem]]:
+    """A function that majorizes at the point last tallied in `ledger`."""
+    constraints, first = bound.constraints, bound.first
+    per_nat = np.zeros(0) if first.log_weights is None else first.log_weights
+    model = Reweighting(
+        bound.objective.load_bounds.lines,
+        bound.objective.wake_w,
+        bound.link_w,
+        constraints.link_station,
+        constraints.quantized,
+        per_nat,
+        np.zeros(constraints.stations + len(bound.link_w) + constraints.antennas),
+        majorizer.station_tau_w,
+        majorizer.link_tau_w,
+        bound.gap,
+    )
+    entries, blank, head, tail = len(first.beam_weights), per_nat * 0 + 1, first[:2], first[4:]
+
+    def majorize() -> tuple[float, Subproblem]:
+        beams, noise = np.empty(entries), blank.copy()
+        value = reweight(model, ledger, beams, noise)
+        return value, Subproblem._make((*head, beams, noise if len(noise) else None, *tail))
+
+    return majorize

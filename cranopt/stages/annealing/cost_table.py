@@ -1,76 +1,158 @@
-"""The true power model as tables, so that compiled loops can price a user's Python curves."""
+"""The objective and the caps on counts as tables, so that compiled loops can price any of them."""
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt._jit.bundles import Bundle, Ints2, Mask2
+from cranopt._arrays import Floats, Ints
+from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import inline, kernel
 from cranopt.ir import Problem
-from cranopt.ir.terms import LEAST_W_PER_W, LoadCurves
+from cranopt.ir.counts import CountCap, Counts
+from cranopt.ir.quantities import Matrix
+from cranopt.power.curve_set import CurveSet
 
-LOAD, BACKHAUL = 0, 1
 
+class Curves(Bundle):
+    """A piecewise linear curve for each element, without its jump at zero."""
 
-class CostTable(Bundle):
-    """Piecewise linear curves without their jumps at zero, which are part of `wake_w`."""
-
-    wake_w: Floats
-    first: Ints2  # (LOAD or BACKHAUL, stations) first sample of each curve
-    last: Ints2
+    first: Ints  # (elements) its first sample
+    last: Ints
     loads: Floats
     watts: Floats
     slopes: Floats  # to the next sample
-    behind: Mask2  # (hops, stations)
-    hop_wake_w: Floats
-    curved: int  # whether any station's load curve is not a line
+    bent: int  # whether any is not a line
 
 
-def tabulate(problem: Problem) -> CostTable:
-    costs = problem.costs
-    first, last = np.zeros((2, 2, problem.constraints.stations), np.int64)
-    loads, watts, slopes, filled = [], [], [], 0
-    for kind, groups in ((LOAD, costs.station_loads), (BACKHAUL, costs.backhaul_loads)):
-        for _, profile, stations in groups:
-            first[kind, stations], filled = filled, filled + len(profile.loads)
-            last[kind, stations] = filled - 1
-            loads.append(profile.loads)
-            watts.append(profile.rise_w)
-            slopes += [np.diff(profile.rise_w) / np.diff(profile.loads), np.zeros(1)]
-    return CostTable(
-        costs.wake_w,
-        first,
-        last,
-        np.concatenate(loads),
-        np.concatenate(watts),
-        np.concatenate(slopes),
-        costs.hop_stations,
-        costs.hop_wake_w,
-        any(not group.profile.is_line for group in costs.station_loads),
+class Columns(Bundle):
+    """What each of some switches or rates adds to the rows of a table."""
+
+    start: Ints
+    row: Ints
+    weight: Floats
+
+
+class CostTable(Bundle):
+    """Linear costs, and a row for each count that has a curve, a jump or a limit."""
+
+    wake_w: Floats  # (stations)
+    link_w: Floats  # (links)
+    loads: Curves  # of the budgets
+    curves: Curves  # of the rows
+    jump_w: Floats  # (rows)
+    offset: Floats
+    limit: Floats
+    unit: Floats  # a typical weight of the row
+    idling_w: Floats  # for each unit over the limit, if silent stations can wake to meet it
+    fine_w: float  # for each `unit` over any other limit
+
+
+def tabulate(problem: Problem, links: Ints, fine_w: float) -> tuple[CostTable, Counts | None]:
+    """The table for these of the problem's links, and the weights of its rows if it has any."""
+    objective, caps = problem.lowered.objective, problem.lowered.count_caps
+    parts = [part.counts for part in objective.curved] + [gate.members for gate in objective.gates]
+    parts += [cap.counts for cap in caps]
+    curves = [part.curves for part in objective.curved]
+    priced = sum(len(each.slope) for each in curves)
+    gated = np.concatenate([np.zeros(priced), *(gate.watts for gate in objective.gates)])
+    limit = np.concatenate([gated + np.inf, *(cap.allowed for cap in caps)])
+    offset, unit, idling_w, jump_w = np.zeros((4, len(limit)))
+    jump_w[: len(gated)], counts = gated, None
+    if parts:
+        counts = Counts.stacked(parts).on(problem._link_index[links])
+        station, mbps = problem.constraints.link_station[links], problem._link_mbps[links]
+        sizes = abs(counts.stations), abs(counts.carrying(station, mbps))
+        offset, cells = counts.offset, sum((size > 0).sum(1) for size in sizes)
+        unit = (sum(size.sum(1) for size in sizes) + 1e-100) / np.maximum(cells, 1)
+        idling_w[len(gated) :] = _idling_w(caps, objective.wake_w)
+    table = CostTable(
+        wake_w=objective.wake_w,
+        link_w=problem._bound.link_w[links],
+        loads=_curves(objective.loads),
+        curves=_curves(CurveSet.joined([*curves, CurveSet.lines(np.zeros(len(limit) - priced))])),
+        jump_w=jump_w,
+        offset=offset,
+        limit=limit + 1e-9 * unit,  # running sums drift
+        unit=unit,
+        idling_w=idling_w,
+        fine_w=fine_w,
     )
+    return table, counts
 
 
-def typical_slopes(problem: Problem) -> Floats:
-    """Each station's watts drawn per watt sent: exact for a line, and a start for a curve."""
-    return LoadCurves(
-        problem.costs.station_loads, concave_hull=False, least_slope=LEAST_W_PER_W
-    ).typical
+def columns_of(weights: Matrix | None, count: int) -> Columns:
+    """From a (rows, `count`) matrix, or none."""
+    if weights is None:
+        return Columns(np.zeros(count + 1, np.int64), np.zeros(0, np.int64), np.zeros(0))
+    cells = weights.tocsc()
+    return Columns(cells.indptr.astype(np.int64), cells.indices.astype(np.int64), cells.data * 1.0)
+
+
+def _idling_w(caps: tuple[CountCap, ...], wake_w: Floats) -> Floats:
+    """The cheapest way to meet each lower limit on awake stations that no upper limit opposes."""
+    if not caps:
+        return np.zeros(0)
+    counts = Counts.stacked([cap.counts for cap in caps])
+    cells = counts.stations.tocoo()
+    opposed = np.isin(cells.col, cells.col[cells.data > 0])
+    watts = np.full(len(counts.offset), np.inf)
+    np.minimum.at(watts, cells.row, (wake_w[cells.col] + 1e-9) / abs(cells.data))
+    watts[cells.row[opposed]] = np.inf
+    on_links = (abs(counts.links).sum(1) + abs(counts.backhaul).sum(1)) > 0
+    return np.where(np.isinf(watts) | on_links, 0.0, watts)
+
+
+def _curves(curves: CurveSet) -> Curves:
+    count, bent = len(curves.slope), curves.bent
+    first, last, filled = np.arange(count), np.arange(count), count
+    loads, watts, slopes = [np.zeros(count)], [np.zeros(count)], [curves.slope]
+    for _, profile, rows, _ in bent:
+        first[rows], filled = filled, filled + len(profile.loads)
+        last[rows] = filled - 1
+        loads.append(profile.loads)
+        watts.append(profile.rise_w)
+        slopes += [np.diff(profile.rise_w) / np.diff(profile.loads), np.array([profile.last_slope])]
+    arrays = np.concatenate(loads), np.concatenate(watts), np.concatenate(slopes)
+    return Curves(first.astype(np.int64), last.astype(np.int64), *arrays, bool(bent))
 
 
 @inline
-def drawn(costs: CostTable, kind: int, station: int, load: float) -> float:
-    """Watts on one of a station's two curves. The last piece carries on past the table."""
-    low, high = costs.first[kind, station], costs.last[kind, station]
+def drawn(curves: Curves, element: int, load: float) -> float:
+    """Watts on one curve, which goes on straight past its last sample."""
+    low, high = curves.first[element], curves.last[element] + 1
     while high - low > 1:
         middle = (low + high) >> 1
-        if costs.loads[middle] <= load:
+        if curves.loads[middle] <= load:
             low = middle
         else:
             high = middle
-    return float(costs.watts[low] + (load - costs.loads[low]) * costs.slopes[low])
+    return float(curves.watts[low] + (load - curves.loads[low]) * curves.slopes[low])
 
 
 @kernel
-def slope(costs: CostTable, kind: int, station: int, load: float, width: float) -> float:
+def slope(curves: Curves, element: int, load: float, width: float) -> float:
     """A curve's mean slope from load / width to load × width, which sees past kinks and jumps."""
+    if curves.first[element] == curves.last[element] or not load > 0:
+        return float(curves.slopes[curves.first[element]])
     low, high = load / width, load * width
-    return (drawn(costs, kind, station, high) - drawn(costs, kind, station, low)) / (high - low)
+    return (drawn(curves, element, high) - drawn(curves, element, low)) / (high - low)
+
+
+@inline
+def breaks(table: CostTable, row: int, value: float) -> bool:
+    """Whether a row at `value` misses a cap."""
+    return bool(value > table.limit[row] and not table.idling_w[row])
+
+
+@kernel
+def row_w(table: CostTable, row: int, value: float) -> float:
+    """What a row costs at `value`, with its fine."""
+    over = value - table.limit[row]
+    if over > 0:
+        return float(table.idling_w[row] * over or table.fine_w * (0.5 + over / table.unit[row]))
+    return float(drawn(table.curves, row, value) + (table.jump_w[row] if value > 0.5 else 0.0))
+
+
+@kernel
+def add_column(columns: Columns, column: int, amount: float, values: Floats) -> None:
+    """Add `amount` of one column to the rows' `values`."""
+    for cell in range(columns.start[column], columns.start[column + 1]):
+        values[columns.row[cell]] += amount * columns.weight[cell]

@@ -5,13 +5,13 @@ from cranopt.backends.duality.ascent import ascend
 from cranopt.backends.duality.solving import TRIALS
 from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace
+from cranopt.stages.annealing.cooling import EVALUATION
 
-EVALUATION = 16  # a walk's budget counts sixteenths of an evaluation, as lesser work costs less
 _TOLERANCE, _SLACK, _TRIALS = 5e-2, 1e-4, 24
 
 
 def tighten(work: Workspace) -> None:
-    """Lower the budgets by more than a rough solve may overshoot them."""
+    """Lower the budgets by more than a screening solve may overshoot them."""
     work.prices.limit[:] *= 1 - 2 * _SLACK
     work.antennas.ratio[:] *= 1 - 2 * _SLACK
 
@@ -19,7 +19,7 @@ def tighten(work: Workspace) -> None:
 @kernel
 def surcharge(work: Workspace) -> int:
     """The budget that Newton steps on binding limits have used since the last call."""
-    used, work.newton.rows = work.newton.rows >> 4, work.newton.rows & 15
+    used, work.newton.rows = divmod(work.newton.rows, EVALUATION)
     return used
 
 

@@ -3,13 +3,16 @@
 import math
 
 from cranopt._jit.compiling import exported, kernel
-from cranopt.stages.annealing.random import allowance, below, recall, remember, uniform
+from cranopt.stages.annealing.memo import recall, remember
+from cranopt.stages.annealing.random import allowance, below, uniform
 from cranopt.stages.annealing.screening import surcharge
+from cranopt.stages.antenna_annealing.links import move_link, pick_link, relink
 from cranopt.stages.antenna_annealing.state import State, appraise, copy
 
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
 _OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps
 _CLOSE_ANOTHER, _OPEN_ANOTHER = 0.25, 0.4
+_LINK_MOVES = 0.6  # share of all moves, where links count
 
 
 @kernel
@@ -21,7 +24,7 @@ def pick(state: State, user: int, fed: bool) -> int:
         if antenna >= 0 and state.trial.fed[antenna] == state.now.fed[antenna] == fed:
             odds *= _WEAKER
             summed += odds
-            if uniform(state.chance) * summed < odds:
+            if uniform(state.random) * summed < odds:
                 chosen = antenna
     return chosen
 
@@ -44,39 +47,57 @@ def switch(state: State, antenna: int, like: int, whole: bool) -> None:
 def consider(state: State, threshold_w: float) -> None:
     """Adopt the trial if it costs less than the threshold."""
     key = 0
-    for antenna in range(len(state.key)):
-        key ^= state.key[antenna] * state.trial.fed[antenna]
-    if recall(state.chance, key) < threshold_w:
+    trial, best = state.trial, state.best
+    for antenna in range(len(trial.fed)):
+        key ^= state.key[antenna] * trial.fed[antenna]
+    for link in range(len(trial.linked)):
+        key ^= state.key[len(trial.fed) + link] * trial.linked[link]
+    if recall(state.memo, key) < threshold_w:
         cost_w = appraise(state, threshold_w)
         state.spent += surcharge(state.work)
-        remember(state.chance, key, cost_w)
+        remember(state.memo, key, cost_w)
         if cost_w < threshold_w:
             copy(state.trial, state.now)
-            if cost_w < state.best.total_w:
+            if trial.broken < best.broken or (
+                trial.broken == best.broken and cost_w < best.total_w
+            ):
                 copy(state.trial, state.best)
+
+
+@kernel
+def move_antennas(state: State, user: int) -> None:
+    """Near `user`, switch one antenna or station off, one on, or a few of each."""
+    random = state.random
+    kind, whole = uniform(random), uniform(random) < 0.5
+    cut = pick(state, user, True)
+    if kind > _OPEN:
+        switch(state, cut, cut, whole)
+    if kind < 1 - _CLOSE:
+        switch(state, pick(state, user, False), cut, whole)
+    if uniform(random) < _CLOSE_ANOTHER:
+        switch(state, pick(state, user, True), cut, whole)
+        if uniform(random) < _OPEN_ANOTHER:
+            switch(state, pick(state, user, False), cut, whole)
 
 
 @exported
 def rotate(state: State, until: int, temperature_w: float) -> None:
     """Move at one temperature until `spent` reaches `until`."""
-    chance = state.chance
     if not state.spent:
         consider(state, math.inf)
     while state.spent < until:
         state.spent += 1
         copy(state.now, state.trial)
-        user, kind, whole = (
-            below(chance, len(state.choice)),
-            uniform(chance),
-            uniform(chance) < 0.5,
-        )
-        cut = pick(state, user, True)
-        if kind > _OPEN:
-            switch(state, cut, cut, whole)
-        if kind < 1 - _CLOSE:
-            switch(state, pick(state, user, False), cut, whole)
-        if uniform(chance) < _CLOSE_ANOTHER:
-            switch(state, pick(state, user, True), cut, whole)
-            if uniform(chance) < _OPEN_ANOTHER:
-                switch(state, pick(state, user, False), cut, whole)
-        consider(state, state.now.total_w + allowance(chance, temperature_w))
+        user = below(state.random, len(state.choice))
+        if not len(state.trial.linked):
+            move_antennas(state, user)
+        elif uniform(state.random) < _LINK_MOVES:
+            move_link(state, user, pick_link(state, user, False, False))
+            relink(state)
+        else:
+            move_antennas(state, user)
+            woken = pick_link(state, user, False, True)
+            if woken >= 0 and uniform(state.random) < 0.5:
+                move_link(state, user, woken)
+            relink(state)
+        consider(state, state.now.total_w + allowance(state.random, temperature_w))

@@ -4,72 +4,72 @@ import math
 
 import numpy as np
 
-from cranopt.backends.duality.backend import DualityBackend
-from cranopt.ir import Problem
-from cranopt.ir.terms import LEAST_W_PER_W
-from cranopt.mm.design import Design, best_of
-from cranopt.mm.rounding import polish
-from cranopt.stages.link_annealing.support import assign, empty
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.evaluation import best_of
+from cranopt.ir.objective import LEAST_W_PER_W
+from cranopt.stages.counting import least_antennas
+from cranopt.stages.polishing import native, polish
 from cranopt.stages.watch import Pace, Progress, Watch
 
 GAP_W = 0.01
 _ENDLESS = 2**62
 
 
-def obstacle(problem: Problem) -> str | None:
-    """Why the bound does not cover `problem`: it adds fixed costs to a linear transmit cost."""
-    costs = problem.costs
-    if problem.constraints.compressed or problem.fixed_links or problem.always_awake:
+def uncovered(problem: Problem) -> str | None:
+    """Why the bound does not cover `problem`: it adds rising counts to a linear transmit cost."""
+    if len(problem.variables.quantizers) or problem.variables.fixed:
         return f"covers data sharing, not {problem.strategy!r}"
-    for kind, groups in (("station", costs.station_loads), ("backhaul", costs.backhaul_loads)):
-        for curve, profile, stations in groups:
-            if not profile.is_line:
-                return (
-                    f"needs lines, but the {kind} load {curve!r} (station {stations[0]}) is not one"
-                )
-    return "does not cover a shared backhaul tree" if costs.hop_wake_w.any() else None
+    for name, terms in problem.costs.items():
+        for term in terms:
+            for curve, profile, rows, _ in term.curves.bent:
+                if not profile.is_complete:
+                    place = f"element {rows[0]} of {term.quantity}"
+                    return f"needs lines, but {curve!r} in cost {name!r} is not one ({place})"
+    for cap in problem.lowered.count_caps:
+        if any((weights.data < 0).any() for weights in cap.counts[:3]):
+            return (
+                "covers upper limits and stations that must be awake, but constraint "
+                f"{cap.name!r} is another kind of lower limit"
+            )
+    return None
 
 
 def prove(
-    problem: Problem, design: Design, watch: Watch, most_steps: int = _ENDLESS
-) -> tuple[Design, float, bool]:
-    """The best design, a lower bound on total power, and whether the gap is closed.
+    problem: Problem, start: Evaluation, watch: Watch, most_steps: int = _ENDLESS
+) -> tuple[Evaluation, float, bool]:
+    """The best plan, a lower bound on total power, and whether the gap is closed.
 
     Each pass rules out every plan below a cutoff, and the cutoffs rise until they meet the best
     plan. So the bound climbs steadily, where a single pass would prove nothing until its end.
-    A bound of inf means that no plan fits the backhaul limits.
+    A bound of inf means that no plan fits the caps.
     """
-    from cranopt.stages.branch_and_bound import (
-        tree as branch,  # compiled only for those who ask for proofs
-    )
+    from cranopt.stages.branch_and_bound import tree as branch
+    from cranopt.stages.link_annealing.support import assign, empty
 
-    constraints, costs = problem.constraints, problem.costs
+    constraints, objective = problem.constraints, problem.lowered.objective
     support = empty(problem, constraints.links, np.random.default_rng(0))
     links, items = len(support.used), len(support.used) + constraints.stations
     assign(support, np.ones(links, bool))
-    per_mbps = np.zeros(constraints.stations)
-    for _, profile, stations in costs.backhaul_loads:
-        per_mbps[stations] = profile.chord(profile.loads[-1])
-    link_w = per_mbps[support.station] * support.rate_mbps[support.user]
     # Free transmit power is solved at a tiny price, which a bound must not count.
-    floor_w = costs.asleep_w
-    unreal_w = LEAST_W_PER_W * constraints.max_power_w[support.weight <= LEAST_W_PER_W].sum()
-    dearest_w = costs.wake_w.sum() + link_w.sum() + support.weight @ constraints.max_power_w + 1
+    floor_w, unpaid = objective.constant_w, support.weight - objective.loads.slope
+    unreal_w = LEAST_W_PER_W * constraints.max_power_w[unpaid[: constraints.stations] > 0].sum()
+    costs = support.costs
+    dearest_w = costs.wake_w.sum() + costs.link_w.sum() + costs.jump_w.sum() + 1
+    dearest_w += (
+        support.weight @ support.work.prices.limit + costs.curves.watts[costs.curves.last].sum()
+    )
     tree = branch.Tree(
         support=support,
-        link_w=link_w,
         kept=np.zeros(items, bool),
-        best=design.links[support.user, support.station],
+        best=start.clusters[problem.served][support.user, support.station],
         item=np.zeros(items, np.int64),
         mark=np.zeros(items, np.int64),
         floor_w=np.zeros(items),
         multiplier=np.zeros((items, constraints.users)),
-        least_antennas=int(
-            (constraints.sinr_targets / (1 + constraints.sinr_targets)).sum() * (1 - 1e-12)
-        )
-        + 1,
+        least_antennas=least_antennas(constraints),
+        counted=np.zeros(len(costs.limit)),
         gap_w=max(GAP_W / 2 - unreal_w, 0.0),
-        best_w=math.inf if design.excess_mbps else design.total_w - floor_w,
+        best_w=math.inf if start._excess else start.total_power_w - floor_w,
     )
     branch.relax(tree, math.inf)
     root_w = bound_w = branch.fixed_bound(tree) + tree.transmit_w
@@ -99,18 +99,13 @@ def prove(
             stride_w *= min(max(math.log(4) / growth, 0.5), 2.0)
             last_solves = tree.solves + 1
 
-    chosen = np.zeros_like(design.links)
+    chosen = np.zeros((constraints.users, constraints.stations), bool)
     chosen[support.user, support.station] = tree.best
-    design = (
-        best_of(design, polish(problem, chosen[:, constraints.antenna_station], DualityBackend()))
-        or design
+    best = (
+        best_of(start, polish(problem, chosen[:, constraints.antenna_station], native())) or start
     )
     bound_w = min(bound_w, tree.unsettled_w)
     if bound_w >= dearest_w:
-        return design, math.inf, True
+        return best, math.inf, True
     total_w = floor_w + bound_w - unreal_w
-    return (
-        design,
-        total_w if design.excess_mbps else min(total_w, design.total_w),
-        bound_w >= goal_w(),
-    )
+    return best, total_w if best._excess else min(total_w, best.total_power_w), bound_w >= goal_w()

@@ -15,6 +15,7 @@ from cranopt.backends.duality.ascent import ascend
 from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS
 from cranopt.backends.duality.uplink import SOLVED, TOO_COSTLY
+from cranopt.stages.annealing.cost_table import add_column, row_w
 from cranopt.stages.link_annealing.support import Support, ceiling, close, toggle, undo
 
 
@@ -22,7 +23,6 @@ class Tree(Bundle):
     """An *item* is a station's number, or the number of stations plus a link's."""
 
     support: Support
-    link_w: Floats
     kept: Mask  # (items)
     best: Mask  # (links)
     item: Ints  # (depth) what each open branch keeps; dropping it is still to do
@@ -30,6 +30,7 @@ class Tree(Bundle):
     floor_w: Floats  # (depth) the transmit bound there
     multiplier: Floats2  # (depth, users) and its λ, which stays dual feasible below
     least_antennas: int  # more than Σ γ/(1 + γ) must be awake
+    counted: Floats  # (rows) of the cost table, over what is kept
     gap_w: float
     best_w: float
     cutoff_w: float = math.inf
@@ -41,19 +42,37 @@ class Tree(Bundle):
     steps: int = 0
 
 
+@kernel
+def counted_bound(tree: Tree) -> float:
+    """What the table's rows cost over the kept items, which more can only raise; inf past a cap."""
+    support, costs, watts = tree.support, tree.support.costs, 0.0
+    stations, links = len(support.serving), len(support.used)
+    for row in range(len(tree.counted)):
+        tree.counted[row] = costs.offset[row]
+    for item in range(stations + links):
+        if tree.kept[item]:
+            column = 2 * links + item if item < stations else item - stations
+            add_column(support.changes, column, 1.0, tree.counted)
+    for row in range(len(tree.counted)):
+        if tree.counted[row] > costs.limit[row]:
+            return math.inf
+        watts += row_w(costs, row, tree.counted[row])
+    return watts
+
+
 @exported
 def fixed_bound(tree: Tree) -> float:
-    """The least wake and backhaul power of any plan below this node."""
-    support, stations = tree.support, len(tree.support.weight)
+    """The least cost of the switches of any plan below this node."""
+    support, stations = tree.support, len(tree.support.serving)
     first, watts, cheapest_link, unlinked = support.work.prices.first, 0.0, math.inf, 0
     homeless = False
-    for user in range(len(support.rate_mbps)):
+    for user in range(len(support.user_start) - 1):
         linked, housed, least = False, False, math.inf
         for link in range(support.user_start[user], support.user_start[user + 1]):
             if tree.kept[stations + link]:
-                linked, watts = True, watts + tree.link_w[link]
+                linked, watts = True, watts + support.costs.link_w[link]
             if support.used[link]:
-                least = min(least, tree.link_w[link])
+                least = min(least, support.costs.link_w[link])
                 housed |= tree.kept[support.station[link]]
         cheapest_link, homeless = min(cheapest_link, least), homeless or not housed
         if not linked:
@@ -62,11 +81,11 @@ def fixed_bound(tree: Tree) -> float:
     for station in range(stations):
         antennas = first[station + 1] - first[station]
         if tree.kept[station]:
-            carried = 0.0
+            carried = 0
             for index in range(support.station_start[station], support.station_start[station + 1]):
                 link = support.by_station[index]
-                carried += support.rate_mbps[support.user[link]] * tree.kept[stations + link]
-            if not support.serving[station] or carried > support.limit_mbps[station]:
+                carried += tree.kept[stations + link]
+            if not support.serving[station]:
                 return math.inf
             watts, missing = watts + support.costs.wake_w[station], missing - antennas
             idle += carried == 0
@@ -78,14 +97,14 @@ def fixed_bound(tree: Tree) -> float:
         watts += more * cheapest_station
     if idle + more > unlinked:  # every awake station has a link too
         watts += (idle + more - unlinked) * cheapest_link
-    return watts
+    return watts + (counted_bound(tree) if len(tree.counted) else 0.0)
 
 
 @kernel
 def choose(tree: Tree) -> int:
     """The undecided item to branch on, or -1 at a leaf. The busiest go first."""
     support, work = tree.support, tree.support.work
-    stations, chosen, most = len(support.weight), -1, -1.0
+    stations, chosen, most = len(support.serving), -1, -1.0
     for station in range(stations):
         if (
             support.serving[station]
@@ -128,7 +147,7 @@ def choose(tree: Tree) -> int:
 
 @kernel
 def drop(tree: Tree, item: int) -> None:
-    stations = len(tree.support.weight)
+    stations = len(tree.support.serving)
     tree.kept[item], tree.stale = False, 1
     if item < stations:
         close(tree.support, item)

@@ -19,7 +19,7 @@ from cranopt.backends.duality.workspace import padded
 from cranopt.ir import Problem
 from cranopt.stages.link_annealing.support import Support
 
-_RIVALS = 48  # the users who hear most of a user's candidates; the rest barely matter
+_RIVALS = 48  # the listeners who hear most of a user's candidates; the rest barely matter
 NO_GAIN = 1e-200
 
 
@@ -38,11 +38,12 @@ class Tableau(Bundle):
 
 
 def blank(problem: Problem, support: Support) -> Tableau:
-    channel, users = problem.constraints.channel, problem.constraints.users
+    channel, users = support.work.clusters.channel.T, problem.constraints.users
+    audible = np.flatnonzero(channel.any(1))
     width = problem.network.antennas[support.station]
     before = width.cumsum() - width
     column = 1 + before - before[support.user_start[support.user]]
-    columns, rivals = padded(int((column + width).max())), min(users, _RIVALS)
+    columns, rivals = padded(int((column + width).max())), min(len(audible), _RIVALS)
     tableau = arena.zeros(
         Tableau,
         users=users,
@@ -54,13 +55,13 @@ def blank(problem: Problem, support: Support) -> Tableau:
         pair=2 * WIDTH,
     )
     tableau.column[:], tableau.width[:] = column, width
-    shares = abs(channel) ** 2 / (abs(channel) ** 2).max(1, keepdims=True)
+    shares = abs(channel) ** 2 / ((abs(channel) ** 2).max(1, keepdims=True) + 1e-300)
     for user in range(users):
         stations = support.station[support.user_start[user] : support.user_start[user + 1]]
         antennas = np.flatnonzero(np.isin(problem.constraints.antenna_station, stations))
-        loudness = shares[:, antennas].sum(1)
+        loudness = shares[:, antennas].sum(1)[audible]
         loudness[user] = np.inf
-        tableau.rival[user] = rival = np.argsort(-loudness, kind="stable")[:rivals]
+        tableau.rival[user] = rival = audible[np.argsort(-loudness, kind="stable")[:rivals]]
         heard = np.zeros((rivals, columns), complex)
         heard[:, 1 : 1 + len(antennas)] = channel[np.ix_(rival, antennas)]
         blocks = heard.reshape(rivals, -1, WIDTH)
@@ -82,7 +83,7 @@ def _put(entries: Floats3, row: int, column: int, value: complex) -> None:
 
 @kernel
 def _form(
-    tableau: Tableau, support: Support, user: int, multiplier: Floats, weight: Floats, price: Floats
+    tableau: Tableau, support: Support, user: int, multiplier: Floats, diagonal: Floats
 ) -> int:
     """The bordered matrix. Returns how many rows it needs, which `rows` lists."""
     entries, taps, count = tableau.entries, tableau.taps, 1
@@ -96,8 +97,8 @@ def _form(
             heard += abs2(load_complex(taps, (user, rival, block))) * scale
         store(tableau.diagonal, (block * WIDTH,), heard)
     for link in range(first, end):
-        diagonal = weight[support.station[link]] + price[support.station[link]]
-        tableau.diagonal[tableau.column[link]] += diagonal
+        shift = support.work.prices.first[support.station[link]] - tableau.column[link]
+        tableau.diagonal[tableau.column[link]] += diagonal[tableau.column[link] + shift]
         if narrow and not support.used[link]:
             continue
         for row in range(tableau.column[link], tableau.column[link] + tableau.width[link]):
@@ -111,7 +112,7 @@ def _form(
                     value += load_complex(taps, (user, rival, block)) * tap
                 store(entries, (row, block), value)
             _put(entries, row, 0, _element(entries, 0, row).conjugate())
-            entries[row, at, lane] += diagonal
+            entries[row, at, lane] += diagonal[row + shift]
             tableau.rows[count] = row
             count += 1
     return count
@@ -119,10 +120,10 @@ def _form(
 
 @kernel
 def sweep(
-    tableau: Tableau, support: Support, user: int, multiplier: Floats, weight: Floats, price: Floats
+    tableau: Tableau, support: Support, user: int, multiplier: Floats, diagonal: Floats
 ) -> None:
     """Fill the tableau for `user`'s present cluster."""
-    entries, count = tableau.entries, _form(tableau, support, user, multiplier, weight, price)
+    entries, count = tableau.entries, _form(tableau, support, user, multiplier, diagonal)
     for link in range(support.user_start[user], support.user_start[user + 1]):
         if not support.used[link]:
             continue

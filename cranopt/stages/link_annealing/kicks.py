@@ -4,7 +4,8 @@ import math
 
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, total
-from cranopt.stages.annealing.random import below, remember, uniform
+from cranopt.stages.annealing.memo import remember
+from cranopt.stages.annealing.random import below, uniform
 from cranopt.stages.link_annealing.chain import VISIT, Chain, attempt, copy
 from cranopt.stages.link_annealing.estimates import NO_GAIN, gains, sweep
 from cranopt.stages.link_annealing.link_moves import visit
@@ -22,13 +23,13 @@ def best_addition(chain: Chain, user: int, shut: int, stuck: bool) -> tuple[int,
     support, tableau = chain.support, chain.tableau
     multiplier = support.work.uplink.multiplier if stuck else chain.now.multiplier
     chain.spent += VISIT
-    sweep(tableau, support, user, multiplier, chain.now.weight, chain.now.price)
+    sweep(tableau, support, user, multiplier, chain.now.diagonal)
     present, best, highest = gains(tableau, support, user, -1), -1, -1.0
     for link in range(support.user_start[user], support.user_start[user + 1]):
         if not support.used[link] and support.station[link] != shut:
             raised = max(NO_GAIN, tableau.gain[tableau.column[link]])
             score = 1 - present / raised if present > NO_GAIN else math.sqrt(raised)
-            score *= (1 + uniform(chain.chance)) / (marginal(support, link) + chain.unit_w)
+            score *= (1 + uniform(chain.random)) / (marginal(support, link) + chain.unit_w)
             if score > highest:
                 best, highest = link, score
     return best, highest
@@ -38,7 +39,7 @@ def best_addition(chain: Chain, user: int, shut: int, stuck: bool) -> tuple[int,
 def strain(chain: Chain) -> None:
     """Each user's share in the interference loop that made the last support too costly."""
     work, shares = chain.support.work, chain.strain
-    users, lanes = len(chain.restless), len(work.uplink.step)
+    users, lanes = len(chain.restless), len(work.uplink.need)
     for user in range(lanes):
         shares[user] = 1.0 if user < users else 0.0
     for _ in range(4):
@@ -69,7 +70,7 @@ def mend(chain: Chain, shut: int, threshold_w: float, most_w: float) -> bool:
     for _ in range(_MENDS):
         if support.fixed_w > most_w:
             return False
-        remember(chain.chance, support.hash, 0.0)  # `strain` needs the solution itself
+        remember(chain.memo, support.hash, 0.0)  # `strain` needs the solution itself
         if attempt(chain, max(support.fixed_w + fair_w, threshold_w)):
             return True
         strain(chain)
@@ -107,7 +108,7 @@ def stir(chain: Chain, mark: int) -> None:
 def settle(chain: Chain) -> None:
     """Greedy link moves, until no marked user has one that gains."""
     users, support = len(chain.restless), chain.support
-    user, calm = below(chain.chance, users), 0
+    user, calm = below(chain.random, users), 0
     while calm < users and support.logged < len(support.journal) - 2:
         user, calm = (user + 1) % users, calm + 1
         if chain.restless[user]:
@@ -124,7 +125,7 @@ def _any_link(chain: Chain, user: int, used: bool, awake: bool) -> int:
     for link in range(support.user_start[user], support.user_start[user + 1]):
         if support.used[link] == used and (support.serving[support.station[link]] > 0) == awake:
             options += 1
-            if uniform(chain.chance) * options < 1:
+            if uniform(chain.random) * options < 1:
                 chosen = link
     return chosen
 
@@ -135,7 +136,7 @@ def kick(chain: Chain, user: int, allowance_w: float) -> None:
     support = chain.support
     chain.spent += VISIT
     copy(chain.now, chain.before)
-    threshold_w, kind = chain.now.total_w + allowance_w, uniform(chain.chance)
+    threshold_w, kind = chain.now.total_w + allowance_w, uniform(chain.random)
     cut, woken = _any_link(chain, user, True, True), _any_link(chain, user, False, False)
     shut, opened, most_w = support.station[cut], -1, threshold_w + _OVERSPEND * chain.unit_w
     if _CUT <= kind < _SWAP and woken >= 0:

@@ -3,7 +3,8 @@
 import math
 
 from cranopt._jit.compiling import kernel
-from cranopt.stages.annealing.random import recall, uniform
+from cranopt.stages.annealing.memo import recall
+from cranopt.stages.annealing.random import uniform
 from cranopt.stages.link_annealing.chain import VISIT, Chain, attempt
 from cranopt.stages.link_annealing.estimates import gains, sweep
 from cranopt.stages.link_annealing.support import marginal, toggle, undo
@@ -15,7 +16,7 @@ def visit(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
     support, tableau, now = chain.support, chain.tableau, chain.now
     first, end = support.user_start[user], support.user_start[user + 1]
     chain.spent += VISIT
-    sweep(tableau, support, user, now.multiplier, now.weight, now.price)
+    sweep(tableau, support, user, now.multiplier, now.diagonal)
     worth = now.interference[user] * support.work.beams.root_target[user] ** 2
     present = worth / gains(tableau, support, user, -1)
     for link in range(first, end):
@@ -40,9 +41,9 @@ def visit(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
                 continue
             if not (gain > 0 and (allowance_w - change) * gain > worth):
                 continue
-            if recall(chain.chance, key) < threshold_w:
+            if recall(chain.memo, key) < threshold_w:
                 change, options = change + worth / gain, options + 1
-                if change < lowest if greedy else uniform(chain.chance) * options < 1:
+                if change < lowest if greedy else uniform(chain.random) * options < 1:
                     off, on, lowest = drop, add, change
     if not options:
         return False

@@ -5,10 +5,16 @@ import numpy as np
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported, inline, kernel
-from cranopt.backends.duality.workspace import Workspace, allocate
+from cranopt.backends.duality.workspace import Workspace, allocate, listeners_of
 from cranopt.ir import Problem
-from cranopt.mm.design import OVERLOAD
-from cranopt.stages.annealing.cost_table import BACKHAUL, CostTable, drawn, tabulate, typical_slopes
+from cranopt.stages.annealing.cost_table import (
+    Columns,
+    CostTable,
+    breaks,
+    columns_of,
+    row_w,
+    tabulate,
+)
 
 
 class Support(Bundle):
@@ -16,6 +22,7 @@ class Support(Bundle):
 
     work: Workspace
     costs: CostTable
+    changes: Columns  # to the table's rows: by each link, each link with its station, each station
     user: Ints  # (links)
     station: Ints
     key: Ints
@@ -23,37 +30,34 @@ class Support(Bundle):
     user_start: Ints  # (users + 1)
     station_start: Ints  # (stations + 1) into `by_station`
     by_station: Ints  # (links)
-    rate_mbps: Floats  # (users)
-    limit_mbps: Floats  # (stations)
-    weight: Floats  # (stations) α
+    weight: Floats  # (budgets) α for stations, b for caps
     serving: Ints  # (stations) links in use
-    carried_mbps: Floats
-    hop_awake: Ints  # (hops) awake stations behind each
+    counted: Floats  # (rows)
     journal: Ints
-    mean_mbps: float
-    fine_w: float  # for each user's worth of traffic above a backhaul limit
     logged: int = 0
     hash: int = 0
-    fixed_w: float = 0.0  # wake, hop and backhaul power, plus fines
-    overloaded: int = 0  # stations
+    fixed_w: float = 0.0  # the cost of the switches, plus fines
+    broken: int = 0  # rows of caps that it misses
 
 
 def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float = 0.0) -> Support:
-    """A support that may use the (users, stations) `links`, and uses none yet."""
-    constraints, network = problem.constraints, problem.network
-    user, station = np.divmod(np.flatnonzero(links), constraints.stations)
-    slots = int((links @ network.antennas).max())
-    limits, rates = network.backhaul_limit_mbps, problem.target_mbps[problem.served]
-    return Support(
-        work=allocate(
-            constraints.channel,
-            constraints.sinr_targets,
-            constraints.antenna_station,
-            constraints.max_power_w,
-            slots,
-            None,
-        ),
-        costs=tabulate(problem),
+    """A support that may use these of the problem's (users, stations) links, and uses none yet."""
+    constraints = problem.constraints
+    chosen = np.flatnonzero(links[constraints.link_user, constraints.link_station])
+    user, station = constraints.link_user[chosen], constraints.link_station[chosen]
+    costs, counts = tabulate(problem, chosen, fine_w)
+    changes = None
+    if counts is not None:
+        from scipy import sparse
+
+        alone = counts.carrying(station, problem._link_mbps[chosen])
+        changes = sparse.hstack([alone, alone + counts.stations[:, station], counts.stations])
+    # A link brings all of its station's antennas, so those that must stay off are made deaf.
+    channel = listeners_of(constraints) * constraints.allowed.any(0)
+    support = Support(
+        work=allocate(constraints, channel, int((links @ problem.network.antennas).max())),
+        costs=costs,
+        changes=columns_of(changes, 2 * len(user) + constraints.stations),
         user=user,
         station=station,
         key=rng.integers(2**62, size=len(user)),
@@ -61,40 +65,40 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
         user_start=np.r_[0, links.sum(1).cumsum()],
         station_start=np.r_[0, links.sum(0).cumsum()],
         by_station=np.argsort(station, kind="stable"),
-        rate_mbps=rates,
-        limit_mbps=np.full(constraints.stations, np.inf) if limits is None else limits * OVERLOAD,
-        weight=typical_slopes(problem),
+        weight=problem.lowered.objective.load_bounds.typical.copy(),
         serving=np.zeros(constraints.stations, np.int64),
-        carried_mbps=np.zeros(constraints.stations),
-        hop_awake=np.zeros(len(problem.costs.hop_wake_w), np.int64),
+        counted=costs.offset.copy(),
         journal=np.zeros(3 * len(user) + 64, np.int64),
-        mean_mbps=float(rates.mean()),
-        fine_w=fine_w,
     )
+    support.work.prices.cost[constraints.stations :] = support.weight[constraints.stations :]
+    _open(support)
+    return support
+
+
+@exported
+def _open(support: Support) -> None:
+    for row in range(len(support.counted)):
+        support.fixed_w += row_w(support.costs, row, support.counted[row])
+        support.broken += breaks(support.costs, row, support.counted[row])
 
 
 @inline
-def _carrying(support: Support, station: int, mbps: float) -> float:
-    watts = drawn(support.costs, BACKHAUL, station, mbps)
-    if mbps > support.limit_mbps[station]:
-        watts += support.fine_w * (0.5 + (mbps - support.limit_mbps[station]) / support.mean_mbps)
-    return watts
+def _switching(support: Support, link: int) -> tuple[float, int]:
+    """1 if the link would go on and -1 if off, and its column of `changes`."""
+    used = support.used[link]
+    with_station = support.serving[support.station[link]] == used
+    return -1.0 if used else 1.0, link + len(support.used) * with_station
 
 
-@kernel
+@inline
 def marginal(support: Support, link: int) -> float:
     """What switching `link` would add to the fixed cost."""
-    station, costs = support.station[link], support.costs
-    sign, last = (-1.0, 1) if support.used[link] else (1.0, 0)
-    before = support.carried_mbps[station]
-    after = before + sign * support.rate_mbps[support.user[link]]
-    watts = _carrying(support, station, after) - _carrying(support, station, before)
-    if support.serving[station] == last:
-        watts += sign * costs.wake_w[station]
-        for hop in range(len(support.hop_awake)):
-            if costs.behind[hop, station] and support.hop_awake[hop] == last:
-                watts += sign * costs.hop_wake_w[hop]
-    return watts
+    (sign, column), costs, changes = _switching(support, link), support.costs, support.changes
+    watts = sign * (costs.link_w[link] + costs.wake_w[support.station[link]] * (column != link))
+    for cell in range(changes.start[column], changes.start[column + 1]):
+        row, before = changes.row[cell], support.counted[changes.row[cell]]
+        watts += row_w(costs, row, before + sign * changes.weight[cell]) - row_w(costs, row, before)
+    return float(watts)
 
 
 @kernel
@@ -102,19 +106,15 @@ def flip(support: Support, link: int) -> None:
     """Switch `link` on or off, outside the journal."""
     user, station, clusters = support.user[link], support.station[link], support.work.clusters
     support.fixed_w += marginal(support, link)
+    (sign, column), changes = _switching(support, link), support.changes
+    for cell in range(changes.start[column], changes.start[column + 1]):
+        row = changes.row[cell]
+        support.broken -= breaks(support.costs, row, support.counted[row])
+        support.counted[row] += sign * changes.weight[cell]
+        support.broken += breaks(support.costs, row, support.counted[row])
     support.hash ^= support.key[link]
     support.used[link] = on = not support.used[link]
     support.serving[station] += 1 if on else -1
-    if support.serving[station] == on:
-        for hop in range(len(support.hop_awake)):
-            support.hop_awake[hop] += support.costs.behind[hop, station] * (1 if on else -1)
-    before = support.carried_mbps[station]
-    after = (
-        before + support.rate_mbps[user] * (1 if on else -1) if support.serving[station] else 0.0
-    )
-    support.carried_mbps[station] = after
-    limit = support.limit_mbps[station]
-    support.overloaded += (1 if after > limit else 0) - (1 if before > limit else 0)
     size, first = clusters.size[user], support.work.prices.first
     if on:
         for antenna in range(first[station], first[station + 1]):
@@ -160,8 +160,8 @@ def close(support: Support, station: int) -> None:
 def ceiling(support: Support) -> float:
     """A weighted power that no point within the budgets reaches."""
     watts = 0.0
-    for station in range(len(support.weight)):
-        watts += support.weight[station] * support.work.prices.limit[station]
+    for budget in range(len(support.weight)):
+        watts += support.weight[budget] * support.work.prices.limit[budget]
     return watts * (1 + 1e-6)
 
 

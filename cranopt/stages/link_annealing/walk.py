@@ -13,10 +13,10 @@ _KICKS = 0.2  # share of the moves
 def walk(chain: Chain, until: int, temperature_w: float) -> None:
     """Move at one temperature until `spent` reaches `until`."""
     while chain.spent < until:
-        user = below(chain.chance, len(chain.restless))
-        allowance_w = allowance(chain.chance, temperature_w)
+        user = below(chain.random, len(chain.restless))
+        allowance_w = allowance(chain.random, temperature_w)
         chain.support.logged = 0
-        if uniform(chain.chance) < _KICKS:
+        if uniform(chain.random) < _KICKS:
             kick(chain, user, allowance_w)
         else:
             visit(chain, user, allowance_w, False)

@@ -1,0 +1,147 @@
+"""The smoothed objective, and the convex bound that touches it at a point."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from cranopt._arrays import Floats, Ints, sums
+from cranopt.ir import signals
+from cranopt.ir.constraints import Constraints
+from cranopt.ir.measure import Usage
+from cranopt.ir.objective import LEAST_W_PER_MBPS, Objective
+from cranopt.ir.subproblem import Subproblem
+from cranopt.ir.variables import mbps_per_nat, quantizer_gap
+from cranopt.network import Network
+
+FIRST_NOISE_WEIGHT = 1000.0
+
+
+class Majorizer(Protocol):
+    """A stand-in for the step "power > 0", and lines that bound it from above.
+
+    `tau_w` is the smoothing width: `station_tau_w` for stations and `link_tau_w` for links.
+    """
+
+    @property
+    def station_tau_w(self) -> float: ...
+
+    @property
+    def link_tau_w(self) -> float: ...
+
+    def value(self, power_w: Floats, tau_w: float, /) -> Floats:
+        """The stand-in at each power."""
+        ...
+
+    def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
+        """Height and slope, at each anchor, of a line that touches the stand-in from above."""
+        ...
+
+
+class Bound:
+    """An objective on one feasible set, with stand-ins for its switches.
+
+    Curves of counts give way to their concave hulls, so every chain from a power to a cost is
+    concave and rising, and the product of its slopes is a bound.
+
+    Attributes:
+        link_w: (links,) the linear cost of each, with the data that it carries.
+        per_mbps: (stations,) the linear cost of a quantiser's rate.
+    """
+
+    def __init__(
+        self,
+        constraints: Constraints,
+        objective: Objective,
+        network: Network,
+        link_index: Ints,
+        link_mbps: Floats,
+    ) -> None:
+        self.constraints, self.objective, self.link_mbps = constraints, objective, link_mbps
+        self.gap, self.mbps_per_nat = quantizer_gap(network), mbps_per_nat(network)
+        carrying_w = objective.per_mbps[constraints.link_station] * link_mbps
+        self.link_w = objective.link_w[link_index] + carrying_w
+        self.per_mbps = np.maximum(objective.per_mbps, LEAST_W_PER_MBPS)
+        self.owner = constraints.antenna_station[constraints.quantized]
+        self.curved = [(part.counts.on(link_index), part.hull) for part in objective.curved]
+        self.gates = [(members.on(link_index), watts) for members, watts in objective.gates]
+
+    @cached_property
+    def first(self) -> Subproblem:
+        """Transmit power alone, at typical slopes."""
+        slopes, per_mbps = self.objective.load_bounds.typical, self.per_mbps
+        for counts, hull in self.curved:
+            per_mbps = per_mbps + hull.typical @ counts.backhaul
+        noise_weights = np.full(len(self.owner), FIRST_NOISE_WEIGHT)
+        log_weights = per_mbps[self.owner] * self.mbps_per_nat
+        beams = slopes[self.constraints.entry_station]
+        return self.subproblem(beams, noise_weights, log_weights, slopes)
+
+    def __call__(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Subproblem]:
+        """The smoothed objective at the point that `usage` measures, and the bound there."""
+        constraints, loads = self.constraints, self.objective.load_bounds
+        total, slopes = loads.tangent(usage.budget_w)
+        bends = None if loads.is_concave else loads.bend(usage.budget_w, slopes)
+        counted_w, by_station, by_link, per_mbps = self._counts(usage, majorizer)
+        slopes[: constraints.stations] += by_station
+
+        # ln(q² + Γ × signal) is concave, and gives way to its tangent.
+        quantized, log_weights = constraints.quantized, per_mbps[self.owner] * self.mbps_per_nat
+        variance = usage.noise_w[quantized] + self.gap * usage.signal_w[quantized]
+        per_variance, by_antenna = log_weights / (variance + 1e-200), np.zeros(constraints.antennas)
+        by_antenna[quantized] = self.gap * per_variance
+        beams = (slopes[constraints.link_station] + by_link)[constraints.entry_link]
+        beams += by_antenna[constraints.entry_antenna]
+        noise_weights = slopes[self.owner] + per_variance
+        return total + counted_w, self.subproblem(beams, noise_weights, log_weights, slopes, bends)
+
+    def _counts(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Floats, Floats, Floats]:
+        """The costs of switches and rates, and their slopes by station power, link power and rate."""
+        constraints, stations = self.constraints, self.constraints.stations
+        sent_w, quantized = usage.budget_w[:stations], constraints.quantized
+        awake, awake_slope = majorizer.majorize(sent_w, majorizer.station_tau_w)
+        used, used_slope = majorizer.majorize(usage.link_w, majorizer.link_tau_w)
+        nats = signals.nats(usage.signal_w[quantized], usage.noise_w[quantized], self.gap)
+        coded_mbps = sums(self.owner, nats * self.mbps_per_nat, stations)
+        wake_w, link_w, per_mbps = self.objective.wake_w, self.link_w, self.per_mbps
+        total = float(wake_w @ awake + link_w @ used + per_mbps @ coded_mbps)
+        for counts, hull in self.curved:
+            mbps = coded_mbps + sums(constraints.link_station, used * self.link_mbps, stations)
+            value, slope = hull.tangent(counts(awake, used, mbps))
+            total, by_rate = total + value, slope @ counts.backhaul
+            wake_w, per_mbps = wake_w + slope @ counts.stations, per_mbps + by_rate
+            link_w = (
+                link_w + slope @ counts.links + by_rate[constraints.link_station] * self.link_mbps
+            )
+        by_station, by_link = wake_w * awake_slope, link_w * used_slope
+        for members, watts in self.gates:
+            power_w = members.stations @ sent_w + members.links @ usage.link_w
+            value, slope = majorizer.majorize(power_w, majorizer.station_tau_w)
+            total += watts @ value
+            by_station += (watts * slope) @ members.stations
+            by_link += (watts * slope) @ members.links
+        return total, by_station, by_link, per_mbps
+
+    def subproblem(
+        self,
+        beam_weights: Floats,
+        noise_weights: Floats,
+        log_weights: Floats,
+        slopes: Floats,
+        bends: tuple[Floats, Floats] | None = None,
+    ) -> Subproblem:
+        """From weights on `quantized` and on budgets, with None for whatever does not apply."""
+        constraints, stations = self.constraints, self.constraints.stations
+        noise, logs = (constraints.by_antenna(w, 1.0) for w in (noise_weights, log_weights))
+        subproblem = Subproblem(constraints, constraints.max_power_w, beam_weights, noise, logs)
+        if slopes[stations:].any():
+            subproblem = subproblem._replace(cap_weights=slopes[stations:])
+        if bends is None:
+            return subproblem
+        curvatures, knees = bends
+        subproblem = subproblem._replace(curvatures=curvatures[:stations], knees_w=knees[:stations])
+        if len(constraints.caps):
+            return subproblem._replace(
+                cap_curvatures=curvatures[stations:], cap_knees=knees[stations:]
+            )
+        return subproblem

@@ -1,0 +1,184 @@
+"""Beamformers with their true costs and violations by name, in plain NumPy.
+
+Nothing is smoothed or sampled here, and any non-zero coefficient counts.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Mask, sums
+from cranopt.ir import signals
+from cranopt.ir.constraints import Point
+from cranopt.ir.counts import PROMISE, Counts, tolerated
+from cranopt.ir.problem import Problem
+from cranopt.ir.quantities import Field
+from cranopt.ir.variables import mbps_per_nat, quantizer_gap, rates_for, sinr_for
+
+
+class Evaluation:
+    """What given beams cost, and which constraints they miss. `cranopt.evaluate` makes one.
+
+    Attributes:
+        beamformers: (antennas, users).
+        total_power_w: the sum of `costs_w`.
+        costs_w: every cost by name.
+        transmit_w, backhaul_mbps, active: by station.
+        clusters: (users, stations) mask of the links in use.
+    """
+
+    def __init__(self, problem: Problem, beamformers: Complexes, noise_w: Floats) -> None:
+        network, quantizers = problem.network, problem.variables.quantizers
+        owner, stations = problem.constraints.antenna_station, network.stations
+        self._problem, self.beamformers, self._noise_w = problem, beamformers, noise_w
+        signal_w, starts = signals.signal_w(beamformers), np.cumsum(network.antennas)
+        self._antenna_w = signal_w + noise_w
+        self.transmit_w: Floats = sums(owner, self._antenna_w, stations)
+        used = np.logical_or.reduceat(beamformers != 0, starts - network.antennas)
+        self.clusters: Mask = np.ascontiguousarray(used.T)
+        nats = signals.nats(signal_w[quantizers], noise_w[quantizers], quantizer_gap(network))
+        shared_mbps = (used @ problem.target_mbps) * problem.variables.shares_data(network)
+        coded_mbps = sums(owner[quantizers], nats * mbps_per_nat(network), stations)
+        self.backhaul_mbps: Floats = shared_mbps + coded_mbps
+        self.active = self._woken(used.any(1) | (self.transmit_w > 0))
+        self._fields = _Fields(self, self.active)
+        self.costs_w = self._costs(self._fields)
+        self.total_power_w = sum(self.costs_w.values())
+
+    @classmethod
+    def _at(cls, problem: Problem, point: Point) -> "Evaluation":
+        constraints = problem.constraints
+        beams = np.zeros((constraints.antennas, problem.network.users), complex)
+        beams[constraints.entry_antenna, problem.served[constraints.entry_user]] = (
+            point.coefficients
+        )
+        return cls(problem, beams, constraints.noise_w(point))
+
+    @cached_property
+    def sinr(self) -> Floats:
+        """(users,) as a ratio."""
+        return signals.sinr(self._problem.channel, self.beamformers, self._noise_w)
+
+    @property
+    def rates_mbps(self) -> Floats:
+        """(users,) achieved."""
+        return rates_for(self._problem.network, self.sinr)
+
+    @cached_property
+    def violations(self) -> dict[str, float]:
+        """The worst miss of each constraint that is missed, in the constraint's own unit.
+
+        "rates" is in Mbit/s, and "candidates" counts the links in use that may not be.
+        """
+        problem, found = self._problem, {}
+        reached = self.sinr >= sinr_for(problem.network, problem.target_mbps) * (1 - PROMISE)
+        if not reached.all():
+            found["rates"] = float((problem.target_mbps - self.rates_mbps)[~reached].max())
+        if strays := np.count_nonzero(self.clusters & ~problem.variables.links):
+            found["candidates"] = float(strays)
+        return found | {name: float(over.max()) for name, over in self._overs.items()}
+
+    @property
+    def meets_targets(self) -> bool:
+        """Whether every user gets its rate."""
+        return "rates" not in self.violations
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every constraint is met, the rates among them."""
+        return not self.violations
+
+    @cached_property
+    def _overs(self) -> dict[str, Floats]:
+        """For each cap that is missed, how far each element is above its limit."""
+        found = {}
+        for name, cap in self._problem.caps.items():
+            values = cap.quantity._value(self._fields)
+            if (missed := ~(values <= tolerated(cap.limit))).any():
+                found[name] = np.where(missed, values - cap.limit, 0.0)
+        return found
+
+    @cached_property
+    def _excess(self) -> float:
+        """All misses of caps, each against the size of its limit."""
+        caps = self._problem.caps
+        return sum(
+            float((over / _size(caps[name].limit)).sum()) for name, over in self._overs.items()
+        )
+
+    @property
+    def _sums_w(self) -> Floats:
+        """The sums of the feasible set's caps."""
+        return self._problem.constraints.caps.values(self.beamformers, self._noise_w)
+
+    @property
+    def _all_awake_w(self) -> float:
+        """The total if the sleeping stations idled awake."""
+        return sum(self._costs(_Fields(self, np.ones_like(self.active))).values())
+
+    def _costs(self, fields: "_Fields") -> dict[str, float]:
+        return {
+            name: float(
+                sum(curves.watts(quantity._value(fields)).sum() for quantity, curves in terms)
+            )
+            for name, terms in self._problem.costs.items()
+        }
+
+    def _woken(self, sending: Mask) -> Mask:
+        """Those that send or are anchored, and the silent ones that lower limits still call for."""
+        lowered = self._problem.lowered
+        awake = sending | lowered.settled.anchored
+        if not any((cap.counts.stations.data < 0).any() for cap in lowered.count_caps):
+            return awake
+        counts = Counts.stacked([cap.counts for cap in lowered.count_caps])
+        limit = np.concatenate([cap.allowed for cap in lowered.count_caps])
+        over = counts(awake, self.clusters.ravel(), self.backhaul_mbps) - limit
+        cells = counts.stations.tocoo()
+        while (over > 0).any():
+            before = over[cells.row]
+            eased = np.maximum(before, 0) - np.maximum(before + cells.data, 0)
+            gains = sums(cells.col, eased, len(awake)) * ~awake
+            if gains[station := (gains / (lowered.objective.wake_w + 1e-9)).argmax()] <= 0:
+                break
+            awake[station] = True
+            over = over + sums(cells.row, cells.data * (cells.col == station), len(over))
+        return awake
+
+    def __repr__(self) -> str:
+        verdict = f"misses {', '.join(self.violations)}" if self.violations else "feasible"
+        return f"Evaluation({self.total_power_w:.2f} W, {verdict})"
+
+
+class _Fields(dict[Field, Floats]):
+    """A plan's fields, flattened when they are first read."""
+
+    def __init__(self, at: Evaluation, active: Mask) -> None:
+        self._beams = at.beamformers, at._noise_w
+        self._arrays = {
+            "transmit_w": at.transmit_w,
+            "antenna_w": at._antenna_w,
+            "active": active,
+            "clusters": at.clusters,
+            "backhaul_mbps": at.backhaul_mbps,
+        }
+
+    def __missing__(self, field: Field) -> Floats:
+        if field.receivers is None:
+            self[field] = np.asarray(self._arrays[field.name], float).ravel()
+        else:
+            self[field] = signals.received_w(field.receivers.channel, *self._beams)
+        return self[field]
+
+
+def _size(limit: Floats) -> Floats:
+    return np.where((limit == 0) | np.isinf(limit), 1.0, abs(limit))
+
+
+def rank(evaluation: Evaluation) -> tuple[float, float]:
+    """Lower is better: within the caps first, then cheap."""
+    return evaluation._excess, evaluation.total_power_w
+
+
+def best_of(*evaluations: Evaluation | None) -> Evaluation | None:
+    """The best of those that exist; the first on a tie."""
+    return min(filter(None, evaluations), key=rank, default=None)

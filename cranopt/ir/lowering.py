@@ -1,0 +1,238 @@
+"""From named caps and costs to what the stages work with: a feasible set and a sorted objective."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt.errors import InputError
+from cranopt.ir import presolve
+from cranopt.ir.constraints import Constraints
+from cranopt.ir.costs import Term
+from cranopt.ir.counts import CountCap, Counts
+from cranopt.ir.objective import Objective, sort_terms
+from cranopt.ir.power_caps import NO_CAPS, PowerCaps
+from cranopt.ir.quantities import POWERS, Cap, Field, Quantity
+from cranopt.ir.variables import Variables, signal_ratio, sinr_for
+from cranopt.network import Network
+from cranopt.power.curve_set import CurveSet
+
+
+class PowerRows(NamedTuple):
+    """Where the `elements` of a named cap are among the budgets."""
+
+    name: str
+    budgets: Ints
+    elements: Ints
+
+
+class Lowered(NamedTuple):
+    """Every cap is in one of `power_rows`, `count_caps` and `rate_caps`.
+
+    Attributes:
+        objective: all costs.
+        power_rows: caps that are cones of the feasible set.
+        count_caps: caps that only a choice of stations and links can keep.
+        rate_caps: caps on the rates of quantisers. The feasible set has one split of them.
+        settled: what the caps have decided already.
+    """
+
+    objective: Objective
+    power_rows: tuple[PowerRows, ...]
+    count_caps: tuple[CountCap, ...]
+    rate_caps: tuple[CountCap, ...]
+    settled: presolve.Settled
+
+
+def lower(
+    network: Network,
+    channel: Complexes,
+    target_mbps: Floats,
+    variables: Variables,
+    caps: Mapping[str, Cap],
+    costs: Mapping[str, tuple[Term, ...]],
+) -> tuple[Constraints, Lowered]:
+    """The first cap and the first cost on all of `transmit_w` become the stations' own budgets."""
+    users, stations, owner = network.users, network.stations, network.antenna_station
+    budgets = _Budgets(network)
+    counted: list[CountCap] = []
+    rated: list[CountCap] = []
+    for name, cap in caps.items():
+        if _is_power(f"constraint {name!r}", cap.quantity):
+            budgets.cap(name, cap)
+            continue
+        elements = np.flatnonzero(cap.limit < np.inf)
+        counts = Counts.of(cap.quantity, users, stations).rows(elements)
+        kind = rated if _is_rate_cap(name, cap, variables) else counted
+        kind.append(CountCap(name, counts, cap.limit[elements], elements))
+    terms = [(name, term) for name, parts in costs.items() for term in parts]
+    for name, term in terms:
+        if _is_power(f"cost {name!r}", term.quantity):
+            budgets.cost(name, term)
+
+    served = np.flatnonzero(target_mbps)
+    links, settled = variables.links, presolve.Settled(np.zeros(stations, bool), {})
+    if counted:
+        link_mbps = np.outer(target_mbps, variables.shares_data(network))
+        settled = presolve.settle(counted, links & (target_mbps > 0)[:, None], link_mbps)
+        settled = settled._replace(barred={}) if variables.fixed else settled
+    for barred in settled.barred.values():
+        links = links & ~barred
+    allowed, ratio = links[served].take(owner, axis=1), None
+    if rated:
+        ratio = signal_ratio(network, split(rated, owner, np.ones(len(owner))))
+        budgets.silenced |= {cap.name: ratio <= 0 for cap in rated if (cap.limit <= 0).any()}
+        ratio = np.where(ratio > 0, ratio, np.inf)
+    for name, silenced in budgets.silenced.items():
+        allowed = allowed & ~silenced
+        settled.barred[name] = links & (np.bincount(owner, silenced, stations) > 0)
+    constraints = Constraints(
+        channel[served],
+        sinr_for(network, target_mbps[served]),
+        owner,
+        allowed,
+        budgets.max_power_w,
+        len(variables.quantizers) > 0,
+        ratio,
+        caps=budgets.power_caps(),
+    )
+    objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
+    counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
+    return constraints, Lowered(objective, (*budgets.rows,), (*counted,), (*rated,), settled)
+
+
+def split(
+    rate_caps: "list[CountCap] | tuple[CountCap, ...]", owner: Ints, shares: Floats
+) -> Floats:
+    """Each antenna's rate, if every limit is divided in proportion to `shares`."""
+    mbps = np.full(len(owner), np.inf)
+    for cap in rate_caps:
+        weights = cap.counts.backhaul[:, owner]
+        cells, claimed = weights.tocoo(), weights @ shares + 1e-300
+        np.minimum.at(
+            mbps, cells.col, shares[cells.col] / claimed[cells.row] * cap.limit[cells.row]
+        )
+    return mbps
+
+
+def _is_power(label: str, quantity: Quantity) -> bool:
+    names = quantity._names
+    if names & POWERS and names - POWERS:
+        raise InputError(
+            f"{label} mixes {min(names & POWERS)} with {min(names - POWERS)}; a sum may hold "
+            "powers, or switches and rates, so state each on its own"
+        )
+    return bool(names & POWERS)
+
+
+def _is_rate_cap(name: str, cap: Cap, variables: Variables) -> bool:
+    if not len(variables.quantizers) or "backhaul_mbps" not in cap.quantity._names:
+        return False
+    if len(cap.quantity._names) > 1 or _has_negative_weight(cap.quantity):
+        raise InputError(
+            f"constraint {name!r} is {cap}, but under compression backhaul_mbps takes only upper "
+            "limits on sums of its own elements"
+        )
+    return True
+
+
+def _has_negative_weight(quantity: Quantity) -> bool:
+    return any(part is not None and (part.data < 0).any() for part in quantity._parts.values())
+
+
+class _Budgets:
+    """The stations' powers and the other sums of power, under construction."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.count = network, network.stations
+        self.max_power_w = np.zeros(0)
+        self.rows: list[PowerRows] = []
+        self.curves: list[CurveSet] = []
+        self.silenced: dict[str, Mask] = {}  # by a limit of zero, the antennas that stay off
+        self._sums: list[tuple[Quantity, Ints, Floats]] = []
+        self._later: list[CurveSet] = []
+
+    def cap(self, name: str, cap: Cap) -> None:
+        if not len(self.max_power_w) and cap.quantity._is_whole("transmit_w"):
+            self.max_power_w, every = cap.limit, np.arange(self.count)
+            self.rows.append(PowerRows(name, every, every))
+            return
+        if _has_negative_weight(cap.quantity):
+            raise InputError(
+                f"constraint {name!r} is {cap}: a lower limit on a power is not convex. To keep a "
+                "station awake, use problem.active[station] >= 1"
+            )
+        heard = "received_w" in cap.quantity._names
+        if (cap.limit < 0).any() or (heard and (cap.limit == 0).any()):
+            raise InputError(
+                f"constraint {name!r} is {cap}, but its limit must be a positive number of watts "
+                "(cranopt.units converts from dBm)"
+            )
+        if len(off := np.flatnonzero(cap.limit == 0)):
+            self.silenced[name] = self._cells(cap.quantity, {})[off].sum(0) > 0
+        elements = np.flatnonzero((cap.limit > 0) & (cap.limit < np.inf))
+        self.rows.append(PowerRows(name, self.count + np.arange(len(elements)), elements))
+        self._add(cap.quantity, elements, cap.limit[elements], CurveSet.lines(0.0 * elements))
+
+    def cost(self, name: str, term: Term) -> None:
+        quantity, curves = term
+        if not self.curves and quantity._is_whole("transmit_w"):
+            self.curves.append(curves)
+            return
+        if curves.jump_w.any() and quantity._names != {"transmit_w"}:
+            raise InputError(
+                f"cost {name!r} jumps at zero in {quantity}; only stations and links switch off, "
+                "so put the jump on transmit_w, active or clusters"
+            )
+        # A limit that nothing reaches, since backends take only finite ones.
+        tops = {field: reach(field, self.network, self.max_power_w) for field in quantity._parts}
+        self._add(quantity, np.arange(quantity.size), 2 * quantity._value(tops) + 1e-100, curves)
+
+    def _add(self, quantity: Quantity, elements: Ints, limits: Floats, curves: CurveSet) -> None:
+        self._sums.append((quantity, elements, limits))
+        self._later.append(curves)
+        self.count += len(elements)
+
+    def _cells(self, quantity: Quantity, first: Mapping[Field, int], width: int = 0):  # type: ignore[no-untyped-def]
+        """The quantity's weights on antennas, and on receivers from their `first` columns."""
+        from scipy import sparse
+
+        owner = self.network.antenna_station
+        total = sparse.csr_array((quantity.size, width or len(owner)))
+        for field, matrix in quantity._weights().items():
+            cells = (matrix[:, owner] if field.name == "transmit_w" else matrix).tocoo()
+            places = cells.row, cells.col + first.get(field, 0)
+            total = total + sparse.csr_array((cells.data, places), total.shape)
+        return total
+
+    def power_caps(self) -> PowerCaps:
+        self.curves += self._later
+        if self.count == self.network.stations:
+            return NO_CAPS
+        from scipy import sparse
+
+        antennas = len(self.network.antenna_station)
+        first: dict[Field, int] = {}
+        channels = np.zeros((0, antennas), complex)
+        for field in (field for quantity, _, _ in self._sums for field in quantity._parts):
+            if field.receivers is not None and field not in first:
+                first[field] = antennas + len(channels)
+                channels = np.vstack([channels, field.receivers.channel])
+        width = antennas + len(channels)
+        blocks = [self._cells(quantity, first, width)[rows] for quantity, rows, _ in self._sums]
+        matrix = sparse.csr_array(sparse.vstack(blocks))
+        matrix.eliminate_zeros()
+        heard = np.unique(matrix.indices[matrix.indices >= antennas])
+        cells = matrix[:, np.r_[:antennas, heard]].tocoo()
+        limits = np.concatenate([limits for _, _, limits in self._sums])
+        return PowerCaps(limits, cells.row, cells.col, cells.data, channels[heard - antennas])
+
+
+def reach(field: Field, network: Network, max_power_w: Floats) -> Floats:
+    """The most that each element of a power can be, within the stations' limits."""
+    if field.receivers is None:
+        return max_power_w if field.name == "transmit_w" else max_power_w[network.antenna_station]
+    starts = np.cumsum(network.antennas) - network.antennas
+    gains = np.add.reduceat(abs(field.receivers.channel) ** 2, starts, axis=1)
+    return np.asarray(np.sqrt(gains * max_power_w).sum(1) ** 2)

@@ -1,0 +1,115 @@
+"""All costs, sorted by how they depend on a plan. Bounds and compiled tables both read this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Floats, Mask
+from cranopt.ir.costs import Term
+from cranopt.ir.counts import Counts
+from cranopt.ir.quantities import POWERS, Quantity
+from cranopt.power.curve_set import CurveSet, Tangents
+
+# Subproblems need a positive price on power and on quantiser bits, even where the model has none.
+LEAST_W_PER_W = 1e-6
+LEAST_W_PER_MBPS = 1e-4
+
+
+class Gates(NamedTuple):
+    """Watts that each row draws as soon as one of its stations or links transmits."""
+
+    members: Counts  # of zeros and ones, with no backhaul
+    watts: Floats
+
+
+class CurvedCounts(NamedTuple):
+    """The part of a cost on counts that is neither a line nor a jump at zero."""
+
+    name: str
+    counts: Counts
+    curves: CurveSet
+    hull: Tangents
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Total watts, as the sum of these parts.
+
+    Attributes:
+        constant_w: drawn whatever is sent.
+        wake_w: (stations,) for each that transmits.
+        link_w: (users × stations,) for each link in use.
+        per_mbps: (stations,) of backhaul.
+        loads: the rise of a curve for each budget: the stations' powers, then the caps' sums.
+        gates, curved: the rest, which the paper's model does not have.
+    """
+
+    constant_w: float
+    wake_w: Floats
+    link_w: Floats
+    per_mbps: Floats
+    loads: CurveSet
+    gates: tuple[Gates, ...]
+    curved: tuple[CurvedCounts, ...]
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether every cost is a line in powers, switches and rates."""
+        return not (self.gates or self.curved or self.load_bounds.splines)
+
+    @cached_property
+    def load_bounds(self) -> Tangents:
+        least = np.zeros(len(self.loads.slope))
+        least[: len(self.wake_w)] = LEAST_W_PER_W
+        return Tangents(self.loads, concave_hull=False, least_slope=least)
+
+
+def sort_terms(
+    terms: Iterable[tuple[str, Term]], loads: CurveSet, users: int, anchored: Mask
+) -> Objective:
+    """The objective of named `terms`. The rises of those on power are in `loads` already."""
+    stations = len(anchored)
+    slopes = {"active": np.zeros(stations), "backhaul_mbps": np.zeros(stations)}
+    slopes["clusters"], sending_w = np.zeros(users * stations), np.zeros(stations)
+    constant_w, gates, curved = 0.0, [], []
+    for name, (quantity, curves) in terms:
+        constant_w += curves.idle_w.sum()
+        if np.count_nonzero(curves.jump_w):
+            if quantity._is_whole("transmit_w") or quantity._is_whole("backhaul_mbps"):
+                sending_w += curves.jump_w
+            else:
+                always_w, gate = _gates(quantity, curves.jump_w, users, anchored)
+                constant_w += always_w
+                gates.append(gate)
+        if quantity._names & POWERS:
+            continue
+        for field, matrix in quantity._parts.items():
+            slopes[field.name] += curves.slope if matrix is None else curves.slope @ matrix
+        if bent := curves.bent:
+            rise = CurveSet(*np.zeros((3, quantity.size)), tuple(bent))  # type: ignore[call-arg]
+            counts = Counts.of(quantity, users, stations).anchoring(anchored)
+            curved.append(CurvedCounts(name, counts, rise, Tangents(rise, concave_hull=True)))
+    return Objective(
+        constant_w=float(constant_w + slopes["active"] @ anchored),
+        wake_w=sending_w + slopes["active"] * ~anchored,
+        link_w=slopes["clusters"],
+        per_mbps=slopes["backhaul_mbps"],
+        loads=loads,
+        gates=tuple(gates),
+        curved=tuple(curved),
+    )
+
+
+def _gates(quantity: Quantity, jump_w: Floats, users: int, anchored: Mask) -> tuple[float, Gates]:
+    """The watts of the rows that an anchored station holds open, and the other rows."""
+    counts = Counts.of(quantity, users, len(anchored)).anchoring(anchored)
+    members = counts.stations + counts.backhaul
+    for field, matrix in quantity._weights().items():
+        if field.name == "transmit_w":
+            members = members + matrix
+    marked = Counts(1.0 * (members > 0), 1.0 * (counts.links > 0), 0 * members, counts.offset)
+    rows = np.flatnonzero((jump_w > 0) & (counts.offset == 0))
+    return float(jump_w @ (counts.offset > 0)), Gates(marked.rows(rows), jump_w[rows])

@@ -1,0 +1,49 @@
+"""What a cap on counts settles before any solve: who must be awake, and which links cannot be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Floats, Mask, sums
+from cranopt.ir.counts import CountCap
+from cranopt.ir.quantities import Matrix
+
+
+class Settled(NamedTuple):
+    anchored: Mask  # (stations,) awake in every plan, even if silent
+    barred: dict[str, Mask]  # by cap, the (users, stations) links that it rules out
+
+
+def settle(caps: list[CountCap], links: Mask, link_mbps: Floats) -> Settled:
+    """A switch is settled if the other way breaks a row, however the rest are set.
+
+    `link_mbps` is what each of the (users, stations) `links` adds to its station's backhaul.
+    """
+    anchored, barred = np.zeros(links.shape[1], bool), {}
+    index = np.flatnonzero(links)
+    station = index % links.shape[1]
+    weights = [cap.counts.on(index).carrying(station, link_mbps.ravel()[index]) for cap in caps]
+    for cap, by_link in zip(caps, weights, strict=True):
+        room = cap.allowed - lowest(cap.counts.stations) - lowest(by_link)
+        anchored |= _beyond(-cap.counts.stations, room)
+    for cap, by_link in zip(caps, weights, strict=True):
+        counts = cap.counts.anchoring(anchored)
+        room = cap.allowed - counts.offset - lowest(counts.stations) - lowest(by_link)
+        room = np.where(room < 0, np.inf, room)  # hopeless anyway, which is reported by name
+        out = _beyond(by_link, room) | _beyond(counts.stations, room)[station]
+        if out.any():
+            barred[cap.name] = np.zeros_like(links)
+            barred[cap.name].flat[index[out]] = True
+    return Settled(anchored, barred)
+
+
+def lowest(weights: Matrix) -> Floats:
+    """The least that each row can be, over all settings of its switches."""
+    cells = weights.tocoo()
+    return sums(cells.row, np.minimum(cells.data, 0), weights.shape[0])
+
+
+def _beyond(weights: Matrix, room: Floats) -> Mask:
+    """The columns with a positive weight that is more than its row's room."""
+    cells = weights.tocoo()
+    return sums(cells.col, cells.data > np.maximum(room[cells.row], 0), weights.shape[1]) > 0

@@ -1,0 +1,277 @@
+"""Quantities: arrays that a plan will have, which index, sum, add and scale before it exists."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints, numeric, require
+from cranopt.errors import InputError
+
+POWERS = frozenset({"transmit_w", "antenna_w", "received_w"})
+Matrix = Any  # a SciPy sparse array in CSR form
+
+
+@dataclass(frozen=True, eq=False)
+class Receivers:
+    """A (receivers, antennas) channel, wrapped so that it can be a key."""
+
+    channel: Complexes
+
+
+class Field(NamedTuple):
+    """An array of the plan."""
+
+    name: str
+    shape: tuple[int, ...]
+    receivers: Receivers | None = None
+
+
+class Quantity:
+    """An array whose elements are weighted sums of a plan's fields, plus a constant.
+
+    Get one from a `Problem`. It takes NumPy's indexing and broadcasting, `sum`, `mean`, `+`, `-`,
+    and `*`, `/` and `@` with numbers. `<=` and `>=` make a `Cap`.
+    """
+
+    __array_ufunc__ = None  # so that `array * quantity` comes here
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        parts: Mapping[Field, Matrix | None],
+        text: str,
+        offset: Floats | None = None,
+    ) -> None:
+        # A whole field has no matrix, which keeps SciPy out of the built-in model.
+        self.shape, self._parts, self._text, self._offset = shape, parts, text, offset
+
+    @classmethod
+    def _of(cls, field: Field) -> "Quantity":
+        return cls(field.shape, {field: None}, field.name + "(…)" * (field.receivers is not None))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def sum(self, axis: int | tuple[int, ...] | None = None, *, out: None = None) -> "Quantity":
+        """The sum over all elements, or along `axis`."""
+        try:
+            kept = np.zeros(self.shape, bool).any(axis, keepdims=True).shape
+        except (ValueError, TypeError) as error:
+            raise InputError(f"cannot sum {self} of shape {self.shape}: {error}") from error
+        rows = np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), self.shape).ravel()
+        shape = np.shape(np.zeros(self.shape, bool).any(axis))
+        text = f"{self._tight}.sum({'' if axis is None else f'axis={axis}'})"
+        return self._mapped(rows, np.arange(self.size), np.ones(self.size), shape, text)
+
+    def mean(self, axis: int | tuple[int, ...] | None = None) -> "Quantity":
+        """The mean over all elements, or along `axis`."""
+        total = self.sum(axis)
+        return total / (self.size / max(total.size, 1))
+
+    def __getitem__(self, index: Any) -> "Quantity":
+        try:
+            picks = np.asarray(self._numbered()[index])
+        except (IndexError, TypeError, ValueError) as error:
+            raise InputError(f"cannot index {self} of shape {self.shape}: {error}") from error
+        return self._picked(picks, 1.0, f"{self._tight}[{_index_text(index)}]")
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError(f"{self} is one number, and has no length")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator["Quantity"]:
+        return (self[index] for index in range(len(self)))
+
+    def __mul__(self, factor: Any) -> "Quantity":
+        factors = _numbers(factor, f"a factor of {self}")
+        picks = np.broadcast_to(self._numbered(), _common(self, factors.shape))
+        return self._picked(picks, factors, f"{shown(factors)} · {self._tight}")
+
+    def __truediv__(self, divisor: Any) -> "Quantity":
+        divisors = _numbers(divisor, f"a divisor of {self}")
+        require(f"a divisor of {self}", divisors, divisors != 0, "it must not be zero")
+        return self * (1 / divisors)
+
+    def __neg__(self) -> "Quantity":
+        return self._picked(self._numbered(), -1.0, f"−{self._tight}")
+
+    def __add__(self, other: Any) -> "Quantity":
+        if not isinstance(other, Quantity):
+            offset = _numbers(other, f"what is added to {self}")
+            other = Quantity(offset.shape, {}, shown(offset), offset.ravel())
+        shape = _common(self, other.shape)
+        sides = [q._picked(np.broadcast_to(q._numbered(), shape), 1.0, "") for q in (self, other)]
+        parts = dict(sides[0]._parts)
+        for field, matrix in sides[1]._weights().items():
+            parts[field] = parts[field] + matrix if field in parts else matrix
+        text = self._text if other._text == "0" else f"{self} + {other}".replace("+ −", "− ")
+        return Quantity(shape, parts, text, sides[0]._constant + sides[1]._constant)
+
+    def __sub__(self, other: Any) -> "Quantity":
+        plain = not isinstance(other, Quantity)
+        return self + -(_numbers(other, f"what is taken from {self}") if plain else other)
+
+    def __rsub__(self, other: Any) -> "Quantity":
+        return -self + other
+
+    __rmul__ = __mul__
+    __radd__ = __add__
+
+    def __rmatmul__(self, left: Any) -> "Quantity":
+        from scipy import sparse
+
+        factors = self._factors(left, -1, 0)
+        others = sparse.identity(math.prod(self.shape[1:]))
+        cells = sparse.kron(sparse.csr_array(np.atleast_2d(factors)), others, "coo")
+        shape, text = factors.shape[:-1] + self.shape[1:], f"{shown(factors)} @ {self._tight}"
+        return self._mapped(cells.row, cells.col, cells.data, shape, text)
+
+    def __matmul__(self, right: Any) -> "Quantity":
+        from scipy import sparse
+
+        factors = self._factors(right, 0, -1)
+        others = sparse.identity(math.prod(self.shape[:-1]))
+        cells = sparse.kron(others, sparse.csr_array(np.atleast_2d(factors.T)), "coo")
+        shape, text = self.shape[:-1] + factors.shape[1:], f"{self._tight} @ {shown(factors)}"
+        return self._mapped(cells.row, cells.col, cells.data, shape, text)
+
+    def __le__(self, limit: Any) -> "Cap":
+        return _cap(self, "≤", limit)
+
+    def __ge__(self, limit: Any) -> "Cap":
+        return _cap(self, "≥", limit)
+
+    def _refuse(self, other: object) -> NoReturn:
+        raise InputError(f"{self} takes only <= and >=; for an equality give both")
+
+    __lt__ = __gt__ = __eq__ = __ne__ = _refuse  # type: ignore[assignment]
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(f"{self} has no value before the problem is solved")
+
+    def __repr__(self) -> str:
+        return self._text
+
+    @property
+    def _tight(self) -> str:
+        return f"({self})" if any(f" {sign} " in self._text for sign in "+−·@") else self._text
+
+    @property
+    def _constant(self) -> Floats:
+        return np.zeros(self.size) if self._offset is None else self._offset
+
+    @property
+    def _names(self) -> set[str]:
+        return {field.name for field in self._parts}
+
+    def _is_whole(self, name: str) -> bool:
+        """Whether this is the field of that name, as it stands."""
+        return any(part is None and field.name == name for field, part in self._parts.items())
+
+    def _weights(self) -> dict[Field, Matrix]:
+        """For each field, the matrix from its flattened elements to ours."""
+        from scipy import sparse
+
+        return {
+            field: sparse.csr_array(sparse.identity(self.size)) if part is None else part
+            for field, part in self._parts.items()
+        }
+
+    def _value(self, read: Mapping[Field, Floats]) -> Floats:
+        """Flattened, from flattened fields."""
+        total = self._constant
+        for field, part in self._parts.items():
+            total = total + (read[field] if part is None else part @ read[field])
+        return total
+
+    def _numbered(self) -> Ints:
+        return np.arange(self.size).reshape(self.shape)
+
+    def _picked(self, picks: Ints, factors: Floats | float, text: str) -> "Quantity":
+        values = np.broadcast_to(factors, picks.shape).ravel()
+        return self._mapped(np.arange(picks.size), picks.ravel(), values, picks.shape, text)
+
+    def _mapped(
+        self, rows: Ints, columns: Ints, values: Floats, shape: tuple[int, ...], text: str
+    ) -> "Quantity":
+        from scipy import sparse
+
+        linear = sparse.csr_array((values, (rows, columns)), (math.prod(shape), self.size))
+        parts = {field: linear @ matrix for field, matrix in self._weights().items()}
+        return Quantity(shape, parts, text, linear @ self._constant)
+
+    def _factors(self, value: Any, theirs: int, ours: int) -> Floats:
+        factors = _numbers(value, f"a factor of {self}")
+        if not (self.shape and factors.ndim in (1, 2) and len(self.shape) <= 2) or (
+            factors.shape[theirs] != self.shape[ours]
+        ):
+            raise InputError(f"shapes {factors.shape} and {self.shape} of {self} do not fit for @")
+        return factors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cap:
+    """A constraint: each element of `quantity` is at most its `limit`, which is flattened."""
+
+    quantity: Quantity
+    limit: Floats
+    text: str = ""
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(f"{self} is no truth value; write a ≤ x ≤ b as two constraints")
+
+    def __repr__(self) -> str:
+        return self.text or f"{self.quantity} ≤ {shown(self.limit)}"
+
+
+def _cap(left: Quantity, sign: str, right: Any) -> Cap:
+    if isinstance(right, Quantity):
+        left, limit, text = left - right, np.zeros(()), f"{left} {sign} {right}"
+    else:
+        limit = numeric(f"the limit of {left}", right, "biuf").astype(float)
+        require(f"the limit of {left}", limit, ~np.isnan(limit), "it must be a number, or inf")
+        text = f"{left} {sign} {shown(limit)}"
+    if (shape := _common(left, limit.shape)) != left.shape:
+        left = left + np.zeros(shape)
+    if sign == "≥":
+        left, limit = -left, -limit
+    limit = np.broadcast_to(limit, shape).ravel() - left._constant
+    return Cap(Quantity(shape, left._parts, left._text), limit, text)
+
+
+def _numbers(value: Any, name: str) -> Floats:
+    if isinstance(value, Quantity):
+        raise InputError(f"{name} must be a number, not {value}: quantities are linear")
+    array = numeric(name, value, "biuf").astype(float)
+    require(name, array, np.isfinite(array), "it must be finite")
+    return array
+
+
+def _common(quantity: Quantity, shape: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(quantity.shape, shape)
+    except ValueError:
+        raise InputError(
+            f"{quantity} has shape {quantity.shape}, which does not fit {shape}"
+        ) from None
+
+
+def _index_text(index: Any) -> str:
+    if isinstance(index, tuple):
+        return ", ".join(map(_index_text, index))
+    if isinstance(index, slice):
+        ends = ("" if end is None else str(end) for end in (index.start, index.stop, index.step))
+        return ":".join(ends).removesuffix(":" if index.step is None else "")
+    return str(np.asarray(index).tolist()) if np.size(index) <= 8 else f"{np.size(index)} given"
+
+
+def shown(values: Floats) -> str:
+    """One number, or the range of several."""
+    ends = (values.min(), values.max()) if values.size else (0, 0)
+    low, high = (f"{end + 0:.4g}".replace("-", "−", end < 0) for end in map(float, ends))
+    return low if low == high else f"[{low}…{high}]"

@@ -1,0 +1,75 @@
+"""What a strategy chooses, and the radio formulas that turn a network into numbers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints, Mask, require
+from cranopt.network import Network
+
+_QUANTIZER_BITS = 32  # backhaul curves are sampled up to this resolution on every antenna
+
+
+class Variables(NamedTuple):
+    """Which links exist, and which antennas are sent a quantised signal.
+
+    Attributes:
+        links: (users, stations) mask of who may serve whom.
+        quantizers: antennas, of which there may be none. Links to other stations carry data.
+        fixed: whether every link is to be used, which leaves only the beams to choose.
+    """
+
+    links: Mask
+    quantizers: Ints = np.zeros(0, np.int64)
+    fixed: bool = False
+
+    def shares_data(self, network: Network) -> Mask:
+        """(stations,) mask of those whose backhaul carries their users' data."""
+        shares = np.ones(network.stations, bool)
+        shares[network.antenna_station[self.quantizers]] = False
+        return shares
+
+    def top_mbps(self, network: Network, target_mbps: Floats) -> float:
+        """The most that one backhaul link is expected to carry."""
+        antennas = np.bincount(network.antenna_station[self.quantizers]).max(initial=0)
+        return float(
+            _QUANTIZER_BITS * antennas * network.bandwidth_hz / 1e6 or target_mbps.sum() or 1
+        )
+
+
+def quantizer_gap(network: Network) -> float:
+    """Γq as a ratio."""
+    return float(10 ** (network.quantizer_gap_db / 10))
+
+
+def mbps_per_nat(network: Network) -> float:
+    """The rate of one nat in every sample."""
+    return network.bandwidth_hz / 1e6 / math.log(2)
+
+
+def sinr_for(network: Network, rates_mbps: Floats) -> Floats:
+    """The SINR that each rate needs."""
+    gap = 10 ** (network.snr_gap_db / 10)
+    return np.asarray(gap * np.expm1(rates_mbps / mbps_per_nat(network)))
+
+
+def rates_for(network: Network, sinr: Floats) -> Floats:
+    """The rate, in Mbit/s, that each SINR gives."""
+    return np.asarray(np.log1p(sinr / 10 ** (network.snr_gap_db / 10)) * mbps_per_nat(network))
+
+
+def signal_ratio(network: Network, limit_mbps: Floats) -> Floats:
+    """The largest ratio of signal to quantisation noise that a rate can carry."""
+    nats = limit_mbps / mbps_per_nat(network)
+    return np.where(nats < 138, np.expm1(np.minimum(nats, 138)) / quantizer_gap(network), np.inf)
+
+
+def effective_channel(network: Network) -> Complexes:
+    """(users, antennas) channel after the combiners, divided by the noise amplitude."""
+    with np.errstate(over="ignore"):
+        channel = network._combined() * (1 / np.sqrt(network.noise_w))[:, None]
+    size = abs(channel)
+    mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
+    require("channel/√noise_w", size, size < 1e15, mend)
+    return channel

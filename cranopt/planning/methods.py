@@ -1,0 +1,87 @@
+"""A method is a list of stages, which take one problem with fixed combiners to one plan."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cranopt import majorizers
+from cranopt._arrays import scalar, whole
+from cranopt.backends import registry
+from cranopt.backends.base import Backend
+from cranopt.errors import InputError, unknown_name
+from cranopt.ir import Problem
+from cranopt.ir.bound import Majorizer
+from cranopt.mm.driver import MAX_ITERATIONS
+from cranopt.plan import Plan
+from cranopt.planning import report
+from cranopt.stages import (
+    feasibility,
+    final_solve,
+    relief,
+    resplitting,
+    reweighting,
+    rounding,
+    search,
+    trimming,
+)
+from cranopt.stages.branch_and_bound import stage as branch_and_bound
+from cranopt.stages.polishing import native
+from cranopt.stages.run import Request, Run, Stage, follow
+from cranopt.stages.watch import Progress, Watch
+
+_START: tuple[Stage, ...] = feasibility, reweighting, rounding, trimming, relief
+METHODS: dict[str, tuple[Stage, ...]] = {
+    "search": (*_START, search, resplitting, final_solve),
+    "mm": (*_START, resplitting, final_solve),
+    "exact": (*_START, search, branch_and_bound, final_solve),
+}
+
+
+def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) -> Plan:
+    """Refuse by name what the method or the backend cannot do, and otherwise run the stages."""
+    registry.require_capabilities(request.backend, problem.needs)
+    beams = None
+    if earlier is not None and earlier.beamformers is not None:
+        noise_w = earlier.quantization_w
+        beams = (
+            earlier.beamformers,
+            np.zeros(len(earlier.beamformers)) if noise_w is None else noise_w,
+        )
+    run = Run(problem, request, first_backend(request), beams)
+    stages = METHODS[request.method]
+    if branch_and_bound in stages and (obstacle := branch_and_bound.obstacle(run)):
+        raise InputError(f"method {request.method!r} {obstacle}; use method 'search'")
+    return report.plan_of(follow(stages, run))
+
+
+def first_backend(request: Request) -> Backend:
+    """Who is asked first about feasibility and supports. A search needs the native one anyway."""
+    return request.backend if request.method == "mm" else native()
+
+
+def request_for(
+    method: str = "search",
+    backend: Backend | str = "duality",
+    majorizer: Majorizer | str = "log",
+    seed: int = 0,
+    effort: float = 1.0,
+    time_limit_s: float | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    progress: Callable[[Progress], object] | None = None,
+) -> Request:
+    """Check `solve`'s options, and start the clock."""
+    if not isinstance(method, str) or method.lower() not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}")
+    if time_limit_s is not None:
+        time_limit_s = scalar("time_limit_s", time_limit_s, "non-negative", infinite=True)
+    return Request(
+        method=method.lower(),
+        backend=registry.resolve(backend),
+        majorizer=majorizers.resolve(majorizer),
+        seed=whole("seed", seed),
+        effort=scalar("effort", effort, "non-negative"),
+        max_iterations=whole("max_iterations", max_iterations, 1),
+        watch=Watch(time_limit_s, progress),
+    )

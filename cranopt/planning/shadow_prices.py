@@ -1,0 +1,126 @@
+"""What one more unit of each limit would save, from the optimality conditions at a plan's beams.
+
+On a fixed support the gradient of the cost is a sum of the binding constraints' gradients. Their
+factors are found by least squares, so they owe nothing to the backend that found the beams.
+"""
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints
+from cranopt.ir import Evaluation, Problem, signals
+from cranopt.stages.polishing import Settled, beams_of, point_of, support_of
+
+_NEAR = 0.025  # of its limit; a solver's slack may leave a binding constraint that far below
+_SLACK_WEIGHT = 10.0  # of the condition that a price times its slack is zero
+
+
+def shadow_prices(problem: Problem, at: Evaluation) -> dict[str, float | Floats]:
+    """By cap, in the shape of its quantity. A cap on switches has none on a fixed support."""
+    constraints, lowered = problem.constraints, problem.lowered
+    weights = [cap.counts.backhaul.toarray() for cap in lowered.rate_caps]
+    rates = np.vstack([np.zeros((0, constraints.stations)), *weights])
+    used = np.concatenate([at.transmit_w, at._sums_w, rates @ at.backhaul_mbps])
+    limits = np.concatenate(
+        [
+            constraints.max_power_w,
+            constraints.caps.limits,
+            *(cap.limit for cap in lowered.rate_caps),
+        ]
+    )
+    prices, near = np.zeros(len(used)), np.flatnonzero(used > (1 - _NEAR) * limits)
+    if len(near):
+        prices[near] = _multipliers(problem, at, rates, near, limits[near], used[near])
+    found = {name: np.zeros(len(cap.limit)) for name, cap in problem.caps.items()}
+    for name, budgets, elements in lowered.power_rows:
+        found[name][elements] = prices[budgets]
+    first = len(used) - len(rates)
+    for cap in lowered.rate_caps:
+        found[cap.name][cap.elements], first = (
+            prices[first:][: len(cap.limit)],
+            first + len(cap.limit),
+        )
+    shapes = {name: cap.quantity.shape for name, cap in problem.caps.items()}
+    return {n: p.reshape(shapes[n]) if shapes[n] else float(p[0]) for n, p in found.items()}
+
+
+def _multipliers(
+    problem: Problem, at: Evaluation, rates: Floats, near: Ints, limits: Floats, used: Floats
+) -> Floats:
+    narrow = problem._within(support_of(problem, beams_of(at)))
+    slopes = _Slopes(narrow, at)
+    constraints, point = narrow.constraints, point_of(narrow, beams_of(at))
+    bound, stations = narrow.majorize(point, Settled())[1], constraints.stations
+    _, linear, curvatures, knees = bound.budgets
+    cost = slopes.of_budgets(
+        linear + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
+    )
+    noise_weights, log_weights = bound.quantizer_weights
+    cost += slopes.of(
+        bound.beam_weights * point.coefficients, noise_weights - log_weights / slopes.noise_w
+    )
+    budgets = stations + len(constraints.caps)
+    columns = [
+        slopes.of_budgets(1.0 * (np.arange(budgets) == row))
+        if row < budgets
+        else slopes.of_rates(rates[row - budgets])
+        for row in near
+    ]
+    # Each unknown is in watts: a price times its limit.
+    matrix = np.column_stack([np.column_stack(columns) / limits, slopes.of_targets()])
+    normal, right = matrix.T @ matrix, -matrix.T @ cost
+    normal[np.diag_indices(len(near))] += (_SLACK_WEIGHT * (1 - used / limits)) ** 2
+    size, free = np.sqrt(normal.diagonal()) + 1e-150, np.ones(len(right), bool)
+    while True:
+        worth = np.zeros(len(right))
+        scaled = (normal / size / size[:, None])[np.ix_(free, free)]
+        worth[free] = np.linalg.solve(scaled + 1e-12 * np.eye(len(scaled)), (right / size)[free])
+        worth /= size
+        if not (negative := worth[: len(near)] < 0).any():
+            break
+        free[: len(near)] &= ~negative
+    slack = (used < (1 - 1e-3) * limits) & (worth[: len(near)] < 1e-3 * np.abs(worth).sum())
+    return np.where(slack, 0.0, worth[: len(near)] / limits)
+
+
+class _Slopes:
+    """Gradients in the coefficients and the quantisation noises, as real vectors in watts."""
+
+    def __init__(self, problem: Problem, at: Evaluation) -> None:
+        self.constraints = constraints = problem.constraints
+        self.bound, self.beams = problem._bound, at.beamformers[:, problem.served]
+        self.entry = constraints.entry_antenna, constraints.entry_user
+        self.noise_w = at._noise_w[constraints.quantized]
+        self.size = np.linalg.norm(self.beams, axis=0)[constraints.entry_user]
+
+    def of(self, by_entry: Complexes, by_noise: Floats) -> Floats:
+        by_entry = (by_entry.T * self.size).T
+        return np.concatenate([by_entry.real, by_entry.imag, (by_noise.T * self.noise_w).T])
+
+    def of_targets(self) -> Floats:
+        """A column for each user's interference less its signal over γ."""
+        constraints, (antenna, user) = self.constraints, self.entry
+        heard = constraints.channel @ self.beams
+        heard[np.diag_indices(constraints.users)] /= -constraints.sinr_targets
+        by_entry = constraints.channel[:, antenna].conj() * heard[:, user]
+        return self.of(by_entry.T, abs(constraints.channel[:, constraints.quantized].T) ** 2)
+
+    def of_budgets(self, prices: Floats) -> Floats:
+        constraints, caps = self.constraints, self.constraints.caps
+        by_antenna = prices[constraints.antenna_station]
+        pulled = np.zeros_like(self.beams)
+        by_noise = np.zeros(constraints.antennas)
+        if prices[constraints.stations :].any():
+            own, heard = caps.spread(prices[constraints.stations :])
+            by_antenna, by_noise = by_antenna + own, heard @ abs(caps.receivers) ** 2
+            pulled = (caps.receivers.conj().T * heard) @ (caps.receivers @ self.beams)
+        by_entry = by_antenna[self.entry[0]] * self.beams[self.entry] + pulled[self.entry]
+        return self.of(by_entry, (by_antenna + by_noise)[constraints.quantized])
+
+    def of_rates(self, weights: Floats) -> Floats:
+        constraints, bound, quantized = self.constraints, self.bound, self.constraints.quantized
+        per_nat = weights[bound.owner] * bound.mbps_per_nat
+        variance = self.noise_w + bound.gap * signals.signal_w(self.beams)[quantized]
+        by_antenna = np.zeros(constraints.antennas)
+        by_antenna[quantized] = bound.gap * per_nat / variance
+        by_entry = by_antenna[self.entry[0]] * self.beams[self.entry]
+        return self.of(by_entry, per_nat / variance - per_nat / self.noise_w)

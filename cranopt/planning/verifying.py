@@ -1,0 +1,38 @@
+"""A strategy may solve a changed problem, but its plan answers the one that was asked."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt.ir import Problem
+from cranopt.ir.variables import effective_channel
+from cranopt.strategies.base import limits
+
+
+def as_asked(problem: Problem) -> Problem:
+    """The problem's costs and caps, on the caller's network, with its limits and at its rates."""
+    origin, built = problem.origin, problem.network
+    if not origin.changed:
+        return problem
+    network = origin.network
+    if network.combiners is None:
+        network = network.replace(combiners=built.combiners)
+    caps = dict(problem.caps)
+    for name, cap in limits(network, network.max_power_w).items():
+        caps[name] = replace(cap, limit=np.minimum(cap.limit, caps.get(name, cap).limit))
+    links = problem.variables.links & (network.candidates | ~built.candidates)
+    return replace(
+        problem,
+        network=network,
+        channel=effective_channel(network),
+        target_mbps=origin.target_mbps,
+        variables=problem.variables._replace(links=links),
+        caps=caps,
+    )
+
+
+def scope(problem: Problem, claim: str) -> list[str]:
+    """A caveat for a `claim` about all plans, if the strategy changed what those are."""
+    if not (changed := problem.origin.changed):
+        return []
+    return [f"{claim} for the problem that the strategy built, with its own {', '.join(changed)}"]

@@ -1,0 +1,58 @@
+"""The search over the antennas that are fed a quantised signal."""
+
+import numpy as np
+
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.evaluation import best_of
+from cranopt.stages.annealing import cooling
+from cranopt.stages.polishing import native, polish
+from cranopt.stages.rounding import round_off
+from cranopt.stages.watch import Progress, Watch
+
+COOLING = cooling.Cooling(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
+_WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
+
+
+def search(
+    problem: Problem,
+    start: Evaluation,
+    rng: np.random.Generator,
+    effort: float,
+    watch: Watch,
+    fine: float,
+    until_within_caps: bool,
+) -> Evaluation:
+    """The best plan that the walk meets, which is never worse than `start`."""
+    from cranopt.stages.antenna_annealing import moves
+    from cranopt.stages.antenna_annealing.state import state_from
+
+    constraints, floor_w = problem.constraints, problem.lowered.objective.constant_w
+    unit_w = cooling.unit_w(problem, start, 2 * start.beamformers.any(1).sum())
+    state = state_from(problem, start, rng, unit_w, cooling.fine_w(problem, unit_w, fine))
+    evaluations = COOLING.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
+
+    def advance(until: int, heat: float) -> None:
+        moves.rotate(state, until, heat * unit_w)
+
+    def coolings() -> float:
+        """With an antenna for each user few sets are worth a look; with fewer, many are."""
+        scarcity = max(constraints.users / state.best.fed.sum(), 1)
+        return float(min(3 * scarcity**4 * problem.network.antennas.mean(), 12))
+
+    schedule = COOLING._replace(evaluations=evaluations)
+    known_w = np.inf if start._excess else start.total_power_w
+    for done in cooling.anneal(advance, coolings, schedule, constraints.users, effort):
+        within = not state.best.broken
+        best_w = min(floor_w + state.best.total_w if within else np.inf, known_w)
+        progress = Progress("search", done, best_w if best_w < np.inf else None)
+        if watch.tick(progress) or (until_within_caps and within):
+            break
+    support = constraints.allowed & state.best.fed
+    if len(state.best.linked):
+        support[constraints.allowed] &= state.best.linked[constraints.entry_link]
+    narrow = problem._within(support)
+    # Only the variances shape the first step, and silent beams leave them to the noise.
+    found = polish(narrow, support, native(), (0 * start.beamformers, state.best.variance))
+    if found is not None:  # an antenna may have faded away in it
+        found = round_off(narrow, found, native())
+    return best_of(start, found) or start

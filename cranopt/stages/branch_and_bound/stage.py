@@ -1,0 +1,33 @@
+"""The proof of `method="exact"`."""
+
+import math
+from dataclasses import replace
+
+from cranopt.ir import Evaluation, Problem
+from cranopt.mm.trace import Stop
+from cranopt.plan import Status
+from cranopt.stages import blame
+from cranopt.stages.branch_and_bound import proof
+from cranopt.stages.run import Refusal, Run
+
+
+def obstacle(run: Run) -> str | None:
+    return proof.uncovered(run.problem)
+
+
+def apply(run: Run) -> Run:
+    problem, best = run.standing()
+    if not problem.constraints.users:
+        return replace(run, bound_w=best.total_power_w)
+    best, bound_w, finished = proof.prove(problem, best, run.request.watch)
+    if bound_w == math.inf:
+        return replace(run, refusal=ruled_out(problem, best))
+    stop = Stop.PROVEN if finished else Stop.SOLVER_FAILED
+    return replace(run, best=best, bound_w=bound_w, stop=stop)
+
+
+def ruled_out(problem: Problem, closest: Evaluation) -> Refusal:
+    """The verdict when no plan is left, blaming what the closest one misses."""
+    caps = blame.caps_named([cap.name for cap in problem.lowered.count_caps])
+    message = f"branch and bound ruled out every choice of links within {caps}"
+    return Refusal(Status.INFEASIBLE, Stop.INFEASIBLE, message, *blame.for_misses(problem, closest))

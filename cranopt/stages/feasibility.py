@@ -1,0 +1,127 @@
+"""Whether the targets can be met within the convex constraints, with a proof when they cannot."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt import _jit
+from cranopt.backends.base import Backend, Solution, is_compiled
+from cranopt.errors import named
+from cranopt.ir import Evaluation, Point, Problem
+from cranopt.mm.steps import checked_solution
+from cranopt.mm.trace import Stop
+from cranopt.plan import Status
+from cranopt.stages import blame, counting, splitting
+from cranopt.stages.polishing import native
+from cranopt.stages.run import Refusal, Run
+
+
+class Finding(NamedTuple):
+    """With neither a problem nor a refusal, no split of the rate caps was found to work."""
+
+    backend: Backend  # who decided
+    convex: Problem | None = None
+    point: Point | None = None
+    refusal: Refusal | None = None
+
+
+def obstacle(run: Run) -> str | None:
+    return None
+
+
+def apply(run: Run) -> Run:
+    found = examine(run.problem, run.backend, run.request.backend, explain=True)
+    return replace(run, convex=found.convex, refusal=found.refusal, backend=found.backend)
+
+
+def examine(problem: Problem, first: Backend, chosen: Backend, *, explain: bool = False) -> Finding:
+    """Count, and then ask `first`. Where the native solver stalls, the chosen backend decides.
+
+    `explain` takes further solves to find which caps are to blame.
+    """
+    if (refusal := by_counting(problem)) is not None:
+        return Finding(first, refusal=refusal)
+    if not problem.constraints.users:
+        return Finding(first, problem)
+    backend, solution = _ask(problem, first, chosen)
+    tried = problem
+    if solution.status == "infeasible" and splitting.is_split(problem):
+        # An even split failed, which proves nothing.
+        tried = splitting.relaxed(problem)
+        backend, solution = _ask(tried, first, chosen)
+        if solution.point is not None:
+            for other in splitting.splits(problem, Evaluation._at(tried, solution.point)):
+                if (point := _first_step(other, backend).point) is not None:
+                    return Finding(backend, other, point)
+            return Finding(backend)
+    if solution.status == "solved":
+        return Finding(backend, problem, solution.point)
+    if solution.status == "failed":
+        message = f"backend {backend.name!r}: {solution.message}, so feasibility is not settled"
+        return Finding(backend, refusal=Refusal(Status.FAILED, Stop.SOLVER_FAILED, message))
+    caps = _culprits(problem, backend) if explain else []
+    return Finding(backend, refusal=blame.for_certificate(tried, solution, caps))
+
+
+def by_counting(problem: Problem) -> Refusal | None:
+    """A proof of infeasibility that takes no solve."""
+    network = problem.network
+    if not problem.constraints.reachable.all():
+        return blame.for_deafness(problem)
+    for cap in problem.lowered.count_caps:
+        if (crowd := counting.crowded(problem, cap)) is not None:
+            users, stations = problem.served[crowd[0]], crowd[1]
+            message = (
+                f"the rates of {named('user', users, network.user_names)} do not fit "
+                f"{blame.caps_named([cap.name])} of {named('station', stations, network.station_names)}"
+            )
+            return blame.proven(message, users, stations, [cap.name])
+        if len(
+            rows := np.flatnonzero((least := counting.least_values(problem, cap)) > cap.allowed)
+        ):
+            where = f" at element {cap.elements[rows[0]]}" * (
+                problem.caps[cap.name].quantity.size > 1
+            )
+            message = (
+                f"by counting, no choice of stations and links meets {blame.caps_named([cap.name])}, "
+                f"{problem.caps[cap.name]}: each misses it{where} by at least "
+                f"{least[rows[0]] - cap.limit[rows[0]]:.4g}"
+            )
+            return blame.proven(message, constraints=[cap.name])
+    return None
+
+
+def _ask(problem: Problem, first: Backend, chosen: Backend) -> tuple[Backend, Solution]:
+    solution = _first_step(problem, first)
+    if is_compiled(first):
+        stalled = solution.status == "failed" and not is_compiled(chosen)
+        return (chosen, _first_step(problem, chosen)) if stalled else (first, solution)
+    if solution.status == "solved" or not _jit.is_enabled():
+        return first, solution
+    # The native solver checks another's "infeasible", and its multipliers say who is to blame.
+    second = _first_step(problem, native())
+    return (first, solution) if second.status == "failed" else (native(), second)
+
+
+def _first_step(problem: Problem, backend: Backend) -> Solution:
+    if not problem.constraints.reachable.all():
+        return Solution("infeasible")
+    return checked_solution(
+        backend.prepare(problem.constraints), problem.first_subproblem(), backend.name
+    )
+
+
+def _culprits(problem: Problem, backend: Backend) -> list[str]:
+    """Caps that rule out the targets together, and of which none can be left out."""
+    lowered = problem.lowered
+    names = [cap.name for cap in (*lowered.power_rows[1:], *lowered.rate_caps)]
+    kept = list(dict.fromkeys([*names, *lowered.settled.barred]))
+    caps = dict(problem.caps)
+    for name in kept.copy():
+        fewer = problem._restated({n: cap for n, cap in caps.items() if n != name}, problem.costs)
+        fewer = splitting.relaxed(fewer) if fewer.lowered.rate_caps else fewer
+        if _first_step(fewer, backend).status == "infeasible":
+            kept.remove(name)
+            del caps[name]
+    return kept

@@ -1,0 +1,37 @@
+"""When rounding leaves a cap on counts unmet: search with rising fines, only until it is met."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt import _jit
+from cranopt.stages import search
+from cranopt.stages.annealing.cooling import FINES
+from cranopt.stages.branch_and_bound import proof
+from cranopt.stages.branch_and_bound import stage as branch_and_bound
+from cranopt.stages.run import Run
+
+_FEW_LINKS, _LAST_RESORT_STEPS = 64, 100_000
+
+
+def obstacle(run: Run) -> str | None:
+    if reason := run.no_choice():
+        return reason
+    if not run.standing()[1]._excess:
+        return "every cap is met"
+    return None if _jit.is_enabled() else "it needs compiled code"
+
+
+def apply(run: Run) -> Run:
+    """A small network gets a short branch and bound as a last resort, which may be a proof."""
+    (problem, best), request = run.standing(), run.request
+    rng, watch = np.random.default_rng([request.seed, 1]), request.watch
+    for fine in FINES:
+        if best._excess and not watch.stop:
+            best = search.anneal(problem, best, rng, 0.25, watch, fine, until_within_caps=True)
+    few = len(problem.constraints.link_user) <= _FEW_LINKS
+    if best._excess and few and request.method != "exact" and not proof.uncovered(problem):
+        best, bound_w, _ = proof.prove(problem, best, watch, _LAST_RESORT_STEPS)
+        if bound_w == np.inf:
+            return replace(run, refusal=branch_and_bound.ruled_out(problem, best))
+    return replace(run, best=best)

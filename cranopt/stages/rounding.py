@@ -1,0 +1,79 @@
+"""From a smoothed optimum to exact zeros: choose a support, and re-solve on it at true cost."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt import _jit
+from cranopt._arrays import Mask
+from cranopt.backends.base import Backend, is_compiled
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.evaluation import best_of, rank
+from cranopt.stages.polishing import beams_of, native, polish, support_of
+from cranopt.stages.run import Run
+
+_SHARES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-14)  # of the user's beam power
+_SIGNAL_RATIOS = (0.3, 0.03, 1e-3, 1e-6, 0.0)  # of the antenna's quantisation noise
+
+
+def obstacle(run: Run) -> str | None:
+    return None if run.unrounded else "reweighting has not run"
+
+
+def apply(run: Run) -> Run:
+    """Round each end of the reweighting, and try a warm start's own support too."""
+    problem, found = run.convex, list[Evaluation | None]()
+    assert problem is not None
+    if not problem.constraints.users:
+        return replace(run, best=run.unrounded[0])
+    for raw in run.unrounded:
+        rounded = _polished(problem, raw, run.backend)
+        if rounded is None and not is_compiled(run.backend) and _jit.is_enabled():
+            note = f"backend {run.backend.name!r} failed on every support, so 'duality' rounded"
+            run, rounded = (
+                replace(run.noting(note), backend=native()),
+                _polished(problem, raw, native()),
+            )
+        found += [rounded, raw]
+    if run.earlier is not None and not problem.variables.fixed:
+        support = support_of(problem, run.earlier)
+        support[~support.any(1)] = run.earlier[0].any(1)  # a new user takes what is awake
+        found.insert(0, polish(problem, support, run.backend, run.earlier))
+    return replace(run, best=best_of(*found))
+
+
+def round_off(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation:
+    """The best rounding of beams that meet the targets, which may be those beams themselves."""
+    return best_of(_polished(problem, raw, backend), raw) or raw
+
+
+def _polished(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation | None:
+    """Try ever larger supports, until one costs more than the last."""
+    best, last = None, None
+    for support in _supports(problem, raw):
+        if last is not None and (support == last).all():
+            continue
+        last, found = support, polish(problem, support, backend, beams_of(raw))
+        if best is not None and found is not None and rank(found) > rank(best):
+            break
+        best = found or best
+    return best
+
+
+def _supports(problem: Problem, raw: Evaluation) -> Iterator[Mask]:
+    """Links that carry data or are counted go when faint, and so do antennas with quantisers."""
+    constraints, network = problem.constraints, problem.network
+    owner, quantized = constraints.antenna_station, constraints.quantized
+    powers = abs(raw.beamformers[:, problem.served].T) ** 2
+    shares = powers / powers.sum(1, keepdims=True)
+    link_shares = np.add.reduceat(shares, np.cumsum(network.antennas) - network.antennas, axis=1)
+    free = ~problem.variables.shares_data(network) & (not problem.counts_links)
+    signal_w, loudest = powers.sum(0)[quantized], shares.max(0)[quantized]
+    for share, ratio in (
+        () if problem.variables.fixed else zip(_SHARES, _SIGNAL_RATIOS, strict=True)
+    ):
+        support = constraints.allowed & ((link_shares > share) | free)[:, owner]
+        support[:, quantized] &= (signal_w > ratio * raw._noise_w[quantized]) & (loudest > share)
+        yield support
+    yield constraints.allowed

@@ -1,0 +1,165 @@
+"""Rounding under caps and steps on counts: bar the faintest stations and links, and reweight.
+
+It needs nothing but MM steps, so it runs on any backend.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt import mm
+from cranopt._arrays import Floats, Ints, Mask, sums
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.counts import CountCap
+from cranopt.ir.evaluation import best_of
+from cranopt.stages.polishing import beams_of, point_of, polish, support_of
+from cranopt.stages.rounding import round_off
+from cranopt.stages.run import Run
+from cranopt.stages.watch import Progress
+
+_TRIALS, _STEPS = 60, 15  # reweightings for one set of caps, and MM steps in each
+_STEEPER = 1.5  # a step is worth a try when it is this much steeper than the hull that MM saw
+
+
+def obstacle(run: Run) -> str | None:
+    if reason := run.no_choice():
+        return reason
+    problem, best = run.standing()
+    if best._excess or _step_down(problem, best):
+        return None
+    return "no cap is missed, and no cost has a step within reach"
+
+
+def apply(run: Run) -> Run:
+    """Meet the caps, and then go down the steps of costs for as long as that pays."""
+    problem, best = run.standing()
+    caps = problem.lowered.count_caps
+    best = best_of(best, _trim(run, caps, best)) or best
+    while not best._excess and (step := _step_down(problem, best)):
+        if (found := best_of(best, _trim(run, (*caps, step), best))) is best or found is None:
+            break
+        best = found
+    return replace(run, best=best)
+
+
+def _step_down(problem: Problem, at: Evaluation) -> CountCap | None:
+    """A cap just below the step of a cost on switches that saves the most for each unit."""
+    found, steepest = None, 0.0
+    for name, counts, curves, hull in problem.lowered.objective.curved:
+        if counts.backhaul.nnz and len(problem.variables.quantizers):
+            continue
+        values = counts(at.active, at.clusters.ravel(), at.backhaul_mbps)
+        seen = hull.tangent(values)[1]
+        for _, profile, rows, _ in curves.groups:
+            fall = values[rows, None] - profile.loads
+            saved = np.interp(values[rows], profile.loads, profile.rise_w)[:, None] - profile.rise_w
+            unit = max(counts.stations.max(), counts.links.max(), problem._link_mbps.min())
+            slopes = np.where(fall > 0, saved / np.maximum(fall, unit), 0.0)
+            slopes *= slopes > _STEEPER * seen[rows, None]
+            row, sample = np.unravel_index(slopes.argmax(), slopes.shape)
+            if slopes[row, sample] > steepest:
+                steepest, chosen = slopes[row, sample], rows[[row]]
+                found = CountCap(name, counts.rows(chosen), profile.loads[[sample]], chosen)
+    return found
+
+
+def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation | None:
+    """Beams within the caps if they are found, and otherwise the last that met the targets."""
+    problem, watch = run.standing()[0], run.request.watch
+    constraints = problem.constraints
+    links = np.ones(len(constraints.link_user), bool)
+    needed: set[bytes] = set()  # bars under which the targets were out of reach
+    at, bars = _filled(run, caps, links, at), list[Mask]()
+    for trial in range(_TRIALS):
+        bars = bars or _bars(problem, caps, at, needed)
+        if not bars or watch.tick(Progress("rounding", trial / _TRIALS)):
+            break
+        fewer = links & ~np.logical_or.reduce(bars)
+        if (found := _reweighted(run, fewer, at)) is not None:
+            links, at, bars = fewer, _filled(run, caps, fewer, found), []
+            continue
+        if len(bars) == 1:
+            needed.add(bars[0].tobytes())
+        bars = bars[: len(bars) // 2]
+    return at
+
+
+def _shares(problem: Problem, at: Evaluation) -> Floats:
+    """Each link's share of its user's beam power."""
+    constraints = problem.constraints
+    powers = abs(at.beamformers[constraints.entry_antenna, problem.served[constraints.entry_user]])
+    link_w = sums(constraints.entry_link, powers**2, len(constraints.link_user))
+    return link_w / sums(constraints.link_user, link_w, constraints.users)[constraints.link_user]
+
+
+def _bars(
+    problem: Problem, caps: Sequence[CountCap], at: Evaluation, needed: set[bytes]
+) -> list[Mask]:
+    """For each row over its limit, the faintest switches that make up half of the excess.
+
+    Each is a mask of links, and the faintest come first.
+    """
+    station, shares = problem.constraints.link_station, _shares(problem, at)
+    shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
+    links, found = np.arange(len(station)), {}
+    for cap in caps:
+        over = cap.counts(at.active, at.clusters.ravel(), at.backhaul_mbps) - cap.allowed
+        rows = np.flatnonzero(over > 0)
+        for excess, weights in zip(over[rows], _weights(problem, cap, rows), strict=True):
+            options, taken = np.flatnonzero((weights > 0) & (shares > 0)), 0.0
+            for switch in options[np.argsort(shares[options] / weights[options], kind="stable")]:
+                bar = links == switch if switch < len(links) else station == switch - len(links)
+                if taken < excess / 2 and bar.tobytes() not in needed:
+                    found[switch], taken = bar, taken + weights[switch]
+    return [found[switch] for switch in sorted(found, key=shares.__getitem__)]
+
+
+def _weights(problem: Problem, cap: CountCap, rows: Ints) -> Floats:
+    """These rows' weights on the problem's links and then its stations."""
+    counts = cap.counts.rows(rows).on(problem._link_index)
+    by_link = counts.carrying(problem.constraints.link_station, problem._link_mbps)
+    return np.hstack([by_link.toarray(), counts.stations.toarray()])
+
+
+def _entries(problem: Problem, links: Mask) -> Mask:
+    support = np.zeros_like(problem.constraints.allowed)
+    support[problem.constraints.allowed] = links[problem.constraints.entry_link]
+    return support
+
+
+def _reweighted(run: Run, links: Mask, start: Evaluation) -> Evaluation | None:
+    problem = run.standing()[0]
+    narrow = problem._within(_entries(problem, links))
+    trace = mm.minimize(
+        narrow,
+        majorizer=run.request.majorizer,
+        backend=run.backend,
+        max_iterations=_STEPS,
+        tolerance=1e-3,
+        start=point_of(narrow, beams_of(start)),
+    )
+    if trace.point is None:
+        return None
+    return round_off(narrow, Evaluation._at(narrow, trace.point), run.backend)
+
+
+def _filled(run: Run, caps: Sequence[CountCap], links: Mask, at: Evaluation) -> Evaluation:
+    """With the links that lower limits call for: on awake stations first, and then the strongest."""
+    problem = run.standing()[0]
+    constraints, used = problem.constraints, at.clusters.flat[problem._link_index]
+    strength = problem.network.link_snr().flat[problem._link_index]
+    order = np.lexsort((-strength, ~at.active[constraints.link_station]))
+    added = np.zeros_like(used)
+    for cap in caps:
+        over = cap.counts(at.active, at.clusters.ravel(), at.backhaul_mbps) - cap.allowed
+        rows = np.flatnonzero(over > 0)
+        for excess, weights in zip(over[rows], _weights(problem, cap, rows), strict=True):
+            eased = -weights[: len(used)]
+            options = order[((eased > 0) & links & ~used & ~added)[order]]
+            before = np.cumsum(eased[options]) - eased[options] + eased @ added
+            added[options[before < excess]] = True
+    if not added.any():
+        return at
+    support = support_of(problem, beams_of(at)) | _entries(problem, added)
+    return polish(problem, support, run.backend, beams_of(at)) or at

@@ -1,0 +1,87 @@
+"""What all strategies share: the power model as costs, and the network's limits as caps."""
+
+from typing import Protocol
+
+import numpy as np
+
+from cranopt._arrays import Floats
+from cranopt.ir import Cap, Problem
+from cranopt.ir.costs import Term
+from cranopt.ir.lowering import lower
+from cranopt.ir.problem import Origin, quantity
+from cranopt.ir.variables import Variables, effective_channel
+from cranopt.network import Network
+from cranopt.power.curve_set import CurveSet
+from cranopt.power.hardware import Hardware, lay_over
+from cranopt.power.model import PowerModel
+
+
+class Strategy(Protocol):
+    """Any function that builds a problem, usually by way of `data_sharing` or `compression`."""
+
+    def __call__(self, network: Network, target_mbps: Floats, power: PowerModel, /) -> Problem: ...
+
+
+def build(
+    name: str,
+    strategy: Strategy,
+    network: Network,
+    target_mbps: Floats,
+    power: PowerModel,
+    variables: Variables,
+    **own_caps: Cap,
+) -> Problem:
+    """The problem of `strategy`, which has chosen its variables."""
+    origin = Origin(strategy, network, target_mbps, power)
+    network = with_combiners(network)
+    hardware = lay_over(power, network, variables.top_mbps(network, target_mbps))
+    caps, costs = limits(network, hardware.max_power_w) | own_caps, _costs(network, hardware)
+    channel = effective_channel(network)
+    constraints, lowered = lower(network, channel, target_mbps, variables, caps, costs)
+    return Problem(
+        strategy=name,
+        network=network,
+        target_mbps=target_mbps,
+        served=np.flatnonzero(target_mbps),
+        constraints=constraints,
+        channel=channel,
+        variables=variables,
+        caps=caps,
+        costs=costs,
+        capacity_mbps=hardware.capacity_mbps,
+        lowered=lowered,
+        origin=origin,
+    )
+
+
+def limits(network: Network, max_power_w: Floats) -> dict[str, Cap]:
+    """The caps that a network states."""
+    caps = {"max_power_w": Cap(quantity("transmit_w", network), max_power_w)}
+    if (mbps := network.backhaul_limit_mbps) is not None:
+        caps["backhaul_limit_mbps"] = Cap(quantity("backhaul_mbps", network), mbps)
+    return caps
+
+
+def _costs(network: Network, hardware: Hardware) -> dict[str, tuple[Term, ...]]:
+    active, amplifiers = quantity("active", network), hardware.amplifiers
+    sent, carried = quantity("transmit_w", network), quantity("backhaul_mbps", network)
+    load: tuple[Term, ...] = (Term(sent, amplifiers),)
+    if np.count_nonzero(amplifiers.idle_w):  # drawn at zero load, but only while awake
+        load = Term(sent, amplifiers.above_idle()), Term(active, CurveSet.lines(amplifiers.idle_w))
+    backhaul: tuple[Term, ...] = (Term(carried, hardware.links),)
+    if len(hardware.hop_stations):
+        backhaul += (Term(hardware.hop_stations @ active, hardware.hops),)
+    return {
+        "sleep": (Term(active, CurveSet.lines(0 * hardware.sleep_w, hardware.sleep_w)),),
+        "activation": (Term(active, CurveSet.lines(hardware.activation_w)),),
+        "load": load,
+        "backhaul": backhaul,
+    }
+
+
+def with_combiners(network: Network) -> Network:
+    """Users with free combiners take the direction that collects most from their candidates."""
+    if network.channel.ndim == 2 or network.combiners is not None:
+        return network
+    heard = network.channel * network.candidates[:, None, network.antenna_station]
+    return network.replace(combiners=np.linalg.svd(heard, full_matrices=False)[0][:, :, 0])

@@ -1,0 +1,102 @@
+"""From a network, rates and a strategy to a problem."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._arrays import Floats, one_per, require
+from cranopt.errors import InputError, unknown_name
+from cranopt.ir import Problem
+from cranopt.ir.problem import Origin
+from cranopt.network import Network
+from cranopt.power import catalog
+from cranopt.power.catalog import PowerChoice
+from cranopt.strategies import BUILT_IN
+from cranopt.strategies.base import Strategy, with_combiners
+
+MIN_BITS_PER_HZ, MAX_BITS_PER_HZ = 1e-12, 60
+_DECISIVE = [
+    field.name
+    for field in fields(Network)
+    if not field.name.endswith(("_names", "_positions_m"))  # labels change no problem
+]
+
+
+def formulate(
+    network: Network,
+    rate_mbps: ArrayLike,
+    *,
+    strategy: Strategy | str = "data-sharing",
+    power: PowerChoice = None,
+) -> Problem:
+    """Build the problem of giving each user `rate_mbps` (one value, or one per user).
+
+    A user with rate zero is left unserved. Users with several antennas get the network's
+    combiners, or else the strongest ones, which `solve` goes on to improve.
+    """
+    return from_origin(origin_of(network, rate_mbps, strategy, power))
+
+
+def origin_of(
+    network: Network, rate_mbps: ArrayLike, strategy: Strategy | str, power: PowerChoice
+) -> Origin:
+    """`formulate`'s arguments, checked."""
+    rates = checked_rates(network, rate_mbps)
+    if isinstance(strategy, str) and strategy.lower() in BUILT_IN:
+        strategy = BUILT_IN[strategy.lower()]
+    if not callable(strategy):
+        raise unknown_name("strategy", strategy, BUILT_IN)
+    return Origin(strategy, network, rates, catalog.resolve(power))
+
+
+def from_origin(origin: Origin) -> Problem:
+    """Call the strategy, and add what was added."""
+    network = with_combiners(origin.network)
+    problem = origin.strategy(network, origin.target_mbps, origin.power)
+    if not isinstance(problem, Problem):
+        raise InputError(f"strategy must return a Problem, not {type(problem).__name__}")
+    built = problem.network
+    if built is not network and not (
+        built.channel.shape == network.channel.shape
+        and np.array_equal(built.antennas, network.antennas)
+    ):
+        raise InputError(
+            f"strategy returned a problem for {built}, whose beams cannot be verified on "
+            f"{network}; keep its users, stations and antennas"
+        )
+    origin = origin._replace(changed=_changes(origin._replace(network=network), problem.origin))
+    for caps, costs in origin.added:
+        problem = problem._adding(caps, costs)
+    return replace(problem, origin=origin)
+
+
+def _changes(asked: Origin, built: Origin) -> tuple[str, ...]:
+    """What the strategy has altered or added."""
+    pairs = {"rates": (asked.target_mbps, built.target_mbps)}
+    if built.network is not asked.network:
+        pairs |= {n: (getattr(asked.network, n), getattr(built.network, n)) for n in _DECISIVE}
+    found = [name for name, (a, b) in pairs.items() if a is not b and not np.array_equal(a, b)]
+    found += ["power model"] * (built.power is not asked.power and built.power != asked.power)
+    for caps, costs in built.added:
+        found += [f"constraint {name!r}" for name in caps] + [f"cost {name!r}" for name in costs]
+    return tuple(dict.fromkeys([*found, *built.changed]))
+
+
+def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
+    """One target per user, refused if it cannot be in Mbit/s."""
+    if not isinstance(network, Network):
+        raise InputError(f"network must be a cranopt.Network, not {type(network).__name__}")
+    rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")
+    bits = rates * (1e6 / network.bandwidth_hz)
+    mend = (
+        f"over {network.bandwidth_hz:g} Hz that is outside {MIN_BITS_PER_HZ} to {MAX_BITS_PER_HZ} "
+        "bit/s/Hz; give the rate in Mbit/s and the bandwidth in Hz"
+    )
+    require(
+        "rate_mbps",
+        rates,
+        (bits <= MAX_BITS_PER_HZ) & ((bits >= MIN_BITS_PER_HZ) | (rates == 0)),
+        mend,
+    )
+    return rates
