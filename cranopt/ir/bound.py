@@ -96,7 +96,7 @@ class Bound:
         return total + counted_w, self.subproblem(beams, noise_weights, log_weights, slopes, bends)
 
     def _counts(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Floats, Floats, Floats]:
-        """The costs of switches and rates, and their slopes by station power, link power and rate."""
+        """The cost of switches and rates, with its slopes by station and link power and by rate."""
         constraints, stations = self.constraints, self.constraints.stations
         sent_w, quantized = usage.budget_w[:stations], constraints.quantized
         awake, awake_slope = majorizer.majorize(sent_w, majorizer.station_tau_w)
@@ -116,8 +116,8 @@ class Bound:
         by_station, by_link = wake_w * awake_slope, link_w * used_slope
         for members, watts in self.gates:
             power_w = members.stations @ sent_w + members.links @ usage.link_w
-            value, slope = majorizer.majorize(power_w, majorizer.station_tau_w)
-            total += watts @ value
+            opened, slope = majorizer.majorize(power_w, majorizer.station_tau_w)
+            total += float(watts @ opened)
             by_station += (watts * slope) @ members.stations
             by_link += (watts * slope) @ members.links
         return total, by_station, by_link, per_mbps

@@ -118,9 +118,9 @@ def _term(
 def _limit_on(quantity: Quantity, cap: Cap) -> Floats:
     """The cap's limits if it is on this very quantity, and otherwise none."""
     ours, theirs = quantity._weights(), cap.quantity._weights()
-    if cap.quantity.size == quantity.size and ours.keys() == theirs.keys():
-        if not any((ours[field] != theirs[field]).nnz for field in ours):
-            return cap.limit
+    alike = cap.quantity.size == quantity.size and ours.keys() == theirs.keys()
+    if alike and not any((ours[field] != theirs[field]).nnz for field in ours):
+        return cap.limit
     return np.full(quantity.size, np.inf)
 
 

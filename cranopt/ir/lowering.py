@@ -13,7 +13,7 @@ from cranopt.ir.costs import Term
 from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.objective import Objective, sort_terms
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
-from cranopt.ir.quantities import POWERS, Cap, Field, Quantity
+from cranopt.ir.quantities import POWERS, Cap, Field, Matrix, Quantity
 from cranopt.ir.variables import Variables, signal_ratio, sinr_for
 from cranopt.network import Network
 from cranopt.power.curve_set import CurveSet
@@ -173,7 +173,9 @@ class _Budgets:
             self.silenced[name] = self._cells(cap.quantity, {})[off].sum(0) > 0
         elements = np.flatnonzero((cap.limit > 0) & (cap.limit < np.inf))
         self.rows.append(PowerRows(name, self.count + np.arange(len(elements)), elements))
-        self._add(cap.quantity, elements, cap.limit[elements], CurveSet.lines(0.0 * elements))
+        self._add(
+            cap.quantity, elements, cap.limit[elements], CurveSet.lines(np.zeros(len(elements)))
+        )
 
     def cost(self, name: str, term: Term) -> None:
         quantity, curves = term
@@ -194,7 +196,7 @@ class _Budgets:
         self._later.append(curves)
         self.count += len(elements)
 
-    def _cells(self, quantity: Quantity, first: Mapping[Field, int], width: int = 0):  # type: ignore[no-untyped-def]
+    def _cells(self, quantity: Quantity, first: Mapping[Field, int], width: int = 0) -> Matrix:
         """The quantity's weights on antennas, and on receivers from their `first` columns."""
         from scipy import sparse
 

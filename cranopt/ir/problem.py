@@ -213,13 +213,13 @@ class Problem:
         """The most that each element of a field is expected to be."""
         network = self.network
         if field.name == "backhaul_mbps":
-            top, limits = (
-                self.variables.top_mbps(network, self.target_mbps),
-                network.backhaul_limit_mbps,
-            )
-            return np.minimum(np.full(network.stations, top), np.inf if limits is None else limits)
-        if field.name in ("active", "clusters"):
-            return self.variables.links.ravel() * 1.0 if field.shape[1:] else np.ones(field.shape)
+            tops = np.full(network.stations, self.variables.top_mbps(network, self.target_mbps))
+            limits = network.backhaul_limit_mbps
+            return tops if limits is None else np.asarray(np.minimum(tops, limits))
+        if field.name == "clusters":
+            return self.variables.links.ravel().astype(float)
+        if field.name == "active":
+            return np.ones(network.stations)
         return lowering.reach(field, network, self.constraints.max_power_w)
 
     def __repr__(self) -> str:

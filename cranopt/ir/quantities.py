@@ -117,7 +117,7 @@ class Quantity:
         return self + -(_numbers(other, f"what is taken from {self}") if plain else other)
 
     def __rsub__(self, other: Any) -> "Quantity":
-        return -self + other
+        return (-self).__add__(other)
 
     __rmul__ = __mul__
     __radd__ = __add__
@@ -149,7 +149,7 @@ class Quantity:
     def _refuse(self, other: object) -> NoReturn:
         raise InputError(f"{self} takes only <= and >=; for an equality give both")
 
-    __lt__ = __gt__ = __eq__ = __ne__ = _refuse  # type: ignore[assignment]
+    __lt__ = __gt__ = __eq__ = __ne__ = _refuse
 
     def __bool__(self) -> NoReturn:
         raise InputError(f"{self} has no value before the problem is solved")

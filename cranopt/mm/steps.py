@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt.backends.base import Backend, Solution, Solver, is_compiled
+from cranopt.backends.base import Backend, Solution, is_compiled
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.measure import Meter, PlainMeter
@@ -40,10 +40,12 @@ class Stepper:
             subproblem = subproblem._replace(
                 max_power_w=lowered_w, cap_limits=caps.limits * (1 - self.margin) if caps else None
             )
-        solution = checked_solution(self.solver, subproblem, self.name)
-        if (point := solution.point) is None:
+        solution = self.solver(subproblem)
+        if not isinstance(solution, Solution):
+            raise InputError(f"backend {self.name!r} must return a Solution, not {solution!r:.60}")
+        if solution.status != "solved" or (point := solution.point) is None:
             empty = solution.status == "infeasible" and not self.margin
-            message = f"backend {self.name!r}: {solution.message}"
+            message = f"backend {self.name!r}: {solution.message or solution.status}"
             return Failure(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
         if (miss := self.measure(point).violation) <= _EXACT:
             return point
@@ -59,17 +61,6 @@ class Stepper:
         return Failure(
             Stop.SOLVER_FAILED, f"backend {self.name!r} missed a constraint by {miss:.1e}"
         )
-
-
-def checked_solution(solver: Solver, subproblem: Subproblem, name: str) -> Solution:
-    """A backend's answer, which has a point if and only if it is "solved"."""
-    solution = solver(subproblem)
-    if not isinstance(solution, Solution):
-        raise InputError(f"backend {name!r} must return a Solution, not {solution!r:.60}")
-    if solution.status == "solved" and solution.point is not None:
-        return solution
-    status = "infeasible" if solution.status == "infeasible" else "failed"
-    return solution._replace(status=status, point=None, message=solution.message or solution.status)
 
 
 def _meter(constraints: Constraints, backend: Backend) -> Meter:

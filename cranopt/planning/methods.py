@@ -22,6 +22,7 @@ from cranopt.stages import (
     reweighting,
     rounding,
     search,
+    station_choice,
     trimming,
 )
 from cranopt.stages.branch_and_bound import stage as branch_and_bound
@@ -29,7 +30,7 @@ from cranopt.stages.polishing import native
 from cranopt.stages.run import Request, Run, Stage, follow
 from cranopt.stages.watch import Progress, Watch
 
-_START: tuple[Stage, ...] = feasibility, reweighting, rounding, trimming, relief
+_START: tuple[Stage, ...] = feasibility, reweighting, rounding, trimming, station_choice, relief
 METHODS: dict[str, tuple[Stage, ...]] = {
     "search": (*_START, search, resplitting, final_solve),
     "mm": (*_START, resplitting, final_solve),

@@ -102,7 +102,8 @@ class _Slopes:
         heard = constraints.channel @ self.beams
         heard[np.diag_indices(constraints.users)] /= -constraints.sinr_targets
         by_entry = constraints.channel[:, antenna].conj() * heard[:, user]
-        return self.of(by_entry.T, abs(constraints.channel[:, constraints.quantized].T) ** 2)
+        gains = abs(constraints.channel[:, constraints.quantized].T) ** 2
+        return self.of(by_entry.T, gains.astype(float))
 
     def of_budgets(self, prices: Floats) -> Floats:
         constraints, caps = self.constraints, self.constraints.caps

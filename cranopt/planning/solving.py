@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,10 +88,10 @@ def problem_for(
 ) -> Problem:
     """The problem that was given, or the one that these arguments state."""
     if not isinstance(network, Problem):
-        if rate_mbps is None and isinstance(network, Network):
-            raise InputError("a network needs rate_mbps: one target, or one per user")
+        if rate_mbps is None:
+            raise InputError("give a network and its rate_mbps, or a Problem from formulate")
         chosen = "data-sharing" if strategy is None else strategy
-        return formulate(network, cast(ArrayLike, rate_mbps), strategy=chosen, power=power)
+        return formulate(network, rate_mbps, strategy=chosen, power=power)
     for name, value in {"rate_mbps": rate_mbps, "strategy": strategy, "power": power}.items():
         if value is not None:
             raise InputError(

@@ -26,7 +26,9 @@ def least_values(problem: Problem, cap: CountCap) -> Floats:
         )
         return np.asarray(floor + by_link.sum(1) + counts.stations.maximum(0) @ (1.0 * sending))
     floor += lowest(by_link) + _one_link_each(by_link, constraints)
-    widths = sums(constraints.antenna_station, constraints.allowed.any(0), constraints.stations)
+    widths = sums(
+        constraints.antenna_station, np.asarray(constraints.allowed.any(0)), constraints.stations
+    )
     weights, needed = counts.stations.maximum(0), least_antennas(constraints)
     for row in np.flatnonzero(widths.sum() - (weights > 0) @ widths < needed):
         floor[row] += _enough_antennas(weights[[row]].toarray()[0], widths, needed)

@@ -9,7 +9,7 @@ from cranopt import _jit
 from cranopt.backends.base import Backend, Solution, is_compiled
 from cranopt.errors import named
 from cranopt.ir import Evaluation, Point, Problem
-from cranopt.mm.steps import checked_solution
+from cranopt.mm.steps import Failure, Stepper
 from cranopt.mm.trace import Stop
 from cranopt.plan import Status
 from cranopt.stages import blame, counting, splitting
@@ -58,7 +58,7 @@ def examine(problem: Problem, first: Backend, chosen: Backend, *, explain: bool 
     if solution.status == "solved":
         return Finding(backend, problem, solution.point)
     if solution.status == "failed":
-        message = f"backend {backend.name!r}: {solution.message}, so feasibility is not settled"
+        message = f"{solution.message}, so it is not settled whether the targets can be met"
         return Finding(backend, refusal=Refusal(Status.FAILED, Stop.SOLVER_FAILED, message))
     caps = _culprits(problem, backend) if explain else []
     return Finding(backend, refusal=blame.for_certificate(tried, solution, caps))
@@ -70,23 +70,20 @@ def by_counting(problem: Problem) -> Refusal | None:
     if not problem.constraints.reachable.all():
         return blame.for_deafness(problem)
     for cap in problem.lowered.count_caps:
+        limits, stated = blame.caps_named([cap.name]), problem.caps[cap.name]
         if (crowd := counting.crowded(problem, cap)) is not None:
             users, stations = problem.served[crowd[0]], crowd[1]
             message = (
-                f"the rates of {named('user', users, network.user_names)} do not fit "
-                f"{blame.caps_named([cap.name])} of {named('station', stations, network.station_names)}"
+                f"the rates of {named('user', users, network.user_names)} do not fit {limits} "
+                f"of {named('station', stations, network.station_names)}"
             )
             return blame.proven(message, users, stations, [cap.name])
-        if len(
-            rows := np.flatnonzero((least := counting.least_values(problem, cap)) > cap.allowed)
-        ):
-            where = f" at element {cap.elements[rows[0]]}" * (
-                problem.caps[cap.name].quantity.size > 1
-            )
+        least = counting.least_values(problem, cap)
+        for row in np.flatnonzero(least > cap.allowed)[:1]:
+            where = f" at element {cap.elements[row]}" * (stated.quantity.size > 1)
             message = (
-                f"by counting, no choice of stations and links meets {blame.caps_named([cap.name])}, "
-                f"{problem.caps[cap.name]}: each misses it{where} by at least "
-                f"{least[rows[0]] - cap.limit[rows[0]]:.4g}"
+                f"by counting, no choice of stations and links meets {limits}, {stated}: each "
+                f"misses it{where} by at least {least[row] - cap.limit[row]:.4g}"
             )
             return blame.proven(message, constraints=[cap.name])
     return None
@@ -107,15 +104,20 @@ def _ask(problem: Problem, first: Backend, chosen: Backend) -> tuple[Backend, So
 def _first_step(problem: Problem, backend: Backend) -> Solution:
     if not problem.constraints.reachable.all():
         return Solution("infeasible")
-    return checked_solution(
-        backend.prepare(problem.constraints), problem.first_subproblem(), backend.name
-    )
+    if is_compiled(backend):
+        return backend.prepare(problem.constraints)(problem.first_subproblem())
+    step = Stepper(problem.constraints, backend)(problem.first_subproblem())
+    if isinstance(step, Failure):
+        return Solution(
+            "infeasible" if step.reason == Stop.INFEASIBLE else "failed", None, step.message
+        )
+    return Solution("solved", step)
 
 
 def _culprits(problem: Problem, backend: Backend) -> list[str]:
     """Caps that rule out the targets together, and of which none can be left out."""
     lowered = problem.lowered
-    names = [cap.name for cap in (*lowered.power_rows[1:], *lowered.rate_caps)]
+    names = [rows.name for rows in lowered.power_rows[1:]] + [cap.name for cap in lowered.rate_caps]
     kept = list(dict.fromkeys([*names, *lowered.settled.barred]))
     caps = dict(problem.caps)
     for name in kept.copy():

@@ -25,7 +25,7 @@ def apply(run: Run) -> Run:
     trace = traces[-1 if request.method == "mm" and traces[-1].point is not None else 0]
     run = replace(run, trace=trace, unrounded=ends, stop=trace.stop_reason)
     if not ends:
-        message = f"{trace.message}; the {run.backend.name!r} backend finds the targets feasible"
+        message = f"{trace.message}; backend {run.backend.name!r} finds the targets feasible"
         return replace(run, refusal=Refusal(Status.FAILED, Stop.SOLVER_FAILED, message))
     return run.noting(trace.message) if trace.message else run
 

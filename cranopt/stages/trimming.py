@@ -5,6 +5,7 @@ It needs nothing but MM steps, so it runs on any backend.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ from cranopt.stages.watch import Progress
 
 _TRIALS, _STEPS = 60, 15  # reweightings for one set of caps, and MM steps in each
 _STEEPER = 1.5  # a step is worth a try when it is this much steeper than the hull that MM saw
+
+
+class _Bar(NamedTuple):
+    """Masks of links: those of one switch, and those that are off but would count in its row."""
+
+    links: Mask
+    rivals: Mask
 
 
 def obstacle(run: Run) -> str | None:
@@ -64,23 +72,31 @@ def _step_down(problem: Problem, at: Evaluation) -> CountCap | None:
     return found
 
 
-def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation | None:
-    """Beams within the caps if they are found, and otherwise the last that met the targets."""
+def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
+    """Beams within the caps if they are found, and otherwise the last that met the targets.
+
+    At first nothing else in a row may take a barred switch's place, so each success gains. When no
+    switch can be spared like that, one is barred for good with the others free, which moves on.
+    """
     problem, watch = run.standing()[0], run.request.watch
-    constraints = problem.constraints
-    links = np.ones(len(constraints.link_user), bool)
-    needed: set[bytes] = set()  # bars under which the targets were out of reach
-    at, bars = _filled(run, caps, links, at), list[Mask]()
+    links = held = np.ones(len(problem.constraints.link_user), bool)
+    # Bars under which the targets were out of reach: as things stand, and for good.
+    needed_now, needed = set[bytes](), set[bytes]()
+    at, bars, strict = _filled(run, caps, links, at), list[_Bar](), True
     for trial in range(_TRIALS):
-        bars = bars or _bars(problem, caps, at, needed)
+        if not bars:
+            strict = bool(bars := _bars(problem, caps, at, needed | needed_now))
+            bars = bars or _bars(problem, caps, at, needed)[:1]
         if not bars or watch.tick(Progress("rounding", trial / _TRIALS)):
             break
-        fewer = links & ~np.logical_or.reduce(bars)
+        barred, rivals = np.logical_or.reduce(bars)
+        fewer = held & ~barred & ~rivals if strict else links & ~barred
         if (found := _reweighted(run, fewer, at)) is not None:
-            links, at, bars = fewer, _filled(run, caps, fewer, found), []
+            links, held, bars, needed_now = links if strict else fewer, fewer, [], set()
+            at = _filled(run, caps, links, found)
             continue
         if len(bars) == 1:
-            needed.add(bars[0].tobytes())
+            (needed_now if strict else needed).add(bars[0].links.tobytes())
         bars = bars[: len(bars) // 2]
     return at
 
@@ -95,11 +111,8 @@ def _shares(problem: Problem, at: Evaluation) -> Floats:
 
 def _bars(
     problem: Problem, caps: Sequence[CountCap], at: Evaluation, needed: set[bytes]
-) -> list[Mask]:
-    """For each row over its limit, the faintest switches that make up half of the excess.
-
-    Each is a mask of links, and the faintest come first.
-    """
+) -> list[_Bar]:
+    """For each row over its limit, the faintest switches that make up half of the excess."""
     station, shares = problem.constraints.link_station, _shares(problem, at)
     shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
     links, found = np.arange(len(station)), {}
@@ -108,10 +121,14 @@ def _bars(
         rows = np.flatnonzero(over > 0)
         for excess, weights in zip(over[rows], _weights(problem, cap, rows), strict=True):
             options, taken = np.flatnonzero((weights > 0) & (shares > 0)), 0.0
+            off = (weights > 0) & (shares == 0)
+            rivals = off[: len(links)] | off[len(links) :][station]
             for switch in options[np.argsort(shares[options] / weights[options], kind="stable")]:
+                if taken >= excess / 2:
+                    break
                 bar = links == switch if switch < len(links) else station == switch - len(links)
-                if taken < excess / 2 and bar.tobytes() not in needed:
-                    found[switch], taken = bar, taken + weights[switch]
+                if bar.tobytes() not in needed:
+                    found[switch], taken = _Bar(bar, rivals), taken + weights[switch]
     return [found[switch] for switch in sorted(found, key=shares.__getitem__)]
 
 
@@ -145,7 +162,7 @@ def _reweighted(run: Run, links: Mask, start: Evaluation) -> Evaluation | None:
 
 
 def _filled(run: Run, caps: Sequence[CountCap], links: Mask, at: Evaluation) -> Evaluation:
-    """With the links that lower limits call for: on awake stations first, and then the strongest."""
+    """With the links that lower limits call for: on awake stations first, the strongest first."""
     problem = run.standing()[0]
     constraints, used = problem.constraints, at.clusters.flat[problem._link_index]
     strength = problem.network.link_snr().flat[problem._link_index]

@@ -3,7 +3,7 @@ import pytest
 
 import cranopt
 from cranopt.backends import DualityBackend
-from cranopt.ir.measure import Meter
+from cranopt.ir.measure import PlainMeter
 from cranopt.majorizers import Log
 from cranopt.power import PowerModel, Station
 from tests.reference import clarabel, scattered
@@ -20,7 +20,7 @@ def follow_clarabel(problem, steps=2):
     solver, subproblem = DualityBackend().prepare(problem.constraints), problem.first_subproblem()
     for _ in range(steps):
         point = solver(subproblem).point
-        usage = Meter(problem.constraints)(point)
+        usage = PlainMeter(problem.constraints)(point)
         assert usage.violation < 1e-8
         assert subproblem.cost(point) == pytest.approx(clarabel(subproblem), rel=2e-5)
         subproblem = problem.majorize(point, Log())[1]
@@ -34,10 +34,10 @@ def test_it_matches_clarabel_where_power_limits_bind(seed, strategy):
     network = scattered(seed, users + 2, users, np.resize([1, 2], users + 2)).with_strongest(5)
     rates = np.linspace(10, 25, users)
     free = first(cranopt.formulate(network, rates))
-    sent = Meter(cranopt.formulate(network, rates).constraints)(free.point).station_w
+    sent = PlainMeter(cranopt.formulate(network, rates).constraints)(free.point).budget_w
     limits = np.where(sent >= np.sort(sent)[-2], 0.8 * sent, 20)
     problem = cranopt.formulate(network.replace(max_power_w=limits), rates, strategy=strategy)
-    assert (follow_clarabel(problem, 1).station_w / limits).max() == pytest.approx(1)
+    assert (follow_clarabel(problem, 1).budget_w / limits).max() == pytest.approx(1)
     follow_clarabel(problem)
 
 
@@ -56,7 +56,7 @@ def test_it_matches_clarabel_where_backhaul_limits_bind(seed, model):
     network = scattered(seed, 6, 3, backhaul_limit_mbps=33)
     problem = cranopt.formulate(network, 20, strategy="compression", power=model)
     usage = follow_clarabel(problem)
-    mbps = 10 * np.log2(1 + 10**0.43 * usage.signal_w / usage.quantization_w)
+    mbps = 10 * np.log2(1 + 10**0.43 * usage.signal_w / usage.noise_w)
     assert mbps.max() == pytest.approx(33)
 
 

@@ -3,9 +3,15 @@ import pytest
 
 import cranopt
 from cranopt.ir import Point
-from cranopt.ir.measure import Meter
+from cranopt.ir.measure import PlainMeter
 from cranopt.majorizers import Log
+from cranopt.mm.compiled.meter import CompiledMeter
 from tests.reference import scattered
+
+
+@pytest.fixture(params=[PlainMeter, CompiledMeter])
+def meter(request):
+    return request.param
 
 
 def anywhere(constraints, seed=0):
@@ -44,7 +50,7 @@ def test_compression_has_the_papers_objective_and_weights():
 
 
 @pytest.mark.parametrize("users", [1, 8, 9])
-def test_the_meter_agrees_with_matrix_algebra(users):
+def test_the_meter_agrees_with_matrix_algebra(users, meter):
     network = scattered(users, 3, users, [1, 3, 2]).with_strongest(2)
     constraints = cranopt.formulate(network, 1, strategy="compression").constraints
     point = anywhere(constraints)
@@ -53,32 +59,38 @@ def test_the_meter_agrees_with_matrix_algebra(users):
     rest = (
         heard.sum(1) - heard.diagonal() + abs(constraints.channel) ** 2 @ point.quantization_w + 1
     )
-    usage = Meter(constraints)(point)
+    usage = meter(constraints)(point)
     assert usage.violation == pytest.approx(
         max(0, *(1 - heard.diagonal() / rest / constraints.sinr_targets))
     )
     sent = (abs(beams) ** 2).sum(1) + point.quantization_w
-    assert usage.station_w == pytest.approx(np.add.reduceat(sent, [0, 1, 4]))
+    assert usage.budget_w == pytest.approx(np.add.reduceat(sent, [0, 1, 4]))
 
 
 @pytest.mark.parametrize(
     ("beam", "noise"), [(np.nan, 1), (np.inf, 1), (1, 0), (1, -1), (1, np.nan)]
 )
-def test_broken_numbers_never_pass_the_meter(beam, noise):
+def test_broken_numbers_never_pass_the_meter(beam, noise, meter):
     constraints = cranopt.formulate(scattered(0, 1, 1), 1, strategy="compression").constraints
-    assert Meter(constraints)(Point(np.array([beam]), [noise])).violation == np.inf
+    assert meter(constraints)(Point(np.array([beam]), [noise])).violation == np.inf
 
 
-def test_a_point_of_the_wrong_shape_is_refused():
+def test_a_point_of_the_wrong_shape_is_refused(meter):
     constraints = cranopt.formulate(scattered(0, 2, 2), 1).constraints
     with pytest.raises(cranopt.InputError, match=r"\(3,\)"):
-        Meter(constraints)(Point(np.ones(3)))
+        meter(constraints)(Point(np.ones(3)))
 
 
 def test_a_problem_prints_its_mathematics(paper):
     text = str(cranopt.formulate(paper, 20))
-    for part in ("Σₗ 2.8 · Pₗ", "Σₗ 28 · 1{Pₗ > 0}", "γ = 3", "≤ 20 W", "196 candidate links"):
+    for part in (
+        "Σ 2.8 · transmit_w",
+        "Σ 28 · active",
+        "γ = 3",
+        "transmit_w ≤ 20",
+        "196 candidate",
+    ):
         assert part in text
     limited = paper.replace(backhaul_limit_mbps=100)
     text = str(cranopt.formulate(limited, 20, strategy="compression", power="doherty"))
-    assert "log₂(1 + 2.69" in text and "doherty" in text and "≤ 100 Mbit/s" in text
+    assert "log₂(1 + 2.69" in text and "doherty" in text and "backhaul_mbps ≤ 100" in text

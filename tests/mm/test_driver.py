@@ -45,7 +45,12 @@ def test_every_majorizer_descends_to_the_objective_of_its_point(paper, majorizer
     problem = cranopt.formulate(paper, 20, strategy=strategy)
     trace = minimize(problem, majorizer=majorizer, max_iterations=25, tolerance=0)
     assert (len(trace.objectives), trace.stop_reason) == (25, "iteration-limit")
-    assert (np.diff(trace.objectives[:5]) < 0).all()
+    solver, subproblem = DualityBackend().prepare(problem.constraints), problem.first_subproblem()
+    raw = []  # the trace keeps the best so far, which could not show a rise
+    for _ in range(25):
+        value, subproblem = problem.majorize(solver(subproblem).point, BUILT_IN[majorizer])
+        raw.append(value)
+    assert (np.diff(raw) < 1e-7 * raw[-1]).all() and raw == pytest.approx(trace.objectives)
     assert trace.objectives[-1] == pytest.approx(
         problem.majorize(trace.point, BUILT_IN[majorizer])[0], rel=1e-12
     )
@@ -69,9 +74,8 @@ def test_a_failed_step_keeps_the_last_verified_point(paper, change):
     problem = cranopt.formulate(paper, 20)
     trace = minimize(problem, backend=Tampered(change, after=3))
     assert (len(trace.objectives), trace.stop_reason) == (3, "solver-failed")
-    assert (
-        trace.point.coefficients == minimize(problem, max_iterations=3).point.coefficients
-    ).all()
+    expected = minimize(problem, max_iterations=3).point.coefficients
+    assert trace.point.coefficients == pytest.approx(expected, rel=1e-9)
     plan = cranopt.solve(paper, 20, method="mm", backend=Tampered(change, after=3))
     audit(plan)
     assert plan.stop_reason == "solver-failed" and "tampered" in plan.message

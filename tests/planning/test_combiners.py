@@ -3,7 +3,7 @@ import pytest
 
 import cranopt
 from cranopt import Network, solve
-from cranopt.strategies import strongest_combiners
+from cranopt.strategies.base import with_combiners
 from tests.reference import audit
 
 STRATEGIES = ["data-sharing", "compression"]
@@ -31,7 +31,7 @@ def test_fixed_combiners_act_as_a_single_antenna_channel(strategy):
 @pytest.mark.parametrize("seed", range(3))
 def test_alternating_improves_on_its_start(strategy, seed):
     network = cranopt.scenarios.hexagonal(1, seed, receive_antennas=2)
-    start = network.replace(combiners=strongest_combiners(network))
+    start = with_combiners(network)
     free, fixed = (
         solve(n, [0, *[40] * 6], strategy=strategy, method="mm") for n in (network, start)
     )
@@ -43,7 +43,7 @@ def test_combiners_are_turned_to_reach_targets_that_the_strongest_miss():
     # Both users hear antenna 0 best, so their strongest combiners make them nearly twins.
     channel = np.array([[[2, 0.01], [0, 1]], [[2, 0.02], [0, -1]]])
     network = Network(channel, 2, noise_w=1e-2)
-    assert solve(network.replace(combiners=strongest_combiners(network)), 30).status == "infeasible"
+    assert solve(with_combiners(network), 30).status == "infeasible"
     audit(solve(network, 30))
 
 

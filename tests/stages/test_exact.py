@@ -114,8 +114,15 @@ def test_it_proves_that_no_links_fit_the_backhaul():
     assert unprovable.status == "failed" and unprovable.blamed_stations
 
 
-def tree():
-    return power.backhaul_tree(nx.Graph([("cloud", 0, {"active_w": 5})]), "cloud")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shared_hop_is_part_of_the_proof(seed):
+    network = scattered(seed, 3, 2)
+    edges = [("cloud", "hub", {"active_w": 40}), ("cloud", 2, {"active_w": 0})]
+    edges += [("hub", station, {"active_w": 0}) for station in (0, 1)]
+    tree = power.backhaul_tree(nx.Graph(edges), "cloud")
+    plan = solve(network, 10, method="exact", effort=0, power=tree)
+    least = every_support(network, 10, extra_w=lambda links, awake: 40 * awake[:2].any())
+    assert plan.status == "optimal" and plan.total_power_w == pytest.approx(least, abs=0.011)
 
 
 @pytest.mark.parametrize(
@@ -123,12 +130,11 @@ def tree():
     [
         ({"strategy": "compression"}, "not 'compression'"),
         ({"strategy": "single-bs"}, "not 'single-bs'"),
-        ({"power": "doherty"}, "station load doherty"),
+        ({"power": "doherty"}, "doherty.* in cost 'load'"),
         (
             {"power": PowerModel(backhaul=power.Backhaul(power.PowerLaw(1, 0.5)))},
-            "backhaul load PowerLaw",
+            "PowerLaw.* in cost 'backhaul'",
         ),
-        ({"power": PowerModel(backhaul=tree())}, "backhaul tree"),
     ],
 )
 def test_what_the_bound_does_not_cover_is_refused_by_name(options, named):

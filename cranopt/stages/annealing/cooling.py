@@ -21,6 +21,7 @@ class Cooling(NamedTuple):
 
 def anneal(
     advance: Callable[[int, float], None],
+    refine: Callable[[], None],
     coolings: Callable[[], float],
     cooling: Cooling,
     users: int,
@@ -28,6 +29,7 @@ def anneal(
 ) -> Iterator[float]:
     """Cool again and again, yielding the share done. `coolings` is asked after each one.
 
+    `refine` is called after each temperature, to adjust the fines.
     Each slice runs up to a running total, so the result does not depend on how they are cut.
     Effort lengthens the coolings and adds more of them, each by its square root.
     """
@@ -43,6 +45,7 @@ def anneal(
                 spent = min(spent + EVALUATION * pace.next(), end)
                 advance(spent, heat)
                 yield (done := max(done, spent / (planned * per_heat * len(heats))))
+            refine()
         finished += 1
 
 
@@ -63,7 +66,6 @@ def unit_w(problem: Problem, start: Evaluation, carriers: int) -> float:
     return float(carrying_w / carriers / 2 + wake_w / 6 + load_w / 10) or 1e-9
 
 
-def fine_w(problem: Problem, unit_w: float, units: float) -> float:
-    """A fine that is also more than the tallest step of a cost, which a miss might otherwise dodge."""
-    groups = [group for part in problem.lowered.objective.curved for group in part.curves.groups]
-    return units * unit_w + max((np.diff(g.profile.rise_w).max() for g in groups), default=0.0)
+def next_fine_w(fine_w: float, least_w: float, broken: int) -> float:
+    """A walk that has strayed past a cap is pulled back, and one within the caps is let out."""
+    return min(3 * fine_w, 1e4 * least_w) if broken else max(0.8 * fine_w, least_w)

@@ -83,11 +83,13 @@ def move_antennas(state: State, user: int) -> None:
 @exported
 def rotate(state: State, until: int, temperature_w: float) -> None:
     """Move at one temperature until `spent` reaches `until`."""
-    if not state.spent:
-        consider(state, math.inf)
     while state.spent < until:
         state.spent += 1
         copy(state.now, state.trial)
+        if state.stale:
+            state.stale = 0
+            consider(state, math.inf)
+            continue
         user = below(state.random, len(state.choice))
         if not len(state.trial.linked):
             move_antennas(state, user)

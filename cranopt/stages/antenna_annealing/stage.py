@@ -28,11 +28,16 @@ def search(
 
     constraints, floor_w = problem.constraints, problem.lowered.objective.constant_w
     unit_w = cooling.unit_w(problem, start, 2 * start.beamformers.any(1).sum())
-    state = state_from(problem, start, rng, unit_w, cooling.fine_w(problem, unit_w, fine))
+    state = state_from(problem, start, rng, unit_w, fine * unit_w)
     evaluations = COOLING.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
 
     def advance(until: int, heat: float) -> None:
         moves.rotate(state, until, heat * unit_w)
+
+    def refine() -> None:
+        after = cooling.next_fine_w(state.costs.fine_w, fine * unit_w, state.now.broken)
+        if after != state.costs.fine_w and problem.lowered.count_caps:
+            state.costs.fine_w, state.stale, state.memo.floors[:] = after, 1, 0.0
 
     def coolings() -> float:
         """With an antenna for each user few sets are worth a look; with fewer, many are."""
@@ -41,7 +46,7 @@ def search(
 
     schedule = COOLING._replace(evaluations=evaluations)
     known_w = np.inf if start._excess else start.total_power_w
-    for done in cooling.anneal(advance, coolings, schedule, constraints.users, effort):
+    for done in cooling.anneal(advance, refine, coolings, schedule, constraints.users, effort):
         within = not state.best.broken
         best_w = min(floor_w + state.best.total_w if within else np.inf, known_w)
         progress = Progress("search", done, best_w if best_w < np.inf else None)

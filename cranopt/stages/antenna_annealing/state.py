@@ -74,6 +74,7 @@ class State(Bundle):
     mbps_per_nat: float
     unit_w: float
     spent: int = 0
+    stale: int = 1  # whether `now` has yet to be priced under the present fine
 
 
 def state_from(

@@ -23,20 +23,28 @@ def search(
     """The best plan that the walk meets, which is never worse than `start`."""
     from cranopt.stages.link_annealing import chain as chains
     from cranopt.stages.link_annealing import walk
+    from cranopt.stages.link_annealing.support import set_fine
 
     unit_w, constraints = cooling.unit_w(problem, start, start.clusters.sum()), problem.constraints
-    chain = chains.chain_from(problem, start, rng, unit_w, cooling.fine_w(problem, unit_w, fine))
+    chain = chains.chain_from(problem, start, rng, unit_w, fine * unit_w)
     if chain is None:
         return start
 
     def advance(until: int, heat: float) -> None:
         walk.walk(chain, until, heat * unit_w)
 
+    def refine() -> None:
+        before = chain.support.costs.fine_w
+        after = cooling.next_fine_w(before, fine * unit_w, chain.support.broken)
+        if after != before:
+            chain.memo.floors[:] = 0.0
+            chain.now.total_w += set_fine(chain.support, after)
+
     def coolings() -> float:
         """With one link a user the choice is a plain matching; larger clusters take longer."""
         return float(np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [2, 9]))
 
-    for done in cooling.anneal(advance, coolings, COOLING, constraints.users, effort):
+    for done in cooling.anneal(advance, refine, coolings, COOLING, constraints.users, effort):
         within = not chain.best_broken
         best_w = problem.lowered.objective.constant_w + chain.best_w if within else None
         if watch.tick(Progress("search", done, best_w)) or (until_within_caps and within):

@@ -71,15 +71,23 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
         journal=np.zeros(3 * len(user) + 64, np.int64),
     )
     support.work.prices.cost[constraints.stations :] = support.weight[constraints.stations :]
-    _open(support)
+    set_fine(support, fine_w)
     return support
 
 
 @exported
-def _open(support: Support) -> None:
+def set_fine(support: Support, fine_w: float) -> float:
+    """Count the rows afresh, under a new fine. Returns the rise in `fixed_w`."""
+    costs, before = support.costs, support.fixed_w
+    costs.fine_w, support.fixed_w, support.broken = fine_w, 0.0, 0
+    for link in range(len(support.used)):
+        support.fixed_w += costs.link_w[link] * support.used[link]
+    for station in range(len(support.serving)):
+        support.fixed_w += costs.wake_w[station] * (support.serving[station] > 0)
     for row in range(len(support.counted)):
-        support.fixed_w += row_w(support.costs, row, support.counted[row])
-        support.broken += breaks(support.costs, row, support.counted[row])
+        support.fixed_w += row_w(costs, row, support.counted[row])
+        support.broken += breaks(costs, row, support.counted[row])
+    return support.fixed_w - before
 
 
 @inline
