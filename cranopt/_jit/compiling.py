@@ -5,7 +5,9 @@ with the depth of the calls. Here each kernel is compiled once, for the types in
 and other kernels call it by its symbol. Nothing is compiled or loaded before the first call.
 """
 
+import ctypes
 import functools
+import importlib
 import inspect
 import logging
 import threading
@@ -34,12 +36,29 @@ from cranopt.errors import UnavailableError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WAITING: deque[Callable[[], None]] = deque()  # in order of definition, so callees come first
+_ON_DEMAND: dict[str, list[Callable[[], None]]] = {}  # by module
 _LOCK = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call."""
     return _declare(function, from_python=False)
+
+
+def on_demand(function: Function) -> Function:
+    """A kernel that most problems never reach. It is compiled only once its module is demanded."""
+    return _declare(function, from_python=False, optional=True)
+
+
+def demand(*modules: str) -> None:
+    """Compile all that is waiting, with the `on_demand` kernels of these modules."""
+    for module in modules:
+        importlib.import_module(module)
+    with _LOCK:
+        for module in modules:
+            _WAITING.extend(_ON_DEMAND.pop(module, ()))
+    if _WAITING:
+        _build_all()
 
 
 def exported(function: Function) -> Function:
@@ -52,10 +71,13 @@ def inline(function: Function) -> Function:
     return cast(Function, njit(function, **INNER_OPTIONS))
 
 
-def _declare(function: Function, *, from_python: bool) -> Function:
+def _declare(function: Function, *, from_python: bool, optional: bool = False) -> Function:
     *arguments, result = map(numba_type, inspect.get_annotations(function).values())
     signature = result(*arguments)
     symbol, compiled = f"{function.__module__}.{function.__name__}", None
+    pointer = ctypes.c_void_p()
+    if optional:
+        add_symbol(symbol := f"{symbol}.pointer", ctypes.addressof(pointer))
 
     def build() -> None:
         nonlocal compiled
@@ -69,7 +91,9 @@ def _declare(function: Function, *, from_python: bool) -> Function:
             if dispatcher.stats.cache_misses:
                 cache.remove_older(function, dispatcher.stats.cache_path)
         (built,) = dispatcher.overloads.values()
-        add_symbol(symbol, built.library.get_pointer_to_function(built.fndesc.mangled_name))
+        pointer.value = built.library.get_pointer_to_function(built.fndesc.mangled_name)
+        if not optional:
+            add_symbol(symbol, pointer.value)
         compiled = dispatcher
 
     @functools.wraps(function)
@@ -85,13 +109,14 @@ def _declare(function: Function, *, from_python: bool) -> Function:
         return signature if len(given) == len(arguments) else None
 
     def emit(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        return call_by_symbol(context, builder, symbol, signature, values)
+        return call_by_symbol(context, builder, symbol, signature, values, indirect=optional)
 
     vars(call).update(_symbol=symbol, _signature=signature)  # all that a caller's digest needs
+    vars(call).update(_pointer=pointer)  # callers hold its address
     typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(call)(lambda context: typer)
     lower_builtin(call, *arguments)(emit)
-    _WAITING.append(build)
+    (_ON_DEMAND.setdefault(function.__module__, []) if optional else _WAITING).append(build)
     return cast(Function, call)
 
 

@@ -59,11 +59,24 @@ INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 EXPORTED_OPTIONS = _OPTIONS | {"nogil": True}
 
 
-def call_by_symbol(context: Any, builder: Any, symbol: str, signature: Any, values: Any) -> Any:
-    """Emit a call in numba's own convention, which passes the callee's exception on."""
+def call_by_symbol(
+    context: Any, builder: Any, symbol: str, signature: Any, values: Any, *, indirect: bool = False
+) -> Any:
+    """Emit a call in numba's own convention, which passes the callee's exception on.
+
+    With `indirect` the symbol is that of a pointer to the callee, which is null until it is built.
+    """
     convention, result, arguments = context.call_conv, signature.return_type, signature.args
     kind = convention.get_function_type(result, arguments)
-    callee = cgutils.get_or_insert_function(builder.module, kind, symbol)
+    if indirect:
+        pointer = builder.module.globals.get(symbol)
+        callee = builder.load(
+            pointer or cgutils.add_global_variable(builder.module, kind.as_pointer(), symbol)
+        )
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, callee)):
+            convention.return_user_exc(builder, RuntimeError, (f"{symbol} was not demanded",))
+    else:
+        callee = cgutils.get_or_insert_function(builder.module, kind, symbol)
     status, value = convention.call_function(builder, callee, result, arguments, values)
     with cgutils.if_unlikely(builder, status.is_error):
         convention.return_status_propagate(builder, status)

@@ -17,10 +17,12 @@ def both_ways(system: System, left: Floats, right: Floats) -> None:
 def system_of(matrix):
     upper = np.zeros((len(matrix), padded(len(matrix))))
     upper[:, : len(matrix)] = matrix
-    return System(upper, np.zeros_like(upper), np.zeros(len(matrix), bool))
+    return System(
+        upper, np.zeros_like(upper), np.zeros((len(matrix), 16)), np.zeros(len(matrix), bool)
+    )
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 8, 9, 16, 37])
+@pytest.mark.parametrize("size", [1, 2, 7, 8, 9, 16, 25, 37, 48, 67, 130])
 def test_elimination_matches_lapack(size):
     rng = np.random.default_rng(size)
     matrix, vector = np.eye(size) - rng.random((size, size)) / size, rng.random(size)
@@ -43,7 +45,7 @@ def test_an_unknown_with_no_positive_solution_is_pinned(culprit):
 
 def test_a_bundle_refuses_an_array_that_its_kernels_would_misread():
     with pytest.raises(TypeError, match=r"System\.upper"):
-        System(np.zeros((8, 8), order="F"), np.zeros((8, 8)), np.zeros(8, bool))
+        System(np.zeros((8, 8), order="F"), np.zeros((8, 8)), np.zeros((8, 16)), np.zeros(8, bool))
 
 
 def test_python_cannot_call_an_inner_kernel():

@@ -79,6 +79,8 @@ def ascend(
     uplink, prices, newton = work.uplink, work.prices, work.newton
     count, best, noise, rise, share, damping = 0, -1e300, 0.0, 0.0, 1.0, 1e-3
     for trial in range(trials):
+        if uplink.halted:
+            break
         outcome, value, gap, miss = evaluate(work, cutoff, tolerance)
         if outcome == TOO_COSTLY:
             return TOO_COSTLY, cutoff

@@ -1,7 +1,7 @@
 """Each user's minimum-mean-square-error direction, eight users at a time."""
 
 from cranopt._arrays import Floats
-from cranopt._jit.compiling import kernel
+from cranopt._jit.compiling import inline, kernel
 from cranopt._jit.lanes import (
     WIDTH,
     abs2,
@@ -15,7 +15,20 @@ from cranopt._jit.lanes import (
     root,
     store,
 )
+from cranopt.backends.duality.listeners import hear
 from cranopt.backends.duality.workspace import Beams, Clusters
+
+
+@inline
+def is_deep(clusters: Clusters, block: int) -> bool:
+    """Whether the block has outgrown `taps`."""
+    return bool(clusters.depth[block] > clusters.taps.shape[1])
+
+
+@inline
+def is_mixed(clusters: Clusters, block: int) -> bool:
+    """Whether the block is solved in the listeners' space."""
+    return bool(clusters.in_user_space and is_deep(clusters, block))
 
 
 @kernel
@@ -33,14 +46,13 @@ def gather(clusters: Clusters) -> None:
                     break
                 continue
             clusters.gathered[user, slot] = antenna
-            for other in range(clusters.channel.shape[1]):
-                tap = clusters.channel[antenna, other] if antenna >= 0 else 0j
-                if other == user:
-                    clusters.own[block, slot, lane] = tap.real
-                    clusters.own[block, slot, WIDTH + lane] = -tap.imag
-                else:
-                    clusters.taps[block, slot, other, lane] = tap.real
-                    clusters.taps[block, slot, other, WIDTH + lane] = tap.imag
+            tap = clusters.channel[antenna, user] if antenna >= 0 else 0j
+            clusters.own[block, slot, lane] = tap.real
+            clusters.own[block, slot, WIDTH + lane] = -tap.imag
+            for other in range(clusters.channel.shape[1] if slot < clusters.taps.shape[1] else 0):
+                tap = clusters.channel[antenna, other] if antenna >= 0 and other != user else 0j
+                clusters.taps[block, slot, other, lane] = tap.real
+                clusters.taps[block, slot, other, WIDTH + lane] = tap.imag
 
 
 @kernel
@@ -56,9 +68,8 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
             term = conj(tap) * multiplier[user]
             store(scaled, (user,), term)
             pivot += real(term * tap)
-        for column in range(
-            0, min(row, coupled), 2
-        ):  # in pairs, which share their loads; the last may be spare
+        # In pairs, which share their loads; the last may be spare.
+        for column in range(0, min(row, coupled), 2):
             value, beside = complex_lanes(0.0), complex_lanes(0.0)
             for user in range(listeners):
                 term = load_complex(scaled, (user,))
@@ -102,6 +113,11 @@ def steer(clusters: Clusters, beams: Beams, block: int) -> None:
             value -= conj(load_complex(factor, (block, below, row))) * known
         value = value * load(beams.inverse, (block, row))
         store(direction, (block, row), value)
+    if is_deep(clusters, block):
+        hear(clusters, block, direction[block], beams.heard[block])
+        for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
+            beams.heard[block, user, user & 7] = beams.heard[block, user, WIDTH + (user & 7)] = 0.0
+        return
     for user in range(clusters.taps.shape[2]):
         value = complex_lanes(0.0)
         for row in range(depth):

@@ -22,8 +22,11 @@ from cranopt._jit.lanes import (
     store,
     total,
 )
+from cranopt.backends.duality.beams import is_deep, is_mixed
 from cranopt.backends.duality.lagrangian import noise_price
 from cranopt.backends.duality.linear import solve_left
+from cranopt.backends.duality.listeners import mix
+from cranopt.backends.duality.user_space import respond_in_mixes
 from cranopt.backends.duality.workspace import Beams, Clusters, Newton, Uplink, Workspace
 
 _HEARD_SHARE = 0.01  # of the beams' cost, taken to be at stake at a receiver that has no price yet
@@ -81,30 +84,35 @@ def rebalance(clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton) 
 
 
 @kernel
-def respond(clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton, row: int) -> int:
-    """The beams' part of one response row. Returns how much of the row it filled."""
-    filled = 0
-    for block in range(len(clusters.depth)):
-        along = complex_lanes(0.0)
-        for slot in range(clusters.depth[block]):
-            value = load_complex(beams.direction, (block, slot)) * load(
-                newton.chosen, (block, slot)
-            )
-            for user in range(beams.heard.shape[1]):
-                heard = load_complex(beams.heard, (block, user)) * uplink.step[user]
-                value += conj(load_complex(clusters.taps, (block, slot, user))) * heard
-            for column in range(min(slot, clusters.depth[block] - clusters.faint[block])):
-                known = load_complex(beams.scratch, (column,))
-                value -= load_complex(beams.factor, (block, slot, column)) * known
-            value = value * load(beams.inverse, (block, slot))
-            store(beams.scratch, (slot,), value)
-            along += conj(load_complex(beams.whitened, (block, slot))) * value
-        weight = root(load(uplink.interference, (block * WIDTH,)) * 2.0)
-        for slot in range(clusters.depth[block]):
-            parallel = load_complex(beams.whitened, (block, slot)) * along
-            value = load_complex(beams.scratch, (slot,)) - parallel
-            store(newton.response, (row, filled), value * weight)
-            filled += 2 * WIDTH
+def respond(work: Workspace, block: int, row: int, filled: int) -> int:
+    """One block's part of a response row, from `filled` on. Returns where it ends."""
+    clusters, beams, uplink, newton = work.clusters, work.beams, work.uplink, work.newton
+    listeners, deep = beams.heard.shape[1], is_deep(clusters, block)
+    for listener in range(listeners):
+        pull = load_complex(beams.heard, (block, listener)) * uplink.step[listener]
+        store(beams.spare, (listener,), pull)
+    if deep:
+        mix(clusters, block, beams.spare, beams.scratch)
+    along = complex_lanes(0.0)
+    for slot in range(clusters.depth[block]):
+        value = load_complex(beams.direction, (block, slot)) * load(newton.chosen, (block, slot))
+        if deep:
+            value += load_complex(beams.scratch, (slot,))
+        for listener in range(0 if deep else listeners):
+            tap = conj(load_complex(clusters.taps, (block, slot, listener)))
+            value += tap * load_complex(beams.spare, (listener,))
+        for column in range(min(slot, clusters.depth[block] - clusters.faint[block])):
+            known = load_complex(beams.scratch, (column,))
+            value -= load_complex(beams.factor, (block, slot, column)) * known
+        value = value * load(beams.inverse, (block, slot))
+        store(beams.scratch, (slot,), value)
+        along += conj(load_complex(beams.whitened, (block, slot))) * value
+    weight = root(load(uplink.interference, (block * WIDTH,)) * 2.0)
+    for slot in range(clusters.depth[block]):
+        parallel = load_complex(beams.whitened, (block, slot)) * along
+        value = load_complex(beams.scratch, (slot,)) - parallel
+        store(newton.response, (row, filled), value * weight)
+        filled += 2 * WIDTH
     return filled
 
 
@@ -119,7 +127,12 @@ def curve(work: Workspace, count: int) -> None:
         index = newton.free[row]
         on_noise, power, weighted = cover(work, index)
         weighted += rebalance(clusters, beams, uplink, newton)
-        filled = respond(clusters, beams, uplink, newton, row)
+        filled = 0
+        for block in range(0 if uplink.halted else len(clusters.depth)):
+            if is_mixed(clusters, block):
+                filled = respond_in_mixes(work, block, row, filled)
+            else:
+                filled = respond(work, block, row, filled)
         for antenna in range(len(antennas.noise)):
             weight = antennas.log_weight[antenna]
             if weight > 0:

@@ -5,8 +5,10 @@ import math
 from cranopt._arrays import Floats
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, store, total
+from cranopt.backends.duality.beams import is_mixed
 from cranopt.backends.duality.linear import solve_right
 from cranopt.backends.duality.uplink import SOLVED, STALLED, TOO_COSTLY, balance
+from cranopt.backends.duality.user_space import form, recover
 from cranopt.backends.duality.workspace import Antennas, Prices, Uplink, Workspace
 
 
@@ -91,6 +93,9 @@ def transmit(work: Workspace) -> None:
     clusters, beams, antennas, prices = work.clusters, work.beams, work.antennas, work.prices
     users, count, scale = len(clusters.antenna), len(antennas.signal), work.uplink.interference
     solve_right(work.uplink.system, users, scale)
+    for block in range(len(clusters.depth)):
+        if is_mixed(clusters, block):
+            recover(clusters, beams, block)
     for user in range(users):
         block, lane = user // WIDTH, user % WIDTH
         for slot in range(clusters.size[user]):
@@ -142,6 +147,9 @@ def differentiate(antennas: Antennas, prices: Prices) -> tuple[float, float, flo
 def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, float, float, float]:
     """Outcome, dual value, relative duality gap, and worst relative miss of a budget."""
     uplink, antennas, worth = work.uplink, work.antennas, charge(work)
+    for block in range(len(work.clusters.depth)):
+        if is_mixed(work.clusters, block):
+            form(work, block)
     outcome = balance(work.clusters, work.beams, uplink, cutoff + worth, tolerance)
     if outcome == STALLED:
         return STALLED, 0.0, 0.0, 0.0

@@ -7,34 +7,87 @@ Work goes by panels of `WIDTH` columns, so rows and vectors must be padded to wh
 
 from cranopt._arrays import Floats
 from cranopt._jit.compiling import kernel
-from cranopt._jit.lanes import WIDTH, lane, load, real_lanes, store
+from cranopt._jit.lanes import WIDTH, lane, load, load_complex, real_lanes, store, total
 from cranopt.backends.duality.workspace import System
+
+
+@kernel
+def _update_strip(system: System, count: int, panel: int) -> None:
+    """Take all earlier columns out of this panel and the next, four rows at a time.
+
+    A complex value serves as the pair of panels, so each multiplier is loaded once for both.
+    """
+    upper, lower, strip = system.upper, system.lower, system.strip
+    for first in range(0, count, 4):
+        second, third, fourth = (
+            min(first + 1, count - 1),
+            min(first + 2, count - 1),
+            min(first + 3, count - 1),
+        )
+        one, two = load_complex(upper, (first, panel)), load_complex(upper, (second, panel))
+        three, four = load_complex(upper, (third, panel)), load_complex(upper, (fourth, panel))
+        for inner in range(min(first, panel)):
+            above = load_complex(strip, (inner,))
+            one -= above * lower[first, inner]
+            two -= above * lower[second, inner]
+            three -= above * lower[third, inner]
+            four -= above * lower[fourth, inner]
+        if first < panel:
+            two -= one * lower[second, first]
+            three -= one * lower[third, first] + two * lower[third, second]
+            four -= (
+                one * lower[fourth, first]
+                + two * lower[fourth, second]
+                + three * lower[fourth, third]
+            )
+        for row, value in ((first, one), (second, two), (third, three), (fourth, four)):
+            store(strip, (row,), value)
+            store(upper, (row, panel), value)
+
+
+@kernel
+def _update_panel(system: System, count: int, panel: int, start: int) -> None:
+    """Take the columns from `start` up to the panel out of it."""
+    upper, lower = system.upper, system.lower
+    for row in range(start + 1, count):
+        known = min(row, panel)
+        value, beside = load(upper, (row, panel)), real_lanes(0.0)
+        for inner in range(start, known - 1, 2):  # two sums, so that neither waits for the other
+            value -= load(upper, (inner, panel)) * lower[row, inner]
+            beside += load(upper, (inner + 1, panel)) * lower[row, inner + 1]
+        if known & 1:
+            beside += load(upper, (known - 1, panel)) * lower[row, known - 1]
+        store(upper, (row, panel), value - beside)
 
 
 @kernel
 def eliminate(system: System, count: int) -> None:
     """Factor the leading block of `upper`, leaving one over each pivot on `lower`'s diagonal."""
-    upper, lower = system.upper, system.lower
+    upper, lower, done = system.upper, system.lower, 0
     for panel in range(0, count, WIDTH):
-        for row in range(1, count if panel else 0):
-            known = min(row, panel)
-            value, beside = load(upper, (row, panel)), real_lanes(0.0)
-            for inner in range(0, known - 1, 2):  # two sums, so that neither waits for the other
-                value -= load(upper, (inner, panel)) * lower[row, inner]
-                beside += load(upper, (inner + 1, panel)) * lower[row, inner + 1]
-            if known & 1:
-                beside += load(upper, (known - 1, panel)) * lower[row, known - 1]
-            store(upper, (row, panel), value - beside)
-        for pivot in range(panel, min(panel + WIDTH, count)):
+        if panel and panel % (2 * WIDTH) == 0 and panel + WIDTH < count:
+            _update_strip(system, count, panel)
+            done = panel
+        elif panel:
+            _update_panel(system, count, panel, done if done == panel - WIDTH else 0)
+        end = min(panel + WIDTH, count)
+        for pivot in range(panel, end):
             if system.pinned[pivot] or not upper[pivot, pivot] > 0:
                 system.pinned[pivot] = True
-                for row in range(count):
+                for row in range(end):
                     upper[row, pivot] = 1.0 if row == pivot else 0.0
             inverse, above = 1.0 / upper[pivot, pivot], load(upper, (pivot, panel))
             lower[pivot, pivot] = inverse
-            for row in range(pivot + 1, count):
+            for row in range(pivot + 1, end):
                 share = lower[row, pivot] = upper[row, pivot] * inverse
                 store(upper, (row, panel), load(upper, (row, panel)) - above * share)
+        for row in range(end, count):
+            value = load(upper, (row, panel))
+            for offset in range(WIDTH):
+                pivot = panel + offset
+                share = 0.0 if system.pinned[pivot] else lane(value, offset) * lower[pivot, pivot]
+                lower[row, pivot] = share
+                value -= load(upper, (pivot, panel)) * share
 
 
 @kernel
@@ -58,13 +111,22 @@ def solve_left(system: System, count: int, vector: Floats) -> None:
 @kernel
 def solve_right(system: System, count: int, vector: Floats) -> None:
     """Overwrite b with the x for which A x = b."""
+    upper, lower, whole = system.upper, system.lower, count // WIDTH * WIDTH
     for row in range(count):
-        value = vector[row]
-        for column in range(row):
-            value -= vector[column] * system.lower[row, column]
+        summed, near = real_lanes(0.0), row // WIDTH * WIDTH
+        for panel in range(0, near, WIDTH):
+            summed += load(lower, (row, panel)) * load(vector, (panel,))
+        value = vector[row] - (total(summed) if near else 0.0)
+        for column in range(near, row):
+            value -= vector[column] * lower[row, column]
         vector[row] = value
     for row in range(count - 1, -1, -1):
-        value = vector[row]
-        for column in range(count - 1, row, -1):
-            value -= vector[column] * system.upper[row, column]
-        vector[row] = value * system.lower[row, row]
+        summed, near = real_lanes(0.0), min(row // WIDTH * WIDTH + WIDTH, whole)
+        for panel in range(near, whole, WIDTH):
+            summed += load(upper, (row, panel)) * load(vector, (panel,))
+        value = vector[row] - (total(summed) if near < whole else 0.0)
+        for column in range(max(whole, row + 1), count):
+            value -= vector[column] * upper[row, column]
+        for column in range(near - 1, row, -1):
+            value -= vector[column] * upper[row, column]
+        vector[row] = value * lower[row, row]

@@ -85,9 +85,11 @@ def solve(work: Workspace, weights: GivenFloats, coefficients: Complexes, trials
         predict(work)
         for listener in range(len(work.uplink.expected)):
             work.uplink.expected[listener] = work.uplink.multiplier[listener]
-        sort_slots(work)
+        if clusters.taps.shape[1] == clusters.antenna.shape[1]:  # no block is deep
+            sort_slots(work)
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)
-    if outcome != SOLVED or crowded(work):  # a proof of infeasibility needs every coupling
+    # A proof of infeasibility needs every coupling.
+    if outcome != SOLVED or (crowded(work) and clusters.taps.shape[1] == clusters.antenna.shape[1]):
         gather(clusters)
         for block in range(len(clusters.faint)):
             clusters.faint[block] = 0

@@ -8,8 +8,10 @@ A fixed point that touches the cap is dual feasible, and so proves that the cost
 
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, store
-from cranopt.backends.duality.beams import factorize, steer, weigh
+from cranopt.backends.duality.beams import factorize, is_deep, is_mixed, steer, weigh
+from cranopt.backends.duality.crowd import factorize_shared
 from cranopt.backends.duality.linear import eliminate, solve_left
+from cranopt.backends.duality.user_space import steer_mixes
 from cranopt.backends.duality.workspace import Beams, Clusters, Uplink
 
 SOLVED, TOO_COSTLY, STALLED = 0, 1, 2
@@ -21,10 +23,17 @@ _STAGE = 1e4  # the cap rises by this factor at a time, which keeps the factors 
 def couple(clusters: Clusters, beams: Beams, uplink: Uplink) -> None:
     """New beams, the needs that they give, and the matrix I − |heard|² of Newton's step."""
     users, matrix = len(clusters.antenna), uplink.system.upper
+    beams.covariance.epoch += 1
     for block in range(len(clusters.depth)):
-        factorize(clusters, beams, uplink.multiplier, block)
-        steer(clusters, beams, block)
-        weigh(clusters, beams, uplink.multiplier, block, uplink.base)
+        if is_mixed(clusters, block):
+            steer_mixes(clusters, beams, uplink, block)
+        else:
+            if is_deep(clusters, block):
+                factorize_shared(clusters, beams, uplink.multiplier, block)
+            else:
+                factorize(clusters, beams, uplink.multiplier, block)
+            steer(clusters, beams, block)
+            weigh(clusters, beams, uplink.multiplier, block, uplink.base)
         need = load(uplink.base, (block * WIDTH,))
         for user in range(users):
             leak = abs2(load_complex(beams.heard, (block, user)))
@@ -44,6 +53,8 @@ def balance(clusters: Clusters, beams: Beams, uplink: Uplink, most: float, toler
     users, multiplier, system = len(clusters.antenna), uplink.multiplier, uplink.system
     ceiling, cap, last = 1.01 * most, 0.0, 1.0
     for _ in range(_STEPS):
+        if uplink.halted:
+            break
         couple(clusters, beams, uplink)
         dual_feasible, needed, largest = True, 0.0, 0.0
         for user in range(users):

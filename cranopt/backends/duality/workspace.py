@@ -6,6 +6,9 @@ they give zeros. A `pair` axis holds one complex value for each lane.
 
 The `listeners` are the users and, after their padding, the receivers of caps. A receiver is like
 a user without a beam, whose multiplier is what the caps' prices come to for it.
+
+A block keeps its own copy of the channel, in `taps`, for up to `shallow` slots. A deeper one reads
+`spread`, and is solved in the listeners' space or from one shared covariance.
 """
 
 import math
@@ -16,9 +19,11 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats, Ints, Mask
 from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, GivenComplexes2, GivenFloats, GivenInts
-from cranopt._jit.compiling import exported
+from cranopt._jit.compiling import demand, exported
 from cranopt._jit.lanes import WIDTH, real_lanes, store
 from cranopt.ir import Constraints
+
+_CROWD, _MOST_SHARED = 96, 4096  # the fewest listeners and most antennas for a shared covariance
 
 PerUser = Annotated[Floats, "padded"]
 PerListener = Annotated[Floats, "padded_listeners"]
@@ -40,21 +45,46 @@ class Clusters(Bundle):
     gathered: Annotated[Ints, "users", "slots"]  # the antenna that `taps` holds there, or -1
     depth: Annotated[Ints, "blocks"]  # the largest size in each block
     faint: Annotated[Ints, "blocks"]  # last slots, taken not to couple with each other
-    taps: Annotated[Floats, "blocks", "slots", "listeners", "pair"]  # channel to all the others
+    taps: Annotated[Floats, "blocks", "shallow", "listeners", "pair"]  # channel to all the others
     own: ComplexSlots  # conjugate channel to the lane's user
     diagonal: RealSlots  # α plus prices
+    spread: Annotated[Floats, "spread_antennas", "chunks", "pair"]  # with listeners in the lanes
+    row: Annotated[Floats, "row_room", "pair"]  # scratch
+    in_user_space: int  # how deep blocks are solved
+
+
+class Covariance(Bundle):
+    value: Annotated[Complexes, "shared_antennas", "shared_antennas"]
+    stamp: Annotated[Ints, "shared_antennas", "shared_antennas"]  # the epoch of each value
+    epoch: int  # counts the changes of the multipliers
+
+
+class Grams(Bundle):
+    """Lower triangles of matrices over the `mixed` listeners."""
+
+    station: Annotated[Floats, "gram_stations", "mixed", "chunks", "pair"]
+    share: Annotated[Floats, "spread_antennas"]  # of each antenna in its station's matrix
+    reach: Annotated[Floats, "spread_antennas", "lanes"]  # D⁻¹ for one block, and otherwise zero
+    reached: Annotated[Mask, "stations"]
+    summed: Annotated[Floats, "lanes"]  # a station's reach
+    total: Annotated[Floats, "blocks", "mixed", "mixed", "pair"]  # G
+    ridge: Annotated[Floats, "blocks", "mixed", "lanes"]
+    mix: Annotated[Floats, "blocks", "mixed", "pair"]
 
 
 class Beams(Bundle):
     """Each user's best direction for the current multipliers."""
 
     root_target: PerUser  # √γ
-    factor: Annotated[Floats, "blocks", "slots", "slots", "pair"]  # Cholesky, below the diagonal
-    inverse: RealSlots  # one over that diagonal
-    whitened: ComplexSlots  # factor⁻¹ own, of unit length
+    factor: Annotated[Floats, "blocks", "rank", "rank", "pair"]  # Cholesky, below the diagonal
+    inverse: Annotated[Floats, "blocks", "rank", "lanes"]  # one over that diagonal
+    whitened: Annotated[Floats, "blocks", "rank", "pair"]  # factor⁻¹ own, of unit length
     direction: ComplexSlots  # u, scaled so that its user hears √γ
     heard: Annotated[Floats, "blocks", "listeners", "pair"]  # what all the others hear of u
     scratch: Annotated[Floats, "tallest", "pair"]
+    spare: Annotated[Floats, "tallest", "pair"]
+    covariance: Covariance
+    grams: Grams
 
 
 class System(Bundle):
@@ -62,6 +92,7 @@ class System(Bundle):
 
     upper: Annotated[Floats, "unknowns", "columns"]
     lower: Annotated[Floats, "unknowns", "columns"]
+    strip: Annotated[Floats, "unknowns", "pair"]  # two panels of `upper`, side by side
     pinned: Annotated[Mask, "unknowns"]  # whose equation becomes "equals its right-hand side"
 
 
@@ -76,6 +107,7 @@ class Uplink(Bundle):
     saved: PerListener
     expected: PerListener
     system: Annotated[System, {"unknowns": "users", "columns": "padded"}]
+    halted: int  # set from another thread, to give up the solve at hand
 
 
 class Antennas(Bundle):
@@ -152,13 +184,42 @@ def listeners_of(constraints: Constraints) -> Complexes:
     return channel
 
 
+def _route(listeners: int, antennas: int, slots: int) -> tuple[int, bool]:
+    """The deepest block to keep its own taps, and whether deeper ones go to the listeners' space.
+
+    For c slots and J listeners a pass costs J c²/2 with taps, and J³/6 in the listeners' space.
+    """
+    if slots > (even := max(int(0.8 * listeners), 16)):
+        return even, True
+    crowded = listeners >= _CROWD and antennas <= _MOST_SHARED
+    return (min(slots, 2) if crowded else slots), False
+
+
 def allocate(constraints: Constraints, channel: Complexes, slots: int) -> Workspace:
     """A workspace with empty clusters, for the listeners' `channel`."""
     users, stations, caps = constraints.users, constraints.stations, constraints.caps
     (listeners, antennas), budgets = channel.shape, stations + len(caps)
     prices = budgets + (0 if constraints.max_signal_ratio is None else antennas)
+    shallow, in_user_space = _route(listeners, antennas, slots)
+    deep, mixed = slots > shallow, listeners * in_user_space
+    if deep:
+        demand(
+            *(
+                f"{__package__}.{name}"
+                for name in ("listeners", "cholesky", "user_space" if in_user_space else "crowd")
+            )
+        )
     work = arena.zeros(
         Workspace,
+        shallow=shallow,
+        rank=max(shallow, listeners) if in_user_space else slots,
+        chunks=padded(listeners) // WIDTH,
+        row_room=max(padded(listeners) // WIDTH, WIDTH) * deep,
+        spread_antennas=antennas * deep,
+        shared_antennas=antennas * (deep and not in_user_space),
+        gram_stations=stations * (in_user_space and antennas > stations),
+        mixed=mixed,
+        stations=stations,
         users=users,
         padded=padded(users),
         blocks=padded(users) // WIDTH,
@@ -174,10 +235,12 @@ def allocate(constraints: Constraints, channel: Complexes, slots: int) -> Worksp
         cells=antennas + len(caps.rows),
         prices=prices,
         padded_prices=padded(prices),
-        responses=2 * padded(users) * slots + padded(antennas),
+        responses=2 * padded(users) * (slots + mixed) + padded(antennas),
         lanes=WIDTH,
         pair=2 * WIDTH,
     )
+    if in_user_space:
+        work.clusters.in_user_space = 1
     given = constraints.sinr_targets, constraints.antenna_station, constraints.max_power_w
     _furnish(work, channel, *given)
     if len(caps):
@@ -207,6 +270,9 @@ def _furnish(
         for listener in range(len(channel)):
             tap = clusters.channel[antenna, listener] = channel[listener, antenna]
             antennas.gain[antenna, listener] = tap.real * tap.real + tap.imag * tap.imag
+            if len(clusters.spread):
+                clusters.spread[antenna, listener >> 3, listener & 7] = tap.real
+                clusters.spread[antenna, listener >> 3, WIDTH + (listener & 7)] = tap.imag
     for slot in range(clusters.antenna.shape[1]):
         for block in range(len(clusters.depth)):
             store(clusters.diagonal, (block, slot), real_lanes(1.0))

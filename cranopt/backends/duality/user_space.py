@@ -1,0 +1,185 @@
+"""Clusters with more antennas than there are listeners are solved in the listeners' space.
+
+A beam is a mix of their channels, u = D⁻¹Hᴴm. With G = HD⁻¹Hᴴ and a ridge R of 1/λⱼ for the others
+and 0 for the user itself, (G + R)m = √γ eₖ, and the others hear −Rm. G is a sum over stations. Where
+users weigh a station's antennas in the same proportions, they share its Gram matrix, and under data
+sharing that never changes.
+"""
+
+from cranopt._jit.bundles import Floats2
+from cranopt._jit.compiling import inline, on_demand
+from cranopt._jit.lanes import (
+    WIDTH,
+    abs2,
+    complex_lanes,
+    conj,
+    lane,
+    larger,
+    load,
+    load_complex,
+    real,
+    real_lanes,
+    root,
+    store,
+    total,
+)
+from cranopt.backends.duality.cholesky import decompose, substitute
+from cranopt.backends.duality.listeners import hear, mix
+from cranopt.backends.duality.workspace import Beams, Clusters, Uplink, Workspace
+
+_FEW = 2  # antennas, up to which adding each is as quick as adding their Gram matrix
+_ALIKE = 1e-28  # the squared distance at which two sets of shares differ only by rounding
+_QUIET = 1e-13  # the least λ G, which keeps the ridge finite
+
+
+@inline
+def _element(rows: Floats2, index: int) -> complex:
+    return complex(rows[index >> 3, index & 7], rows[index >> 3, WIDTH + (index & 7)])
+
+
+@on_demand
+def _fits(work: Workspace, station: int) -> bool:
+    """Whether every lane's reach on the station is in the shares that its Gram matrix has."""
+    grams, first = work.beams.grams, work.prices.first
+    summed, distance = load(grams.summed, (0,)), real_lanes(0.0)
+    scale = 1.0 / (summed + 1e-300)
+    for antenna in range(first[station], first[station + 1]):
+        gap = (load(grams.reach, (antenna,)) - summed * grams.share[antenna]) * scale
+        distance += gap * gap
+    return bool(total(distance) < _ALIKE)
+
+
+@on_demand
+def _reshare(work: Workspace, station: int) -> None:
+    """The station's Gram matrix, in the shares of the lane that reaches it most."""
+    grams, first, spread = work.beams.grams, work.prices.first, work.clusters.spread
+    chosen, gram = 0, grams.station[station]
+    for other in range(WIDTH):
+        chosen = other if grams.summed[other] > grams.summed[chosen] else chosen
+    for antenna in range(first[station], first[station + 1]):
+        grams.share[antenna] = grams.reach[antenna, chosen] / grams.summed[chosen]
+    for row in range(len(gram)):
+        for chunk in range((row >> 3) + 1):
+            value = complex_lanes(0.0)
+            for antenna in range(first[station], first[station + 1]):
+                tap = work.clusters.channel[antenna, row] * grams.share[antenna]
+                value += conj(load_complex(spread, (antenna, chunk))) * tap
+            store(gram, (row, chunk), value)
+
+
+@on_demand
+def _add_station(work: Workspace, block: int, station: int) -> None:
+    """Add a station's part to the block's G, and clear its `reach`."""
+    grams, first, channel = work.beams.grams, work.prices.first, work.clusters.channel
+    matrix, summed, reached = grams.total[block], real_lanes(0.0), 0
+    for antenna in range(first[station], first[station + 1]):
+        summed += load(grams.reach, (antenna,))
+        reached += total(load(grams.reach, (antenna,))) > 0
+    store(grams.summed, (0,), summed)
+    shared = reached > _FEW
+    if shared and not _fits(work, station):
+        _reshare(work, station)
+        shared = _fits(work, station)
+    for row in range(len(matrix) if shared else 0):
+        gram = grams.station[station, row]
+        for column in range(row + 1):
+            part = summed * _element(gram, column)
+            store(matrix, (row, column), load_complex(matrix, (row, column)) + part)
+    for antenna in range(first[station], first[station + 1]):
+        reach = load(grams.reach, (antenna,))
+        store(grams.reach, (antenna,), real_lanes(0.0))
+        for row in range(len(matrix) if not shared and total(reach) > 0 else 0):
+            scaled = reach * channel[antenna, row]
+            for column in range(row + 1):
+                part = scaled * channel[antenna, column].conjugate()
+                store(matrix, (row, column), load_complex(matrix, (row, column)) + part)
+
+
+@on_demand
+def form(work: Workspace, block: int) -> None:
+    """G for the block's present clusters and diagonals."""
+    clusters, grams = work.clusters, work.beams.grams
+    for row in range(grams.total.shape[1]):
+        for column in range(row + 1):
+            store(grams.total, (block, row, column), complex_lanes(0.0))
+    for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
+        for slot in range(clusters.size[user]):
+            antenna = clusters.antenna[user, slot]
+            grams.reach[antenna, user & 7] = 1.0 / clusters.diagonal[block, slot, user & 7]
+            grams.reached[work.antennas.station[antenna]] = True
+    for station in range(len(grams.reached)):
+        if grams.reached[station]:
+            grams.reached[station] = False
+            _add_station(work, block, station)
+
+
+@on_demand
+def steer_mixes(clusters: Clusters, beams: Beams, uplink: Uplink, block: int) -> None:
+    """Each lane's mix, what the others hear of it, and its `base`."""
+    grams, factor, users = beams.grams, beams.factor[block], len(clusters.size)
+    matrix, ridge, shares = grams.total[block], grams.ridge[block], grams.mix[block]
+    for row in range(len(matrix)):
+        gain = real(load_complex(matrix, (row, row))) + 1e-200
+        store(ridge, (row,), gain / (gain * uplink.multiplier[row] + _QUIET))
+        store(shares, (row,), complex_lanes(0.0))
+        if row < users and row >> 3 == block:
+            heard = lane(gain, row & 7) > 2e-200
+            ridge[row, row & 7] = 0.0 if heard else 1.0
+            shares[row, row & 7] = beams.root_target[row] if heard else 0.0
+        for column in range(row):
+            store(factor, (row, column), load_complex(matrix, (row, column)))
+        store(factor, (row, row), complex_lanes(gain + load(ridge, (row,))))
+        store(beams.inverse, (block, row), larger(load(ridge, (row,)), gain * 1e-16))
+    decompose(factor, beams.inverse[block], len(matrix))
+    substitute(factor, beams.inverse[block], len(matrix), shares)
+    leaked = real_lanes(0.0)
+    for row in range(len(matrix)):
+        share, slack = load_complex(shares, (row,)), load(ridge, (row,))
+        store(beams.heard, (block, row), share * (0.0 - slack))
+        if row < users:
+            leaked += abs2(share) * slack
+    for user in range(block * WIDTH, min((block + 1) * WIDTH, users)):
+        need = beams.root_target[user] * shares[user, user & 7]
+        uplink.base[user] = max(need - lane(leaked, user & 7), 1e-15 * need)
+
+
+@on_demand
+def recover(clusters: Clusters, beams: Beams, block: int) -> None:
+    """The directions that the mixes stand for."""
+    direction = beams.direction[block]
+    mix(clusters, block, beams.grams.mix[block], direction)
+    for slot in range(clusters.depth[block]):
+        scale = 1.0 / load(clusters.diagonal, (block, slot))
+        store(direction, (slot,), load_complex(direction, (slot,)) * scale)
+
+
+@on_demand
+def respond_in_mixes(work: Workspace, block: int, row: int, filled: int) -> int:
+    """As `respond`, with D^½ du and Λ^½ H du in place of the whitened du, of the same length."""
+    clusters, beams, step = work.clusters, work.beams, work.uplink.step
+    ridge, sent, shares = beams.grams.ridge[block], beams.scratch, beams.spare
+    weight = root(load(work.uplink.interference, (block * WIDTH,)) * 2.0)
+    for slot in range(clusters.depth[block]):
+        scale = load(work.newton.chosen, (block, slot)) / load(clusters.diagonal, (block, slot))
+        store(sent, (slot,), load_complex(beams.direction, (block, slot)) * scale)
+    hear(clusters, block, sent, shares)
+    for listener in range(len(ridge)):
+        pull = load_complex(beams.heard, (block, listener)) * (
+            load(ridge, (listener,)) * step[listener]
+        )
+        store(shares, (listener,), load_complex(shares, (listener,)) - pull)
+    substitute(beams.factor[block], beams.inverse[block], len(ridge), shares)
+    mix(clusters, block, shares, sent)
+    for slot in range(clusters.depth[block]):
+        own = load_complex(beams.direction, (block, slot)) * load(work.newton.chosen, (block, slot))
+        scale = weight / root(load(clusters.diagonal, (block, slot)))
+        store(work.newton.response, (row, filled), (own - load_complex(sent, (slot,))) * scale)
+        filled += 2 * WIDTH
+    for listener in range(len(ridge)):
+        pull = load_complex(beams.heard, (block, listener)) * step[listener]
+        scale = weight * root(load(ridge, (listener,)))
+        store(
+            work.newton.response, (row, filled), (load_complex(shares, (listener,)) + pull) * scale
+        )
+        filled += 2 * WIDTH
+    return filled
