@@ -74,16 +74,5 @@ class CountCap(NamedTuple):
     name: str
     counts: Counts
     limit: Floats
+    allowed: Floats  # the most that counts as within the limit
     elements: Ints
-
-    @property
-    def allowed(self) -> Floats:
-        return tolerated(self.limit)
-
-
-def tolerated(limit: Floats) -> Floats:
-    """The most that counts as within a limit."""
-    return limit + PROMISE * abs(limit)
-
-
-PROMISE = 1e-6  # the relative miss of a target or limit that a plan may have

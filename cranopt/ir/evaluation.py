@@ -10,9 +10,9 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats, Mask, sums
 from cranopt.ir import signals
 from cranopt.ir.constraints import Point
-from cranopt.ir.counts import PROMISE, Counts, tolerated
+from cranopt.ir.counts import Counts
 from cranopt.ir.problem import Problem
-from cranopt.ir.quantities import Field
+from cranopt.ir.quantities import PROMISE, Field
 from cranopt.ir.variables import mbps_per_nat, quantizer_gap, rates_for, sinr_for
 
 
@@ -27,7 +27,10 @@ class Evaluation:
         clusters: (users, stations) mask of the links in use.
     """
 
-    def __init__(self, problem: Problem, beamformers: Complexes, noise_w: Floats) -> None:
+    def __init__(
+        self, problem: Problem, beamformers: Complexes, noise_w: Floats, *, foreign: bool = False
+    ) -> None:
+        self._foreign = foreign  # others' beams may be far past a limit, and are priced there
         network, quantizers = problem.network, problem.variables.quantizers
         owner, stations = problem.constraints.antenna_station, network.stations
         self._problem, self.beamformers, self._noise_w = problem, beamformers, noise_w
@@ -94,7 +97,7 @@ class Evaluation:
         found = {}
         for name, cap in self._problem.caps.items():
             values = cap.quantity._value(self._fields)
-            if (missed := ~(values <= tolerated(cap.limit))).any():
+            if (missed := ~(values <= cap.allowed)).any():
                 found[name] = np.where(missed, values - cap.limit, 0.0)
         return found
 
@@ -119,7 +122,10 @@ class Evaluation:
     def _costs(self, fields: "_Fields") -> dict[str, float]:
         return {
             name: float(
-                sum(curves.watts(quantity._value(fields)).sum() for quantity, curves in terms)
+                sum(
+                    curves.watts(quantity._value(fields), beyond=self._foreign).sum()
+                    for quantity, curves in terms
+                )
             )
             for name, terms in self._problem.costs.items()
         }

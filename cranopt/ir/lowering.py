@@ -65,7 +65,7 @@ def lower(
         elements = np.flatnonzero(cap.limit < np.inf)
         counts = Counts.of(cap.quantity, users, stations).rows(elements)
         kind = rated if _is_rate_cap(name, cap, variables) else counted
-        kind.append(CountCap(name, counts, cap.limit[elements], elements))
+        kind.append(CountCap(name, counts, cap.limit[elements], cap.allowed[elements], elements))
     terms = [(name, term) for name, parts in costs.items() for term in parts]
     for name, term in terms:
         if _is_power(f"cost {name!r}", term.quantity):
@@ -134,6 +134,8 @@ def _is_rate_cap(name: str, cap: Cap, variables: Variables) -> bool:
             f"constraint {name!r} is {cap}, but under compression backhaul_mbps takes only upper "
             "limits on sums of its own elements"
         )
+    if (cap.limit < 0).any():
+        raise InputError(f"constraint {name!r} is {cap}, but a backhaul rate is never negative")
     return True
 
 
@@ -171,7 +173,7 @@ class _Budgets:
             )
         if len(off := np.flatnonzero(cap.limit == 0)):
             self.silenced[name] = self._cells(cap.quantity, {})[off].sum(0) > 0
-        elements = np.flatnonzero((cap.limit > 0) & (cap.limit < np.inf))
+        elements = np.flatnonzero((cap.limit > 0) & (cap.limit < self._unreached(cap.quantity)))
         self.rows.append(PowerRows(name, self.count + np.arange(len(elements)), elements))
         self._add(
             cap.quantity, elements, cap.limit[elements], CurveSet.lines(np.zeros(len(elements)))
@@ -187,9 +189,13 @@ class _Budgets:
                 f"cost {name!r} jumps at zero in {quantity}; only stations and links switch off, "
                 "so put the jump on transmit_w, active or clusters"
             )
-        # A limit that nothing reaches, since backends take only finite ones.
+        limits = self._unreached(quantity)  # since backends take only finite ones
+        self._add(quantity, np.arange(quantity.size), limits, curves)
+
+    def _unreached(self, quantity: Quantity) -> Floats:
+        """More than each element can be within the stations' limits."""
         tops = {field: reach(field, self.network, self.max_power_w) for field in quantity._parts}
-        self._add(quantity, np.arange(quantity.size), 2 * quantity._value(tops) + 1e-100, curves)
+        return 2 * quantity._value(tops) + 1e-100
 
     def _add(self, quantity: Quantity, elements: Ints, limits: Floats, curves: CurveSet) -> None:
         self._sums.append((quantity, elements, limits))

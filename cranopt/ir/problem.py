@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,11 @@ from cranopt.ir.variables import Variables
 from cranopt.network import Network, check_size
 from cranopt.power.model import PowerModel
 
-RESERVED = "rates", "candidates"  # constraints that every problem has, and that are not caps
+RESERVED = (
+    "rates",
+    "candidates",
+    "backhaul_limit_mbps",
+)  # names that a network's own constraints take
 
 
 class Origin(NamedTuple):
@@ -108,11 +112,15 @@ class Problem:
         receivers = Receivers(frozen(np.array(channel, complex, ndmin=2)))
         return Quantity._of(Field("received_w", channel.shape[:-1], receivers))
 
-    def subject_to(self, /, **constraints: Cap) -> "Problem":
+    def subject_to(self, /, *unnamed: NoReturn, **constraints: Cap) -> "Problem":
         """This problem with more constraints, each named, such as `few=problem.active.sum() <= 9`.
 
         A constraint is on powers, or on switches and rates. A lower limit on a power is refused.
         """
+        if unnamed:
+            raise InputError(
+                "name each constraint, as in subject_to(few=problem.active.sum() <= 9)"
+            )
         for name, cap in constraints.items():
             if not isinstance(cap, Cap):
                 raise InputError(
@@ -122,8 +130,10 @@ class Problem:
             self._check_part("constraint", name, [cap.quantity], [*RESERVED, *self.caps])
         return self._adding(constraints, {})
 
-    def plus(self, /, **costs: Cost | Quantity | float) -> "Problem":
+    def plus(self, /, *unnamed: NoReturn, **costs: Cost | Quantity | float) -> "Problem":
         """This problem with more costs, each named: `ir.cost(curve, quantity)`, or plain watts."""
+        if unnamed:
+            raise InputError("name each cost, as in plus(cooling=0.2 * problem.transmit_w.sum())")
         parts = {name: as_cost(value, f"cost {name!r}") for name, value in costs.items()}
         for name, cost in parts.items():
             self._check_part("cost", name, [part[1] for part in cost.parts], [*self.costs])
@@ -185,9 +195,7 @@ class Problem:
         self, kind: str, name: str, quantities: list[Quantity], taken: list[str]
     ) -> None:
         if name in taken:
-            raise InputError(
-                f"the problem has a {kind} named {name!r} already; choose another name"
-            )
+            raise InputError(f"a {kind} named {name!r} is there already, or is the network's own")
         for field in (field for each in quantities for field in each._parts):
             if field.receivers is None:
                 fits = field.shape == quantity(field.name, self.network).shape

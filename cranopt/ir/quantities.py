@@ -11,6 +11,7 @@ from cranopt._arrays import Complexes, Floats, Ints, numeric, require
 from cranopt.errors import InputError
 
 POWERS = frozenset({"transmit_w", "antenna_w", "received_w"})
+PROMISE = 1e-6  # the relative miss of a target or limit that a plan may have
 Matrix = Any  # a SciPy sparse array in CSR form
 
 
@@ -67,7 +68,9 @@ class Quantity:
         text = f"{self._tight}.sum({'' if axis is None else f'axis={axis}'})"
         return self._mapped(rows, np.arange(self.size), np.ones(self.size), shape, text)
 
-    def mean(self, axis: int | tuple[int, ...] | None = None) -> "Quantity":
+    def mean(
+        self, axis: int | tuple[int, ...] | None = None, *, dtype: None = None, out: None = None
+    ) -> "Quantity":
         """The mean over all elements, or along `axis`."""
         total = self.sum(axis)
         return total / (self.size / max(total.size, 1))
@@ -101,6 +104,8 @@ class Quantity:
         return self._picked(self._numbered(), -1.0, f"−{self._tight}")
 
     def __add__(self, other: Any) -> "Quantity":
+        if hasattr(other, "parts"):  # a cost, which takes it from here
+            return NotImplemented
         if not isinstance(other, Quantity):
             offset = _numbers(other, f"what is added to {self}")
             other = Quantity(offset.shape, {}, shown(offset), offset.ravel())
@@ -222,6 +227,15 @@ class Cap:
     limit: Floats
     text: str = ""
 
+    @property
+    def allowed(self) -> Floats:
+        """The most that counts as within the limit. Sums of switches have rounding errors too."""
+        allowed = self.limit + PROMISE * abs(self.limit)
+        for field, part in self.quantity._parts.items():
+            if part is not None and field.name not in POWERS:
+                allowed = allowed + 1e-12 * abs(part).sum(1)
+        return allowed
+
     def __bool__(self) -> NoReturn:
         raise InputError(f"{self} is no truth value; write a ≤ x ≤ b as two constraints")
 
@@ -234,7 +248,9 @@ def _cap(left: Quantity, sign: str, right: Any) -> Cap:
         left, limit, text = left - right, np.zeros(()), f"{left} {sign} {right}"
     else:
         limit = numeric(f"the limit of {left}", right, "biuf").astype(float)
-        require(f"the limit of {left}", limit, ~np.isnan(limit), "it must be a number, or inf")
+        none = np.inf if sign == "≤" else -np.inf
+        sound = np.isfinite(limit) | (limit == none)
+        require(f"the limit of {left}", limit, sound, f"it must be finite, or {none} for no limit")
         text = f"{left} {sign} {shown(limit)}"
     if (shape := _common(left, limit.shape)) != left.shape:
         left = left + np.zeros(shape)
@@ -264,6 +280,8 @@ def _common(quantity: Quantity, shape: tuple[int, ...]) -> tuple[int, ...]:
 def _index_text(index: Any) -> str:
     if isinstance(index, tuple):
         return ", ".join(map(_index_text, index))
+    if index is Ellipsis:
+        return "..."
     if isinstance(index, slice):
         ends = ("" if end is None else str(end) for end in (index.start, index.stop, index.step))
         return ":".join(ends).removesuffix(":" if index.step is None else "")

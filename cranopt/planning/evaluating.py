@@ -61,4 +61,4 @@ def evaluate(
     if combiners.is_free(asked := problem.origin.network):
         best = combiners.mmse(asked.replace(combiners=problem.network.combiners), beams, noise_w)
         problem = from_origin(problem.origin._replace(network=asked.replace(combiners=best)))
-    return Evaluation(verifying.as_asked(problem), beams, noise_w)
+    return Evaluation(verifying.as_asked(problem), beams, noise_w, foreign=True)

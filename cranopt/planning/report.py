@@ -8,7 +8,7 @@ import numpy as np
 from cranopt import majorizers
 from cranopt._version import __version__
 from cranopt.ir import Evaluation, Problem
-from cranopt.ir.counts import tolerated
+from cranopt.ir.quantities import PROMISE
 from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, Status
 from cranopt.planning import verifying
@@ -87,7 +87,7 @@ def plan_of(run: Run) -> Plan:
         backhaul_mbps=final.backhaul_mbps,
         active=final.active,
         clusters=final.clusters,
-        overloaded=final.backhaul_mbps > tolerated(problem.capacity_mbps),
+        overloaded=final.backhaul_mbps > problem.capacity_mbps * (1 + PROMISE),
         shadow_prices=shadow_prices(problem, run.best),
     )
 

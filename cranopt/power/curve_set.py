@@ -1,6 +1,7 @@
 """One checked curve for each element of a quantity: its true watts, and its smooth bounds."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -70,12 +71,19 @@ class CurveSet:
         """The groups whose curves are not lines above zero."""
         return [group for group in self.groups if not group.profile.is_line]
 
-    def watts(self, loads: Floats) -> Floats:
-        """True watts, from the curves' own functions. Past its ceiling a curve goes on straight."""
+    def watts(self, loads: Floats, *, beyond: bool = False) -> Floats:
+        """True watts, from the curves' own functions.
+
+        Past its ceiling a curve goes on straight, unless it is asked `beyond` and has an answer.
+        """
         watts = self.idle_w + self.jump_w * (loads > 0) + self.slope * loads
         for curve, profile, rows, ceiling in self.groups:
             within = np.clip(loads[rows], 0, ceiling)
             watts[rows] = curve(within) + (loads[rows] - within) * profile.last_slope
+            for row in rows[loads[rows] > ceiling] if beyond else ():
+                with suppress(Exception):
+                    if np.isfinite(own := curve(loads[[row]])[0]):
+                        watts[row] = own
         return np.asarray(watts)
 
 

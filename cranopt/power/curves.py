@@ -206,8 +206,11 @@ class _Function(Curve):
         try:
             try:
                 watts = self.function(load)
-            except (TypeError, IndexError):  # written for arrays only
-                watts = self.function(np.array([load]))
+            except (TypeError, IndexError) as first:  # it may be written for arrays only
+                try:
+                    watts = self.function(np.array([load]))
+                except (TypeError, IndexError):
+                    raise first from None
             return watts if isinstance(watts, float) else numeric("its result", watts).item()
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"

@@ -56,6 +56,8 @@ def sample(curve: Curve, top: float, decades: int, label: str, unit: str) -> Pro
     _refuse_faults(at, watts, f"{label} {curve!r}", unit)
     watts = np.maximum.accumulate(watts)
     idle, start, rise = float(watts[0]), float(watts[1]), watts[1:] - watts[1]
+    if start - idle <= 1e-12 * rise[-1]:  # a steep start, such as a root's, is no jump
+        start = idle
     if (abs(rise - grid * (rise[-1] / top)) <= 1e-14 * watts[1:] + 1e-200).all():
         return Profile(idle, start - idle, ends, np.array([0.0, rise[-1]]), ends)
     edges = _jump_edges(curve, grid, watts[1:])

@@ -97,7 +97,7 @@ def for_misses(
 ) -> tuple[tuple[int, ...], tuple[int, ...], tuple[str, ...]]:
     """The users and stations that weigh most in the rows that these beams miss, and those caps."""
     by_link = np.zeros(closest.clusters.shape)
-    for name, counts, _, elements in problem.lowered.count_caps:
+    for name, counts, _, _, elements in problem.lowered.count_caps:
         if name in closest._overs:
             missed = 1.0 * (closest._overs[name][elements] > 0)
             by_rate, by_switch = missed @ counts.backhaul, missed @ counts.stations

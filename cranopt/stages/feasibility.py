@@ -1,5 +1,6 @@
 """Whether the targets can be met within the convex constraints, with a proof when they cannot."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ def examine(problem: Problem, first: Backend, chosen: Backend, *, explain: bool 
     `explain` takes further solves to find which caps are to blame.
     """
     if (refusal := by_counting(problem)) is not None:
-        return Finding(first, refusal=refusal)
+        return Finding(first, refusal=_with_accomplices(problem, refusal) if explain else refusal)
     if not problem.constraints.users:
         return Finding(first, problem)
     backend, solution = _ask(problem, first, chosen)
@@ -89,6 +90,17 @@ def by_counting(problem: Problem) -> Refusal | None:
     return None
 
 
+def _with_accomplices(problem: Problem, refusal: Refusal) -> Refusal:
+    """Other caps may have barred links or anchored stations before the counting began."""
+    lowered = problem.lowered
+    suspects = [*(cap.name for cap in lowered.count_caps), *lowered.settled.barred]
+    others = [name for name in suspects if name not in refusal.constraints]
+    if not (names := _needed(problem, others, lambda fewer: by_counting(fewer) is not None)):
+        return refusal
+    message = f"{refusal.message}, given {blame.caps_named(names)}"
+    return refusal._replace(message=message, constraints=(*refusal.constraints, *names))
+
+
 def _ask(problem: Problem, first: Backend, chosen: Backend) -> tuple[Backend, Solution]:
     solution = _first_step(problem, first)
     if is_compiled(first):
@@ -118,12 +130,20 @@ def _culprits(problem: Problem, backend: Backend) -> list[str]:
     """Caps that rule out the targets together, and of which none can be left out."""
     lowered = problem.lowered
     names = [rows.name for rows in lowered.power_rows[1:]] + [cap.name for cap in lowered.rate_caps]
-    kept = list(dict.fromkeys([*names, *lowered.settled.barred]))
-    caps = dict(problem.caps)
-    for name in kept.copy():
-        fewer = problem._restated({n: cap for n, cap in caps.items() if n != name}, problem.costs)
+
+    def is_infeasible(fewer: Problem) -> bool:
         fewer = splitting.relaxed(fewer) if fewer.lowered.rate_caps else fewer
-        if _first_step(fewer, backend).status == "infeasible":
-            kept.remove(name)
-            del caps[name]
-    return kept
+        return _first_step(fewer, backend).status == "infeasible"
+
+    return _needed(problem, [*names, *lowered.settled.barred], is_infeasible)
+
+
+def _needed(
+    problem: Problem, names: list[str], is_infeasible: Callable[[Problem], bool]
+) -> list[str]:
+    """Those of the named caps that are left when each goes that the proof can do without."""
+    caps = dict(problem.caps)
+    for name in dict.fromkeys(names):
+        fewer = {other: cap for other, cap in caps.items() if other != name}
+        caps = fewer if is_infeasible(problem._restated(fewer, problem.costs)) else caps
+    return [name for name in dict.fromkeys(names) if name in caps]

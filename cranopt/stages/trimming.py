@@ -12,8 +12,9 @@ import numpy as np
 from cranopt import mm
 from cranopt._arrays import Floats, Ints, Mask, sums
 from cranopt.ir import Evaluation, Problem
-from cranopt.ir.counts import CountCap
+from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.evaluation import best_of
+from cranopt.ir.quantities import Matrix
 from cranopt.stages.polishing import beams_of, point_of, polish, support_of
 from cranopt.stages.rounding import round_off
 from cranopt.stages.run import Run
@@ -58,17 +59,19 @@ def _step_down(problem: Problem, at: Evaluation) -> CountCap | None:
         if counts.backhaul.nnz and len(problem.variables.quantizers):
             continue
         values = counts(at.active, at.clusters.ravel(), at.backhaul_mbps)
-        seen = hull.tangent(values)[1]
+        seen, carrying = hull.tangent(values)[1], _by_link(problem, counts)
+        weights = np.r_[counts.stations.data, carrying.data]
+        unit = weights[weights > 0].min(initial=np.inf)  # the least by which a row can fall
         for _, profile, rows, _ in curves.groups:
             fall = values[rows, None] - profile.loads
             saved = np.interp(values[rows], profile.loads, profile.rise_w)[:, None] - profile.rise_w
-            unit = max(counts.stations.max(), counts.links.max(), problem._link_mbps.min())
             slopes = np.where(fall > 0, saved / np.maximum(fall, unit), 0.0)
             slopes *= slopes > _STEEPER * seen[rows, None]
             row, sample = np.unravel_index(slopes.argmax(), slopes.shape)
             if slopes[row, sample] > steepest:
                 steepest, chosen = slopes[row, sample], rows[[row]]
-                found = CountCap(name, counts.rows(chosen), profile.loads[[sample]], chosen)
+                limit = profile.loads[[sample]]
+                found = CountCap(name, counts.rows(chosen), limit, limit + 1e-9 * unit, chosen)
     return found
 
 
@@ -132,11 +135,15 @@ def _bars(
     return [found[switch] for switch in sorted(found, key=shares.__getitem__)]
 
 
+def _by_link(problem: Problem, counts: Counts) -> Matrix:
+    constraints = problem.constraints
+    return counts.on(problem._link_index).carrying(constraints.link_station, problem._link_mbps)
+
+
 def _weights(problem: Problem, cap: CountCap, rows: Ints) -> Floats:
     """These rows' weights on the problem's links and then its stations."""
-    counts = cap.counts.rows(rows).on(problem._link_index)
-    by_link = counts.carrying(problem.constraints.link_station, problem._link_mbps)
-    return np.hstack([by_link.toarray(), counts.stations.toarray()])
+    counts = cap.counts.rows(rows)
+    return np.hstack([_by_link(problem, counts).toarray(), counts.stations.toarray()])
 
 
 def _entries(problem: Problem, links: Mask) -> Mask:

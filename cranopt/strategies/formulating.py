@@ -85,6 +85,11 @@ def _changes(asked: Origin, built: Origin) -> tuple[str, ...]:
 
 def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
     """One target per user, refused if it cannot be in Mbit/s."""
+    if isinstance(network, Problem):
+        raise InputError(
+            "this takes a Network, since it chooses rates or strategies itself; add your "
+            "constraints and costs in a strategy function"
+        )
     if not isinstance(network, Network):
         raise InputError(f"network must be a cranopt.Network, not {type(network).__name__}")
     rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")

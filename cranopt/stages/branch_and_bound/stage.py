@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from cranopt.ir import Evaluation, Problem
 from cranopt.mm.trace import Stop
-from cranopt.plan import Status
 from cranopt.stages import blame
 from cranopt.stages.branch_and_bound import proof
 from cranopt.stages.run import Refusal, Run
@@ -28,6 +27,9 @@ def apply(run: Run) -> Run:
 
 def ruled_out(problem: Problem, closest: Evaluation) -> Refusal:
     """The verdict when no plan is left, blaming what the closest one misses."""
-    caps = blame.caps_named([cap.name for cap in problem.lowered.count_caps])
-    message = f"branch and bound ruled out every choice of links within {caps}"
-    return Refusal(Status.INFEASIBLE, Stop.INFEASIBLE, message, *blame.for_misses(problem, closest))
+    users, stations, missed = blame.for_misses(problem, closest)
+    # The proof may have leant on any of the others, so none of them is cleared.
+    others = [name for name in problem.caps if name not in (*missed, "max_power_w")]
+    message = f"branch and bound ruled out every choice of links within {blame.caps_named(missed)}"
+    message += f", given {blame.caps_named(others)}" if others else ""
+    return blame.proven(message, users, stations, missed)
