@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import Floats, scalar
+from cranopt._arrays import Floats, scalar, sums
 from cranopt.errors import InputError, unknown_name
+from cranopt.ir import Constraints
 from cranopt.ir.bound import Majorizer
 
-__all__ = ["Arctan", "Concave", "Exp", "Gaussian", "Log", "Lp", "Majorizer"]
+__all__ = ["Arctan", "Concave", "Exp", "Gaussian", "Log", "Lp", "Majorizer", "Scaled"]
+
+_SUITED_W = 3e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,13 +121,57 @@ class Lp(Concave):
         return self.p / 2 * np.power(power_w + tau_w, self.p / 2 - 1)
 
 
-BUILT_IN: dict[str, Majorizer] = {
-    "log": Log(),
-    "exp": Exp(),
-    "arctan": Arctan(),
-    "gaussian": Gaussian(),
-    "lp": Lp(),
-}
+@dataclass(frozen=True)
+class Scaled:
+    """Any majorizer, with power counted in a unit that suits the problem instead of in watts.
+
+    The other majorizers' widths suit links that carry about a milliwatt.
+
+    Args:
+        inner: the stand-in, whose widths are then in that unit.
+        unit_w: the unit. By default it follows the power that a typical user needs.
+    """
+
+    inner: Majorizer = Log()
+    unit_w: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["inner"] = resolve(self.inner)
+        if self.unit_w is not None:
+            vars(self)["unit_w"] = scalar("unit_w", self.unit_w)
+
+    def fitted_to(self, constraints: Constraints, /) -> "Scaled":
+        """With the unit that suits this feasible set."""
+        return self if self.unit_w else Scaled(self.inner, suitable_unit_w(constraints))
+
+    @property
+    def station_tau_w(self) -> float:
+        return self.inner.station_tau_w * (self.unit_w or 1.0)
+
+    @property
+    def link_tau_w(self) -> float:
+        return self.inner.link_tau_w * (self.unit_w or 1.0)
+
+    def value(self, power_w: Floats, tau_w: float, /) -> Floats:
+        unit_w = self.unit_w or 1.0
+        return self.inner.value(power_w / unit_w, tau_w / unit_w)
+
+    def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
+        unit_w = self.unit_w or 1.0
+        height, slope = self.inner.majorize(anchor_w / unit_w, tau_w / unit_w)
+        return height, slope / unit_w
+
+
+def typical_power_w(constraints: Constraints) -> float:
+    """What the median user would need alone, from all its candidates."""
+    gains = abs(constraints.channel[constraints.entry_user, constraints.entry_antenna]) ** 2
+    reach = sums(constraints.entry_user, gains, constraints.users)
+    return float(np.median(constraints.sinr_targets / (reach + 1e-200)))
+
+
+def suitable_unit_w(constraints: Constraints) -> float:
+    """The unit in which this feasible set's powers are what the paper's are in watts."""
+    return typical_power_w(constraints) / _SUITED_W if constraints.users else 1.0
 
 
 def resolve(majorizer: Majorizer | str) -> Majorizer:
@@ -143,9 +190,19 @@ def resolve(majorizer: Majorizer | str) -> Majorizer:
     return majorizer
 
 
+BUILT_IN: dict[str, Majorizer] = {
+    "log": Log(),
+    "exp": Exp(),
+    "arctan": Arctan(),
+    "gaussian": Gaussian(),
+    "lp": Lp(),
+    "scaled": Scaled(),
+}
+
+
 def name_of(majorizer: Majorizer) -> str:
     """The built-in name, or else a description that holds no memory address."""
     for name, known in BUILT_IN.items():
         if known == majorizer:
             return name
-    return repr(majorizer) if isinstance(majorizer, Concave) else type(majorizer).__name__
+    return repr(majorizer) if isinstance(majorizer, Concave | Scaled) else type(majorizer).__name__

@@ -38,6 +38,12 @@ class Majorizer(Protocol):
         ...
 
 
+def fitted(majorizer: Majorizer, constraints: Constraints) -> Majorizer:
+    """The majorizer for this feasible set: itself, unless it has a method `fitted_to`."""
+    fit = getattr(majorizer, "fitted_to", None)
+    return majorizer if fit is None else fit(constraints)
+
+
 class Bound:
     """An objective on one feasible set, with stand-ins for its switches.
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cranopt._arrays import Complexes, Floats, Ints, Mask, frozen, numeric, require
 from cranopt.errors import InputError
 from cranopt.ir import lowering, printing
-from cranopt.ir.bound import Bound, Majorizer
+from cranopt.ir.bound import Bound, Majorizer, fitted
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, Term, as_cost, sampled
 from cranopt.ir.measure import PlainMeter
@@ -159,7 +159,7 @@ class Problem:
 
         Up to a constant, the subproblem's cost lies above the smoothed objective and touches it.
         """
-        return self._bound(PlainMeter(self.constraints)(point), majorizer)
+        return self._bound(PlainMeter(self.constraints)(point), fitted(majorizer, self.constraints))
 
     @property
     def counts_links(self) -> bool:

@@ -15,10 +15,13 @@ def bound_at(
 ) -> Callable[[], tuple[float, Subproblem]]:
     """A function that majorizes `problem` at the point that `meter` last measured."""
     bound, ledger = problem._bound, getattr(meter, "ledger", None)
-    if ledger is not None and type(majorizer) is majorizers.Log and bound.objective.is_linear:
+    inner, unit_w = majorizer, 1.0
+    if type(majorizer) is majorizers.Scaled:
+        inner, unit_w = majorizer.inner, majorizer.unit_w or 1.0
+    if ledger is not None and type(inner) is majorizers.Log and bound.objective.is_linear:
         from cranopt.mm.compiled.reweighting import compiled_bound
 
-        return compiled_bound(bound, ledger, majorizer)
+        return compiled_bound(bound, ledger, majorizer, unit_w)
 
     def majorize() -> tuple[float, Subproblem]:
         value, subproblem = bound(meter.usage, majorizer)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt import majorizers
 from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError
 from cranopt.ir import Point, Problem
-from cranopt.ir.bound import Majorizer
+from cranopt.ir.bound import Majorizer, fitted
 from cranopt.mm.bounds import bound_at
 from cranopt.mm.steps import VERIFIED, Failure, Stepper
 from cranopt.mm.trace import Stop, Trace
@@ -71,6 +72,7 @@ def minimize(
         message = "a user hears none of its candidate stations"
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 
+    majorizer = fitted(majorizer, constraints)
     take_step = Stepper(constraints, backend)
     meter = take_step.measure
     majorize = bound_at(meter, problem, majorizer)
@@ -85,7 +87,9 @@ def minimize(
     counts: list[int] = []
     reason, message = Stop.ITERATION_LIMIT, ""
     for iteration in range(iterations):
-        point = take_step(subproblem)
+        if clock.beat() or (isinstance(point := take_step(subproblem), Failure) and clock.beat()):
+            reason = Stop.TIME_LIMIT
+            break
         if isinstance(point, Failure):
             reason, message = (
                 point.reason if best is None else Stop.SOLVER_FAILED,

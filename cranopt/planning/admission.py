@@ -15,7 +15,7 @@ from cranopt.planning.methods import plan_for
 from cranopt.planning.scaling import diagnosing, largest_scale
 from cranopt.stages.feasibility import examine
 from cranopt.stages.run import Request
-from cranopt.stages.watch import Progress, Watch
+from cranopt.stages.watch import Progress
 from cranopt.strategies.formulating import from_origin
 
 _SWAP_TRIALS, _OVERTIME_S = 400, 0.15
@@ -47,7 +47,7 @@ def attempt(origin: Origin, rates_mbps: Floats, request: Request) -> Attempt:
     if found.convex is not None and convex and not combiners.is_free(origin.network):
         return Attempt(rates_mbps, True)
     # Admission must end with a plan, so out of time it still gets a moment for each attempt.
-    watch = Watch(_OVERTIME_S, None) if request.watch.stop else request.watch.aside()
+    watch = request.watch.afresh(_OVERTIME_S) if request.watch.stop else request.watch.aside()
     plan = plan_for(problem, replace(request, method="mm", backend=found.backend, watch=watch))
     return Attempt(rates_mbps, plan.found, plan.blamed_users, plan)
 

@@ -39,7 +39,7 @@ def obstacle(run: Run) -> str | None:
 
 def apply(run: Run) -> Run:
     problem, best = run.standing()
-    request = replace(run.request, backend=native(), watch=run.request.watch.aside())
+    request = replace(run.request, backend=native(), watch=run.request.watch.aside("search"))
     proxy = _quantized(problem)
     stages = reweighting, rounding, trimming, relief, search
     chosen = follow(

@@ -1,10 +1,14 @@
 """The clock and the progress callback of one solve."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from cranopt import _clock as clock
 from cranopt.mm.trace import Stop
+
+_QUIET_S = 0.25  # the longest that a callback is left without news, where the work can be paused
+_OVERTIME, _AFTER_INTERRUPT_S = 0.15, 3.0  # to finish a plan: a share of the limit, and seconds
 
 
 @dataclass(frozen=True)
@@ -12,9 +16,9 @@ class Progress:
     """What a `progress` callback is told, several times a second.
 
     Attributes:
-        stage: "mm", "rounding", "search" or "exact"; or "diagnosis" while other rates or users
-            are tried.
-        fraction: how much of that stage is done, from 0 to 1; always 0 in "diagnosis".
+        stage: "feasibility", "mm", "rounding", "search" or "exact"; or "diagnosis" while other
+            rates or users are tried.
+        fraction: how much of that stage is done, from 0 to 1; 0 where that is not known.
         total_power_w: the best plan so far; None while there is none.
         lower_bound_w: the best bound so far; None outside "exact".
     """
@@ -26,43 +30,77 @@ class Progress:
 
 
 class Watch:
-    """Tells long loops when to stop. Once stopped, it stays so."""
+    """Tells long loops when to stop. Once stopped, it stays so.
+
+    Work that turns what was found into a plan may go on for a little after that: see `overtime`.
+    """
 
     def __init__(
         self, time_limit_s: float | None, callback: Callable[[Progress], object] | None
     ) -> None:
-        self.deadline = None if time_limit_s is None else clock.now() + time_limit_s
-        self.callback = callback
+        self._told = clock.now()
+        limit_s = math.inf if time_limit_s is None else time_limit_s
+        self.deadline, self._last_call = (
+            self._told + limit_s,
+            self._told + (1 + _OVERTIME) * limit_s,
+        )
+        self.callback, self.news = callback, Progress("feasibility", 0.0)
         self.stop: Stop | None = None
+        self._whole = self
 
-    def half(self) -> "Watch":
-        """A watch for a stage that may take half of the time left."""
-        left = None if self.deadline is None else (self.deadline - clock.now()) / 2
-        return self._part(left, self.tick)
+    def share(self, share: float) -> "Watch":
+        """A watch for a stage that may take this share of the time left."""
+        part = self._part(self.tick)
+        part.deadline = (now := clock.now()) + share * (self.deadline - now)
+        return part
 
-    def aside(self) -> "Watch":
+    def aside(self, stage: str = "diagnosis") -> "Watch":
         """A watch for solving another problem than the user's, whose figures would mislead."""
-        return self._part(None, lambda _: self.tick(Progress("diagnosis", 0.0)))
+        return self._part(lambda _: self.tick(Progress(stage, 0.0)))
 
-    def _part(self, time_limit_s: float | None, tick: Callable[[Progress], bool]) -> "Watch":
-        part = Watch(time_limit_s, tick)
-        part.stop = self.stop
+    def afresh(self, seconds: float) -> "Watch":
+        """A watch of its own for work that must be done though this one has stopped."""
+        return Watch(seconds, lambda _: self.tick(Progress("diagnosis", 0.0)) and False)
+
+    def _part(self, tick: Callable[[Progress], bool]) -> "Watch":
+        part = Watch(None, tick)
+        part.stop, part.deadline, part._whole = self.stop, self.deadline, self._whole
         return part
 
     def tick(self, progress: Progress) -> bool:
         """Report progress, and return whether to stop."""
+        self.news, self._told = progress, clock.now()
         if self.callback is not None and self.callback(progress):
-            self.stop = Stop.INTERRUPTED
-        elif self.stop is None and self.deadline is not None and clock.now() > self.deadline:
+            self.stop = Stop.INTERRUPTED if self._whole is self else self._whole.stop
+            self._last_call = min(self._last_call, self._told + _AFTER_INTERRUPT_S)
+        elif self.stop is None and self._told > self.deadline:
             self.stop = Stop.TIME_LIMIT
         return self.stop is not None
+
+    def beat(self) -> bool:
+        """Repeat the last news if that is due, and return whether to stop."""
+        now = clock.now()
+        if now - self._told > _QUIET_S or (now > self.deadline and self.stop is None):
+            self.tick(self.news)
+        return self.stop is not None
+
+    def overtime(self, least_s: float) -> Callable[[], bool]:
+        """A pulse that gives up once the overtime is spent, but not within `least_s` from now."""
+        earliest = clock.now() + least_s
+
+        def pulse() -> bool:
+            self.beat()
+            interrupted = self._whole.stop == Stop.INTERRUPTED and least_s > _AFTER_INTERRUPT_S
+            return (now := clock.now()) > self._whole._last_call and (now > earliest or interrupted)
+
+        return pulse
 
 
 class Pace:
     """Sizes slices of compiled work so that Python has the floor every 20 ms or so."""
 
     def __init__(self) -> None:
-        self.size, self._last = 4, clock.now()
+        self.size, self._last = 1, clock.now()
 
     def next(self) -> int:
         started, self._last = self._last, clock.now()

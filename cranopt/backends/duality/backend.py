@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt._arrays import Complexes, Floats
 from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
-from cranopt.backends.duality.uplink import SOLVED, STALLED, TOO_COSTLY
+from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
+from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import Workspace, allocate, listeners_of, seat
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.power_caps import NO_CAPS
+
+_FEWEST_PASSES = 20  # a solve that is not sure of these is attended from the start
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ def workspace(constraints: Constraints) -> Workspace:
 class _Solver:
     def __init__(self, constraints: Constraints) -> None:
         self.constraints, self.work = constraints, workspace(constraints)
-        self.quantized = constraints.quantized
+        self.quantized, self.fuel = constraints.quantized, brief_fuel(self.work)
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 
     def __call__(self, subproblem: Subproblem) -> Solution:
@@ -48,7 +52,7 @@ class _Solver:
         self._load(subproblem)
         coefficients = np.empty(len(weights), complex)
         barred = constraints.max_signal_ratio is not None
-        outcome = kernels.solve(work, weights, coefficients, 60 if barred else kernels.TRIALS)
+        outcome = self._solve(weights, coefficients, 60 if barred else kernels.TRIALS)
         if outcome == STALLED and barred:
             outcome = self._by_barrier(weights, coefficients)
         if outcome == SOLVED:
@@ -56,6 +60,8 @@ class _Solver:
             return Solution("solved", Point(coefficients, noise))
         users, prices = work.uplink.multiplier[: constraints.users].copy(), work.prices.price.copy()
         work.uplink.multiplier[:] = work.prices.price[:] = 0.0  # no start for another solve
+        if outcome == PAUSED:
+            return Solution("failed", message="the solve was cut short")
         if outcome != TOO_COSTLY:
             return Solution("failed", message="the dual iteration stalled in rounding error")
         stations, caps, ratios = np.split(prices, [constraints.stations, len(work.prices.limit)])
@@ -63,6 +69,14 @@ class _Solver:
         return Solution(
             "infeasible", None, message, users, stations, ratios if barred else None, caps
         )
+
+    def _solve(self, weights: Floats, coefficients: Complexes, trials: int) -> int:
+        """Most solves are brief. One that is not goes on, attended, from where it stands."""
+        given = self.work, weights, coefficients, trials
+        outcome = kernels.solve(*given, self.fuel) if self.fuel > _FEWEST_PASSES else PAUSED
+        if outcome != PAUSED:
+            return outcome
+        return attended(self.work, lambda: kernels.solve(*given, ENDLESS), clock.beat)
 
     def _by_barrier(self, weights: Floats, coefficients: Complexes) -> int:
         """Solve with far larger log weights first, then follow the optimum down to the real ones.
@@ -78,8 +92,8 @@ class _Solver:
         work.uplink.multiplier[:] = work.prices.price[:] = 0.0
         for power in range(max(int(np.log10(dearest / real.sum())), 0), -1, -1):
             work.antennas.log_weight[:] = real * 10.0**power
-            outcome = kernels.solve(work, weights, coefficients, kernels.TRIALS)
-            if outcome == TOO_COSTLY:
+            outcome = self._solve(weights, coefficients, kernels.TRIALS)
+            if outcome in (TOO_COSTLY, PAUSED):
                 break
         return outcome
 

@@ -124,11 +124,13 @@ def curve(work: Workspace, count: int) -> None:
     response = newton.response
     newton.rows += count
     for row in range(count):
+        if uplink.fuel <= 0:
+            return
         index = newton.free[row]
         on_noise, power, weighted = cover(work, index)
         weighted += rebalance(clusters, beams, uplink, newton)
-        filled = 0
-        for block in range(0 if uplink.halted else len(clusters.depth)):
+        filled, uplink.fuel = 0, uplink.fuel - 1
+        for block in range(len(clusters.depth)):
             if is_mixed(clusters, block):
                 filled = respond_in_mixes(work, block, row, filled)
             else:

@@ -10,7 +10,7 @@ from cranopt.backends.duality.ascent import ascend
 from cranopt.backends.duality.beams import gather, weigh
 from cranopt.backends.duality.lagrangian import charge, most_charged, noise_price
 from cranopt.backends.duality.linear import solve_left
-from cranopt.backends.duality.uplink import SOLVED
+from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED
 from cranopt.backends.duality.workspace import Workspace
 
 TOLERANCE, SLACK, TRIALS = 1e-4, 1e-9, 400
@@ -67,9 +67,12 @@ def crowded(work: Workspace) -> bool:
 
 
 @exported
-def solve(work: Workspace, weights: GivenFloats, coefficients: Complexes, trials: int) -> int:
+def solve(
+    work: Workspace, weights: GivenFloats, coefficients: Complexes, trials: int, fuel: int
+) -> int:
     """Solve for `weights`, given entry by entry. TOO_COSTLY means that no point is feasible."""
     clusters, users, heaviest = work.clusters, len(work.clusters.size), 0.0
+    work.uplink.fuel = fuel
     for user in range(users):
         for slot in range(clusters.size[user]):
             clusters.weight[user, slot] = weights[clusters.entry[user, slot]]
@@ -101,4 +104,4 @@ def solve(work: Workspace, weights: GivenFloats, coefficients: Complexes, trials
         for slot in range(clusters.size[user]):
             real, imag = direction[block, slot, lane], direction[block, slot, WIDTH + lane]
             coefficients[clusters.entry[user, slot]] = complex(scale * real, scale * imag)
-    return outcome
+    return PAUSED if outcome == STALLED and work.uplink.fuel <= 0 else outcome

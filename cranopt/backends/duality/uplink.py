@@ -14,7 +14,7 @@ from cranopt.backends.duality.linear import eliminate, solve_left
 from cranopt.backends.duality.user_space import steer_mixes
 from cranopt.backends.duality.workspace import Beams, Clusters, Uplink
 
-SOLVED, TOO_COSTLY, STALLED = 0, 1, 2
+SOLVED, TOO_COSTLY, STALLED, PAUSED = 0, 1, 2, 3
 _STEPS = 200
 _STAGE = 1e4  # the cap rises by this factor at a time, which keeps the factors well conditioned
 
@@ -53,8 +53,9 @@ def balance(clusters: Clusters, beams: Beams, uplink: Uplink, most: float, toler
     users, multiplier, system = len(clusters.antenna), uplink.multiplier, uplink.system
     ceiling, cap, last = 1.01 * most, 0.0, 1.0
     for _ in range(_STEPS):
-        if uplink.halted:
+        if uplink.fuel <= 0:
             break
+        uplink.fuel -= 1
         couple(clusters, beams, uplink)
         dual_feasible, needed, largest = True, 0.0, 0.0
         for user in range(users):

@@ -107,7 +107,7 @@ class Uplink(Bundle):
     saved: PerListener
     expected: PerListener
     system: Annotated[System, {"unknowns": "users", "columns": "padded"}]
-    halted: int  # set from another thread, to give up the solve at hand
+    fuel: int  # passes that it may still take
 
 
 class Antennas(Bundle):
@@ -262,6 +262,7 @@ def _furnish(
     limits: GivenFloats,
 ) -> None:
     clusters, antennas, prices = work.clusters, work.antennas, work.prices
+    work.uplink.fuel = 2**62
     for antenna in range(len(owner)):
         station = antennas.station[antenna] = owner[antenna]
         prices.first[station + 1] = prices.row_start[station + 1] = antenna + 1

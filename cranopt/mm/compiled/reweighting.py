@@ -12,8 +12,7 @@ from cranopt._arrays import Floats, Ints
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported
 from cranopt.ir import Subproblem
-from cranopt.ir.bound import Bound
-from cranopt.majorizers import Log
+from cranopt.ir.bound import Bound, Majorizer
 from cranopt.mm.compiled.meter import Ledger
 
 
@@ -27,6 +26,7 @@ class Reweighting(Bundle):
     slope: Floats  # (stations + links + antennas) scratch
     station_tau: float
     link_tau: float
+    unit_w: float  # where the stand-in reaches 1
     gap: float
 
 
@@ -39,13 +39,13 @@ def reweight(
     for budget in range(len(model.per_watt)):
         total += model.per_watt[budget] * ledger.budget_w[budget]
     tau = model.station_tau
-    scale = 1 / math.log1p(1 / tau)
+    scale = 1 / math.log1p(model.unit_w / tau)
     for station in range(stations):
         power, wake = ledger.budget_w[station], model.wake_w[station] * scale
         total += wake * math.log(1 + power / tau)
         slope[station] = model.per_watt[station] + wake / (power + tau)
     tau = model.link_tau
-    scale = 1 / math.log1p(1 / tau)
+    scale = 1 / math.log1p(model.unit_w / tau)
     for link in range(links):
         power, cost = ledger.link_w[link], model.link_w[link] * scale
         slope[stations + link] = slope[model.link_station[link]]
@@ -65,7 +65,7 @@ def reweight(
 
 
 def compiled_bound(
-    bound: Bound, ledger: Ledger, majorizer: Log
+    bound: Bound, ledger: Ledger, majorizer: Majorizer, unit_w: float
 ) -> Callable[[], tuple[float, Subproblem]]:
     """A function that majorizes at the point last tallied in `ledger`."""
     constraints, first = bound.constraints, bound.first
@@ -80,6 +80,7 @@ def compiled_bound(
         np.zeros(constraints.stations + len(bound.link_w) + constraints.antennas),
         majorizer.station_tau_w,
         majorizer.link_tau_w,
+        unit_w,
         bound.gap,
     )
     entries, blank, head, tail = len(first.beam_weights), per_nat * 0 + 1, first[:2], first[4:]

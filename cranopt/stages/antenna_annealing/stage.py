@@ -23,6 +23,7 @@ def search(
     until_within_caps: bool,
 ) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
+    from cranopt.backends.duality.attending import sliced
     from cranopt.stages.antenna_annealing import moves
     from cranopt.stages.antenna_annealing.state import state_from
 
@@ -32,7 +33,7 @@ def search(
     evaluations = COOLING.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
 
     def advance(until: int, heat: float) -> None:
-        moves.rotate(state, until, heat * unit_w)
+        sliced(state.work, lambda: moves.rotate(state, until, heat * unit_w), watch.beat)
 
     def refine() -> None:
         after = cooling.next_fine_w(state.costs.fine_w, fine * unit_w, state.now.broken)

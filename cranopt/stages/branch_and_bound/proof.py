@@ -1,6 +1,7 @@
 """Proven optima for data sharing, or a valid lower bound when time runs out."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -43,6 +44,7 @@ def prove(
     plan. So the bound climbs steadily, where a single pass would prove nothing until its end.
     A bound of inf means that no plan fits the caps.
     """
+    from cranopt.backends.duality.attending import sliced
     from cranopt.stages.branch_and_bound import tree as branch
     from cranopt.stages.link_annealing.support import assign, empty
 
@@ -71,7 +73,7 @@ def prove(
         gap_w=max(GAP_W / 2 - unreal_w, 0.0),
         best_w=math.inf if start._excess else start.total_power_w - floor_w,
     )
-    branch.relax(tree, math.inf)
+    sliced(support.work, lambda: branch.relax(tree, math.inf), watch.beat)
     root_w = bound_w = branch.fixed_bound(tree) + tree.transmit_w
 
     def goal_w() -> float:
@@ -90,7 +92,8 @@ def prove(
         tree.solves = 0
         finished = False
         while most_steps > tree.steps and not finished and not watch.stop:
-            finished = branch.explore(tree, min(pace.next(), most_steps - tree.steps))
+            steps = partial(branch.explore, tree, min(pace.next(), most_steps - tree.steps))
+            finished = sliced(support.work, steps, watch.beat)
             report()
         if finished:
             bound_w = max(bound_w, tree.cutoff_w)

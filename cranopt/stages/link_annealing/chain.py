@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported, kernel
+from cranopt.backends.duality.attending import sliced
 from cranopt.backends.duality.beams import gather
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.objective import LEAST_W_PER_W
@@ -15,8 +17,8 @@ from cranopt.stages.annealing.cost_table import drawn, slope
 from cranopt.stages.annealing.memo import Memo, empty_memo, recall, remember
 from cranopt.stages.annealing.random import Random, seeded
 from cranopt.stages.annealing.screening import screen, surcharge, tighten
-from cranopt.stages.link_annealing.estimates import Tableau, blank
 from cranopt.stages.link_annealing.support import Support, assign, ceiling, empty
+from cranopt.stages.link_annealing.tableau import Tableau, blank
 
 VISIT = EVALUATION // 4  # the cost of estimating one user's moves
 _CANDIDATES = 24  # a user's strongest stations; weaker ones are kept only if already in use
@@ -88,7 +90,7 @@ def chain_from(
         unit_w=unit_w,
     )
     assign(support, used[support.user, support.station])
-    return chain if attempt(chain, math.inf) else None
+    return chain if sliced(support.work, lambda: attempt(chain, math.inf), clock.beat) else None
 
 
 @kernel

@@ -7,9 +7,10 @@ from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, tota
 from cranopt.stages.annealing.memo import remember
 from cranopt.stages.annealing.random import below, uniform
 from cranopt.stages.link_annealing.chain import VISIT, Chain, attempt, copy
-from cranopt.stages.link_annealing.estimates import NO_GAIN, gains, sweep
+from cranopt.stages.link_annealing.estimates import gains, sweep
 from cranopt.stages.link_annealing.link_moves import visit
 from cranopt.stages.link_annealing.support import close, marginal, toggle, undo
+from cranopt.stages.link_annealing.tableau import NO_GAIN
 
 _CUT, _OPEN, _SWAP = 0.5, 0.55, 0.8  # running shares of the kicks; the rest close a station
 _CHEAP = 0.1  # units; a station opens with all its links that cost less

@@ -21,6 +21,7 @@ def search(
     until_within_caps: bool,
 ) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
+    from cranopt.backends.duality.attending import sliced
     from cranopt.stages.link_annealing import chain as chains
     from cranopt.stages.link_annealing import walk
     from cranopt.stages.link_annealing.support import set_fine
@@ -31,7 +32,7 @@ def search(
         return start
 
     def advance(until: int, heat: float) -> None:
-        walk.walk(chain, until, heat * unit_w)
+        sliced(chain.support.work, lambda: walk.walk(chain, until, heat * unit_w), watch.beat)
 
     def refine() -> None:
         before = chain.support.costs.fine_w

@@ -132,11 +132,12 @@ def flip(support: Support, link: int) -> None:
             )
             size += 1
     else:
-        for slot in range(size - 1, -1, -1):
-            if first[station] <= clusters.antenna[user, slot] < first[station + 1]:
-                size -= 1
-                clusters.antenna[user, slot] = clusters.antenna[user, size]
-                clusters.weight[user, slot] = clusters.weight[user, size]
+        before, size = size, 0
+        for slot in range(before):
+            if not first[station] <= clusters.antenna[user, slot] < first[station + 1]:
+                clusters.antenna[user, size] = clusters.antenna[user, slot]
+                clusters.weight[user, size] = clusters.weight[user, slot]
+                size += 1
     clusters.size[user] = size
 
 

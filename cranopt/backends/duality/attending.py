@@ -1,0 +1,56 @@
+"""Long calls into the kernels, during which Python must still report progress and hear Ctrl-C.
+
+Each pass burns one of `uplink.fuel`, and a kernel with none left gives up. A long call runs in a
+thread of its own, while the calling thread keeps the pulse and can take the fuel away.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from cranopt._jit.compiling import demand
+from cranopt.backends.duality.workspace import Workspace
+
+Result = TypeVar("Result")
+ENDLESS = 2**62
+_BRIEF_FLOPS = 2e9  # about a tenth of a second
+_POLL_S = 0.02
+
+
+def brief_fuel(work: Workspace) -> int:
+    """The passes that can be left unattended."""
+    users, slots = work.clusters.antenna.shape
+    return int(_BRIEF_FLOPS / (users**2 * (users + 4 * slots * min(slots, 14)) + 1e5))
+
+
+def attended(work: Workspace, call: Callable[[], Result], pulse: Callable[[], bool]) -> Result:
+    """`call()`, which is made to give up once `pulse` returns true."""
+    outcome: list[Result] = []
+    errors: list[BaseException] = []
+    done = threading.Event()
+
+    def run() -> None:
+        try:
+            outcome.append(call())
+        except BaseException as error:
+            errors.append(error)
+        done.set()
+
+    demand()  # compile here, where Ctrl-C is heard and the clock stands still
+    work.uplink.fuel = ENDLESS
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        while not done.wait(_POLL_S) and not pulse():
+            pass
+    finally:
+        while not done.is_set():  # again and again, since the kernel writes its count back
+            work.uplink.fuel = 0
+            done.wait(1e-3)
+    if errors:
+        raise errors[0]
+    return outcome[0]
+
+
+def sliced(work: Workspace, call: Callable[[], Result], pulse: Callable[[], bool]) -> Result:
+    """One slice of a search, attended if a single move could take long."""
+    return call() if brief_fuel(work) > 2000 else attended(work, call, pulse)
