@@ -48,6 +48,14 @@ def reach(origin: Origin, request: Request) -> Origin:
         return origin
     tuned, reached, rates_mbps = with_combiners(origin.network), 0.0, origin.target_mbps
 
+    problem = from_origin(origin._replace(network=tuned))
+    if len(deaf := problem.served[~problem.constraints.reachable]):
+        # Its strongest direction may null all the stations that are left to it.
+        assert tuned.combiners is not None
+        turned = tuned.combiners.copy()
+        turned[deaf] = np.exp(1j * np.arange(1, turned.shape[1] + 1) ** 2)
+        tuned = tuned.replace(combiners=turned)
+
     def works(rates: Floats) -> bool:
         return _examined(origin, tuned, rates, request).convex is not None
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,10 @@ class CurveSet:
     def bent(self) -> list[Group]:
         """The groups whose curves are not lines above zero."""
         return [group for group in self.groups if not group.profile.is_line]
+
+    @cached_property
+    def is_concave(self) -> bool:
+        return Tangents(self, concave_hull=False).is_concave
 
     def watts(self, loads: Floats, *, beyond: bool = False) -> Floats:
         """True watts, from the curves' own functions.

@@ -1,13 +1,19 @@
 """The best beams on a fixed support, at true cost."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cranopt._arrays import Floats, Mask
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation, Point, Problem
+from cranopt.ir.evaluation import best_of
+from cranopt.ir.objective import LEAST_W_PER_MBPS
 from cranopt.mm.driver import MAX_ITERATIONS, minimize
 from cranopt.stages.run import Beams
+
+_LINEARIZATIONS = 6
 
 
 class Settled:
@@ -32,16 +38,45 @@ def polish(
 ) -> Evaluation | None:
     """On a (served users, antennas) support; None if that cannot meet the targets."""
     narrow = problem._within(support)
-    one_step = not (len(narrow.constraints.quantized) or narrow.lowered.objective.loads.bent)
+    best = _descend(narrow, backend, start)
+    return _follow_curves(narrow, backend, best) if best and _hull_misleads(narrow) else best
+
+
+def _descend(problem: Problem, backend: Backend, start: Beams | None) -> Evaluation | None:
+    one_step = not (len(problem.constraints.quantized) or problem.lowered.objective.loads.bent)
     trace = minimize(
-        narrow,
+        problem,
         majorizer=Settled(),
         backend=backend,
         max_iterations=1 if one_step else MAX_ITERATIONS,
         tolerance=1e-7,
-        start=None if one_step or start is None else point_of(narrow, start),
+        start=None if one_step or start is None else point_of(problem, start),
     )
-    return None if trace.point is None else Evaluation._at(narrow, trace.point)
+    return None if trace.point is None else Evaluation._at(problem, trace.point)
+
+
+def _hull_misleads(problem: Problem) -> bool:
+    """Whether MM has seen the quantisers' rates through a hull that is not their true cost."""
+    parts = problem.lowered.objective.curved if len(problem.constraints.quantized) else ()
+    return any(part.counts.backhaul.nnz and not part.curves.is_concave for part in parts)
+
+
+def _follow_curves(problem: Problem, backend: Backend, at: Evaluation) -> Evaluation:
+    """Price the rates at the true curves' local slopes, in damped steps, and keep the best."""
+    objective, best, slopes = problem.lowered.objective, at, None
+    for _ in range(_LINEARIZATIONS):
+        local = np.full(len(objective.per_mbps), LEAST_W_PER_MBPS)
+        for _, counts, curves, _ in objective.curved:
+            values = counts(at.active, at.clusters.ravel(), at.backhaul_mbps)
+            rise = curves.watts(1.1 * values) - curves.watts(0.9 * values)
+            local += (rise / (0.2 * values + 1e-100)) @ counts.backhaul
+        slopes = local if slopes is None else np.sqrt(slopes * local)
+        lines = replace(objective, curved=(), per_mbps=objective.per_mbps + slopes)
+        straight = replace(problem, lowered=problem.lowered._replace(objective=lines))
+        if (found := _descend(straight, backend, beams_of(at))) is None:
+            break
+        at, best = found, best_of(best, found) or best
+    return best
 
 
 def beams_of(evaluation: Evaluation) -> Beams:
