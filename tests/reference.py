@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from types import SimpleNamespace
 
 import clarabel as conic
 import cvxpy as cp
@@ -344,3 +345,46 @@ class _Support:
             return watts, self.carried
         bits = np.log2(1 + self.gap * signal[self.fed] / noise[self.fed])
         return watts, self.megahertz * self.owners[:, self.fed] @ bits
+
+
+def every_choice(network, rate_mbps, strategy="data-sharing", rules=(), cost=None, **options):
+    """`every_support` under rules and a cost, where silent stations may stay awake too.
+
+    Each is a function of an object with the arrays `active`, `clusters` and, under data sharing,
+    `backhaul_mbps`. So the same function states it for a `Problem`, and checks it on a `Plan`.
+    """
+    rates = np.broadcast_to(rate_mbps, network.users)
+
+    def extra_w(links, sending):
+        least_w = np.inf
+        for active in itertools.product(*([1] if sends else [0, 1] for sends in sending)):
+            fields = SimpleNamespace(
+                active=np.array(active), clusters=1 * links, backhaul_mbps=rates @ links
+            )
+            if all(np.all(rule(fields)) for rule in rules):
+                idle_w = (84 - 56) * (sum(active) - sending.sum())
+                least_w = min(least_w, idle_w + (cost(fields) if cost else 0))
+        return least_w
+
+    return every_support(network, rate_mbps, strategy, extra_w=extra_w, **options)
+
+
+def as_numbers(plan):
+    """A plan's switches and rates, in the form that the rules of `every_choice` take."""
+    return SimpleNamespace(
+        active=1 * plan.active, clusters=1 * plan.clusters, backhaul_mbps=plan.backhaul_mbps
+    )
+
+
+def heard_w(plan, toward):
+    """What each row of `toward` hears, from the transmit covariance. `np.eye` gives antennas."""
+    covariance = plan.beamformers @ plan.beamformers.conj().T
+    if plan.quantization_w is not None:
+        covariance += np.diag(plan.quantization_w)
+    toward = np.atleast_2d(toward)
+    return np.einsum("rn,nm,rm->r", toward, covariance, toward.conj()).real
+
+
+def rayleigh(seed, *shape):
+    rng = np.random.default_rng(seed)
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
