@@ -388,3 +388,27 @@ def heard_w(plan, toward):
 def rayleigh(seed, *shape):
     rng = np.random.default_rng(seed)
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def least_transmit_w(network, rate_mbps, links, budgets=(), cost=None):
+    """Data sharing on fixed links, as a model in complex matrices; None if it is infeasible.
+
+    Each budget is a pair of channel rows and a limit on all that they hear. `cost` takes the
+    beams to a convex expression, which is minimised along with the watts sent.
+    """
+    channel = network.channel / np.sqrt(network.noise_w)[:, None]
+    beams = cp.Variable(channel.T.shape, complex=True)
+    rules = [cp.multiply(~links[:, network.antenna_station].T, beams) == 0]
+    targets = 2 ** (np.broadcast_to(rate_mbps, network.users) * 1e6 / network.bandwidth_hz) - 1
+    for user, target in enumerate(targets):
+        heard = channel[user] @ beams
+        everything = cp.norm(cp.hstack([heard, np.ones(1)]))
+        rules.append(everything <= np.sqrt(1 + 1 / target) * cp.real(heard[user]))
+    own = [np.diag(1.0 * row)[row] for row in _owners(network)]
+    for rows, limit in [*zip(own, network.max_power_w, strict=True), *budgets]:
+        rules.append(cp.norm(np.atleast_2d(rows) @ beams, "fro") <= np.sqrt(limit))
+    model = cp.Problem(cp.Minimize(cp.sum_squares(beams) + (cost(beams) if cost else 0)), rules)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model.solve(solver="CLARABEL")
+    return None if model.status.startswith("infeasible") else model.value
