@@ -1,5 +1,6 @@
 """Independent answers: the textbook formulas, another solver, and brute force."""
 
+import functools
 import itertools
 import warnings
 from types import SimpleNamespace
@@ -347,7 +348,7 @@ class _Support:
         return watts, self.megahertz * self.owners[:, self.fed] @ bits
 
 
-def every_choice(network, rate_mbps, strategy="data-sharing", rules=(), cost=None, **options):
+def every_choice(network, rate_mbps, strategy="data-sharing", rules=(), cost=None):
     """`every_support` under rules and a cost, where silent stations may stay awake too.
 
     Each is a function of an object with the arrays `active`, `clusters` and, under data sharing,
@@ -366,7 +367,23 @@ def every_choice(network, rate_mbps, strategy="data-sharing", rules=(), cost=Non
                 least_w = min(least_w, idle_w + (cost(fields) if cost else 0))
         return least_w
 
-    return every_support(network, rate_mbps, strategy, extra_w=extra_w, **options)
+    plain = _plain_supports(network, tuple(rates), strategy)
+    best_w = min((watts + extra_w(links, links.any(0)) for links, watts in plain), default=np.inf)
+    return float(best_w) if best_w < np.inf else None
+
+
+@functools.cache
+def _plain_supports(network, rates, strategy):
+    """Each mask of links that can meet the targets, with its least watts in the paper's model."""
+    every = _supports(network, np.array(rates), strategy == "compression")
+    masks = np.unique([entries @ _owners(network).T for entries in every], axis=0)
+
+    def least_w(mask):
+        return every_support(
+            network, rates, strategy, allowed=lambda links, awake: (links == mask).all()
+        )
+
+    return [(mask, watts) for mask in masks if (watts := least_w(mask)) is not None]
 
 
 def as_numbers(plan):

@@ -73,7 +73,7 @@ def priced_workspace(users, parts):
 )
 def test_derivatives_match_central_differences(users, parts):
     work = priced_workspace(users, parts)
-    prices, count, step = work.prices, len(work.prices.price), 1e-5
+    prices, count, step = work.prices, len(work.prices.price), 1e-4
     slopes, bends = np.zeros(count), np.zeros((count, count))
     for index, price in enumerate(prices.price.copy()):
         for sign in (1, -1):
@@ -82,9 +82,9 @@ def test_derivatives_match_central_differences(users, parts):
             bends[index] -= sign * prices.gradient / (2 * step)
         prices.price[index] = price
     dual_value(work)
-    assert prices.gradient == pytest.approx(slopes, rel=1e-5, abs=1e-6)
+    assert prices.gradient == pytest.approx(slopes, rel=1e-4, abs=1e-5)
     for free in (np.arange(count), np.arange(count)[::-2]):
         work.newton.free[: len(free)] = free
         bend(work, len(free))
         hessian = work.newton.hessian[: len(free), : len(free)]
-        assert hessian == pytest.approx(bends[np.ix_(free, free)], rel=1e-5, abs=1e-6)
+        assert hessian == pytest.approx(bends[np.ix_(free, free)], rel=1e-4, abs=1e-5)

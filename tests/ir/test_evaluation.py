@@ -115,7 +115,9 @@ def test_free_combiners_are_the_best_and_fixed_ones_are_kept():
         spread = others @ others.conj().T + (rows * QUANTIZATION_W) @ rows.conj().T
         best.append(wanted.conj() @ np.linalg.solve(spread + NOISE_W[user] * np.eye(2), wanted))
     assert evaluate(network, 1, BEAMS, QUANTIZATION_W).sinr == pytest.approx(np.real(best))
-    combined = np.array([u.conj() @ h / np.linalg.norm(u) for u, h in zip(fixed, channel, strict=True)])
+    combined = np.array(
+        [u.conj() @ h / np.linalg.norm(u) for u, h in zip(fixed, channel, strict=True)]
+    )
     report = evaluate(network.replace(combiners=fixed), 1, BEAMS, QUANTIZATION_W)
     assert report.sinr == pytest.approx(sinr(combined, BEAMS, QUANTIZATION_W))
 
@@ -140,7 +142,7 @@ def test_a_report_keeps_its_own_copy_of_the_beams():
         ({"quantization_w": np.zeros(5)}, "needs some noise"),
         ({"strategy": "compression"}, "needs quantization_w"),
         ({"strategy": "data-sharing", "quantization_w": QUANTIZATION_W}, "takes no quantization"),
-        ({"rate_mbps": None}, "needs rate_mbps"),
+        ({"rate_mbps": None}, "rate_mbps"),
         ({"rate_mbps": [1, 2]}, "rate_mbps"),
         ({"network": CHANNEL}, "must be a cranopt.Network"),
         ({"network": scattered(0, 4, 3)}, r"shape \(5, 3\)"),

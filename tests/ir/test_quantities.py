@@ -72,7 +72,8 @@ def expression(draw, fields, signed, depth):
 
 
 def misses(**caps):
-    return cranopt.evaluate(PROBLEM.subject_to(**caps), beamformers=BEAMS).violations
+    found = cranopt.evaluate(PROBLEM.subject_to(**caps), beamformers=BEAMS).violations
+    return {name: miss for name, miss in found.items() if name in caps}
 
 
 @pytest.mark.parametrize(("fields", "signed"), [(COUNTS, True), (POWERS, False)])
@@ -81,23 +82,21 @@ def misses(**caps):
 def test_expressions_have_numpys_shapes_and_values(fields, signed, data):
     quantity, array = expression(data.draw, fields, signed, data.draw(st.integers(1, 3)))
     assert quantity.shape == np.shape(array)
-    # Powers may only be held to a positive limit, so they are pinned down by their misses.
-    gap = 1e-2 if signed else 1e-4
-    found = misses(above=quantity <= array + 1e-9, below=quantity <= array - gap)
-    assert "above" not in found
-    assert found["below"] == pytest.approx(gap, rel=1e-4)
     if signed:
-        assert "least" not in misses(least=quantity >= array - 1e-9)
-    else:
-        element = np.full(np.shape(array), np.inf)
-        element.flat[-1] = np.ravel(array)[-1] - gap
-        assert misses(last=quantity <= element)["last"] == pytest.approx(gap, rel=1e-4)
+        near = {"above": quantity <= array + 1e-9, "below": quantity >= array - 1e-9}
+        assert not misses(**near)
+        assert cranopt.evaluate(PROBLEM.subject_to(**near), beamformers=BEAMS).active[1] == 0
+    else:  # a power has no lower limit, so a price pins it down
+        weights = np.random.default_rng(0).uniform(1, 2, quantity.shape)
+        priced = PROBLEM.plus(mine=weights * (quantity + 1e3))
+        watts = cranopt.evaluate(priced, beamformers=BEAMS).costs_w["mine"]
+        assert watts == pytest.approx(np.sum(weights * (array + 1e3)), rel=1e-12)
 
 
 @pytest.mark.parametrize(
     ("rule", "miss"),
     [
-        (lambda x: x.active.sum() >= 3, 1),
+        (lambda x: x.clusters.sum() >= 4, 1),
         (lambda x: np.array([30, 0, 10]) >= x.backhaul_mbps, 5),
         (lambda x: np.float64(1) >= x.clusters.sum(), 2),
         (lambda x: x.clusters[1] <= x.clusters[0], 1),

@@ -11,6 +11,7 @@ import numpy as np
 
 import cranopt
 from cranopt import PowerModel, power
+from cranopt.ir import cost
 
 USERS = (1, 7, 8, 9)
 ANTENNAS = (3, 1, 4, 2, 1)
@@ -43,8 +44,46 @@ def squeezed(network, strategy):
     return network
 
 
+def with_power_caps(network, strategy):
+    """Nine receivers spill over a block of lanes, and one antenna must stay off."""
+    problem = cranopt.formulate(network, RATE_MBPS, strategy=strategy)
+    plan, toward = cranopt.solve(problem, method="mm"), scattered(10).channel[:9]
+    heard_w = (abs(toward @ plan.beamformers) ** 2).sum(1)
+    return problem.subject_to(
+        radar=problem.received_w(toward) <= 0.9 * heard_w.max(),
+        grid=problem.transmit_w[plan.transmit_w.argmax()] <= 0.8 * plan.transmit_w.max(),
+        broken=problem.antenna_w[1] <= 0,
+    )
+
+
+def with_counts(network, strategy):
+    problem = cranopt.formulate(network, RATE_MBPS, strategy=strategy)
+    return problem.subject_to(
+        few=problem.active.sum() <= 3,
+        anchor=problem.active[1] >= 1,
+        small=problem.clusters.sum(axis=1) <= 1,
+    ).plus(
+        cards=cost(lambda n: 22 * math.ceil(n / 2), problem.active.sum()),
+        gate=cost(power.Step(9.0), problem.clusters[:, 2:].sum()),
+    )
+
+
+def with_the_rest(network, strategy):
+    """What a proof does not cover."""
+    problem = cranopt.formulate(network, RATE_MBPS, strategy=strategy)
+    return problem.subject_to(
+        cover=problem.active.sum() >= 4,
+        twice=problem.clusters[0].sum() >= 2,
+        fibre=problem.backhaul_mbps.sum() <= 8 * RATE_MBPS * network.users,
+    ).plus(
+        heat=cost(lambda watts: 1e6 * watts**2, problem.transmit_w[:3].sum()),
+        heard=cost(lambda watts: 1e22 * watts**2, problem.received_w(scattered(2).channel)),
+        trunk=cost(math.sqrt, problem.backhaul_mbps.sum()),
+    )
+
+
 def cases(users):
-    """Each is a name, a network, options of `solve`, and the strategies and methods to run."""
+    """Each is a name, a network or a problem, options of `solve`, and the runs to make."""
     free = scattered(users)
     curved = PowerModel(
         power.Station(load=lambda watts: 30 * math.sqrt(watts) + 1e6 * watts**2),
@@ -59,6 +98,11 @@ def cases(users):
     yield "backhaul limits", scattered(users, backhaul_limit_mbps=6 * limit_mbps), {}, BOTH[1:]
     yield "curved loads", free, {"power": curved}, BOTH
     yield "a backhaul tree", free, {"power": tree()}, BOTH
+    for run in ALL:
+        yield "binding caps on power", with_power_caps(free, run[0]), {}, [run]
+        yield "caps and steps on counts", with_counts(free, run[0]), {}, [run]
+    for run in BOTH:
+        yield "lower limits and curved sums", with_the_rest(free, run[0]), {}, [run]
 
 
 def after_a_few_ticks():
@@ -73,9 +117,9 @@ def main():
             for strategy, method in runs:
                 print(f"{users} users, {name}, {strategy}, {method}", flush=True)
                 settings = {"effort": 0.05, "progress": after_a_few_ticks()} | options
-                plan = cranopt.solve(
-                    network, RATE_MBPS, strategy=strategy, method=method, **settings
-                )
+                if isinstance(network, cranopt.Network):
+                    settings |= {"rate_mbps": RATE_MBPS, "strategy": strategy}
+                plan = cranopt.solve(network, method=method, **settings)
                 assert plan.found, plan.message  # or the later stages have not run
         print(f"{users} users, targets out of reach", flush=True)
         assert not cranopt.solve(scattered(users, max_power_w=1e-9), RATE_MBPS).found

@@ -10,11 +10,20 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.ir import cost
-from tests.reference import as_numbers, audit, every_choice, every_support, heard_w
-from tests.reference import least_transmit_w, rayleigh, scattered
+from tests.reference import (
+    as_numbers,
+    audit,
+    every_choice,
+    every_support,
+    heard_w,
+    least_transmit_w,
+    rayleigh,
+    scattered,
+)
 
 RATES_MBPS = [10, 12]
 NETWORK = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)
+PAIR = Network(NETWORK.channel[:, [0, 3]], noise_w=3e-8)
 ON_SWITCHES = {
     "stepped": (lambda n: 150 * math.ceil(n / 2), lambda p: p.active[1:].sum() + p.active[0] * 2),
     "concave": (lambda n: 90 * math.sqrt(n), lambda p: p.active.sum()),
@@ -70,9 +79,9 @@ def test_costs_on_counts_match_brute_force(name, strategy):
     "curve", [lambda mbps: 6 * math.sqrt(mbps), lambda mbps: 0.02 * mbps**2], ids=["root", "square"]
 )
 def test_a_cost_on_the_rates_of_quantisers_matches_brute_force(curve):
-    problem = formulate(NETWORK, RATES_MBPS, strategy="compression")
+    problem = formulate(PAIR, RATES_MBPS, strategy="compression")
     plan = solve(problem.plus(mine=cost(curve, problem.backhaul_mbps)), effort=0.2)
-    best_w = every_support(NETWORK, RATES_MBPS, "compression", link=lambda x: 0.5 * x + curve(x))
+    best_w = every_support(PAIR, RATES_MBPS, "compression", link=lambda x: 0.5 * x + curve(x))
     assert checked_w(plan, sum(map(curve, plan.backhaul_mbps))) == pytest.approx(best_w, abs=0.1)
 
 
@@ -148,8 +157,8 @@ def test_a_convex_cost_on_a_receiver_matches_another_model(backend):
 
 
 def test_a_price_on_transmit_power_under_compression_is_a_steeper_load():
-    problem = formulate(NETWORK, RATES_MBPS, strategy="compression")
-    plan = solve(problem.plus(mine=30 * problem.antenna_w[:2].sum()), effort=0.2)
-    loads = [lambda w: 32.8 * w, lambda w: 2.8 * w, lambda w: 2.8 * w]
-    best_w = every_support(NETWORK, RATES_MBPS, "compression", load=loads)
+    problem = formulate(PAIR, RATES_MBPS, strategy="compression")
+    plan = solve(problem.plus(mine=30 * problem.antenna_w[0]), effort=0.2)
+    loads = [lambda w: 32.8 * w, lambda w: 2.8 * w]
+    best_w = every_support(PAIR, RATES_MBPS, "compression", load=loads)
     assert checked_w(plan, 30 * plan.transmit_w[0]) == pytest.approx(best_w, abs=0.02)

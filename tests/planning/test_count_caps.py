@@ -8,8 +8,15 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.stages.feasibility import by_counting
-from tests.reference import as_numbers, audit, every_choice, every_support, heard_w, rayleigh
-from tests.reference import scattered
+from tests.reference import (
+    as_numbers,
+    audit,
+    every_choice,
+    every_support,
+    heard_w,
+    rayleigh,
+    scattered,
+)
 
 RATES_MBPS = [10, 12]
 NETWORK = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)

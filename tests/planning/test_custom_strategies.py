@@ -101,7 +101,7 @@ def test_admission_and_the_highest_rate_keep_a_strategys_constraints():
 
     plan = solve(Network(np.eye(2), noise_w=1), 40, strategy=supplied)
     assert 40 * plan.feasible_scale == pytest.approx(20, rel=0.03)
-    assert cranopt.max_rate(Network(np.eye(2), noise_w=1), strategy=supplied) is not None
+    assert cranopt.max_rate(plan.network, strategy=supplied) == pytest.approx(20, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -127,22 +127,23 @@ def ending_at(limit, curve):
 
 @pytest.mark.parametrize("method", ["mm", "search"])
 @pytest.mark.parametrize(
-    ("strategy", "limit_mbps"), [("compression", 70), ("compression", 45), ("data-sharing", 40)]
+    ("strategy", "rate_mbps", "limit_mbps"),
+    [("compression", 20, 70), ("compression", 10, 45), ("data-sharing", 20, 40)],
 )
 @pytest.mark.parametrize("own_cost", [False, True])
-def test_no_curve_is_called_past_its_limit(own_cost, strategy, limit_mbps, method):
+def test_no_curve_is_called_past_its_limit(own_cost, strategy, rate_mbps, limit_mbps, method):
     network = Network(np.eye(2), 2, noise_w=1, max_power_w=100, backhaul_limit_mbps=limit_mbps)
     link = ending_at(limit_mbps, lambda mbps: mbps**0.5)
     load = ending_at(100, lambda watts: 3 * watts**0.9)
     if own_cost:
-        problem = formulate(network, 20 if limit_mbps != 45 else 10, strategy=strategy)
+        problem = formulate(network, rate_mbps, strategy=strategy)
         problem = problem.plus(
             link=cranopt.ir.cost(link, problem.backhaul_mbps),
             amplifier=cranopt.ir.cost(load, problem.transmit_w),
         )
     else:
         model = PowerModel(power.Station(load=load), power.Backhaul(link))
-        problem = formulate(network, 20 if limit_mbps != 45 else 10, strategy=strategy, power=model)
+        problem = formulate(network, rate_mbps, strategy=strategy, power=model)
     plan = solve(problem, method=method, effort=0.05)
     assert audit(plan)[1] <= limit_mbps * (1 + 1e-6)
 

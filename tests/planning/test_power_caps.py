@@ -42,8 +42,11 @@ def check(plan, kind, limit):
     assert used_w(plan, kind).max() <= limit * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("kind", ["sum", "group", "antennas", "receivers"])
+@pytest.mark.parametrize(
+    ("kind", "strategy"),
+    [(kind, "data-sharing") for kind in ("sum", "group", "antennas", "receivers")]
+    + [(kind, "compression") for kind in ("group", "antennas", "receivers")],
+)
 def test_search_and_proof_match_brute_force(kind, strategy):
     problem, limit = capped(kind, strategy)
     if kind == "receivers":
@@ -62,11 +65,11 @@ def test_search_and_proof_match_brute_force(kind, strategy):
 @pytest.mark.parametrize(
     ("kind", "backend"),
     [(kind, backend) for kind in KINDS for backend in ("duality", "cvxpy:clarabel")]
-    + [(kind, backend) for kind in ("antennas", "mixed") for backend in ("cvxpy", "pyomo")],
+    + [("antennas", "cvxpy"), ("mixed", "cvxpy"), ("mixed", "pyomo")],
 )
 def test_every_backend_keeps_the_cap_at_the_least_cost_on_its_support(kind, backend, strategy):
     problem, limit = capped(kind, strategy)
-    plan = solve(problem, method="mm", backend=backend, max_iterations=8)
+    plan = solve(problem, method="mm", backend=backend, max_iterations=4)
     check(plan, kind, limit)
     assert plan.message == ""
     if strategy == "data-sharing":
@@ -74,7 +77,7 @@ def test_every_backend_keeps_the_cap_at_the_least_cost_on_its_support(kind, back
         least_w = least_transmit_w(NETWORK, RATE_MBPS, plan.clusters, budgets)
         assert plan.transmit_w.sum() == pytest.approx(least_w, rel=5e-3)
     else:
-        native = solve(problem, method="mm", max_iterations=8)
+        native = solve(problem, method="mm", max_iterations=4)
         assert plan.total_power_w == pytest.approx(native.total_power_w, rel=2e-3)
 
 

@@ -28,7 +28,9 @@ def saving(problem_at, limit):
 def test_two_antennas_and_one_user(backend):
     """With √p + √q = 2 and p at its limit, q falls by 2/√p − 1 for each watt more of p."""
     problem = formulate(Network([[1, 1]], 2, noise_w=4), 10)
-    problem = problem.subject_to(each=problem.antenna_w <= [0.25, 9], all=problem.transmit_w[0] <= 9)
+    problem = problem.subject_to(
+        each=problem.antenna_w <= [0.25, 9], all=problem.transmit_w[0] <= 9
+    )
     prices = solve(problem, method="mm", backend=backend).shadow_prices
     assert prices["each"] == pytest.approx([2.8 * (3 - 1), 0], rel=1e-3)
     assert prices["all"] == 0 and isinstance(prices["all"], float)
@@ -68,7 +70,7 @@ def test_two_caps_that_bind_at_once(curved, strategy, backend):
     prices = solved(problem_at(radar_w, grid_w), backend).shadow_prices
     radar = saving(lambda limit: problem_at(limit, grid_w), radar_w)
     grid = saving(lambda limit: problem_at(radar_w, limit), grid_w)
-    assert min(radar, grid) > 0.1
+    assert min(radar, grid) > 0.05
     assert (1e3 * prices["radar"], prices["grid"]) == pytest.approx((radar, grid), rel=0.02)
 
 

@@ -24,7 +24,7 @@ CHANNEL = np.array([[1, 0.3j, 0.2, 0.5], [0.1, 0.4, 1j, 0.6]])
 
 def plans(strategy, backend):
     def solved(problem, **options):
-        return cranopt.solve(problem, method="mm", backend=backend, max_iterations=5, **options)
+        return cranopt.solve(problem, method="mm", backend=backend, max_iterations=4, **options)
 
     def stated(channel=CHANNEL, rates=10, **options):
         network = cranopt.Network(channel, (2, 1, 1), noise_w=1, **options)
@@ -35,7 +35,7 @@ def plans(strategy, backend):
     caps = {"radar": p.received_w([1, 1, 1, 1]) <= 1, "few": p.active.sum() <= 2}
     cards = cranopt.ir.cost(lambda n: 22 * (n // 2), p.active.sum())
     yield "caps", solved(p.subject_to(**caps).plus(cards=cards))
-    yield "backhaul", solved(stated(backhaul_limit_mbps=[40, 40, 40]))
+    yield "backhaul", solved(stated(backhaul_limit_mbps=[np.inf, 25, 25]))
     yield "combiners", solved(stated(np.stack([CHANNEL, 0.1 * CHANNEL[::-1]], 1), 1))
     p = stated(rates=[10, 30])
     p = p.subject_to(roomy=p.antenna_w <= 15, grid=p.transmit_w.sum() <= 3)
@@ -83,7 +83,7 @@ def test_mm_on_clarabel_loads_no_kernel_and_agrees_with_the_native_solver(tmp_pa
     for name, (status, blamed, rejected, total_w) in names["summary"]("duality").items():
         assert (status == "infeasible") == name.endswith("infeasible")
         assert found[name][:3] == [status, list(blamed), list(rejected)], name
-        assert found[name][3] == pytest.approx(total_w, rel=5e-3), name
+        assert found[name][3] == (total_w and pytest.approx(total_w, rel=5e-3)), name
 
 
 NETWORK = Network(np.eye(3) + 0.2 * rayleigh(0, 3, 3), noise_w=1)

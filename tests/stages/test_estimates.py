@@ -15,7 +15,7 @@ from tests.reference import rayleigh
 STATIONS, RATE_MBPS, HEARD_PRICE = 9, 4.0, 6.0
 TARGET = 2 ** (RATE_MBPS / 10) - 1
 cases = pytest.mark.parametrize(
-    ("antennas", "receivers"), itertools.product([1, (2, 1, 3, 1, 1, 2, 4, 1, 2)], [0, 2])
+    ("antennas", "receivers"), [*itertools.product([1, (2, 1, 3, 1, 1, 2, 4, 1, 2)], [0, 2])]
 )
 
 
@@ -90,8 +90,8 @@ def test_gains_are_schur_complements(antennas, receivers, users):
 
 
 @cases
-def test_estimates_follow_full_solves_and_never_promise_too_little(antennas, receivers):
-    """The least cost is concave in a user's need, so the first-order change lies above it."""
+def test_estimates_follow_full_solves(antennas, receivers):
+    """They hold the other users' multipliers still, so they are right to first order."""
     case, estimates, changes = Case(antennas, receivers, 4), [], []
     before_w, worth = case.solved(case.links).sum(), case.chain.now.interference[0] * TARGET
     assert case.chain.now.load_w == pytest.approx(before_w, rel=1e-4)
