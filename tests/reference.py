@@ -22,6 +22,10 @@ def scattered(seed, stations, users, antennas=1, **options):
     return cranopt.Network(size * fading / np.sqrt(2), counts, **{"noise_w": 1e-11} | options)
 
 
+# One object for all who put it to `every_choice`, which then solves its supports only once.
+TINY = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)
+
+
 def audit(plan, load=lambda watts: 2.8 * watts, link=lambda mbps: 0.5 * mbps):
     """Assert that a plan keeps its promises, and return its watts and backhaul loads."""
     assert plan.found, plan.message

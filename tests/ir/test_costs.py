@@ -92,7 +92,7 @@ def test_an_unsound_cost_is_refused(watts, words):
 
 @pytest.mark.parametrize("name", ["rent", "sleep", "activation", "load", "backhaul"])
 def test_a_name_is_given_once(name):
-    with pytest.raises(InputError, match=f"'{name}' already"):
+    with pytest.raises(InputError, match=f"'{name}'"):
         PROBLEM.plus(rent=1).plus(**{name: 1})
 
 

@@ -11,6 +11,7 @@ import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.ir import cost
 from tests.reference import (
+    TINY,
     as_numbers,
     audit,
     every_choice,
@@ -18,12 +19,10 @@ from tests.reference import (
     heard_w,
     least_transmit_w,
     rayleigh,
-    scattered,
 )
 
 RATES_MBPS = [10, 12]
-NETWORK = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)
-PAIR = Network(NETWORK.channel[:, [0, 3]], noise_w=3e-8)
+PAIR = Network(TINY.channel[:, [0, 3]], noise_w=3e-8)
 ON_SWITCHES = {
     "stepped": (lambda n: 150 * math.ceil(n / 2), lambda p: p.active[1:].sum() + p.active[0] * 2),
     "concave": (lambda n: 90 * math.sqrt(n), lambda p: p.active.sum()),
@@ -46,7 +45,7 @@ def added(name):
 
 
 def stated(name, strategy):
-    problem = formulate(NETWORK, RATES_MBPS, strategy=strategy)
+    problem = formulate(TINY, RATES_MBPS, strategy=strategy)
     return problem.plus(mine=cost(COSTS[name][0], COSTS[name][1](problem)))
 
 
@@ -65,7 +64,7 @@ def checked_w(plan, added_w):
 )
 def test_costs_on_counts_match_brute_force(name, strategy):
     problem = stated(name, strategy)
-    best_w = every_choice(NETWORK, RATES_MBPS, strategy, cost=added(name))
+    best_w = every_choice(TINY, RATES_MBPS, strategy, cost=added(name))
     rough, plan = solve(problem, method="mm"), solve(problem, effort=0.3)
     assert checked_w(rough, added(name)(as_numbers(rough))) >= best_w - 0.02
     assert checked_w(plan, added(name)(as_numbers(plan))) == pytest.approx(best_w, abs=0.02)
@@ -86,7 +85,7 @@ def test_a_cost_on_the_rates_of_quantisers_matches_brute_force(curve):
 
 
 def test_a_proof_refuses_the_curves_that_it_cannot_bound():
-    problem = formulate(NETWORK, RATES_MBPS)
+    problem = formulate(TINY, RATES_MBPS)
     for quantity in (problem.transmit_w.sum(), problem.backhaul_mbps):
         with pytest.raises(InputError, match=r"'exact'.*cost 'mine'"):
             solve(problem.plus(mine=cost(lambda x: x * x, quantity)), method="exact")

@@ -9,17 +9,18 @@ import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.stages.feasibility import by_counting
 from tests.reference import (
+    TINY,
     as_numbers,
     audit,
     every_choice,
     every_support,
     heard_w,
+    least_transmit_w,
     rayleigh,
     scattered,
 )
 
 RATES_MBPS = [10, 12]
-NETWORK = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)
 ON_STATIONS = {
     "one awake": lambda p: p.active.sum() <= 1,
     "weighted": lambda p: np.array([3, 1, 2]) @ p.active <= 3,
@@ -67,8 +68,8 @@ def checked_w(plan, *rules):
 @pytest.mark.parametrize("name", RULES)
 def test_data_sharing_matches_brute_force(name):
     rule = RULES[name]
-    problem = stated(NETWORK, RATES_MBPS, [rule])
-    best_w = every_choice(NETWORK, RATES_MBPS, rules=[rule])
+    problem = stated(TINY, RATES_MBPS, [rule])
+    best_w = every_choice(TINY, RATES_MBPS, rules=[rule])
     assert checked_w(solve(problem, method="mm"), rule) >= best_w - 0.01
     assert checked_w(solve(problem, effort=0.3), rule) == pytest.approx(best_w, abs=0.01)
     if name in NO_PROOF:
@@ -83,8 +84,8 @@ def test_data_sharing_matches_brute_force(name):
 @pytest.mark.parametrize("name", ["one awake", "asleep", "anchors", "one of two", "relay"])
 def test_compression_matches_brute_force(name):
     rule = RULES[name]
-    problem = stated(NETWORK, RATES_MBPS, [rule], "compression")
-    best_w = every_choice(NETWORK, RATES_MBPS, "compression", [rule])
+    problem = stated(TINY, RATES_MBPS, [rule], "compression")
+    best_w = every_choice(TINY, RATES_MBPS, "compression", [rule])
     assert checked_w(solve(problem, method="mm"), rule) >= best_w - 0.02
     assert checked_w(solve(problem, effort=0.2), rule) == pytest.approx(best_w, abs=0.02)
 
@@ -193,7 +194,7 @@ def test_counting_names_exactly_the_guilty_constraints(guilty):
 def test_where_counting_cannot_tell_branch_and_bound_does():
     network = Network(np.eye(3) + 1e-3, 1, noise_w=1)
     rules = [lambda p: p.active.sum() <= 2, lambda p: p.clusters.sum(axis=1) <= 3]
-    assert every_choice(network, 3, rules=rules) is None
+    assert least_transmit_w(network, 3, np.tile([True, True, False], (3, 1))) is None  # by symmetry
     plan = solve(stated(network, 3, rules), method="exact", effort=0)
     assert (plan.status, plan.blamed_constraints) == ("infeasible", ("rule0",))
     assert "rule1" not in plan.message

@@ -6,7 +6,7 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, PowerModel, formulate, power, solve
 from cranopt.strategies import compression, data_sharing
-from tests.reference import audit, every_choice, rayleigh, scattered
+from tests.reference import TINY, audit, every_choice, rayleigh, scattered
 
 NETWORK = Network(np.eye(2) + 0.3 * rayleigh(0, 2, 2), noise_w=1)
 both = pytest.mark.parametrize("base", [data_sharing, compression])
@@ -82,11 +82,10 @@ def thrifty(network, target_mbps, model):
 
 
 def test_a_strategy_brings_constraints_and_costs_and_takes_more():
-    network = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)
-    problem = formulate(network, 10, strategy=thrifty)
+    problem = formulate(TINY, [10, 12], strategy=thrifty)
     plan = solve(problem.subject_to(anchor=problem.active[2] >= 1), method="exact", effort=0)
     rules = [lambda p: p.active.sum() <= 2, lambda p: p.active[2] >= 1]
-    best_w = every_choice(network, 10, rules=rules, cost=lambda p: 3 * p.clusters.sum())
+    best_w = every_choice(TINY, [10, 12], rules=rules, cost=lambda p: 3 * p.clusters.sum())
     assert plan.total_power_w == pytest.approx(best_w, abs=0.01)
     assert "constraint 'few', cost 'links'" in plan.message and "anchor" not in plan.message
 
