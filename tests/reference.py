@@ -1,7 +1,9 @@
 """Independent answers: the textbook formulas, another solver, and brute force."""
 
+import functools
 import itertools
 import warnings
+from types import SimpleNamespace
 
 import clarabel as conic
 import cvxpy as cp
@@ -18,6 +20,10 @@ def scattered(seed, stations, users, antennas=1, **options):
     size = np.repeat(10 ** rng.uniform(-4.5, -3, (users, stations)), counts, axis=1)
     fading = rng.normal(size=size.shape) + 1j * rng.normal(size=size.shape)
     return cranopt.Network(size * fading / np.sqrt(2), counts, **{"noise_w": 1e-11} | options)
+
+
+# One object for all who put it to `every_choice`, which then solves its supports only once.
+TINY = scattered(5, 3, 2, (2, 1, 1), noise_w=3e-8)
 
 
 def audit(plan, load=lambda watts: 2.8 * watts, link=lambda mbps: 0.5 * mbps):
@@ -344,3 +350,86 @@ class _Support:
             return watts, self.carried
         bits = np.log2(1 + self.gap * signal[self.fed] / noise[self.fed])
         return watts, self.megahertz * self.owners[:, self.fed] @ bits
+
+
+def every_choice(network, rate_mbps, strategy="data-sharing", rules=(), cost=None):
+    """`every_support` under rules and a cost, where silent stations may stay awake too.
+
+    Each is a function of an object with the arrays `active`, `clusters` and, under data sharing,
+    `backhaul_mbps`. So the same function states it for a `Problem`, and checks it on a `Plan`.
+    """
+    rates = np.broadcast_to(rate_mbps, network.users)
+
+    def extra_w(links, sending):
+        least_w = np.inf
+        for active in itertools.product(*([1] if sends else [0, 1] for sends in sending)):
+            fields = SimpleNamespace(
+                active=np.array(active), clusters=1 * links, backhaul_mbps=rates @ links
+            )
+            if all(np.all(rule(fields)) for rule in rules):
+                idle_w = (84 - 56) * (sum(active) - sending.sum())
+                least_w = min(least_w, idle_w + (cost(fields) if cost else 0))
+        return least_w
+
+    plain = _plain_supports(network, tuple(rates), strategy)
+    best_w = min((watts + extra_w(links, links.any(0)) for links, watts in plain), default=np.inf)
+    return float(best_w) if best_w < np.inf else None
+
+
+@functools.cache
+def _plain_supports(network, rates, strategy):
+    """Each mask of links that can meet the targets, with its least watts in the paper's model."""
+    every = _supports(network, np.array(rates), strategy == "compression")
+    masks = np.unique([entries @ _owners(network).T for entries in every], axis=0)
+
+    def least_w(mask):
+        return every_support(
+            network, rates, strategy, allowed=lambda links, awake: (links == mask).all()
+        )
+
+    return [(mask, watts) for mask in masks if (watts := least_w(mask)) is not None]
+
+
+def as_numbers(plan):
+    """A plan's switches and rates, in the form that the rules of `every_choice` take."""
+    return SimpleNamespace(
+        active=1 * plan.active, clusters=1 * plan.clusters, backhaul_mbps=plan.backhaul_mbps
+    )
+
+
+def heard_w(plan, toward):
+    """What each row of `toward` hears, from the transmit covariance. `np.eye` gives antennas."""
+    covariance = plan.beamformers @ plan.beamformers.conj().T
+    if plan.quantization_w is not None:
+        covariance += np.diag(plan.quantization_w)
+    toward = np.atleast_2d(toward)
+    return np.einsum("rn,nm,rm->r", toward, covariance, toward.conj()).real
+
+
+def rayleigh(seed, *shape):
+    rng = np.random.default_rng(seed)
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def least_transmit_w(network, rate_mbps, links, budgets=(), cost=None):
+    """Data sharing on fixed links, as a model in complex matrices; None if it is infeasible.
+
+    Each budget is a pair of channel rows and a limit on all that they hear. `cost` takes the
+    beams to a convex expression, which is minimised along with the watts sent.
+    """
+    channel = network.channel / np.sqrt(network.noise_w)[:, None]
+    beams = cp.Variable(channel.T.shape, complex=True)
+    rules = [cp.multiply(~links[:, network.antenna_station].T, beams) == 0]
+    targets = 2 ** (np.broadcast_to(rate_mbps, network.users) * 1e6 / network.bandwidth_hz) - 1
+    for user, target in enumerate(targets):
+        heard = channel[user] @ beams
+        everything = cp.norm(cp.hstack([heard, np.ones(1)]))
+        rules.append(everything <= np.sqrt(1 + 1 / target) * cp.real(heard[user]))
+    own = [np.diag(1.0 * row)[row] for row in _owners(network)]
+    for rows, limit in [*zip(own, network.max_power_w, strict=True), *budgets]:
+        rules.append(cp.norm(np.atleast_2d(rows) @ beams, "fro") <= np.sqrt(limit))
+    model = cp.Problem(cp.Minimize(cp.sum_squares(beams) + (cost(beams) if cost else 0)), rules)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model.solve(solver="CLARABEL")
+    return None if model.status.startswith("infeasible") else model.value
