@@ -13,7 +13,8 @@ from cranopt.ir.bound import Majorizer
 
 __all__ = ["Arctan", "Concave", "Exp", "Gaussian", "Log", "Lp", "Majorizer", "Scaled"]
 
-_SUITED_W = 3e-4
+_UNIT_NEED = 1e-2  # the typical user's need, in the unit that `Scaled` chooses
+_PAPER_NEED_W = 2e-3  # and in the paper's network, which the default widths suit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,11 +126,11 @@ class Lp(Concave):
 class Scaled:
     """Any majorizer, with power counted in a unit that suits the problem instead of in watts.
 
-    The other majorizers' widths suit links that carry about a milliwatt.
+    Its plans do not depend on the level of the noise, as long as transmit power stays cheap.
 
     Args:
         inner: the stand-in, whose widths are then in that unit.
-        unit_w: the unit. By default it follows the power that a typical user needs.
+        unit_w: the unit. By default it is 100 times the power that the median user needs alone.
     """
 
     inner: Majorizer = Log()
@@ -171,7 +172,22 @@ def typical_power_w(constraints: Constraints) -> float:
 
 def suitable_unit_w(constraints: Constraints) -> float:
     """The unit in which this feasible set's powers are what the paper's are in watts."""
-    return typical_power_w(constraints) / _SUITED_W if constraints.users else 1.0
+    return typical_power_w(constraints) / _UNIT_NEED if constraints.users else 1.0
+
+
+def misfit(majorizer: Majorizer, constraints: Constraints) -> str | None:
+    """A notice, if a built-in stand-in's widths in watts are far from what this problem needs."""
+    if type(majorizer) not in (Log, Exp, Gaussian, Arctan, Lp) or not constraints.users:
+        return None
+    usual_w, need_w = type(majorizer)().station_tau_w, typical_power_w(constraints)
+    width = (majorizer.station_tau_w / usual_w) * (_PAPER_NEED_W / need_w)
+    # The stand-ins that never level off do not mind being too narrow.
+    if width < 10 and (width > 0.01 or type(majorizer) in (Log, Lp)):
+        return None
+    return (
+        f"the majorizer's widths do not suit users who need about {need_w:.0e} W; majorizer "
+        "'scaled' fits them to the problem, and method 'search' may save much more"
+    )
 
 
 def resolve(majorizer: Majorizer | str) -> Majorizer:

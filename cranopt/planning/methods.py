@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt import majorizers
 from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
@@ -30,6 +31,7 @@ from cranopt.stages.polishing import native
 from cranopt.stages.run import Request, Run, Stage, follow
 from cranopt.stages.watch import Progress, Watch
 
+_LEAST_S = 0.2  # even a limit of zero gives a small network a rounded plan
 _START: tuple[Stage, ...] = feasibility, reweighting, rounding, trimming, station_choice, relief
 METHODS: dict[str, tuple[Stage, ...]] = {
     "search": (*_START, search, resplitting, final_solve),
@@ -52,7 +54,9 @@ def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) ->
     stages = METHODS[request.method]
     if branch_and_bound in stages and (obstacle := branch_and_bound.obstacle(run)):
         raise InputError(f"method {request.method!r} {obstacle}; use method 'search'")
-    return report.plan_of(follow(stages, run))
+    with clock.pulsing(request.watch.overtime(_LEAST_S)):
+        run = follow(stages, run)
+    return report.plan_of(run)
 
 
 def first_backend(request: Request) -> Backend:

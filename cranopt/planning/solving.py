@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt import _clock as clock
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError, named
 from cranopt.ir import Problem
@@ -21,6 +22,8 @@ from cranopt.stages.run import Request
 from cranopt.stages.watch import Progress
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import formulate, from_origin
+
+_LEAST_S = 1.0
 
 
 def solve(
@@ -68,13 +71,20 @@ def solve(
     )
     problem = problem_for(network, rate_mbps, strategy, power)
     _check_warm_start(warm_start, problem)
+    with clock.pulsing(request.watch.overtime(_LEAST_S)):
+        return _solved(problem, request, warm_start, admit)
+
+
+def _solved(problem: Problem, request: Request, warm_start: Plan | None, admit: bool) -> Plan:
     plan = _run(problem, request, warm_start)
     # A solver that fails says nothing about who fits.
     unsettled = plan.stop_reason == Stop.SOLVER_FAILED
     if plan.found or (unsettled and plan.trace is not None):
         return plan
-    if admit and not unsettled and (fewer := _admitted(problem, request, warm_start)):
-        return fewer
+    if admit and not unsettled:
+        with clock.pulsing(lambda: request.watch.beat() and False):  # it must end with a plan
+            if fewer := _admitted(problem, request, warm_start):
+                return fewer
     precision = 2e-2 if admission.is_costly(problem) else 2e-3
     scale = admission.feasible_scale(problem.origin, request, 1.0, precision)
     return plan if request.watch.stop else _with_advice(plan, scale)

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt import _jit
-from cranopt.backends.base import Backend, Solution, is_compiled
+from cranopt.backends.base import Backend, Solution, Solver, is_compiled
 from cranopt.errors import named
-from cranopt.ir import Evaluation, Point, Problem
+from cranopt.ir import Constraints, Evaluation, Point, Problem
 from cranopt.mm.steps import Failure, Stepper
 from cranopt.mm.trace import Stop
 from cranopt.plan import Status
 from cranopt.stages import blame, counting, splitting
 from cranopt.stages.polishing import native
-from cranopt.stages.run import Refusal, Run
+from cranopt.stages.run import FirstStep, Refusal, Run
+
+_LEAST_S = 10.0
 
 
 class Finding(NamedTuple):
@@ -32,8 +35,30 @@ def obstacle(run: Run) -> str | None:
 
 
 def apply(run: Run) -> Run:
-    found = examine(run.problem, run.backend, run.request.backend, explain=True)
-    return replace(run, convex=found.convex, refusal=found.refusal, backend=found.backend)
+    """With no point there can be no plan, so this may outlast a short time limit."""
+    first, watch = _Keeping(run.backend), run.request.watch
+    with clock.pulsing(watch.overtime(_LEAST_S)):
+        found = examine(run.problem, first, run.request.backend, explain=True)
+    refusal, backend = found.refusal, run.backend if found.backend is first else found.backend
+    if refusal is not None and refusal.status == Status.FAILED and watch.stop:
+        message = "the run ended before it was settled whether the targets can be met"
+        refusal = Refusal(Status.FAILED, watch.stop, message)
+    step = None if found.point is None else FirstStep(found.point, found.backend)
+    return replace(run, convex=found.convex, first=step, refusal=refusal, backend=backend)
+
+
+class _Keeping:
+    """A backend that keeps its last solver, so that reweighting need not start afresh."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.name, self.capabilities = backend.name, backend.capabilities
+        self.is_compiled, self._prepare = is_compiled(backend), backend.prepare
+        self._kept: tuple[Constraints, Solver] | None = None
+
+    def prepare(self, constraints: Constraints, /) -> Solver:
+        if self._kept is None or self._kept[0] is not constraints:
+            self._kept = constraints, self._prepare(constraints)
+        return self._kept[1]
 
 
 def examine(problem: Problem, first: Backend, chosen: Backend, *, explain: bool = False) -> Finding:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt._arrays import Floats, Mask
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
@@ -36,7 +37,9 @@ def native() -> Backend:
 def polish(
     problem: Problem, support: Mask, backend: Backend, start: Beams | None = None
 ) -> Evaluation | None:
-    """On a (served users, antennas) support; None if that cannot meet the targets."""
+    """On a (served users, antennas) support; None if that cannot meet the targets in time."""
+    if clock.beat():
+        return None
     narrow = problem._within(support)
     best = _descend(narrow, backend, start)
     return _follow_curves(narrow, backend, best) if best and _hull_misleads(narrow) else best

@@ -12,7 +12,6 @@ from cranopt._arrays import Floats
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.costs import Term
 from cranopt.ir.evaluation import best_of
-from cranopt.mm.trace import Stop
 from cranopt.power.curve_set import CurveSet
 from cranopt.stages import relief, reweighting, rounding, search, splitting, trimming
 from cranopt.stages.polishing import beams_of, point_of, polish, support_of
@@ -41,8 +40,7 @@ def apply(run: Run) -> Run:
         found = best_of(found, _fitted(run, replace(inner, convex=relaxed))[0])
     if found is None or best_of(run.best, found) is not found:
         return run
-    stop = inner.stop if run.request.method == "mm" else Stop.BUDGET
-    return replace(run, best=found, trace=inner.trace, stop=stop)
+    return replace(run, best=found, trace=inner.trace, stop=inner.stop)
 
 
 def _fitted(run: Run, inner: Run) -> tuple[Evaluation | None, Run]:

@@ -2,13 +2,18 @@
 
 from dataclasses import replace
 
-from cranopt import mm
+from cranopt import majorizers, mm
+from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation, Problem
+from cranopt.ir.bound import Majorizer
 from cranopt.mm.trace import Stop, Trace
 from cranopt.plan import Status
 from cranopt.stages.polishing import point_of
 from cranopt.stages.run import Beams, Refusal, Run
-from cranopt.stages.watch import Progress
+from cranopt.stages.watch import Progress, Watch
+
+_SHARES = {"mm": 0.7, "search": 0.35, "exact": 0.25}  # of a time limit, by method
+_SCALED_STEPS = 30
 
 
 def obstacle(run: Run) -> str | None:
@@ -16,29 +21,54 @@ def obstacle(run: Run) -> str | None:
 
 
 def apply(run: Run) -> Run:
-    """From a cold start, and from a warm one as well, so that that can do no harm."""
-    problem, request = run.convex, run.request
+    """From a cold start and from any warm one. A search also gets a start with scaled widths."""
+    problem, request, first = run.convex, run.request, run.first
     assert problem is not None
-    starts = [None] if run.earlier is None or not problem.constraints.users else [None, run.earlier]
-    traces = [reweight(problem, run, start) for start in starts]
-    ends = tuple(Evaluation._at(problem, t.point) for t in traces if t.point is not None)
-    trace = traces[-1 if request.method == "mm" and traces[-1].point is not None else 0]
-    run = replace(run, trace=trace, unrounded=ends, stop=trace.stop_reason)
-    if not ends:
+    watch, steps = request.watch.share(_SHARES[request.method]), request.max_iterations
+    prepared = first.backend if first and first.backend.name == request.backend.name else None
+    traces = [_reweight(problem, request.majorizer, prepared or request.backend, steps, watch)]
+    trace, served = traces[0], problem.constraints.users > 0
+    if run.earlier is not None and served and not watch.stop:
+        traces.append(
+            _reweight(problem, request.majorizer, request.backend, steps, watch, run.earlier)
+        )
+        trace = traces[-1] if request.method == "mm" and traces[-1].point is not None else trace
+    points = [each.point for each in traces if each.point is not None]
+    if not points and first is not None and request.watch.stop:
+        points = [first.point]
+    if not points:
         message = f"{trace.message}; backend {run.backend.name!r} finds the targets feasible"
-        return replace(run, refusal=Refusal(Status.FAILED, Stop.SOLVER_FAILED, message))
-    return run.noting(trace.message) if trace.message else run
+        refusal = Refusal(Status.FAILED, request.watch.stop or Stop.SOLVER_FAILED, message)
+        return replace(run, trace=trace, refusal=refusal)
+    searching = request.method != "mm" and request.effort and served and not problem.variables.fixed
+    if searching and not watch.stop and not isinstance(request.majorizer, majorizers.Scaled):
+        scaled = _reweight(problem, majorizers.Scaled(), run.backend, _SCALED_STEPS, watch)
+        points += [] if scaled.point is None else [scaled.point]
+    if watch.stop and trace.stop_reason == Stop.CALLBACK:
+        trace = replace(trace, stop_reason=watch.stop)
+    ends = tuple(Evaluation._at(problem, point) for point in points)
+    run = replace(run, first=None, trace=trace, unrounded=ends, stop=trace.stop_reason)
+    notes = [trace.message]
+    if request.method == "mm" and not (
+        problem.variables.fixed or len(problem.variables.quantizers)
+    ):
+        notes.append(majorizers.misfit(request.majorizer, problem.constraints) or "")
+    return replace(run, notes=(*run.notes, *filter(None, notes)))
 
 
-def reweight(problem: Problem, run: Run, start: Beams | None) -> Trace:
-    request = run.request
+def _reweight(
+    problem: Problem,
+    majorizer: Majorizer,
+    backend: Backend,
+    steps: int,
+    watch: Watch,
+    start: Beams | None = None,
+) -> Trace:
     return mm.minimize(
         problem,
-        majorizer=request.majorizer,
-        backend=request.backend,
-        max_iterations=request.max_iterations,
+        majorizer=majorizer,
+        backend=backend,
+        max_iterations=steps,
         start=None if start is None else point_of(problem, start),
-        callback=lambda step: request.watch.tick(
-            Progress("mm", (step.index + 1) / request.max_iterations)
-        ),
+        callback=lambda step: watch.tick(Progress("mm", (step.index + 1) / steps)),
     )

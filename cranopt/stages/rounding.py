@@ -12,6 +12,7 @@ from cranopt.ir import Evaluation, Problem
 from cranopt.ir.evaluation import best_of, rank
 from cranopt.stages.polishing import beams_of, native, polish, support_of
 from cranopt.stages.run import Run
+from cranopt.stages.watch import Progress
 
 _SHARES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-14)  # of the user's beam power
 _SIGNAL_RATIOS = (0.3, 0.03, 1e-3, 1e-6, 0.0)  # of the antenna's quantisation noise
@@ -27,9 +28,11 @@ def apply(run: Run) -> Run:
     assert problem is not None
     if not problem.constraints.users:
         return replace(run, best=run.unrounded[0])
+    run.request.watch.news = Progress("rounding", 0.0)
     for raw in run.unrounded:
         rounded = _polished(problem, raw, run.backend)
-        if rounded is None and not is_compiled(run.backend) and _jit.is_enabled():
+        in_time = not run.request.watch.stop
+        if rounded is None and in_time and not is_compiled(run.backend) and _jit.is_enabled():
             note = f"backend {run.backend.name!r} failed on every support, so 'duality' rounded"
             run, rounded = (
                 replace(run.noting(note), backend=native()),

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.backends.base import Backend
-from cranopt.ir import Evaluation, Problem
+from cranopt.ir import Evaluation, Point, Problem
 from cranopt.ir.bound import Majorizer
 from cranopt.mm.trace import Stop, Trace
 from cranopt.plan import Status
@@ -39,6 +39,11 @@ class Refusal(NamedTuple):
     constraints: tuple[str, ...] = ()
 
 
+class FirstStep(NamedTuple):
+    point: Point
+    backend: Backend  # which keeps its solver for that feasible set
+
+
 @dataclass(frozen=True)
 class Run:
     """One problem on its way through the stages.
@@ -49,6 +54,7 @@ class Run:
         backend: who solves on a fixed support: the chosen one under "mm", else the native one.
         earlier: the beams of a warm start.
         convex: the problem, with a split of any rate caps under which it is feasible.
+        first: the feasible point that was found for it, and the solver that found it.
         trace: of the MM steps.
         unrounded: where those ended, from each start.
         best: the best beams so far. They meet the targets, but may still miss caps on counts.
@@ -63,6 +69,7 @@ class Run:
     backend: Backend
     earlier: Beams | None = None
     convex: Problem | None = None
+    first: FirstStep | None = None
     trace: Trace | None = None
     unrounded: tuple[Evaluation, ...] = ()
     best: Evaluation | None = None

@@ -10,7 +10,7 @@ from cranopt.stages.annealing.cooling import FINES
 from cranopt.stages.antenna_annealing import stage as antenna_annealing
 from cranopt.stages.link_annealing import stage as link_annealing
 from cranopt.stages.run import Run
-from cranopt.stages.watch import Watch
+from cranopt.stages.watch import Progress, Watch
 
 
 def obstacle(run: Run) -> str | None:
@@ -18,13 +18,13 @@ def obstacle(run: Run) -> str | None:
 
 
 def apply(run: Run) -> Run:
-    """Before a proof, it may take half of the time that is left."""
+    """It leaves some of a time limit for the last solve, or half of it for a proof."""
     (problem, best), request = run.standing(), run.request
-    if request.effort and not request.watch.stop:
-        watch = request.watch.half() if request.method == "exact" else request.watch
-        rng = np.random.default_rng(request.seed)
+    watch = request.watch.share(0.5 if request.method == "exact" else 0.95)
+    if request.effort and not watch.stop:
+        watch.news, rng = Progress("search", 0.0), np.random.default_rng(request.seed)
         best = anneal(problem, best, rng, request.effort, watch, FINES[0], until_within_caps=False)
-    return replace(run, best=best, stop=Stop.BUDGET)
+    return replace(run, best=best, stop=watch.stop or Stop.BUDGET)
 
 
 def anneal(
