@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from enum import StrEnum
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -11,14 +11,17 @@ import numpy as np
 
 from cranopt._arrays import numeric, require, scalar
 from cranopt.errors import InputError, unknown_name
+from cranopt.files import plan_json
 from cranopt.files.channels import Layout
 from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.networks import network_values, plan_network, saved_arguments
+from cranopt.files.plan_costs import BUILT_IN_COSTS
 from cranopt.files.records import (
     read_fields,
     record_kind,
+    record_version,
     text,
     texts,
     write_record,
@@ -42,7 +45,11 @@ _AXES = {
     "clusters": ("users", "stations"),
     "overloaded": ("stations",),
 }
-_IN_EVERY_PLAN = ("beamformers", "total_power_w", "transmit_w", "sinr", "active", "clusters")
+_IN_EVERY_PLAN = (
+    *("beamformers", "total_power_w", "transmit_w", "sinr", "active", "clusters"),
+    *BUILT_IN_COSTS.values(),
+    "costs_w",
+)
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
@@ -77,9 +84,19 @@ def _plan(variables: Mapping[str, Variable]) -> Plan:
     traced = "trace_stop_reason" in variables
     trace = Trace(**_arguments(Trace, variables, "trace_", {})) if traced else None
     plan = Plan(network=network, trace=trace, **_arguments(Plan, variables, "", shapes))
+    if record_version(variables) == 1:
+        plan = _from_version_1(plan)
     if plan.found and (lost := [name for name in _IN_EVERY_PLAN if getattr(plan, name) is None]):
         raise InputError(f"the plan has no {lost[0]}; save it again")
+    if plan.costs_w is not None and (lost := [n for n in BUILT_IN_COSTS if n not in plan.costs_w]):
+        raise InputError(f"costs_w has no {lost[0]!r}; save the plan again")
     return plan
+
+
+def _from_version_1(plan: Plan) -> Plan:
+    """Its problems had only the built-in costs. Shadow prices were not saved, and stay None."""
+    costs_w = {name: getattr(plan, field) for name, field in BUILT_IN_COSTS.items()}
+    return replace(plan, costs_w=costs_w) if plan.found else plan
 
 
 def _checked_noise(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -97,6 +114,8 @@ def _values(record: Plan | Trace, prefix: str) -> dict[str, object]:
     for name, value in values.items():
         if isinstance(value, StrEnum):
             values[name] = value.value
+        elif name in plan_json.FIELDS and value is not None:
+            values[name] = plan_json.encode(name, value)
         elif isinstance(value, dict):
             values[name] = json.dumps(value)
     return values
@@ -123,6 +142,8 @@ def _arguments(
 
 def _decode(name: str, array: Array, hint: Any, shape: tuple[int, ...] | None) -> object:
     kind = get_origin(hint) or hint
+    if name in plan_json.FIELDS:
+        return plan_json.decode(name, text(name, array))
     if kind is str:
         return text(name, array)
     if kind is dict:

@@ -13,7 +13,7 @@ from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, as_path, check_unpacked
 from cranopt.network import MAX_CHANNEL_ENTRIES
 
-VERSIONS = {"network": 1, "plan": 1}
+VERSIONS = {"network": 1, "plan": 2}
 MARKS = ("format", "format_version")
 
 
@@ -63,13 +63,18 @@ def record_kind(variables: Mapping[str, Variable]) -> str | None:
         kind = "network"
     else:
         return None
-    version = whole("format_version", variables["format_version"].read(), 1)
+    version = record_version(variables)
     if kind not in VERSIONS or version > VERSIONS[kind]:
         raise InputError(
             f"it is a {kind} file of format version {version}, newer than cranopt {__version__} "
             "reads; upgrade cranopt"
         )
     return kind
+
+
+def record_version(variables: Mapping[str, Variable]) -> int:
+    """The format version of a file that cranopt saved."""
+    return whole("format_version", variables["format_version"].read(), 1)
 
 
 def read_fields(variables: Mapping[str, Variable], names: Iterable[str]) -> dict[str, Array]:

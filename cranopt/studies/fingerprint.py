@@ -22,6 +22,9 @@ from typing import Any
 
 import numpy as np
 
+from cranopt.files.plan_costs import added_costs_w
+from cranopt.plan import Plan
+
 # These two tables record the first release, and must not follow the code.
 # Where the names are public (None for the inner parts of power models), and where they lived.
 _HOMES = (
@@ -261,6 +264,8 @@ def _unset_additions(value: object) -> set[str]:
         for name in defaults.keys() - _FIELDS[kind.__qualname__].split():
             if hasattr(value, name) and digest(getattr(value, name)) == digest(defaults[name]):
                 unset.add(name)
+    if isinstance(value, Plan) and not added_costs_w(value.costs_w):
+        unset.add("costs_w")  # it only repeats four fields of the first release
     return unset
 
 

@@ -64,6 +64,7 @@ def _plan(network, found=True):
         quantization_w=np.arange(columns) / 8,
         combiners=network.combiners,
         total_power_w=10.5,
+        costs_w={"sleep": 1.0, "activation": 2.0, "load": 7.5, "backhaul": 0.0},
         sleep_power_w=1.0,
         activation_power_w=2.0,
         load_power_w=7.5,
