@@ -7,6 +7,7 @@ from contextlib import redirect_stdout
 
 import cranopt
 from cranopt.cli import inputs, options, summary
+from cranopt.files.plan_costs import added_costs_w
 from cranopt.mm.trace import Stop
 from cranopt.plan import Plan
 
@@ -29,17 +30,17 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _table(plans: dict[str, Plan]) -> str:
-    titles = "total W", "stations W", "backhaul W", "awake", "users", "overloaded", "kbit/J"
+    added = {name: added_costs_w(plan.costs_w) for name, plan in plans.items()}
+    parts = ["total W", "stations W", "backhaul W", *["added W"] * any(added.values())]
+    titles = *parts, "awake", "users", "overloaded", "kbit/J"
     lines = [f"{'strategy':<14}{'status':<10}" + "".join(f"{title:>11}" for title in titles)]
     for name, plan in plans.items():
         cells = ["-"] * len(titles)
         if plan.total_power_w is not None and plan.backhaul_power_w is not None:
             assert plan.clusters is not None and plan.overloaded is not None
-            watts = (
-                plan.total_power_w,
-                plan.total_power_w - plan.backhaul_power_w,
-                plan.backhaul_power_w,
-            )
+            added_w = sum(added[name].values())
+            station_w = plan.total_power_w - plan.backhaul_power_w - added_w
+            watts = (plan.total_power_w, station_w, plan.backhaul_power_w, added_w)[: len(parts)]
             counts = plan.active_stations, plan.clusters.any(1).sum(), plan.overloaded.sum()
             efficiency = (plan.bits_per_joule or 0) / 1e3
             cells = [*(f"{w:.1f}" for w in watts), *map(str, counts), f"{efficiency:.1f}"]

@@ -9,6 +9,7 @@ import cranopt
 from cranopt import files
 from cranopt.cli import inputs, options, summary
 from cranopt.files.atomic import check_outputs
+from cranopt.files.python import load_strategy, split_spec
 from cranopt.files.records import check_record_path
 
 
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--strategy",
         default="data-sharing",
-        help="data-sharing (default), compression, single-bs or per-cell-comp",
+        help="data-sharing (default), compression, single-bs, per-cell-comp or file.py:name",
     )
     options.add_solver_arguments(parser)
     parser.add_argument("--warm-start", metavar="PLAN", help="start from an earlier plan file")
@@ -30,17 +31,18 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output is not None:
         check_record_path(arguments.output, "plan")
     tables = {"stations": arguments.save_stations, "users": arguments.save_users}
-    sources = [arguments.file, (arguments.power_model or "").rpartition(":")[0]]
-    check_outputs([arguments.output, *tables.values()], sources)
+    scripts = [split_spec(spec)[0] for spec in (arguments.power_model, arguments.strategy) if spec]
+    check_outputs([arguments.output, *tables.values()], [arguments.file, *scripts])
     check_outputs(tables.values(), [arguments.warm_start])  # a plan may replace its forerunner
     network, rate_mbps, power = inputs.read_inputs(arguments)
+    strategy = load_strategy(arguments.strategy)
     earlier = None if arguments.warm_start is None else files.load_plan(arguments.warm_start)
     with options.attended() as progress:
-        with redirect_stdout(sys.stderr):  # a user's power model may print
+        with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
             plan = cranopt.solve(
                 network,
                 rate_mbps,
-                strategy=arguments.strategy,
+                strategy=strategy,
                 power=power,
                 warm_start=earlier,
                 progress=progress,

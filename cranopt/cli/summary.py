@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from cranopt._arrays import Floats
+from cranopt.cli import wording
 from cranopt.errors import counted, named
+from cranopt.files.plan_json import plain_prices
 from cranopt.plan import Plan, Status
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}
 _PLAIN = """status stop_reason message strategy method backend majorizer total_power_w lower_bound_w
 sleep_power_w activation_power_w load_power_w backhaul_power_w all_awake_power_w active_stations
-sinr_margin_db bits_per_joule rejected_users blamed_users blamed_stations feasible_scale versions"""
+sinr_margin_db bits_per_joule rejected_users blamed_users blamed_stations feasible_scale versions
+costs_w blamed_constraints"""
 _ARRAYS = "target_mbps rates_mbps transmit_w backhaul_mbps active overloaded"
+_MOST_PRICES = 3  # of one cap
 
 
 def as_json(plan: Plan) -> dict[str, Any]:
@@ -23,39 +28,37 @@ def as_json(plan: Plan) -> dict[str, Any]:
     record["clusters"] = (
         None if clusters is None else [np.flatnonzero(c).tolist() for c in clusters]
     )
-    return record
+    prices = plan.shadow_prices
+    return record | {"shadow_prices": None if prices is None else plain_prices(prices)}
 
 
 def as_text(plan: Plan) -> str:
     """A short table."""
     heading = f"{plan.strategy}: {plan.status} ({plan.method}, {plan.backend}; {plan.stop_reason})"
     if plan.total_power_w is None:
-        advice = (
-            "\n--admit serves as many users as possible." if plan.feasible_scale is not None else ""
-        )
-        return f"{heading}\n{plan.message}.{advice}"
+        lines = [heading, f"{plan.message}."]
+        if blamed := ", ".join(map(wording.literal, plan.blamed_constraints)):
+            lines.append(f"Constraints to blame: {blamed}.")
+        if plan.feasible_scale is not None:
+            lines.append("--admit serves as many users as possible.")
+        return "\n".join(lines)
     assert plan.all_awake_power_w is not None and plan.clusters is not None
+    assert plan.costs_w is not None
     assert (
         plan.backhaul_mbps is not None and plan.overloaded is not None and plan.active is not None
     )
     network, saved = plan.network, plan.all_awake_power_w - plan.total_power_w
     share = saved / (plan.all_awake_power_w or 1)
     rows = [
-        ("total power", f"{plan.total_power_w:10.2f} W"),
-        ("  sleep floor", f"{plan.sleep_power_w:10.2f} W"),
-        ("  waking stations", f"{plan.activation_power_w:10.2f} W"),
-        ("  transmitting", f"{plan.load_power_w:10.2f} W"),
-        ("  backhaul", f"{plan.backhaul_power_w:10.2f} W"),
+        *wording.cost_rows(plan.total_power_w, plan.costs_w),
         ("saving", f"{saved:10.2f} W, {share:.1%} against all stations awake"),
     ]
     if plan.lower_bound_w is not None:
         gap = max(plan.total_power_w - plan.lower_bound_w, 0)
         rows.append(("lower bound", f"{plan.lower_bound_w:10.2f} W, a gap of {gap:.2f} W"))
-    awake = np.flatnonzero(plan.active)
-    listed = f": {', '.join(map(str, awake))}" if 0 < len(awake) <= 30 else ""
     served, links = plan.clusters.any(1).sum(), counted(plan.clusters.sum(), "link")
     rows += [
-        ("active stations", f"{len(awake)} of {network.stations}{listed}"),
+        wording.awake_row(np.flatnonzero(plan.active).tolist(), network.stations),
         ("users served", f"{served} of {network.users}, over {links}"),
         ("busiest backhaul", f"{plan.backhaul_mbps.max():.1f} Mbit/s"),
     ]
@@ -66,8 +69,21 @@ def as_text(plan: Plan) -> str:
         rows.append(("worst SINR margin", f"{round(plan.sinr_margin_db, 6) + 0:+.6f} dB"))
     if plan.bits_per_joule is not None:
         rows.append(("efficiency", f"{plan.bits_per_joule / 1e3:.1f} kbit/J"))
+    if prices := {name: p for name, p in (plan.shadow_prices or {}).items() if np.any(p)}:
+        rows.append(("shadow prices", "watts saved by one more unit of the limit"))
+        rows += [(f"  {wording.literal(name)}", _highest(p)) for name, p in prices.items()]
     if plan.rejected_users:
         rows.append(("not admitted", ", ".join(map(str, plan.rejected_users))))
     elif plan.message:
         rows.append(("note", plan.message))
-    return "\n".join([heading, *(f"{label:<19}{value}" for label, value in rows)])
+    return wording.table(heading, rows)
+
+
+def _highest(prices: float | Floats) -> str:
+    """One price, or the highest few of an array with their places."""
+    array = np.asarray(prices)
+    if not array.ndim:
+        return f"{array:.4g}"
+    places = sorted(np.argwhere(array).tolist(), key=lambda place: -array[tuple(place)])
+    shown = ", ".join(f"{array[tuple(place)]:.4g} at {place}" for place in places[:_MOST_PRICES])
+    return shown + (f" and {len(places) - _MOST_PRICES} more" if places[_MOST_PRICES:] else "")

@@ -33,7 +33,7 @@ def check_writable(path: PathLike) -> Path:
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
     """Refuse outputs that cannot be written, or that would replace an input or each other."""
-    sources = [path for path in inputs if path is not None and os.path.isfile(path)]
+    sources = [as_path(path) for path in inputs if path and os.path.isfile(as_path(path))]
     targets: set[Path] = set()
     for path in (path for path in outputs if path is not None):
         target = check_writable(path)

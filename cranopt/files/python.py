@@ -1,18 +1,31 @@
-"""Power models from a user's own Python file."""
+"""Power models and strategies from a user's own Python file."""
 
+import inspect
 import runpy
 import sys
 import traceback
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
-from cranopt.errors import InputError
+from cranopt._arrays import Floats
+from cranopt.errors import InputError, unknown_name
 from cranopt.files.limits import MAX_TEXT_BYTES, PathLike, as_path, existing_file
+from cranopt.ir import Problem
+from cranopt.network import Network
 from cranopt.power import Backhaul, PowerModel, Station
 from cranopt.power.catalog import resolve
 from cranopt.power.model import BackhaulTree
+from cranopt.strategies import BUILT_IN, Strategy
 
 _PARTS = (PowerModel, Station, Backhaul, BackhaulTree)
+_SIGNATURE = "a function of (network, target_mbps, power) that returns a Problem"
+
+
+def split_spec(spec: str) -> tuple[str, str]:
+    """The file and the object of `file.py:object`. A built-in name has no file."""
+    source, _, name = (spec, "", "") if spec.lower().endswith(".py") else spec.rpartition(":")
+    return source, name
 
 
 def load_power_model(spec: str, folder: PathLike | None = None) -> PowerModel:
@@ -22,7 +35,7 @@ def load_power_model(spec: str, folder: PathLike | None = None) -> PowerModel:
     """
     if not isinstance(spec, str):
         raise InputError(f"a power model is a built-in name or file.py:object, not {spec!r:.40}")
-    source, _, name = (spec, "", "") if spec.lower().endswith(".py") else spec.rpartition(":")
+    source, name = split_spec(spec)
     if not source:
         return resolve(spec)
     if not source.lower().endswith(".py"):
@@ -42,6 +55,55 @@ def load_power_model(spec: str, folder: PathLike | None = None) -> PowerModel:
     return resolve(found)
 
 
+def load_strategy(spec: str, folder: PathLike | None = None) -> Strategy | str:
+    """A built-in name as it is, or the function that `file.py:name` names."""
+    source, name = split_spec(spec) if isinstance(spec, str) else ("", "")
+    if not source:
+        if name.lower() not in BUILT_IN or name != spec:
+            raise unknown_name("strategy", spec, [*BUILT_IN, "file.py:name"])
+        return spec
+    if not source.lower().endswith(".py"):
+        raise InputError(f"cannot read the strategy {spec!r}; write it as file.py:name")
+    file = existing_file(Path(folder or "") / as_path(source), MAX_TEXT_BYTES)
+    defined = run_file(file)
+    if name not in defined:
+        usable = ", ".join(key for key, value in defined.items() if _is_strategy(value))
+        problem = f"{file} defines no {name!r}" if name else f"name a function as {source}:name"
+        raise InputError(f"{problem}; its strategies are: {usable or 'none'}")
+    if not _is_strategy(found := defined[name]):
+        given = "takes other arguments" if callable(found) else f"is a {type(found).__name__}"
+        raise InputError(f"{spec} {given}; it must be {_SIGNATURE}")
+    return _FileStrategy(found, name, file)
+
+
+def _is_strategy(value: Any) -> bool:
+    if isinstance(value, type):
+        return False
+    try:
+        inspect.signature(value, follow_wrapped=False).bind("network", "target_mbps", "power")
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+class _FileStrategy:
+    """A user's strategy whose mistakes name their line. Studies fingerprint only `__wrapped__`."""
+
+    def __init__(self, function: Any, name: str, file: Path) -> None:
+        self.__wrapped__, self.__name__, self._file = function, name, file
+
+    def __call__(self, network: Network, target_mbps: Floats, power: PowerModel, /) -> Problem:
+        try:
+            problem = self.__wrapped__(network, target_mbps, power)
+        except (Exception, SystemExit) as error:
+            raise _located(error, self._file) from error
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"{self._file}: {self.__name__} must return a Problem, not {type(problem).__name__}"
+            )
+        return problem
+
+
 def run_file(file: Path) -> dict[str, object]:
     """What a script defines. It may import its neighbours, and prints to standard error."""
     folder = str(file.resolve().parent)
@@ -50,15 +112,23 @@ def run_file(file: Path) -> dict[str, object]:
         with redirect_stdout(sys.stderr):
             return runpy.run_path(str(file), run_name="user_file")
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == str(file)]
-        if isinstance(error, SyntaxError) and error.filename == str(file):
-            lines.append(error.lineno)
-        place = f"{file}, line {lines[-1]}" if lines else file
-        cause = error.msg if isinstance(error, SyntaxError) else error
-        raise InputError(f"{place}: {type(error).__name__}: {cause}") from error
+        raise _located(error, file) from error
     finally:
         if folder in sys.path:
             sys.path.remove(folder)
         if folder not in sys.path:  # for imports inside its functions; last, to hide no package
             sys.path.append(folder)
+
+
+def _located(error: BaseException, file: Path) -> InputError:
+    """The error, with the last line of `file` that led to it."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    if isinstance(error, InputError) and error.__cause__:  # as when a cost's own curve raised
+        frames.extend(traceback.walk_tb(error.__cause__.__traceback__))
+    # By their globals, since code that was sent to a worker has lost its file name.
+    lines = [line for frame, line in frames if frame.f_globals.get("__file__") == str(file)]
+    if isinstance(error, SyntaxError) and error.filename == str(file) and error.lineno:
+        lines.append(error.lineno)
+    place = f"{file}, line {lines[-1]}" if lines else file
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return InputError(f"{place}: {kind}{error.msg if isinstance(error, SyntaxError) else error}")

@@ -1,5 +1,6 @@
 """What all figures share: their making, colours, literal text and saving."""
 
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ from cranopt.files.limits import PathLike, as_path
 from cranopt.plan import Plan
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, RED, ORANGE = "#0072b2", "#d55e00", "#e69f00"
-COLOURS = (BLUE, RED, "#009e73", "#cc79a7", ORANGE, "#56b4e9", "black")
+BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+COLOURS = (BLUE, RED, GREEN, "#cc79a7", ORANGE, "#56b4e9", "black")
 GREY = "#8c8c8c"
 
 # For any text that a user may have written, where $ and \ must mean themselves.
@@ -45,6 +46,7 @@ def tidy(axes: Axes) -> None:
 def shortened(name: object, most: int = 24) -> str:
     """A name on one line, short enough to leave room for the picture."""
     text = " ".join(str(name).split())
+    text = "".join("?" if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 

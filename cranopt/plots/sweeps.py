@@ -28,6 +28,7 @@ _TITLES = {
     "total_power_w": "total power (W)",
     "station_power_w": "station power (W)",
     "backhaul_power_w": "backhaul power (W)",
+    "added_power_w": "added costs (W)",
     "active_fraction": "fraction of stations awake",
 }
 

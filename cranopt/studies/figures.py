@@ -21,10 +21,15 @@ def draw_sweeps(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     parts = results
     if grid.traced_mbps is not None:  # the paper splits the power of its two strategies only
         parts = results[results["strategy"].isin(["data-sharing", "compression"])]
+    split = ["station_power_w", "backhaul_power_w"]
+    # In the order in which a row was worked out, so that it is exactly zero without added costs.
+    added_w = parts["total_power_w"] - parts["backhaul_power_w"] - parts["station_power_w"]
+    if (added_w > 0).any():
+        parts, split = parts.assign(added_power_w=added_w), [*split, "added_power_w"]
     try:
         figures = {
             "total_power": sweep(results),
-            "station_and_backhaul_power": sweep(parts, ["station_power_w", "backhaul_power_w"]),
+            "station_and_backhaul_power": sweep(parts, split),
             "active_fraction": sweep(results, "active_fraction"),
         }
     except InputError as error:  # the results are good even if they do not fit one picture

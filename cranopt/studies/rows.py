@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from cranopt.files.plan_costs import added_costs_w
 from cranopt.plan import Plan
 from cranopt.studies.grid import Case
 
@@ -44,8 +45,9 @@ def plan_row(number: int, case: Case, plan: Plan, traced: bool) -> Row:
     for name in _FROM_PLAN:
         cells[name] = None if (value := getattr(plan, name)) is None else float(value)
     if plan.clusters is not None and plan.overloaded is not None:
+        added_w = sum(added_costs_w(plan.costs_w).values())
         cells.update(
-            station_power_w=cells["total_power_w"] - cells["backhaul_power_w"],
+            station_power_w=cells["total_power_w"] - cells["backhaul_power_w"] - added_w,
             active_fraction=cells["active_stations"] / plan.network.stations,
             serving_links=int(plan.clusters.sum()),
             overloaded_links=int(plan.overloaded.sum()),

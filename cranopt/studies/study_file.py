@@ -10,10 +10,11 @@ from cranopt import scenarios
 from cranopt.errors import InputError, unknown_name
 from cranopt.files import load_network
 from cranopt.files.limits import PathLike, as_path, existing_file
-from cranopt.files.python import load_power_model, run_file
+from cranopt.files.python import load_power_model, load_strategy, run_file
 from cranopt.files.text import read_text
 from cranopt.network import Network
-from cranopt.studies.grid import Grid, Scenario, axis_of
+from cranopt.strategies import Strategy
+from cranopt.studies.grid import Grid, Label, Scenario, axis_of
 from cranopt.studies.settings import grid_for, setting_names
 
 _MAX_BYTES = 2**20
@@ -80,7 +81,22 @@ def _grid(written: dict[str, Any], overrides: Mapping[str, int], folder: Path) -
         _, labels, specs = axis_of("power", settings["power"])
         models = [load_power_model(each, folder) for each in specs]
         settings["power"] = dict(zip(labels, models, strict=True))
+    if "strategy" in settings:
+        settings["strategy"] = _strategies(settings["strategy"], folder)
     return grid_for(scenario, settings, drops, seed)
+
+
+def _strategies(given: object, folder: Path) -> dict[Label, Strategy | str]:
+    """A function is labelled by its own name, unless a table labels it or the name is shared."""
+    _, labels, specs = axis_of("strategy", given)
+    loaded = [load_strategy(spec, folder) for spec in specs]
+    if not isinstance(given, dict):
+        names = [getattr(strategy, "__name__", strategy) for strategy in loaded]
+        labels = tuple(
+            str(name) if names.count(name) == 1 else spec
+            for name, spec in zip(names, specs, strict=True)
+        )
+    return dict(zip(labels, loaded, strict=True))
 
 
 def _scenario(spec: object, folder: Path, noise_w: object) -> Scenario:

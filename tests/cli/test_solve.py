@@ -8,20 +8,7 @@ import numpy as np
 import pytest
 
 import cranopt
-from cranopt.cli import main
 from tests.reference import audit
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys, paper):
-    monkeypatch.chdir(tmp_path)
-    cranopt.save_network(paper, "net.npz")
-
-    def run(line):
-        status = main(line.split())
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_the_summary_and_the_saved_files_agree(run):

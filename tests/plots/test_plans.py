@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -79,6 +80,22 @@ def test_breakdown_is_the_papers_model(plan):
     expected = [28 * 56, 28 * watts.any(1).sum(), 2.8 * watts.sum(), 10 * (watts > 0).sum()]
     bars = plots.power_breakdown(plan).axes[0].patches
     assert [bar.get_width() for bar in bars] == pytest.approx(expected)
+
+
+def test_added_costs_get_bars_of_their_own_under_literal_names(plan):
+    added = {r"$\nonsense{$": 40.0, "being awake": 7.0, "\0": 1.0, "\udc80": 2.0}
+    figure = plots.power_breakdown(replace(plan, costs_w=plan.costs_w | added))
+    figure.canvas.draw()
+    (axes,) = figure.axes
+    assert [bar.get_width() for bar in axes.patches[4:]] == [40, 7, 1, 2]
+    assert len({bar.get_y() for bar in axes.patches}) == 8
+    assert axes.get_yticklabels()[4].get_text() == r"$\nonsense{$"
+
+
+def test_the_smallest_of_many_costs_share_a_bar(plan):
+    added = {f"cost {index}": float(index) for index in range(40)}
+    bars = plots.power_breakdown(replace(plan, costs_w=plan.costs_w | added)).axes[0].patches
+    assert [bar.get_width() for bar in bars[4:]] == [*range(39, 28, -1), sum(range(29))]
 
 
 def test_convergence_shows_every_step(plan):

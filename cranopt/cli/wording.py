@@ -1,0 +1,37 @@
+"""Pieces that the summaries of plans and of evaluations share."""
+
+from collections.abc import Mapping
+
+from cranopt.files.plan_costs import added_costs_w
+
+Rows = list[tuple[str, str]]
+_COST_LABELS = {
+    "sleep": "sleep floor",
+    "activation": "waking stations",
+    "load": "transmitting",
+    "backhaul": "backhaul",
+}
+
+
+def literal(name: str) -> str:
+    """A user's name, quoted if it would be invisible or break the line."""
+    return name if name and name.isprintable() and name == name.strip() else repr(name)
+
+
+def cost_rows(total_w: float, costs_w: Mapping[str, float]) -> Rows:
+    """The total, and under it every cost."""
+    parts = [(label, costs_w[name]) for name, label in _COST_LABELS.items()]
+    parts += [(literal(name), watts) for name, watts in added_costs_w(costs_w).items()]
+    rows = [("total power", total_w), *((f"  {label}", watts) for label, watts in parts)]
+    return [(label, f"{watts:10.2f} W") for label, watts in rows]
+
+
+def awake_row(awake: list[int], stations: int) -> tuple[str, str]:
+    listed = f": {', '.join(map(str, awake))}" if 0 < len(awake) <= 30 else ""
+    return "active stations", f"{len(awake)} of {stations}{listed}"
+
+
+def table(heading: str, rows: Rows) -> str:
+    """Values line up, except after a label too long to make room for."""
+    width = max(18, *(len(label) for label, _ in rows if len(label) <= 40))
+    return "\n".join([heading, *(f"{label:<{width}} {value}" for label, value in rows)])
