@@ -17,6 +17,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "solve": "find a minimum-power plan for a network or channel file",
     "compare": "solve with every applicable strategy, side by side",
+    "evaluate": "price and check given beamformers on a network",
     "scenario": "make a network file",
     "study": "sweep drops, rates and strategies, and draw the results",
     "plot": "draw a saved plan",

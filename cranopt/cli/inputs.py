@@ -1,9 +1,9 @@
-"""The arguments that say which network to solve, shared by `solve` and `compare`."""
+"""The arguments that say which network to use, shared by `solve`, `compare` and `evaluate`."""
 
 import argparse
 import re
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cranopt import units
 from cranopt._arrays import Floats, one_per
@@ -55,11 +55,11 @@ def allow_negative_values(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
-def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
     """Add FILE, the rates, and the flags that complete or override the file."""
     allow_negative_values(parser)
     parser.add_argument(
-        "file", metavar="FILE", help="a network, or a channel matrix as .npy, .npz, .mat or text"
+        "file", metavar=metavar, help="a network, or a channel matrix as .npy, .npz, .mat or text"
     )
     parser.add_argument(
         "--rate", type=number_list, metavar="MBPS", help="target in Mbit/s, or a list per user"
@@ -108,6 +108,12 @@ def add_network_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_inputs(arguments: argparse.Namespace) -> Inputs:
     """Load the file, with the flags in place of what it says."""
+    network, saved = read_given_network(arguments)
+    return Inputs(network, read_rates(arguments, network, saved), read_power(arguments))
+
+
+def read_given_network(arguments: argparse.Namespace) -> tuple[Network, Any]:
+    """The network, and the file's own rates, which are unchecked or None."""
     flags = vars(arguments)
     overrides = {name: flags[name] for name in _OVERRIDES if flags[name] is not None}
     if arguments.noise_dbm is not None:
@@ -121,12 +127,18 @@ def read_inputs(arguments: argparse.Namespace) -> Inputs:
         arguments.conjugate,
         arguments.receive_axis,
     )
-    network, saved = read_network(arguments.file, layout, arguments.cluster_size, overrides)
+    return read_network(arguments.file, layout, arguments.cluster_size, overrides)
+
+
+def read_rates(arguments: argparse.Namespace, network: Network, saved: Any) -> Floats:
+    """One target per user: from --rate, or else the `saved` ones."""
     name, rates = "--rate", arguments.rate
     if rates is None:
         name, rates = f"{arguments.file}: rate_mbps", saved
     if rates is None:
         raise InputError(f"{arguments.file} holds no rate_mbps; give the target with --rate MBPS")
-    rate_mbps = one_per(name, rates, network.users, "user", "non-negative")
-    power = None if arguments.power_model is None else load_power_model(arguments.power_model)
-    return Inputs(network, rate_mbps, power)
+    return one_per(name, rates, network.users, "user", "non-negative")
+
+
+def read_power(arguments: argparse.Namespace) -> PowerModel | None:
+    return None if arguments.power_model is None else load_power_model(arguments.power_model)

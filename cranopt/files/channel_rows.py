@@ -71,7 +71,7 @@ def _with_header(rows: list[Row], comments: Lines) -> list[Row]:
 def _check_side(count: int, what: str) -> None:
     if count > _LONGEST_SIDE:
         raise InputError(
-            f"it has {count:,} {what}, past the limit of {_LONGEST_SIDE:,} for a channel as text; "
+            f"it has {count:,} {what}, past the limit of {_LONGEST_SIDE:,} for a matrix as text; "
             "save only the part you need, or use .npy"
         )
 

@@ -1,4 +1,4 @@
-"""Channel matrices as text, the way MATLAB, Octave, NumPy, pandas and spreadsheets write them."""
+"""Channels and beams as text, the way MATLAB, Octave, NumPy, pandas and spreadsheets write them."""
 
 import cmath
 import re
@@ -11,8 +11,9 @@ from cranopt._arrays import Complexes
 from cranopt.errors import InputError
 from cranopt.files.cells import Row, parse_number, plain, refuse_summary
 from cranopt.files.channel_rows import channel_rows
-from cranopt.files.channel_titles import LABEL_TITLE, by_titles, titles_columns
+from cranopt.files.channel_titles import by_titles, titles_columns
 from cranopt.files.containers.variable import Array
+from cranopt.files.matrix_kinds import CHANNEL, MatrixKind
 
 
 class ChannelTable(NamedTuple):
@@ -21,41 +22,52 @@ class ChannelTable(NamedTuple):
     gains: Array
     row_names: tuple[str, ...] | None
     notes: list[str]
+    titles: list[str]  # of all columns, of which the first `label_columns` hold no numbers
+    label_columns: int
+    row_labels: list[str]  # the last of those columns, be they names or numbers
 
 
-def parse_channel(text: str) -> ChannelTable:
+def parse_channel(text: str, kind: MatrixKind = CHANNEL) -> ChannelTable:
     """Read a matrix. Whatever is skipped is noted, and whatever is unclear is refused."""
     rows, notes = channel_rows(text), list[str]()
-    header, rows = _split_heading(_with_corner(rows), notes)
+    header, rows = _split_heading(_with_corner(rows), notes, kind)
     width = max(len(header.cells) if header else 0, _usual_width(rows))
     for row in rows:
         refuse_summary(row)
         if len(row.cells) != width:
             raise InputError(
                 f"line {row.line} has {len(row.cells)} values where the table has {width}; "
-                "fill in the row (0 for a blocked link) or remove it"
+                f"fill in the row ({kind.zero}) or remove it"
             )
-    if header is None and len(rows) > 1 and _numbers_the_columns(rows):
+    if header is None and len(rows) > 1 and _numbers_the_columns(rows, kind):
         header, rows = rows[0], rows[1:]
     _refuse_cut(rows, text)
     if header is not None:
         notes.append(f"line {header.line} is the header")
     titles = [plain(title).lstrip("# ") for title in header.cells] if header else None
-    start, names = _label_columns(titles, rows, notes)
+    start, names = _label_columns(titles, rows, notes, kind)
     # Remarks on the right. In a lone row without a header, a word is more likely a mistake.
     while width > start + 1 and (titles or len(rows) > 1):
         if not all(_is_word(row.cells[width - 1]) for row in rows):
             break
         notes.append(f"column {width} holds text")
         width -= 1
-    gains = _numbers([Row(row.line, row.cells[:width]) for row in rows], start, notes)
+    gains = _numbers([Row(row.line, row.cells[:width]) for row in rows], start, notes, kind)
     if titles is not None and header is not None:
         written = [
             any(_is_complex(row.cells[at]) for row in rows[:9]) for at in range(start, width)
         ]
         is_complex = np.array(written) | gains.imag.any(0)
-        gains = by_titles(gains, is_complex, titles[start:width], header.line, notes)
-    return ChannelTable(gains if gains.imag.any() else gains.real, names, notes)
+        gains = by_titles(gains, is_complex, titles[start:width], header.line, notes, kind)
+    labels = [row.cells[start - 1] for row in rows] if start else []
+    return ChannelTable(
+        gains if gains.imag.any() else gains.real,
+        names,
+        notes,
+        (titles or [])[:width],
+        start,
+        labels,
+    )
 
 
 def _refuse_cut(rows: list[Row], text: str) -> None:
@@ -85,12 +97,16 @@ def _with_corner(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _split_heading(rows: list[Row], notes: list[str]) -> tuple[Row | None, list[Row]]:
+def _split_heading(
+    rows: list[Row], notes: list[str], kind: MatrixKind
+) -> tuple[Row | None, list[Row]]:
     """Skip the titles above the numbers. The last one is the header if it spans the table."""
     width = _usual_width(rows[len(rows) // 2 :]) or _usual_width(rows)
-    count = next((i for i, row in enumerate(rows) if not _is_heading(row.cells, width)), None)
+    count = next((i for i, row in enumerate(rows) if not _is_heading(row.cells, width, kind)), None)
     if count is None:
-        raise InputError("it holds no table of numbers; a channel has a row of gains per user")
+        raise InputError(
+            f"it holds no table of numbers; {kind.name} has a row of {kind.entry}s per {kind.row}"
+        )
     spans = count > 0 and len(rows[count - 1].cells) >= width
     last = rows[count - 1].cells if spans else []
     # A longer line is a title, unless it starts like a header over an empty last column.
@@ -101,12 +117,12 @@ def _split_heading(rows: list[Row], notes: list[str]) -> tuple[Row | None, list[
     return rows[count - 1] if spans else None, rows[count:]
 
 
-def _is_heading(cells: list[str], width: int) -> bool:
+def _is_heading(cells: list[str], width: int, kind: MatrixKind) -> bool:
     filled = [cell for cell in cells if cell]
     gains = [cell for cell in filled if _is_number(cell) and not _whole([cell])]
     words = sum(map(_is_word, filled))
     if len(cells) == width:
-        indexed_twice = not cells[0] and bool(LABEL_TITLE.fullmatch(plain(filled[0])))
+        indexed_twice = not cells[0] and bool(kind.label_title.fullmatch(plain(filled[0])))
         only_words = not any(map(_is_number, filled))
         return not gains and words > 0 and (words > 1 or only_words or indexed_twice)
     if any(map(_is_complex, gains)):
@@ -116,14 +132,14 @@ def _is_heading(cells: list[str], width: int) -> bool:
     return words > 1 or (words == 1 and len(filled) == 2 < width - 1)
 
 
-def _numbers_the_columns(rows: list[Row]) -> bool:
+def _numbers_the_columns(rows: list[Row], kind: MatrixKind) -> bool:
     """Whether the first row is a header of numbers, perhaps after the title of the row labels."""
     corner, *rest = rows[0].cells
-    if LABEL_TITLE.fullmatch(plain(corner)) and rows[1].cells[0] and rest and _whole(rest):
+    if kind.label_title.fullmatch(plain(corner)) and rows[1].cells[0] and rest and _whole(rest):
         return True
     below = [cell for row in rows[1:50] for cell in row.cells[1:] or row.cells]
     titles = rest if not corner or _is_word(corner) else rows[0].cells
-    return _are_labels(titles, below, f"line {rows[0].line}")
+    return _are_labels(titles, below, f"line {rows[0].line}", kind)
 
 
 def _is_number(cell: str) -> bool:
@@ -148,7 +164,7 @@ def _whole(cells: list[str]) -> bool:
     return all(cell.isdecimal() and len(cell) < 19 for cell in cells)
 
 
-def _are_labels(cells: list[str], others: list[str], place: str) -> bool:
+def _are_labels(cells: list[str], others: list[str], place: str, kind: MatrixKind) -> bool:
     """Whether whole numbers along an edge count the rows or columns, as pandas writes them."""
     if not cells or not _whole(cells) or len(set(cells)) < len(cells):
         return False
@@ -169,27 +185,27 @@ def _are_labels(cells: list[str], others: list[str], place: str) -> bool:
         unclear = (counting and len(cells) > 1) or (len(cells) > 2 and not any(whole))
     if unclear:
         raise InputError(
-            f"{place} holds {', '.join(cells[:4])}, which could be labels or gains; remove labels "
-            f"or give them a header of words, and write gains like {cells[-1]}.0"
+            f"{place} holds {', '.join(cells[:4])}, which could be labels or {kind.entry}s; remove "
+            f"labels or give them a header of words, and write {kind.entry}s like {cells[-1]}.0"
         )
     return False
 
 
 def _label_columns(
-    titles: list[str] | None, rows: list[Row], notes: list[str]
+    titles: list[str] | None, rows: list[Row], notes: list[str], kind: MatrixKind
 ) -> tuple[int, tuple[str, ...] | None]:
     """How many columns on the left hold no gains, and the names among them."""
     names, start, width = None, 0, len(rows[0].cells)
     while start < width - 1:
         column = [row.cells[start] for row in rows]
-        titled = titles is not None and bool(LABEL_TITLE.fullmatch(titles[start]))
+        titled = titles is not None and bool(kind.label_title.fullmatch(titles[start]))
         others = [cell for row in rows[:50] for cell in row.cells[start + 1 :]]
         if not any(column) and (titles is None or not titles[start]):
             if start:
                 break
         elif all(map(_is_word, column)) or (titled and not any(map(_is_complex, column))):
             names = names if _whole(column) else tuple(column)
-        elif start or not _are_labels(column, others, "the first column"):
+        elif start or not _are_labels(column, others, "the first column", kind):
             break
         if any(column):
             notes.append(f"column {start + 1} holds labels")
@@ -197,7 +213,7 @@ def _label_columns(
     return start, names
 
 
-def _numbers(rows: list[Row], start: int, notes: list[str]) -> Complexes:
+def _numbers(rows: list[Row], start: int, notes: list[str], kind: MatrixKind) -> Complexes:
     gains = np.empty((len(rows), len(rows[0].cells) - start), complex)
     marks: dict[str, str] = {}
     for index, row in enumerate(rows):
@@ -207,7 +223,7 @@ def _numbers(rows: list[Row], start: int, notes: list[str]) -> Complexes:
                 found = f"holds {cell[:40]!r}" if cell else "is empty"
                 raise InputError(
                     f"line {row.line}, column {start + column + 1} {found}; it must be a finite "
-                    "number like 1.5e-6-2e-7i (0 for a blocked link)"
+                    f"number like 1.5e-6-2e-7i ({kind.zero})"
                 )
             gains[index, column] = number
             for mark in ".,":

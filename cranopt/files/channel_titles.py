@@ -5,10 +5,7 @@ import re
 from cranopt._arrays import Complexes, Mask
 from cranopt.errors import InputError
 from cranopt.files.cells import plain
-
-LABEL_TITLE = re.compile(
-    r"unnamed: \d+(\.\d+)?|level_0|(users?|ue|rx|row)?[ _]?(ids?|index|names?|no\.?|#)?"
-)
+from cranopt.files.matrix_kinds import CHANNEL, MatrixKind
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -20,42 +17,46 @@ _PART = _words("re|real|im|imag|imaginary")
 _LETTERS = {pair: _words("|".join(pair)) for pair in ("iq", "ri")}
 _NOT_GAINS = _words("dbm?|phase|magnitude|angle|noise|rate|mbps|[xyz]_m|latitude|longitude")
 _NUMBERED = re.compile(r"^[a-z][a-z_]*\d+$")
-_STATION_TITLE = re.compile(r"(bs|ap|tx|station|site|ant|antenna|col|column)[ _]?(id|index|no\.?)?")
 
 
 def titles_columns(words: list[str]) -> bool:
     """Whether these words are the titles of columns, and not prose."""
     telling = (_NUMBERED, _PART, _NOT_GAINS, *_LETTERS.values())
     titles = [plain(word) for word in words[:100] if word[:1].isalpha()]
-    clear = [_STATION_TITLE.fullmatch(t) or any(p.search(t) for p in telling) for t in titles]
+    clear = [CHANNEL.column_title.fullmatch(t) or any(p.search(t) for p in telling) for t in titles]
     return sum(map(bool, clear)) > max(1, len(words[:100]) / 2)
 
 
 def by_titles(
-    gains: Complexes, written_complex: Mask, titles: list[str], line: int, notes: list[str]
+    gains: Complexes,
+    written_complex: Mask,
+    titles: list[str],
+    line: int,
+    notes: list[str],
+    kind: MatrixKind,
 ) -> Complexes:
     """Refuse columns that hold no gains, and join those that are real and imaginary parts."""
     for title, column, is_complex in zip(titles, gains.T, written_complex, strict=True):
         if is_complex:
             continue
-        if _STATION_TITLE.fullmatch(title) and (column == column.round()).all():
+        if kind.column_title.fullmatch(title) and (column == column.round()).all():
             raise InputError(
-                f"the column {title!r} on line {line} numbers the stations, so the table lists "
-                "one link a row; pivot it to a row per user and a column per antenna"
+                f"the column {title!r} on line {line} numbers the {kind.column}s, so the table "
+                f"lists one link a row; pivot it to {kind.layout}"
             )
         if _NOT_GAINS.search(title):
             raise InputError(
-                f"the column {title!r} on line {line} is not a gain; keep only complex "
-                "amplitudes, with a row per user"
+                f"the column {title!r} on line {line} is not a {kind.entry}; keep only complex "
+                f"amplitudes, with a row per {kind.row}"
             )
     if written_complex.any():
-        _refuse_strangers(gains, written_complex, titles, line)
+        _refuse_strangers(gains, written_complex, titles, line, kind)
         return gains
-    return _joined(gains, titles, line, notes)
+    return _joined(gains, titles, line, notes, kind)
 
 
 def _refuse_strangers(
-    gains: Complexes, written_complex: Mask, titles: list[str], line: int
+    gains: Complexes, written_complex: Mask, titles: list[str], line: int, kind: MatrixKind
 ) -> None:
     """A real column among complex ones must be titled like them, as `bs3` is like `bs1`."""
     stems = [re.sub(r"\d+", "", title) for title in titles]
@@ -64,11 +65,13 @@ def _refuse_strangers(
         if stem not in usual and column.any():
             raise InputError(
                 f"the column {title!r} on line {line} is real, and the others are complex; remove "
-                f"it, or if it holds gains write them like {column[0].real:g}+0i"
+                f"it, or if it holds {kind.entry}s write them like {column[0].real:g}+0i"
             )
 
 
-def _joined(gains: Complexes, titles: list[str], line: int, notes: list[str]) -> Complexes:
+def _joined(
+    gains: Complexes, titles: list[str], line: int, notes: list[str], kind: MatrixKind
+) -> Complexes:
     for letters, pattern in {"": _PART, **_LETTERS}.items():
         parts = [match[1][0] if (match := pattern.search(title)) else "" for title in titles]
         if set(parts) == set(letters) if letters else any(parts):
@@ -76,18 +79,18 @@ def _joined(gains: Complexes, titles: list[str], line: int, notes: list[str]) ->
     else:
         return gains
     real, imaginary = (
-        [i for i, part in enumerate(parts) if part == kind] for kind in letters or "ri"
+        [i for i, part in enumerate(parts) if part == letter] for letter in letters or "ri"
     )
     stems = [pattern.sub("", title) for title in titles]
     if not all(parts) or [stems[i] for i in real] != [stems[i] for i in imaginary]:
         raise InputError(
-            f"the real and imaginary columns on line {line} do not pair up; give a row per user, "
-            "and both parts of each antenna, like re1, im1, re2, im2"
+            f"the real and imaginary columns on line {line} do not pair up; give a row per "
+            f"{kind.row}, and both parts of each {kind.column}, like re1, im1, re2, im2"
         )
     if len(real) == 1 < len(gains):
         raise InputError(
             f"line {line} names one real and one imaginary column, which does not tell users from "
-            "antennas; give a row per user, with columns like re1, im1, re2, im2"
+            f"antennas; give a row per {kind.row}, with columns like re1, im1, re2, im2"
         )
     notes.append("joined the real and imaginary columns")
     return gains[:, real] + 1j * gains[:, imaginary]

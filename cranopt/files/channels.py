@@ -12,7 +12,7 @@ from cranopt.files.containers.variable import Array, Variable, from_parts
 from cranopt.files.slices import parse_slice, sliced_shape, take
 from cranopt.network import check_size
 
-_CHANNEL_NAME = re.compile(r"(.*\.)?(h|h_.*|chan|channels?|channel_?matrix|csi|cfr)", re.IGNORECASE)
+CHANNEL_NAME = re.compile(r"(.*\.)?(h|h_.*|chan|channels?|channel_?matrix|csi|cfr)", re.IGNORECASE)
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
@@ -31,12 +31,9 @@ def choose_channel(
     variables: Mapping[str, Variable], wanted: str | None, reserved: Collection[str]
 ) -> Variable:
     """The variable asked for, or the only plausible one that is not named in `reserved`."""
-    choices = _with_parts_joined(variables)
     if wanted is not None:
-        every = {v.name: v for v in [*variables.values(), *choices.values()]}
-        if wanted not in every:
-            raise InputError(f"it has no variable {wanted!r}; it holds {listing(choices.values())}")
-        return every[wanted]
+        return named_variable(variables, wanted)
+    choices = with_parts_joined(variables)
     arrays = [v for name, v in choices.items() if name not in reserved and v.size]
     plausible = _plausible([v for v in arrays if v.dtype.kind in "iufc"])
     # Beside a matrix, a lone number called `channel` is the radio channel's number.
@@ -57,6 +54,15 @@ def choose_channel(
     raise InputError(
         f"no variable looks like a channel matrix; it holds {listing(choices.values())}"
     )
+
+
+def named_variable(variables: Mapping[str, Variable], wanted: str) -> Variable:
+    """The variable of that name, which may be a pair like `H_real+H_imag`."""
+    choices = with_parts_joined(variables)
+    every = {v.name: v for v in [*variables.values(), *choices.values()]}
+    if wanted not in every:
+        raise InputError(f"it has no variable {wanted!r}; it holds {listing(choices.values())}")
+    return every[wanted]
 
 
 def read_channel(variable: Variable, layout: Layout) -> Array:
@@ -117,7 +123,7 @@ def _check_axes(variable: Variable, shape: tuple[int, ...], layout: Layout) -> N
 def _plausible(numbers: list[Variable]) -> list[Variable]:
     """Complex matrices and arrays named like a channel; failing those, anything close."""
     close = [v for v in numbers if v.size > 1 and (_complex(v) or _matrix(v))]
-    likely = [v for v in close if _CHANNEL_NAME.fullmatch(v.name) or (_complex(v) and _matrix(v))]
+    likely = [v for v in close if CHANNEL_NAME.fullmatch(v.name) or (_complex(v) and _matrix(v))]
     return likely or close
 
 
@@ -129,7 +135,7 @@ def _matrix(variable: Variable) -> bool:
     return sum(length > 1 for length in variable.shape) > 1
 
 
-def _with_parts_joined(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+def with_parts_joined(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     """Pairs like `H_real` and `H_imag` become one complex variable, `H_real+H_imag`."""
     joined = dict(variables)
     lowered = {name.lower(): v for name, v in variables.items() if v.dtype.kind in "iuf"}

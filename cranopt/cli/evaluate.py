@@ -1,0 +1,112 @@
+"""`cranopt evaluate`: price and check anyone's beamformers."""
+
+import argparse
+import json
+import logging
+import sys
+from contextlib import redirect_stdout
+
+import numpy as np
+
+import cranopt
+from cranopt._arrays import Floats, one_per
+from cranopt.cli import inputs, verdict
+from cranopt.errors import InputError
+from cranopt.files.beams import Beams, Choice, read_beams
+from cranopt.files.python import load_strategy
+from cranopt.ir import Problem
+from cranopt.network import Network
+from cranopt.plan import Plan
+from cranopt.strategies import BUILT_IN
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_network_arguments(parser, "NETWORK")
+    parser.add_argument(
+        "beams",
+        metavar="BEAMS",
+        help="a saved plan, or a (transmit antennas, users) array as .npy, .npz, .mat or text",
+    )
+    parser.add_argument(
+        "--strategy",
+        help="a built-in name or file.py:name (default: the plan's, or else compression if there "
+        "is quantisation noise and data-sharing if not)",
+    )
+    group = parser.add_argument_group("beams", "Coefficients are in square roots of watts.")
+    group.add_argument("--beams-variable", metavar="NAME", help="the variable that holds them")
+    group.add_argument("--beams-slice", metavar="INDEX", help="the part to use, like ':,:,0'")
+    noise = group.add_mutually_exclusive_group()
+    noise.add_argument(
+        "--quantization-w",
+        type=inputs.number_list,
+        metavar="W",
+        help="quantisation noise power, or a list per antenna",
+    )
+    noise.add_argument(
+        "--quantization-variable",
+        metavar="NAME",
+        help="the variable of BEAMS that holds it (default quantization_w)",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.epilog = "Exit status: 0 every constraint is met, 2 bad input, 3 some are missed."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    network, saved_mbps = inputs.read_given_network(arguments)
+    choice = Choice(
+        arguments.beams_variable, arguments.beams_slice, arguments.quantization_variable
+    )
+    beams = read_beams(arguments.beams, network, choice)
+    if (plan := beams.plan) is not None:
+        _check_stations(plan, network, arguments)
+        rejected = np.isin(np.arange(network.users), plan.rejected_users)
+        saved_mbps = np.where(rejected, 0.0, plan.target_mbps)
+    rate_mbps = inputs.read_rates(arguments, network, saved_mbps)
+    noise_w = beams.quantization_w
+    if arguments.quantization_w is not None:
+        given = arguments.quantization_w, len(beams.beamformers)
+        noise_w = one_per("--quantization-w", *given, "antenna", "non-negative")
+    name = _strategy_name(beams, noise_w) if arguments.strategy is None else arguments.strategy
+    strategy, power = load_strategy(name), inputs.read_power(arguments)
+    with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
+        problem = cranopt.formulate(network, rate_mbps, strategy=strategy, power=power)
+        if noise_w is None and len(problem.variables.quantizers):
+            raise InputError(
+                f"strategy {name!r} needs the quantisation noise; give --quantization-w or "
+                "--quantization-variable"
+            )
+        report = cranopt.evaluate(problem, beamformers=beams.beamformers, quantization_w=noise_w)
+    if plan is not None:
+        _note_omissions(plan, problem)
+    facts = report, name, network, rate_mbps
+    print(json.dumps(verdict.as_json(*facts)) if arguments.json else verdict.as_text(*facts))
+    return 0 if report.feasible else 3
+
+
+def _strategy_name(beams: Beams, noise_w: Floats | None) -> str:
+    """Only ever a built-in one, so that opening a plan runs no file."""
+    if beams.plan is not None and beams.plan.strategy in BUILT_IN:
+        return beams.plan.strategy
+    return "data-sharing" if noise_w is None else "compression"
+
+
+def _check_stations(plan: Plan, network: Network, arguments: argparse.Namespace) -> None:
+    """A bare channel has a station for each antenna, which would misprice the plan."""
+    if arguments.antennas is None and not np.array_equal(plan.network.antennas, network.antennas):
+        counts = plan.network.antennas.tolist()
+        shown = ",".join(map(str, counts if len(set(counts)) > 1 else counts[:1]))
+        raise InputError(
+            f"{arguments.beams} groups the antennas into other stations than {arguments.file}; "
+            f"say which holds with --antennas (the plan has {shown})"
+        )
+
+
+def _note_omissions(plan: Plan, problem: Problem) -> None:
+    """A plan keeps the names of its constraints and costs, but not their definitions."""
+    lost = [f"constraint {n!r}" for n in plan.shadow_prices or () if n not in problem.caps]
+    lost += [f"cost {n!r}" for n in plan.costs_w or () if n not in problem.costs]
+    if lost:
+        logging.getLogger("cranopt").warning(
+            "not evaluated: the plan's %s; give the --strategy or flags that it was solved with",
+            ", ".join(lost),
+        )

@@ -1,0 +1,162 @@
+"""Beamformers to evaluate: those of a saved plan, or anyone's (antennas, users) array."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, one_per, require
+from cranopt.errors import InputError, counted
+from cranopt.files import matrix_kinds
+from cranopt.files.beam_labels import check_labels
+from cranopt.files.channel_text import parse_channel
+from cranopt.files.channels import CHANNEL_NAME, listing, named_variable, with_parts_joined
+from cranopt.files.containers import container_kind, open_variables
+from cranopt.files.containers.variable import Variable, known
+from cranopt.files.limits import PathLike, existing_file, naming
+from cranopt.files.plans import load_plan
+from cranopt.files.records import record_kind
+from cranopt.files.slices import parse_slice, sliced_shape, take
+from cranopt.files.text import read_text
+from cranopt.network import Network
+from cranopt.plan import Plan
+
+_BEAMS_NAME = re.compile(r"(.*\.)?(w|w_.*|beams|beamformers?|precoders?)", re.IGNORECASE)
+_NOISE = "quantization_w"
+
+
+class Beams(NamedTuple):
+    """What a file holds. `plan` is None for a bare array."""
+
+    beamformers: Complexes
+    quantization_w: Floats | None = None
+    plan: Plan | None = None
+
+
+class Choice(NamedTuple):
+    """Which variables of a bare file to take, and which part of the beamformers."""
+
+    variable: str | None = None
+    slice: str | None = None
+    noise_variable: str | None = None
+
+
+def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
+    """Beams that fit `network`. Any other shape is refused, and never turned to fit."""
+    file, notes = existing_file(path), list[str]()
+    beams = _read(file, network, choice, notes)
+    source = "beamformers" if beams.plan is None else f"a {beams.plan.strategy} plan"
+    antennas, users = beams.beamformers.shape
+    sizes = f"{counted(antennas, 'transmit antenna')} and {counted(users, 'user')}"
+    lines = [f"read {file}: {source} for {sizes}", *notes]
+    logging.getLogger("cranopt").info("%s", "\n  ".join(lines))
+    return beams
+
+
+def _shape(network: Network) -> tuple[int, int]:
+    return network.channel.shape[-1], network.users
+
+
+def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Beams:
+    shape = _shape(network)
+    with naming(file):
+        kind = container_kind(file)
+    if kind is None:
+        text = read_text(file)
+        with naming(file):
+            return _from_text(text, network, choice, notes)
+    with naming(file), open_variables(file, kind) as variables:
+        if (saved := record_kind(variables)) is None:
+            return _from_variables(variables, shape, choice, notes)
+        if saved != "plan":
+            raise InputError(f"it is a saved {saved}; give the network first, and then the beams")
+    plan = load_plan(file)
+    with naming(file):
+        if any(choice):
+            raise InputError("a saved plan has one set of beams; choose no variable or slice")
+        if plan.beamformers is None:
+            raise InputError(f"the plan is {plan.status}, so it has no beamformers")
+        if plan.beamformers.shape != shape:
+            raise InputError(
+                f"the plan is for (transmit antennas, users) = {plan.beamformers.shape}, but the "
+                f"network has {shape}; check how the channel was read"
+            )
+    return Beams(plan.beamformers, plan.quantization_w, plan)
+
+
+def _from_text(text: str, network: Network, choice: Choice, notes: list[str]) -> Beams:
+    if choice.variable is not None or choice.noise_variable is not None:
+        raise InputError("a text table has no variables to choose from")
+    table = parse_channel(text, matrix_kinds.BEAMS)
+    check_labels(table, network)
+    beams = _matrix(known("the table", table.gains), _shape(network), choice.slice, notes)
+    notes += table.notes
+    return Beams(beams)
+
+
+def _from_variables(
+    variables: Mapping[str, Variable], shape: tuple[int, int], choice: Choice, notes: list[str]
+) -> Beams:
+    noise = variables.get(_NOISE)
+    if choice.noise_variable is not None:
+        noise = named_variable(variables, choice.noise_variable)
+    if choice.variable is None:
+        used = _choose({name: v for name, v in variables.items() if v is not noise})
+    else:
+        used = named_variable(variables, choice.variable)
+    beams, noise_w = _matrix(used, shape, choice.slice, notes), None
+    if noise is not None and noise.size:  # an empty one is MATLAB's way to say none
+        noise_w = one_per(noise.name, noise.read(), shape[0], "antenna", "non-negative")
+        notes.append(f"also took {noise} as the quantisation noise")
+    parts = {used.name, *used.name.split("+")}
+    if rest := [v for v in variables.values() if v.name not in parts and v is not noise]:
+        notes.append(f"not used: {listing(rest)}")
+    return Beams(beams, noise_w)
+
+
+def _choose(variables: Mapping[str, Variable]) -> Variable:
+    """By name and never by shape, which a transposed channel would have too."""
+    every = list(with_parts_joined(variables).values())
+    others = [v for v in every if not CHANNEL_NAME.fullmatch(v.name)]
+    numbers = [v for v in others if v.dtype.kind in "iufc" and v.size]
+    arrays = [v for v in numbers if v.size > 1] or numbers
+    plausible = [v for v in arrays if _BEAMS_NAME.fullmatch(v.name)] or arrays or others
+    if len(plausible) != 1:
+        raise InputError(
+            f"cannot tell which variable is the beamformers among {listing(plausible or every)}; "
+            "choose one with --beams-variable"
+        )
+    return plausible[0]
+
+
+def _matrix(
+    variable: Variable, shape: tuple[int, int], part: str | None, notes: list[str]
+) -> Complexes:
+    if variable.dtype.kind == "O":
+        variable.read()  # says why it cannot be read
+    if variable.dtype.kind not in "iufc" or not variable.size:
+        raise InputError(f"{variable} cannot be beamformers; it must hold numbers")
+    variable.check()
+    index = parse_slice(part, variable.shape, variable.name)
+    if (found := sliced_shape(index)) != shape:
+        raise InputError(
+            f"{variable.name}{f'[{part}]' if part else ''} has shape {found}, but this network "
+            f"needs (transmit antennas, users) = {shape}; {_hint(found, shape)}"
+        )
+    values = take(variable.read(), index)
+    require(variable.name, values, np.isfinite(values), "it must be finite (0 for an unused link)")
+    notes.append(f"took {variable}{f', slice {part},' if part else ''} as (antennas, users) in √W")
+    return values.astype(complex)
+
+
+def _hint(found: tuple[int, ...], shape: tuple[int, int]) -> str:
+    if found == shape[::-1]:
+        return "transpose it, without conjugating"
+    if len(found) > 2:
+        return "choose one matrix with a slice like --beams-slice ':,:,0'"
+    if found == (shape[0], 2 * shape[1]):
+        return "name real and imaginary parts, as columns re1,im1,… or variables W_re and W_im"
+    return f"give {matrix_kinds.BEAMS.layout}, with zeros for unused links"
