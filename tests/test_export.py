@@ -1,7 +1,7 @@
 """The mixed-integer model, solved by SCIP, against trying every set of links."""
 
 import itertools
-from dataclasses import replace
+import math
 
 import networkx as nx
 import numpy as np
@@ -10,7 +10,8 @@ import pytest
 
 import cranopt
 from cranopt.export import pyomo_model
-from cranopt.power import Backhaul, Linear, Station, Step, backhaul_tree
+from cranopt.ir import cost
+from cranopt.power import Backhaul, Linear, PowerLaw, Station, Step, backhaul_tree
 
 RATES = np.array([20.0, 0.0, 12.0])
 SLOPES, WAKE_W = np.array([2.8, 4.0, 9.0]), np.array([28.0, 6.0, 3.0])
@@ -131,9 +132,68 @@ def test_what_cannot_be_expressed_is_named(options, words):
         pyomo_model(cranopt.formulate(tiny(), RATES, **options))
 
 
-def test_foreign_terms_and_other_arguments_are_refused():
+TOWARD = 1e-5 * np.array([[1, 0.5j, -1, 0.3], [0.2, 1, 1j, -0.7]])
+ADDED = {
+    "group": lambda p: p.subject_to(grid=p.transmit_w[1:].sum() <= 0.02),
+    "antenna": lambda p: p.subject_to(each=p.antenna_w <= 0.06),
+    "silenced antenna": lambda p: p.subject_to(off=p.antenna_w[2] <= 0),
+    "receivers": lambda p: p.subject_to(radar=p.received_w(TOWARD) <= 1e-11),
+    "priced antennas": lambda p: p.plus(heat=[90, 0, 40, 5] @ p.antenna_w + 3),
+    "priced receivers": lambda p: p.plus(fee=1e12 * p.received_w(TOWARD).sum()),
+    "priced switches": lambda p: p.plus(rent=30 * p.active[2], ports=4 * p.clusters[0].sum()),
+    "priced rates": lambda p: p.plus(lease=p.backhaul_mbps[1:].sum()),
+    "few": lambda p: p.subject_to(few=p.active.sum() <= 1),
+    "small clusters": lambda p: p.subject_to(small=p.clusters.sum(axis=1) <= 1),
+    "shared backhaul": lambda p: p.subject_to(trunk=p.backhaul_mbps[1:].sum() <= 35),
+    "anchor": lambda p: p.subject_to(anchor=p.active[0] >= 1, mute=p.clusters[:, 0] <= 0).plus(
+        fan=cost(Step(9), p.transmit_w[0])
+    ),
+    "step on powers": lambda p: p.plus(supply=cost(Step(50), p.transmit_w[1:].sum())),
+    "step on rates": lambda p: p.plus(switch=cost(Step(50), p.backhaul_mbps[1:].sum())),
+    "step on links": lambda p: p.plus(licence=cost(Step(50), p.clusters[:, 2].sum())),
+    "stairs": lambda p: p.plus(cards=cost(lambda n: 9 * math.ceil(n / 3), p.clusters.sum())),
+}
+
+
+@pytest.mark.parametrize("name", ADDED)
+def test_added_caps_and_costs_give_the_proven_optimum(name):
+    plain = cranopt.formulate(tiny(), RATES, power=power_model(1.0))
+    problem = ADDED[name](plain)
+    proven, before = (cranopt.solve(each, method="exact") for each in (problem, plain))
+    assert proven.status == "optimal" and proven.total_power_w > before.total_power_w + 0.05
+    model = pyomo_model(problem)
+    assert solve(model) == "optimal"
+    assert pyo.value(model.total_power_w) == pytest.approx(proven.total_power_w, abs=0.011)
+    assert [round(awake.value) for awake in model.awake.values()] == proven.active.tolist()
+
+
+def test_a_lower_limit_wakes_a_silent_station_without_its_cost_of_sending():
+    plain = cranopt.formulate(tiny(), RATES, power=power_model(1.0))
+    plain = plain.subject_to(mute=plain.clusters[:, 0] <= 0)
+    problem = plain.subject_to(backup=plain.active[1] <= plain.active[0])
+    model = pyomo_model(problem.plus(fan=cost(Step(9), plain.transmit_w[0])))
+    proven = cranopt.solve(plain, method="exact")
+    assert solve(model) == "optimal" and proven.active.tolist() == [False, True, True]
+    assert pyo.value(model.total_power_w) == pytest.approx(proven.total_power_w + 28, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    "cap",
+    [
+        lambda p: p.transmit_w.sum() <= 1e-4,
+        lambda p: p.active.sum() >= 4,
+        lambda p: p.clusters[1].sum() >= 1,  # a user with no rate, so the row is a constant
+    ],
+)
+def test_impossible_caps_give_an_infeasible_model(cap):
     problem = cranopt.formulate(tiny(), RATES)
-    with pytest.raises(cranopt.InputError, match="the term cooling"):
-        pyomo_model(replace(problem, terms=(*problem.terms, "cooling")))
+    assert solve(pyomo_model(problem.subject_to(wish=cap(problem)))) == "infeasible"
+
+
+def test_curved_costs_and_other_arguments_are_refused():
+    problem = cranopt.formulate(tiny(), RATES)
+    for quantity in (problem.transmit_w.sum(), problem.backhaul_mbps):
+        with pytest.raises(cranopt.InputError, match=r"PowerLaw.* in cost 'cooling'"):
+            pyomo_model(problem.plus(cooling=cost(PowerLaw(1, 2), quantity)))
     with pytest.raises(cranopt.InputError, match="not Network"):
         pyomo_model(tiny())
