@@ -14,6 +14,7 @@ from cranopt.network import Network
 
 Drawn = TypeVar("Drawn")
 _NOISE_W = 1e-11
+_MOST_DRAWN = 40  # variables, one by one; more would be slow, and overrun Hypothesis's buffer
 
 
 def networks(
@@ -64,16 +65,20 @@ def points(problem: Problem) -> st.SearchStrategy[Point]:
 @st.composite
 def _points(draw: st.DrawFn, problem: Problem) -> Point:
     constraints = problem.constraints
-    fed = constraints.fed if constraints.compressed else constraints.fed[:0]
-    owners = np.r_[constraints.entry_station, constraints.antenna_station[fed]]
+    quantized, entries = constraints.quantized, len(constraints.entry_user)
+    owners = np.r_[constraints.entry_station, constraints.antenna_station[quantized]]
     share_w = constraints.max_power_w[owners] / np.bincount(owners)[owners]
-    beams = [draw(st.just(0j) | _phasors(-120, 0)) for _ in constraints.entry_user]
-    coefficients = np.array(beams, complex) * np.sqrt(share_w[: len(beams)])
-    if not constraints.compressed:
-        return Point(coefficients)
-    noise = np.zeros(constraints.antennas)
-    noise[fed] = [10 ** (draw(st.integers(-120, 0)) / 10) for _ in fed] * share_w[len(beams) :]
-    return Point(coefficients, noise)
+    if len(owners) <= _MOST_DRAWN:
+        beams = np.array([draw(st.just(0j) | _phasors(-120, 0)) for _ in range(entries)], complex)
+        noise_db = np.array([draw(st.integers(-120, 0)) for _ in quantized])
+    else:
+        rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+        sending = rng.random(constraints.stations) < draw(st.integers(0, 10)) / 10
+        decibels = rng.uniform(-120, 0, len(owners))
+        beams = 10 ** (decibels[:entries] / 20) * np.exp(2j * np.pi * rng.random(entries))
+        beams, noise_db = beams * sending[constraints.entry_station], decibels[entries:]
+    noise_w = 10 ** (noise_db / 10) * share_w[entries:]
+    return Point(beams * np.sqrt(share_w[:entries]), constraints.by_antenna(noise_w))
 
 
 def _phasors(least_db: int, most_db: int) -> st.SearchStrategy[complex]:

@@ -10,7 +10,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt._arrays import Floats, whole
-from cranopt.ir import Point, Problem
+from cranopt.ir import Constraints, Point, Problem
 from cranopt.ir.bound import Majorizer
 from cranopt.network import Network
 from cranopt.power import PowerModel
@@ -20,7 +20,9 @@ from cranopt.testing.draws import for_all, networks, points
 _ROUNDING = 1e-11
 
 
-class _Case(NamedTuple):
+class Case(NamedTuple):
+    """Where to take the bound, and another point to try it at."""
+
     problem: Problem
     anchor: Point
     other: Point
@@ -63,21 +65,24 @@ def check_objectives(
     share = math.ceil(whole("examples", examples, 1) / len(sizes))
     for drawn, strategy in itertools.product(sizes, ("data-sharing", "compression")):
         # One more, because Hypothesis always begins with silence.
-        for_all(_cases(drawn, strategy, power), partial(_check, majorizer), share + 1, seed)
+        for_all(_cases(drawn, strategy, power), partial(check_bound, majorizer), share + 1, seed)
 
 
 @st.composite
 def _cases(
     draw: st.DrawFn, drawn: st.SearchStrategy[Network], strategy: str, power: PowerModel
-) -> _Case:
+) -> Case:
     rate_mbps = draw(st.sampled_from([20, 1, 70]))
     problem = formulate(draw(drawn), rate_mbps, strategy=strategy, power=power)
-    return _Case(problem, draw(points(problem)), draw(points(problem)))
+    return Case(problem, draw(points(problem)), draw(points(problem)))
 
 
-def _check(majorizer: Majorizer, case: _Case) -> None:
+def check_bound(majorizer: Majorizer, case: Case) -> None:
+    """The bound at the anchor is tight, has the gradient, lies above and moves continuously."""
     problem, anchor, other = case
     exact = _Exact(majorizer, majorizer.station_tau_w, majorizer.link_tau_w)
+
+    stretched = partial(_stretched, problem.constraints, anchor, other)
 
     def fail(fault: str) -> NoReturn:
         raise AssertionError(f"{fault}\n  in {problem!r}\n  anchored at {anchor}")
@@ -89,7 +94,7 @@ def _check(majorizer: Majorizer, case: _Case) -> None:
         """The bound taken at `at`, and how much of it may be rounding error."""
         height, subproblem = problem.majorize(at, majorizer)
         here, there = subproblem.cost(at), subproblem.cost(point)
-        logs = 0.0 if subproblem.log_weights is None else subproblem.log_weights.sum()
+        logs = subproblem.quantizer_weights[1].sum()
         return height + there - here, _ROUNDING * (abs(height) + abs(here) + abs(there) + logs)
 
     (height, slack), value = bound(anchor, anchor), objective(anchor)
@@ -98,14 +103,14 @@ def _check(majorizer: Majorizer, case: _Case) -> None:
     if not (problem.majorize(anchor, majorizer)[1].beam_weights > 0).all():
         fail("not positive: a beam weight is zero or less")
 
-    for point in (other, *(_stretched(anchor, other, step) for step in (-1, -0.03, 0.03, 1))):
+    for point in (other, *(stretched(step) for step in (-1, -0.03, 0.03, 1))):
         (above, slack), below = bound(anchor, point), objective(point)
         if not below <= above + slack:
             fail(f"not an upper bound: {above:.9g} W against {below:.9g} W at {point}")
 
     misses = []
     for step in (1e-3, 1e-5, 1e-7):  # one of them is short enough for a sharp bend
-        ahead, behind = _stretched(anchor, other, step), _stretched(anchor, other, -step)
+        ahead, behind = stretched(step), stretched(-step)
         (high, slack), (low, _) = bound(anchor, ahead), bound(anchor, behind)
         rise = objective(ahead) - objective(behind)
         misses.append(abs(high - low - rise) - 1e-4 * abs(rise) - 1e-2 * slack)
@@ -113,17 +118,16 @@ def _check(majorizer: Majorizer, case: _Case) -> None:
         fail("not the same gradient: the bound and the objective part ways at the anchor")
 
     above, slack = bound(anchor, other)
-    nudged = bound(_stretched(anchor, other, 1e-11), other)[0]
+    nudged = bound(stretched(1e-11), other)[0]
     if not abs(nudged - above) <= 1e7 * slack:
         fail(
             f"not continuous: a nudge takes the bound from {above:.9g} to {nudged:.9g} W at {other}"
         )
 
 
-def _stretched(point: Point, guide: Point, step: float) -> Point:
+def _stretched(constraints: Constraints, point: Point, guide: Point, step: float) -> Point:
     """`point` with each variable grown or shrunk, in a direction that `guide` picks."""
     coefficients = point.coefficients * np.exp(step * np.cos(np.angle(guide.coefficients)))
-    if point.quantization_w is None or guide.quantization_w is None:
-        return Point(coefficients)
-    signs = np.where(guide.quantization_w > point.quantization_w, 1, -1)
-    return Point(coefficients, point.quantization_w * np.exp(step * signs))
+    noise_w, guide_w = (constraints.noise_w(each)[constraints.quantized] for each in (point, guide))
+    signs = np.where(guide_w > noise_w, 1, -1)
+    return Point(coefficients, constraints.by_antenna(noise_w * np.exp(step * signs)))

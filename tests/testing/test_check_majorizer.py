@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cranopt
-from cranopt.ir import terms
+from cranopt.ir.bound import Bound
 from cranopt.majorizers import BUILT_IN, Concave, Log
 from cranopt.testing import check_majorizer
 
@@ -85,14 +85,12 @@ def test_wrong_majorizers_are_caught_on_a_small_case(wrong, words):
 
 
 def test_a_wrong_term_of_the_objective_is_caught_repeatably(monkeypatch):
-    right = terms.CompressedSignal.majorize
+    right = Bound.subproblem
 
-    def without_the_gap(self, constraints, usage, majorizer, weights):
-        total = right(self, constraints, usage, majorizer, weights)
-        weights.signal = weights.noise
-        return total
+    def with_cheap_bits(self, beam_weights, noise_weights, log_weights, *rest):
+        return right(self, beam_weights, noise_weights, 0.9 * log_weights, *rest)
 
-    monkeypatch.setattr(terms.CompressedSignal, "majorize", without_the_gap)
+    monkeypatch.setattr(Bound, "subproblem", with_cheap_bits)
     messages = set()
     for _ in range(2):
         with pytest.raises(AssertionError, match="compression: 1 users, 1 stations") as caught:

@@ -25,6 +25,16 @@ def test_points_stay_within_the_limits_of_drawn_networks(network, compressed, da
     assert (np.bincount(network.antenna_station, watts) <= network.max_power_w * (1 + 1e-12)).all()
 
 
+@settings(max_examples=5, deadline=None, derandomize=True)
+@given(st.data())
+def test_points_of_a_large_network_stay_within_its_limits(data):
+    network = cranopt.scenarios.hexagonal(8, cluster_size=28)
+    problem = cranopt.formulate(network, 10, strategy="compression")
+    point = data.draw(points(problem))
+    watts = (abs(problem.constraints.beamformers(point)) ** 2).sum(1) + point.quantization_w
+    assert ((watts > 0) & (watts <= network.max_power_w)).all()
+
+
 def test_without_hypothesis_the_extra_is_named():
     script = "import sys; sys.modules['hypothesis'] = None; import cranopt.testing"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
