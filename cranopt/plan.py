@@ -1,5 +1,6 @@
 """The result of a solve. Every figure in it is recomputed from the beamformers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -150,3 +151,17 @@ class Plan:
             f"Plan({self.strategy}, {self.status}, {self.total_power_w:.2f} W, "
             f"{self.active_stations} of {self.network.stations} stations awake)"
         )
+
+
+# By name in `Plan.costs_w`, with the field that each also has.
+BUILT_IN_COSTS = {
+    "sleep": "sleep_power_w",
+    "activation": "activation_power_w",
+    "load": "load_power_w",
+    "backhaul": "backhaul_power_w",
+}
+
+
+def added_costs_w(costs_w: Mapping[str, float] | None) -> dict[str, float]:
+    """The costs that are neither the stations' nor the backhaul's."""
+    return {name: watts for name, watts in (costs_w or {}).items() if name not in BUILT_IN_COSTS}

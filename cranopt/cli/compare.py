@@ -7,9 +7,8 @@ from contextlib import redirect_stdout
 
 import cranopt
 from cranopt.cli import inputs, options, summary
-from cranopt.files.plan_costs import added_costs_w
 from cranopt.mm.trace import Stop
-from cranopt.plan import Plan
+from cranopt.plan import Plan, added_costs_w
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

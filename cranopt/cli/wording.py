@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from cranopt.files.plan_costs import added_costs_w
+from cranopt.plan import added_costs_w
 
 Rows = list[tuple[str, str]]
 _COST_LABELS = {

@@ -17,7 +17,6 @@ from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.networks import network_values, plan_network, saved_arguments
-from cranopt.files.plan_costs import BUILT_IN_COSTS
 from cranopt.files.records import (
     read_fields,
     record_kind,
@@ -28,7 +27,7 @@ from cranopt.files.records import (
 )
 from cranopt.mm.trace import Trace
 from cranopt.network import Network
-from cranopt.plan import Plan
+from cranopt.plan import BUILT_IN_COSTS, Plan
 
 # MATLAB has no vectors and drops trailing axes, so arrays get their shape back from the network.
 # An array that is not listed is taken for a vector if it has a single row or column.

@@ -48,7 +48,8 @@ def attempt(origin: Origin, rates_mbps: Floats, request: Request) -> Attempt:
         return Attempt(rates_mbps, True)
     # Admission must end with a plan, so out of time it still gets a moment for each attempt.
     watch = Watch(_OVERTIME_S, None) if request.watch.stop else request.watch.aside()
-    plan = plan_for(problem, replace(request, method="mm", backend=found.backend, watch=watch))
+    brief = replace(request, method="mm", backend=found.backend, effort=0.0, watch=watch)
+    plan = plan_for(problem, brief)
     return Attempt(rates_mbps, plan.found, plan.blamed_users, plan)
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from cranopt.files.plan_costs import added_costs_w
-from cranopt.plan import Plan
+from cranopt.plan import Plan, added_costs_w
 from cranopt.plots import canvas
 
 _MOST_ADDED = 12

@@ -41,7 +41,8 @@ def apply(run: Run) -> Run:
     problem, best = run.standing()
     request = replace(run.request, backend=native(), watch=run.request.watch.aside())
     proxy = _quantized(problem)
-    stages = reweighting, rounding, trimming, relief, search
+    # The antenna search does better than trimming, which is slow where antennas are scarce.
+    stages = reweighting, rounding, relief, search
     chosen = follow(
         stages, Run(proxy, replace(request, method="search"), native(), convex=proxy)
     ).best

@@ -3,14 +3,14 @@
 It needs nothing but MM steps, so it runs on any backend.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt import mm
-from cranopt._arrays import Floats, Ints, Mask, sums
+from cranopt._arrays import Floats, Mask, sums
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.evaluation import best_of
@@ -31,6 +31,25 @@ class _Bar(NamedTuple):
     rivals: Mask
 
 
+class _Rows:
+    """All rows of some caps, with their weights on the problem's links and then its stations."""
+
+    def __init__(self, problem: Problem, caps: Sequence[CountCap]) -> None:
+        from scipy import sparse
+
+        self.counts = Counts.stacked([cap.counts for cap in caps])
+        self.allowed = np.concatenate([cap.allowed for cap in caps])
+        self.weights = sparse.hstack([_by_link(problem, self.counts), self.counts.stations], "csr")
+
+    def missed(self, at: Evaluation) -> Iterator[tuple[float, Floats]]:
+        """The excess and the weights of each row that is over its limit."""
+        over = self.counts(at.active, at.clusters.ravel(), at.backhaul_mbps) - self.allowed
+        for row in np.flatnonzero(over > 0):
+            cells = slice(*self.weights.indptr[row : row + 2])
+            columns = self.weights.indices[cells]
+            yield over[row], sums(columns, self.weights.data[cells], self.weights.shape[1])
+
+
 def obstacle(run: Run) -> str | None:
     if reason := run.no_choice():
         return reason
@@ -44,7 +63,8 @@ def apply(run: Run) -> Run:
     """Meet the caps, and then go down the steps of costs for as long as that pays."""
     problem, best = run.standing()
     caps = problem.lowered.count_caps
-    best = best_of(best, _trim(run, caps, best)) or best
+    if best._excess and caps:
+        best = best_of(best, _trim(run, caps, best)) or best
     while not best._excess and (step := _step_down(problem, best)):
         if (found := best_of(best, _trim(run, (*caps, step), best))) is best or found is None:
             break
@@ -85,18 +105,19 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
     links = held = np.ones(len(problem.constraints.link_user), bool)
     # Bars under which the targets were out of reach: as things stand, and for good.
     needed_now, needed = set[bytes](), set[bytes]()
-    at, bars, strict = _filled(run, caps, links, at), list[_Bar](), True
+    rows = _Rows(problem, caps)
+    at, bars, strict = _filled(run, rows, links, at), list[_Bar](), True
     for trial in range(_TRIALS):
         if not bars:
-            strict = bool(bars := _bars(problem, caps, at, needed | needed_now))
-            bars = bars or _bars(problem, caps, at, needed)[:1]
+            strict = bool(bars := _bars(problem, rows, at, needed | needed_now))
+            bars = bars or _bars(problem, rows, at, needed)[:1]
         if not bars or watch.tick(Progress("rounding", trial / _TRIALS)):
             break
         barred, rivals = np.logical_or.reduce(bars)
         fewer = held & ~barred & ~rivals if strict else links & ~barred
         if (found := _reweighted(run, fewer, at)) is not None:
             links, held, bars, needed_now = links if strict else fewer, fewer, [], set()
-            at = _filled(run, caps, links, found)
+            at = _filled(run, rows, links, found)
             continue
         if len(bars) == 1:
             (needed_now if strict else needed).add(bars[0].links.tobytes())
@@ -112,38 +133,27 @@ def _shares(problem: Problem, at: Evaluation) -> Floats:
     return link_w / sums(constraints.link_user, link_w, constraints.users)[constraints.link_user]
 
 
-def _bars(
-    problem: Problem, caps: Sequence[CountCap], at: Evaluation, needed: set[bytes]
-) -> list[_Bar]:
+def _bars(problem: Problem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> list[_Bar]:
     """For each row over its limit, the faintest switches that make up half of the excess."""
     station, shares = problem.constraints.link_station, _shares(problem, at)
     shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
     links, found = np.arange(len(station)), {}
-    for cap in caps:
-        over = cap.counts(at.active, at.clusters.ravel(), at.backhaul_mbps) - cap.allowed
-        rows = np.flatnonzero(over > 0)
-        for excess, weights in zip(over[rows], _weights(problem, cap, rows), strict=True):
-            options, taken = np.flatnonzero((weights > 0) & (shares > 0)), 0.0
-            off = (weights > 0) & (shares == 0)
-            rivals = off[: len(links)] | off[len(links) :][station]
-            for switch in options[np.argsort(shares[options] / weights[options], kind="stable")]:
-                if taken >= excess / 2:
-                    break
-                bar = links == switch if switch < len(links) else station == switch - len(links)
-                if bar.tobytes() not in needed:
-                    found[switch], taken = _Bar(bar, rivals), taken + weights[switch]
+    for excess, weights in rows.missed(at):
+        options, taken = np.flatnonzero((weights > 0) & (shares > 0)), 0.0
+        off = (weights > 0) & (shares == 0)
+        rivals = off[: len(links)] | off[len(links) :][station]
+        for switch in options[np.argsort(shares[options] / weights[options], kind="stable")]:
+            if taken >= excess / 2:
+                break
+            bar = links == switch if switch < len(links) else station == switch - len(links)
+            if bar.tobytes() not in needed:
+                found[switch], taken = _Bar(bar, rivals), taken + weights[switch]
     return [found[switch] for switch in sorted(found, key=shares.__getitem__)]
 
 
 def _by_link(problem: Problem, counts: Counts) -> Matrix:
     constraints = problem.constraints
     return counts.on(problem._link_index).carrying(constraints.link_station, problem._link_mbps)
-
-
-def _weights(problem: Problem, cap: CountCap, rows: Ints) -> Floats:
-    """These rows' weights on the problem's links and then its stations."""
-    counts = cap.counts.rows(rows)
-    return np.hstack([_by_link(problem, counts).toarray(), counts.stations.toarray()])
 
 
 def _entries(problem: Problem, links: Mask) -> Mask:
@@ -168,21 +178,18 @@ def _reweighted(run: Run, links: Mask, start: Evaluation) -> Evaluation | None:
     return round_off(narrow, Evaluation._at(narrow, trace.point), run.backend)
 
 
-def _filled(run: Run, caps: Sequence[CountCap], links: Mask, at: Evaluation) -> Evaluation:
+def _filled(run: Run, rows: _Rows, links: Mask, at: Evaluation) -> Evaluation:
     """With the links that lower limits call for: on awake stations first, the strongest first."""
     problem = run.standing()[0]
     constraints, used = problem.constraints, at.clusters.flat[problem._link_index]
     strength = problem.network.link_snr().flat[problem._link_index]
     order = np.lexsort((-strength, ~at.active[constraints.link_station]))
     added = np.zeros_like(used)
-    for cap in caps:
-        over = cap.counts(at.active, at.clusters.ravel(), at.backhaul_mbps) - cap.allowed
-        rows = np.flatnonzero(over > 0)
-        for excess, weights in zip(over[rows], _weights(problem, cap, rows), strict=True):
-            eased = -weights[: len(used)]
-            options = order[((eased > 0) & links & ~used & ~added)[order]]
-            before = np.cumsum(eased[options]) - eased[options] + eased @ added
-            added[options[before < excess]] = True
+    for excess, weights in rows.missed(at):
+        eased = -weights[: len(used)]
+        options = order[((eased > 0) & links & ~used & ~added)[order]]
+        before = np.cumsum(eased[options]) - eased[options] + eased @ added
+        added[options[before < excess]] = True
     if not added.any():
         return at
     support = support_of(problem, beams_of(at)) | _entries(problem, added)

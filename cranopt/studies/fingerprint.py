@@ -22,8 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.files.plan_costs import added_costs_w
-from cranopt.plan import Plan
+from cranopt.plan import Plan, added_costs_w
 
 # These two tables record the first release, and must not follow the code.
 # Where the names are public (None for the inner parts of power models), and where they lived.

@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from cranopt.files.plan_costs import added_costs_w
-from cranopt.plan import Plan
+from cranopt.plan import Plan, added_costs_w
 from cranopt.studies.grid import Case
 
 ERROR = "error"  # the status of a solve that raised, beside those of a plan

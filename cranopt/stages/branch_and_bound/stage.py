@@ -28,8 +28,7 @@ def apply(run: Run) -> Run:
 def ruled_out(problem: Problem, closest: Evaluation) -> Refusal:
     """The verdict when no plan is left, blaming what the closest one misses."""
     users, stations, missed = blame.for_misses(problem, closest)
-    # The proof may have leant on any of the others, so none of them is cleared.
-    others = [name for name in problem.caps if name not in (*missed, "max_power_w")]
     message = f"branch and bound ruled out every choice of links within {blame.caps_named(missed)}"
-    message += f", given {blame.caps_named(others)}" if others else ""
+    # The proof may have leant on any of the others, so none of them is cleared.
+    message += ", given the other constraints" * (len(problem.caps) > len(missed) + 1)
     return blame.proven(message, users, stations, missed)
