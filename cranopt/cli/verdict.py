@@ -8,7 +8,7 @@ from cranopt._arrays import Floats
 from cranopt.cli import wording
 from cranopt.errors import counted, named
 from cranopt.ir import Evaluation
-from cranopt.ir.counts import PROMISE
+from cranopt.ir.quantities import PROMISE
 from cranopt.ir.variables import sinr_for
 from cranopt.network import Network
 
