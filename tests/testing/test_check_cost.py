@@ -99,7 +99,7 @@ def test_broken_costs_are_caught(curve, quantity, said):
 
 def test_watts_that_are_not_the_curves_are_caught(monkeypatch):
     right = CurveSet.watts
-    monkeypatch.setattr(CurveSet, "watts", lambda self, loads: right(self, 0.99 * loads))
+    monkeypatch.setattr(CurveSet, "watts", lambda self, loads, **_: right(self, 0.99 * loads))
     with pytest.raises(AssertionError, match=r"wrong watts: .* where transmit_w.sum\(\) is"):
         check_cost(PROBLEM, cost(Cube(), TOTAL_W), examples=5)
 
