@@ -17,6 +17,11 @@ def now() -> float:
     return time.monotonic() - _paused_s
 
 
+def paused_s() -> float:
+    """All the time that has been left out."""
+    return _paused_s
+
+
 def pause(seconds: float) -> None:
     """Leave out the time that has just passed."""
     global _paused_s

@@ -133,7 +133,7 @@ class Scaled:
         unit_w: the unit. By default it is 100 times the power that the median user needs alone.
     """
 
-    inner: Majorizer = Log()
+    inner: Majorizer = Exp(station_tau_w=3e-3, link_tau_w=1e-3)
     unit_w: float | None = None
 
     def __post_init__(self) -> None:

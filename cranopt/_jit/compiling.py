@@ -124,14 +124,16 @@ def _build_all() -> None:
     config.reload_config()  # as the compiler will, after the cache files have been named
     if not is_enabled():
         raise UnavailableError("cranopt's kernels must be compiled; unset NUMBA_DISABLE_JIT")
-    with _LOCK, install_listener("numba:compile", _Notice()):
-        started = time.monotonic()
+    with install_listener("numba:compile", _Notice()):
         assumptions.check()
         while _WAITING:
-            _WAITING[0]()
-            _WAITING.popleft()
-            clock.pause(time.monotonic() - started)
             started = time.monotonic()
+            with _LOCK:
+                if _WAITING:
+                    _WAITING[0]()
+                    _WAITING.popleft()
+            clock.pause(time.monotonic() - started)
+            clock.beat()
 
 
 class _Notice(Listener):  # type: ignore[misc]

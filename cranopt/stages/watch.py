@@ -38,20 +38,25 @@ class Watch:
     def __init__(
         self, time_limit_s: float | None, callback: Callable[[Progress], object] | None
     ) -> None:
-        self._told = clock.now()
         limit_s = math.inf if time_limit_s is None else time_limit_s
+        self._whole, self._compiled_s, self._limit_s = self, clock.paused_s(), limit_s
+        self._told = clock.now()
         self.deadline, self._last_call = (
             self._told + limit_s,
             self._told + (1 + _OVERTIME) * limit_s,
         )
         self.callback, self.news = callback, Progress("feasibility", 0.0)
         self.stop: Stop | None = None
-        self._whole = self
+
+    def _now(self) -> float:
+        """Compiling may use up half of the limit. Past that the clock stands still for it."""
+        whole = self._whole
+        return clock.now() + min(clock.paused_s() - whole._compiled_s, whole._limit_s / 2)
 
     def share(self, share: float) -> "Watch":
         """A watch for a stage that may take this share of the time left."""
         part = self._part(self.tick)
-        part.deadline = (now := clock.now()) + share * (self.deadline - now)
+        part.deadline = (now := self._now()) + share * (self.deadline - now)
         return part
 
     def aside(self, stage: str = "diagnosis") -> "Watch":
@@ -69,7 +74,7 @@ class Watch:
 
     def tick(self, progress: Progress) -> bool:
         """Report progress, and return whether to stop."""
-        self.news, self._told = progress, clock.now()
+        self.news, self._told = progress, self._now()
         if self.callback is not None and self.callback(progress):
             self.stop = Stop.INTERRUPTED if self._whole is self else self._whole.stop
             self._last_call = min(self._last_call, self._told + _AFTER_INTERRUPT_S)
@@ -79,7 +84,7 @@ class Watch:
 
     def beat(self) -> bool:
         """Repeat the last news if that is due, and return whether to stop."""
-        now = clock.now()
+        now = self._now()
         if now - self._told > _QUIET_S or (now > self.deadline and self.stop is None):
             self.tick(self.news)
         return self.stop is not None
@@ -91,7 +96,7 @@ class Watch:
         def pulse() -> bool:
             self.beat()
             interrupted = self._whole.stop == Stop.INTERRUPTED and least_s > _AFTER_INTERRUPT_S
-            return (now := clock.now()) > self._whole._last_call and (now > earliest or interrupted)
+            return self._now() > self._whole._last_call and (clock.now() > earliest or interrupted)
 
         return pulse
 

@@ -7,7 +7,7 @@ from cranopt._jit.lanes import abs2, conj, larger, load, load_complex, real, roo
 
 @on_demand
 def decompose(factor: Floats3, inverse: Floats2, size: int) -> None:
-    """Overwrite the lower triangle with its Cholesky factor, and `inverse` with one over its diagonal.
+    """Overwrite the lower triangle with its factor, and `inverse` with one over the diagonal.
 
     On entry `inverse` holds a positive floor for each pivot, which only rounding could take below.
     """

@@ -1,9 +1,9 @@
 """Clusters with more antennas than there are listeners are solved in the listeners' space.
 
-A beam is a mix of their channels, u = D⁻¹Hᴴm. With G = HD⁻¹Hᴴ and a ridge R of 1/λⱼ for the others
-and 0 for the user itself, (G + R)m = √γ eₖ, and the others hear −Rm. G is a sum over stations. Where
-users weigh a station's antennas in the same proportions, they share its Gram matrix, and under data
-sharing that never changes.
+A beam is a mix of their channels, u = D⁻¹Hᴴm. With G = HD⁻¹Hᴴ, and a ridge R of 1/λⱼ for the
+others and 0 for the user itself, (G + R)m = √γ eₖ, and the others hear −Rm. G is a sum over
+stations. Users who weigh a station's antennas in the same proportions share its Gram matrix, and
+under data sharing that never changes.
 """
 
 from cranopt._jit.bundles import Floats2
