@@ -153,10 +153,15 @@ def _root(builder: Any, a: Parts) -> Parts:
 
 
 def _total(builder: Any, a: Parts) -> Parts:
-    items = [builder.extract_element(a[0], ir.IntType(32)(lane)) for lane in range(WIDTH)]
-    while len(items) > 1:
-        items = _add(builder, items[: len(items) // 2], items[len(items) // 2 :])
-    return items
+    vector, width = a[0], WIDTH
+    while width > 1:
+        width //= 2
+        masks = (
+            ir.Constant(ir.VectorType(ir.IntType(32), width), [*range(at, at + width)])
+            for at in (0, width)
+        )
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
+    return [builder.extract_element(vector, ir.IntType(32)(0))]
 
 
 def _define(symbol: Any, compute: Callable[..., Parts]) -> None:

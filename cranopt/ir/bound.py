@@ -140,7 +140,7 @@ class Bound:
         constraints, stations = self.constraints, self.constraints.stations
         noise, logs = (constraints.by_antenna(w, 1.0) for w in (noise_weights, log_weights))
         subproblem = Subproblem(constraints, constraints.max_power_w, beam_weights, noise, logs)
-        if slopes[stations:].any():
+        if len(slopes) > stations and slopes[stations:].any():
             subproblem = subproblem._replace(cap_weights=slopes[stations:])
         if bends is None:
             return subproblem

@@ -11,6 +11,8 @@ from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 
+_NONE = np.zeros(0, np.int64)
+
 
 class Point(NamedTuple):
     """Values of the variables.
@@ -98,10 +100,10 @@ class Constraints:
         """The antennas that have an entry."""
         return np.flatnonzero(self.allowed.any(0))
 
-    @cached_property
+    @property
     def quantized(self) -> Ints:
         """The antennas that have a quantisation variable q²."""
-        return self.fed if self.compressed else np.zeros(0, np.int64)
+        return self.fed if self.compressed else _NONE
 
     @property
     def users(self) -> int:
@@ -122,7 +124,7 @@ class Constraints:
         links[self.link_user, self.link_station] = True
         return links
 
-    @property
+    @cached_property
     def reachable(self) -> Mask:
         """(users,) mask of those that hear at least one antenna allowed to serve them."""
         heard = abs(self.channel[self.entry_user, self.entry_antenna]) > 1e-100

@@ -76,7 +76,7 @@ def sort_terms(
     slopes["clusters"], sending_w = np.zeros(users * stations), np.zeros(stations)
     constant_w, gates, curved = 0.0, [], []
     for name, (quantity, curves) in terms:
-        constant_w += curves.idle_w.sum()
+        constant_w += sum(curves.idle_w.tolist())
         if np.count_nonzero(curves.jump_w):
             if quantity._is_whole("transmit_w") or quantity._is_whole("backhaul_mbps"):
                 sending_w += curves.jump_w

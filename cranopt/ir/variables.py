@@ -27,12 +27,13 @@ class Variables(NamedTuple):
     def shares_data(self, network: Network) -> Mask:
         """(stations,) mask of those whose backhaul carries their users' data."""
         shares = np.ones(network.stations, bool)
-        shares[network.antenna_station[self.quantizers]] = False
+        if len(self.quantizers):
+            shares[network.antenna_station[self.quantizers]] = False
         return shares
 
     def top_mbps(self, network: Network, target_mbps: Floats) -> float:
         """The most that one backhaul link is expected to carry."""
-        antennas = np.bincount(network.antenna_station[self.quantizers]).max(initial=0)
+        antennas = len(self.quantizers) and network.antennas.max()
         return float(
             _QUANTIZER_BITS * antennas * network.bandwidth_hz / 1e6 or target_mbps.sum() or 1
         )

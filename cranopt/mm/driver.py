@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from cranopt import _clock as clock
 from cranopt import majorizers
 from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
-from cranopt.backends.base import Backend
+from cranopt.backends.base import Backend, is_compiled
 from cranopt.errors import InputError
 from cranopt.ir import Point, Problem
 from cranopt.ir.bound import Majorizer, fitted
+from cranopt.ir.measure import arrays_of, shapes_of
+from cranopt.mm.basis import Basis, is_reducible
 from cranopt.mm.bounds import bound_at
 from cranopt.mm.steps import VERIFIED, Failure, Stepper
 from cranopt.mm.trace import Stop, Trace
@@ -73,7 +75,28 @@ def minimize(
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 
     majorizer = fitted(majorizer, constraints)
-    take_step = Stepper(constraints, backend)
+    if not (iterations > 1 and is_compiled(backend) and is_reducible(constraints)):
+        return _descend(problem, majorizer, backend, iterations, tolerance, start, callback)
+    basis = Basis(constraints)
+    if start is not None:
+        arrays_of(start, shapes_of(constraints))
+        start = basis.reduce(start)
+    lifted = callback and (lambda step: callback(replace(step, point=basis.lift(step.point))))
+    smaller = replace(problem, constraints=basis.reduced)
+    trace = _descend(smaller, majorizer, backend, iterations, tolerance, start, lifted)
+    return replace(trace, point=trace.point and basis.lift(trace.point))
+
+
+def _descend(
+    problem: Problem,
+    majorizer: Majorizer,
+    backend: Backend,
+    iterations: int,
+    tolerance: float,
+    start: Point | None,
+    callback: Callable[[Iteration], object] | None,
+) -> Trace:
+    take_step = Stepper(problem.constraints, backend)
     meter = take_step.measure
     majorize = bound_at(meter, problem, majorizer)
     subproblem, best, objective, active = problem.first_subproblem(), None, math.inf, 0

@@ -38,12 +38,13 @@ class CurveSet:
 
     @classmethod
     def of(cls, groups: Iterable[Group], count: int) -> "CurveSet":
-        curves = cls(np.zeros(count), np.zeros(count), np.zeros(count), tuple(groups))
-        for _, profile, rows, _ in curves.groups:
-            curves.idle_w[rows], curves.jump_w[rows] = profile.idle_w, profile.jump_w
-            if profile.is_line:
-                curves.slope[rows] = profile.chord(1.0)
-        return curves
+        """From groups that cover all `count` elements."""
+        groups, table = tuple(groups), np.empty((3, count))
+        for _, profile, rows, _ in groups:
+            slope = profile.chord(1.0) if profile.is_line else 0.0
+            where = rows if len(groups) > 1 else slice(None)
+            table.T[where] = profile.idle_w, profile.jump_w, slope
+        return cls(table[0], table[1], table[2], groups)
 
     @classmethod
     def joined(cls, parts: "list[CurveSet]") -> "CurveSet":

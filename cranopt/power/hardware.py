@@ -15,6 +15,7 @@ from cranopt.power.profile import sample
 
 Part = TypeVar("Part", Station, Backhaul)
 _PAPER_STATION, _PAPER_BACKHAUL = Station(), Backhaul()
+_NO_HOPS = CurveSet.lines(np.zeros(0))
 
 
 class Hardware(NamedTuple):
@@ -63,7 +64,9 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
 
 
 def _hops(tree: BackhaulTree | None, count: int) -> tuple[Mask, CurveSet]:
-    hops = tree.hops if tree else ()
+    if tree is None:
+        return np.empty((0, count), bool), _NO_HOPS
+    hops = tree.hops
     behind, watts = np.zeros((len(hops), count), bool), np.zeros((3, len(hops)))
     for index, hop in enumerate(hops):
         for stray in (station for station in hop.stations if not 0 <= station < count):

@@ -1,5 +1,6 @@
 """From a network, rates and a strategy to a problem."""
 
+import operator
 from dataclasses import fields, replace
 
 import numpy as np
@@ -65,6 +66,8 @@ def from_origin(origin: Origin) -> Problem:
             f"strategy returned a problem for {built}, whose beams cannot be verified on "
             f"{network}; keep its users, stations and antennas"
         )
+    if all(map(operator.is_, problem.origin, origin)):  # a built-in strategy, asked directly
+        return problem
     origin = origin._replace(changed=_changes(origin._replace(network=network), problem.origin))
     for caps, costs in origin.added:
         problem = problem._adding(caps, costs)

@@ -95,7 +95,7 @@ def transmit(work: Workspace) -> None:
     solve_right(work.uplink.system, users, scale)
     for block in range(len(clusters.depth)):
         if is_mixed(clusters, block):
-            recover(clusters, beams, block)
+            recover(work, block)
     for user in range(users):
         block, lane = user // WIDTH, user % WIDTH
         for slot in range(clusters.size[user]):

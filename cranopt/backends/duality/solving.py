@@ -84,7 +84,7 @@ def solve(
     for station in range(len(work.prices.first) - 1):
         ceiling += heaviest * work.prices.limit[station] * (1 + 1e-6)
     outcome = -1
-    if work.solved:
+    if work.solved and not clusters.in_user_space:  # there a pass costs less than a prediction
         predict(work)
         for listener in range(len(work.uplink.expected)):
             work.uplink.expected[listener] = work.uplink.multiplier[listener]
@@ -93,7 +93,8 @@ def solve(
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)
     # A proof of infeasibility needs every coupling.
     if outcome != SOLVED or (crowded(work) and clusters.taps.shape[1] == clusters.antenna.shape[1]):
-        gather(clusters)
+        if not (work.solved and clusters.in_user_space):
+            gather(clusters)
         for block in range(len(clusters.faint)):
             clusters.faint[block] = 0
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)

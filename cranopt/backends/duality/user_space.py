@@ -74,7 +74,8 @@ def _add_station(work: Workspace, block: int, station: int) -> None:
     matrix, summed, reached = grams.total[block], real_lanes(0.0), 0
     for antenna in range(first[station], first[station + 1]):
         summed += load(grams.reach, (antenna,))
-        reached += total(load(grams.reach, (antenna,))) > 0
+        if reached <= _FEW:
+            reached += total(load(grams.reach, (antenna,))) > 0
     store(grams.summed, (0,), summed)
     shared = reached > _FEW
     if shared and not _fits(work, station):
@@ -96,20 +97,32 @@ def _add_station(work: Workspace, block: int, station: int) -> None:
 
 
 @on_demand
+def _spread_reach(work: Workspace, block: int) -> None:
+    """Put each lane's D⁻¹ on its antennas, and mark their stations."""
+    clusters, grams, inverse = work.clusters, work.beams.grams, work.beams.scratch
+    for slot in range(clusters.depth[block]):
+        store(inverse, (0,), 1.0 / load(clusters.diagonal, (block, slot)))
+        for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
+            if slot < clusters.size[user]:
+                antenna = clusters.antenna[user, slot]
+                grams.reach[antenna, user & 7] = inverse[0, user & 7]
+                grams.reached[work.antennas.station[antenna]] = True
+
+
+@on_demand
 def form(work: Workspace, block: int) -> None:
     """G for the block's present clusters and diagonals."""
-    clusters, grams = work.clusters, work.beams.grams
+    grams = work.beams.grams
     for row in range(grams.total.shape[1]):
         for column in range(row + 1):
             store(grams.total, (block, row, column), complex_lanes(0.0))
-    for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
-        for slot in range(clusters.size[user]):
-            antenna = clusters.antenna[user, slot]
-            grams.reach[antenna, user & 7] = 1.0 / clusters.diagonal[block, slot, user & 7]
-            grams.reached[work.antennas.station[antenna]] = True
+    grams.stations[block] = 0
+    _spread_reach(work, block)
     for station in range(len(grams.reached)):
         if grams.reached[station]:
             grams.reached[station] = False
+            grams.used[block, grams.stations[block]] = station
+            grams.stations[block] += 1
             _add_station(work, block, station)
 
 
@@ -144,10 +157,27 @@ def steer_mixes(clusters: Clusters, beams: Beams, uplink: Uplink, block: int) ->
 
 
 @on_demand
-def recover(clusters: Clusters, beams: Beams, block: int) -> None:
-    """The directions that the mixes stand for."""
-    direction = beams.direction[block]
-    mix(clusters, block, beams.grams.mix[block], direction)
+def recover(work: Workspace, block: int) -> None:
+    """The directions that the mixes stand for. Each antenna's channel is read only once."""
+    clusters, grams, first = work.clusters, work.beams.grams, work.prices.first
+    shares, channel, direction = grams.mix[block], clusters.channel, work.beams.direction[block]
+    for index in range(grams.stations[block]):
+        end = first[grams.used[block, index] + 1]
+        for antenna in range(first[grams.used[block, index]], end, 2):
+            other, one, two = min(antenna + 1, end - 1), complex_lanes(0.0), complex_lanes(0.0)
+            for listener in range(len(shares)):
+                share = conj(load_complex(shares, (listener,)))
+                one += share * channel[antenna, listener]
+                two += share * channel[other, listener]
+            store(grams.sent, (antenna,), conj(one))
+            store(grams.sent, (other,), conj(two))
+    for slot in range(clusters.depth[block]):
+        store(direction, (slot,), complex_lanes(0.0))
+        for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
+            if slot < clusters.size[user]:
+                antenna, at = clusters.antenna[user, slot], user & 7
+                direction[slot, at] = grams.sent[antenna, at]
+                direction[slot, WIDTH + at] = grams.sent[antenna, WIDTH + at]
     for slot in range(clusters.depth[block]):
         scale = 1.0 / load(clusters.diagonal, (block, slot))
         store(direction, (slot,), load_complex(direction, (slot,)) * scale)

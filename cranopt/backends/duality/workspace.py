@@ -66,6 +66,9 @@ class Grams(Bundle):
     share: Annotated[Floats, "spread_antennas"]  # of each antenna in its station's matrix
     reach: Annotated[Floats, "spread_antennas", "lanes"]  # D⁻¹ for one block, and otherwise zero
     reached: Annotated[Mask, "stations"]
+    stations: Annotated[Ints, "blocks"]  # how many each block uses
+    used: Annotated[Ints, "blocks", "stations"]  # and which
+    sent: Annotated[Floats, "spread_antennas", "pair"]  # Hᴴm for one block
     summed: Annotated[Floats, "lanes"]  # a station's reach
     total: Annotated[Floats, "blocks", "mixed", "mixed", "pair"]  # G
     ridge: Annotated[Floats, "blocks", "mixed", "lanes"]

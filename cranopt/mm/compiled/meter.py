@@ -15,7 +15,7 @@ from cranopt._jit.bundles import (
     GivenInts,
 )
 from cranopt._jit.compiling import exported
-from cranopt._jit.lanes import WIDTH, abs2, complex_lanes, load, load_complex, store
+from cranopt._jit.lanes import WIDTH, abs2, complex_lanes, load, load_complex, real_lanes, store
 from cranopt.ir import Constraints, Point
 from cranopt.ir.measure import NOTICEABLE, Usage, arrays_of, ratio_miss, shapes_of
 
@@ -23,13 +23,14 @@ from cranopt.ir.measure import NOTICEABLE, Usage, arrays_of, ratio_miss, shapes_
 class Ledger(Bundle):
     """The constraints, with users in lanes, and room for sums."""
 
-    channel: Annotated[Floats, "antennas", "blocks", "pair"]
+    channel: Annotated[Floats, "blocks", "antennas", "pair"]
     targets: Annotated[Floats, "users"]
     limits: Annotated[Floats, "stations"]
     owner: Annotated[Ints, "antennas"]
     start: Annotated[Ints, "fences"]  # each user's first coefficient
     antenna: Annotated[Ints, "entries"]
     link: Annotated[Ints, "entries"]
+    link_station: Annotated[Ints, "links"]
     heard: Annotated[Floats, "three", "padded"]  # of one beam, of the user's own, and of all else
     noticed: Annotated[Floats, "stations"]
     link_w: Annotated[Floats, "links"]
@@ -57,10 +58,11 @@ def enter(
         )
         for user in range(len(targets)):
             block, lane, tap = user // WIDTH, user % WIDTH, channel[user, antenna]
-            ledger.channel[antenna, block, lane] = tap.real
-            ledger.channel[antenna, block, WIDTH + lane] = tap.imag
+            ledger.channel[block, antenna, lane] = tap.real
+            ledger.channel[block, antenna, WIDTH + lane] = tap.imag
     for at in range(len(entry_user)):
         ledger.antenna[at], ledger.link[at] = entry_antenna[at], entry_link[at]
+        ledger.link_station[entry_link[at]] = owner[entry_antenna[at]]
         ledger.start[entry_user[at] + 1] += 1
     for user in range(len(targets)):
         ledger.targets[user] = targets[user]
@@ -73,35 +75,42 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
 
     `noise` is empty without compression.
     """
-    users, heard, blocks = len(ledger.targets), ledger.heard, ledger.channel.shape[1]
+    users, heard, blocks = len(ledger.targets), ledger.heard, len(ledger.channel)
     link_w, station_w, signal_w = ledger.link_w, ledger.budget_w, ledger.signal_w
-    for link in range(len(link_w)):
-        link_w[link] = 0.0
     for antenna in range(len(signal_w)):
         signal_w[antenna] = station_w[ledger.owner[antenna]] = 0.0
     for user in range(users):
-        heard[2, user] = 1.0
-    for user in range(users):
         first, end, beam_w = ledger.start[user], ledger.start[user + 1], 0.0
+        link, summed = ledger.link[first] if end > first else 0, 0.0
         for at in range(first, end):
             value = coefficients[at]
             power = value.real * value.real + value.imag * value.imag
-            link_w[ledger.link[at]] += power
+            summed = (summed if ledger.link[at] == link else 0.0) + power
+            link = ledger.link[at]
+            link_w[link] = summed
             signal_w[ledger.antenna[at]] += power
-            beam_w += power
-        for at in range(first, end):
-            if link_w[ledger.link[at]] > NOTICEABLE * beam_w:
-                ledger.noticed[ledger.owner[ledger.antenna[at]]] = 1.0
-        before = heard[2, user]
-        for block in range(blocks):
-            amplitude = complex_lanes(0.0)
-            for at in range(first, end):
-                amplitude += (
-                    load_complex(ledger.channel, (ledger.antenna[at], block)) * coefficients[at]
-                )
-            store(heard, (0, block * WIDTH), abs2(amplitude))
-            store(heard, (2, block * WIDTH), load(heard, (2, block * WIDTH)) + abs2(amplitude))
-        heard[1, user], heard[2, user] = heard[0, user], before
+        for each in range(ledger.link[first] if end > first else 1, link + 1):
+            beam_w += link_w[each]
+        for each in range(ledger.link[first] if end > first else 1, link + 1):
+            if link_w[each] > NOTICEABLE * beam_w:
+                ledger.noticed[ledger.link_station[each]] = 1.0
+    for block in range(blocks):  # outermost, so that its part of the channel stays in the cache
+        channel, rest = ledger.channel[block], real_lanes(1.0)
+        for user in range(users):
+            first, end = ledger.start[user], ledger.start[user + 1]
+            one, two = complex_lanes(0.0), complex_lanes(0.0)  # neither sum waits for the other
+            for at in range(first, end - 1, 2):
+                one += load_complex(channel, (ledger.antenna[at],)) * coefficients[at]
+                two += load_complex(channel, (ledger.antenna[at + 1],)) * coefficients[at + 1]
+            if (end - first) & 1:
+                one += load_complex(channel, (ledger.antenna[end - 1],)) * coefficients[end - 1]
+            leak = abs2(one + two)
+            if user >> 3 == block:
+                store(heard, (0, 0), leak)
+                heard[1, user], heard[0, user & 7] = heard[0, user & 7], 0.0
+                leak = load(heard, (0, 0))
+            rest += leak
+        store(heard, (2, block * WIDTH), rest)
     miss, active = 0.0, 0
     for antenna in range(len(signal_w)):
         station_w[ledger.owner[antenna]] += signal_w[antenna]
@@ -111,7 +120,7 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
         station_w[ledger.owner[antenna]] += noise[antenna]
         ledger.noise_w[antenna] = noise[antenna]
         for block in range(blocks):
-            spill = abs2(load_complex(ledger.channel, (antenna, block))) * noise[antenna]
+            spill = abs2(load_complex(ledger.channel, (block, antenna))) * noise[antenna]
             store(heard, (2, block * WIDTH), load(heard, (2, block * WIDTH)) + spill)
     for station in range(len(ledger.limits)):
         share = station_w[station] / ledger.limits[station]

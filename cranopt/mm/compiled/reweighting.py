@@ -20,7 +20,6 @@ class Reweighting(Bundle):
     per_watt: Floats  # (budgets)
     wake_w: Floats  # (stations)
     link_w: Floats
-    link_station: Ints
     quantized: Ints
     per_nat: Floats  # (antennas)
     slope: Floats  # (stations + links + antennas) scratch
@@ -48,7 +47,7 @@ def reweight(
     scale = 1 / math.log1p(model.unit_w / tau)
     for link in range(links):
         power, cost = ledger.link_w[link], model.link_w[link] * scale
-        slope[stations + link] = slope[model.link_station[link]]
+        slope[stations + link] = slope[ledger.link_station[link]]
         if cost:
             total += cost * math.log(1 + power / tau)
             slope[stations + link] += cost / (power + tau)
@@ -74,7 +73,6 @@ def compiled_bound(
         bound.objective.load_bounds.lines,
         bound.objective.wake_w,
         bound.link_w,
-        constraints.link_station,
         constraints.quantized,
         per_nat,
         np.zeros(constraints.stations + len(bound.link_w) + constraints.antennas),
@@ -83,10 +81,15 @@ def compiled_bound(
         unit_w,
         bound.gap,
     )
-    entries, blank, head, tail = len(first.beam_weights), per_nat * 0 + 1, first[:2], first[4:]
+    entries, blank, head, tail = (
+        len(first.beam_weights),
+        np.ones(len(per_nat)),
+        first[:2],
+        first[4:],
+    )
 
     def majorize() -> tuple[float, Subproblem]:
-        beams, noise = np.empty(entries), blank.copy()
+        beams, noise = np.empty(entries), blank.copy() if len(blank) else blank
         value = reweight(model, ledger, beams, noise)
         return value, Subproblem._make((*head, beams, noise if len(noise) else None, *tail))
 
