@@ -80,13 +80,13 @@ def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
         nonlocal end
         annotations, members = inspect.get_annotations(kind), dict[str, Any]()
         for name, annotation in annotations.items():
-            if not isinstance(kind._layouts[name], tuple) and annotation is not int:
+            if not isinstance(kind._layouts[name], tuple) and annotation not in (int, float):
                 (renamed,) = get_args(annotation)[1:] or ({},)
                 inner = lengths | {axis: lengths[outer] for axis, outer in renamed.items()}
                 members[name] = lay(kind._layouts[name], inner)
         start = len(words)
         for name, annotation in annotations.items():
-            if annotation is int:
+            if annotation in (int, float):
                 words.append(0)
                 continue
             if name in members:
@@ -114,7 +114,7 @@ def _table_words(part: Any) -> int:
     """The words that a member takes in its bundle's table, with those of its own if it has one."""
     if isinstance(part, tuple):
         return int(5 + 2 * part[1])
-    return 1 if part is int else 1 + sum(map(_table_words, part._layouts.values()))
+    return 1 if part in (int, float) else 1 + sum(map(_table_words, part._layouts.values()))
 
 
 def _whole_lines(size: int) -> int:

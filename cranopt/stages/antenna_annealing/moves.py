@@ -3,15 +3,19 @@
 import math
 
 from cranopt._jit.compiling import exported, kernel
+from cranopt.stages.annealing.cooling import EVALUATION
 from cranopt.stages.annealing.memo import recall, remember
 from cranopt.stages.annealing.random import allowance, below, uniform
 from cranopt.stages.annealing.screening import surcharge
+from cranopt.stages.antenna_annealing.array_moves import move_arrays
+from cranopt.stages.antenna_annealing.exchange import record
 from cranopt.stages.antenna_annealing.links import move_link, pick_link, relink
 from cranopt.stages.antenna_annealing.state import State, appraise, copy
 
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
 _OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps
 _CLOSE_ANOTHER, _OPEN_ANOTHER = 0.25, 0.4
+_EXCHANGES = 0.85  # share of all moves, on stations with several antennas
 _LINK_MOVES = 0.6  # share of all moves, where links count
 
 
@@ -58,6 +62,8 @@ def consider(state: State, threshold_w: float) -> None:
         remember(state.memo, key, cost_w)
         if cost_w < threshold_w:
             copy(state.trial, state.now)
+            if len(state.book.antenna):
+                record(state, state.book)
             if trial.broken < best.broken or (
                 trial.broken == best.broken and cost_w < best.total_w
             ):
@@ -68,7 +74,7 @@ def consider(state: State, threshold_w: float) -> None:
 def move_antennas(state: State, user: int) -> None:
     """Near `user`, switch one antenna or station off, one on, or a few of each."""
     random = state.random
-    kind, whole = uniform(random), uniform(random) < 0.5
+    kind, whole = uniform(random), uniform(random) < (0.0 if state.book.count else 0.5)
     cut = pick(state, user, True)
     if kind > _OPEN:
         switch(state, cut, cut, whole)
@@ -91,7 +97,10 @@ def rotate(state: State, until: int, temperature_w: float) -> None:
             consider(state, math.inf)
             continue
         user = below(state.random, len(state.choice))
-        if not len(state.trial.linked):
+        if state.book.count and uniform(state.random) < _EXCHANGES:
+            move_arrays(state, temperature_w)
+            state.spent += EVALUATION // 4
+        elif not len(state.trial.linked):
             move_antennas(state, user)
         elif uniform(state.random) < _LINK_MOVES:
             move_link(state, user, pick_link(state, user, False, False))

@@ -5,16 +5,19 @@ start from the present solution, and end as soon as the threshold is out of reac
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, Mask
-from cranopt._jit.bundles import Bundle, Ints2
-from cranopt._jit.compiling import kernel
+from cranopt._jit import arena
+from cranopt._jit.bundles import Bundle, Floats3, Ints2
+from cranopt._jit.compiling import demand, kernel
+from cranopt._jit.lanes import WIDTH
 from cranopt.backends.duality.backend import workspace
 from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.lagrangian import most_charged
-from cranopt.backends.duality.workspace import Workspace
+from cranopt.backends.duality.workspace import Workspace, padded
 from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.stages.annealing.cooling import EVALUATION
@@ -34,6 +37,7 @@ from cranopt.stages.annealing.random import Random, seeded
 from cranopt.stages.annealing.screening import screen, tighten
 
 _STEPS = 40
+_MOST_EXCHANGED = 128  # users, past which the estimates would cost more than they save
 _STILL_TO_COME = 3.0  # later steps are taken to gain at most this many times the last one
 
 
@@ -49,6 +53,24 @@ class Selection(Bundle):
     price: Floats
     total_w: float = math.inf
     broken: int = 2**62  # rows of caps that it misses
+
+
+class Exchange(Bundle):
+    """A solution whose fed antennas have `places`, in the lanes of `beams` and `inverse`."""
+
+    antenna: Annotated[Ints, "places"]
+    noise_price: Annotated[Floats, "places"]
+    root: Annotated[Floats, "users"]  # √λ
+    channel: Annotated[Floats, "places", "blocks", "pair"]  # times `root`, with users in the lanes
+    beams: Annotated[Floats, "users", "chunks", "pair"]
+    inverse: Annotated[Floats, "users", "chunks", "pair"]  # from such a channel to its mix
+    signal: Annotated[Floats, "places"]
+    overlap: Annotated[Floats, "chunks", "pair"]  # of each antenna's signal with the one in focus
+    mix: Annotated[Floats, "chunks", "pair"]
+    per_watt: float
+    per_nat: float
+    count: int  # places in use; none if there are too many antennas to keep track of
+    inverted: int
 
 
 class State(Bundle):
@@ -70,9 +92,19 @@ class State(Bundle):
     weight: Floats  # (antennas) α
     switched: Floats  # (rows) of the trial, without its rates
     counted: Floats  # (rows) with them
+    book: Exchange  # of `now`; it has no places unless moves are by exchanges
+    draft: Exchange  # of the trial
+    stations: Ints2  # (users, most candidates) strongest first, then -1
+    awake: Ints  # (stations) antennas that the draft feeds
+    place: Ints  # (antennas) scratch
+    options: Ints  # (antennas + 1) scratch
+    rows: Floats3  # scratch
+    multiplier: Floats  # (listeners) of `now`
     gap: float
     mbps_per_nat: float
     unit_w: float
+    estimate_w: float = 0.0  # what the draft's exchanges add to the cost
+    per_watt: float = 0.0  # of some fed antenna
     spent: int = 0
     stale: int = 1  # whether `now` has yet to be priced under the present fine
 
@@ -106,7 +138,32 @@ def state_from(
         for _ in range(3)
     )
     costs, counts = tabulate(problem, np.arange(links), fine_w)
+    places, blocks = 0, padded(constraints.users) // WIDTH
+    if (
+        problem.network.antennas.max() > 1
+        and not len(linked)
+        and constraints.users <= _MOST_EXCHANGED
+    ):
+        places = padded(2 * constraints.users)
+        demand(f"{__package__}.exchange", f"{__package__}.array_moves")
+    sizes = {"users": constraints.users, "blocks": blocks, "pair": 2 * WIDTH}
+    book, draft = (
+        arena.zeros(Exchange, places=places, chunks=places // WIDTH, **sizes) for _ in range(2)
+    )
+    linkable = constraints.links
+    ranked = np.argsort(np.where(linkable, -problem.network.link_snr()[problem.served], 1), 1)
+    ranked = np.where(np.take_along_axis(linkable, ranked, 1), ranked, -1)[
+        :, : linkable.sum(1).max()
+    ]
     return State(
+        book=book,
+        draft=draft,
+        stations=np.ascontiguousarray(ranked, np.int64),
+        awake=np.zeros(constraints.stations, np.int64),
+        place=np.zeros(constraints.antennas, np.int64),
+        options=np.zeros(constraints.antennas + 1, np.int64),
+        rows=np.zeros((places, blocks + places // WIDTH, 2 * WIDTH)),
+        multiplier=np.zeros(len(work.uplink.multiplier)),
         work=work,
         costs=costs,
         by_station=columns_of(counts and counts.stations, constraints.stations),
@@ -224,7 +281,7 @@ def reweight(state: State) -> float:
         if trial.fed[antenna]:
             station = antennas.station[antenna]
             per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), LEAST_W_PER_W)
-            per_mbps = state.per_mbps[station]
+            state.per_watt, per_mbps = per_watt, state.per_mbps[station]
             for cell in range(by_rate.start[station], by_rate.start[station + 1]):
                 row = by_rate.row[cell]
                 per_mbps += by_rate.weight[cell] * slope(costs.curves, row, state.counted[row], 2.0)
