@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._arrays import Complexes
+from cranopt._arrays import Complexes, sums
 from cranopt.ir import Constraints, Point
 
 _WORTHWHILE = 1.5  # times the users, the antennas from which the change of basis pays
@@ -45,7 +45,12 @@ class Basis:
         )
 
     def reduce(self, point: Point) -> Point:
-        return _mapped([basis.conj().T for basis in self._bases], point, self.full, self.reduced)
+        """Each link keeps its power, so that the bound at the point stays the same."""
+        maps, links = [basis.conj().T for basis in self._bases], len(self.full.link_user)
+        inside = _mapped(maps, point, self.full, self.reduced).coefficients + 1e-150
+        before = sums(self.full.entry_link, abs(point.coefficients) ** 2, links)
+        after = sums(self.reduced.entry_link, abs(inside) ** 2, links)
+        return Point(inside * (np.sqrt(before) / np.sqrt(after))[self.reduced.entry_link])
 
     def lift(self, point: Point) -> Point:
         return _mapped(self._bases, point, self.reduced, self.full)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from cranopt._arrays import Floats, whole
 from cranopt.ir import Constraints, Point, Problem
-from cranopt.ir.bound import Majorizer
+from cranopt.ir.bound import Majorizer, fitted
 from cranopt.network import Network
 from cranopt.power import PowerModel
 from cranopt.strategies.formulating import formulate
@@ -80,6 +80,7 @@ def _cases(
 def check_bound(majorizer: Majorizer, case: Case) -> None:
     """The bound at the anchor is tight, has the gradient, lies above and moves continuously."""
     problem, anchor, other = case
+    majorizer = fitted(majorizer, problem.constraints)
     exact = _Exact(majorizer, majorizer.station_tau_w, majorizer.link_tau_w)
 
     stretched = partial(_stretched, problem.constraints, anchor, other)

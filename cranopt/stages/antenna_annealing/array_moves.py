@@ -7,7 +7,7 @@ from cranopt.stages.annealing.random import allowance, below, uniform
 from cranopt.stages.antenna_annealing.exchange import duplicate, estimate_w, exchange, focus, invert
 from cranopt.stages.antenna_annealing.state import State
 
-_EXCHANGE, _CLOSE, _SWAP = 0.35, 0.5, 0.9  # running shares of the moves; the rest open a station
+_CLOSE, _SWAP = 0.2, 0.85  # running shares of the moves; the rest open a station
 _SAMPLED = 32  # antennas that are weighed for one place
 _WEAKER = 0.85  # odds of a sleeping station against the next stronger one
 
@@ -50,8 +50,8 @@ def _sleeping(state: State, user: int) -> int:
 
 
 @on_demand
-def move_arrays(state: State, temperature_w: float) -> None:
-    """Exchange one antenna, or close, swap or open a station and let the antennas settle."""
+def move_arrays(state: State, temperature_w: float, whole: bool) -> None:
+    """Exchange one antenna, or with `whole` close, swap or open a station."""
     if not state.book.inverted:
         invert(state, state.book)
     book, owner = state.draft, state.work.antennas.station
@@ -60,10 +60,10 @@ def move_arrays(state: State, temperature_w: float) -> None:
         state.awake[station] = 0
     for place in range(book.count):
         state.awake[owner[book.antenna[place]]] += 1
-    state.estimate_w = 0.0
     kind, start = uniform(state.random), below(state.random, book.count)
-    if kind < _EXCHANGE:
-        _replace(state, start, -1, -1, math.inf, 2 * temperature_w)
+    state.exchanged = 1
+    if not whole:
+        _replace(state, start, -1, -1, math.inf, 4 * temperature_w)
         return
     shut = owner[book.antenna[start]] if kind < _SWAP else -1
     opened = _sleeping(state, focus(book, start)) if kind > _CLOSE else -1
@@ -73,5 +73,7 @@ def move_arrays(state: State, temperature_w: float) -> None:
         if leaving and not _replace(state, place, shut, opened, math.inf, temperature_w):
             opened = _sleeping(state, focus(book, place))
             _replace(state, place, shut, opened, math.inf, temperature_w)
+    if shut < 0 and opened >= 0:
+        _replace(state, start, owner[book.antenna[start]], opened, math.inf, temperature_w)
     for step in range(book.count):
         _replace(state, (start + step) % book.count, shut, opened, -0.1 * temperature_w, 0.0)

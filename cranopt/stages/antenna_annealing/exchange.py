@@ -2,7 +2,7 @@
 
 The new antenna's channel is a mix t of the fed ones'. In exchange for antenna a it sends wₐ/tₐ,
 and each other antenna i sends wᵢ − tᵢwₐ/tₐ. That gives every quantiser's rate with no solve. It
-ignores who may serve whom, so it only proposes moves.
+ignores who may serve whom, and that beams would adapt, so it only ranks the moves to try.
 """
 
 import math
@@ -26,7 +26,7 @@ from cranopt._jit.lanes import (
 from cranopt.backends.duality.lagrangian import noise_price
 from cranopt.stages.antenna_annealing.state import Exchange, State
 
-_RIDGE = 1e-2  # of an antenna's own gain, which keeps t small where several mixes would do
+_RIDGE = 3e-3  # of an antenna's own gain, which keeps t small where several mixes would do
 
 
 @inline
@@ -194,7 +194,7 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
 @on_demand
 def exchange(state: State, book: Exchange, place: int, antenna: int) -> None:
     """Make the exchange in the book and in the trial."""
-    state.estimate_w += estimate_w(state, book, place, antenna)
+    estimate_w(state, book, place, antenna)
     own, trial = _get(book.mix, place), state.trial
     over = own.conjugate() / (own.real**2 + own.imag**2 + 1e-100)
     for user in range(len(book.root)):

@@ -15,7 +15,8 @@ from cranopt.stages.antenna_annealing.state import State, appraise, copy
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
 _OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps
 _CLOSE_ANOTHER, _OPEN_ANOTHER = 0.25, 0.4
-_EXCHANGES = 0.85  # share of all moves, on stations with several antennas
+_KICKS, _EXCHANGES = 0.5, 0.6  # shares of all moves and of the rest, where there are arrays
+_SETTLING, _WON_BACK = 16, 3.0  # exchanges after a kick, and the units that they may yet win back
 _LINK_MOVES = 0.6  # share of all moves, where links count
 
 
@@ -86,6 +87,29 @@ def move_antennas(state: State, user: int) -> None:
             switch(state, pick(state, user, False), cut, whole)
 
 
+@kernel
+def kick(state: State, temperature_w: float) -> None:
+    """Change the awake stations, and let the antennas settle. Undone unless it ends cheap."""
+    copy(state.now, state.before)
+    before_w, threshold_w = (
+        state.now.total_w,
+        state.now.total_w + allowance(state.random, 2 * temperature_w),
+    )
+    move_arrays(state, temperature_w, True)
+    state.spent += EVALUATION // 2
+    consider(state, threshold_w + _WON_BACK * state.unit_w)
+    for tried in range(_SETTLING if state.now.total_w != before_w else 0):
+        hope_w = _WON_BACK * state.unit_w * (1 - tried / _SETTLING)
+        if not threshold_w <= state.now.total_w < threshold_w + hope_w or not state.book.count:
+            break
+        copy(state.now, state.trial)
+        move_arrays(state, 0.0, False)
+        consider(state, state.now.total_w)
+    if state.now.total_w != before_w and state.now.total_w >= threshold_w:
+        copy(state.before, state.now)
+        state.stale = 1
+
+
 @exported
 def rotate(state: State, until: int, temperature_w: float) -> None:
     """Move at one temperature until `spent` reaches `until`."""
@@ -93,13 +117,16 @@ def rotate(state: State, until: int, temperature_w: float) -> None:
         state.spent += 1
         copy(state.now, state.trial)
         if state.stale:
-            state.stale = 0
+            state.stale = state.exchanged = 0
             consider(state, math.inf)
             continue
         user = below(state.random, len(state.choice))
+        state.exchanged = 0
+        if state.book.count and uniform(state.random) < _KICKS:
+            kick(state, temperature_w)
+            continue
         if state.book.count and uniform(state.random) < _EXCHANGES:
-            move_arrays(state, temperature_w)
-            state.spent += EVALUATION // 4
+            move_arrays(state, temperature_w, False)
         elif not len(state.trial.linked):
             move_antennas(state, user)
         elif uniform(state.random) < _LINK_MOVES:

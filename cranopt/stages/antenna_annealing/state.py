@@ -37,6 +37,7 @@ from cranopt.stages.annealing.random import Random, seeded
 from cranopt.stages.annealing.screening import screen, tighten
 
 _STEPS = 40
+_AFTER_FIRST = 0.12  # of the first step's rise, stands for the gain of the step before it
 _MOST_EXCHANGED = 128  # users, past which the estimates would cost more than they save
 _STILL_TO_COME = 3.0  # later steps are taken to gain at most this many times the last one
 
@@ -88,6 +89,7 @@ class State(Bundle):
     usable: Mask  # (antennas) some user's candidate
     now: Selection
     trial: Selection
+    before: Selection  # the kick under way
     best: Selection
     weight: Floats  # (antennas) α
     switched: Floats  # (rows) of the trial, without its rates
@@ -103,8 +105,8 @@ class State(Bundle):
     gap: float
     mbps_per_nat: float
     unit_w: float
-    estimate_w: float = 0.0  # what the draft's exchanges add to the cost
     per_watt: float = 0.0  # of some fed antenna
+    exchanged: int = 0  # whether the trial was made by exchanges
     spent: int = 0
     stale: int = 1  # whether `now` has yet to be priced under the present fine
 
@@ -125,7 +127,7 @@ def state_from(
     link = np.ascontiguousarray(np.take_along_axis(link, order, 1), np.int64)
     signal_w, sums_w = signals.signal_w(start.beamformers), start._sums_w
     linked = start.clusters.flat[problem._link_index[: links * problem.counts_links]]
-    now, trial, best = (
+    now, trial, before, best = (
         Selection(
             signal_w > 0,
             linked.copy(),
@@ -135,7 +137,7 @@ def state_from(
             np.zeros(constraints.users),
             np.zeros(len(work.prices.price)),
         )
-        for _ in range(3)
+        for _ in range(4)
     )
     costs, counts = tabulate(problem, np.arange(links), fine_w)
     places, blocks = 0, padded(constraints.users) // WIDTH
@@ -178,6 +180,7 @@ def state_from(
         usable=np.asarray(constraints.allowed.any(0)),
         now=now,
         trial=trial,
+        before=before,
         best=best,
         weight=np.zeros(constraints.antennas),
         switched=np.zeros(len(costs.limit)),
@@ -336,6 +339,8 @@ def appraise(state: State, threshold_w: float) -> float:
             return math.inf
         total_w = fixed_w + advance(state)
         gained, last = abs(last - total_w), total_w
+        if state.exchanged and gained == math.inf:  # exchanges start close to where they end
+            gained = _AFTER_FIRST * abs(total_w - state.now.total_w) + 0.05 * state.unit_w
         if total_w - _STILL_TO_COME * gained > threshold_w:
             return total_w - _STILL_TO_COME * gained
         if gained < 2e-3 * state.unit_w:

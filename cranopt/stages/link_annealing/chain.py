@@ -52,6 +52,7 @@ class Chain(Bundle):
     unit_w: float
     best_w: float = math.inf
     best_broken: int = 2**62
+    thrifty: int = 0  # whether the mend under way wakes no station if it can help it
     spent: int = 0
 
 

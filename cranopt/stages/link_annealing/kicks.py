@@ -13,6 +13,8 @@ from cranopt.stages.link_annealing.support import close, marginal, toggle, undo
 from cranopt.stages.link_annealing.tableau import NO_GAIN
 
 _CUT, _OPEN, _SWAP = 0.5, 0.55, 0.8  # running shares of the kicks; the rest close a station
+_MERGE = 0.3  # share of the swaps that close a second station
+_THRIFTY = 0.6  # share of the kicks on stations that are mended without waking any
 _CHEAP = 0.1  # units; a station opens with all its links that cost less
 _MENDS, _STRAINED = 10, 3  # links that a mend may add, and users that it weighs for each
 _FAIR, _OVERSPEND = 3.0, 5.0  # units of load and of fixed cost that settling may yet win back
@@ -27,7 +29,10 @@ def best_addition(chain: Chain, user: int, shut: int, stuck: bool) -> tuple[int,
     sweep(tableau, support, user, multiplier, chain.now.diagonal)
     present, best, highest = gains(tableau, support, user, -1), -1, -1.0
     for link in range(support.user_start[user], support.user_start[user + 1]):
-        if not support.used[link] and support.station[link] != shut:
+        barred = support.station[link] == shut or (
+            chain.thrifty and not support.serving[support.station[link]]
+        )
+        if not support.used[link] and not barred:
             raised = max(NO_GAIN, tableau.gain[tableau.column[link]])
             score = 1 - present / raised if present > NO_GAIN else math.sqrt(raised)
             score *= (1 + uniform(chain.random)) / (marginal(support, link) + chain.unit_w)
@@ -64,6 +69,10 @@ def mend(chain: Chain, shut: int, threshold_w: float, most_w: float) -> bool:
     for user in range(len(chain.restless)):
         if not support.work.clusters.size[user]:
             link, _ = best_addition(chain, user, shut, False)
+            if link < 0 and chain.thrifty:
+                chain.thrifty = 0
+                link, _ = best_addition(chain, user, shut, False)
+                chain.thrifty = 1
             if link < 0:
                 return False
             toggle(support, link)
@@ -153,6 +162,15 @@ def kick(chain: Chain, user: int, allowance_w: float) -> None:
         most_w += support.costs.wake_w[opened]
     else:
         close(support, shut)
+        if opened >= 0 and uniform(chain.random) < _MERGE:
+            links = support.station_start[opened + 1] - support.station_start[opened]
+            near = support.user[
+                support.by_station[support.station_start[opened] + below(chain.random, links)]
+            ]
+            other = _any_link(chain, near, True, True)
+            if other >= 0 and support.station[other] != opened:
+                close(support, support.station[other])
+    chain.thrifty = kind >= _CUT and uniform(chain.random) < _THRIFTY
     if mend(chain, shut, threshold_w, most_w):
         stir(chain, 0)
         if opened >= 0:

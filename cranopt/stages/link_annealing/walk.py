@@ -7,6 +7,7 @@ from cranopt.stages.link_annealing.kicks import kick
 from cranopt.stages.link_annealing.link_moves import visit
 
 _KICKS = 0.2  # share of the moves
+_KICK_HEAT = 2.5  # times the temperature, since sets of stations differ by more than links do
 
 
 @exported
@@ -17,6 +18,6 @@ def walk(chain: Chain, until: int, temperature_w: float) -> None:
         allowance_w = allowance(chain.random, temperature_w)
         chain.support.logged = 0
         if uniform(chain.random) < _KICKS:
-            kick(chain, user, allowance_w)
+            kick(chain, user, _KICK_HEAT * allowance_w)
         else:
             visit(chain, user, allowance_w, False)
