@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 import cranopt
+from cranopt.backends.duality import workspace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -11,8 +12,25 @@ def pytest_sessionstart(session):
     """Compile once, before any worker or subprocess needs the kernels."""
     if not hasattr(session.config, "workerinput"):
         cranopt.solve(cranopt.Network([[1.0]], noise_w=1), 1, method="exact")
+        cranopt.solve(cranopt.Network([[1.0] * 20], 20, noise_w=1), 1, effort=0.01)
 
 
 @pytest.fixture(scope="session")
 def paper():
     return cranopt.scenarios.hexagonal(users_per_cell=2, seed=0)
+
+
+@pytest.fixture
+def route(monkeypatch):
+    """Forces how blocks of more than `shallow` slots are solved, whatever the sizes."""
+
+    def force(name, shallow=2):
+        def chosen(listeners, antennas, slots):
+            deep = name != "taps" and slots > shallow
+            return (
+                (shallow, {"user-space": True, "shared": False}[name]) if deep else (slots, False)
+            )
+
+        monkeypatch.setattr(workspace, "_route", chosen)
+
+    return force

@@ -71,8 +71,12 @@ def priced_workspace(users, parts):
         "quantisers ratios caps curvatures",
     ],
 )
-def test_derivatives_match_central_differences(users, parts):
+@pytest.mark.parametrize("name", ["taps", "user-space", "shared"])
+def test_derivatives_match_central_differences(users, parts, name, route):
+    route(name)
     work = priced_workspace(users, parts)
+    assert work.clusters.in_user_space == (name == "user-space")
+    assert (len(work.beams.covariance.value) > 0) == (name == "shared")
     prices, count, step = work.prices, len(work.prices.price), 1e-4
     slopes, bends = np.zeros(count), np.zeros((count, count))
     for index, price in enumerate(prices.price.copy()):

@@ -43,6 +43,19 @@ def test_an_unknown_with_no_positive_solution_is_pinned(culprit):
     assert left[:6] == pytest.approx(np.linalg.solve(matrix.T, np.ones(6)))
 
 
+@pytest.mark.parametrize("culprits", [[7], [8], [16], [23], [24, 31], [15, 33, 42]])
+def test_pinning_works_in_every_panel(culprits):
+    rng = np.random.default_rng(0)
+    matrix, vector = np.eye(43) - rng.random((43, 43)) / 86, rng.random(43)
+    for partner, culprit in enumerate(culprits):
+        matrix[partner, culprit] = matrix[culprit, partner] = -2
+    system, left = system_of(matrix), np.resize(vector, 48)
+    both_ways(system, left, vector.copy())
+    assert np.flatnonzero(system.pinned).tolist() == culprits
+    matrix[:, culprits] = np.eye(43)[:, culprits]
+    assert left[:43] == pytest.approx(np.linalg.solve(matrix.T, vector))
+
+
 def test_a_bundle_refuses_an_array_that_its_kernels_would_misread():
     with pytest.raises(TypeError, match=r"System\.upper"):
         System(np.zeros((8, 8), order="F"), np.zeros((8, 8)), np.zeros((8, 16)), np.zeros(8, bool))

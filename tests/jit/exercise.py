@@ -11,6 +11,7 @@ import numpy as np
 
 import cranopt
 from cranopt import PowerModel, power
+from cranopt.backends.duality import workspace
 from cranopt.ir import cost
 
 USERS = (1, 7, 8, 9)
@@ -111,18 +112,42 @@ def after_a_few_ticks():
     return lambda progress: progress.stage == "exact" and next(ticks) >= 6
 
 
+def solve_all(label, users, chosen):
+    for name, network, options, runs in chosen:
+        for strategy, method in runs:
+            print(f"{label}, {users} users, {name}, {strategy}, {method}", flush=True)
+            settings = {"effort": 0.05, "progress": after_a_few_ticks()} | options
+            if isinstance(network, cranopt.Network):
+                settings = {"rate_mbps": RATE_MBPS, "strategy": strategy} | settings
+            plan = cranopt.solve(network, method=method, **settings)
+            assert plan.found, plan.message  # or the later stages have not run
+    print(f"{label}, {users} users, targets out of reach", flush=True)
+    assert not cranopt.solve(scattered(users, max_power_w=1e-9), RATE_MBPS).found
+
+
+def large_cases():
+    """Sizes that take the deep routes by themselves, and leave some listeners out of the rivals."""
+    sites = np.random.default_rng(0).uniform(0, 1000, (110, 2))
+    arrays = cranopt.scenarios.sites(sites[:3], sites[3:20], antennas=(33, 1, 6))
+    crowd = cranopt.scenarios.sites(sites[:13], sites[13:], cluster_size=4)
+    yield 17, [("large arrays", arrays, {"effort": 0.01}, BOTH)]
+    yield 97, [("a crowd", crowd, {"effort": 0.002, "rate_mbps": 0.3}, BOTH)]
+
+
+def forced(in_user_space):
+    """In place of the choice by size, so that these small networks take a deep route."""
+    return lambda listeners, antennas, slots: (min(slots, 2), in_user_space and slots > 2)
+
+
 def main():
     for users in USERS:
-        for name, network, options, runs in cases(users):
-            for strategy, method in runs:
-                print(f"{users} users, {name}, {strategy}, {method}", flush=True)
-                settings = {"effort": 0.05, "progress": after_a_few_ticks()} | options
-                if isinstance(network, cranopt.Network):
-                    settings |= {"rate_mbps": RATE_MBPS, "strategy": strategy}
-                plan = cranopt.solve(network, method=method, **settings)
-                assert plan.found, plan.message  # or the later stages have not run
-        print(f"{users} users, targets out of reach", flush=True)
-        assert not cranopt.solve(scattered(users, max_power_w=1e-9), RATE_MBPS).found
+        solve_all("taps", users, cases(users))
+    for users, chosen in large_cases():
+        solve_all("by size", users, chosen)
+    for label, in_user_space in (("user space", True), ("shared covariance", False)):
+        workspace._route = forced(in_user_space)
+        for users in (1, 9):
+            solve_all(label, users, cases(users))
     print("done")
 
 

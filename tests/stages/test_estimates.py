@@ -33,14 +33,14 @@ def switch_w(chain: Chain, link: int) -> float:
 class Case:
     """A walk that stands at three links a user, and the same problem in plain arrays."""
 
-    def __init__(self, antennas, receivers, users):
+    def __init__(self, antennas, receivers, users, rate_mbps=RATE_MBPS):
         counts, rng = np.broadcast_to(antennas, STATIONS), np.random.default_rng(users)
         self.owner = np.repeat(np.arange(STATIONS), counts)
         self.channel = rayleigh(users, users, len(self.owner))
         self.toward = rayleigh(0, receivers, len(self.owner))
         self.links = rng.random((users, STATIONS)).argsort(1) < 3
         network = cranopt.Network(self.channel, counts, noise_w=1, max_power_w=1e3)
-        problem = cranopt.formulate(network, RATE_MBPS)
+        problem = cranopt.formulate(network, rate_mbps)
         if receivers:
             problem = problem.plus(heard=HEARD_PRICE * problem.received_w(self.toward))
         start = cranopt.evaluate(problem, beamformers=1.0 * self.links[:, self.owner].T)
@@ -80,13 +80,36 @@ class Case:
 
 @cases
 @pytest.mark.parametrize("users", [1, 4, 9])
-def test_gains_are_schur_complements(antennas, receivers, users):
+@pytest.mark.parametrize("name", ["taps", "user-space", "shared"])
+def test_gains_are_schur_complements(antennas, receivers, users, name, route):
+    route(name)
     case = Case(antennas, receivers, users)
     multipliers = case.chain.now.multiplier[:users]
     assert multipliers == pytest.approx(case.solved(case.links), rel=1e-3)
     for user in range(users):
         for stations, gain in case.moves(user):
             assert gain == pytest.approx(case.gain(user, stations, multipliers), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "users", "rivals"),
+    [(1, 55, 48), ((2, 1, 3, 1, 1, 2, 4, 1, 2), 21, 16), ((40, 1, 3, 1, 24, 2, 4, 1, 2), 19, 16)],
+)
+def test_listeners_beyond_the_rivals_count_as_white_noise(antennas, users, rivals):
+    case = Case(antennas, 0, users, rate_mbps=0.3)
+    multipliers, widths = case.chain.now.multiplier[:users], np.bincount(case.owner)
+    for user in (0, users - 1):
+        near = case.chain.tableau.rival[user]
+        assert near[0] == user and len(set(near)) == rivals
+        far = np.setdiff1d(np.arange(users), near)
+        white = np.bincount(case.owner, multipliers[far] @ abs(case.channel[far]) ** 2) / widths
+        others = case.channel[near[1:]]
+        matrix = np.diag(2.8 + white[case.owner]) + others.conj().T * multipliers[near[1:]] @ others
+        for stations, gain in case.moves(user):
+            own = stations[case.owner]
+            row = case.channel[user, own]
+            expected = (row @ np.linalg.solve(matrix[np.ix_(own, own)], row.conj())).real
+            assert gain == pytest.approx(expected, rel=1e-8)
 
 
 @cases
