@@ -1,0 +1,140 @@
+"""Solves that run in a thread of their own, while the caller keeps the pulse."""
+
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+import cranopt
+from cranopt import _clock as clock
+from cranopt._jit.compiling import exported
+from cranopt.backends import DualityBackend
+from cranopt.backends.duality import attending, backend
+from cranopt.backends.duality import solving as kernels
+from cranopt.backends.duality.attending import attended
+from cranopt.backends.duality.lagrangian import evaluate
+from cranopt.backends.duality.workspace import Workspace
+from tests.reference import audit, scattered
+
+STRATEGIES = ["data-sharing", "compression"]
+
+
+@exported
+def burn(work: Workspace) -> int:
+    """Ends when its fuel is taken away, or after far more passes than that needs."""
+    for _ in range(10**7):
+        if work.uplink.fuel <= 0:
+            return 1
+        evaluate(work, 1e9, 1e-9)
+    return 0
+
+
+def tight(strategy):
+    """Two limits bind, so that a solve takes many passes."""
+    network = scattered(1, 6, 4, (1, 2, 1, 2, 1, 2))
+    constraints = (problem := cranopt.formulate(network, 20)).constraints
+    sent = constraints.budget_use(cranopt.mm.minimize(problem, max_iterations=1).point)
+    limits = np.where(sent >= np.sort(sent)[-2], 0.7 * sent, 20)
+    return cranopt.formulate(network.replace(max_power_w=limits), 20, strategy=strategy)
+
+
+@pytest.fixture
+def always_attended(monkeypatch):
+    def begin():
+        monkeypatch.setattr(attending, "_BRIEF_FLOPS", 1.0)
+        monkeypatch.setattr(attending, "_POLL_S", 1e-3)
+
+    return begin
+
+
+@pytest.fixture
+def endless(monkeypatch, always_attended):
+    """Every solve first burns all its fuel. Gives what each `burn` returned."""
+    ends, solve = [], kernels.solve
+
+    def slow(work, weights, coefficients, trials, fuel):
+        solve(work, weights, coefficients, trials, fuel)
+        ends.append(burn(work))
+        return solve(work, weights, coefficients, trials, 0)
+
+    def begin():
+        always_attended()
+        monkeypatch.setattr(kernels, "solve", slow)
+        return ends
+
+    return begin
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_an_attended_run_gives_the_same_plan(strategy, always_attended, monkeypatch):
+    problem, threads, start = tight(strategy), [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda self: threads.append(start(self)))
+    plain = cranopt.solve(problem, effort=0.05)
+    assert not threads
+    always_attended()
+    watched = cranopt.solve(problem, effort=0.05)
+    assert threads and audit(watched)[0] == pytest.approx(plain.total_power_w, rel=1e-12)
+    assert watched.beamformers == pytest.approx(plain.beamformers, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["taps", "user-space", "shared"])
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_solve_that_runs_out_of_fuel_at_any_pass_goes_on(strategy, name, route, monkeypatch):
+    problem = tight(strategy)
+    route(name)
+    whole = cranopt.mm.minimize(problem, max_iterations=3, tolerance=0).objectives
+    monkeypatch.setattr(backend, "_FEWEST_PASSES", 0)
+    for fuel in range(1, 40):
+        monkeypatch.setattr(backend, "brief_fuel", lambda work, fuel=fuel: fuel)
+        trace = cranopt.mm.minimize(problem, max_iterations=3, tolerance=0)
+        assert trace.objectives == pytest.approx(whole, rel=1e-6), (fuel, trace.message)
+
+
+def test_the_pulse_halts_a_solve_and_the_solver_works_afterwards(endless, monkeypatch):
+    problem = tight("data-sharing")
+    subproblem, expected = problem.first_subproblem(), DualityBackend().prepare(problem.constraints)
+    cost, ends, beats = subproblem.cost(expected(subproblem).point), endless(), iter([0, 0, 1])
+    solver = DualityBackend().prepare(problem.constraints)
+    with clock.pulsing(lambda: bool(next(beats))):
+        halted = solver(subproblem)
+    assert (halted.status, halted.message, ends) == ("failed", "the solve was cut short", [1])
+    assert not clock.beat()
+    monkeypatch.undo()
+    assert subproblem.cost(solver(subproblem).point) == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("source", ["callback", "signal"])
+def test_an_interrupt_stops_the_kernel_and_reaches_the_caller(source, endless, monkeypatch):
+    def interrupt(progress):
+        if threading.active_count() == len(before):
+            return
+        if source == "callback":
+            raise KeyboardInterrupt
+        signal.raise_signal(signal.SIGINT)
+
+    problem, before = tight("data-sharing"), set(threading.enumerate())
+    ends = endless()
+    monkeypatch.setattr("cranopt.stages.watch._QUIET_S", 0.0)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            cranopt.solve(problem, progress=interrupt)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert ends == [1] and not clock.beat()
+
+
+def test_a_first_solve_that_never_ends_is_no_verdict_on_the_targets(endless, monkeypatch):
+    problem, readings = tight("data-sharing"), iter(range(10**6))
+    ends = endless()
+    monkeypatch.setattr(clock, "now", lambda: next(readings))
+    plan = cranopt.solve(problem, time_limit_s=5)
+    assert (plan.status, plan.stop_reason) == ("failed", "time-limit") and ends and all(ends)
+    assert "before it was settled" in plan.message and plan.feasible_scale is None
+
+
+def test_an_error_in_the_thread_reaches_the_caller():
+    work = backend.workspace(tight("data-sharing").constraints)
+    with pytest.raises(ZeroDivisionError):
+        attended(work, lambda: 1 / 0, lambda: False)
