@@ -1,8 +1,10 @@
-"""The paper's two algorithms without cranopt: as a cvxpy script, and with SCS fed directly.
+"""The paper's two algorithms without cranopt: by cvxpy, by SCS directly, and in plain NumPy.
 
-Both take a `cranopt.Network` only as a holder of arrays, and return the smoothed objective after
+All take a `cranopt.Network` only as a holder of arrays, and return the smoothed objective after
 each step. Stations have the same number of antennas, and the power model is the paper's.
 """
+
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import sparse
@@ -133,3 +135,46 @@ def scs_direct(network, rate_mbps, compress, steps):
         return powers, noise
 
     return reweight(solve, network, rate_mbps, compress, steps)
+
+
+def numpy_user_space(network, rate_mbps, compress, steps):
+    """Data sharing by uplink-downlink duality, with uₖ = Dₖ⁻¹Hᴴ(I + ΛHDₖ⁻¹Hᴴ)⁻¹eₖ.
+
+    Only each station's Gram matrix enters. It has no prices, so no power limit may bind.
+    """
+    if compress:
+        raise ValueError("this baseline is for data sharing")
+    channel, _, target = _arrays(network, rate_mbps)
+    users, stations = network.candidates.shape
+    parts = channel.reshape(users, stations, -1).swapaxes(0, 1)
+    grams = (parts @ parts.conj().swapaxes(1, 2)).reshape(stations, -1)
+    eye, uplink = np.eye(users), np.zeros(users)
+
+    def solve(alpha, psi, kappa):
+        reach = network.candidates / alpha.T
+        totals = (reach @ grams).reshape(users, users, users)
+        for _ in range(500):
+            mixes = np.linalg.solve(eye + uplink[:, None] * totals, eye[..., None])
+            heard = (totals @ mixes)[..., 0]  # (beams, listeners)
+            cost, gains = (mixes[..., 0].conj() * heard).sum(1).real, abs(heard) ** 2
+            coupling = np.diag(gains.diagonal() * (1 + 1 / target)) - gains
+            better = np.linalg.solve(coupling, cost)
+            if (better <= 0).any():  # these beams cannot meet the targets yet
+                better = target * (cost + (gains * (1 - eye)) @ uplink) / gains.diagonal()
+            change, uplink[:] = abs(uplink / better - 1).max(), better
+            if change < 1e-4:
+                break
+        downlink = np.linalg.solve(coupling.T, np.ones(users))
+        outer = (mixes.conj() * mixes.swapaxes(1, 2)).reshape(users, -1)
+        powers = np.maximum((grams @ outer.T).real, 0) * reach.T**2 * downlink
+        if change >= 1e-4 or (powers.sum(1) > network.max_power_w).any():
+            raise ValueError("the targets are out of reach, or a power limit binds")
+        return powers, None
+
+    by_station = SimpleNamespace(
+        antennas=[1],
+        stations=stations,
+        channel=network.candidates,
+        bandwidth_hz=network.bandwidth_hz,
+    )
+    return reweight(solve, by_station, rate_mbps, compress, steps)

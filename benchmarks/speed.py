@@ -1,26 +1,25 @@
-"""Time 20 MM steps on every backend and two baselines, and check that they end alike.
+"""Time MM steps and whole solves, each in a process of its own, with its peak memory.
 
-    python benchmarks/speed.py [--cases NAME ...] [--limit-s 30]
+    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [options]
 
-Each timing has a process of its own on one thread, which also gives its peak memory. A contender
-that passes the limit is left out of the larger networks. Exits 1 if an objective differs by 2%.
+backends  20 steps on every backend and two baselines. One that passes the limit is left out of
+          the larger networks.
+arrays    20 steps and the default search on 28 stations and 28 users, from 1 to 256 antennas,
+          and a time limit at 64.
+crowd     Reweighting, the default search and a time limit for 816 users on 125 sites.
+large     The default search on 1,084 stations.
+
+Exits 1 if the native steps fail or end 2% from a baseline's, or if a run with a time limit has no
+plan within 1.3 times that limit.
 """
 
 import argparse
-import json
-import resource
-import statistics
-import subprocess
 import sys
-import time
 
-import baselines
-from threadpoolctl import threadpool_limits
+from timings import in_own_process, load_kernels, time_solve, time_steps
 
-import cranopt
-from cranopt.majorizers import Log
-
-RATE_MBPS, STEPS = 20, 20
+RATE_MBPS, ARRAYS_MBPS, CROWD_MBPS = 20, 10, 1  # 28 single antennas cannot give 28 users 20
+STRATEGIES = ["data-sharing", "compression"]
 CASES = {
     "28": {},
     "28-limits": {"max_power_w": 0.03},
@@ -29,81 +28,118 @@ CASES = {
     "244": {"rings": 4},
     "1084": {"rings": 9},
 }
-BASELINES = {"scs-direct": baselines.scs_direct, "cvxpy-script": baselines.cvxpy_script}
-CONTENDERS = ["duality", "duality-terms", *BASELINES, "cvxpy", "cvxpy:clarabel", "pyomo", "mosek"]
+CONTENDERS = ["duality", "duality-terms", "scs-direct", "cvxpy-script"]
+CONTENDERS += ["cvxpy", "cvxpy:clarabel", "pyomo", "mosek"]
 
 
-class ByTerms(Log):
-    """The same stand-in, by the route that any other majorizer takes."""
+def race(contenders, layout, rate_mbps, strategy, options):
+    """Print each one's 20 steps against the first's. Returns who failed, and if the rest agree."""
+    failed, alike, own = set(), True, None
+    case = {"layout": layout, "rate_mbps": rate_mbps, "strategy": strategy}
+    for contender in contenders:
+        result = in_own_process(
+            time_steps, options.limit_s, contender=contender, repeat_s=options.repeat_s, **case
+        )
+        if line := result.get("note"):
+            failed.add(contender)
+        else:
+            own = own or result
+            apart, seconds = result["objective"] / own["objective"] - 1, result["seconds"]
+            alike &= abs(apart) < 0.02
+            line = (
+                f"{1e3 * seconds:10.1f} ms {seconds / own['seconds']:8.1f}x"
+                f" {result['mb']:6.0f} MB   objective {apart:+.1e}"
+            )
+        print(f"  {contender:15}{line}", flush=True)
+    return failed, alike and contenders[0] not in failed
 
 
-def steps(contender, network, strategy, count):
-    if contender in BASELINES:
-        return BASELINES[contender](network, RATE_MBPS, strategy == "compression", count)
-    choice = {"majorizer": ByTerms()} if contender == "duality-terms" else {"backend": contender}
-    problem = cranopt.formulate(network, RATE_MBPS, strategy=strategy)
-    return cranopt.mm.minimize(problem, max_iterations=count, tolerance=0, **choice).objectives
+def solve(label, layout, rate_mbps, strategy, options, **settings):
+    """Print one whole solve. Returns whether it kept its time limit, if it has one."""
+    limit_s = settings.get("time_limit_s")
+    case = {"layout": layout, "rate_mbps": rate_mbps, "strategy": strategy}
+    patience_s = options.limit_s + (limit_s or 0)
+    result = in_own_process(time_solve, patience_s, effort=options.effort, **case, **settings)
+    line = result.get("note") or (
+        f"{result['seconds']:10.2f} s  {result['watts']:7.1f} W {result['mb']:6.0f} MB"
+        f"   silent for {result['silence_s']:.2f} s, {result['stop']}"
+        + (f", {result['seconds'] / limit_s:.2f} of the limit" if limit_s else "")
+    )
+    print(f"  {label:15}{line}", flush=True)
+    return not limit_s or result.get("seconds", float("inf")) <= 1.3 * limit_s
 
 
-def measure(contender, case, strategy):
-    """The median of the runs that fit in two seconds, after imports and compilation."""
-    network, seconds = cranopt.scenarios.hexagonal(2, 0, **CASES[case]), []
-    try:
-        steps(contender, cranopt.scenarios.hexagonal(2, 0, rings=0, cluster_size=3), strategy, 1)
-    except cranopt.UnavailableError:
-        return {"note": "not available"}
-    with threadpool_limits(1):
-        while sum(seconds) < 2:
-            started = time.perf_counter()
-            objectives = steps(contender, network, strategy, STEPS)
-            seconds.append(time.perf_counter() - started)
-    if len(objectives) < STEPS:
-        return {"note": f"stopped after {len(objectives)} steps"}
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return {"seconds": statistics.median(seconds), "objective": objectives[-1], "mb": megabytes}
+def backends(strategy, options):
+    beaten, passed = set(), True
+    for case in options.cases:
+        print(f"\n{strategy}, case {case}")
+        left = [name for name in CONTENDERS if name == "duality" or name not in beaten]
+        failed, alike = race(left, CASES[case], RATE_MBPS, strategy, options)
+        passed &= alike
+        if not CASES[case].keys() & {"antennas", "max_power_w"}:
+            beaten |= failed
+    return passed
 
 
-def in_own_process(words, limit_s):
-    command = [sys.executable, __file__, "--one", *words]
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=limit_s)
-    except subprocess.TimeoutExpired:
-        return {"note": f"over {limit_s:g} s"}
-    return {"note": "failed"} if done.returncode else json.loads(done.stdout.splitlines()[-1])
+def arrays(strategy, options):
+    passed, contenders = True, ["duality", "numpy"] if strategy == "data-sharing" else ["duality"]
+    for antennas in options.antennas:
+        print(
+            f"\n{strategy}, 28 stations and 28 users at {ARRAYS_MBPS} Mbit/s, {antennas} antennas"
+        )
+        layout = {"users_per_cell": 4, "antennas": antennas}
+        case = layout, ARRAYS_MBPS, strategy, options
+        passed &= race(contenders, *case)[1]
+        solve("search", *case)
+        if antennas == 64:
+            limit_s = options.time_limit_s or 2
+            passed &= solve(f"limit of {limit_s:g} s", *case, time_limit_s=limit_s)
+    return passed
+
+
+def crowd(strategy, options):
+    (sites, users), limit_s = options.crowd, options.time_limit_s or 10
+    print(f"\n{strategy}, {sites} sites and {users} users at {CROWD_MBPS} Mbit/s")
+    case = {"sites": sites, "users": users}, CROWD_MBPS, strategy, options
+    solve("mm", *case, method="mm")
+    solve("search", *case)
+    return solve(f"limit of {limit_s:g} s", *case, time_limit_s=limit_s)
+
+
+def large(strategy, options):
+    print(f"\n{strategy}, {4 + 12 * options.rings * (options.rings + 1):,} stations")
+    return solve("search", {"rings": options.rings}, RATE_MBPS, strategy, options)
+
+
+SECTIONS = {section.__name__: section for section in (backends, arrays, crowd, large)}
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--limit-s", type=float, default=30)
-    parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.one:
-        print(json.dumps(measure(*arguments.one)))
-        return 0
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("sections", nargs="*", help="default: all")
+    add("--strategies", nargs="+", choices=STRATEGIES, default=STRATEGIES)
+    add("--limit-s", type=float, default=30, help="after which a process is given up")
+    add("--repeat-s", type=float, default=2, help="how long to repeat 20 steps for their median")
+    add("--effort", type=float, default=1, help="of the searches")
+    add("--time-limit-s", type=float, help="default: 2 for arrays and 10 for the crowd")
+    add("--cases", nargs="+", choices=CASES, default=list(CASES), help="for backends")
+    add("--antennas", nargs="+", type=int, default=[1, 4, 16, 64, 256], help="for arrays")
+    add("--crowd", nargs=2, type=int, default=[125, 816], metavar=("SITES", "USERS"))
+    add("--rings", type=int, default=9, help="of cells, for large")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"no section {min(unknown)!r}; choose from {', '.join(SECTIONS)}")
     # Compile outside any limit, and not here: children inherit this process's peak memory.
-    in_own_process(["duality", "28", "data-sharing"], None)
-    alike = True
-    for strategy in ("data-sharing", "compression"):
-        beaten = set()
-        for case in arguments.cases:
-            print(f"\n{strategy}, case {case}")
-            results = {}
-            for contender in (name for name in CONTENDERS if name not in beaten):
-                result = in_own_process([contender, case, strategy], arguments.limit_s)
-                own, line = results.setdefault("duality", result), result.get("note")
-                if line and "antennas" not in CASES[case] and "max_power_w" not in CASES[case]:
-                    beaten.add(contender)
-                if not line:
-                    apart, seconds = result["objective"] / own["objective"] - 1, result["seconds"]
-                    alike &= abs(apart) < 0.02
-                    line = (
-                        f"{1e3 * seconds:10.1f} ms {seconds / own['seconds']:8.1f}x"
-                        f" {result['mb']:6.0f} MB   objective {apart:+.1e}"
-                    )
-                print(f"  {contender:15}{line}", flush=True)
-    return 0 if alike else 1
+    if note := in_own_process(load_kernels, None).get("note"):
+        sys.exit(note)
+    passed = True
+    for name in options.sections or SECTIONS:
+        for strategy in options.strategies:
+            passed &= SECTIONS[name](strategy, options)
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":
