@@ -4,6 +4,7 @@ import pytest
 import cranopt
 from cranopt import InputError, majorizers
 from cranopt.majorizers import Scaled
+from cranopt.testing import check_majorizer
 from tests.reference import audit
 
 POWERS = np.geomspace(1e-6, 10, 9)
@@ -56,6 +57,10 @@ def test_scaled_counts_power_in_its_unit(inner):
     height, slope = scaled.majorize(1e-4 * POWERS, scaled.station_tau_w)
     assert height == pytest.approx(plain.value(POWERS, plain.station_tau_w))
     assert slope == pytest.approx(1e4 * plain.slope(POWERS, plain.station_tau_w))
+
+
+def test_scaled_with_a_given_unit_is_a_sound_bound():
+    check_majorizer(Scaled("log", unit_w=1e-2), examples=5)
 
 
 def test_the_unit_is_a_hundred_times_what_the_median_user_needs_alone():

@@ -77,3 +77,15 @@ def test_the_search_improves_on_reweighting_in_a_crowd(strategy):
     network = cranopt.scenarios.sites(places[:20], places[20:], cluster_size=6)
     rounded = solve(network, 0.5, strategy=strategy, method="mm")
     assert audited_w(solve(network, 0.5, strategy=strategy, effort=0.005)) <= audited_w(rounded)
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("apart", [1e-3, 1e-4])
+def test_users_who_are_nearly_twins_are_served_as_on_the_taps(strategy, apart, route):
+    channel = rayleigh(0, 4, 40)
+    channel[0] = channel[1] + apart * channel[0]
+    network = cranopt.Network(channel, 10, noise_w=1e-2 * apart**2)
+    chosen = solve(network, 30, strategy=strategy, method="mm")
+    route("taps")
+    by_taps = solve(network, 30, strategy=strategy, method="mm")
+    assert audited_w(by_taps) == pytest.approx(audited_w(chosen), rel=1e-3)
