@@ -182,11 +182,11 @@ def misfit(majorizer: Majorizer, constraints: Constraints) -> str | None:
     usual_w, need_w = type(majorizer)().station_tau_w, typical_power_w(constraints)
     width = (majorizer.station_tau_w / usual_w) * (_PAPER_NEED_W / need_w)
     # The stand-ins that never level off do not mind being too narrow.
-    if width < 10 and (width > 0.01 or type(majorizer) in (Log, Lp)):
+    if width < 30 and (width > 0.01 or type(majorizer) in (Log, Lp)):
         return None
     return (
         f"the majorizer's widths do not suit users who need about {need_w:.0e} W; majorizer "
-        "'scaled' fits them to the problem, and method 'search' may save much more"
+        "'scaled' fits them to the problem, though method 'search' usually saves much more"
     )
 
 

@@ -24,6 +24,7 @@ from cranopt.stages import (
     rounding,
     search,
     station_choice,
+    thinning,
     trimming,
 )
 from cranopt.stages.branch_and_bound import stage as branch_and_bound
@@ -34,9 +35,9 @@ from cranopt.stages.watch import Progress, Watch
 _LEAST_S = 0.2  # even a limit of zero gives a small network a rounded plan
 _START: tuple[Stage, ...] = feasibility, reweighting, rounding, trimming, station_choice, relief
 METHODS: dict[str, tuple[Stage, ...]] = {
-    "search": (*_START, search, resplitting, final_solve),
+    "search": (*_START, thinning, search, resplitting, final_solve),
     "mm": (*_START, resplitting, final_solve),
-    "exact": (*_START, search, branch_and_bound, final_solve),
+    "exact": (*_START, thinning, search, branch_and_bound, final_solve),
 }
 
 

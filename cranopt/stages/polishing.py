@@ -15,6 +15,7 @@ from cranopt.mm.driver import MAX_ITERATIONS, minimize
 from cranopt.stages.run import Beams
 
 _LINEARIZATIONS = 6
+_FINELY = 100  # users, past which steps are too dear to spend on the seventh digit
 
 
 class Settled:
@@ -35,24 +36,35 @@ def native() -> Backend:
 
 
 def polish(
-    problem: Problem, support: Mask, backend: Backend, start: Beams | None = None
+    problem: Problem,
+    support: Mask,
+    backend: Backend,
+    start: Beams | None = None,
+    steps: int = MAX_ITERATIONS,
 ) -> Evaluation | None:
     """On a (served users, antennas) support; None if that cannot meet the targets in time."""
     if clock.beat():
         return None
     narrow = problem._within(support)
-    best = _descend(narrow, backend, start)
+    best = _descend(narrow, backend, start, steps)
     return _follow_curves(narrow, backend, best) if best and _hull_misleads(narrow) else best
 
 
-def _descend(problem: Problem, backend: Backend, start: Beams | None) -> Evaluation | None:
-    one_step = not (len(problem.constraints.quantized) or problem.lowered.objective.loads.bent)
+def is_one_step(problem: Problem) -> bool:
+    """Whether the problem on a fixed support is convex as it stands."""
+    return not (len(problem.constraints.quantized) or problem.lowered.objective.loads.bent)
+
+
+def _descend(
+    problem: Problem, backend: Backend, start: Beams | None, steps: int = MAX_ITERATIONS
+) -> Evaluation | None:
+    one_step = is_one_step(problem)
     trace = minimize(
         problem,
         majorizer=Settled(),
         backend=backend,
-        max_iterations=1 if one_step else MAX_ITERATIONS,
-        tolerance=1e-7,
+        max_iterations=1 if one_step else steps,
+        tolerance=1e-7 * max(problem.constraints.users / _FINELY, 1) ** 3,
         start=None if one_step or start is None else point_of(problem, start),
     )
     return None if trace.point is None else Evaluation._at(problem, trace.point)

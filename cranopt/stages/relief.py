@@ -25,7 +25,8 @@ def obstacle(run: Run) -> str | None:
 def apply(run: Run) -> Run:
     """A small network gets a short branch and bound as a last resort, which may be a proof."""
     (problem, best), request = run.standing(), run.request
-    rng, watch = np.random.default_rng([request.seed, 1]), request.watch
+    # Without this there is no plan, so it may use the overtime.
+    rng, watch = np.random.default_rng([request.seed, 1]), request.watch.lasting()
     for fine in FINES:
         if best._excess and not watch.stop:
             best = search.anneal(problem, best, rng, 0.25, watch, fine, until_within_caps=True)

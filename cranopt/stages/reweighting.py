@@ -6,6 +6,7 @@ from cranopt import majorizers, mm
 from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.bound import Majorizer
+from cranopt.mm.driver import TOLERANCE
 from cranopt.mm.trace import Stop, Trace
 from cranopt.plan import Status
 from cranopt.stages.polishing import point_of
@@ -26,8 +27,15 @@ def apply(run: Run) -> Run:
     assert problem is not None
     watch, steps = request.watch.share(_SHARES[request.method]), request.max_iterations
     prepared = first.backend if first and first.backend.name == request.backend.name else None
+    served, scaled = problem.constraints.users > 0, None
+    searching = request.method != "mm" and request.effort and served and not problem.variables.fixed
+    if searching and not isinstance(request.majorizer, majorizers.Scaled):
+        # First, since it is brief and usually the better start when time runs out.
+        scaled = _reweight(
+            problem, majorizers.Scaled(), run.backend, _SCALED_STEPS, watch, None, 1e-3
+        )
     traces = [_reweight(problem, request.majorizer, prepared or request.backend, steps, watch)]
-    trace, served = traces[0], problem.constraints.users > 0
+    trace = traces[0]
     if run.earlier is not None and served and not watch.stop:
         traces.append(
             _reweight(problem, request.majorizer, request.backend, steps, watch, run.earlier)
@@ -40,10 +48,7 @@ def apply(run: Run) -> Run:
         message = f"{trace.message}; backend {run.backend.name!r} finds the targets feasible"
         refusal = Refusal(Status.FAILED, request.watch.stop or Stop.SOLVER_FAILED, message)
         return replace(run, trace=trace, refusal=refusal)
-    searching = request.method != "mm" and request.effort and served and not problem.variables.fixed
-    if searching and not watch.stop and not isinstance(request.majorizer, majorizers.Scaled):
-        scaled = _reweight(problem, majorizers.Scaled(), run.backend, _SCALED_STEPS, watch)
-        points += [] if scaled.point is None else [scaled.point]
+    points += [] if scaled is None or scaled.point is None else [scaled.point]
     if watch.stop and trace.stop_reason == Stop.CALLBACK:
         trace = replace(trace, stop_reason=watch.stop)
     ends = tuple(Evaluation._at(problem, point) for point in points)
@@ -63,12 +68,14 @@ def _reweight(
     steps: int,
     watch: Watch,
     start: Beams | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Trace:
     return mm.minimize(
         problem,
         majorizer=majorizer,
         backend=backend,
         max_iterations=steps,
+        tolerance=tolerance,
         start=None if start is None else point_of(problem, start),
         callback=lambda step: watch.tick(Progress("mm", (step.index + 1) / steps)),
     )

@@ -10,11 +10,12 @@ from cranopt._arrays import Mask
 from cranopt.backends.base import Backend, is_compiled
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.evaluation import best_of, rank
-from cranopt.stages.polishing import beams_of, native, polish, support_of
+from cranopt.stages.polishing import beams_of, is_one_step, native, polish, support_of
 from cranopt.stages.run import Run
 from cranopt.stages.watch import Progress
 
 _SHARES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-14)  # of the user's beam power
+_SCREENING_STEPS = 6
 _SIGNAL_RATIOS = (0.3, 0.03, 1e-3, 1e-6, 0.0)  # of the antenna's quantisation noise
 
 
@@ -52,12 +53,19 @@ def round_off(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation
 
 
 def _polished(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation | None:
-    """Try ever larger supports, until one costs more than the last."""
+    if (best := screened(problem, raw, backend)) is None or is_one_step(problem):
+        return best
+    beams = beams_of(best)
+    return best_of(polish(problem, support_of(problem, beams), backend, beams), best)
+
+
+def screened(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation | None:
+    """Try ever larger supports, with a few steps on each, until one costs more than the last."""
     best, last = None, None
     for support in _supports(problem, raw):
         if last is not None and (support == last).all():
             continue
-        last, found = support, polish(problem, support, backend, beams_of(raw))
+        last, found = support, polish(problem, support, backend, beams_of(raw), _SCREENING_STEPS)
         if best is not None and found is not None and rank(found) > rank(best):
             break
         best = found or best

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt import mm
 from cranopt._arrays import Floats, Mask, sums
 from cranopt.ir import Evaluation, Problem
@@ -111,7 +112,8 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
         if not bars:
             strict = bool(bars := _bars(problem, rows, at, needed | needed_now))
             bars = bars or _bars(problem, rows, at, needed)[:1]
-        if not bars or watch.tick(Progress("rounding", trial / _TRIALS)):
+        stopped = watch.tick(Progress("rounding", trial / _TRIALS))
+        if not bars or (stopped and not at._excess) or clock.beat():  # a plan is worth overtime
             break
         barred, rivals = np.logical_or.reduce(bars)
         fewer = held & ~barred & ~rivals if strict else links & ~barred
@@ -125,7 +127,7 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
     return at
 
 
-def _shares(problem: Problem, at: Evaluation) -> Floats:
+def link_shares(problem: Problem, at: Evaluation) -> Floats:
     """Each link's share of its user's beam power."""
     constraints = problem.constraints
     powers = abs(at.beamformers[constraints.entry_antenna, problem.served[constraints.entry_user]])
@@ -135,7 +137,7 @@ def _shares(problem: Problem, at: Evaluation) -> Floats:
 
 def _bars(problem: Problem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> list[_Bar]:
     """For each row over its limit, the faintest switches that make up half of the excess."""
-    station, shares = problem.constraints.link_station, _shares(problem, at)
+    station, shares = problem.constraints.link_station, link_shares(problem, at)
     shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
     links, found = np.arange(len(station)), {}
     for excess, weights in rows.missed(at):

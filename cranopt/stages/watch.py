@@ -67,6 +67,12 @@ class Watch:
         """A watch of its own for work that must be done though this one has stopped."""
         return Watch(seconds, lambda _: self.tick(Progress("diagnosis", 0.0)) and False)
 
+    def lasting(self) -> "Watch":
+        """A watch that stops only when the pulse gives up."""
+        part = Watch(None, lambda progress: self.tick(progress) and clock.beat())
+        part._whole = self._whole
+        return part
+
     def _part(self, tick: Callable[[Progress], bool]) -> "Watch":
         part = Watch(None, tick)
         part.stop, part.deadline, part._whole = self.stop, self.deadline, self._whole

@@ -15,6 +15,7 @@ from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.power_caps import NO_CAPS
 
+_MOST_TAPS = 2**21  # numbers in the taps and factors, for a second try without the Gram matrices
 _FEWEST_PASSES = 20  # a solve that is not sure of these is attended from the start
 
 
@@ -30,10 +31,15 @@ class DualityBackend:
         return _Solver(constraints)
 
 
-def workspace(constraints: Constraints) -> Workspace:
+def workspace(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
     """A workspace in which each user's cluster is all of its entries, in order."""
     sizes = np.bincount(constraints.entry_user, minlength=constraints.users)
-    work = allocate(constraints, listeners_of(constraints), max(int(sizes[sizes.argmax()]), 1))
+    work = allocate(
+        constraints,
+        listeners_of(constraints),
+        max(int(sizes[sizes.argmax()]), 1),
+        with_taps=with_taps,
+    )
     seat(work, constraints.entry_user, constraints.entry_antenna)
     return work
 
@@ -55,6 +61,12 @@ class _Solver:
         outcome = self._solve(weights, coefficients, 60 if barred else kernels.TRIALS)
         if outcome == STALLED and barred:
             outcome = self._by_barrier(weights, coefficients)
+        if outcome == STALLED and work.clusters.in_user_space:
+            # A Gram matrix squares the conditioning, which users with nearly one channel expose.
+            users, slots = work.clusters.antenna.shape
+            if users * slots * (users + slots) <= _MOST_TAPS:
+                self.work, self.plain = workspace(constraints, with_taps=True), False
+                return self(subproblem)
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None
             return Solution("solved", Point(coefficients, noise))

@@ -198,12 +198,14 @@ def _route(listeners: int, antennas: int, slots: int) -> tuple[int, bool]:
     return (min(slots, 2) if crowded else slots), False
 
 
-def allocate(constraints: Constraints, channel: Complexes, slots: int) -> Workspace:
+def allocate(
+    constraints: Constraints, channel: Complexes, slots: int, *, with_taps: bool = False
+) -> Workspace:
     """A workspace with empty clusters, for the listeners' `channel`."""
     users, stations, caps = constraints.users, constraints.stations, constraints.caps
     (listeners, antennas), budgets = channel.shape, stations + len(caps)
     prices = budgets + (0 if constraints.max_signal_ratio is None else antennas)
-    shallow, in_user_space = _route(listeners, antennas, slots)
+    shallow, in_user_space = (slots, False) if with_taps else _route(listeners, antennas, slots)
     deep, mixed = slots > shallow, listeners * in_user_space
     if deep:
         demand(

@@ -10,6 +10,7 @@ from cranopt.ir import Evaluation, Problem
 from cranopt.stages.watch import Pace
 
 EVALUATION = 16  # a walk's budget counts sixteenths of an evaluation, as lesser work costs less
+_CROWD = 250  # users, past which a search takes about the same time whatever their number
 FINES = (3.0, 10.0, 30.0)  # units for each switch's worth of a cap that is missed
 
 
@@ -21,7 +22,7 @@ class Cooling(NamedTuple):
 
 def anneal(
     advance: Callable[[int, float], None],
-    refine: Callable[[], None],
+    refine: Callable[[int], None],
     coolings: Callable[[], float],
     cooling: Cooling,
     users: int,
@@ -29,23 +30,23 @@ def anneal(
 ) -> Iterator[float]:
     """Cool again and again, yielding the share done. `coolings` is asked after each one.
 
-    `refine` is called after each temperature, to adjust the fines.
+    `refine` is called after each temperature, with its place in the cooling.
     Each slice runs up to a running total, so the result does not depend on how they are cut.
     Effort lengthens the coolings and adds more of them, each by its square root.
     """
     (evaluations, heats, quota), stretch = cooling, math.sqrt(min(effort, 1e12))
     # An evaluation costs about users², so larger networks get fewer of them.
-    size = min(users / 7, 1, (users / 14) ** -0.3)
+    size = min(users / 7, 1, (users / 14) ** -0.3, 0.4 * (users / _CROWD) ** -2.5)
     per_heat = math.ceil(EVALUATION * evaluations * stretch * size / len(heats))
     pace, spent, finished, done = Pace(), 0, 0, 0.0
     while finished < (planned := max(round(min(coolings(), quota / users) * stretch), 1)):
-        for heat in heats:
+        for step, heat in enumerate(heats):
             end = spent + per_heat
             while spent < end:
                 spent = min(spent + EVALUATION * pace.next(), end)
                 advance(spent, heat)
                 yield (done := max(done, spent / (planned * per_heat * len(heats))))
-            refine()
+            refine(step)
         finished += 1
 
 

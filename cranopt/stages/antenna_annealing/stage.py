@@ -35,7 +35,7 @@ def search(
     def advance(until: int, heat: float) -> None:
         sliced(state.work, lambda: moves.rotate(state, until, heat * unit_w), watch.beat)
 
-    def refine() -> None:
+    def refine(step: int) -> None:
         after = cooling.next_fine_w(state.costs.fine_w, fine * unit_w, state.now.broken)
         if after != state.costs.fine_w and problem.lowered.count_caps:
             state.costs.fine_w, state.stale, state.memo.floors[:] = after, 1, 0.0

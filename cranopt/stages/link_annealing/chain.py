@@ -17,7 +17,7 @@ from cranopt.stages.annealing.cost_table import drawn, slope
 from cranopt.stages.annealing.memo import Memo, empty_memo, recall, remember
 from cranopt.stages.annealing.random import Random, seeded
 from cranopt.stages.annealing.screening import screen, surcharge, tighten
-from cranopt.stages.link_annealing.support import Support, assign, ceiling, empty
+from cranopt.stages.link_annealing.support import Support, assign, ceiling, empty, toggle, undo
 from cranopt.stages.link_annealing.tableau import Tableau, blank
 
 VISIT = EVALUATION // 4  # the cost of estimating one user's moves
@@ -180,3 +180,15 @@ def attempt(chain: Chain, threshold_w: float) -> bool:
         for link in range(len(chain.best)):
             chain.best[link] = support.used[link]
     return True
+
+
+@exported
+def go_back(chain: Chain) -> None:
+    """Stand at the best support again, unless that can no longer be solved."""
+    support = chain.support
+    support.logged = 0
+    for link in range(len(chain.best)):
+        if chain.best[link] != support.used[link]:
+            toggle(support, link)
+    if not attempt(chain, math.inf):
+        undo(support, 0)

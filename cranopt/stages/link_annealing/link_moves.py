@@ -11,8 +11,8 @@ from cranopt.stages.link_annealing.support import marginal, toggle, undo
 
 
 @kernel
-def visit(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
-    """Try one move that is estimated to cost less than `allowance_w`: the best, or any."""
+def propose(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
+    """Make one move that is estimated to cost less than `allowance_w`: the best, or any."""
     support, tableau, now = chain.support, chain.tableau, chain.now
     first, end = support.user_start[user], support.user_start[user + 1]
     chain.spent += VISIT
@@ -47,12 +47,20 @@ def visit(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
                     off, on, lowest = drop, add, change
     if not options:
         return False
-    mark = support.logged
     if off >= 0:
         toggle(support, off)
     if on >= 0:
         toggle(support, on)
-    if not attempt(chain, threshold_w):
-        undo(support, mark)
+    return True
+
+
+@kernel
+def visit(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
+    """Propose a move, and keep it if a solve bears the estimate out."""
+    mark = chain.support.logged
+    if not propose(chain, user, allowance_w, greedy):
+        return False
+    if not attempt(chain, chain.now.total_w + allowance_w):
+        undo(chain.support, mark)
         return False
     return True

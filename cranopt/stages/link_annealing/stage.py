@@ -1,5 +1,10 @@
 """The search over the links that carry data."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from cranopt.ir import Evaluation, Problem
@@ -8,7 +13,16 @@ from cranopt.stages.annealing import cooling
 from cranopt.stages.polishing import native, polish
 from cranopt.stages.watch import Progress, Watch
 
-COOLING = cooling.Cooling(7_000, (*np.geomspace(0.25, 0.04, 15), 0.005), 180)
+if TYPE_CHECKING:
+    from cranopt.stages.link_annealing.chain import Chain
+
+_MANY, _BATCHES, _FAILURES = (
+    60,
+    300,
+    8,
+)  # users from which moves go in batches first, and their limits
+COOLING = cooling.Cooling(10_000, (*np.geomspace(0.35, 0.06, 15), 0.005), 180)
+_RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to its best
 
 
 def search(
@@ -34,7 +48,9 @@ def search(
     def advance(until: int, heat: float) -> None:
         sliced(chain.support.work, lambda: walk.walk(chain, until, heat * unit_w), watch.beat)
 
-    def refine() -> None:
+    def refine(step: int) -> None:
+        if step in _RETURNS and chain.now.total_w > chain.best_w:
+            sliced(chain.support.work, lambda: chains.go_back(chain), watch.beat)
         before = chain.support.costs.fine_w
         after = cooling.next_fine_w(before, fine * unit_w, chain.support.broken)
         if after != before:
@@ -42,14 +58,39 @@ def search(
             chain.now.total_w += set_fine(chain.support, after)
 
     def coolings() -> float:
-        """With one link a user the choice is a plain matching; larger clusters take longer."""
-        return float(np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [2, 9]))
+        """A link and a station for each user is a plain matching; sharing either takes longer."""
+        awake = len(np.unique(chain.support.station[chain.best]))
+        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 7])
+        return float(max(by_links, np.interp(constraints.users / awake, [1.1, 1.5], [1.6, 4])))
 
-    for done in cooling.anneal(advance, refine, coolings, COOLING, constraints.users, effort):
+    def is_over(done: float) -> bool:
         within = not chain.best_broken
         best_w = problem.lowered.objective.constant_w + chain.best_w if within else None
-        if watch.tick(Progress("search", done, best_w)) or (until_within_caps and within):
-            break
+        return watch.tick(Progress("search", done, best_w)) or (until_within_caps and within)
+
+    if constraints.users < _MANY or not _descend(chain, effort, watch, is_over):
+        any(
+            map(
+                is_over,
+                cooling.anneal(advance, refine, coolings, COOLING, constraints.users, effort),
+            )
+        )
     links = np.zeros((constraints.users, constraints.stations), bool)
     links[chain.support.user, chain.support.station] = chain.best
     return best_of(start, polish(problem, links[:, constraints.antenna_station], native())) or start
+
+
+def _descend(chain: "Chain", effort: float, watch: Watch, is_over: Callable[[float], bool]) -> bool:
+    """Batches of greedy moves, until none gains. Returns whether the search is over."""
+    from cranopt.backends.duality.attending import sliced
+    from cranopt.stages.link_annealing.descent import descend
+
+    batch = 8.0
+    for _ in range(math.ceil(_BATCHES * min(effort, 10))):
+        batch = sliced(chain.support.work, partial(descend, chain, batch, _FAILURES), watch.beat)
+        if is_over(0.0):
+            return True
+        if not batch:
+            break
+    chain.restless[:] = 0
+    return False
