@@ -1,10 +1,12 @@
 """From a smoothed optimum to exact zeros: choose a support, and re-solve on it at true cost."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from cranopt import _clock as clock
 from cranopt import _jit
 from cranopt._arrays import Mask
 from cranopt.backends.base import Backend, is_compiled
@@ -16,6 +18,7 @@ from cranopt.stages.watch import Progress
 
 _SHARES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-14)  # of the user's beam power
 _SCREENING_STEPS = 6
+_LEAST_S = 0.1  # that the last steps get under any time limit
 _SIGNAL_RATIOS = (0.3, 0.03, 1e-3, 1e-6, 0.0)  # of the antenna's quantisation noise
 
 
@@ -31,32 +34,44 @@ def apply(run: Run) -> Run:
         return replace(run, best=run.unrounded[0])
     run.request.watch.news = Progress("rounding", 0.0)
     for raw in run.unrounded:
-        rounded = _polished(problem, raw, run.backend)
+        rounded = screened(problem, raw, run.backend)
         in_time = not run.request.watch.stop
         if rounded is None and in_time and not is_compiled(run.backend) and _jit.is_enabled():
             note = f"backend {run.backend.name!r} failed on every support, so 'duality' rounded"
             run, rounded = (
                 replace(run.noting(note), backend=native()),
-                _polished(problem, raw, native()),
+                screened(problem, raw, native()),
             )
         found += [rounded, raw]
     if run.earlier is not None and not problem.variables.fixed:
         support = support_of(problem, run.earlier)
         support[~support.any(1)] = run.earlier[0].any(1)  # a new user takes what is awake
         found.insert(0, polish(problem, support, run.backend, run.earlier))
-    return replace(run, best=best_of(*found))
+    # The first start is finished in any case, so that a search is never worse than "mm".
+    cold, best = best_of(*found[-2 * len(run.unrounded) :][:2]), best_of(*found)
+    ends = [best] if best is cold or run.request.watch.deadline < math.inf else [best, cold]
+    return replace(run, best=best_of(*(finished(run, end) for end in ends if end)))
+
+
+def finished(run: Run, best: Evaluation) -> Evaluation:
+    """With all the steps that its support takes, or those that a share of a time limit allows."""
+    assert run.convex is not None
+    watch = run.request.watch.share(1.0 if run.request.method == "mm" else 0.1)
+    pulse, started = run.request.watch.overtime(_LEAST_S), clock.now()
+    with clock.pulsing(lambda: pulse() or (watch.beat() and clock.now() > started + _LEAST_S)):
+        return _finished(run.convex, best, run.backend)
 
 
 def round_off(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation:
     """The best rounding of beams that meet the targets, which may be those beams themselves."""
-    return best_of(_polished(problem, raw, backend), raw) or raw
+    return _finished(problem, best_of(screened(problem, raw, backend), raw) or raw, backend)
 
 
-def _polished(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation | None:
-    if (best := screened(problem, raw, backend)) is None or is_one_step(problem):
+def _finished(problem: Problem, best: Evaluation, backend: Backend) -> Evaluation:
+    if is_one_step(problem):
         return best
     beams = beams_of(best)
-    return best_of(polish(problem, support_of(problem, beams), backend, beams), best)
+    return best_of(polish(problem, support_of(problem, beams), backend, beams), best) or best
 
 
 def screened(problem: Problem, raw: Evaluation, backend: Backend) -> Evaluation | None:

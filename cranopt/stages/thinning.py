@@ -14,7 +14,7 @@ from cranopt.ir import Evaluation, Problem
 from cranopt.ir.evaluation import best_of
 from cranopt.stages.counting import least_antennas
 from cranopt.stages.polishing import beams_of, native, point_of
-from cranopt.stages.rounding import round_off, screened
+from cranopt.stages.rounding import finished, screened
 from cranopt.stages.run import Run
 from cranopt.stages.trimming import link_shares
 from cranopt.stages.watch import Progress
@@ -46,13 +46,14 @@ def apply(run: Run) -> Run:
             max_iterations=_STEPS,
             tolerance=2e-3,
             start=point_of(narrow, beams_of(best)),
+            callback=lambda _: watch.beat(),
         )
         found = trace.point and screened(narrow, Evaluation._at(narrow, trace.point), native())
         if found and best_of(best, found) is found:
             best = found
         else:
             share /= 2
-    return run if best is start else replace(run, best=round_off(problem, best, native()))
+    return run if best is start else replace(run, best=finished(run, best))
 
 
 def _without(problem: Problem, at: Evaluation, share: float) -> Mask:

@@ -63,6 +63,10 @@ def search(
         by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 7])
         return float(max(by_links, np.interp(constraints.users / awake, [1.1, 1.5], [1.6, 4])))
 
+    # Large arrays make each evaluation dearer, and leave few stations to choose.
+    dearer = max(problem.network.antennas.mean() / 8, 1) ** 0.6
+    schedule = COOLING._replace(evaluations=math.ceil(COOLING.evaluations / dearer))
+
     def is_over(done: float) -> bool:
         within = not chain.best_broken
         best_w = problem.lowered.objective.constant_w + chain.best_w if within else None
@@ -72,7 +76,7 @@ def search(
         any(
             map(
                 is_over,
-                cooling.anneal(advance, refine, coolings, COOLING, constraints.users, effort),
+                cooling.anneal(advance, refine, coolings, schedule, constraints.users, effort),
             )
         )
     links = np.zeros((constraints.users, constraints.stations), bool)
