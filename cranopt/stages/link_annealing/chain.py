@@ -46,11 +46,13 @@ class Chain(Bundle):
     now: Solved
     before: Solved  # before the kick under way
     best: Mask  # (links)
+    recent: Mask  # (links) the best of this cooling
     fixed: Floats  # (links) scratch
     restless: Ints  # (users) whose clusters may no longer be the best
     strain: Floats  # (2 × users padded) scratch
     unit_w: float
     best_w: float = math.inf
+    recent_w: float = math.inf
     best_broken: int = 2**62
     thrifty: int = 0  # whether the mend under way wakes no station if it can help it
     spent: int = 0
@@ -85,6 +87,7 @@ def chain_from(
         now=now,
         before=before,
         best=np.zeros(count, bool),
+        recent=np.zeros(count, bool),
         fixed=np.zeros(count),
         restless=np.zeros(constraints.users, np.int64),
         strain=np.zeros(2 * len(uplink.need)),
@@ -174,6 +177,10 @@ def attempt(chain: Chain, threshold_w: float) -> bool:
         own = support.weight[work.antennas.station[antenna]]
         now.diagonal[antenna] = own + work.antennas.price[antenna]
     now.total_w, now.load_w, now.weighted_w = total_w, load_w, weighted_w
+    if total_w < chain.recent_w:
+        chain.recent_w = total_w
+        for link in range(len(chain.recent)):
+            chain.recent[link] = support.used[link]
     fewer = support.broken < chain.best_broken
     if fewer or (support.broken == chain.best_broken and total_w < chain.best_w):
         chain.best_w, chain.best_broken = total_w, support.broken
@@ -184,11 +191,11 @@ def attempt(chain: Chain, threshold_w: float) -> bool:
 
 @exported
 def go_back(chain: Chain) -> None:
-    """Stand at the best support again, unless that can no longer be solved."""
+    """Stand at this cooling's best support again, unless that can no longer be solved."""
     support = chain.support
     support.logged = 0
     for link in range(len(chain.best)):
-        if chain.best[link] != support.used[link]:
+        if chain.recent[link] != support.used[link]:
             toggle(support, link)
     if not attempt(chain, math.inf):
         undo(support, 0)

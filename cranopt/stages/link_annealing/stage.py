@@ -21,8 +21,9 @@ _MANY, _BATCHES, _FAILURES = (
     300,
     8,
 )  # users from which moves go in batches first, and their limits
-COOLING = cooling.Cooling(10_000, (*np.geomspace(0.35, 0.06, 15), 0.005), 180)
-_RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to its best
+COOLING = cooling.Cooling(10_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 180)
+_AGREEING, _ALIKE = 5, 1e-3  # the search ends once this many coolings come this near to its best
+_RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to that one's best
 
 
 def search(
@@ -45,12 +46,17 @@ def search(
     if chain is None:
         return start
 
+    ends_w: list[float] = []  # the best of each cooling
+
     def advance(until: int, heat: float) -> None:
         sliced(chain.support.work, lambda: walk.walk(chain, until, heat * unit_w), watch.beat)
 
     def refine(step: int) -> None:
-        if step in _RETURNS and chain.now.total_w > chain.best_w:
+        if step in _RETURNS and chain.now.total_w > chain.recent_w:
             sliced(chain.support.work, lambda: chains.go_back(chain), watch.beat)
+        if step == len(COOLING.heats) - 1 and not chain.support.broken:
+            ends_w.append(chain.recent_w)
+            chain.recent_w = math.inf
         before = chain.support.costs.fine_w
         after = cooling.next_fine_w(before, fine * unit_w, chain.support.broken)
         if after != before:
@@ -59,9 +65,12 @@ def search(
 
     def coolings() -> float:
         """A link and a station for each user is a plain matching; sharing either takes longer."""
+        if sum(end_w < chain.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
+            return 0.0
         awake = len(np.unique(chain.support.station[chain.best]))
-        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 7])
-        return float(max(by_links, np.interp(constraints.users / awake, [1.1, 1.5], [1.6, 4])))
+        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 9])
+        by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1.6, 9])
+        return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
     # Large arrays make each evaluation dearer, and leave few stations to choose.
     dearer = max(problem.network.antennas.mean() / 8, 1) ** 0.6
