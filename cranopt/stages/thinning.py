@@ -68,4 +68,4 @@ def _without(problem: Problem, at: Evaluation, share: float) -> Mask:
         if wanted and width <= spare and (left[links[:, station]] > 1).all():
             kept[station], wanted, spare = False, wanted - 1, spare - width
             left -= links[:, station]
-    return kept & (kept.sum() < len(sending))
+    return kept if kept.sum() < len(sending) else np.zeros_like(kept)

@@ -70,11 +70,12 @@ class Watch:
     def lasting(self) -> "Watch":
         """A watch that stops only when the pulse gives up."""
         part = Watch(None, lambda progress: self.tick(progress) and clock.beat())
-        part._whole = self._whole
+        part.news, part._whole = self.news, self._whole
         return part
 
     def _part(self, tick: Callable[[Progress], bool]) -> "Watch":
         part = Watch(None, tick)
+        part.news = self.news
         part.stop, part.deadline, part._whole = self.stop, self.deadline, self._whole
         return part
 

@@ -93,7 +93,7 @@ def test_a_run_that_the_callback_ends_at_any_point_has_a_plan(kind, strategy, fa
         assert kind != "exact" or (plan.lower_bound_w or 0) <= whole.total_power_w + 1e-6
 
 
-@pytest.mark.parametrize("step_s", [1e-3, 1.0])
+@pytest.mark.parametrize("step_s", [1e-5, 1.0])
 @every_case
 def test_a_run_that_the_clock_ends_at_any_point_has_a_plan(kind, strategy, step_s, fake_clock):
     """At a second for each reading the overtime runs out too, as it does on a large network."""

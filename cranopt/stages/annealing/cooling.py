@@ -36,7 +36,7 @@ def anneal(
     """
     (evaluations, heats, quota), stretch = cooling, math.sqrt(min(effort, 1e12))
     # An evaluation costs about users², so larger networks get fewer of them.
-    size = min(users / 7, 1, (users / 14) ** -0.3, 0.4 * (users / _CROWD) ** -2.5)
+    size = min(users / 7, 1, (users / 14) ** -0.3, 0.27 * (users / _CROWD) ** -2.5)
     per_heat = math.ceil(EVALUATION * evaluations * stretch * size / len(heats))
     pace, spent, finished, done = Pace(), 0, 0, 0.0
     while finished < (planned := max(round(min(coolings(), quota / users) * stretch), 1)):

@@ -188,7 +188,7 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
             rest -= load_complex(book.channel, (other, chunk)) * _get(book.mix, other)
         missed += total(abs2(rest))
     sent_w = total(more_w) + signal / size
-    return book.per_nat * math.log(product) + book.per_watt * sent_w + missed * signal / size
+    return float(book.per_nat * math.log(product) + book.per_watt * sent_w + missed * signal / size)
 
 
 @on_demand

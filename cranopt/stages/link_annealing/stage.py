@@ -21,8 +21,9 @@ _MANY, _BATCHES, _FAILURES = (
     300,
     8,
 )  # users from which moves go in batches first, and their limits
-COOLING = cooling.Cooling(10_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 180)
+COOLING = cooling.Cooling(15_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 150)
 _AGREEING, _ALIKE = 5, 1e-3  # the search ends once this many coolings come this near to its best
+_FIRST_HEAT = 0.55  # of the later coolings', so that the first keeps what is good about its start
 _RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to that one's best
 
 
@@ -49,7 +50,8 @@ def search(
     ends_w: list[float] = []  # the best of each cooling
 
     def advance(until: int, heat: float) -> None:
-        sliced(chain.support.work, lambda: walk.walk(chain, until, heat * unit_w), watch.beat)
+        heat_w = heat * unit_w * (1.0 if ends_w or until_within_caps else _FIRST_HEAT)
+        sliced(chain.support.work, lambda: walk.walk(chain, until, heat_w), watch.beat)
 
     def refine(step: int) -> None:
         if step in _RETURNS and chain.now.total_w > chain.recent_w:
@@ -68,8 +70,8 @@ def search(
         if sum(end_w < chain.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
             return 0.0
         awake = len(np.unique(chain.support.station[chain.best]))
-        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 9])
-        by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1.6, 9])
+        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
+        by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1, 10])
         return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
     # Large arrays make each evaluation dearer, and leave few stations to choose.

@@ -45,7 +45,7 @@ def blank(problem: Problem, support: Support) -> Tableau:
     first, start, audible = (
         support.work.prices.first,
         support.user_start,
-        channel.any(1).nonzero()[0],
+        np.flatnonzero(channel.any(1)),
     )
     width = problem.network.antennas[support.station]
     column, wide = 1 + np.arange(len(width)) - start[support.user], bool(width.max() > 1)
