@@ -23,7 +23,7 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
         help="duality (default), cvxpy[:SOLVER], mosek or pyomo[:SOLVER]",
     )
     group.add_argument(
-        "--majorizer", default="log", help="log (default), exp, arctan, gaussian or lp"
+        "--majorizer", default="log", help="log (default), exp, arctan, gaussian, lp or scaled"
     )
     group.add_argument("--seed", type=int, default=0, help="of the search (default 0)")
     group.add_argument("--effort", type=float, default=1.0, help="multiplies the search's budget")

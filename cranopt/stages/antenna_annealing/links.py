@@ -1,13 +1,13 @@
 """Each user's links to the fed antennas, where a cap or a cost counts them."""
 
-from cranopt._jit.compiling import kernel
+from cranopt._jit.compiling import on_demand
 from cranopt.stages.annealing.random import uniform
 from cranopt.stages.antenna_annealing.state import State
 
 _WEAKER = 0.7  # odds of a link against the next stronger one
 
 
-@kernel
+@on_demand
 def pick_link(state: State, user: int, linked: bool, woken: bool) -> int:
     """A link in that state to a fed antenna, or to one just `woken`; -1 if there is none.
 
@@ -26,7 +26,7 @@ def pick_link(state: State, user: int, linked: bool, woken: bool) -> int:
     return chosen
 
 
-@kernel
+@on_demand
 def move_link(state: State, user: int, added: int) -> None:
     """Add link `added`, drop one of the user's links, or both."""
     dropped, kind = pick_link(state, user, True, False), uniform(state.random)
@@ -36,7 +36,7 @@ def move_link(state: State, user: int, added: int) -> None:
         state.trial.linked[added] = True
 
 
-@kernel
+@on_demand
 def _is_fed(state: State, antenna: int) -> bool:
     """Whether the trial feeds any antenna of this one's station."""
     station, first, fed = state.work.antennas.station[antenna], state.work.prices.first, False
@@ -45,7 +45,7 @@ def _is_fed(state: State, antenna: int) -> bool:
     return fed
 
 
-@kernel
+@on_demand
 def relink(state: State) -> None:
     """Replace each link that has lost its antennas, and stop feeding antennas that serve nobody."""
     trial, heard = state.trial, state.weight

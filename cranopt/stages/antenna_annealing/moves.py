@@ -10,7 +10,8 @@ from cranopt.stages.annealing.screening import surcharge
 from cranopt.stages.antenna_annealing.array_moves import move_arrays
 from cranopt.stages.antenna_annealing.exchange import record
 from cranopt.stages.antenna_annealing.links import move_link, pick_link, relink
-from cranopt.stages.antenna_annealing.state import State, appraise, copy
+from cranopt.stages.antenna_annealing.pricing import appraise
+from cranopt.stages.antenna_annealing.state import State, copy
 
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
 _OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps

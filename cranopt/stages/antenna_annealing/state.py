@@ -1,8 +1,4 @@
-"""With quantisers a support is the set of antennas that are fed. This prices one.
-
-Its backhaul cost is still not convex, so each price takes a few reweighting steps of its own. They
-start from the present solution, and end as soon as the threshold is out of reach.
-"""
+"""The state of a walk over the sets of antennas that are fed a quantised signal."""
 
 import math
 from typing import Annotated
@@ -15,31 +11,19 @@ from cranopt._jit.bundles import Bundle, Floats3, Ints2
 from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH
 from cranopt.backends.duality.backend import workspace
-from cranopt.backends.duality.beams import gather
-from cranopt.backends.duality.lagrangian import most_charged
 from cranopt.backends.duality.workspace import Workspace, padded
 from cranopt.ir import Evaluation, Problem, signals
-from cranopt.ir.objective import LEAST_W_PER_W
-from cranopt.stages.annealing.cooling import EVALUATION
 from cranopt.stages.annealing.cost_table import (
     Columns,
     CostTable,
-    add_column,
-    breaks,
     columns_of,
-    drawn,
-    row_w,
-    slope,
     tabulate,
 )
 from cranopt.stages.annealing.memo import Memo, empty_memo
 from cranopt.stages.annealing.random import Random, seeded
-from cranopt.stages.annealing.screening import screen, tighten
+from cranopt.stages.annealing.screening import tighten
 
-_STEPS = 40
-_AFTER_FIRST = 0.12  # of the first step's rise, stands for the gain of the step before it
 _MOST_EXCHANGED = 128  # users, past which the estimates would cost more than they save
-_STILL_TO_COME = 3.0  # later steps are taken to gain at most this many times the last one
 
 
 class Selection(Bundle):
@@ -140,6 +124,8 @@ def state_from(
         for _ in range(4)
     )
     costs, counts = tabulate(problem, np.arange(links), fine_w)
+    if len(linked):
+        demand(f"{__package__}.links")
     places, blocks = 0, padded(constraints.users) // WIDTH
     if (
         problem.network.antennas.max() > 1
@@ -209,145 +195,3 @@ def copy(source: Selection, target: Selection) -> None:
     for index in range(len(source.price)):
         target.price[index] = source.price[index]
     target.total_w, target.broken = source.total_w, source.broken
-
-
-@kernel
-def count_switches(state: State) -> float:
-    """The least that the trial's stations and links cost, whatever they send."""
-    trial, costs, watts, last = state.trial, state.costs, 0.0, -1
-    for row in range(len(state.switched)):
-        state.switched[row] = costs.offset[row]
-    for antenna in range(len(trial.fed)):
-        if trial.fed[antenna] and state.work.antennas.station[antenna] != last:
-            last = state.work.antennas.station[antenna]
-            watts += costs.wake_w[last]
-            add_column(state.by_station, last, 1.0, state.switched)
-    for link in range(len(trial.linked)):
-        if trial.linked[link]:
-            watts += costs.link_w[link]
-            add_column(state.by_link, link, 1.0, state.switched)
-    trial.broken = 0
-    for row in range(len(state.switched)):
-        watts += row_w(costs, row, state.switched[row])
-        trial.broken += breaks(costs, row, state.switched[row])
-    return watts
-
-
-@kernel
-def count_rates(state: State) -> float:
-    """Add the trial's rates to the rows. Returns what that adds to their cost."""
-    trial, watts, last = state.trial, 0.0, -1
-    if not len(state.by_rate.row):
-        return watts
-    for row in range(len(state.switched)):
-        state.counted[row] = state.switched[row]
-    for antenna in range(len(trial.fed)):
-        if trial.fed[antenna] and state.work.antennas.station[antenna] != last:
-            last = state.work.antennas.station[antenna]
-            add_column(state.by_rate, last, trial.mbps[last], state.counted)
-    for row in range(len(state.switched)):
-        watts += row_w(state.costs, row, state.counted[row])
-        watts -= row_w(state.costs, row, state.switched[row])
-    return watts
-
-
-@kernel
-def arrange(state: State) -> bool:
-    """Give each user its fed candidates. False if one has none."""
-    work, trial = state.work, state.trial
-    for user in range(len(state.choice)):
-        size = 0
-        for slot in range(state.choice.shape[1]):
-            antenna = state.choice[user, slot]
-            if antenna >= 0 and trial.fed[antenna]:
-                work.clusters.antenna[user, size] = antenna
-                size += not len(trial.linked) or trial.linked[state.link[user, slot]]
-        if not size:
-            return False
-        work.clusters.size[user], work.uplink.multiplier[user] = size, trial.multiplier[user]
-    gather(work.clusters)
-    for index in range(len(trial.price)):
-        work.prices.price[index] = trial.price[index]
-    return True
-
-
-@kernel
-def reweight(state: State) -> float:
-    """Tangent weights at the trial's point. Returns the most that any feasible beams can cost."""
-    trial, costs, by_rate = state.trial, state.costs, state.by_rate
-    antennas, clusters, prices = state.work.antennas, state.work.clusters, state.work.prices
-    for cap in range(len(trial.mbps), len(trial.power)):
-        prices.cost[cap] = slope(costs.loads, cap, trial.power[cap], 1.1)
-    ceiling = most_charged(prices)
-    for antenna in range(len(trial.fed)):
-        antennas.log_weight[antenna] = 0.0
-        if trial.fed[antenna]:
-            station = antennas.station[antenna]
-            per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), LEAST_W_PER_W)
-            state.per_watt, per_mbps = per_watt, state.per_mbps[station]
-            for cell in range(by_rate.start[station], by_rate.start[station + 1]):
-                row = by_rate.row[cell]
-                per_mbps += by_rate.weight[cell] * slope(costs.curves, row, state.counted[row], 2.0)
-            antennas.log_weight[antenna] = per_mbps * state.mbps_per_nat
-            per_variance = antennas.log_weight[antenna] / trial.variance[antenna]
-            antennas.noise_weight[antenna] = per_watt + per_variance
-            state.weight[antenna] = per_watt + state.gap * per_variance
-            ceiling += state.weight[antenna] * prices.limit[station]
-    for user in range(len(state.choice)):
-        for slot in range(clusters.size[user]):
-            clusters.weight[user, slot] = state.weight[clusters.antenna[user, slot]]
-    return ceiling
-
-
-@kernel
-def advance(state: State) -> float:
-    """Move the trial's point to the new solution, and return its true load and backhaul power."""
-    trial, antennas, prices = state.trial, state.work.antennas, state.work.prices
-    watts = 0.0
-    for station in range(len(trial.mbps)):
-        mbps = 0.0
-        for antenna in range(prices.first[station], prices.first[station + 1]):
-            if trial.fed[antenna]:
-                noise = antennas.noise[antenna]
-                trial.variance[antenna] = noise + state.gap * antennas.signal[antenna]
-                mbps += state.mbps_per_nat * math.log(trial.variance[antenna] / noise)
-        if prices.power[station] > 0:
-            watts += state.per_mbps[station] * mbps
-            trial.mbps[station] = max(mbps, 1e-3 * state.mbps_per_nat)
-    for budget in range(len(trial.power)):
-        if prices.power[budget] > 0:
-            watts += drawn(state.costs.loads, budget, prices.power[budget])
-            # Half a step, since a tangent overshoots on a convex curve.
-            before = trial.power[budget] or prices.power[budget]
-            trial.power[budget] = math.sqrt(before * prices.power[budget])
-    return watts + count_rates(state)
-
-
-@kernel
-def appraise(state: State, threshold_w: float) -> float:
-    """The trial's cost if that is below the threshold, and otherwise a guess at its least."""
-    work, trial = state.work, state.trial
-    fixed_w, last = count_switches(state), math.inf
-    if fixed_w >= threshold_w:
-        return fixed_w
-    if not arrange(state):
-        return math.inf
-    state.spent += EVALUATION
-    count_rates(state)
-    for _ in range(_STEPS):
-        if not screen(work, reweight(state), threshold_w == math.inf):
-            return math.inf
-        total_w = fixed_w + advance(state)
-        gained, last = abs(last - total_w), total_w
-        if state.exchanged and gained == math.inf:  # exchanges start close to where they end
-            gained = _AFTER_FIRST * abs(total_w - state.now.total_w) + 0.05 * state.unit_w
-        if total_w - _STILL_TO_COME * gained > threshold_w:
-            return total_w - _STILL_TO_COME * gained
-        if gained < 2e-3 * state.unit_w:
-            break
-    for user in range(len(trial.multiplier)):
-        trial.multiplier[user] = work.uplink.multiplier[user]
-    for index in range(len(trial.price)):
-        trial.price[index] = work.prices.price[index]
-    trial.total_w = last
-    return last
