@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from cranopt import _clock as clock
 from cranopt.mm.trace import Stop
 
+_LARGEST_SLICE = 2**16
 _QUIET_S = 0.25  # the longest that a callback is left without news, where the work can be paused
 _OVERTIME, _AFTER_INTERRUPT_S = 0.15, 3.0  # to finish a plan: a share of the limit, and seconds
 
@@ -116,5 +117,6 @@ class Pace:
 
     def next(self) -> int:
         started, self._last = self._last, clock.now()
-        self.size = max(int(self.size * min(0.02 / max(self._last - started, 1e-9), 4)), 1)
+        growth = min(0.02 / max(self._last - started, 1e-9), 4)
+        self.size = min(max(int(self.size * growth), 1), _LARGEST_SLICE)
         return self.size

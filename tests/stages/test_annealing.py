@@ -116,3 +116,8 @@ def test_a_warm_start_from_elsewhere_is_refused(paper):
         solve(paper, 20, warm_start=solve(scattered(0, 2, 1), 1))
     with pytest.raises(cranopt.InputError, match="same strategy"):
         solve(paper, 20, strategy="compression", warm_start=solve(paper, 20, method="mm"))
+
+
+def test_slices_that_end_at_once_do_not_grow_without_bound():
+    pace = Pace()
+    assert max(pace.next() for _ in range(2000)) < 1e6

@@ -57,7 +57,7 @@ def search(
         if step in _RETURNS and chain.now.total_w > chain.recent_w:
             sliced(chain.support.work, lambda: chains.go_back(chain), watch.beat)
         if step == len(COOLING.heats) - 1 and not chain.support.broken:
-            ends_w.append(chain.recent_w)
+            ends_w.append(min(chain.recent_w, chain.now.total_w))
             chain.recent_w = math.inf
         before = chain.support.costs.fine_w
         after = cooling.next_fine_w(before, fine * unit_w, chain.support.broken)
@@ -67,7 +67,7 @@ def search(
 
     def coolings() -> float:
         """A link and a station for each user is a plain matching; sharing either takes longer."""
-        if sum(end_w < chain.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
+        if sum(end_w <= chain.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
             return 0.0
         awake = len(np.unique(chain.support.station[chain.best]))
         by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
