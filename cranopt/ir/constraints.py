@@ -130,6 +130,12 @@ class Constraints:
         heard = abs(self.channel[self.entry_user, self.entry_antenna]) > 1e-100
         return sums(self.entry_user, heard, self.users) > 0
 
+    def _on_links(self, links: Mask) -> Mask:
+        """The part of `allowed` that lies on these links."""
+        support = np.zeros_like(self.allowed)
+        support[self.allowed] = links[self.entry_link]
+        return support
+
     def beamformers(self, point: Point) -> Complexes:
         """The point as an (antennas, users) matrix."""
         dense = np.zeros((self.antennas, self.users), complex)

@@ -109,6 +109,10 @@ class Evaluation:
             float((over / _size(caps[name].limit)).sum()) for name, over in self._overs.items()
         )
 
+    def _counted(self, counts: Counts) -> Floats:
+        """These rows, at these beams."""
+        return counts(self.active, self.clusters.ravel(), self.backhaul_mbps)
+
     @property
     def _sums_w(self) -> Floats:
         """The sums of the feasible set's caps."""

@@ -82,7 +82,7 @@ def _follow_curves(problem: Problem, backend: Backend, at: Evaluation) -> Evalua
     for _ in range(_LINEARIZATIONS):
         local = np.full(len(objective.per_mbps), LEAST_W_PER_MBPS)
         for _, counts, curves, _ in objective.curved:
-            values = counts(at.active, at.clusters.ravel(), at.backhaul_mbps)
+            values = at._counted(counts)
             rise = curves.watts(1.1 * values) - curves.watts(0.9 * values)
             local += (rise / (0.2 * values + 1e-100)) @ counts.backhaul
         slopes = local if slopes is None else np.sqrt(slopes * local)

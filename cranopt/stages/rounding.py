@@ -43,12 +43,13 @@ def apply(run: Run) -> Run:
                 screened(problem, raw, native()),
             )
         found += [rounded, raw]
+    # The first start is finished in any case, so that a search is never worse than "mm".
+    cold = best_of(*found[:2])
     if run.earlier is not None and not problem.variables.fixed:
         support = support_of(problem, run.earlier)
         support[~support.any(1)] = run.earlier[0].any(1)  # a new user takes what is awake
         found.insert(0, polish(problem, support, run.backend, run.earlier))
-    # The first start is finished in any case, so that a search is never worse than "mm".
-    cold, best = best_of(*found[-2 * len(run.unrounded) :][:2]), best_of(*found)
+    best = best_of(*found)
     ends = [best] if best is cold or run.request.watch.deadline < math.inf else [best, cold]
     return replace(run, best=best_of(*(finished(run, end) for end in ends if end)))
 

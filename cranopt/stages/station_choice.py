@@ -29,7 +29,7 @@ def obstacle(run: Run) -> str | None:
     if not best._excess and (run.request.method == "mm" or not run.request.effort):
         return "every cap is met, and there is to be no search"
     for cap in problem.lowered.count_caps:
-        values = cap.counts(best.active, best.clusters.ravel(), best.backhaul_mbps)
+        values = best._counted(cap.counts)
         weights = cap.counts.stations.maximum(0)
         shared = (weights > 0).sum(1) > 1
         if (shared & (values + weights.max(1).toarray().ravel() > cap.allowed)).any():

@@ -44,7 +44,7 @@ class _Rows:
 
     def missed(self, at: Evaluation) -> Iterator[tuple[float, Floats]]:
         """The excess and the weights of each row that is over its limit."""
-        over = self.counts(at.active, at.clusters.ravel(), at.backhaul_mbps) - self.allowed
+        over = at._counted(self.counts) - self.allowed
         for row in np.flatnonzero(over > 0):
             cells = slice(*self.weights.indptr[row : row + 2])
             columns = self.weights.indices[cells]
@@ -79,7 +79,7 @@ def _step_down(problem: Problem, at: Evaluation) -> CountCap | None:
     for name, counts, curves, hull in problem.lowered.objective.curved:
         if counts.backhaul.nnz and len(problem.variables.quantizers):
             continue
-        values = counts(at.active, at.clusters.ravel(), at.backhaul_mbps)
+        values = at._counted(counts)
         seen, carrying = hull.tangent(values)[1], _by_link(problem, counts)
         weights = np.r_[counts.stations.data, carrying.data]
         unit = weights[weights > 0].min(initial=np.inf)  # the least by which a row can fall
@@ -158,15 +158,9 @@ def _by_link(problem: Problem, counts: Counts) -> Matrix:
     return counts.on(problem._link_index).carrying(constraints.link_station, problem._link_mbps)
 
 
-def _entries(problem: Problem, links: Mask) -> Mask:
-    support = np.zeros_like(problem.constraints.allowed)
-    support[problem.constraints.allowed] = links[problem.constraints.entry_link]
-    return support
-
-
 def _reweighted(run: Run, links: Mask, start: Evaluation) -> Evaluation | None:
     problem = run.standing()[0]
-    narrow = problem._within(_entries(problem, links))
+    narrow = problem._within(problem.constraints._on_links(links))
     trace = mm.minimize(
         narrow,
         majorizer=run.request.majorizer,
@@ -194,5 +188,5 @@ def _filled(run: Run, rows: _Rows, links: Mask, at: Evaluation) -> Evaluation:
         added[options[before < excess]] = True
     if not added.any():
         return at
-    support = support_of(problem, beams_of(at)) | _entries(problem, added)
+    support = support_of(problem, beams_of(at)) | constraints._on_links(added)
     return polish(problem, support, run.backend, beams_of(at)) or at

@@ -53,15 +53,18 @@ def anneal(
 def unit_w(problem: Problem, start: Evaluation, carriers: int) -> float:
     """The size of a typical move: parts of a carrier's, a station's and a user's transmit cost."""
     objective, loads = problem.lowered.objective, problem.lowered.objective.loads
-    used = start.active, start.clusters.ravel(), start.backhaul_mbps
-    carrying_w = objective.per_mbps @ start.backhaul_mbps + objective.link_w @ used[1]
+    carrying_w = (
+        objective.per_mbps @ start.backhaul_mbps + objective.link_w @ start.clusters.ravel()
+    )
     wake_w = objective.wake_w[start.active].mean()
     for _, counts, curves, _ in objective.curved:
         if counts.stations.nnz:  # by its whole range, so that one tall step does not dominate
             slopes = (group.profile.chord(group.profile.loads[-1]) for group in curves.groups)
             wake_w += max(slopes) * counts.stations.data.mean()
         else:
-            carrying_w += (curves.watts(counts(*used)) - curves.watts(0 * counts.offset)).sum()
+            carrying_w += (
+                curves.watts(start._counted(counts)) - curves.watts(0 * counts.offset)
+            ).sum()
     budget_w = np.concatenate([start.transmit_w, start._sums_w])
     load_w = (loads.watts(budget_w) - loads.idle_w).sum() / problem.constraints.users
     return float(carrying_w / carriers / 2 + wake_w / 6 + load_w / 10) or 1e-9

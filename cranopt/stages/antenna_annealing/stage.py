@@ -55,7 +55,7 @@ def search(
             break
     support = constraints.allowed & state.best.fed
     if len(state.best.linked):
-        support[constraints.allowed] &= state.best.linked[constraints.entry_link]
+        support &= constraints._on_links(state.best.linked)
     narrow = problem._within(support)
     # Only the variances shape the first step, and silent beams leave them to the noise.
     found = polish(narrow, support, native(), (0 * start.beamformers, state.best.variance))

@@ -16,11 +16,8 @@ from cranopt.stages.watch import Progress, Watch
 if TYPE_CHECKING:
     from cranopt.stages.link_annealing.chain import Chain
 
-_MANY, _BATCHES, _FAILURES = (
-    60,
-    300,
-    8,
-)  # users from which moves go in batches first, and their limits
+_MANY = 60  # users from which moves go in batches first
+_BATCHES, _FAILURES = 300, 8  # the most batches in all, and the most that one user may spoil
 COOLING = cooling.Cooling(15_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 150)
 _AGREEING, _ALIKE = 5, 1e-3  # the search ends once this many coolings come this near to its best
 _FIRST_HEAT = 0.55  # of the later coolings', so that the first keeps what is good about its start
