@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from cranopt._arrays import numeric, whole
 from cranopt.errors import InputError
-from cranopt.network import Network, check_size
+from cranopt.network import Network
+from cranopt.sizes import check_size
 
 __all__ = ["from_deepmimo", "from_quadriga", "from_sionna"]
 
@@ -167,6 +168,5 @@ def _network(blocks: list[_Array], arguments: dict[str, Any]) -> Network:
             "no path reaches %d of the users, starting with %s; leave them out or give them rate 0",
             *(len(blocked), blocked[:10]),
         )
-    return Network(
-        channel[:, 0] if sizes[0][1] == 1 else channel, **{"antennas": antennas} | arguments
-    )
+    given: dict[str, Any] = {"antennas": antennas, **arguments}
+    return Network(channel[:, 0] if sizes[0][1] == 1 else channel, **given)

@@ -20,15 +20,16 @@ from cranopt._arrays import (
     whole,
 )
 from cranopt.errors import InputError, counted
-
-MAX_USERS = 4096
-MAX_ANTENNAS = 16384
-MAX_CHANNEL_ENTRIES = 2**25
+from cranopt.moments import KNOWN, Moments
+from cranopt.sizes import MAX_ANTENNAS, check_size
+from cranopt.statistics import MeanGains, SampleMoments, Statistics, mean_gains, samples
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Network:
     """Stations, users and the channel between them, with y = channel @ x.
+
+    Where only statistics are known, use `from_gains` or `from_samples`.
 
     Args:
         channel: (users, transmit antennas), or (users, receive antennas, transmit antennas).
@@ -47,6 +48,12 @@ class Network:
         station_cells, user_cells: cell numbers, for the per-cell baseline.
         station_names, user_names: labels for tables and messages.
         station_types: an EARTH type per station, used when the power model names no stations.
+        error_variance: of the error in each entry of `channel`, which is then an estimate. One
+            value, or an array of the channel's shape.
+        mean_gain: (users, stations) the mean of |h|² over fading. It changes no plan, and only
+            tells `cranopt.fade` what to draw.
+        statistics: what `from_gains` and `from_samples` give in place of a channel. `channel` is
+            then (users, stations), each user's mean gain through its own precoders.
     """
 
     channel: Complexes
@@ -66,10 +73,13 @@ class Network:
     station_names: tuple[str, ...] | None
     user_names: tuple[str, ...] | None
     station_types: tuple[str, ...] | None
+    error_variance: Floats | None = None
+    mean_gain: Floats | None = None
+    statistics: Statistics | None = None
 
     def __init__(
         self,
-        channel: ArrayLike,
+        channel: ArrayLike | None,
         antennas: ArrayLike = 1,
         *,
         noise_w: ArrayLike,
@@ -87,9 +97,20 @@ class Network:
         station_names: Sequence[str] | None = None,
         user_names: Sequence[str] | None = None,
         station_types: Sequence[str] | None = None,
+        error_variance: ArrayLike | None = None,
+        mean_gain: ArrayLike | None = None,
+        statistics: Statistics | None = None,
     ) -> None:
-        gains = _channel(channel)
-        counts = _antennas(antennas, gains.shape[-1])
+        if statistics is None:
+            gains = _channel(channel)
+            counts = _antennas(antennas, gains.shape[-1])
+            noise_w = one_per("noise_w", noise_w, len(gains), "user")
+        else:
+            own = {"error_variance": error_variance, "combiners": combiners, "mean_gain": mean_gain}
+            _check_alone(statistics, channel=channel, **own)
+            counts = _array_sizes(antennas, statistics.shape[1])
+            noise_w = one_per("noise_w", noise_w, statistics.shape[0], "user")
+            gains = frozen(statistics.moments(counts, noise_w)[0])
         users, stations = len(gains), len(counts)
         limits = backhaul_limit_mbps
         if limits is not None:
@@ -97,7 +118,7 @@ class Network:
         vars(self).update(
             channel=gains,
             antennas=counts,
-            noise_w=one_per("noise_w", noise_w, users, "user"),
+            noise_w=noise_w,
             max_power_w=one_per("max_power_w", max_power_w, stations, "station"),
             bandwidth_hz=scalar("bandwidth_hz", bandwidth_hz),
             candidates=_candidates(candidates, users, stations),
@@ -112,7 +133,70 @@ class Network:
             station_names=_texts("station_names", station_names, stations),
             user_names=_texts("user_names", user_names, users),
             station_types=_texts("station_types", station_types, stations),
+            error_variance=_error_variance(error_variance, gains),
+            mean_gain=_mean_gain(mean_gain, users, stations),
+            statistics=statistics,
         )
+
+    @classmethod
+    def from_gains(
+        cls,
+        gain: ArrayLike,
+        antennas: ArrayLike = 1,
+        *,
+        pilots: ArrayLike | None = None,
+        pilot_power_w: float = mean_gains.PILOT_POWER_W,
+        coherence_length: int = mean_gains.COHERENCE_LENGTH,
+        precoder: str = "mr",
+        **arguments: Any,
+    ) -> "Network":
+        """A network known by its mean gains, whose stations learn the fading from pilots.
+
+        A plan's `beamformers` are (stations, users) amplitudes, each on a local precoder of unit
+        mean power. Its rates are lower bounds on the mean rates, after the pilots' share.
+
+        Args:
+            gain: (users, stations) mean power gain of one antenna, as a ratio.
+            antennas: the size of each station's array.
+            pilots: how many there are, to be assigned here, or one index per user. By default one
+                for each user, up to a tenth of the block and, under "zf", 3/4 of the antennas.
+            pilot_power_w: what each user sends its pilot with, against its `noise_w`.
+            coherence_length: samples in which the channel stays the same.
+            precoder: "mr" for maximum ratio, or "zf" for zero forcing.
+            arguments: `Network`'s, of which `noise_w` is needed.
+        """
+        checked = mean_gains.checked_gain("gain", gain)
+        counts = _array_sizes(antennas, checked.shape[1])
+        known = MeanGains.of(checked, counts, pilots, pilot_power_w, coherence_length, precoder)
+        return cls(None, counts, statistics=known, **arguments)
+
+    @classmethod
+    def from_samples(
+        cls,
+        channels: ArrayLike,
+        precoders: ArrayLike,
+        antennas: ArrayLike = 1,
+        *,
+        pilots: ArrayLike | None = None,
+        coherence_length: int | None = None,
+        **arguments: Any,
+    ) -> "Network":
+        """A network known by draws of its fading, with stations that fade independently.
+
+        Plans are as for `from_gains`. Each station's precoder for each user is scaled to unit mean
+        power over the draws.
+
+        Args:
+            channels: (draws, users, antennas) true channels.
+            precoders: (draws, antennas, users), each station's made from what it alone knows.
+            antennas: one count for all stations, or one per station.
+            pilots, coherence_length: given together, they take the pilots' share from the rate.
+            arguments: `Network`'s, of which `noise_w` is needed.
+        """
+        heard, sent = samples.checked_draws(channels, precoders)
+        counts = _antennas(antennas, heard.shape[-1])
+        known = SampleMoments.of(heard, sent, counts, pilots, coherence_length)
+        return cls(None, counts, statistics=known, **arguments)
 
     @property
     def users(self) -> int:
@@ -126,8 +210,18 @@ class Network:
 
     @property
     def antenna_station(self) -> Ints:
-        """The station that owns each transmit antenna."""
-        return np.repeat(np.arange(self.stations), self.antennas)
+        """The station that owns each column of `channel`, and each row of the beamformers."""
+        return np.repeat(np.arange(self.stations), self.ports)
+
+    @property
+    def ports(self) -> Ints:
+        """(stations,) coefficients in each link: one per antenna, or one for a local precoder."""
+        return self.antennas if self.statistics is None else np.ones_like(self.antennas)
+
+    @property
+    def data_bandwidth_hz(self) -> float:
+        """The bandwidth, less the share that pilots take."""
+        return self.bandwidth_hz * (1 if self.statistics is None else self.statistics.data_share)
 
     def link_snr(self) -> Floats:
         """(users, stations) signal-to-noise ratio per watt, after any fixed combiners.
@@ -135,7 +229,7 @@ class Network:
         It is summed over a link's antennas.
         """
         gains = (abs(self._combined()) ** 2).reshape(self.users, -1, self.channel.shape[-1]).sum(1)
-        starts = np.cumsum(self.antennas) - self.antennas
+        starts = np.cumsum(self.ports) - self.ports
         return np.add.reduceat(gains, starts, axis=1) / self.noise_w[:, None]
 
     def _combined(self) -> Complexes:
@@ -145,9 +239,23 @@ class Network:
         unit = self.combiners / np.linalg.norm(self.combiners, axis=1, keepdims=True)
         return np.asarray(np.einsum("km,kmn->kn", unit.conj(), self.channel))
 
+    def _moments(self) -> Moments:
+        """What users hear beyond `_combined`."""
+        if self.statistics is not None:
+            return self.statistics.moments(self.antennas, self.noise_w)[1]
+        if (variance := self.error_variance) is None or not variance.any():
+            return KNOWN
+        if self.combiners is not None:
+            shares = abs(self.combiners) ** 2
+            variance = np.einsum("km,kmn->kn", shares / shares.sum(1, keepdims=True), variance)
+        return Moments(variance[None])
+
     def replace(self, **changes: Any) -> "Network":
         """A copy with some arguments changed, checked like a new network."""
-        return Network(**({f.name: getattr(self, f.name) for f in fields(self)} | changes))
+        kept = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.statistics is not None:  # a channel that is given takes their place
+            kept["statistics" if "channel" in changes else "channel"] = None
+        return Network(**(kept | changes))
 
     def with_strongest(self, cluster_size: int) -> "Network":
         """A copy in which each user keeps only its `cluster_size` strongest candidates."""
@@ -165,21 +273,19 @@ class Network:
     def __repr__(self) -> str:
         return (
             f"Network({counted(self.users, 'user')}, {counted(self.stations, 'station')}, "
-            f"{counted(self.channel.shape[-1], 'antenna')}, {self.bandwidth_hz / 1e6:g} MHz)"
+            f"{counted(self.antennas.sum(), 'antenna')}, {self.bandwidth_hz / 1e6:g} MHz"
+            f"{self._knowledge and ', '}{self._knowledge})"
         )
 
-
-def check_size(users: int, antennas: int, receive_antennas: int = 1) -> None:
-    """Refuse a channel past the size limits; callers use it before they allocate one."""
-    entries = users * antennas * receive_antennas
-    if users > MAX_USERS or antennas > MAX_ANTENNAS or entries > MAX_CHANNEL_ENTRIES:
-        raise InputError(
-            f"a channel with {users} users, {antennas} transmit antennas and {entries} entries is "
-            f"past the limits of {MAX_USERS}, {MAX_ANTENNAS} and {MAX_CHANNEL_ENTRIES}"
-        )
+    @property
+    def _knowledge(self) -> str:
+        """How the channel is known, in words; nothing if it is known exactly."""
+        if self.statistics is not None:
+            return str(self.statistics)
+        return "" if self.error_variance is None else "with channel error"
 
 
-def _channel(value: ArrayLike) -> Complexes:
+def _channel(value: ArrayLike | None) -> Complexes:
     array = numeric("channel", value, "iufc")
     if array.ndim not in (2, 3) or array.size == 0:
         raise InputError(
@@ -204,6 +310,44 @@ def _antennas(value: ArrayLike, columns: int) -> Ints:
             "the channel must have users first and transmit antennas last"
         )
     return frozen(counts.astype(np.int64))
+
+
+def _array_sizes(value: ArrayLike, stations: int) -> Ints:
+    counts = one_per("antennas", value, stations, "station")
+    require("antennas", counts, counts == np.rint(counts), "it must be a whole number")
+    require("antennas", counts, counts <= MAX_ANTENNAS, f"the limit is {MAX_ANTENNAS} a station")
+    return frozen(counts.astype(np.int64))
+
+
+def _check_alone(statistics: object, **others: object) -> None:
+    if not isinstance(statistics, Statistics):
+        raise InputError("statistics must come from Network.from_gains or Network.from_samples")
+    for name in (name for name, value in others.items() if value is not None):
+        raise InputError(f"a network {statistics} takes no {name}, which is for a known channel")
+
+
+def _error_variance(value: ArrayLike | None, channel: Complexes) -> Floats | None:
+    if value is None:
+        return None
+    array = numeric("error_variance", value)
+    if array.shape != channel.shape and array.size != 1:
+        raise InputError(
+            f"error_variance has shape {array.shape}; it must be one value, or have the channel's "
+            f"shape {channel.shape}"
+        )
+    mend = "it must be finite, and 0 or more (it is a power, like |channel|², and not in dB)"
+    require("error_variance", array, np.isfinite(array) & (array >= 0), mend)
+    whole_array = array if array.size > 1 else np.broadcast_to(array.item(), channel.shape)
+    return frozen(np.array(whole_array, float, order="C"))
+
+
+def _mean_gain(value: ArrayLike | None, users: int, stations: int) -> Floats | None:
+    gain = None if value is None else mean_gains.checked_gain("mean_gain", value)
+    if gain is not None and gain.shape != (users, stations):
+        raise InputError(
+            f"mean_gain has shape {gain.shape}; it must be (users, stations) = {users, stations}"
+        )
+    return gain
 
 
 def _candidates(value: ArrayLike | None, users: int, stations: int) -> Mask:

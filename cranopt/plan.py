@@ -9,6 +9,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Mask
 from cranopt.errors import InputError
+from cranopt.ir.variables import sinr_for
 from cranopt.mm.trace import Stop, Trace
 from cranopt.network import Network
 
@@ -38,7 +39,8 @@ class Plan:
         strategy, method, backend, majorizer: how it was solved.
         versions: of cranopt and the libraries that took part.
         trace: the MM steps, or None when there were none.
-        beamformers: (transmit antennas, users), exactly zero on unused links.
+        beamformers: (transmit antennas, users), exactly zero on unused links. For a network from
+            statistics they are (stations, users) amplitudes on its local precoders.
         quantization_w: (transmit antennas,) q²; None without compression.
         combiners: (users, receive antennas) of unit norm; None for single-antenna users.
         total_power_w: the sum of `costs_w`, by the true curves.
@@ -123,8 +125,8 @@ class Plan:
         if self.sinr is None or self.clusters is None or not self.clusters.any():
             return None
         served = self.clusters.any(1)
-        needed = np.expm1(self.target_mbps[served] * 1e6 * np.log(2) / self.network.bandwidth_hz)
-        return float(10 * np.log10((self.sinr[served] / needed).min()) - self.network.snr_gap_db)
+        needed = sinr_for(self.network, self.target_mbps[served])
+        return float(10 * np.log10((self.sinr[served] / needed).min()))
 
     def cluster_graph(self) -> Any:
         """A bipartite networkx graph of ("station", l) and ("user", k) nodes.

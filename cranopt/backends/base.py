@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 from cranopt._arrays import Floats
 from cranopt.ir import Constraints, Point, Subproblem
 
-CAPABILITIES = frozenset({"compression", "convex-loads", "backhaul-limits", "power-caps"})
+CAPABILITIES = frozenset({"compression", "convex-loads", "backhaul-limits", "power-caps", "fading"})
 
 
 class Solution(NamedTuple):
@@ -37,9 +37,9 @@ class Backend(Protocol):
     """Solves subproblems. Data sharing with linear weights is the minimum that it must do.
 
     `capabilities` names what else it can do: "compression" (quantisation variables),
-    "convex-loads" (`Subproblem.curvatures`), "backhaul-limits" (`max_signal_ratio`) and
+    "convex-loads" (`Subproblem.curvatures`), "backhaul-limits" (`max_signal_ratio`),
     "power-caps" (`Constraints.caps` with `cap_weights`, and `cap_curvatures` if it has
-    "convex-loads" too).
+    "convex-loads" too) and "fading" (`Constraints.moments`).
     """
 
     @property

@@ -16,8 +16,9 @@ from cranopt.files.atomic import check_outputs
 from cranopt.files.networks import describe, save_network
 from cranopt.files.places import read_places
 from cranopt.files.records import check_record_path
-from cranopt.network import MAX_USERS, Network
+from cranopt.network import Network
 from cranopt.scenarios.path_loss import LAWS
+from cranopt.sizes import MAX_USERS
 
 # A scenario gets a flag for each of these that it has as a parameter, with its own default.
 _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {

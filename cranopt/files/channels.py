@@ -10,7 +10,7 @@ from cranopt._arrays import require
 from cranopt.errors import InputError
 from cranopt.files.containers.variable import Array, Variable, from_parts
 from cranopt.files.slices import parse_slice, sliced_shape, take
-from cranopt.network import check_size
+from cranopt.sizes import check_size
 
 CHANNEL_NAME = re.compile(r"(.*\.)?(h|h_.*|chan|channels?|channel_?matrix|csi|cfr)", re.IGNORECASE)
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))

@@ -10,6 +10,7 @@ from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
+from cranopt.moments import KNOWN, Moments
 
 _NONE = np.zeros(0, np.int64)
 
@@ -42,6 +43,7 @@ class Constraints:
         compressed: makes `quantized` all of `fed`, where it is otherwise empty.
         max_signal_ratio: (antennas,) c in Σₖ|wₙₖ|² ≤ c q², inf where free; None if all are.
         caps: further limits on power, of which there may be none.
+        moments: what users hear beyond `channel`, of which there may be nothing.
     """
 
     channel: Complexes
@@ -52,6 +54,7 @@ class Constraints:
     compressed: bool = False
     max_signal_ratio: Floats | None = None
     caps: PowerCaps = field(default=NO_CAPS, kw_only=True)
+    moments: Moments = field(default=KNOWN, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
     entry_link: Ints = field(init=False)
@@ -77,6 +80,10 @@ class Constraints:
             raise InputError("antenna_station must count up through every station of max_power_w")
         if len(self.caps) and self.caps.receivers.shape[1] != len(owner):
             raise InputError("caps.receivers must have a column for each antenna")
+        if self.moments is not KNOWN:
+            self.moments.check(*channel.shape)
+            if self.compressed and self.moments.by_beam:
+                raise InputError("quantisers need moments that are the same for every beam")
         user, antenna = allowed.nonzero()
         station = owner[antenna]
         pair = user * len(limits) + station
@@ -129,6 +136,21 @@ class Constraints:
         """(users,) mask of those that hear at least one antenna allowed to serve them."""
         heard = abs(self.channel[self.entry_user, self.entry_antenna]) > 1e-100
         return sums(self.entry_user, heard, self.users) > 0
+
+    @property
+    def entry_means(self) -> Complexes:
+        """(users, entries) the mean gain with which each user hears each entry."""
+        return self.moments.means(self.channel, self.entry_user, self.entry_antenna)
+
+    @property
+    def entry_variances(self) -> Floats:
+        """(users, entries) the variance of that gain."""
+        return self.moments.variances(self.users, self.entry_user, self.entry_antenna)
+
+    @property
+    def noise_gains(self) -> Floats:
+        """(users, antennas) what each user hears of a watt of quantisation noise."""
+        return self.moments.noise_gains(self.channel)
 
     def _on_links(self, links: Mask) -> Mask:
         """The part of `allowed` that lies on these links."""

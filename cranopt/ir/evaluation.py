@@ -34,10 +34,10 @@ class Evaluation:
         network, quantizers = problem.network, problem.variables.quantizers
         owner, stations = problem.constraints.antenna_station, network.stations
         self._problem, self.beamformers, self._noise_w = problem, beamformers, noise_w
-        signal_w, starts = signals.signal_w(beamformers), np.cumsum(network.antennas)
+        signal_w, starts = signals.signal_w(beamformers), np.cumsum(network.ports)
         self._antenna_w = signal_w + noise_w
         self.transmit_w: Floats = sums(owner, self._antenna_w, stations)
-        used = np.logical_or.reduceat(beamformers != 0, starts - network.antennas)
+        used = np.logical_or.reduceat(beamformers != 0, starts - network.ports)
         self.clusters: Mask = np.ascontiguousarray(used.T)
         nats = signals.nats(signal_w[quantizers], noise_w[quantizers], quantizer_gap(network))
         shared_mbps = (used @ problem.target_mbps) * problem.variables.shares_data(network)
@@ -60,7 +60,8 @@ class Evaluation:
     @cached_property
     def sinr(self) -> Floats:
         """(users,) as a ratio."""
-        return signals.sinr(self._problem.channel, self.beamformers, self._noise_w)
+        problem = self._problem
+        return signals.sinr(problem.channel, problem.moments, self.beamformers, self._noise_w)
 
     @property
     def rates_mbps(self) -> Floats:

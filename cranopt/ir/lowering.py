@@ -15,6 +15,7 @@ from cranopt.ir.objective import Objective, sort_terms
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.ir.quantities import POWERS, Cap, Field, Matrix, Quantity
 from cranopt.ir.variables import Variables, signal_ratio, sinr_for
+from cranopt.moments import Moments
 from cranopt.network import Network
 from cranopt.power.curve_set import CurveSet
 
@@ -48,6 +49,7 @@ class Lowered(NamedTuple):
 def lower(
     network: Network,
     channel: Complexes,
+    moments: Moments,
     target_mbps: Floats,
     variables: Variables,
     caps: Mapping[str, Cap],
@@ -96,6 +98,7 @@ def lower(
         len(variables.quantizers) > 0,
         ratio,
         caps=budgets.power_caps(),
+        moments=moments.among(served),
     )
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
     counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
@@ -241,6 +244,6 @@ def reach(field: Field, network: Network, max_power_w: Floats) -> Floats:
     """The most that each element of a power can be, within the stations' limits."""
     if field.receivers is None:
         return max_power_w if field.name == "transmit_w" else max_power_w[network.antenna_station]
-    starts = np.cumsum(network.antennas) - network.antennas
+    starts = np.cumsum(network.ports) - network.ports
     gains = np.add.reduceat(abs(field.receivers.channel) ** 2, starts, axis=1)
     return np.asarray(np.sqrt(gains * max_power_w).sum(1) ** 2)

@@ -24,13 +24,18 @@ def written(
         heard, sent = " + Σₙ|hₖₙ|² qₙ²", " + Σₙ∈ₗ qₙ²"
         ratio = f"{quantizer_gap(network):.3g} Σₖ|wₙₖ|² / qₙ²"
         carried = f"{network.bandwidth_hz / 1e6:g} Σₙ∈ₗ log₂(1 + {ratio})"
+    wanted, others = "|hₖᴴwₖ|²", "Σⱼ≠ₖ|hₖᴴwⱼ|²"
+    if constraints.moments.by_beam:
+        wanted, others = "|mₖₖ·wₖ|²", "Σⱼ≠ₖ|mₖⱼ·wⱼ|² + Σⱼ vₖⱼ·|wⱼ|²"
+    elif constraints.moments:
+        others, heard = f"{others} + Σⱼ vₖ·|wⱼ|²", heard.replace("|hₖₙ|²", "(|hₖₙ|² + vₖₙ)")
     targets = shown(constraints.sinr_targets)
     sections = {
         "minimise the sum, in watts, of": {
             name: " + ".join(map(str, terms)) for name, terms in costs.items()
         },
         "subject to": {
-            "rates": f"|hₖᴴwₖ|² ≥ γₖ (Σⱼ≠ₖ|hₖᴴwⱼ|²{heard} + σₖ²),  γ = {targets}",
+            "rates": f"{wanted} ≥ γₖ ({others}{heard} + σₖ²),  γ = {targets}",
             "candidates": f"wₗₖ = 0 off the {len(constraints.link_user)} candidate links",
             **{name: str(cap) for name, cap in caps.items()},
         },

@@ -18,8 +18,11 @@ from cranopt.ir.measure import PlainMeter
 from cranopt.ir.quantities import Cap, Field, Quantity, Receivers
 from cranopt.ir.subproblem import Subproblem
 from cranopt.ir.variables import Variables
-from cranopt.network import Network, check_size
+from cranopt.moments import Moments
+from cranopt.network import Network
 from cranopt.power.model import PowerModel
+from cranopt.sizes import check_size
+from cranopt.statistics import MeanGains
 
 RESERVED = (
     "rates",
@@ -64,6 +67,7 @@ class Problem:
     served: Ints
     constraints: Constraints
     channel: Complexes  # of all users, after the combiners and with noise scaled to 1
+    moments: Moments  # likewise
     variables: Variables
     caps: Mapping[str, Cap]
     costs: Mapping[str, tuple[Term, ...]]
@@ -79,7 +83,9 @@ class Problem:
     @property
     def antenna_w(self) -> Quantity:
         """(antennas,) the same for each transmit antenna."""
-        return quantity("antenna_w", self.network)
+        if self.network.statistics is None:
+            return quantity("antenna_w", self.network)
+        return self._isotropic_w("antenna_w")
 
     @property
     def active(self) -> Quantity:
@@ -101,7 +107,7 @@ class Problem:
 
         `toward` is (receivers, transmit antennas) like `Network.channel`, or one such row.
         """
-        channel, antennas = numeric("toward", toward, "iufc"), self.constraints.antennas
+        channel, antennas = numeric("toward", toward, "iufc"), int(self.network.antennas.sum())
         if channel.ndim not in (1, 2) or channel.shape[-1] != antennas or not channel.size:
             raise InputError(
                 f"toward has shape {channel.shape}; it must be (receivers, {antennas}), with a "
@@ -109,8 +115,20 @@ class Problem:
             )
         check_size(channel.size // antennas, antennas)
         require("toward", channel, abs(channel) < 1e15, "gains must be finite amplitudes")
+        if self.network.statistics is not None:
+            return self._isotropic_w("received_w").__rmatmul__(abs(channel) ** 2)
         receivers = Receivers(frozen(np.array(channel, complex, ndmin=2)))
         return Quantity._of(Field("received_w", channel.shape[:-1], receivers))
+
+    def _isotropic_w(self, name: str) -> Quantity:
+        """Each antenna's mean power under local precoders, which favour no direction."""
+        counts = self.network.antennas
+        if not isinstance(self.network.statistics, MeanGains):
+            raise InputError(
+                f"{name} is not built for a network {self.network.statistics}, which keeps only "
+                "what its users hear; use transmit_w"
+            )
+        return (self.transmit_w / counts)[np.repeat(np.arange(len(counts)), counts)]
 
     def subject_to(self, /, *unnamed: NoReturn, **constraints: Cap) -> "Problem":
         """This problem with more constraints, each named, such as `few=problem.active.sum() <= 9`.
@@ -147,6 +165,7 @@ class Problem:
             "convex-loads": not self.lowered.objective.load_bounds.is_concave,
             "backhaul-limits": self.constraints.max_signal_ratio is not None,
             "power-caps": len(self.constraints.caps),
+            "fading": self.constraints.moments,
         }
         return frozenset(name for name, needed in wanted.items() if needed)
 
@@ -213,7 +232,7 @@ class Problem:
     def _restated(
         self, caps: Mapping[str, Cap], costs: Mapping[str, tuple[Term, ...]]
     ) -> "Problem":
-        given = self.network, self.channel, self.target_mbps, self.variables
+        given = self.network, self.channel, self.moments, self.target_mbps, self.variables
         constraints, lowered = lowering.lower(*given, caps, costs)
         return replace(self, constraints=constraints, lowered=lowered, caps=caps, costs=costs)
 

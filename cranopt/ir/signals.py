@@ -6,6 +6,7 @@ Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation 
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
+from cranopt.moments import Moments
 
 
 def signal_w(beamformers: Complexes) -> Floats:
@@ -18,12 +19,13 @@ def received_w(toward: Complexes, beamformers: Complexes, noise_w: Floats) -> Fl
     return np.asarray(signal_w(toward @ beamformers) + abs(toward) ** 2 @ noise_w)
 
 
-def sinr(channel: Complexes, beamformers: Complexes, noise_w: Floats) -> Floats:
+def sinr(channel: Complexes, moments: Moments, beamformers: Complexes, noise_w: Floats) -> Floats:
     """Each user's SINR, on a channel whose noise is scaled to 1."""
-    heard = abs(channel @ beamformers) ** 2
+    heard = abs(moments.heard(channel, beamformers)) ** 2
     wanted = heard.diagonal().copy()
     np.fill_diagonal(heard, 0)
-    return np.asarray(wanted / (heard.sum(1) + abs(channel) ** 2 @ noise_w + 1))
+    unwanted = heard.sum(1) + moments.leaked(beamformers).sum(1)
+    return np.asarray(wanted / (unwanted + moments.noise_gains(channel) @ noise_w + 1))
 
 
 def nats(signal_w: Floats, noise_w: Floats, quantizer_gap: float) -> Floats:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask, require
+from cranopt.errors import InputError
+from cranopt.moments import Moments
 from cranopt.network import Network
 
 _QUANTIZER_BITS = 32  # backhaul curves are sampled up to this resolution on every antenna
@@ -45,8 +47,8 @@ def quantizer_gap(network: Network) -> float:
 
 
 def mbps_per_nat(network: Network) -> float:
-    """The rate of one nat in every sample."""
-    return network.bandwidth_hz / 1e6 / math.log(2)
+    """The rate of one nat in every sample that carries data."""
+    return network.data_bandwidth_hz / 1e6 / math.log(2)
 
 
 def sinr_for(network: Network, rates_mbps: Floats) -> Floats:
@@ -74,3 +76,14 @@ def effective_channel(network: Network) -> Complexes:
     mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
     require("channel/√noise_w", size, size < 1e15, mend)
     return channel
+
+
+def effective_moments(network: Network) -> Moments:
+    """What users hear beyond that channel, divided likewise."""
+    if not (moments := network._moments()):
+        return moments
+    with np.errstate(over="ignore"):
+        moments = moments.over(network.noise_w)
+    if not moments.noise_gains(np.zeros((1, 1), complex)).max() < 1e30:
+        raise InputError("a variance is 300 dB a watt above the noise; check its unit and noise_w")
+    return moments

@@ -1,6 +1,6 @@
 """A station with more antennas than there are users needs only the span of their channels.
 
-Without quantisers or caps on sums, a link's cost depends on its power alone, and whatever lies
+Without quantisers, caps on sums or fading, a link's cost depends on its power alone, and what lies
 outside that span costs power and is heard by nobody. So the steps can run on fewer antennas.
 """
 
@@ -20,7 +20,7 @@ def is_reducible(constraints: Constraints) -> bool:
         return False
     widths = np.bincount(constraints.antenna_station)
     whole = widths[constraints.link_station].sum() == len(constraints.entry_user)
-    plain = not (len(constraints.quantized) or len(constraints.caps))
+    plain = not (len(constraints.quantized) or len(constraints.caps) or constraints.moments)
     return bool(plain and whole and widths.max() >= _WORTHWHILE * constraints.users)
 
 

@@ -10,10 +10,11 @@ def repair(constraints: Constraints, point: Point) -> Point:
     beams, noise = constraints.beamformers(point), constraints.noise_w(point)
     if not (np.isfinite(beams).all() and np.isfinite(noise).all()):
         return point
-    heard = abs(constraints.channel @ beams) ** 2
+    heard = abs(constraints.moments.heard(constraints.channel, beams)) ** 2
     coupling = -heard
     np.fill_diagonal(coupling, heard.diagonal() / constraints.sinr_targets)
-    powers, gain = abs(beams) ** 2, abs(constraints.channel) ** 2
+    coupling -= constraints.moments.leaked(beams)
+    powers, gain = abs(beams) ** 2, constraints.noise_gains
     quantized = constraints.quantized
     noise[quantized] = np.maximum(noise, 1e-12 * powers.sum(1) + 1e-100)[quantized]
     for _ in range(100):

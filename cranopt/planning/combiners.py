@@ -6,7 +6,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.errors import InputError
-from cranopt.ir import Evaluation, Problem
+from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.problem import Origin
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
@@ -38,6 +38,10 @@ def mmse(network: Network, beamformers: Complexes, quantization_w: Floats | None
     spread = heard @ heard.conj().swapaxes(1, 2) + np.eye(channel.shape[1])
     if quantization_w is not None:
         spread += (channel * quantization_w) @ channel.conj().swapaxes(1, 2)
+    if network.error_variance is not None:
+        sent_w = signals.signal_w(beamformers) + (0 if quantization_w is None else quantization_w)
+        leaked = network.error_variance @ sent_w / network.noise_w[:, None]
+        spread += leaked[..., None] * np.eye(channel.shape[1])
     best = np.linalg.solve(spread, wanted[..., None])[..., 0]
     return np.where(best.any(1, keepdims=True), best, network.combiners)
 

@@ -33,7 +33,7 @@ def max_rate(
     combiners), it is the largest rate for which a plan was found.
     """
     shares = _profile(network, profile)
-    top = 0.999 * MAX_BITS_PER_HZ * network.bandwidth_hz / 1e6 / shares.max()
+    top = 0.999 * MAX_BITS_PER_HZ * network.data_bandwidth_hz / 1e6 / shares.max()
     origin = origin_of(network, 0.0, strategy, power)._replace(target_mbps=shares)
     return admission.feasible_scale(origin, request_for(), top, 1e-4)
 
@@ -49,7 +49,7 @@ def most_efficient(network: Network, profile: ArrayLike = 1.0, **options: Any) -
         network, shares, **{k: options[k] for k in ("strategy", "power") if k in options}
     )
     if not top:
-        return solve(network, shares / shares.max() * network.bandwidth_hz / 1e6, **options)
+        return solve(network, shares / shares.max() * network.data_bandwidth_hz / 1e6, **options)
     plans: dict[float, Plan] = {}
     step = top / _GRID
     points = list(step * np.arange(1, _GRID + 1))

@@ -99,11 +99,11 @@ class _Slopes:
     def of_targets(self) -> Floats:
         """A column for each user's interference less its signal over γ."""
         constraints, (antenna, user) = self.constraints, self.entry
-        heard = constraints.channel @ self.beams
+        heard = constraints.moments.heard(constraints.channel, self.beams)
         heard[np.diag_indices(constraints.users)] /= -constraints.sinr_targets
-        by_entry = constraints.channel[:, antenna].conj() * heard[:, user]
-        gains = abs(constraints.channel[:, constraints.quantized].T) ** 2
-        return self.of(by_entry.T, gains.astype(float))
+        by_entry = constraints.entry_means.conj() * heard[:, user]
+        by_entry += constraints.entry_variances * self.beams[antenna, user]
+        return self.of(by_entry.T, constraints.noise_gains[:, constraints.quantized].T)
 
     def of_budgets(self, prices: Floats) -> Floats:
         constraints, caps = self.constraints, self.constraints.caps

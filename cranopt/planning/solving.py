@@ -141,7 +141,7 @@ def _check_warm_start(earlier: Plan | None, problem: Problem) -> None:
         raise InputError(f"warm_start must be a Plan, not {type(earlier).__name__}")
     before, network = earlier.network, problem.origin.network
     if before.channel.shape != network.channel.shape or not np.array_equal(
-        before.antennas, network.antennas
+        before.ports, network.ports
     ):
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
     if earlier.found and (earlier.quantization_w is None) == bool(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt.ir import Problem
-from cranopt.ir.variables import effective_channel
+from cranopt.ir.variables import effective_channel, effective_moments
 from cranopt.strategies.base import limits
 
 
@@ -25,6 +25,7 @@ def as_asked(problem: Problem) -> Problem:
         problem,
         network=network,
         channel=effective_channel(network),
+        moments=effective_moments(network),
         target_mbps=origin.target_mbps,
         variables=problem.variables._replace(links=links),
         caps=caps,

@@ -128,7 +128,7 @@ def _name(axes: Axes, name: str, place: complex, *, inward: bool) -> None:
 def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
     assert plan.beamformers is not None and plan.clusters is not None
     network, shown, label = plan.network, plan.clusters, "serving link"
-    starts = np.cumsum(network.antennas) - network.antennas
+    starts = np.cumsum(network.ports) - network.ports
     watts = np.add.reduceat(abs(plan.beamformers.T) ** 2, starts, axis=1)
     shares = watts / np.maximum(watts.sum(1, keepdims=True), np.finfo(float).tiny)
     if plan.quantization_w is not None:

@@ -5,8 +5,9 @@ import numpy as np
 from cranopt import units
 from cranopt._arrays import Complexes, scalar, whole
 from cranopt.errors import InputError
-from cranopt.network import Network, check_size
+from cranopt.network import Network
 from cranopt.scenarios.fading import draw_channel
+from cranopt.sizes import check_size
 
 _TURN = np.exp(1j * np.pi / 3)  # places are complex numbers, east + i north, in metres
 

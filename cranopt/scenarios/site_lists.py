@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from cranopt import units
 from cranopt._arrays import Floats, numeric, one_per, require, scalar, whole
 from cranopt.errors import InputError
-from cranopt.network import Network, check_size
+from cranopt.network import Network
 from cranopt.power.catalog import EARTH, earth
 from cranopt.scenarios.fading import draw_channel
 from cranopt.scenarios.geography import to_metres
 from cranopt.scenarios.path_loss import law
+from cranopt.sizes import check_size
 
 _FARTHEST_M = 100e3
 

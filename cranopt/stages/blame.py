@@ -67,7 +67,8 @@ def for_certificate(problem: Problem, solution: Solution, caps: Sequence[str]) -
     caps.sort(key=_NETWORK_CAPS.__contains__)
     cause = f"within {caps_named(caps)}"
     if not caps and solution.station_prices is not None:
-        cause = "against the interference, at any power within the limits"
+        unknown = " and the unknown part of the channel" if constraints.moments else ""
+        cause = f"against the interference{unknown}, at any power within the limits"
     elif not caps:
         cause = "within the power limits"
     elif caps[-1] in _NETWORK_CAPS and len(stations):

@@ -10,8 +10,16 @@ from cranopt.ir.quantities import Matrix
 
 
 def least_antennas(constraints: Constraints) -> int:
-    """More than Σ γ/(1 + γ) antennas must transmit, whatever the channel."""
-    needed = (constraints.sinr_targets / (1 + constraints.sinr_targets)).sum()
+    """More than Σ γ/(1 + γ) antennas must transmit, over users who hear each other's beams whole.
+
+    That holds for any channel, and a variance only adds interference.
+    """
+    shares, moments = constraints.sinr_targets / (1 + constraints.sinr_targets), constraints.moments
+    needed = 0.0 if len(moments.mean) else shares.sum()
+    if len(moments.pilot):
+        needed = min(
+            needed, sums(np.unique(moments.pilot, return_inverse=True)[1], shares, 0).max()
+        )
     return int(needed * (1 - 1e-12)) + 1 if constraints.users else 0
 
 

@@ -16,7 +16,7 @@ from cranopt.ir.variables import quantizer_gap, signal_ratio
 
 def is_split(problem: Problem) -> bool:
     """Whether some limit is shared by several quantisers."""
-    antennas = problem.network.antennas
+    antennas = problem.network.ports
     return any(
         (((cap.counts.backhaul > 0) @ antennas) > 1).any() for cap in problem.lowered.rate_caps
     )

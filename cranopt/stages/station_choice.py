@@ -26,6 +26,8 @@ def obstacle(run: Run) -> str | None:
     problem, best = run.standing()
     if len(problem.variables.quantizers) or not _jit.is_enabled():
         return "it is for data sharing, and needs compiled code"
+    if problem.constraints.moments.by_beam:
+        return "precoders leave no antennas to quantise"
     if not best._excess and (run.request.method == "mm" or not run.request.effort):
         return "every cap is met, and there is to be no search"
     for cap in problem.lowered.count_caps:

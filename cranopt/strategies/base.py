@@ -9,7 +9,7 @@ from cranopt.ir import Cap, Problem
 from cranopt.ir.costs import Term
 from cranopt.ir.lowering import lower
 from cranopt.ir.problem import Origin, quantity
-from cranopt.ir.variables import Variables, effective_channel
+from cranopt.ir.variables import Variables, effective_channel, effective_moments
 from cranopt.network import Network
 from cranopt.power.curve_set import CurveSet
 from cranopt.power.hardware import Hardware, lay_over
@@ -36,8 +36,8 @@ def build(
     network = with_combiners(network)
     hardware = lay_over(power, network, variables.top_mbps(network, target_mbps))
     caps, costs = limits(network, hardware.max_power_w) | own_caps, _costs(network, hardware)
-    channel = effective_channel(network)
-    constraints, lowered = lower(network, channel, target_mbps, variables, caps, costs)
+    channel, moments = effective_channel(network), effective_moments(network)
+    constraints, lowered = lower(network, channel, moments, target_mbps, variables, caps, costs)
     return Problem(
         strategy=name,
         network=network,
@@ -45,6 +45,7 @@ def build(
         served=np.flatnonzero(target_mbps),
         constraints=constraints,
         channel=channel,
+        moments=moments,
         variables=variables,
         caps=caps,
         costs=costs,

@@ -20,7 +20,7 @@ MIN_BITS_PER_HZ, MAX_BITS_PER_HZ = 1e-12, 60
 _DECISIVE = [
     field.name
     for field in fields(Network)
-    if not field.name.endswith(("_names", "_positions_m"))  # labels change no problem
+    if not field.name.endswith(("_names", "_positions_m", "mean_gain"))  # these change no problem
 ]
 
 
@@ -59,8 +59,7 @@ def from_origin(origin: Origin) -> Problem:
         raise InputError(f"strategy must return a Problem, not {type(problem).__name__}")
     built = problem.network
     if built is not network and not (
-        built.channel.shape == network.channel.shape
-        and np.array_equal(built.antennas, network.antennas)
+        built.channel.shape == network.channel.shape and np.array_equal(built.ports, network.ports)
     ):
         raise InputError(
             f"strategy returned a problem for {built}, whose beams cannot be verified on "
@@ -96,7 +95,7 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
     if not isinstance(network, Network):
         raise InputError(f"network must be a cranopt.Network, not {type(network).__name__}")
     rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")
-    bits = rates * (1e6 / network.bandwidth_hz)
+    bits = rates * (1e6 / network.data_bandwidth_hz)
     mend = (
         f"over {network.bandwidth_hz:g} Hz that is outside {MIN_BITS_PER_HZ} to {MAX_BITS_PER_HZ} "
         "bit/s/Hz; give the rate in Mbit/s and the bandwidth in Hz"

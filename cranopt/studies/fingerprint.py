@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+from cranopt.network import Network
 from cranopt.plan import Plan, added_costs_w
 
 # These two tables record the first release, and must not follow the code.
@@ -265,6 +266,8 @@ def _unset_additions(value: object) -> set[str]:
                 unset.add(name)
     if isinstance(value, Plan) and not added_costs_w(value.costs_w):
         unset.add("costs_w")  # it only repeats four fields of the first release
+    if isinstance(value, Network):
+        unset.add("mean_gain")  # scenarios set it since, and it changes no plan
     return unset
 
 

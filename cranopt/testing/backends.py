@@ -153,7 +153,7 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
         return "must give positive quantization_w on fed antennas, and zero on the others"
 
     beams = constraints.beamformers(point)
-    sinr = signals.sinr(constraints.channel, beams, noise_w)
+    sinr = signals.sinr(constraints.channel, constraints.moments, beams, noise_w)
     overshoot = constraints.budget_use(point) / subproblem.budgets.limits - 1
     misses = {
         "the SINR target of user": 1 - sinr / constraints.sinr_targets,

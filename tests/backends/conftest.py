@@ -127,7 +127,9 @@ def follow_caps(capped):
         for subproblem, optimum in capped:
             point = solver(subproblem).point
             beams, noise_w = constraints.beamformers(point), constraints.noise_w(point)
-            assert signals.sinr(constraints.channel, beams, noise_w).min() > 2 * (1 - 1e-4)
+            assert signals.sinr(
+                constraints.channel, constraints.moments, beams, noise_w
+            ).min() > 2 * (1 - 1e-4)
             assert (constraints.budget_use(point) / subproblem.budgets.limits).max() < 1 + 1e-4
             assert subproblem.cost(point) == pytest.approx(subproblem.cost(optimum), rel=1e-4)
 

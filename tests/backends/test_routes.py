@@ -48,7 +48,7 @@ def verified_cost(subproblem, solution):
     assert solution.status == "solved", solution.message
     constraints, point = subproblem.constraints, solution.point
     beams, noise_w = constraints.beamformers(point), constraints.noise_w(point)
-    reached = signals.sinr(constraints.channel, beams, noise_w)
+    reached = signals.sinr(constraints.channel, constraints.moments, beams, noise_w)
     assert reached == pytest.approx(constraints.sinr_targets, rel=1e-6)
     assert (constraints.budget_use(point) <= subproblem.budgets.limits * (1 + 1e-6)).all()
     if constraints.max_signal_ratio is not None:

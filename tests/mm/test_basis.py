@@ -31,7 +31,7 @@ def steps(problem, **options):
 def check(problem, point, objective):
     constraints = problem.constraints
     beams = constraints.beamformers(point)
-    reached = signals.sinr(constraints.channel, beams, np.zeros(len(beams)))
+    reached = signals.sinr(constraints.channel, constraints.moments, beams, np.zeros(len(beams)))
     assert len(beams) == sum(WIDTHS) and reached == pytest.approx(constraints.sinr_targets)
     assert (constraints.budget_use(point) <= constraints.max_power_w * (1 + 1e-6)).all()
     assert problem.majorize(point, Log())[0] == pytest.approx(objective, rel=1e-9)

@@ -1,6 +1,7 @@
 """Each user's minimum-mean-square-error direction, eight users at a time."""
 
 from cranopt._arrays import Floats
+from cranopt._jit.bundles import Floats3
 from cranopt._jit.compiling import inline, kernel
 from cranopt._jit.lanes import (
     WIDTH,
@@ -16,7 +17,7 @@ from cranopt._jit.lanes import (
     store,
 )
 from cranopt.backends.duality.listeners import hear
-from cranopt.backends.duality.workspace import Beams, Clusters
+from cranopt.backends.duality.workspace import Beams, Clusters, Workspace
 
 
 @inline
@@ -29,6 +30,16 @@ def is_deep(clusters: Clusters, block: int) -> bool:
 def is_mixed(clusters: Clusters, block: int) -> bool:
     """Whether the block is solved in the listeners' space."""
     return bool(clusters.in_user_space and is_deep(clusters, block))
+
+
+@inline
+def _mean_gain(clusters: Clusters, beam: int, antenna: int, listener: int) -> complex:
+    pilot = clusters.pilot
+    if listener < len(pilot) and pilot[listener] != pilot[beam]:
+        return 0j
+    if len(clusters.mean):
+        return complex(clusters.mean[beam, antenna, listener])
+    return complex(clusters.channel[antenna, listener])
 
 
 @kernel
@@ -50,7 +61,8 @@ def gather(clusters: Clusters) -> None:
             clusters.own[block, slot, lane] = tap.real
             clusters.own[block, slot, WIDTH + lane] = -tap.imag
             for other in range(clusters.channel.shape[1] if slot < clusters.taps.shape[1] else 0):
-                tap = clusters.channel[antenna, other] if antenna >= 0 and other != user else 0j
+                heard = antenna >= 0 and other != user
+                tap = _mean_gain(clusters, user, antenna, other) if heard else 0j
                 clusters.taps[block, slot, other, lane] = tap.real
                 clusters.taps[block, slot, other, WIDTH + lane] = tap.imag
 
@@ -127,12 +139,13 @@ def steer(clusters: Clusters, beams: Beams, block: int) -> None:
 
 
 @kernel
-def weigh(clusters: Clusters, beams: Beams, multiplier: Floats, block: int, cost: Floats) -> None:
+def weigh(work: Workspace, diagonal: Floats3, block: int, cost: Floats) -> None:
     """What each direction costs by itself: its weighted power, and what receivers hear of it."""
+    clusters, beams, multiplier = work.clusters, work.beams, work.uplink.multiplier
     power = real_lanes(0.0)
     for slot in range(clusters.depth[block]):
         direction = load_complex(beams.direction, (block, slot))
-        power += load(clusters.diagonal, (block, slot)) * abs2(direction)
+        power += load(diagonal, (block, slot)) * abs2(direction)
     for receiver in range(len(clusters.depth) * WIDTH, beams.heard.shape[1]):
         power += abs2(load_complex(beams.heard, (block, receiver))) * multiplier[receiver]
     store(cost, (block * WIDTH,), power)

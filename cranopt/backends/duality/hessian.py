@@ -1,8 +1,8 @@
 """The exact Hessian of the dual function in the prices that are free to move.
 
-Raising a price by one changes user k's matrix by dA = E + Σⱼ dλⱼ hⱼhⱼᴴ, where E has its weights
-on the slots, and dλ its weights on receivers and what keeps the uplink balanced. The dual then
-bends by −2 Iₖ ‖Π F⁻¹ dA uₖ‖², with Iₖ the user's interference, F the Cholesky factor and Π the
+Raising a price by one changes user k's matrix by dA = E + Σⱼ dλⱼ (hⱼhⱼᴴ + diag vⱼ), where E has its
+weights on the slots, and dλ its weights on receivers and what keeps the uplink balanced. The dual
+then bends by −2 Iₖ ‖Π F⁻¹ dA uₖ‖², with Iₖ the user's interference, F the Cholesky factor and Π the
 projection away from the whitened channel, and by −(q² d price)² / κ for each quantiser. So minus
 the Hessian is a Gram matrix of those responses.
 """
@@ -27,6 +27,7 @@ from cranopt.backends.duality.lagrangian import noise_price
 from cranopt.backends.duality.linear import solve_left
 from cranopt.backends.duality.listeners import mix
 from cranopt.backends.duality.user_space import respond_in_mixes
+from cranopt.backends.duality.variance import add_variances
 from cranopt.backends.duality.workspace import Beams, Clusters, Newton, Uplink, Workspace
 
 _HEARD_SHARE = 0.01  # of the beams' cost, taken to be at stake at a receiver that has no price yet
@@ -131,6 +132,8 @@ def curve(work: Workspace, count: int) -> None:
         weighted += rebalance(clusters, beams, uplink, newton)
         filled, uplink.fuel = 0, uplink.fuel - 1
         for block in range(len(clusters.depth)):
+            if len(work.fading.variance):
+                add_variances(work, block, uplink.step, newton.chosen)
             if is_mixed(clusters, block):
                 filled = respond_in_mixes(work, block, row, filled)
             else:

@@ -9,6 +9,7 @@ from cranopt.backends.duality.beams import is_mixed
 from cranopt.backends.duality.linear import solve_right
 from cranopt.backends.duality.uplink import SOLVED, STALLED, TOO_COSTLY, balance
 from cranopt.backends.duality.user_space import form, recover
+from cranopt.backends.duality.variance import copy_slots
 from cranopt.backends.duality.workspace import Antennas, Prices, Uplink, Workspace
 
 
@@ -148,9 +149,11 @@ def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, flo
     """Outcome, dual value, relative duality gap, and worst relative miss of a budget."""
     uplink, antennas, worth = work.uplink, work.antennas, charge(work)
     for block in range(len(work.clusters.depth)):
-        if is_mixed(work.clusters, block):
+        if len(work.fading.variance):  # each pass then has a diagonal of its own
+            copy_slots(work, block, work.clusters.diagonal, work.fading.charged)
+        elif is_mixed(work.clusters, block):
             form(work, block)
-    outcome = balance(work.clusters, work.beams, uplink, cutoff + worth, tolerance)
+    outcome = balance(work, cutoff + worth, tolerance)
     if outcome == STALLED:
         return STALLED, 0.0, 0.0, 0.0
     value = quantize(uplink, antennas, work.prices)

@@ -23,7 +23,7 @@ def predict(work: Workspace) -> None:
     clusters, uplink = work.clusters, work.uplink
     charge(work)
     for block in range(len(clusters.depth)):
-        weigh(clusters, work.beams, uplink.multiplier, block, uplink.multiplier)
+        weigh(work, clusters.diagonal, block, uplink.multiplier)
     solve_left(uplink.system, len(clusters.size), uplink.multiplier)
 
 

@@ -11,8 +11,9 @@ from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, store
 from cranopt.backends.duality.beams import factorize, is_deep, is_mixed, steer, weigh
 from cranopt.backends.duality.crowd import factorize_shared
 from cranopt.backends.duality.linear import eliminate, solve_left
-from cranopt.backends.duality.user_space import steer_mixes
-from cranopt.backends.duality.workspace import Beams, Clusters, Uplink
+from cranopt.backends.duality.user_space import form, recover, steer_mixes
+from cranopt.backends.duality.variance import add_leaks, add_variances, copy_slots
+from cranopt.backends.duality.workspace import Workspace
 
 SOLVED, TOO_COSTLY, STALLED, PAUSED = 0, 1, 2, 3
 _STEPS = 200
@@ -20,11 +21,17 @@ _STAGE = 1e4  # the cap rises by this factor at a time, which keeps the factors 
 
 
 @kernel
-def couple(clusters: Clusters, beams: Beams, uplink: Uplink) -> None:
+def couple(work: Workspace) -> None:
     """New beams, the needs that they give, and the matrix I − |heard|² of Newton's step."""
+    clusters, beams, uplink, fading = work.clusters, work.beams, work.uplink, work.fading
     users, matrix = len(clusters.antenna), uplink.system.upper
     beams.covariance.epoch += 1
     for block in range(len(clusters.depth)):
+        if len(fading.variance):
+            copy_slots(work, block, fading.charged, clusters.diagonal)
+            add_variances(work, block, uplink.multiplier, clusters.diagonal)
+            if is_mixed(clusters, block):
+                form(work, block)
         if is_mixed(clusters, block):
             steer_mixes(clusters, beams, uplink, block)
         else:
@@ -33,7 +40,7 @@ def couple(clusters: Clusters, beams: Beams, uplink: Uplink) -> None:
             else:
                 factorize(clusters, beams, uplink.multiplier, block)
             steer(clusters, beams, block)
-            weigh(clusters, beams, uplink.multiplier, block, uplink.base)
+            weigh(work, clusters.diagonal, block, uplink.base)
         need = load(uplink.base, (block * WIDTH,))
         for user in range(users):
             leak = abs2(load_complex(beams.heard, (block, user)))
@@ -42,21 +49,27 @@ def couple(clusters: Clusters, beams: Beams, uplink: Uplink) -> None:
         store(uplink.need, (block * WIDTH,), need)
     for user in range(users):
         matrix[user, user] = 1.0
+    for block in range(len(clusters.depth) if len(fading.variance) else 0):
+        if is_mixed(clusters, block):
+            recover(work, block)
+        weigh(work, fading.charged, block, uplink.base)
+        add_leaks(work, block)
 
 
 @kernel
-def balance(clusters: Clusters, beams: Beams, uplink: Uplink, most: float, tolerance: float) -> int:
+def balance(work: Workspace, most: float, tolerance: float) -> int:
     """Solve for λ from where it stands, or show that its sum exceeds `most`.
 
     Stops at a relative step of `tolerance`, which leaves an error of about its square.
     """
-    users, multiplier, system = len(clusters.antenna), uplink.multiplier, uplink.system
+    uplink = work.uplink
+    users, multiplier, system = len(work.clusters.antenna), uplink.multiplier, uplink.system
     ceiling, cap, last = 1.01 * most, 0.0, 1.0
     for _ in range(_STEPS):
         if uplink.fuel <= 0:
             break
         uplink.fuel -= 1
-        couple(clusters, beams, uplink)
+        couple(work)
         dual_feasible, needed, largest = True, 0.0, 0.0
         for user in range(users):
             if not uplink.base[user] > 0:  # no antenna of its cluster reaches this user

@@ -50,7 +50,16 @@ class Clusters(Bundle):
     diagonal: RealSlots  # α plus prices
     spread: Annotated[Floats, "spread_antennas", "chunks", "pair"]  # with listeners in the lanes
     row: Annotated[Floats, "row_room", "pair"]  # scratch
+    mean: Annotated[Complexes, "means", "antennas", "listeners"]  # by beam, in place of `channel`
+    pilot: Annotated[Ints, "piloted"]  # by user
     in_user_space: int  # how deep blocks are solved
+
+
+class Fading(Bundle):
+    """Empty for a known channel, which the receivers of caps always have."""
+
+    variance: Annotated[Floats, "variances", "antennas", "padded"]
+    charged: Annotated[Floats, "fading_blocks", "slots", "lanes"]  # `diagonal` without them
 
 
 class Covariance(Bundle):
@@ -170,6 +179,7 @@ class Workspace(Bundle):
     antennas: Antennas
     prices: Prices
     newton: Newton
+    fading: Fading
     solved: int  # whether it holds the solution of an earlier subproblem
 
 
@@ -205,6 +215,9 @@ def allocate(
     users, stations, caps = constraints.users, constraints.stations, constraints.caps
     (listeners, antennas), budgets = channel.shape, stations + len(caps)
     prices = budgets + (0 if constraints.max_signal_ratio is None else antennas)
+    moments = constraints.moments
+    fading = bool(moments)
+    with_taps = with_taps or (fading and moments.by_beam)  # only taps can differ by beam
     shallow, in_user_space = (slots, False) if with_taps else _route(listeners, antennas, slots)
     deep, mixed = slots > shallow, listeners * in_user_space
     if deep:
@@ -224,6 +237,10 @@ def allocate(
         shared_antennas=antennas * (deep and not in_user_space),
         gram_stations=stations * (in_user_space and antennas > stations),
         mixed=mixed,
+        variances=len(moments.variance),
+        fading_blocks=padded(users) // WIDTH * fading,
+        means=len(moments.mean),
+        piloted=len(moments.pilot),
         stations=stations,
         users=users,
         padded=padded(users),
@@ -248,6 +265,8 @@ def allocate(
         work.clusters.in_user_space = 1
     given = constraints.sinr_targets, constraints.antenna_station, constraints.max_power_w
     _furnish(work, channel, *given)
+    if fading:
+        _add_moments(work, constraints)
     if len(caps):
         rows = work.prices
         rows.row_start[stations:] = antennas + np.searchsorted(caps.rows, np.arange(len(caps) + 1))
@@ -256,6 +275,18 @@ def allocate(
     if constraints.max_signal_ratio is not None:
         work.antennas.ratio[:] = constraints.max_signal_ratio
     return work
+
+
+def _add_moments(work: Workspace, constraints: Constraints) -> None:
+    demand(f"{__package__}.variance")
+    moments, clusters, users = constraints.moments, work.clusters, constraints.users
+    clusters.pilot[:] = moments.pilot
+    if len(moments.variance):
+        work.fading.variance[..., :users] = moments.variance.swapaxes(1, 2)
+    if len(moments.mean):
+        clusters.mean[:] = clusters.channel
+        clusters.mean[..., :users] = moments.mean.swapaxes(1, 2)
+    work.antennas.gain[:, :users] = constraints.noise_gains.T
 
 
 @exported

@@ -23,7 +23,9 @@ from cranopt.ir.measure import NOTICEABLE, Usage, arrays_of, ratio_miss, shapes_
 class Ledger(Bundle):
     """The constraints, with users in lanes, and room for sums."""
 
-    channel: Annotated[Floats, "blocks", "antennas", "pair"]
+    channel: Annotated[Floats, "means", "blocks", "antennas", "pair"]  # for all beams, or for each
+    variance: Annotated[Floats, "variances", "blocks", "antennas", "lanes"]  # or for none
+    hears: Annotated[Floats, "piloted", "padded"]  # by beam, 1 for the users on its pilot
     targets: Annotated[Floats, "users"]
     limits: Annotated[Floats, "stations"]
     owner: Annotated[Ints, "antennas"]
@@ -58,8 +60,8 @@ def enter(
         )
         for user in range(len(targets)):
             block, lane, tap = user // WIDTH, user % WIDTH, channel[user, antenna]
-            ledger.channel[block, antenna, lane] = tap.real
-            ledger.channel[block, antenna, WIDTH + lane] = tap.imag
+            ledger.channel[0, block, antenna, lane] = tap.real
+            ledger.channel[0, block, antenna, WIDTH + lane] = tap.imag
     for at in range(len(entry_user)):
         ledger.antenna[at], ledger.link[at] = entry_antenna[at], entry_link[at]
         ledger.link_station[entry_link[at]] = owner[entry_antenna[at]]
@@ -75,7 +77,8 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
 
     `noise` is empty without compression.
     """
-    users, heard, blocks = len(ledger.targets), ledger.heard, len(ledger.channel)
+    users, heard, blocks = len(ledger.targets), ledger.heard, ledger.channel.shape[1]
+    variance = ledger.variance
     link_w, station_w, signal_w = ledger.link_w, ledger.budget_w, ledger.signal_w
     for antenna in range(len(signal_w)):
         signal_w[antenna] = station_w[ledger.owner[antenna]] = 0.0
@@ -95,8 +98,9 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
             if link_w[each] > NOTICEABLE * beam_w:
                 ledger.noticed[ledger.link_station[each]] = 1.0
     for block in range(blocks):  # outermost, so that its part of the channel stays in the cache
-        channel, rest = ledger.channel[block], real_lanes(1.0)
+        rest = real_lanes(1.0)
         for user in range(users):
+            channel = ledger.channel[user if len(ledger.channel) > 1 else 0, block]
             first, end = ledger.start[user], ledger.start[user + 1]
             one, two = complex_lanes(0.0), complex_lanes(0.0)  # neither sum waits for the other
             for at in range(first, end - 1, 2):
@@ -105,6 +109,11 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
             if (end - first) & 1:
                 one += load_complex(channel, (ledger.antenna[end - 1],)) * coefficients[end - 1]
             leak = abs2(one + two)
+            if len(ledger.hears):
+                leak = leak * load(ledger.hears, (user, block * WIDTH))
+            for at in range(first, end if len(variance) else first):
+                own = load(variance, (user if len(variance) > 1 else 0, block, ledger.antenna[at]))
+                rest += own * (coefficients[at].real ** 2 + coefficients[at].imag ** 2)
             if user >> 3 == block:
                 store(heard, (0, 0), leak)
                 heard[1, user], heard[0, user & 7] = heard[0, user & 7], 0.0
@@ -120,7 +129,9 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
         station_w[ledger.owner[antenna]] += noise[antenna]
         ledger.noise_w[antenna] = noise[antenna]
         for block in range(blocks):
-            spill = abs2(load_complex(ledger.channel, (block, antenna))) * noise[antenna]
+            spill = abs2(load_complex(ledger.channel, (0, block, antenna))) * noise[antenna]
+            if len(variance):
+                spill += load(variance, (0, block, antenna)) * noise[antenna]
             store(heard, (2, block * WIDTH), load(heard, (2, block * WIDTH)) + spill)
     for station in range(len(ledger.limits)):
         share = station_w[station] / ledger.limits[station]
@@ -138,6 +149,7 @@ class CompiledMeter:
     def __init__(self, constraints: Constraints) -> None:
         self._constraints, self._shapes = constraints, shapes_of(constraints)
         blocks, self._capped = -(-constraints.users // WIDTH), len(constraints.caps) > 0
+        moments = constraints.moments
         self.ledger = ledger = arena.zeros(
             Ledger,
             users=constraints.users,
@@ -149,6 +161,10 @@ class CompiledMeter:
             budgets=constraints.stations + len(constraints.caps),
             links=len(constraints.link_user),
             entries=len(constraints.entry_user),
+            means=len(moments.mean) or 1,
+            variances=len(moments.variance),
+            piloted=len(moments.pilot),
+            lanes=WIDTH,
             pair=2 * WIDTH,
             three=3,
         )
@@ -162,6 +178,13 @@ class CompiledMeter:
             constraints.entry_antenna,
             constraints.entry_link,
         )
+        if len(moments.mean):
+            parts = _in_lanes(moments.mean.real), _in_lanes(moments.mean.imag)
+            ledger.channel[:] = np.concatenate(parts, axis=-1)
+        if len(moments.variance):
+            ledger.variance[:] = _in_lanes(moments.variance)
+        if len(moments.pilot):
+            ledger.hears[:, : constraints.users] = moments.pilot[:, None] == moments.pilot
         self.usage = Usage(ledger.link_w, ledger.budget_w, ledger.signal_w, ledger.noise_w)
 
     def __call__(self, point: Point) -> Usage:
@@ -173,3 +196,11 @@ class CompiledMeter:
             miss = max(miss, float(np.max(sums_w / caps.limits)) - 1)
         usage.violation = max(miss, ratio_miss(constraints, usage)) if miss < math.inf else miss
         return usage
+
+
+def _in_lanes(gains: Floats) -> Floats:
+    """(beams, users, antennas) as (beams, blocks, antennas, lanes)."""
+    beams, users, antennas = gains.shape
+    padded = np.zeros((beams, users + -users % WIDTH, antennas))
+    padded[:, :users] = gains
+    return padded.reshape(beams, -1, WIDTH, antennas).swapaxes(2, 3)

@@ -43,7 +43,7 @@ def search(
     def coolings() -> float:
         """With an antenna for each user few sets are worth a look; with fewer, many are."""
         scarcity = max(constraints.users / state.best.fed.sum(), 1)
-        return float(min(3 * scarcity**4 * min(problem.network.antennas.mean(), 3), 12))
+        return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
     schedule = COOLING._replace(evaluations=evaluations)
     known_w = np.inf if start._excess else start.total_power_w

@@ -127,11 +127,7 @@ def state_from(
     if len(linked):
         demand(f"{__package__}.links")
     places, blocks = 0, padded(constraints.users) // WIDTH
-    if (
-        problem.network.antennas.max() > 1
-        and not len(linked)
-        and constraints.users <= _MOST_EXCHANGED
-    ):
+    if problem.network.ports.max() > 1 and not len(linked) and constraints.users <= _MOST_EXCHANGED:
         places = padded(2 * constraints.users)
         demand(f"{__package__}.exchange", f"{__package__}.array_moves")
     sizes = {"users": constraints.users, "blocks": blocks, "pair": 2 * WIDTH}

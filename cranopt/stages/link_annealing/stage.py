@@ -72,7 +72,7 @@ def search(
         return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
     # Large arrays make each evaluation dearer, and leave few stations to choose.
-    dearer = max(problem.network.antennas.mean() / 8, 1) ** 0.6
+    dearer = max(problem.network.ports.mean() / 8, 1) ** 0.6
     schedule = COOLING._replace(evaluations=math.ceil(COOLING.evaluations / dearer))
 
     def is_over(done: float) -> bool:

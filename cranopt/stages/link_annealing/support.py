@@ -55,7 +55,7 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
     # A link brings all of its station's antennas, so those that must stay off are made deaf.
     channel = listeners_of(constraints) * constraints.allowed.any(0)
     support = Support(
-        work=allocate(constraints, channel, int((links @ problem.network.antennas).max())),
+        work=allocate(constraints, channel, int((links @ problem.network.ports).max())),
         costs=costs,
         changes=columns_of(changes, 2 * len(user) + constraints.stations),
         user=user,

@@ -27,7 +27,7 @@ class Tableau(Bundle):
     rival: Annotated[Ints, "users", "rivals"]  # the user itself first
     column: Annotated[Ints, "links"]
     width: Annotated[Ints, "links"]  # antennas
-    faint: Annotated[Floats, "faint_links", "listeners"]  # a link's gain to each that is no rival
+    faint: Annotated[Floats, "faint_links", "listeners"]  # its variances, and gains to non-rivals
     diagonal: Annotated[Floats, "columns"]
     gain: Annotated[Floats, "columns"]  # results
     taps: Annotated[Floats, "narrow_users", "rivals", "blocks", "pair"]
@@ -41,18 +41,23 @@ class Tableau(Bundle):
 
 
 def blank(problem: Problem, support: Support) -> Tableau:
-    channel, users = support.work.clusters.channel.T, problem.constraints.users
+    channel, users = support.work.clusters.channel.T.copy(), problem.constraints.users
+    every = np.arange(problem.constraints.antennas)
     first, start, audible = (
         support.work.prices.first,
         support.user_start,
         np.flatnonzero(channel.any(1)),
     )
-    width = problem.network.antennas[support.station]
+    width = problem.network.ports[support.station]
     column, wide = 1 + np.arange(len(width)) - start[support.user], bool(width.max() > 1)
     if wide:
         demand("cranopt.backends.duality.cholesky", f"{__package__}.array_estimates")
     columns = padded(int(column.max()) + 1)
-    rivals = min(len(audible), _ARRAY_RIVALS if wide else _RIVALS)
+    moments, variance = problem.constraints.moments, support.work.fading.variance
+    hearers = len(audible)
+    if len(moments.pilot):
+        hearers = int(np.unique(moments.pilot, return_counts=True)[1].max()) + hearers - users
+    rivals = min(hearers, _ARRAY_RIVALS if wide else _RIVALS)
     tableau = arena.zeros(
         Tableau,
         users=users,
@@ -61,7 +66,7 @@ def blank(problem: Problem, support: Support) -> Tableau:
         rivals=rivals,
         cells=rivals * (rivals + 1) // 2,
         links=len(width),
-        faint_links=len(width) * (rivals < len(audible)),
+        faint_links=len(width) * (rivals < hearers or len(variance) > 0),
         listeners=padded(len(channel)),
         columns=columns,
         blocks=columns // WIDTH,
@@ -70,19 +75,22 @@ def blank(problem: Problem, support: Support) -> Tableau:
     )
     tableau.column[:], tableau.width[:] = column, width
     gains = np.add.reduceat(abs(channel) ** 2, first[:-1], axis=1)
-    shares, triangle = (
-        (gains / (gains.max(1, keepdims=True) + 1e-300))[audible],
-        np.tril_indices(rivals),
-    )
+    strongest, triangle = gains.max(1, keepdims=True) + 1e-300, np.tril_indices(rivals)
+    variances = np.add.reduceat(variance, first[:-1], axis=1) if len(variance) else variance
     for user in range(users):
         links = slice(start[user], start[user + 1])
         stations = support.station[links]
-        loudness = shares[:, stations].sum(1)
+        if moments.by_beam:
+            channel[:users] = moments.means(problem.constraints.channel, user + 0 * every, every)
+            gains = np.add.reduceat(abs(channel) ** 2, first[:-1], axis=1)
+        loudness = (gains[:, stations] / strongest)[audible].sum(1)
         loudness[user] = np.inf
         tableau.rival[user] = rival = audible[np.argsort(-loudness, kind="stable")[:rivals]]
         if len(tableau.faint):
             tableau.faint[links, : len(gains)] = gains[:, stations].T
             tableau.faint[links, rival] = 0.0
+        if len(variance):
+            tableau.faint[links, : padded(users)] += variances[user % len(variance), stations]
         heard = np.zeros((len(tableau.kept) if wide else rivals, columns), complex)
         if wide:
             rows = channel[rival[::-1]]
@@ -99,7 +107,7 @@ def blank(problem: Problem, support: Support) -> Tableau:
 
 @kernel
 def background(tableau: Tableau, link: int, multiplier: Floats) -> float:
-    """What the listeners who are no rivals add to the link's diagonal, over all its antennas."""
+    """What variances and non-rivals add to the link's diagonal, over all its antennas."""
     summed = real_lanes(0.0)
     for listener in range(0, len(multiplier) if len(tableau.faint) else 0, WIDTH):
         summed += load(tableau.faint, (link, listener)) * load(multiplier, (listener,))

@@ -1,0 +1,17 @@
+"""The largest networks that cranopt takes."""
+
+from cranopt.errors import InputError
+
+MAX_USERS = 4096
+MAX_ANTENNAS = 16384
+MAX_CHANNEL_ENTRIES = 2**25
+
+
+def check_size(users: int, antennas: int, receive_antennas: int = 1) -> None:
+    """Refuse a channel past the size limits; callers use it before they allocate one."""
+    entries = users * antennas * receive_antennas
+    if users > MAX_USERS or antennas > MAX_ANTENNAS or entries > MAX_CHANNEL_ENTRIES:
+        raise InputError(
+            f"a channel with {users} users, {antennas} transmit antennas and {entries} entries is "
+            f"past the limits of {MAX_USERS}, {MAX_ANTENNAS} and {MAX_CHANNEL_ENTRIES}"
+        )

@@ -1,0 +1,45 @@
+"""Who sends which pilot, and the share of the time that pilots leave for data."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._arrays import Floats, Ints, frozen, numeric, one_per, require, whole
+from cranopt.errors import InputError
+
+_SWEEPS = 4
+
+
+def checked(pilots: ArrayLike, users: int) -> tuple[int, Ints | None]:
+    """The number of pilots, and each user's own if `pilots` gives those."""
+    array = numeric("pilots", pilots)
+    if array.ndim == 0 or (array.size == 1 and users > 1):
+        return whole("pilots", array, 1), None
+    index = one_per("pilots", array, users, "user", "non-negative")
+    require("pilots", index, (index == np.rint(index)) & (index < 2**31), "it must be an index")
+    return int(index.max()) + 1, frozen(index.astype(np.int64))
+
+
+def checked_block(coherence_length: object, pilots: int) -> int:
+    """The samples in a coherence block, of which the pilots must leave some."""
+    samples = whole("coherence_length", coherence_length, 1)
+    if pilots >= samples:
+        raise InputError(
+            f"{pilots} pilots leave no data in a coherence_length of {samples} samples; use fewer "
+            "pilots or a longer block"
+        )
+    return samples
+
+
+def assign(gain: Floats, count: int) -> Ints:
+    """Each user in turn takes the pilot of those whose stations overlap least with its own."""
+    users = len(gain)
+    if count >= users:
+        return frozen(np.arange(users))
+    profile = np.sqrt(gain / (gain.sum(1, keepdims=True) + 1e-300))
+    index, summed = np.full(users, -1), np.zeros((count, gain.shape[1]))
+    for user in np.tile(np.argsort(gain.sum(1), kind="stable"), _SWEEPS):
+        if index[user] >= 0:
+            summed[index[user]] -= profile[user]
+        index[user] = (summed @ profile[user]).argmin()
+        summed[index[user]] += profile[user]
+    return frozen(index)
