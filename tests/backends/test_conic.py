@@ -39,6 +39,8 @@ def variables(program, subproblem, point):
     receivers = constraints.caps.receivers.reshape(-1, constraints.antennas)
     leaks = (receivers @ constraints.beamformers(point)).ravel()
     parts = [point.coefficients.real, point.coefficients.imag, noise, leaks.real, leaks.imag]
+    hearing = Powers(constraints).hearing
+    parts.append(np.bincount(hearing.pool, abs(point.coefficients[hearing.pooled]) ** 2) ** 0.5)
     _, _, curvatures, knees = subproblem.budgets
     if curvatures.any():
         used = constraints.budget_use(point)

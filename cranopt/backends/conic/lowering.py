@@ -6,7 +6,8 @@ from cranopt._arrays import Floats, Ints
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram, Rows
 from cranopt.backends.conic.scales import Scales, signal_ratios
-from cranopt.ir import Constraints, Subproblem
+from cranopt.backends.conic.sinr import add_sinr_cones
+from cranopt.ir import Subproblem
 from cranopt.ir.subproblem import Budgets
 
 _MOST_DRIFT = 1e4  # the factor by which interference may move before the layout is stale
@@ -35,13 +36,16 @@ class Lowering:
         self._cap_terms = terms.row >= constraints.stations
 
         rows = Rows()
-        sent = rows.pick(np.r_[signals, logged])
-        shifted = [_add_sinr_cones(rows, constraints, interference, sent)]
+        hearing = powers.hearing
+        norms = len(amplitudes) + np.arange(hearing.pools)
+        sent = rows.pick(np.r_[signals, logged, norms])
+        shifted = [add_sinr_cones(rows, hearing, constraints.sinr_targets, interference, sent)]
         shifted.append(self._add_limits(rows))
         self._add_ratio_cones(rows, signals, logged)
+        self._add_pools(rows, signals, norms)
         if bent:
             heads = rows.add_cones(self._term_slot, rows.pick(self._term), 1.0, spare=2)
-            excess = rows.pick(len(amplitudes) + np.arange(len(heads)))
+            excess = rows.pick(len(amplitudes) + len(norms) + np.arange(len(heads)))
             rows.put(heads, excess, 1.0)
             rows.put(heads + 1, excess, 1.0)
             shifted += [heads, heads + 1]
@@ -60,8 +64,14 @@ class Lowering:
         sizes_w = np.r_[scales.beam_w, scales.noise_w, scales.leak_w]
         weights = np.r_[subproblem.beam_weights, noise_weights, np.zeros_like(scales.leak_w)]
         weights += budgets.weights @ powers.matrix
-        units = np.sqrt(sizes_w)[powers.amplitudes]
-        squares = (weights * sizes_w / scales.cost)[powers.amplitudes]
+        # A pool takes over part of its entries' weight, or a faint variance would leave it adrift.
+        hearing, pool_weights = powers.hearing, np.full(len(scales.pool_w), np.inf)
+        np.minimum.at(pool_weights, hearing.pool, weights[hearing.pooled] / 2)
+        weights[hearing.pooled] -= pool_weights[hearing.pool]
+        pool_units = np.sqrt(scales.pool_w)
+        units = np.r_[np.sqrt(sizes_w)[powers.amplitudes], pool_units]
+        squares = np.r_[(weights * sizes_w)[powers.amplitudes], pool_weights * scales.pool_w]
+        squares /= scales.cost
 
         term_units = units[self._term] * np.sqrt(self._term_weights)
         limits = budgets.limits[self._budgets]
@@ -71,6 +81,8 @@ class Lowering:
             (term_units / np.sqrt(limits)[self._term_slot])[self._cap_terms],
             units[self._signals] / most[self._signal_slot],
             np.ones(len(most)),
+            units[self._pooled] / pool_units[self._pool_slot],
+            np.ones(len(pool_units)),
         ]
         shares = np.ones(len(budgets.limits))
         shares[: constraints.stations] = subproblem.max_power_w / constraints.max_power_w
@@ -113,6 +125,14 @@ class Lowering:
         heads = rows.add_cones(self._signal_slot, rows.pick(self._signals), 1.0, spare=1)
         rows.put(heads, rows.pick(logged[self._limited]), 1.0)
 
+    def _add_pools(self, rows: Rows, signals: Ints, norms: Ints) -> None:
+        """‖w‖ ≤ t over the entries of each pool, in units of t."""
+        hearing = self._powers.hearing
+        self._pooled = signals.reshape(2, -1)[:, hearing.pooled].ravel()
+        self._pool_slot = np.tile(hearing.pool, 2)
+        heads = rows.add_cones(self._pool_slot, rows.pick(self._pooled), 1.0, spare=1)
+        rows.put(heads, rows.pick(norms), 1.0)
+
     def _add_leaks(self, rows: Rows, signals: Ints) -> None:
         """g·wₖ − y = 0, after the last cone.
 
@@ -144,26 +164,3 @@ class Lowering:
         gains = np.r_[term_units * (2 * curved / np.sqrt(unit))[self._term_slot], curved * reach]
         share = np.where(curved, knees / unit, 1.0)
         return gains, np.r_[share + 1, share - 1], reach * unit, np.minimum(cost, 1)
-
-
-def _add_sinr_cones(
-    rows: Rows, constraints: Constraints, interference: Floats, columns: Ints
-) -> Ints:
-    """Re(hₖᴴwₖ)/√γₖ ≥ ‖(1, hₖᴴwⱼ for j ≠ k, |hₖₙ|qₙ)‖. Returns the rows left for the 1."""
-    entries, quantized = len(constraints.entry_user), constraints.quantized
-    channel = constraints.channel / np.sqrt(interference)[:, None]
-    real, imag, noise = np.split(columns, [entries, 2 * entries])
-    heads = rows.open(np.full(constraints.users, 2 * constraints.users + len(quantized)))
-    hearer, entry = np.indices((constraints.users, entries)).reshape(2, -1)
-    beam, taps = constraints.entry_user[entry], channel[hearer, constraints.entry_antenna[entry]]
-    other = beam != hearer
-    taps = np.where(other, taps, taps / np.sqrt(constraints.sinr_targets[hearer]))
-    at = heads[hearer] + np.where(other, 2 * (beam + (beam < hearer)), 0)
-    rows.put(at, real[entry], taps.real)
-    rows.put(at, imag[entry], -taps.imag)
-    rows.put(at + 1, real[entry], taps.imag * other)
-    rows.put(at + 1, imag[entry], taps.real * other)
-    hearer, slot = np.indices((constraints.users, len(quantized))).reshape(2, -1)
-    amplitudes = np.asarray(abs(channel[hearer, quantized[slot]]), float)
-    rows.put(heads[hearer] + 2 * constraints.users + slot, noise[slot], amplitudes)
-    return heads + 1

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from cranopt._arrays import Complexes, Floats, Ints
+from cranopt.backends.conic.hearing import Hearing
 from cranopt.ir import Constraints, Point
 
 
@@ -17,18 +18,20 @@ class Powers:
         matrix: (budgets, powers) weights, with rows in the order of `Subproblem.budgets`.
         leaks: (leaks, entries) taps. A beam that cannot reach a receiver has no leak to it.
         leak_user: (leaks,) whose beam it is.
+        hearing: the same variables as the users hear them.
     """
 
     def __init__(self, constraints: Constraints) -> None:
         self.constraints, caps = constraints, constraints.caps
+        self.hearing = Hearing(constraints)
         antennas, entries = constraints.antennas, len(constraints.entry_user)
         receivers = caps.receivers if len(caps) else np.zeros((0, antennas))
-        taps = receivers[:, constraints.entry_antenna]
-        hearer, entry = taps.nonzero()
+        taps = sparse.csc_array(receivers)[:, constraints.entry_antenna].tocsr().tocoo()
+        hearer, entry = taps.row.astype(np.int64), taps.col
         pair = hearer * constraints.users + constraints.entry_user[entry]
         pairs, leak = np.unique(pair, return_inverse=True)
         leak_receiver, self.leak_user = np.divmod(pairs, constraints.users)
-        self.leaks = sparse.coo_array((taps[hearer, entry], (leak, entry)), (len(pairs), entries))
+        self.leaks = sparse.coo_array((taps.data, (leak, entry)), (len(pairs), entries))
 
         # As in `PowerCaps`, budgets sum over places: the antennas, and then the receivers.
         places = antennas + len(receivers)

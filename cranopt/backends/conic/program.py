@@ -41,7 +41,7 @@ class Layout:
 class ConicProgram:
     """minimise  Σᵢ squaresᵢ xᵢ² − Σⱼ logsⱼ ln x[loggedⱼ]  with the layout's rows in their cones.
 
-    x holds `Powers.amplitudes` and then each budget's use past its knee, in `units`.
+    x holds `Powers.amplitudes`, each pool's norm and each budget's use past its knee, in `units`.
     """
 
     layout: Layout

@@ -18,6 +18,7 @@ class Scales(NamedTuple):
         beam_w: (entries,) of |w|².
         noise_w: (quantisers,) of q².
         leak_w: (leaks,) of |y|², what a protected receiver hears of one beam.
+        pool_w: (pools,) of the power of the entries in each of `Hearing`'s pools.
         budget_use: (budgets,) of each station's transmit power and each cap's sum.
         interference: (users,) of interference plus noise.
         cost: of the objective.
@@ -26,6 +27,7 @@ class Scales(NamedTuple):
     beam_w: Floats
     noise_w: Floats
     leak_w: Floats
+    pool_w: Floats
     budget_use: Floats
     interference: Floats
     cost: float
@@ -42,7 +44,7 @@ def guess(powers: Powers, subproblem: Subproblem) -> Point:
     beams = taps.conj() / weights * (np.sqrt(constraints.sinr_targets) / reach)[user]
 
     noise_weights, log_weights = subproblem.quantizer_weights
-    gains = abs(constraints.channel[:, constraints.quantized]) ** 2
+    gains = powers.hearing.noise
     heard = (constraints.sinr_targets / reach) @ gains
     # Beams can turn away from a cap and keep their size, but noise can only shrink.
     _, most_w, _ = powers.ceilings(np.r_[np.full(stations, np.inf), budgets.limits[stations:]])
@@ -60,6 +62,7 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
 
     A coefficient is unlikely to outgrow its user's whole beam, or to cost more than all of it.
     The second bound is what brings a weight of 1e12 down to 1. The same holds for a leak.
+    Nor can a coefficient's variance outgrow any user's interference.
     """
     constraints, (limits, prices, curvatures, knees) = subproblem.constraints, subproblem.budgets
     user, users, quantized = constraints.entry_user, constraints.users, constraints.quantized
@@ -74,8 +77,17 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     limits = np.where(curvatures > 0, np.minimum(limits, affordable), limits)
     most_beam_w, most_noise_w, most_leak_w = powers.ceilings(limits)
 
+    wanted = np.zeros(users, complex)
+    np.add.at(
+        wanted, user, constraints.channel[user, constraints.entry_antenna] * point.coefficients
+    )
+    interference = np.maximum(abs(wanted) ** 2 / constraints.sinr_targets, 1)
+    hearing = powers.hearing
+    bearable_w, most_pool_w = hearing.ceilings(interference)
+
     beam_w = np.minimum(costs[user] / weights, sums(user, power, users)[user])
-    beam_w = np.clip(beam_w, _TINY, most_beam_w)
+    beam_w = np.clip(np.minimum(beam_w, bearable_w), _TINY, most_beam_w)
+    pool_w = np.minimum(sums(hearing.pool, beam_w[hearing.pooled], hearing.pools), most_pool_w)
 
     unhindered = log_weights / (noise_weights + powers.prices(prices)[1])
     noise_w = np.clip(constraints.noise_w(point)[quantized], 1e-12 * unhindered, unhindered)
@@ -89,12 +101,7 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     leak_w = np.maximum(leak_w, _TINY)
 
     room = np.clip(powers.matrix @ np.r_[beam_w, noise_w, leak_w], _TINY, limits)
-    wanted = np.zeros(users, complex)
-    np.add.at(
-        wanted, user, constraints.channel[user, constraints.entry_antenna] * point.coefficients
-    )
-    interference = np.maximum(abs(wanted) ** 2 / constraints.sinr_targets, 1)
-    return Scales(beam_w, noise_w, leak_w, room, interference, max(total / users, _TINY))
+    return Scales(beam_w, noise_w, leak_w, pool_w, room, interference, max(total / users, _TINY))
 
 
 def mismatch(used: Scales, found: Scales) -> float:

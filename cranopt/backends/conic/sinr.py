@@ -1,0 +1,45 @@
+"""The users' SINR cones, with rows only for what each hears."""
+
+import numpy as np
+from scipy import sparse
+
+from cranopt._arrays import Floats, Ints
+from cranopt.backends.conic.hearing import Hearing
+from cranopt.backends.conic.program import Rows
+
+
+def add_sinr_cones(
+    rows: Rows, hearing: Hearing, targets: Floats, interference: Floats, columns: Ints
+) -> Ints:
+    """Re(mₖₖ·wₖ)/√γₖ ≥ ‖(1, mₖⱼ·wⱼ for j ≠ k, √v w, √gain q, √v t)‖, in units of √interference.
+
+    `columns` are those of Re w, Im w, q and the pools' norms t. Returns the rows left for the 1.
+    """
+    (users, entries), roots = hearing.means.shape, np.sqrt(interference)
+    hearer, entry = hearing.means.row.astype(np.int64), hearing.means.col
+    beam, taps = hearing.entry_user[entry], hearing.means.data / roots[hearer]
+    other = beam != hearer
+    pairs, pair = np.unique((hearer * users + beam)[other], return_inverse=True)
+    # What adds in power takes one row for each real variable.
+    parts = [hearing.variances, hearing.variances, hearing.noise, hearing.pool_variances]
+    spill = sparse.hstack(parts, format="csr").tocoo()
+
+    # Each cone has its head, the 1, two rows for each other beam, and then those.
+    beams, spills = (np.bincount(each, minlength=users) for each in (pairs // users, spill.row))
+    heads = rows.open(2 + 2 * beams + spills)
+    at = heads[hearer]
+    at[other] += 2 + 2 * _ranks(beams)[pair]
+    taps = np.where(other, taps, taps / np.sqrt(targets[hearer]))
+    real, imag = columns[entry], columns[entries + entry]
+    rows.put(at, real, taps.real)
+    rows.put(at, imag, -taps.imag)
+    rows.put(at[other] + 1, real[other], taps.imag[other])
+    rows.put(at[other] + 1, imag[other], taps.real[other])
+    at = (heads + 2 + 2 * beams)[spill.row] + _ranks(spills)
+    rows.put(at, columns[spill.col], np.sqrt(spill.data) / roots[spill.row])
+    return heads + 1
+
+
+def _ranks(counts: Ints) -> Ints:
+    """0, 1, … within each of consecutive runs of these lengths."""
+    return np.asarray(np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts))
