@@ -11,6 +11,7 @@ from cranopt.backends import registry
 from cranopt.backends.base import CAPABILITIES, Backend, Solution
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 from cranopt.ir.power_caps import NO_CAPS
+from cranopt.moments import KNOWN, Moments
 from cranopt.testing.planted import Known, Recipe, plant
 
 _SIZES = (1, 2), (2, 3), (3, 4)  # users and stations, smallest first
@@ -41,6 +42,12 @@ RECIPES = {
     **_also_compressed(_FEATURES),
     "compression, backhaul limits": Recipe(compressed=True, ratios=True, idle=True),
     **_also_compressed(_CAPS),
+    **_also_compressed({"channel error": Recipe(fading="variance", binding=True, unit_w=1e-6)}),
+    "shared pilots": Recipe(fading="pilots", binding=True, idle=True, unit_w=30),
+    "moments for each beam": Recipe(fading="beams", idle=True),
+    "channel error, weights up to 1e12": Recipe(fading="variance", decades=12),
+    "channel error, convex caps": replace(_CAPS["convex caps"], fading="variance"),
+    "channel error, backhaul limits": Recipe(fading="variance", compressed=True, ratios=True),
 }
 
 
@@ -109,14 +116,20 @@ def _impossible() -> Iterator[tuple[str, list[str], Subproblem]]:
     # The receiver stands behind the user, and so hears at least twice its limit.
     behind = PowerCaps(np.array([1e-14]), np.array([0]), np.array([2]), ones[:1], 1e-7 * strong)
     cases = {
-        "too little power": (strong / 18, NO_CAPS),  # the SNR is at most 1
-        "twin users": (strong[[0, 0]], NO_CAPS),  # each would have to be louder than the other
-        "too low a cap": (strong, behind),
+        "too little power": (strong / 18, NO_CAPS, KNOWN),  # the SNR is at most 1
+        "twin users": (strong[[0, 0]], NO_CAPS, KNOWN),  # each must be louder than the other
+        "too low a cap": (strong, behind, KNOWN),
+        "too much error": (strong, NO_CAPS, Moments(np.full((1, 1, 2), 162.0))),  # an SINR below 1
     }
-    for name, (channel, caps) in cases.items():
+    for name, (channel, caps, moments) in cases.items():
         targets, allowed = np.full(len(channel), 2.0), np.ones(channel.shape, bool)
-        constraints = Constraints(channel, targets, np.arange(2), allowed, ones, caps=caps)
-        weights, needs = np.ones(channel.size), ["power-caps"] if len(caps) else []
+        constraints = Constraints(
+            channel, targets, np.arange(2), allowed, ones, caps=caps, moments=moments
+        )
+        weights, needs = (
+            np.ones(channel.size),
+            ["power-caps"] * len(caps) + ["fading"] * bool(moments),
+        )
         yield name, needs, Subproblem(constraints, ones, weights)
         quantized = Subproblem(replace(constraints, compressed=True), ones, weights, ones, ones)
         yield f"compression, {name}", ["compression", *needs], quantized
@@ -181,6 +194,8 @@ def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
     fields = {name: getattr(constraints, name) for name in shown} | subproblem._asdict()
     if len(constraints.caps):
         fields |= {f"caps.{name}": value for name, value in vars(constraints.caps).items()}
+    moments = vars(constraints.moments).items()
+    fields |= {f"moments.{name}": value for name, value in moments if value.size}
     return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
 
 

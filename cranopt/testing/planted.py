@@ -11,6 +11,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
+from cranopt.moments import Moments
 
 
 class Known(NamedTuple):
@@ -26,6 +27,7 @@ class Recipe:
 
     `caps` says what holds the caps' sums down: their own limits, `cap_limits`, `cap_weights` or
     `cap_curvatures`. With `receivers`, they cover protected receivers as well as antennas.
+    `fading` gives the gains a variance, and then shared pilots or moments for each beam too.
     """
 
     compressed: bool = False
@@ -37,6 +39,7 @@ class Recipe:
     unit_w: float = 1.0
     caps: Literal["fixed", "changing", "priced", "convex"] | None = None
     receivers: bool = False
+    fading: Literal["variance", "pilots", "beams"] | None = None
 
     @property
     def needs(self) -> list[str]:
@@ -46,6 +49,7 @@ class Recipe:
             "convex-loads": self.bent or self.caps == "convex",
             "backhaul-limits": self.ratios,
             "power-caps": self.caps is not None,
+            "fading": self.fading is not None,
         }
         return [name for name, needed in needs.items() if needed]
 
@@ -196,18 +200,36 @@ def _feasible_set(
     )
     if recipe.caps:
         constraints = replace(constraints, caps=_caps(constraints, recipe.receivers, rng))
+    if recipe.fading:
+        constraints = replace(constraints, moments=_moments(constraints, recipe, rng))
     uplink = rng.uniform(1, 10, users) / (abs(channel) ** 2 * constraints.allowed).sum(1)
     # Beams that already avoid the receivers give targets that can be met under deep caps.
     _, protection = _spread(constraints, _cap_prices(constraints.caps, 1.0, rng))
     beams = _beams(constraints, np.ones(len(constraints.entry_user)), uplink, protection)
-    gains = abs(channel @ beams) ** 2 * uplink[:, None]
-    sinr = gains.diagonal() / (gains.sum(0) - gains.diagonal() + (abs(beams) ** 2).sum(0))
+    gains = abs(constraints.moments.heard(channel, beams)) ** 2 * uplink[:, None]
+    unwanted = gains.sum(0) - gains.diagonal() + uplink @ constraints.moments.leaked(beams)
+    sinr = gains.diagonal() / (unwanted + (abs(beams) ** 2).sum(0))
     return replace(constraints, sinr_targets=sinr), beams
 
 
-def _fading(shape: tuple[int, int], rng: np.random.Generator) -> Complexes:
+def _fading(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
     fading = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     return np.asarray(fading * 10 ** rng.uniform(-0.5, 0.5, shape))
+
+
+def _moments(constraints: Constraints, recipe: Recipe, rng: np.random.Generator) -> Moments:
+    """Variances about 10 dB below the gains. Some are zero, and two antennas have the same."""
+    channel, users = constraints.channel, np.arange(constraints.users)
+    shape = (len(users) if recipe.fading == "beams" else 1, *channel.shape)
+    variance = abs(channel) ** 2 * 10 ** rng.uniform(-1.5, -0.5, shape)
+    variance[:, 1:, 0], variance[..., 2] = 0, variance[..., 1]
+    if recipe.fading == "pilots":
+        return Moments(variance, pilot=np.where(users % 2, 2, 5))
+    if recipe.fading == "beams":
+        mean = np.array([0.3 * abs(channel) * _fading(channel.shape, rng) for _ in users])
+        mean[users, users] = channel
+        return Moments(variance, mean)
+    return Moments(variance)
 
 
 def _caps(constraints: Constraints, protect: bool, rng: np.random.Generator) -> PowerCaps:
@@ -268,7 +290,7 @@ def _optimum(
         uplink = (_coupling(constraints, beams) / costs).T
         multipliers = np.asarray(np.linalg.solve(uplink, np.ones(constraints.users)), float)
         beams = _beams(constraints, weights, multipliers, protection)
-    coupling, gains = _coupling(constraints, beams), abs(constraints.channel) ** 2
+    coupling, gains = _coupling(constraints, beams), constraints.noise_gains
     signal_w = abs(beams) ** 2 @ np.linalg.solve(coupling, np.ones(constraints.users))
     heard, quantized = (abs(protection) ** 2).sum(0), constraints.quantized
     noise_w = shares * (signal_w + 1e-3 * signal_w.max()) / (1 + heard / np.median(weights))
@@ -283,16 +305,18 @@ def _beams(
 ) -> Complexes:
     """The best uplink receivers. A protected receiver counts as a user without a beam."""
     beams = np.zeros((constraints.antennas, constraints.users), complex)
-    channel = np.vstack([constraints.channel, protection])
+    means, weights = constraints.entry_means, weights + multipliers @ constraints.entry_variances
     multipliers = np.r_[multipliers, np.ones(len(protection))]
     for user, mine in enumerate(constraints.allowed):
-        roots = np.sqrt(weights[constraints.entry_user == user])
-        heard = channel[:, mine] / roots
+        own = constraints.entry_user == user
+        roots = np.sqrt(weights[own])
+        heard = np.vstack([means[:, own], protection[:, mine]]) / roots
         covariance = np.eye(len(roots)) + (heard.conj().T * multipliers) @ heard
         beams[mine, user] = np.linalg.solve(covariance, heard[user].conj()) / roots
     return np.asarray(beams / np.linalg.norm(beams, axis=0))
 
 
 def _coupling(constraints: Constraints, beams: Complexes) -> Floats:
-    heard = abs(constraints.channel @ beams) ** 2
-    return np.where(np.eye(constraints.users, dtype=bool), heard / constraints.sinr_targets, -heard)
+    moments, own = constraints.moments, np.eye(constraints.users, dtype=bool)
+    heard = abs(moments.heard(constraints.channel, beams)) ** 2
+    return np.where(own, heard / constraints.sinr_targets, -heard) - moments.leaked(beams)

@@ -7,6 +7,7 @@ import pytest
 from cranopt.backends import CvxpyBackend, DualityBackend, Solution
 from cranopt.ir import Point
 from cranopt.ir.power_caps import NO_CAPS
+from cranopt.moments import KNOWN
 from cranopt.testing import check_backend
 from cranopt.testing.backends import RECIPES
 from cranopt.testing.planted import plant
@@ -135,6 +136,28 @@ def test_an_ignored_part_of_the_caps_is_caught(seen, dropped, words):
     assert "caps.limits = " in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("seen", "words"),
+    [
+        (lambda c: KNOWN, "misses the SINR target.*channel error"),
+        (lambda c: KNOWN if c.compressed else c.moments, "misses the SINR.*compression, channel"),
+        (lambda c: replace(c.moments, pilot=KNOWN.pilot), "shared pilots"),
+        (lambda c: replace(c.moments, mean=KNOWN.mean), "moments for each beam"),
+        (lambda c: replace(c.moments, variance=c.moments.variance[:1]), "moments for each beam"),
+    ],
+)
+def test_an_ignored_part_of_the_moments_is_caught(seen, words):
+    def prepare(constraints):
+        constraints = replace(constraints, moments=seen(constraints))
+        solver = DualityBackend().prepare(constraints)
+        return lambda subproblem: solver(subproblem._replace(constraints=constraints))
+
+    backend = SimpleNamespace(name="x", capabilities={"fading", "compression"}, prepare=prepare)
+    with pytest.raises(AssertionError, match=words) as caught:
+        check_backend(backend, examples=1)
+    assert "moments.variance = " in str(caught.value)
+
+
 @pytest.mark.parametrize("name", ["caps on receivers", "compression, caps on receivers"])
 def test_planted_caps_bind_and_cut_deep(name):
     binding, cuts = [], []
@@ -160,6 +183,7 @@ def test_what_was_not_checked_is_reported():
     assert report["compression, backhaul limits"] == "not declared: compression, backhaul-limits"
     assert report["caps on receivers"] == report["too low a cap"] == "not declared: power-caps"
     assert report["convex caps"] == "not declared: convex-loads, power-caps"
+    assert report["shared pilots"] == report["too much error"] == "not declared: fading"
     assert report["twin users"] == "no certificate"
 
 
