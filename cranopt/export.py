@@ -255,10 +255,16 @@ def _add_sinr_cones(pyo: Any, model: Any, problem: Problem) -> None:
     constraints, users = problem.constraints, problem.served.tolist()
     model.heard_real, model.heard_imag = pyo.Var(users, users), pyo.Var(users, users)
     model.hearing, model.sinr = pyo.ConstraintList(), pyo.ConstraintList()
-    for row, target, user in zip(constraints.channel, constraints.sinr_targets, users, strict=True):
-        for antennas, beam in zip(constraints.allowed, users, strict=True):
-            taps = row / np.sqrt(target) if beam == user else row
-            real, imag = _heard(model, taps * antennas, beam)
+    owners = problem.served[constraints.entry_user].tolist()
+    entries = list(zip(constraints.entry_antenna.tolist(), owners, strict=True))
+    moments = constraints.entry_means, constraints.entry_variances
+    for means, variances, target, user in zip(
+        *moments, constraints.sinr_targets, users, strict=True
+    ):
+        gains = np.zeros(constraints.allowed.shape, complex)
+        gains[constraints.allowed] = means
+        for taps, beam in zip(gains, users, strict=True):
+            real, imag = _heard(model, taps / np.sqrt(target) if beam == user else taps, beam)
             model.hearing.add(model.heard_real[user, beam] == real)
             model.hearing.add(model.heard_imag[user, beam] == imag)
         wanted = model.heard_real[user, user]
@@ -269,4 +275,7 @@ def _add_sinr_cones(pyo: Any, model: Any, problem: Problem) -> None:
             for beam in users
             if beam != user
         )
+        for entry, variance in zip(entries, variances.tolist(), strict=True):
+            if variance:
+                unwanted += variance * (model.beam_real[entry] ** 2 + model.beam_imag[entry] ** 2)
         model.sinr.add(unwanted + model.one**2 <= wanted**2)

@@ -12,6 +12,7 @@ import cranopt
 from cranopt.export import pyomo_model
 from cranopt.ir import cost
 from cranopt.power import Backhaul, Linear, PowerLaw, Station, Step, backhaul_tree
+from tests import reference_fading as fading
 
 RATES = np.array([20.0, 0.0, 12.0])
 SLOPES, WAKE_W = np.array([2.8, 4.0, 9.0]), np.array([28.0, 6.0, 3.0])
@@ -99,6 +100,15 @@ def test_the_optimum_is_the_best_of_all_supports(name):
     heard = abs(network.channel @ (beams * links.T[network.antenna_station])) ** 2
     sinr = heard.diagonal() / (heard.sum(1) - heard.diagonal() + network.noise_w)
     assert (sinr >= (2 ** (RATES / 10) - 1) * (1 - 1e-3)).all()
+
+
+@pytest.mark.parametrize("kind", ["error", "zf", "samples"])
+def test_fading_is_in_the_model(kind):
+    truth = fading.example(kind, 3, (2, 1, 1) if kind == "error" else (8, 5, 6))
+    model = pyomo_model(cranopt.formulate(truth.network, RATES * 0.6))
+    assert solve(model) == "optimal"
+    least_w = fading.every_support(truth, RATES * 0.6)
+    assert pyo.value(model.total_power_w) == pytest.approx(least_w, abs=2e-3)
 
 
 def test_hops_and_limits_each_change_the_best_links():
