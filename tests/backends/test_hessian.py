@@ -13,6 +13,7 @@ from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace
 from cranopt.ir import Constraints, PowerCaps
+from cranopt.moments import Moments
 from tests.reference import rayleigh
 
 OWNER = np.repeat(np.arange(4), [3, 1, 2, 4])
@@ -47,6 +48,16 @@ def priced_workspace(users, parts):
         rows, columns = [0, 0, 0, 1, 2, 2, 2], [0, 3, 9, 10, 1, 10, 11]
         caps = PowerCaps(np.ones(3), rows, columns, rng.uniform(0.5, 2, 7), rayleigh(0, 2, 10))
         constraints = replace(constraints, caps=caps)
+    if "variances" in parts:
+        shape = (users if "means" in parts else 1, users, 10)
+        moments = Moments(rng.uniform(0, 0.05, shape) * (rng.random(shape) < 0.8))
+        if "pilots" in parts:
+            moments = replace(moments, pilot=np.arange(users) % 2)
+        if "means" in parts:
+            mean = 0.5 * rayleigh(1, *shape)
+            mean[np.diag_indices(users)] = constraints.channel
+            moments = replace(moments, mean=mean)
+        constraints = replace(constraints, moments=moments)
     work, quantized = workspace(constraints), constraints.quantized
     work.clusters.weight[:] = rng.uniform(1, 2, work.clusters.weight.shape)
     work.antennas.noise_weight[quantized] = rng.uniform(2, 3, len(quantized))
@@ -69,6 +80,8 @@ def priced_workspace(users, parts):
         "quantisers",
         "quantisers ratios",
         "quantisers ratios caps curvatures",
+        "variances caps",
+        "variances quantisers ratios caps curvatures",
     ],
 )
 @pytest.mark.parametrize("name", ["taps", "user-space", "shared"])
@@ -77,6 +90,16 @@ def test_derivatives_match_central_differences(users, parts, name, route):
     work = priced_workspace(users, parts)
     assert work.clusters.in_user_space == (name == "user-space")
     assert (len(work.beams.covariance.value) > 0) == (name == "shared")
+    check_derivatives(work)
+
+
+@pytest.mark.parametrize("users", [3, 9])
+@pytest.mark.parametrize("parts", ["variances pilots caps", "variances means caps curvatures"])
+def test_derivatives_with_gains_that_differ_by_beam(users, parts):
+    check_derivatives(priced_workspace(users, parts))
+
+
+def check_derivatives(work):
     prices, count, step = work.prices, len(work.prices.price), 1e-4
     slopes, bends = np.zeros(count), np.zeros((count, count))
     for index, price in enumerate(prices.price.copy()):

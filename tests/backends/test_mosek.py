@@ -1,9 +1,7 @@
 """Without a licence, the Fusion model is read back as a task and Clarabel solves that."""
 
 import sys
-from types import SimpleNamespace
 
-import clarabel
 import mosek
 import numpy as np
 import pytest
@@ -11,12 +9,10 @@ from mosek import fusion
 from mosek.fusion import ProblemStatus, SolutionStatus
 
 import cranopt
-from cranopt.backends import MosekBackend
 from cranopt.backends.conic import scales
 from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.mosek import FusionModel, require_licence
 from cranopt.backends.conic.powers import Powers
-from cranopt.backends.conic.solver import Answer, ConicSolver
 from cranopt.testing import check_backend
 
 STRATEGIES = pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
@@ -28,73 +24,6 @@ def licensed():
         require_licence()
     except cranopt.UnavailableError as error:
         pytest.skip(str(error))
-
-
-def read_task(task):
-    """The linear cost, and rows @ x + constant in Clarabel's cones."""
-    assert task.getobjsense() == mosek.objsense.minimize
-    size = task.getnumvar()
-    rows, constant, cones = [], [], []
-    for index in range(size):
-        kind, low, _ = task.getvarbound(index)
-        assert kind in (mosek.boundkey.fr, mosek.boundkey.fx)
-        if kind == mosek.boundkey.fx:
-            rows.append(np.eye(size)[[index]])
-            constant.append([-low])
-            cones.append(clarabel.ZeroConeT(1))
-    for index in range(task.getnumcon()):
-        kind, low, _ = task.getconbound(index)
-        assert kind == mosek.boundkey.fx
-        _, column, value = task.getarow(index)
-        rows.append(np.bincount(column, value, size)[None])
-        constant.append([-low])
-        cones.append(clarabel.ZeroConeT(1))
-    affine = np.zeros((task.getnumafe(), size))
-    row, column, value = task.getafeftrip()
-    np.add.at(affine, (row, column), value)
-    shifts = np.array(task.getafegslice(0, len(affine)))
-    for index in range(task.getnumacc()):
-        used, kind = task.getaccafeidxlist(index), task.getdomaintype(task.getaccdomain(index))
-        turn, cone = np.eye(len(used)), clarabel.SecondOrderConeT(len(used))
-        if kind == mosek.domaintype.rquadratic_cone:
-            turn[:2, :2] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-        elif kind == mosek.domaintype.primal_exp_cone:
-            turn, cone = turn[::-1], clarabel.ExponentialConeT()
-        else:
-            assert kind == mosek.domaintype.quadratic_cone
-        rows.append(turn @ affine[used])
-        constant.append(turn @ (shifts[used] - task.getaccb(index)))
-        cones.append(cone)
-    return np.array(task.getc()), np.vstack(rows), np.concatenate(constant), cones
-
-
-@pytest.fixture
-def read_back(run_clarabel):
-    """A backend that is MOSEK's up to the call of its optimizer."""
-    built = []
-
-    def build(first):
-        built.append(fused := FusionModel(first, {}))
-
-        def solve(program):
-            fused.load(program)
-            fused.model.flushParameters()
-            linear, *rest = read_task(fused.model.getTask())
-            found = run_clarabel(0 * linear, linear, *rest)
-            if found.status == clarabel.SolverStatus.PrimalInfeasible:
-                return Answer("infeasible", None, "")
-            assert "Solved" in str(found.status)
-            # Fusion's own first variable comes before x.
-            return Answer("solved", np.array(found.x[1 : 1 + len(program.squares)]), "")
-
-        return solve
-
-    return SimpleNamespace(
-        name="mosek task",
-        capabilities=MosekBackend.capabilities,
-        prepare=lambda constraints: ConicSolver(constraints, build),
-        built=built,
-    )
 
 
 @pytest.fixture

@@ -106,6 +106,22 @@ def cases(users):
         yield "lower limits and curved sums", with_the_rest(free, run[0]), {}, [run]
 
 
+def fading_cases(users):
+    """Likewise, for each model of a channel that is not known."""
+    known, sizes = scattered(users), [8 * count + 8 for count in ANTENNAS]
+    blurred = known.replace(error_variance=0.01 * abs(known.channel) ** 2)
+    yield "channel error", blurred, {}, ALL
+    for run in BOTH:
+        yield "channel error and caps", with_power_caps(blurred, run[0]), {}, [run]
+    gain, rng = 1e-11 * known.link_snr(), np.random.default_rng(users)
+    shared = cranopt.Network.from_gains(gain, sizes, pilots=5, precoder="zf", noise_w=1e-11)
+    draws = rng.normal(size=(20, users, sum(sizes))) * np.repeat(gain**0.5, sizes, axis=1)
+    sampled = cranopt.Network.from_samples(draws, draws.swapaxes(1, 2), sizes, noise_w=1e-11)
+    for name, network in (("mean gains", shared), ("samples", sampled)):
+        yield name, network, {}, ALL[::2]
+        yield f"{name}, binding limits", squeezed(network, "data-sharing"), {}, BOTH[:1]
+
+
 def after_a_few_ticks():
     """Ends a proof, which could take long, without depending on the clock."""
     ticks = itertools.count()
@@ -131,6 +147,8 @@ def large_cases():
     arrays = cranopt.scenarios.sites(sites[:3], sites[3:20], antennas=(33, 1, 6))
     crowd = cranopt.scenarios.sites(sites[:13], sites[13:], cluster_size=4)
     yield 17, [("large arrays", arrays, {"effort": 0.01}, BOTH)]
+    blurred = arrays.replace(error_variance=0.01 * abs(arrays.channel) ** 2)
+    yield 17, [("large arrays with channel error", blurred, {"effort": 0.01}, BOTH)]
     yield 97, [("a crowd", crowd, {"effort": 0.002, "rate_mbps": 0.3}, BOTH)]
 
 
@@ -142,12 +160,14 @@ def forced(in_user_space):
 def main():
     for users in USERS:
         solve_all("taps", users, cases(users))
+        solve_all("taps", users, fading_cases(users))
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
         workspace._route = forced(in_user_space)
         for users in (1, 9):
             solve_all(label, users, cases(users))
+            solve_all(label, users, itertools.islice(fading_cases(users), 3))
     print("done")
 
 
