@@ -25,13 +25,22 @@ if TYPE_CHECKING:
     from cranopt.ir import Problem
     from cranopt.network import Network
     from cranopt.plan import Plan, Status
-    from cranopt.planning import compare, evaluate, max_rate, most_efficient, solve
+    from cranopt.planning import (
+        FadingRates,
+        compare,
+        evaluate,
+        fade,
+        max_rate,
+        most_efficient,
+        solve,
+    )
     from cranopt.power import PowerModel
     from cranopt.stages.watch import Progress
     from cranopt.strategies.formulating import formulate
 
 # Loaded on first use, so that importing cranopt costs nothing.
 _HOMES = {
+    "FadingRates": "planning",
     "Network": "network",
     "Plan": "plan",
     "PowerModel": "power",
@@ -40,6 +49,7 @@ _HOMES = {
     "Status": "plan",
     "compare": "planning",
     "evaluate": "planning",
+    "fade": "planning",
     "formulate": "strategies.formulating",
     "load_network": "files",
     "load_plan": "files",
@@ -53,6 +63,7 @@ _HOMES = {
 
 __all__ = [
     "CranoptError",
+    "FadingRates",
     "InputError",
     "Network",
     "Plan",
@@ -67,6 +78,7 @@ __all__ = [
     "converters",
     "evaluate",
     "export",
+    "fade",
     "formulate",
     "ir",
     "load_network",

@@ -2,7 +2,8 @@
 
 from cranopt.planning.comparing import compare
 from cranopt.planning.evaluating import evaluate
+from cranopt.planning.fading import FadingRates, fade
 from cranopt.planning.operating import max_rate, most_efficient
 from cranopt.planning.solving import solve
 
-__all__ = ["compare", "evaluate", "max_rate", "most_efficient", "solve"]
+__all__ = ["FadingRates", "compare", "evaluate", "fade", "max_rate", "most_efficient", "solve"]

@@ -1,0 +1,102 @@
+"""What the channel models share: the plan's part in use, and the form of a trial."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt.ir.variables import rates_for
+from cranopt.network import Network
+from cranopt.plan import Plan
+
+
+class Outcome(NamedTuple):
+    """(draws, served users) rates and, where beams are made afresh, how each draw went."""
+
+    rates_mbps: Floats
+    fits: Mask | None = None
+    unsettled: int = 0  # draws in which the solver neither met the targets nor ruled them out
+
+
+class Trial(NamedTuple):
+    """One way to try one plan.
+
+    Attributes:
+        model: the channel model's name.
+        run: gives the outcome of a range of the draws.
+        size: the numbers that one draw holds at once; None if draws go one at a time.
+        notes: for the result.
+    """
+
+    model: str
+    run: Callable[[np.random.Generator, range], Outcome]
+    size: int | None
+    notes: tuple[str, ...]
+
+
+class InUse(NamedTuple):
+    """A plan without the users it does not serve, and the stations that send nothing.
+
+    Attributes:
+        users, stations: those that are left.
+        columns: those stations' columns of the network's channel.
+        owner: (columns,) each one's place in `stations`.
+        links: (users, stations).
+        beams: (columns, users).
+        quantization_w: (columns,), zero without compression.
+        noise_w: (users,).
+    """
+
+    network: Network
+    users: Ints
+    stations: Ints
+    columns: Ints
+    owner: Ints
+    links: Mask
+    beams: Complexes
+    quantization_w: Floats
+    noise_w: Floats
+
+    @classmethod
+    def of(cls, plan: Plan) -> "InUse":
+        assert plan.clusters is not None and plan.beamformers is not None
+        network, owner = plan.network, plan.network.antenna_station
+        quantization_w = (
+            np.zeros(len(owner)) if plan.quantization_w is None else plan.quantization_w
+        )
+        sending = plan.clusters.any(0) | (np.bincount(owner, quantization_w) > 0)
+        users, stations = np.flatnonzero(plan.clusters.any(1)), np.flatnonzero(sending)
+        columns = np.flatnonzero(sending[owner])
+        return cls(
+            network,
+            users,
+            stations,
+            columns,
+            stations.searchsorted(owner[columns]),
+            plan.clusters[np.ix_(users, stations)],
+            plan.beamformers[np.ix_(columns, users)],
+            quantization_w[columns],
+            network.noise_w[users],
+        )
+
+    def of_channel(self, channel: NDArray[Any]) -> NDArray[Any]:
+        """(users, receive antennas, columns) of an array in the shape of the network's channel."""
+        shaped = channel.reshape(len(channel), -1, channel.shape[-1])
+        return shaped[self.users][..., self.columns]
+
+    def outcome(self, gains: Complexes, quantization_w: Floats | float = 0.0) -> Outcome:
+        """From (draws, users, beams) gains, and the quantisation noise that each user hears."""
+        heard, own = gains.real**2 + gains.imag**2, np.arange(len(self.users))
+        wanted = heard[:, own, own]
+        heard[:, own, own] = 0
+        sinr = wanted / (heard.sum(2) + quantization_w + self.noise_w)
+        return Outcome(rates_for(self.network, sinr))
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:
+    """Independent CN(0, 1) values."""
+    pairs = rng.standard_normal((*shape, 2))
+    pairs *= np.sqrt(0.5)
+    return pairs.view(np.complex128)[..., 0]

@@ -1,0 +1,104 @@
+"""Beams for a new channel on a plan's links, at the largest share of the targets that fits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats
+from cranopt.ir import Constraints, Subproblem, signals
+from cranopt.ir.variables import rates_for, sinr_for
+from cranopt.mm.steps import Failure, Stepper
+from cranopt.mm.trace import Stop
+from cranopt.moments import KNOWN, Moments
+from cranopt.network import Network
+from cranopt.planning.combiners import is_free, mmse
+from cranopt.planning.fading.parts import InUse, Outcome
+from cranopt.planning.scaling import largest_scale
+from cranopt.stages.polishing import native
+
+_PRECISION, _ROUNDS = 0.02, 6
+
+
+class _Fit(NamedTuple):
+    share: float
+    rates_mbps: Floats
+    beams: Complexes  # with quantisation noise counted in their power
+    settled: bool = True  # whether the full targets were met or ruled out
+
+
+class Refitter:
+    """Under compression each antenna keeps its backhaul rate, and so its ratio of signal to noise.
+
+    Quantisation noise is then a fixed share of what the antenna sends, and users hear it as they
+    would a variance of the channel. No quantiser is left to solve for.
+    """
+
+    def __init__(self, used: InUse, target_mbps: Floats, max_power_w: Floats) -> None:
+        self.used, self.backend = used, native()
+        self.target_mbps, self.max_power_w = target_mbps, max_power_w
+        signal_w, noise_w = signals.signal_w(used.beams), used.quantization_w
+        self.noise_share = noise_w / np.where(noise_w > 0, signal_w + noise_w, 1)
+        self.allowed = used.links[:, used.owner]
+        if noise_w.any():  # an antenna that was cut has no backhaul
+            self.allowed = self.allowed & (signal_w > 0)
+
+    def __call__(self, channel: Complexes) -> Outcome:
+        """For one draw of (users, receive antennas, columns)."""
+        network = self.used.network
+        channel = channel / np.sqrt(self.used.noise_w)[:, None, None]
+        if is_free(network):
+            fit = self._with_free_combiners(channel)
+        elif network.combiners is None:
+            fit = self._fit(channel[:, 0])
+        else:
+            fit = self._fit(_combined(channel, network.combiners[self.used.users]))
+        return Outcome(fit.rates_mbps[None], np.array([fit.share == 1]), int(not fit.settled))
+
+    def _with_free_combiners(self, channel: Complexes) -> _Fit:
+        """Start along the strongest directions, and take MMSE combiners while they gain."""
+        combiners = np.linalg.svd(channel * self.allowed[:, None], full_matrices=False)[0][..., 0]
+        best = self._fit(_combined(channel, combiners))
+        for _ in range(_ROUNDS):
+            if best.share in (0, 1):
+                break
+            combiners = mmse(
+                Network(channel, noise_w=1, combiners=combiners),
+                best.beams * np.sqrt(1 - self.noise_share)[:, None],
+                signals.signal_w(best.beams) * self.noise_share,
+            )
+            if (fit := self._fit(_combined(channel, combiners))).share <= best.share:
+                break
+            best = fit
+        return best
+
+    def _fit(self, channel: Complexes) -> _Fit:
+        network, moments = self.used.network, KNOWN
+        if self.noise_share.any():
+            moments = Moments((abs(channel) ** 2 * self.noise_share)[None])
+            channel = channel * np.sqrt(1 - self.noise_share)
+        beams, stalls = np.zeros_like(self.used.beams), list[bool]()
+
+        def works(rates_mbps: Floats) -> bool:
+            nonlocal beams
+            given = channel, sinr_for(network, rates_mbps), self.used.owner, self.allowed
+            constraints = Constraints(*given, self.max_power_w, moments=moments)
+            if not constraints.reachable.all():
+                return False
+            weights = np.ones(len(constraints.entry_user))
+            least_power = Subproblem(constraints, constraints.max_power_w, weights)
+            if isinstance(step := Stepper(constraints, self.backend)(least_power), Failure):
+                stalls.append(step.reason != Stop.INFEASIBLE)
+                return False
+            beams = constraints.beamformers(step)
+            return True
+
+        share = 1.0
+        if not works(self.target_mbps):
+            share = largest_scale(works, network, self.target_mbps, 1.0, _PRECISION)
+        sinr = signals.sinr(channel, moments, beams, np.zeros(len(beams)))
+        return _Fit(share, rates_for(network, sinr), beams, not any(stalls[:1]))
+
+
+def _combined(channel: Complexes, combiners: Complexes) -> Complexes:
+    unit = combiners / np.linalg.norm(combiners, axis=1, keepdims=True)
+    return np.asarray(np.einsum("km,kmn->kn", unit.conj(), channel))
