@@ -18,6 +18,7 @@ _COMMANDS = {
     "solve": "find a minimum-power plan for a network or channel file",
     "compare": "solve with every applicable strategy, side by side",
     "evaluate": "price and check given beamformers on a network",
+    "fade": "try a saved plan against draws of the fading",
     "scenario": "make a network file",
     "study": "sweep drops, rates and strategies, and draw the results",
     "plot": "draw a saved plan",

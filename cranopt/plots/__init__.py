@@ -1,8 +1,9 @@
 """Figures of plans and studies. None of them needs a screen or touches pyplot."""
 
 from cranopt.plots.breakdown import power_breakdown
+from cranopt.plots.fading import fading_rates
 from cranopt.plots.iterations import convergence
 from cranopt.plots.maps import plan_map
 from cranopt.plots.sweeps import sweep
 
-__all__ = ["convergence", "plan_map", "power_breakdown", "sweep"]
+__all__ = ["convergence", "fading_rates", "plan_map", "power_breakdown", "sweep"]
