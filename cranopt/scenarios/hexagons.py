@@ -1,13 +1,13 @@
 """The paper's network: hexagonal cells, wrapped around so that none lies on an edge."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cranopt import units
 from cranopt._arrays import Complexes, scalar, whole
 from cranopt.errors import InputError
 from cranopt.network import Network
-from cranopt.scenarios.fading import draw_channel
-from cranopt.sizes import check_size
+from cranopt.scenarios.channel_model import ChannelModel
 
 _TURN = np.exp(1j * np.pi / 3)  # places are complex numbers, east + i north, in metres
 
@@ -33,20 +33,43 @@ def hexagonal(
     fading: bool = True,
     snr_gap_db: float = 0.0,
     quantizer_gap_db: float = 4.3,
+    channel_error_db: float | None = None,
+    mean_gains: bool = False,
+    pilots: ArrayLike | None = None,
+    pilot_power_w: float | None = None,
+    coherence_length: int | None = None,
+    precoder: str | None = None,
 ) -> Network:
     """One random drop of users and channels. The defaults are the paper's table.
 
     A cell has one station at its centre, and the others evenly on a circle at two thirds of its
     radius. `rings` of cells surround the central one. Users are uniform in their cell and at
     least `min_distance_m` from its stations. Each may use its `cluster_size` strongest stations.
+
+    Args:
+        channel_error_db: the channel is an estimate, whose error has this share of each link's
+            mean gain: -10 is a tenth, and leaves nine tenths to the estimate.
+        mean_gains: give the network by its mean gains, and draw no fading.
+        pilots, pilot_power_w, coherence_length, precoder: with `mean_gains`, as in
+            `Network.from_gains`, and with its defaults.
     """
+    model = ChannelModel(
+        receive_antennas=receive_antennas,
+        fading=fading,
+        channel_error_db=channel_error_db,
+        mean_gains=mean_gains,
+        pilots=pilots,
+        pilot_power_w=pilot_power_w,
+        coherence_length=coherence_length,
+        precoder=precoder,
+    )
     rings, per_cell = whole("rings", rings), whole("users_per_cell", users_per_cell, 1)
     sites, antennas = (
         whole("stations_per_cell", stations_per_cell, 1),
         whole("antennas", antennas, 1),
     )
-    receivers, cells = whole("receive_antennas", receive_antennas, 1), 3 * rings * (rings + 1) + 1
-    check_size(cells * per_cell, cells * sites * antennas, receivers)
+    cells = 3 * rings * (rings + 1) + 1
+    model.check_size(cells * per_cell, cells * sites, cells * sites * antennas)
     pitch, nearest = (
         scalar("cell_distance_m", cell_distance_m),
         scalar("min_distance_m", min_distance_m),
@@ -71,10 +94,10 @@ def hexagonal(
         - scalar("path_loss_db_per_decade", path_loss_db_per_decade) * np.log10(metres / 1000)
         + rng.normal(0, scalar("shadowing_db", shadowing_db, "non-negative"), metres.shape)
     )
-    channel = draw_channel(rng, gain_db, np.full(len(stations), antennas), receivers, fading)
     density = scalar("noise_dbm_per_hz", noise_dbm_per_hz, "any")
-    network = Network(
-        channel,
+    network = model.network(
+        rng,
+        gain_db,
         antennas,
         noise_w=units.noise_w(density, scalar("bandwidth_hz", bandwidth_hz)),
         max_power_w=max_power_w,

@@ -10,10 +10,9 @@ from cranopt._arrays import Floats, numeric, one_per, require, scalar, whole
 from cranopt.errors import InputError
 from cranopt.network import Network
 from cranopt.power.catalog import EARTH, earth
-from cranopt.scenarios.fading import draw_channel
+from cranopt.scenarios.channel_model import ChannelModel
 from cranopt.scenarios.geography import to_metres
 from cranopt.scenarios.path_loss import law
-from cranopt.sizes import check_size
 
 _FARTHEST_M = 100e3
 
@@ -42,6 +41,12 @@ def sites(
     fading: bool = True,
     snr_gap_db: float = 0.0,
     quantizer_gap_db: float = 4.3,
+    channel_error_db: float | None = None,
+    mean_gains: bool = False,
+    pilots: ArrayLike | None = None,
+    pilot_power_w: float | None = None,
+    coherence_length: int | None = None,
+    precoder: str | None = None,
 ) -> Network:
     """One random drop of channels between given places. Other arguments are as in `hexagonal`.
 
@@ -54,14 +59,23 @@ def sites(
         max_power_w: by default 20 W, or the type's limit per antenna where types are given.
         path_loss: "macro", "pico" or "free-space"; the next two arguments override its constants.
     """
+    model = ChannelModel(
+        receive_antennas=receive_antennas,
+        fading=fading,
+        channel_error_db=channel_error_db,
+        mean_gains=mean_gains,
+        pilots=pilots,
+        pilot_power_w=pilot_power_w,
+        coherence_length=coherence_length,
+        precoder=precoder,
+    )
     rng = np.random.default_rng(whole("seed", seed))
     given = _places("stations", stations)
     count = whole("users", users, 1) if numeric("users", users).ndim == 0 else None
     listed = np.zeros((0, 2)) if count else _places("users", users)
     counts = one_per("antennas", antennas, len(given), "station")
     require("antennas", counts, counts == np.rint(counts), "it must be a whole number")
-    receivers = whole("receive_antennas", receive_antennas, 1)
-    check_size(count or len(listed), sum(map(int, counts)), receivers)
+    model.check_size(count or len(listed), len(given), sum(map(int, counts)))
     station_m, user_m = to_metres(given, listed) if degrees else (given, listed)
     nearest = scalar("min_distance_m", min_distance_m)
     if count:
@@ -88,8 +102,9 @@ def sites(
     if max_power_w is None:
         max_power_w = 20.0 if types is None else counts * [EARTH[kind][0] for kind in types]
     density = scalar("noise_dbm_per_hz", noise_dbm_per_hz, "any")
-    network = Network(
-        draw_channel(rng, gain_db, counts.astype(np.int64), receivers, fading),
+    network = model.network(
+        rng,
+        gain_db,
         counts,
         noise_w=units.noise_w(density, scalar("bandwidth_hz", bandwidth_hz)),
         max_power_w=max_power_w,

@@ -1,0 +1,97 @@
+"""From a scenario's large-scale gains to its network: a channel, an estimate, or mean gains."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt import units
+from cranopt._arrays import scalar, whole
+from cranopt.errors import InputError
+from cranopt.network import Network
+from cranopt.scenarios.fading import draw_channel
+from cranopt.sizes import check_size
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelModel:
+    """The arguments that every scenario shares, refused at once if they do not go together."""
+
+    receive_antennas: int
+    fading: bool
+    channel_error_db: float | None
+    mean_gains: bool
+    pilots: ArrayLike | None
+    pilot_power_w: float | None
+    coherence_length: int | None
+    precoder: str | None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            receive_antennas=whole("receive_antennas", self.receive_antennas, 1),
+            channel_error_db=_error_db(self.channel_error_db),
+        )
+        if np.ndim(self.mean_gains) or self.mean_gains not in (True, False):
+            raise InputError(f"mean_gains is {self.mean_gains!r:.40}; it must be true or false")
+        if self.mean_gains:
+            self._refuse_channel_settings()
+        elif stray := list(self._pilot_settings):
+            raise InputError(
+                f"{stray[0]} applies to mean gains only; add --mean-gains (mean_gains in Python "
+                "and in studies), or leave it out"
+            )
+
+    def check_size(self, users: int, stations: int, antennas: int) -> None:
+        """Refuse a network that is too large. Mean gains take no room for their `antennas`."""
+        check_size(users, stations if self.mean_gains else antennas, self.receive_antennas)
+
+    def network(
+        self, rng: np.random.Generator, gain_db: ArrayLike, antennas: ArrayLike, **arguments: Any
+    ) -> Network:
+        """Call it after all other draws, so that a seed has the same gains in every model."""
+        gain = units.db_to_ratio(gain_db)
+        if self.mean_gains:
+            return Network.from_gains(gain, antennas, **self._pilot_settings, **arguments)
+        counts = np.broadcast_to(antennas, gain.shape[1]).astype(np.int64)
+        channel = draw_channel(rng, gain, counts, self.receive_antennas, self.fading)
+        if self.channel_error_db is not None:
+            share = float(units.db_to_ratio(self.channel_error_db))
+            variance = share * gain.repeat(counts, axis=1)
+            variance = variance if channel.ndim == 2 else variance[:, None]
+            arguments["error_variance"] = np.broadcast_to(variance, channel.shape)
+            channel = np.sqrt(1 - share) * channel
+        return Network(channel, counts, mean_gain=gain if self.fading else None, **arguments)
+
+    @property
+    def _pilot_settings(self) -> dict[str, Any]:
+        names = "pilots", "pilot_power_w", "coherence_length", "precoder"
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def _refuse_channel_settings(self) -> None:
+        if self.channel_error_db is not None:
+            raise InputError(
+                "channel_error_db does not go with mean_gains, whose error follows from the "
+                "pilots; leave one out"
+            )
+        if self.receive_antennas != 1:
+            raise InputError(
+                f"receive_antennas is {self.receive_antennas}, but mean_gains is built for users "
+                "with one antenna; leave one out"
+            )
+        if not self.fading:
+            raise InputError("mean_gains assumes Rayleigh fading, so fading cannot be off")
+
+
+def _error_db(value: float | None) -> float | None:
+    """-inf is no error, for study files, which cannot write None."""
+    if value is None:
+        return None
+    level = scalar("channel_error_db", value, "any", infinite=True)
+    if level >= 0:
+        example = -level if 0 < level < np.inf else -10
+        raise InputError(
+            f"channel_error_db is {level:g}; it must be negative, like {example:g}, since the "
+            "error is a share of each link's mean gain (-10 is a tenth)"
+        )
+    return None if level == -np.inf else level
