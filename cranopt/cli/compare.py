@@ -6,7 +6,7 @@ import sys
 from contextlib import redirect_stdout
 
 import cranopt
-from cranopt.cli import inputs, options, summary
+from cranopt.cli import inputs, options, summary, wording
 from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, added_costs_w
 
@@ -52,4 +52,8 @@ def _table(plans: dict[str, Plan]) -> str:
     ]
     if "per-cell-comp" not in plans:
         lines.append("per-cell-comp: left out, as the network has no cells.")
+    network = plans["data-sharing"].network
+    if "compression" not in plans:
+        lines.append(f"compression: left out, as the network is {network.statistics}.")
+    lines += [f"{label}: {words}." for label, words in wording.promise_rows(network)]
     return "\n".join(lines)

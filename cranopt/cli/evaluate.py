@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "beams",
         metavar="BEAMS",
-        help="a saved plan, or a (transmit antennas, users) array as .npy, .npz, .mat or text",
+        help="a saved plan, or a (transmit antennas, users) array as .npy, .npz, .mat or text; "
+        "for mean gains or samples, (stations, users)",
     )
     parser.add_argument(
         "--strategy",
@@ -92,7 +93,7 @@ def _strategy_name(beams: Beams, noise_w: Floats | None) -> str:
 
 def _check_stations(plan: Plan, network: Network, arguments: argparse.Namespace) -> None:
     """A bare channel has a station for each antenna, which would misprice the plan."""
-    if arguments.antennas is None and not np.array_equal(plan.network.antennas, network.antennas):
+    if arguments.antennas is None and not np.array_equal(plan.network.ports, network.ports):
         counts = plan.network.antennas.tolist()
         shown = ",".join(map(str, counts if len(set(counts)) > 1 else counts[:1]))
         raise InputError(

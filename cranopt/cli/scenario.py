@@ -10,10 +10,12 @@ import numpy as np
 
 from cranopt import scenarios
 from cranopt._arrays import whole
+from cranopt.cli import pilots
 from cranopt.cli.inputs import allow_negative_values, cluster_size, number_list
 from cranopt.errors import InputError
 from cranopt.files.atomic import check_outputs
-from cranopt.files.networks import describe, save_network
+from cranopt.files.description import describe
+from cranopt.files.networks import save_network
 from cranopt.files.places import read_places
 from cranopt.files.records import check_record_path
 from cranopt.network import Network
@@ -41,6 +43,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "shadowing_db": (float, "DB", "standard deviation of log-normal shadowing"),
     "snr_gap_db": (float, "DB", "loss of the modulation against capacity"),
     "quantizer_gap_db": (float, "DB", "loss of the quantiser under compression"),
+    "channel_error_db": (float, "DB", "the estimate's error against the mean gain, like -10"),
 }
 
 
@@ -77,21 +80,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             default=True,
             help="Rayleigh fading, which is on by default; without it only phases are random",
         )
+        kind.add_argument(
+            "--mean-gains",
+            action="store_true",
+            help="save mean gains in place of one draw, for a plan that outlasts the fading",
+        )
+        pilots.add_arguments(kind, "--mean-gains")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Make the network and save it."""
     check_record_path(arguments.output, "network")
-    options = {
-        name: value for name, value in vars(arguments).items() if name in {*_FLAGS, "fading"}
-    }
+    names = {*_FLAGS, "fading", "mean_gains"}
+    options = {name: value for name, value in vars(arguments).items() if name in names}
+    options |= pilots.settings(arguments)
     if arguments.scenario == "sites":
         network = _from_lists(arguments, options)
     else:
         network = scenarios.hexagonal(**options)
     save_network(network, arguments.output, arguments.rate)
     print(f"wrote {arguments.output}: {describe(network)}")
+    if caveat := _caveat(arguments, network):
+        logging.getLogger("cranopt").info(caveat)
     return 0
+
+
+def _caveat(arguments: argparse.Namespace, network: Network) -> str | None:
+    if arguments.mean_gains and network.antennas.max() == 1:
+        return (
+            "with one antenna, each station adds less than 1 to a user's SINR, so only low rates "
+            "can be met; give the stations arrays with --antennas"
+        )
+    if arguments.scenario == "sites" and not arguments.mean_gains:
+        return (
+            "a plan for this network holds for one draw of fading only; for one that lasts, add "
+            "--mean-gains"
+        )
+    return None
 
 
 def _add_lists(parser: argparse.ArgumentParser) -> None:

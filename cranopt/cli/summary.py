@@ -28,6 +28,7 @@ def as_json(plan: Plan) -> dict[str, Any]:
     record["clusters"] = (
         None if clusters is None else [np.flatnonzero(c).tolist() for c in clusters]
     )
+    record["channel_model"] = wording.channel_model(plan.network)
     prices = plan.shadow_prices
     return record | {"shadow_prices": None if prices is None else plain_prices(prices)}
 
@@ -60,6 +61,7 @@ def as_text(plan: Plan) -> str:
     rows += [
         wording.awake_row(np.flatnonzero(plan.active).tolist(), network.stations),
         ("users served", f"{served} of {network.users}, over {links}"),
+        *wording.promise_rows(network),
         ("busiest backhaul", f"{plan.backhaul_mbps.max():.1f} Mbit/s"),
     ]
     if plan.overloaded.any():

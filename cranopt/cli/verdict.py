@@ -20,7 +20,7 @@ def as_json(
     report: Evaluation, strategy: str, network: Network, target_mbps: Floats
 ) -> dict[str, Any]:
     """The names are those of `cranopt.evaluate`'s result. `clusters` lists each user's stations."""
-    record: dict[str, Any] = {"strategy": strategy}
+    record: dict[str, Any] = {"strategy": strategy, "channel_model": wording.channel_model(network)}
     for name in ("feasible", "meets_targets", "violations", "total_power_w", "costs_w"):
         record[name] = getattr(report, name)
     record["target_mbps"] = target_mbps.tolist()
@@ -35,6 +35,7 @@ def as_text(report: Evaluation, strategy: str, network: Network, target_mbps: Fl
     verdict = f"misses {counted(len(missed), 'constraint')}" if missed else "meets every constraint"
     rows = wording.cost_rows(report.total_power_w, report.costs_w)
     rows.append(wording.awake_row(np.flatnonzero(report.active).tolist(), network.stations))
+    rows += wording.promise_rows(network)
     rows += _rate_rows(report, network, target_mbps)
     if missed:
         rows.append(("missed", "at worst by"))

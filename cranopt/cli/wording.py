@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from cranopt.network import Network
 from cranopt.plan import added_costs_w
+from cranopt.statistics import MeanGains
 
 Rows = list[tuple[str, str]]
 _COST_LABELS = {
@@ -11,6 +13,20 @@ _COST_LABELS = {
     "load": "transmitting",
     "backhaul": "backhaul",
 }
+_MEAN_RATES = "lower bounds on the mean over fading, with no outage promise"
+
+
+def channel_model(network: Network) -> str:
+    """How the channel is known. Rates are exact only where it is "known"."""
+    if network.statistics is not None:
+        return "mean-gains" if isinstance(network.statistics, MeanGains) else "samples"
+    variance = network.error_variance
+    return "estimate" if variance is not None and variance.any() else "known"
+
+
+def promise_rows(network: Network) -> Rows:
+    """What the rates mean, where they are not exact."""
+    return [] if channel_model(network) == "known" else [("rates", _MEAN_RATES)]
 
 
 def literal(name: str) -> str:

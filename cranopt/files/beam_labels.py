@@ -22,8 +22,9 @@ def check_labels(table: ChannelTable, network: Network) -> None:
         *filter(_A_USER.fullmatch, corner + rows),
         *filter(_AN_ANTENNA.fullmatch, columns),
     ]:
+        kind = BEAMS if network.statistics is None else BEAMS._replace(row="station")
         raise InputError(
-            f"the label {words[0]!r} shows a row per user; transpose the table to {BEAMS.layout}"
+            f"the label {words[0]!r} shows a row per user; transpose the table to {kind.layout}"
         )
     for axis, labels, names in (
         ("columns", columns, network.user_names),

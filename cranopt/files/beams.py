@@ -49,8 +49,8 @@ def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
     file, notes = existing_file(path), list[str]()
     beams = _read(file, network, choice, notes)
     source = "beamformers" if beams.plan is None else f"a {beams.plan.strategy} plan"
-    antennas, users = beams.beamformers.shape
-    sizes = f"{counted(antennas, 'transmit antenna')} and {counted(users, 'user')}"
+    rows, users = beams.beamformers.shape
+    sizes = f"{counted(rows, _row(network))} and {counted(users, 'user')}"
     lines = [f"read {file}: {source} for {sizes}", *notes]
     logging.getLogger("cranopt").info("%s", "\n  ".join(lines))
     return beams
@@ -58,6 +58,11 @@ def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
 
 def _shape(network: Network) -> tuple[int, int]:
     return network.channel.shape[-1], network.users
+
+
+def _row(network: Network) -> str:
+    """What a row of the beams stands for."""
+    return "transmit antenna" if network.statistics is None else "station"
 
 
 def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Beams:
@@ -70,7 +75,7 @@ def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Bea
             return _from_text(text, network, choice, notes)
     with naming(file), open_variables(file, kind) as variables:
         if (saved := record_kind(variables)) is None:
-            return _from_variables(variables, shape, choice, notes)
+            return _from_variables(variables, network, choice, notes)
         if saved != "plan":
             raise InputError(f"it is a saved {saved}; give the network first, and then the beams")
     plan = load_plan(file)
@@ -79,9 +84,15 @@ def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Bea
             raise InputError("a saved plan has one set of beams; choose no variable or slice")
         if plan.beamformers is None:
             raise InputError(f"the plan is {plan.status}, so it has no beamformers")
+        if _row(plan.network) != _row(network):
+            raise InputError(
+                f"the plan's beams have a row per {_row(plan.network)}, but the network needs one "
+                f"per {_row(network)}: amplitudes on local precoders, from mean gains or samples, "
+                "are not beams for a channel"
+            )
         if plan.beamformers.shape != shape:
             raise InputError(
-                f"the plan is for (transmit antennas, users) = {plan.beamformers.shape}, but the "
+                f"the plan is for ({_row(network)}s, users) = {plan.beamformers.shape}, but the "
                 f"network has {shape}; check how the channel was read"
             )
     return Beams(plan.beamformers, plan.quantization_w, plan)
@@ -92,13 +103,13 @@ def _from_text(text: str, network: Network, choice: Choice, notes: list[str]) ->
         raise InputError("a text table has no variables to choose from")
     table = parse_channel(text, matrix_kinds.BEAMS)
     check_labels(table, network)
-    beams = _matrix(known("the table", table.gains), _shape(network), choice.slice, notes)
+    beams = _matrix(known("the table", table.gains), network, choice.slice, notes)
     notes += table.notes
     return Beams(beams)
 
 
 def _from_variables(
-    variables: Mapping[str, Variable], shape: tuple[int, int], choice: Choice, notes: list[str]
+    variables: Mapping[str, Variable], network: Network, choice: Choice, notes: list[str]
 ) -> Beams:
     noise = variables.get(_NOISE)
     if choice.noise_variable is not None:
@@ -107,9 +118,9 @@ def _from_variables(
         used = _choose({name: v for name, v in variables.items() if v is not noise})
     else:
         used = named_variable(variables, choice.variable)
-    beams, noise_w = _matrix(used, shape, choice.slice, notes), None
+    beams, noise_w = _matrix(used, network, choice.slice, notes), None
     if noise is not None and noise.size:  # an empty one is MATLAB's way to say none
-        noise_w = one_per(noise.name, noise.read(), shape[0], "antenna", "non-negative")
+        noise_w = one_per(noise.name, noise.read(), len(beams), "antenna", "non-negative")
         notes.append(f"also took {noise} as the quantisation noise")
     parts = {used.name, *used.name.split("+")}
     if rest := [v for v in variables.values() if v.name not in parts and v is not noise]:
@@ -132,31 +143,32 @@ def _choose(variables: Mapping[str, Variable]) -> Variable:
     return plausible[0]
 
 
-def _matrix(
-    variable: Variable, shape: tuple[int, int], part: str | None, notes: list[str]
-) -> Complexes:
+def _matrix(variable: Variable, network: Network, part: str | None, notes: list[str]) -> Complexes:
     if variable.dtype.kind == "O":
         variable.read()  # says why it cannot be read
     if variable.dtype.kind not in "iufc" or not variable.size:
         raise InputError(f"{variable} cannot be beamformers; it must hold numbers")
     variable.check()
     index = parse_slice(part, variable.shape, variable.name)
+    shape, row = _shape(network), _row(network)
     if (found := sliced_shape(index)) != shape:
         raise InputError(
             f"{variable.name}{f'[{part}]' if part else ''} has shape {found}, but this network "
-            f"needs (transmit antennas, users) = {shape}; {_hint(found, shape)}"
+            f"needs ({row}s, users) = {shape}; {_hint(found, shape, row)}"
         )
     values = take(variable.read(), index)
     require(variable.name, values, np.isfinite(values), "it must be finite (0 for an unused link)")
-    notes.append(f"took {variable}{f', slice {part},' if part else ''} as (antennas, users) in √W")
+    axes = f"({row.removeprefix('transmit ')}s, users)"
+    notes.append(f"took {variable}{f', slice {part},' if part else ''} as {axes} in √W")
     return values.astype(complex)
 
 
-def _hint(found: tuple[int, ...], shape: tuple[int, int]) -> str:
+def _hint(found: tuple[int, ...], shape: tuple[int, int], row: str) -> str:
     if found == shape[::-1]:
         return "transpose it, without conjugating"
     if len(found) > 2:
         return "choose one matrix with a slice like --beams-slice ':,:,0'"
     if found == (shape[0], 2 * shape[1]):
         return "name real and imaginary parts, as columns re1,im1,… or variables W_re and W_im"
-    return f"give {matrix_kinds.BEAMS.layout}, with zeros for unused links"
+    layout = matrix_kinds.BEAMS._replace(row=row.removeprefix("transmit ")).layout
+    return f"give {layout}, with zeros for unused links"

@@ -75,15 +75,39 @@ def read_channel(variable: Variable, layout: Layout) -> Array:
     index = parse_slice(layout.slice, variable.shape, variable.name)
     shape = sliced_shape(index)
     _check_axes(variable, shape, layout)
-    turned = layout.antennas_first and len(shape) > 1
-    final = (1, 1, *shape)[-max(len(shape), 2) :][:: -1 if turned else 1]
+    final = _final_shape(shape, layout)
     check_size(final[0], final[-1], final[1] if len(final) == 3 else 1)
     values = take(variable.read(), index)
     place = variable.name + (f"[{layout.slice}]" if layout.slice else "")
     mend = "gains must be finite (0 for a blocked link); mend it or leave it out with --slice"
     require(place, values, np.isfinite(values), mend)
-    values = (values.T if turned else values).reshape(final)
+    values = _users_first(values, layout)
     return values.conj() if layout.conjugate else values
+
+
+def read_variance(variance: Variable, channel: Variable, layout: Layout) -> Array:
+    """One value, or one for each entry that `read_channel` keeps."""
+    if variance.size == 1:
+        return variance.read().reshape(())
+    # MATLAB drops trailing axes of length one.
+    axes = max(len(variance.shape), len(channel.shape))
+    if len({(*v.shape, *[1] * (axes - len(v.shape))) for v in (variance, channel)}) > 1:
+        raise InputError(
+            f"{variance} must be one value or have the shape of {channel}, so that both can be "
+            "read alike"
+        )
+    index = parse_slice(layout.slice, channel.shape, channel.name)
+    return _users_first(take(variance.read().reshape(channel.shape), index), layout)
+
+
+def _final_shape(shape: tuple[int, ...], layout: Layout) -> tuple[int, ...]:
+    turned = layout.antennas_first and len(shape) > 1
+    return (1, 1, *shape)[-max(len(shape), 2) :][:: -1 if turned else 1]
+
+
+def _users_first(values: Array, layout: Layout) -> Array:
+    turned = values.T if layout.antennas_first else values
+    return turned.reshape(_final_shape(values.shape, layout))
 
 
 def refuse_decibels(name: str, values: Array) -> None:

@@ -2,29 +2,36 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt import units
-from cranopt._arrays import Floats, one_per
-from cranopt.errors import InputError, counted, unknown_name
+from cranopt._arrays import one_per
+from cranopt.errors import InputError, unknown_name
+from cranopt.files import statistics
 from cranopt.files.channel_text import parse_channel
 from cranopt.files.channels import Layout, choose_channel, listing, read_channel, refuse_decibels
 from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Variable, known
+from cranopt.files.description import describe, remarks
 from cranopt.files.limits import PathLike, existing_file, naming
-from cranopt.files.records import MARKS, read_fields, record_kind, texts, write_record
+from cranopt.files.network_fields import (
+    ARGUMENTS,
+    arguments_beside,
+    named_arguments,
+    network_values,
+    plan_network,
+    saved_arguments,
+)
+from cranopt.files.records import MARKS, record_kind, write_record
 from cranopt.files.text import read_text
 from cranopt.network import Network
+from cranopt.statistics import SampleMoments
 
-_ARGUMENTS = [field.name for field in fields(Network) if field.name != "channel"]
-_LABELS = [field.name for field in fields(Network) if "str" in str(field.type)]
-_RESERVED = [*_ARGUMENTS, "rate_mbps", "channel_shape", *MARKS]
-_DOUBTFUL_SNR_DB = 130
+_RESERVED = [*ARGUMENTS, "rate_mbps", "channel_shape", *MARKS]
 
 
 def save_network(network: Network, path: PathLike, rate_mbps: ArrayLike | None = None) -> None:
@@ -49,12 +56,15 @@ def load_network(
 ) -> Network:
     """Load a saved network, a saved plan's network, or a bare channel matrix.
 
+    A file with `gain`, and `pilots` or `precoder`, holds the arguments of `Network.from_gains`.
+
     How the file was read goes to the "cranopt" logger at level INFO.
 
     Args:
         path: a .npz, .npy, .mat, HDF5 or NetCDF file, or a text table.
         variable: the channel's name, where several variables could be it.
         slice: the part to use, in NumPy's notation and the file's axis order, like ":,:,0".
+            This and the next apply to the file's `error_variance` too.
         antennas_first: the axes are in reverse order, with users last.
         conjugate: the file holds h for use as hᴴw, and not the gains in y = Hx.
         receive_axis: the array is (users, receive antennas, transmit antennas).
@@ -69,83 +79,49 @@ def read_network(
     path: PathLike, layout: Layout, cluster_size: int | None, overrides: Mapping[str, Any]
 ) -> tuple[Network, Any]:
     """A file's network and its rates, which are unchecked, or None if it has none."""
-    if unknown := [name for name in overrides if name not in _ARGUMENTS]:
-        raise unknown_name("argument", unknown[0], _ARGUMENTS)
+    if unknown := [name for name in overrides if name not in ARGUMENTS]:
+        raise unknown_name("argument", unknown[0], ARGUMENTS)
     file, notes = existing_file(path), list[str]()
     values = _read_values(file, layout, overrides, notes)
     rates = values.pop("rate_mbps", None)
-    values |= overrides
+    if cluster_size is not None:
+        values.pop("candidates", None)
     with naming(file):
-        if values.get("noise_w") is None:
-            raise InputError(
-                "it gives a channel but no noise power; add --noise-w or --noise-dbm (noise_w in "
-                "Python), or --noise-w 1 if the channel is already divided by the noise amplitude"
-            )
-        if cluster_size is not None and "candidates" not in overrides:
-            values.pop("candidates", None)
-        network = Network(**values)
+        network = _build(values, overrides, layout, notes)
     if cluster_size is not None:
         network = network.with_strongest(cluster_size)
-    defaults = {"max_power_w": network.max_power_w[0], "bandwidth_hz": network.bandwidth_hz}
-    if assumed := [f"{name} = {value:g}" for name, value in defaults.items() if name not in values]:
-        notes.append(f"by default {' and '.join(assumed)}")
-    if _link_snr_db(network).max(initial=0) > _DOUBTFUL_SNR_DB:
-        notes.append(
-            "the link SNRs are very high; check that gains are amplitudes, and noise watts"
-        )
-    lines = [f"read {file}: {describe(network)}", *notes]
+    lines = [f"read {file}: {describe(network)}", *notes, *remarks(network, {*values, *overrides})]
     logging.getLogger("cranopt").info("%s", "\n  ".join(lines))
     return network, rates
 
 
-def describe(network: Network) -> str:
-    """The sizes and link budget, from which a wrong unit or axis order shows at once."""
-    decibels, span = _link_snr_db(network), "no usable link"
-    if len(decibels):
-        span = f"link SNRs {decibels.min():.1f} to {decibels.max():.1f} dB at full power"
-    _, *receive, transmit = network.channel.shape
-    each = f" with {counted(receive[0], 'antenna')}" if receive else ""
-    return (
-        f"{counted(network.users, 'user')}{each}, {counted(network.stations, 'station')}, "
-        f"{counted(transmit, 'transmit antenna')}, {span}"
-    )
-
-
-def _link_snr_db(network: Network) -> Floats:
-    with np.errstate(over="ignore"):
-        snr = (network.link_snr() * network.max_power_w)[network.candidates]
-    return units.ratio_to_db(snr[snr > 0])
-
-
-def network_values(network: Network) -> dict[str, object]:
-    """What a file keeps of a network."""
-    values = {field.name: getattr(network, field.name) for field in fields(network)}
-    return values | {"channel_shape": network.channel.shape}
-
-
-def saved_arguments(variables: Mapping[str, Variable], layout: Layout) -> dict[str, Any]:
-    """`Network`'s arguments and any rates, from a file that names them."""
-    if "channel" not in variables:
-        raise InputError("it has no channel; save it again")
-    channel = variables["channel"]
-    saved = read_fields(variables, ["channel_shape"]).get("channel_shape", np.zeros(0))
-    if saved.size == 3 and saved.ravel().tolist() == [*channel.shape, 1]:
-        flat = channel  # MATLAB dropped the last axis
-        channel = replace(flat, shape=(*flat.shape, 1), fetch=lambda: flat.read()[..., None])
-    if len(channel.shape) == 3 and layout.slice is None:
-        layout = replace(layout, receive_axis=True)
-    return {"channel": read_channel(channel, layout)} | _named_arguments(variables, {})
-
-
-def plan_network(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """The variables of the network inside a plan file."""
-    prefix = "network_"
-    return {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
-
-
-def _named_arguments(variables: Mapping[str, Variable], skip: Mapping[str, Any]) -> dict[str, Any]:
-    values = read_fields(variables, [n for n in [*_ARGUMENTS, "rate_mbps"] if n not in skip])
-    return {name: texts(array) if name in _LABELS else array for name, array in values.items()}
+def _build(
+    values: Mapping[str, Any], overrides: Mapping[str, Any], layout: Layout, notes: list[str]
+) -> Network:
+    arguments = {**values, **overrides}
+    if arguments.get("noise_w") is None:
+        if arguments.get("channel") is None:
+            raise InputError(
+                "it gives no noise power; add --noise-w or --noise-dbm (noise_w in Python)"
+            )
+        raise InputError(
+            "it gives a channel but no noise power; add --noise-w or --noise-dbm (noise_w in "
+            "Python), or --noise-w 1 if the channel is already divided by the noise amplitude"
+        )
+    # It changes no plan, so one that may not match the channel is left out, and not refused.
+    mean_gain = None if "mean_gain" in overrides else arguments.pop("mean_gain", None)
+    network = Network.from_gains(**arguments) if "gain" in arguments else Network(**arguments)
+    own = np.ravel(values.get("antennas", network.antennas))
+    regrouped = len(own) not in (1, network.stations) or (own != network.antennas).any()
+    if regrouped and isinstance(network.statistics, SampleMoments):
+        raise InputError("its moments hold for the arrays that were sampled; leave out antennas")
+    if mean_gain is None:
+        return network
+    moved = regrouped or layout.slice is not None or layout.antennas_first
+    if moved or network.statistics or mean_gain.shape != (network.users, network.stations):
+        notes.append("not used: mean_gain, which may not match these users and stations")
+        return network
+    return network.replace(mean_gain=mean_gain)
 
 
 def _read_values(
@@ -163,22 +139,50 @@ def _read_values(
             variables = plan_network(variables) | rates
         # Hand-made files may spell the names in any case.
         absent = {*_RESERVED, "channel"} - set(variables)
-        variables = {n.lower() if n.lower() in absent else n: v for n, v in variables.items()}
-        if layout.variable is None and saved:
-            values, used = saved_arguments(variables, layout), variables["channel"]
+        variables = _lowered(variables, absent)
+        lowered = _lowered(variables, statistics.NAMES - set(variables))
+        skip = overrides.keys() - {"antennas"} if saved else set(overrides)
+        if names := statistics.statistics_names(lowered, layout, bool(saved)):
+            used = {lowered[name].name for name in names if name in lowered}
+            values = statistics.read_statistics(lowered, names, layout)
+            values |= named_arguments(variables, skip)
+            if "gain" in values:
+                axes = "stations, users" if layout.antennas_first else "users, stations"
+                notes.append(f"took {lowered['gain']} as mean power gains, ({axes})")
+        elif layout.variable is None and saved:
+            values, used = saved_arguments(variables, layout, skip), {variables["channel"].name}
         else:
-            used = choose_channel(variables, layout.variable, _RESERVED)
-            whole_network = used is variables.get("channel") and "noise_w" in variables
-            if whole_network and len(used.shape) == 3 and layout.slice is None:
-                layout = replace(layout, receive_axis=True)
-            values = _bare_channel(used, layout, notes)
-            if taken := _named_arguments(variables, overrides):
-                notes.append(f"also took {', '.join(taken)} from the file")
-            values |= taken
-        parts = {*used.name.split("+"), used.name}
-        if rest := [v for n, v in variables.items() if n not in _RESERVED and v.name not in parts]:
+            channel = choose_channel(variables, layout.variable, _RESERVED)
+            used = {*channel.name.split("+"), channel.name}
+            values = _chosen_channel(channel, variables, layout, skip, notes)
+        if rest := [v for n, v in variables.items() if n not in _RESERVED and v.name not in used]:
             notes.append(f"not used: {listing(rest)}")
         return values
+
+
+def _lowered(variables: Mapping[str, Variable], names: set[str]) -> dict[str, Variable]:
+    return {n.lower() if n.lower() in names else n: v for n, v in variables.items()}
+
+
+def _chosen_channel(
+    channel: Variable,
+    variables: Mapping[str, Variable],
+    layout: Layout,
+    skip: set[str],
+    notes: list[str],
+) -> dict[str, Any]:
+    own = variables.get("channel")
+    whole_network = channel is own and "noise_w" in variables
+    if whole_network and len(channel.shape) == 3 and layout.slice is None:
+        layout = replace(layout, receive_axis=True)
+    values = _bare_channel(channel, layout, notes)
+    if own is not None and own is not channel and own.size > 1:
+        theirs = [name for name in ("error_variance", "mean_gain") if name in variables]
+        notes += [f"not used: {name}, which belongs to {own.name}" for name in theirs]
+        skip = {*skip, *theirs}
+    if taken := arguments_beside(channel, layout, variables, skip):
+        notes.append(f"also took {', '.join(taken)} from the file")
+    return values | taken
 
 
 def _from_text(file: Path, layout: Layout, notes: list[str]) -> dict[str, Any]:

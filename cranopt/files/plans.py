@@ -16,7 +16,7 @@ from cranopt.files.channels import Layout
 from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, existing_file, naming
-from cranopt.files.networks import network_values, plan_network, saved_arguments
+from cranopt.files.network_fields import network_values, plan_network, saved_arguments
 from cranopt.files.records import (
     read_fields,
     record_kind,

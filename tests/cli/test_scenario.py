@@ -7,6 +7,8 @@ import pytest
 from cranopt import load_network, scenarios
 from cranopt.cli import main
 
+PILOTS = {"pilots": 3, "pilot_power_w": 0.5, "coherence_length": 50, "precoder": "zf"}
+
 
 @pytest.fixture(autouse=True)
 def lists(tmp_path, monkeypatch):
@@ -22,13 +24,43 @@ def scenario(line):
 
 def test_every_parameter_of_hexagonal_is_a_flag():
     defaults = {n: p.default for n, p in inspect.signature(scenarios.hexagonal).parameters.items()}
-    changed = {name: value + 1 for name, value in defaults.items() if name != "fading"}
+    changed = {name: value + 1 for name, value in defaults.items() if type(value) in (int, float)}
+    changed["channel_error_db"] = -10
+    assert defaults.keys() - changed.keys() == {"fading", "mean_gains", *PILOTS}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in changed.items())
     assert scenario(f"hexagonal {flags} --no-fading -o n.npz --rate 5") == 0
     saved, wanted = np.load("n.npz"), scenarios.hexagonal(**changed, fading=False)
-    for name in ("channel", "noise_w", "max_power_w", "candidates", "snr_gap_db"):
+    for name in ("channel", "noise_w", "max_power_w", "candidates", "snr_gap_db", "error_variance"):
         np.testing.assert_array_equal(saved[name], getattr(wanted, name))
     assert set(saved["rate_mbps"]) == {5}
+
+
+def test_the_pilot_settings_are_flags(capsys):
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in PILOTS.items())
+    assert scenario(f"hexagonal --mean-gains --antennas 8 {flags} -o n.mat") == 0
+    assert "224 transmit antennas, from mean gains (zf, 3 pilots)" in capsys.readouterr().out
+    wanted = scenarios.hexagonal(mean_gains=True, antennas=8, **PILOTS)
+    np.testing.assert_array_equal(load_network("n.mat").channel, wanted.channel)
+    assert load_network("n.mat").data_bandwidth_hz == pytest.approx(9.4e6)
+    assert scenario("sites sites.csv --users 3 --mean-gains --pilots 1,0,1 -o n.npz") == 0
+    assert load_network("n.npz").statistics.pilot_index.tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("sites sites.csv --users 3", {"one draw of fading only", "--mean-gains"}),
+        ("sites sites.csv --users 3 --mean-gains", set()),
+        ("hexagonal --mean-gains", {"--antennas"}),
+        ("hexagonal", set()),
+    ],
+)
+def test_caveats(line, said, capsys):
+    assert scenario(f"{line} -o n.npz") == 0
+    err = capsys.readouterr().err
+    assert {
+        w for w in ("one draw of fading only", "--mean-gains", "--antennas") if w in err
+    } == said
 
 
 def test_defaults_are_those_of_the_function(capsys):
@@ -71,6 +103,8 @@ def test_sites_with_random_users():
         ("hexagonal -o n.txt", ".npz or .mat"),
         ("hexagonal -o n.npz --rings -1", "rings is -1"),
         ("hexagonal -o n.npz --rate 1,2", "one per user"),
+        ("hexagonal -o n.npz --pilots 3", "add --mean-gains"),
+        ("hexagonal -o n.npz --channel-error-db 10", "negative, like -10"),
         ("sites absent.csv --users 3 -o n.npz", "cannot read absent.csv"),
         ("sites sites.csv --users degrees.csv -o n.npz", "in degrees and the other in metres"),
         ("sites sites.csv --users users.csv --sample-users 10 -o n.npz", "from 1 to 9"),

@@ -6,6 +6,7 @@ import pytest
 
 from cranopt import Network, Plan, Status
 from cranopt.mm.trace import Stop, Trace
+from cranopt.statistics import MeanGains, SampleMoments
 
 
 @pytest.fixture
@@ -37,6 +38,20 @@ def _network(users=2, antennas=(1, 2), receivers=None):
         user_names=["", "007", "c"][:users],
         station_types=["macro", "pico", "femto"][:stations],
     )
+
+
+def _fading_network(kind, users=2, antennas=(3, 4), receivers=None):
+    """With "error", "gains" or "samples". The numbers are exact, so saved samples match them."""
+    base = _network(users, antennas, receivers)
+    gain = np.arange(1, base.candidates.size + 1).reshape(base.candidates.shape) / 2**30
+    if kind == "error":
+        return base.replace(error_variance=base.channel.real / 64, mean_gain=gain)
+    if kind == "gains":
+        known = MeanGains(gain, 2, np.arange(1, users + 1) % 2, 0.5, 40, "zf")
+    else:
+        count = np.arange(1, users * gain.size + 1).reshape(users, *gain.shape)
+        known = SampleMoments(count * (1 + 0.5j) / 2**15, count / 2**35, 0.875)
+    return base.replace(channel=None, statistics=known)
 
 
 def _plan(network, found=True):
@@ -130,6 +145,11 @@ def _save_v73(path, variables):
 @pytest.fixture
 def make_network():
     return _network
+
+
+@pytest.fixture
+def make_fading_network():
+    return _fading_network
 
 
 @pytest.fixture

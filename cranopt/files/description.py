@@ -1,0 +1,56 @@
+"""A network in words, from which a wrong unit or axis order shows at once."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from cranopt import units
+from cranopt._arrays import Floats
+from cranopt.errors import counted
+from cranopt.network import Network
+from cranopt.statistics import MeanGains
+
+_DOUBTFUL_SNR_DB = 130
+
+
+def describe(network: Network) -> str:
+    """The sizes, the link budget, and how the channel is known."""
+    decibels, span = _link_snr_db(network), "no usable link"
+    if len(decibels):
+        span = f"link SNRs {decibels.min():.1f} to {decibels.max():.1f} dB at full power"
+    receive = network.channel.shape[1:-1]
+    each = f" with {counted(receive[0], 'antenna')}" if receive else ""
+    parts = (
+        counted(network.users, "user") + each,
+        counted(network.stations, "station"),
+        counted(network.antennas.sum(), "transmit antenna"),
+        network._knowledge,
+        span,
+    )
+    return ", ".join(filter(None, parts))
+
+
+def remarks(network: Network, given: Collection[str]) -> list[str]:
+    """What was assumed for lack of being `given`, and what looks like a mistake."""
+    notes, known = [], network.statistics
+    defaults = {"max_power_w": network.max_power_w[0], "bandwidth_hz": network.bandwidth_hz}
+    if isinstance(known, MeanGains) and "gain" in given:
+        defaults |= {
+            "antennas": network.antennas[0],
+            "pilot_power_w": known.pilot_power_w,
+            "coherence_length": known.coherence_length,
+        }
+        if known.pilot_index.min() > 0:
+            notes.append("no user sends pilot 0, but its time is spent; pilots count from 0")
+    if assumed := [f"{name} = {value:g}" for name, value in defaults.items() if name not in given]:
+        notes.append(f"by default {' and '.join(assumed)}")
+    if _link_snr_db(network).max(initial=0) > _DOUBTFUL_SNR_DB:
+        unit = "power ratios" if isinstance(known, MeanGains) else "amplitudes"
+        notes.append(f"the link SNRs are very high; check that gains are {unit}, and noise watts")
+    return notes
+
+
+def _link_snr_db(network: Network) -> Floats:
+    with np.errstate(over="ignore"):
+        snr = (network.link_snr() * network.max_power_w)[network.candidates]
+    return units.ratio_to_db(snr[snr > 0])

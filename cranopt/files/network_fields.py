@@ -1,0 +1,67 @@
+"""A network as named variables, and back."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from cranopt.errors import InputError
+from cranopt.files.channels import Layout, read_channel, read_variance
+from cranopt.files.containers.variable import Variable
+from cranopt.files.records import read_fields, texts
+from cranopt.files.statistics import read_statistics, statistics_names, statistics_values
+from cranopt.network import Network
+
+ARGUMENTS = [field.name for field in fields(Network) if field.name not in ("channel", "statistics")]
+_LABELS = [field.name for field in fields(Network) if "str" in str(field.type)]
+
+
+def network_values(network: Network) -> dict[str, object]:
+    """What a file keeps of a network. With statistics, `channel` follows from the rest."""
+    values = {name: getattr(network, name) for name in ARGUMENTS}
+    if network.statistics is not None:
+        return statistics_values(network.statistics) | values
+    return {"channel": network.channel} | values | {"channel_shape": network.channel.shape}
+
+
+def plan_network(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables of the network inside a plan file."""
+    prefix = "network_"
+    return {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
+
+
+def saved_arguments(
+    variables: Mapping[str, Variable], layout: Layout, skip: Collection[str] = ()
+) -> dict[str, Any]:
+    """`Network`'s arguments and any rates, from a file that cranopt saved."""
+    if names := statistics_names(variables, layout, saved=True):
+        return read_statistics(variables, names, layout) | named_arguments(variables, skip)
+    if "channel" not in variables:
+        raise InputError("it has no channel; save it again")
+    channel = variables["channel"]
+    saved = read_fields(variables, ["channel_shape"]).get("channel_shape", np.zeros(0))
+    if saved.size == 3 and saved.ravel().tolist() == [*channel.shape, 1]:
+        flat = channel  # MATLAB dropped the last axis
+        channel = replace(flat, shape=(*flat.shape, 1), fetch=lambda: flat.read()[..., None])
+    if len(channel.shape) == 3 and layout.slice is None:
+        layout = replace(layout, receive_axis=True)
+    values = {"channel": read_channel(channel, layout)}
+    return values | arguments_beside(channel, layout, variables, skip)
+
+
+def arguments_beside(
+    channel: Variable, layout: Layout, variables: Mapping[str, Variable], skip: Collection[str]
+) -> dict[str, Any]:
+    """The named arguments, with any error variance cut and turned like the channel."""
+    values = named_arguments(variables, {*skip, "error_variance"})
+    variance = variables.get("error_variance")
+    if variance is not None and variance.size and "error_variance" not in skip:
+        values["error_variance"] = read_variance(variance, channel, layout)
+    return values
+
+
+def named_arguments(variables: Mapping[str, Variable], skip: Collection[str]) -> dict[str, Any]:
+    """Those of `Network`'s arguments, and any rates, that the file names."""
+    values = read_fields(variables, [n for n in [*ARGUMENTS, "rate_mbps"] if n not in skip])
+    return {name: texts(array) if name in _LABELS else array for name, array in values.items()}
