@@ -85,6 +85,7 @@ def grid_for(
         _check_solve_axis(axis)
     _check_proofs(grid)
     _try_networks(grid)
+    _check_compression(grid)
     return grid
 
 
@@ -158,6 +159,25 @@ def _check_proofs(grid: Grid) -> None:
         raise InputError(
             f"method 'exact' is for data sharing only, not {others[0]!r}; use 'mm' or 'search', "
             "or run it as a study of its own"
+        )
+
+
+def _check_compression(grid: Grid) -> None:
+    """Try the first network that could be known by its statistics."""
+    chosen = next(axis.values for axis in grid.solve_axes if axis.name == "strategy")
+    if not any(s is strategies.compression or str(s).lower() == "compression" for s in chosen):
+        return
+    case = grid.case(0)
+    if any(axis.name == "mean_gains" and True in axis.values for axis in grid.network_axes):
+        case.network_settings["mean_gains"] = True
+    try:
+        statistics = draw_network(grid.scenario, case).statistics
+    except (Exception, SystemExit):
+        return  # that drop's error
+    if statistics is not None:
+        raise InputError(
+            f"strategy 'compression' is not built for a network {statistics}; leave it out, or "
+            "run it on known or estimated channels as a study of its own"
         )
 
 

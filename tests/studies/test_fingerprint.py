@@ -35,6 +35,8 @@ SOURCES = [
     "value = lambda x: x in {'a', 'b', N}",
     "import cranopt\nvalue = cranopt.power.doherty_amplifier(ways=N)",
     "import cranopt\nvalue = cranopt.scenarios.hexagonal(seed=N)",
+    "import cranopt\nvalue = cranopt.scenarios.hexagonal().replace(error_variance=N)",
+    "import cranopt\nvalue = cranopt.scenarios.hexagonal(mean_gains=True, coherence_length=N00)",
 ]
 
 
