@@ -103,4 +103,8 @@ def _against_targets(result: FadingRates, rates_mbps: Floats) -> str:
     shares = rates_mbps[users] / result.target_mbps[users]
     worst = users[shares.argmin()]
     who = f"user {worst}" + (f" ({wording.literal(names[worst])})" if names else "")
-    return f"{_span(rates_mbps[users])}; at worst {shares.min():.0%} of target, for {who}"
+    alike = np.ptp(shares) < 1e-4
+    against = f"{shares.min():.0%} of target" + (
+        " for every user" if alike else f" at worst, for {who}"
+    )
+    return f"{_span(rates_mbps[users])}; {against}"
