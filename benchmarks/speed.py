@@ -1,6 +1,6 @@
 """Time MM steps and whole solves, each in a process of its own, with its peak memory.
 
-    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [options]
+    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [fading] [options]
 
 backends  20 steps on every backend and two baselines. One that passes the limit is left out of
           the larger networks.
@@ -8,6 +8,7 @@ arrays    20 steps and the default search on 28 stations and 28 users, from 1 to
           and a time limit at 64.
 crowd     Reweighting, the default search and a time limit for 816 users on 125 sites.
 large     The default search on 1,084 stations.
+fading    Whole solves with channel error and from mean gains, against a known channel.
 
 Exits 1 if the native steps fail or end 2% from a baseline's, or if a run with a time limit has no
 plan within 1.3 times that limit.
@@ -16,7 +17,7 @@ plan within 1.3 times that limit.
 import argparse
 import sys
 
-from timings import in_own_process, load_kernels, time_solve, time_steps
+from timings import in_own_process, load_kernels, time_drops, time_solve, time_steps
 
 RATE_MBPS, ARRAYS_MBPS, CROWD_MBPS = 20, 10, 1  # 28 single antennas cannot give 28 users 20
 STRATEGIES = ["data-sharing", "compression"]
@@ -111,7 +112,31 @@ def large(strategy, options):
     return solve("search", {"rings": options.rings}, RATE_MBPS, strategy, options)
 
 
-SECTIONS = {section.__name__: section for section in (backends, arrays, crowd, large)}
+def against(first, layouts, rate_mbps, strategy, options, **settings):
+    """Print the median time of each layout's solves, and return them as multiples of the first."""
+    seconds = {}
+    for label, layout in ({"known, flat": first} | layouts).items():
+        case = {"layout": layout, "rate_mbps": rate_mbps, "strategy": strategy, **settings}
+        result = in_own_process(time_drops, 10 * options.limit_s, drops=options.drops, **case)
+        if not (line := result.get("note")):
+            seconds[label] = result["seconds"]
+            multiple = seconds[label] / next(iter(seconds.values()))
+            line = f"{result['seconds']:9.3f} s {multiple:6.1f}x {result['mb']:6.0f} MB"
+        print(f"  {label:22}{line}", flush=True)
+    return {label: each / seconds["known, flat"] for label, each in seconds.items()}
+
+
+def fading(strategy, options):
+    layouts = {"error of -20 dB": {"channel_error_db": -20}}
+    for antennas in (8, 64, 256) if strategy == "data-sharing" else ():
+        layouts[f"mean gains, {antennas}"] = {"mean_gains": True, "antennas": antennas, "pilots": 7}
+    for method in ("mm", "search"):
+        print(f"\n{strategy}, {method}, at {ARRAYS_MBPS} Mbit/s")
+        against({}, layouts, ARRAYS_MBPS, strategy, options, method=method)
+    return True
+
+
+SECTIONS = {section.__name__: section for section in (backends, arrays, crowd, large, fading)}
 
 
 def main():
@@ -128,6 +153,7 @@ def main():
     add("--cases", nargs="+", choices=CASES, default=list(CASES), help="for backends")
     add("--antennas", nargs="+", type=int, default=[1, 4, 16, 64, 256], help="for arrays")
     add("--crowd", nargs=2, type=int, default=[125, 816], metavar=("SITES", "USERS"))
+    add("--drops", type=int, default=5, help="over which a median is taken, for fading")
     add("--rings", type=int, default=9, help="of cells, for large")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):

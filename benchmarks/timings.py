@@ -89,6 +89,18 @@ def time_solve(layout, rate_mbps, **options):
     }
 
 
+def time_drops(layout, rate_mbps, drops, **options):
+    """The median time of a whole solve over some drops, after one that loads the kernels."""
+    seconds = []
+    for seed in (0, *range(drops)):
+        network, started = network_of(layout | {"seed": seed}), time.perf_counter()
+        plan = cranopt.solve(network, rate_mbps, **options)
+        seconds.append(time.perf_counter() - started)
+        if not plan.found:
+            return {"note": f"drop {seed} is {plan.status}: {plan.message}"}
+    return {"seconds": statistics.median(seconds[1:])}
+
+
 def in_own_process(job, limit_s, **arguments):
     """What `job` returns, with its peak memory as "mb"; or only a "note" on why it did not."""
     command = [sys.executable, __file__, job.__name__, json.dumps(arguments)]

@@ -253,6 +253,10 @@ class Network:
     def replace(self, **changes: Any) -> "Network":
         """A copy with some arguments changed, checked like a new network."""
         kept = {field.name: getattr(self, field.name) for field in fields(self)}
+        antennas = changes.get("antennas", self.antennas)
+        sampled = isinstance(self.statistics, SampleMoments) and "channel" not in changes
+        if sampled and (_array_sizes(antennas, self.stations) != self.antennas).any():
+            raise InputError("the antennas of a network from samples are those of its draws")
         if self.statistics is not None:  # a channel that is given takes their place
             kept["statistics" if "channel" in changes else "channel"] = None
         return Network(**(kept | changes))

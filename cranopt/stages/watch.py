@@ -18,7 +18,7 @@ class Progress:
 
     Attributes:
         stage: "feasibility", "mm", "rounding", "search" or "exact"; or "diagnosis" while other
-            rates or users are tried.
+            rates or users are tried; or "fading" in `fade`.
         fraction: how much of that stage is done, from 0 to 1; 0 where that is not known.
         total_power_w: the best plan so far; None while there is none.
         lower_bound_w: the best bound so far; None outside "exact".
