@@ -1,6 +1,6 @@
 """Time MM steps and whole solves, each in a process of its own, with its peak memory.
 
-    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [fading] [options]
+    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [fading] [subbands] [options]
 
 backends  20 steps on every backend and two baselines. One that passes the limit is left out of
           the larger networks.
@@ -9,9 +9,10 @@ arrays    20 steps and the default search on 28 stations and 28 users, from 1 to
 crowd     Reweighting, the default search and a time limit for 816 users on 125 sites.
 large     The default search on 1,084 stations.
 fading    Whole solves with channel error and from mean gains, against a known channel.
+subbands  Whole solves with 8 to 273 subbands, against a flat channel.
 
 Exits 1 if the native steps fail or end 2% from a baseline's, or if a run with a time limit has no
-plan within 1.3 times that limit.
+plan within 1.3 times that limit, or if the default solve of 8 subbands takes 40 times a flat one.
 """
 
 import argparse
@@ -20,6 +21,7 @@ import sys
 from timings import in_own_process, load_kernels, time_drops, time_solve, time_steps
 
 RATE_MBPS, ARRAYS_MBPS, CROWD_MBPS = 20, 10, 1  # 28 single antennas cannot give 28 users 20
+DELAY_SPREAD_S = 200e-9
 STRATEGIES = ["data-sharing", "compression"]
 CASES = {
     "28": {},
@@ -136,7 +138,20 @@ def fading(strategy, options):
     return True
 
 
-SECTIONS = {section.__name__: section for section in (backends, arrays, crowd, large, fading)}
+def subbands(strategy, options):
+    layouts = {
+        f"{count} subbands": {"subbands": count, "delay_spread_s": DELAY_SPREAD_S}
+        for count in options.subbands
+    }
+    for method in ("mm", "search"):
+        print(f"\n{strategy}, {method}, at {RATE_MBPS} Mbit/s")
+        multiples = against({}, layouts, RATE_MBPS, strategy, options, method=method)
+    return 8 not in options.subbands or multiples.get("8 subbands", float("inf")) <= 40
+
+
+SECTIONS = {
+    section.__name__: section for section in (backends, arrays, crowd, large, fading, subbands)
+}
 
 
 def main():
@@ -153,7 +168,10 @@ def main():
     add("--cases", nargs="+", choices=CASES, default=list(CASES), help="for backends")
     add("--antennas", nargs="+", type=int, default=[1, 4, 16, 64, 256], help="for arrays")
     add("--crowd", nargs=2, type=int, default=[125, 816], metavar=("SITES", "USERS"))
-    add("--drops", type=int, default=5, help="over which a median is taken, for fading")
+    add(
+        "--drops", type=int, default=5, help="over which a median is taken, for fading and subbands"
+    )
+    add("--subbands", nargs="+", type=int, default=[8, 32, 273])
     add("--rings", type=int, default=9, help="of cells, for large")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):

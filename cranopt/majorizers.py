@@ -167,7 +167,9 @@ def typical_power_w(constraints: Constraints) -> float:
     """What the median user would need alone, from all its candidates."""
     gains = abs(constraints.channel[constraints.entry_user, constraints.entry_antenna]) ** 2
     reach = sums(constraints.entry_user, gains, constraints.users)
-    return float(np.median(constraints.sinr_targets / (reach + 1e-200)))
+    return (
+        float(np.median(constraints.sinr_targets / (reach + 1e-200))) * constraints.band.subbands**2
+    )
 
 
 def suitable_unit_w(constraints: Constraints) -> float:

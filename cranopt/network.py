@@ -33,23 +33,26 @@ class Network:
 
     Args:
         channel: (users, transmit antennas), or (users, receive antennas, transmit antennas).
-            Row k is the paper's hₖᴴ, and a station's antennas are adjacent columns.
+            Row k is the paper's hₖᴴ, and a station's antennas are adjacent columns. With `subbands`
+            it has one more axis, the last.
         antennas: transmit antennas, one count for all or one per station.
-        noise_w: noise plus outside interference, one value or one per user.
+        noise_w: noise plus outside interference over the whole band, one value or one per user.
         max_power_w: transmit power limit, one value or one per station.
         bandwidth_hz: width of the band.
         candidates: (users, stations) mask of who may serve whom; None allows every pair.
         snr_gap_db: Γₘ, the loss of a practical modulation against capacity.
         quantizer_gap_db: Γq, the loss of a practical quantiser against the rate-distortion limit.
         backhaul_limit_mbps: enforced link capacity, one value or one per station; inf for none.
-        combiners: (users, receive antennas) fixed receivers, applied as uₖᴴy. None lets `solve`
-            choose them.
+        combiners: (users, receive antennas) fixed receivers, applied as uₖᴴy, with or without an
+            axis of subbands. None lets `solve` choose them.
         station_positions_m, user_positions_m: (count, 2) east and north, for maps.
         station_cells, user_cells: cell numbers, for the per-cell baseline.
         station_names, user_names: labels for tables and messages.
         station_types: an EARTH type per station, used when the power model names no stations.
         error_variance: of the error in each entry of `channel`, which is then an estimate. One
             value, or an array of the channel's shape.
+        subbands: how many equal parts the band has, over which each user's rate is split. A channel
+            with two axes is the same in all of them.
         mean_gain: (users, stations) the mean of |h|² over fading. It changes no plan, and only
             tells `cranopt.fade` what to draw.
         statistics: what `from_gains` and `from_samples` give in place of a channel. `channel` is
@@ -76,6 +79,7 @@ class Network:
     error_variance: Floats | None = None
     mean_gain: Floats | None = None
     statistics: Statistics | None = None
+    subbands: int | None = None
 
     def __init__(
         self,
@@ -98,16 +102,18 @@ class Network:
         user_names: Sequence[str] | None = None,
         station_types: Sequence[str] | None = None,
         error_variance: ArrayLike | None = None,
+        subbands: int | None = None,
         mean_gain: ArrayLike | None = None,
         statistics: Statistics | None = None,
     ) -> None:
+        subbands = None if subbands is None else whole("subbands", subbands, 1)
         if statistics is None:
-            gains = _channel(channel)
-            counts = _antennas(antennas, gains.shape[-1])
+            gains = _channel(channel, subbands)
+            counts = _antennas(antennas, gains.shape[-2 if subbands else -1])
             noise_w = one_per("noise_w", noise_w, len(gains), "user")
         else:
             own = {"error_variance": error_variance, "combiners": combiners, "mean_gain": mean_gain}
-            _check_alone(statistics, channel=channel, **own)
+            _check_alone(statistics, channel=channel, subbands=subbands, **own)
             counts = _array_sizes(antennas, statistics.shape[1])
             noise_w = one_per("noise_w", noise_w, statistics.shape[0], "user")
             gains = frozen(statistics.moments(counts, noise_w)[0])
@@ -125,7 +131,7 @@ class Network:
             snr_gap_db=_gap("snr_gap_db", snr_gap_db),
             quantizer_gap_db=_gap("quantizer_gap_db", quantizer_gap_db),
             backhaul_limit_mbps=limits,
-            combiners=_combiners(combiners, gains),
+            combiners=_combiners(combiners, gains, subbands),
             station_positions_m=_positions("station_positions_m", station_positions_m, stations),
             user_positions_m=_positions("user_positions_m", user_positions_m, users),
             station_cells=_cells("station_cells", station_cells, stations, "station"),
@@ -133,7 +139,8 @@ class Network:
             station_names=_texts("station_names", station_names, stations),
             user_names=_texts("user_names", user_names, users),
             station_types=_texts("station_types", station_types, stations),
-            error_variance=_error_variance(error_variance, gains),
+            error_variance=_error_variance(error_variance, gains, subbands),
+            subbands=subbands,
             mean_gain=_mean_gain(mean_gain, users, stations),
             statistics=statistics,
         )
@@ -215,8 +222,23 @@ class Network:
 
     @property
     def ports(self) -> Ints:
-        """(stations,) coefficients in each link: one per antenna, or one for a local precoder."""
+        """(stations,) rows of the beamformers: one per antenna, or one for a local precoder."""
         return self.antennas if self.statistics is None else np.ones_like(self.antennas)
+
+    @property
+    def receive_antennas(self) -> int | None:
+        """Each user's antennas, or None if the channel has no axis for them."""
+        return self.channel.shape[1] if self.channel.ndim > (3 if self.subbands else 2) else None
+
+    @property
+    def _widths(self) -> Ints:
+        """(stations,) coefficients in each link: the ports, once for each subband."""
+        return self.ports * self.subbands if self.subbands else self.ports
+
+    @property
+    def _owner(self) -> Ints:
+        """The station of each of those."""
+        return np.repeat(np.arange(self.stations), self._widths)
 
     @property
     def data_bandwidth_hz(self) -> float:
@@ -226,18 +248,23 @@ class Network:
     def link_snr(self) -> Floats:
         """(users, stations) signal-to-noise ratio per watt, after any fixed combiners.
 
-        It is summed over a link's antennas.
+        It is summed over a link's antennas, with the watt spread evenly over any subbands.
         """
-        gains = (abs(self._combined()) ** 2).reshape(self.users, -1, self.channel.shape[-1]).sum(1)
-        starts = np.cumsum(self.ports) - self.ports
-        return np.add.reduceat(gains, starts, axis=1) / self.noise_w[:, None]
+        gains = (abs(self._combined()) ** 2).reshape(self.users, -1, self._widths.sum()).sum(1)
+        starts = np.cumsum(self._widths) - self._widths
+        return np.add.reduceat(gains, starts, axis=1) / self.noise_w[:, None] / (self.subbands or 1)
 
     def _combined(self) -> Complexes:
-        """The channel after the combiners at unit norm, if there are any."""
-        if self.combiners is None:
-            return self.channel
-        unit = self.combiners / np.linalg.norm(self.combiners, axis=1, keepdims=True)
-        return np.asarray(np.einsum("km,kmn->kn", unit.conj(), self.channel))
+        """The channel after any combiners at unit norm, with a column for each of `_owner`."""
+        channel = self.channel
+        if self.combiners is not None:
+            channel = np.einsum("km...,kmn...->kn...", self._unit_combiners.conj(), channel)
+        return channel.reshape(*channel.shape[:-2], -1) if self.subbands else channel
+
+    @property
+    def _unit_combiners(self) -> Complexes:
+        assert self.combiners is not None
+        return np.asarray(self.combiners / np.linalg.norm(self.combiners, axis=1, keepdims=True))
 
     def _moments(self) -> Moments:
         """What users hear beyond `_combined`."""
@@ -246,12 +273,16 @@ class Network:
         if (variance := self.error_variance) is None or not variance.any():
             return KNOWN
         if self.combiners is not None:
-            shares = abs(self.combiners) ** 2
-            variance = np.einsum("km,kmn->kn", shares / shares.sum(1, keepdims=True), variance)
-        return Moments(variance[None])
+            variance = np.einsum("km...,kmn...->kn...", abs(self._unit_combiners) ** 2, variance)
+        return Moments(variance.reshape(1, self.users, -1))
 
     def replace(self, **changes: Any) -> "Network":
-        """A copy with some arguments changed, checked like a new network."""
+        """A copy with some arguments changed, checked like a new network.
+
+        Other `subbands`, without another channel, are what `with_subbands` gives.
+        """
+        if "channel" not in changes and changes.get("subbands", self.subbands) != self.subbands:
+            changes = self._regridded(changes["subbands"]) | changes
         kept = {field.name: getattr(self, field.name) for field in fields(self)}
         antennas = changes.get("antennas", self.antennas)
         sampled = isinstance(self.statistics, SampleMoments) and "channel" not in changes
@@ -260,6 +291,27 @@ class Network:
         if self.statistics is not None:  # a channel that is given takes their place
             kept["statistics" if "channel" in changes else "channel"] = None
         return Network(**(kept | changes))
+
+    def with_subbands(self, subbands: int | None) -> "Network":
+        """A copy with that many subbands, each with the channel that this one has at its centre.
+
+        So a flat channel is cut into equal parts, and None gives a flat one.
+        """
+        return self.replace(subbands=subbands)
+
+    def _regridded(self, subbands: int | None) -> dict[str, Any]:
+        if self.statistics is not None:
+            return {}  # which the new network refuses
+        count, had = 1 if subbands is None else whole("subbands", subbands, 1), self.subbands or 1
+        check_size(self.users, int(self.antennas.sum()), self.receive_antennas or 1, count)
+        centres = (2 * np.arange(count) + 1) * had // (2 * count)
+        return {
+            name: (array if self.subbands else array[..., None])[
+                ..., centres if subbands else centres[0]
+            ]
+            for name in ("channel", "error_variance", "combiners")
+            if (array := getattr(self, name)) is not None
+        }
 
     def with_strongest(self, cluster_size: int) -> "Network":
         """A copy in which each user keeps only its `cluster_size` strongest candidates."""
@@ -278,6 +330,7 @@ class Network:
         return (
             f"Network({counted(self.users, 'user')}, {counted(self.stations, 'station')}, "
             f"{counted(self.antennas.sum(), 'antenna')}, {self.bandwidth_hz / 1e6:g} MHz"
+            f"{'' if self.subbands is None else ' in ' + counted(self.subbands, 'subband')}"
             f"{self._knowledge and ', '}{self._knowledge})"
         )
 
@@ -289,14 +342,24 @@ class Network:
         return "" if self.error_variance is None else "with channel error"
 
 
-def _channel(value: ArrayLike | None) -> Complexes:
+def _channel(value: ArrayLike | None, subbands: int | None) -> Complexes:
     array = numeric("channel", value, "iufc")
-    if array.ndim not in (2, 3) or array.size == 0:
+    if subbands and array.ndim == 2:
+        check_size(len(array), array.shape[1], 1, subbands)
+        array = np.broadcast_to(array[..., None], (*array.shape, subbands))
+    shape, last = (array.shape[:-1], ", subbands") if subbands else (array.shape, "")
+    if len(shape) not in (2, 3) or array.size == 0:
+        hint = "; give subbands if its last axis is those" if array.ndim == 4 else ""
         raise InputError(
-            f"channel has shape {array.shape}; it must be (users, transmit antennas) or "
-            "(users, receive antennas, transmit antennas), with at least one of each"
+            f"channel has shape {array.shape}; it must be (users, transmit antennas{last}) or "
+            f"(users, receive antennas, transmit antennas{last}), with at least one of each{hint}"
         )
-    check_size(len(array), array.shape[-1], array.shape[1] if array.ndim == 3 else 1)
+    if subbands and array.shape[-1] != subbands:
+        raise InputError(
+            f"channel has shape {array.shape}, whose last axis is not {subbands} subbands; to cut "
+            f"a flat channel with receive antennas into parts, use with_subbands({subbands})"
+        )
+    check_size(shape[0], shape[-1], shape[1] if len(shape) == 3 else 1, subbands or 1)
     require("channel", array, np.isfinite(array), "gains must be finite (0 for a blocked link)")
     return frozen(np.array(array, complex, order="C"))
 
@@ -311,7 +374,7 @@ def _antennas(value: ArrayLike, columns: int) -> Ints:
         told = f"is {counts[0]:g} a station" if len(counts) == 1 else f"adds up to {counts.sum():g}"
         raise InputError(
             f"antennas {told}, which does not fit the channel's {columns} columns; "
-            "the channel must have users first and transmit antennas last"
+            "the channel must have users first and transmit antennas last, or be given subbands"
         )
     return frozen(counts.astype(np.int64))
 
@@ -330,10 +393,14 @@ def _check_alone(statistics: object, **others: object) -> None:
         raise InputError(f"a network {statistics} takes no {name}, which is for a known channel")
 
 
-def _error_variance(value: ArrayLike | None, channel: Complexes) -> Floats | None:
+def _error_variance(
+    value: ArrayLike | None, channel: Complexes, subbands: int | None
+) -> Floats | None:
     if value is None:
         return None
     array = numeric("error_variance", value)
+    if subbands and array.shape == channel.shape[:-1]:
+        array = np.broadcast_to(array[..., None], channel.shape)
     if array.shape != channel.shape and array.size != 1:
         raise InputError(
             f"error_variance has shape {array.shape}; it must be one value, or have the channel's "
@@ -374,11 +441,16 @@ def _gap(name: str, value: ArrayLike) -> float:
     return gap
 
 
-def _combiners(value: ArrayLike | None, channel: Complexes) -> Complexes | None:
+def _combiners(
+    value: ArrayLike | None, channel: Complexes, subbands: int | None
+) -> Complexes | None:
     if value is None:
         return None
     array = numeric("combiners", value, "iufc")
-    if channel.ndim != 3 or array.shape != channel.shape[:2]:
+    band = (subbands,) if subbands else ()
+    if array.ndim == 2 and subbands:
+        array = np.broadcast_to(array[..., None], array.shape + band)
+    if channel.ndim != 3 + len(band) or array.shape != channel.shape[:2] + band:
         raise InputError(
             f"combiners has shape {array.shape} and channel {channel.shape}; they must be "
             "(users, receive antennas) and (users, receive antennas, transmit antennas)"

@@ -39,10 +39,13 @@ class Plan:
         strategy, method, backend, majorizer: how it was solved.
         versions: of cranopt and the libraries that took part.
         trace: the MM steps, or None when there were none.
-        beamformers: (transmit antennas, users), exactly zero on unused links. For a network from
-            statistics they are (stations, users) amplitudes on its local precoders.
-        quantization_w: (transmit antennas,) q²; None without compression.
-        combiners: (users, receive antennas) of unit norm; None for single-antenna users.
+        beamformers: (transmit antennas, users), exactly zero on unused links. With subbands they
+            are (transmit antennas, users, subbands), and for a network from statistics (stations,
+            users) amplitudes on its local precoders.
+        quantization_w: (transmit antennas,) q², or (transmit antennas, subbands); None without
+            compression.
+        combiners: (users, receive antennas) of unit norm, and for each subband if there are any;
+            None for single-antenna users.
         total_power_w: the sum of `costs_w`, by the true curves.
         costs_w: every cost by name: the next four, and any that were added to the problem.
         sleep_power_w: what the stations would draw if all slept.
@@ -51,8 +54,9 @@ class Plan:
         backhaul_power_w: all links and shared hops.
         all_awake_power_w: the total if the sleeping stations idled awake instead.
         transmit_w: (stations,) radiated power.
-        sinr: (users,) as a ratio.
+        sinr: (users,) as a ratio. With subbands, the one that would give the same rate in each.
         rates_mbps: (users,) achieved.
+        subband_rates_mbps: (users, subbands) their split; None for a network without subbands.
         backhaul_mbps: (stations,) link loads.
         active: (stations,) mask of the awake.
         clusters: (users, stations) mask of the serving links.
@@ -90,6 +94,7 @@ class Plan:
     transmit_w: Floats | None = None
     sinr: Floats | None = None
     rates_mbps: Floats | None = None
+    subband_rates_mbps: Floats | None = None
     backhaul_mbps: Floats | None = None
     active: Mask | None = None
     clusters: Mask | None = None

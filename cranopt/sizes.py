@@ -5,11 +5,17 @@ from cranopt.errors import InputError
 MAX_USERS = 4096
 MAX_ANTENNAS = 16384
 MAX_CHANNEL_ENTRIES = 2**25
+MAX_SUBBANDS = 1024
 
 
-def check_size(users: int, antennas: int, receive_antennas: int = 1) -> None:
+def check_size(users: int, antennas: int, receive_antennas: int = 1, subbands: int = 1) -> None:
     """Refuse a channel past the size limits; callers use it before they allocate one."""
-    entries = users * antennas * receive_antennas
+    if subbands > MAX_SUBBANDS:
+        raise InputError(
+            f"{subbands} subbands are past the limit of {MAX_SUBBANDS}; take one subcarrier from "
+            "each resource block, or fewer"
+        )
+    entries = users * antennas * receive_antennas * subbands
     if users > MAX_USERS or antennas > MAX_ANTENNAS or entries > MAX_CHANNEL_ENTRIES:
         raise InputError(
             f"a channel with {users} users, {antennas} transmit antennas and {entries} entries is "

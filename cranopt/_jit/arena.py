@@ -40,12 +40,7 @@ def zeros(kind: type[Kind], **sizes: int) -> Kind:
     An inner bundle's annotation may map the names of its axes to those of the outer one.
     """
     root, words, is_address, size = _layout(cast(Any, kind), tuple(sizes.items()))
-    if size > MAX_BYTES:
-        raise InputError(
-            f"the solver would need {size / 2**30:.0f} GiB, past its limit of "
-            f"{MAX_BYTES // 2**30} GiB; give each user fewer candidates (--cluster-size, or "
-            "network.with_strongest)"
-        )
+    check_bytes(size)
     raw = np.zeros(size // 8 + _LINE // 8, np.int64)
     address = raw.ctypes.data
     skipped = -address % _LINE
@@ -53,6 +48,16 @@ def zeros(kind: type[Kind], **sizes: int) -> Kind:
     buffer[: len(words)] = words + is_address * address
     bundle: Kind = _view(root, buffer, address)
     return bundle
+
+
+def check_bytes(size: int) -> None:
+    """Refuse to take this much memory, if it is past the limit."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"the solver would need {size / 2**30:.0f} GiB, past its limit of "
+            f"{MAX_BYTES // 2**30} GiB; give each user fewer candidates (--cluster-size, or "
+            "network.with_strongest)"
+        )
 
 
 def _view(node: _Node, buffer: Ints, address: int) -> Any:

@@ -27,6 +27,7 @@ from cranopt._jit.internals import (
     PrimitiveModel,
     from_dtype,
     infer_getattr,
+    intrinsic,
     ir,
     lower_getattr_generic,
     lower_setattr_generic,
@@ -187,6 +188,15 @@ def _unbox(kind: BundleType, bundle: Any, caller: Any) -> Any:
     return NativeValue(table)
 
 
+def _at_address(typing: Any, like: BundleType, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[1], _WORD.as_pointer())
+
+    return like(like, types.int64), emit
+
+
+# at_address(like, address) is the bundle of that kind whose `_address` this is, in a kernel.
+at_address: Any = intrinsic(_at_address)
 lower_getattr_generic(BundleType)(_get)
 lower_setattr_generic(BundleType)(_set)
 unbox(BundleType)(_unbox)

@@ -14,6 +14,7 @@ class Solution(NamedTuple):
 
     Attributes:
         status: "solved" comes with a point. A limit that was hit is "failed", never "infeasible".
+            Only cranopt's own scheduler says "unmet", when it finds no split over the subbands.
         point: the minimiser.
         message: the solver's own word, for people.
         user_prices, station_prices, antenna_prices, cap_prices: multipliers of the SINR, power and
@@ -21,7 +22,7 @@ class Solution(NamedTuple):
             certificate.
     """
 
-    status: Literal["solved", "infeasible", "failed"]
+    status: Literal["solved", "infeasible", "failed", "unmet"]
     point: Point | None = None
     message: str = ""
     user_prices: Floats | None = None

@@ -11,7 +11,7 @@ from cranopt.ir.constraints import Constraints
 from cranopt.ir.measure import Usage
 from cranopt.ir.objective import LEAST_W_PER_MBPS, Objective
 from cranopt.ir.subproblem import Subproblem
-from cranopt.ir.variables import mbps_per_nat, quantizer_gap
+from cranopt.ir.variables import quantizer_gap, subband_mbps_per_nat
 from cranopt.network import Network
 
 FIRST_NOISE_WEIGHT = 1000.0
@@ -64,7 +64,7 @@ class Bound:
         link_mbps: Floats,
     ) -> None:
         self.constraints, self.objective, self.link_mbps = constraints, objective, link_mbps
-        self.gap, self.mbps_per_nat = quantizer_gap(network), mbps_per_nat(network)
+        self.gap, self.mbps_per_nat = quantizer_gap(network), subband_mbps_per_nat(network)
         carrying_w = objective.per_mbps[constraints.link_station] * link_mbps
         self.link_w = objective.link_w[link_index] + carrying_w
         self.per_mbps = np.maximum(objective.per_mbps, LEAST_W_PER_MBPS)

@@ -9,6 +9,7 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
+from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.moments import KNOWN, Moments
 
@@ -44,6 +45,7 @@ class Constraints:
         max_signal_ratio: (antennas,) c in Σₖ|wₙₖ|² ≤ c q², inf where free; None if all are.
         caps: further limits on power, of which there may be none.
         moments: what users hear beyond `channel`, of which there may be nothing.
+        band: its subbands. A backend is only ever given a whole band.
     """
 
     channel: Complexes
@@ -55,6 +57,7 @@ class Constraints:
     max_signal_ratio: Floats | None = None
     caps: PowerCaps = field(default=NO_CAPS, kw_only=True)
     moments: Moments = field(default=KNOWN, kw_only=True)
+    band: Band = field(default=WHOLE, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
     entry_link: Ints = field(init=False)
@@ -84,6 +87,12 @@ class Constraints:
             self.moments.check(*channel.shape)
             if self.compressed and self.moments.by_beam:
                 raise InputError("quantisers need moments that are the same for every beam")
+        if self.band is not WHOLE and (
+            (np.bincount(owner) % self.band.subbands).any() or (self.band and self.moments.by_beam)
+        ):
+            raise InputError(
+                "subbands need every antenna in each, and the same moments for all beams"
+            )
         user, antenna = allowed.nonzero()
         station = owner[antenna]
         pair = user * len(limits) + station
@@ -152,6 +161,23 @@ class Constraints:
         """(users, antennas) what each user hears of a watt of quantisation noise."""
         return self.moments.noise_gains(self.channel)
 
+    def subband(self, index: int) -> "Constraints":
+        """One subband as a whole band, with the effective targets and all of each budget."""
+        if not self.band:
+            return self
+        own, ratio = slice(index, None, self.band.subbands), self.max_signal_ratio
+        return Constraints(
+            self.channel[:, own],
+            self.sinr_targets,
+            self.antenna_station[own],
+            self.allowed[:, own],
+            self.max_power_w,
+            self.compressed,
+            None if ratio is None else ratio[own],
+            caps=self.caps.subband(index, self.band),
+            moments=Moments(self.moments.variance[..., own]) if self.moments else KNOWN,
+        )
+
     def _on_links(self, links: Mask) -> Mask:
         """The part of `allowed` that lies on these links."""
         support = np.zeros_like(self.allowed)
@@ -189,4 +215,4 @@ class Constraints:
         """Each station's transmit power, and then each sum of `caps`."""
         beams, noise_w = self.beamformers(point), self.noise_w(point)
         sent = sums(self.antenna_station, signals.signal_w(beams) + noise_w, self.stations)
-        return np.concatenate([sent, self.caps.values(beams, noise_w)])
+        return np.concatenate([sent, self.caps.values(beams, noise_w, self.band)])

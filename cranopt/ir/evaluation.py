@@ -13,14 +13,13 @@ from cranopt.ir.constraints import Point
 from cranopt.ir.counts import Counts
 from cranopt.ir.problem import Problem
 from cranopt.ir.quantities import PROMISE, Field
-from cranopt.ir.variables import mbps_per_nat, quantizer_gap, rates_for, sinr_for
+from cranopt.ir.variables import quantizer_gap, rates_for, sinr_for, subband_mbps_per_nat
 
 
 class Evaluation:
     """What given beams cost, and which constraints they miss. `cranopt.evaluate` makes one.
 
     Attributes:
-        beamformers: (antennas, users).
         total_power_w: the sum of `costs_w`.
         costs_w: every cost by name.
         transmit_w, backhaul_mbps, active: by station.
@@ -33,15 +32,15 @@ class Evaluation:
         self._foreign = foreign  # others' beams may be far past a limit, and are priced there
         network, quantizers = problem.network, problem.variables.quantizers
         owner, stations = problem.constraints.antenna_station, network.stations
-        self._problem, self.beamformers, self._noise_w = problem, beamformers, noise_w
-        signal_w, starts = signals.signal_w(beamformers), np.cumsum(network.ports)
+        self._problem, self._beams, self._noise_w = problem, beamformers, noise_w
+        signal_w, starts = signals.signal_w(beamformers), np.cumsum(network._widths)
         self._antenna_w = signal_w + noise_w
         self.transmit_w: Floats = sums(owner, self._antenna_w, stations)
-        used = np.logical_or.reduceat(beamformers != 0, starts - network.ports)
+        used = np.logical_or.reduceat(beamformers != 0, starts - network._widths)
         self.clusters: Mask = np.ascontiguousarray(used.T)
         nats = signals.nats(signal_w[quantizers], noise_w[quantizers], quantizer_gap(network))
         shared_mbps = (used @ problem.target_mbps) * problem.variables.shares_data(network)
-        coded_mbps = sums(owner[quantizers], nats * mbps_per_nat(network), stations)
+        coded_mbps = sums(owner[quantizers], nats * subband_mbps_per_nat(network), stations)
         self.backhaul_mbps: Floats = shared_mbps + coded_mbps
         self.active = self._woken(used.any(1) | (self.transmit_w > 0))
         self._fields = _Fields(self, self.active)
@@ -59,9 +58,40 @@ class Evaluation:
 
     @cached_property
     def sinr(self) -> Floats:
-        """(users,) as a ratio."""
-        problem = self._problem
-        return signals.sinr(problem.channel, problem.moments, self.beamformers, self._noise_w)
+        """(users,) as a ratio. With subbands, the one that would give the same rate in each."""
+        return self._problem.constraints.band.effective(self._subband_sinr)
+
+    @cached_property
+    def _subband_sinr(self) -> Floats:
+        problem, sent = self._problem, (self._beams, self._noise_w)
+        band = problem.constraints.band
+        return np.asarray(
+            np.divide(*signals.subband_powers(problem.channel, problem.moments, *sent, band))
+        )
+
+    @property
+    def beamformers(self) -> Complexes:
+        """(antennas, users), or (antennas, users, subbands)."""
+        if not (count := self._problem.network.subbands):
+            return self._beams
+        return np.ascontiguousarray(
+            self._beams.reshape(-1, count, self._beams.shape[1]).swapaxes(1, 2)
+        )
+
+    @property
+    def quantization_w(self) -> Floats | None:
+        """(antennas,), or (antennas, subbands); None without compression."""
+        count = self._problem.network.subbands
+        noise_w = self._noise_w.reshape(-1, count) if count else self._noise_w
+        return noise_w if len(self._problem.variables.quantizers) else None
+
+    @property
+    def subband_rates_mbps(self) -> Floats | None:
+        """(users, subbands) what each gets in each; None for a network without subbands."""
+        network = self._problem.network
+        return (
+            rates_for(network, self._subband_sinr) / network.subbands if network.subbands else None
+        )
 
     @property
     def rates_mbps(self) -> Floats:
@@ -117,7 +147,8 @@ class Evaluation:
     @property
     def _sums_w(self) -> Floats:
         """The sums of the feasible set's caps."""
-        return self._problem.constraints.caps.values(self.beamformers, self._noise_w)
+        constraints = self._problem.constraints
+        return constraints.caps.values(self._beams, self._noise_w, constraints.band)
 
     @property
     def _all_awake_w(self) -> float:
@@ -164,7 +195,7 @@ class _Fields(dict[Field, Floats]):
     """A plan's fields, flattened when they are first read."""
 
     def __init__(self, at: Evaluation, active: Mask) -> None:
-        self._beams = at.beamformers, at._noise_w
+        self._sent = at._beams, at._noise_w, at._problem.constraints.band
         self._arrays = {
             "transmit_w": at.transmit_w,
             "antenna_w": at._antenna_w,
@@ -177,7 +208,7 @@ class _Fields(dict[Field, Floats]):
         if field.receivers is None:
             self[field] = np.asarray(self._arrays[field.name], float).ravel()
         else:
-            self[field] = signals.received_w(field.receivers.channel, *self._beams)
+            self[field] = signals.received_w(field.receivers.channel, *self._sent)
         return self[field]
 
 

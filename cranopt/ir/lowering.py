@@ -14,7 +14,7 @@ from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.objective import Objective, sort_terms
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.ir.quantities import POWERS, Cap, Field, Matrix, Quantity
-from cranopt.ir.variables import Variables, signal_ratio, sinr_for
+from cranopt.ir.variables import Variables, band_of, signal_ratio, sinr_for
 from cranopt.moments import Moments
 from cranopt.network import Network
 from cranopt.power.curve_set import CurveSet
@@ -56,7 +56,7 @@ def lower(
     costs: Mapping[str, tuple[Term, ...]],
 ) -> tuple[Constraints, Lowered]:
     """The first cap and the first cost on all of `transmit_w` become the stations' own budgets."""
-    users, stations, owner = network.users, network.stations, network.antenna_station
+    users, stations, owner = network.users, network.stations, network._owner
     budgets = _Budgets(network)
     counted: list[CountCap] = []
     rated: list[CountCap] = []
@@ -99,6 +99,7 @@ def lower(
         ratio,
         caps=budgets.power_caps(),
         moments=moments.among(served),
+        band=band_of(network),
     )
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
     counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
@@ -209,7 +210,7 @@ class _Budgets:
         """The quantity's weights on antennas, and on receivers from their `first` columns."""
         from scipy import sparse
 
-        owner = self.network.antenna_station
+        owner = self.network._owner
         total = sparse.csr_array((quantity.size, width or len(owner)))
         for field, matrix in quantity._weights().items():
             cells = (matrix[:, owner] if field.name == "transmit_w" else matrix).tocoo()
@@ -223,7 +224,7 @@ class _Budgets:
             return NO_CAPS
         from scipy import sparse
 
-        antennas = len(self.network.antenna_station)
+        antennas = len(self.network._owner)
         first: dict[Field, int] = {}
         channels = np.zeros((0, antennas), complex)
         for field in (field for quantity, _, _ in self._sums for field in quantity._parts):
@@ -243,7 +244,7 @@ class _Budgets:
 def reach(field: Field, network: Network, max_power_w: Floats) -> Floats:
     """The most that each element of a power can be, within the stations' limits."""
     if field.receivers is None:
-        return max_power_w if field.name == "transmit_w" else max_power_w[network.antenna_station]
-    starts = np.cumsum(network.ports) - network.ports
+        return max_power_w if field.name == "transmit_w" else max_power_w[network._owner]
+    starts = np.cumsum(network._widths) - network._widths
     gains = np.add.reduceat(abs(field.receivers.channel) ** 2, starts, axis=1)
     return np.asarray(np.sqrt(gains * max_power_w).sum(1) ** 2)

@@ -57,7 +57,9 @@ class PlainMeter:
         beam_w = sums(constraints.link_user, link_w, constraints.users)
         noticed = link_w > NOTICEABLE * beam_w[constraints.link_user]
         usage.active_stations = len(np.unique(constraints.link_station[noticed]))
-        sinr = signals.sinr(constraints.channel, constraints.moments, beams, noise_w)
+        sinr = signals.sinr(
+            constraints.channel, constraints.moments, beams, noise_w, constraints.band
+        )
         reached = sinr / constraints.sinr_targets
         misses = np.concatenate([1 - reached, usage.budget_w / self._limits - 1])
         sound = (given > 0) | ((given == 0) & (usage.signal_w[: len(given)] == 0))

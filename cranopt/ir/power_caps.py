@@ -7,6 +7,7 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats, Ints, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
+from cranopt.ir.band import WHOLE, Band
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,26 @@ class PowerCaps:
     def __len__(self) -> int:
         return len(self.limits)
 
-    def values(self, beamformers: Complexes, noise_w: Floats) -> Floats:
+    def values(self, beamformers: Complexes, noise_w: Floats, band: Band = WHOLE) -> Floats:
         """Each sum, for (antennas, users) beams and (antennas,) quantisation noise."""
         if not len(self):
             return self.limits
         sent = signals.signal_w(beamformers) + noise_w
-        heard = signals.received_w(self.receivers, beamformers, noise_w)
+        heard = signals.received_w(self.receivers, beamformers, noise_w, band)
         return sums(self.rows, self.weights * np.r_[sent, heard][self.columns], len(self))
+
+    def subband(self, index: int, band: Band) -> "PowerCaps":
+        """One subband's part of the sums, under the same limits."""
+        if not len(self):
+            return self
+        antennas, count = self.receivers.shape[1], band.subbands
+        heard = self.columns >= antennas
+        kept = heard | (self.columns % count == index)
+        columns = np.where(
+            heard, self.columns - antennas + antennas // count, self.columns // count
+        )
+        cells = self.rows[kept], columns[kept], self.weights[kept]
+        return PowerCaps(self.limits, *cells, self.receivers[:, index::count])
 
     def spread(self, prices: Floats) -> tuple[Floats, Floats]:
         """What prices on the sums come to for each antenna, and for each receiver."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask, frozen, numeric, require
 from cranopt.errors import InputError
-from cranopt.ir import lowering, printing
+from cranopt.ir import lowering, printing, signals
 from cranopt.ir.bound import Bound, Majorizer, fitted
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, Term, as_cost, sampled
@@ -83,9 +83,10 @@ class Problem:
     @property
     def antenna_w(self) -> Quantity:
         """(antennas,) the same for each transmit antenna."""
-        if self.network.statistics is None:
-            return quantity("antenna_w", self.network)
-        return self._isotropic_w("antenna_w")
+        if self.network.statistics is not None:
+            return self._isotropic_w("antenna_w")
+        each = quantity("antenna_w", self.network)
+        return each.sum(axis=1) if self.network.subbands else each
 
     @property
     def active(self) -> Quantity:
@@ -105,15 +106,22 @@ class Problem:
     def received_w(self, toward: ArrayLike) -> Quantity:
         """(receivers,) all that each hears of the stations, quantisation noise included.
 
-        `toward` is (receivers, transmit antennas) like `Network.channel`, or one such row.
+        `toward` is (receivers, transmit antennas) like `Network.channel`, or one such row. With
+        subbands it may be (receivers, transmit antennas, subbands), and all of them count.
         """
         channel, antennas = numeric("toward", toward, "iufc"), int(self.network.antennas.sum())
-        if channel.ndim not in (1, 2) or channel.shape[-1] != antennas or not channel.size:
+        count = self.network.subbands
+        if not count or channel.shape[1:] != (antennas, count):
+            channel = channel[..., None]
+        if channel.ndim not in (2, 3) or channel.shape[-2] != antennas or not channel.size:
+            band = f", and then {count} subbands or none" if count else ""
             raise InputError(
-                f"toward has shape {channel.shape}; it must be (receivers, {antennas}), with a "
-                "column for each transmit antenna"
+                f"toward has shape {np.shape(toward)}; it must be (receivers, {antennas}), with a "
+                f"column for each transmit antenna{band}"
             )
-        check_size(channel.size // antennas, antennas)
+        check_size(len(channel) if channel.ndim == 3 else 1, antennas, 1, count or 1)
+        shape = channel.shape[:-2]
+        channel = np.broadcast_to(channel, (*shape, antennas, count or 1)).reshape(*shape, -1)
         require("toward", channel, abs(channel) < 1e15, "gains must be finite amplitudes")
         if self.network.statistics is not None:
             return self._isotropic_w("received_w").__rmatmul__(abs(channel) ** 2)
@@ -210,6 +218,20 @@ class Problem:
         narrow = replace(self.constraints, allowed=allowed & self.constraints.allowed)
         return replace(self, constraints=narrow)
 
+    def _split(self, rates: Floats) -> "Problem":
+        """The same problem, to be tried first with (users, subbands) in proportion to `rates`."""
+        band = replace(self.constraints.band, split=rates)
+        return replace(self, constraints=replace(self.constraints, band=band))
+
+    def _split_like(self, point: Point) -> "Problem":
+        """The same problem, to be tried first with the point's split of the rates, if any."""
+        if not (band := (own := self.constraints).band):
+            return self
+        sent = own.beamformers(point), own.noise_w(point)
+        powers = signals.subband_powers(own.channel, own.moments, *sent, band)
+        rates = band.nats(np.divide(*powers))
+        return self._split(rates) if rates.any() else self
+
     def _check_part(
         self, kind: str, name: str, quantities: list[Quantity], taken: list[str]
     ) -> None:
@@ -264,5 +286,6 @@ class Problem:
 
 def quantity(name: str, network: Network) -> Quantity:
     """The plan's field of that name, whole."""
-    shapes = {"antenna_w": network.channel.shape[-1:], "clusters": network.candidates.shape}
+    sent = network.channel.shape[-2 if network.subbands else -1 :]
+    shapes = {"antenna_w": sent, "clusters": network.candidates.shape}
     return Quantity._of(Field(name, shapes.get(name, (network.stations,))))

@@ -6,6 +6,7 @@ Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation 
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
+from cranopt.ir.band import WHOLE, Band
 from cranopt.moments import Moments
 
 
@@ -14,18 +15,48 @@ def signal_w(beamformers: Complexes) -> Floats:
     return np.asarray((beamformers.real**2 + beamformers.imag**2).sum(1))
 
 
-def received_w(toward: Complexes, beamformers: Complexes, noise_w: Floats) -> Floats:
+def received_w(toward: Complexes, beamformers: Complexes, noise_w: Floats, band: Band) -> Floats:
     """All that each row of `toward` hears of the stations."""
-    return np.asarray(signal_w(toward @ beamformers) + abs(toward) ** 2 @ noise_w)
+    heard = band.apart(toward) @ band.apart(beamformers.T).swapaxes(1, 2)
+    return np.asarray((abs(heard) ** 2).sum((0, 2)) + abs(toward) ** 2 @ noise_w)
 
 
-def sinr(channel: Complexes, moments: Moments, beamformers: Complexes, noise_w: Floats) -> Floats:
-    """Each user's SINR, on a channel whose noise is scaled to 1."""
+def sinr(
+    channel: Complexes,
+    moments: Moments,
+    beamformers: Complexes,
+    noise_w: Floats,
+    band: Band = WHOLE,
+) -> Floats:
+    """Each user's effective SINR, on a channel whose noise is scaled to 1."""
+    return band.effective(np.divide(*subband_powers(channel, moments, beamformers, noise_w, band)))
+
+
+def _powers(
+    channel: Complexes, moments: Moments, beamformers: Complexes, noise_w: Floats
+) -> tuple[Floats, Floats]:
     heard = abs(moments.heard(channel, beamformers)) ** 2
     wanted = heard.diagonal().copy()
     np.fill_diagonal(heard, 0)
     unwanted = heard.sum(1) + moments.leaked(beamformers).sum(1)
-    return np.asarray(wanted / (unwanted + moments.noise_gains(channel) @ noise_w + 1))
+    return wanted, unwanted + moments.noise_gains(channel) @ noise_w + 1
+
+
+def subband_powers(
+    channel: Complexes, moments: Moments, beamformers: Complexes, noise_w: Floats, band: Band
+) -> tuple[Floats, Floats]:
+    """(users, subbands) what each hears of its own beam, and of all else with the noise."""
+    if not band:
+        wanted, unwanted = _powers(channel, moments, beamformers, noise_w)
+        return wanted[:, None], unwanted[:, None]
+    heard = abs(band.apart(channel) @ band.apart(beamformers.T).swapaxes(1, 2)) ** 2
+    users = np.arange(len(channel))
+    wanted = np.asarray(heard[:, users, users].T, float)
+    heard[:, users, users] = 0
+    spilt = moments.noise_gains(channel) * noise_w
+    if len(moments.variance):
+        spilt += moments.variance[0] * signal_w(beamformers)
+    return wanted, (heard.sum(2) + band.apart(spilt).sum(2)).T + 1
 
 
 def nats(signal_w: Floats, noise_w: Floats, quantizer_gap: float) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask, require
 from cranopt.errors import InputError
+from cranopt.ir.band import WHOLE, Band
 from cranopt.moments import Moments
 from cranopt.network import Network
 
@@ -30,7 +31,7 @@ class Variables(NamedTuple):
         """(stations,) mask of those whose backhaul carries their users' data."""
         shares = np.ones(network.stations, bool)
         if len(self.quantizers):
-            shares[network.antenna_station[self.quantizers]] = False
+            shares[network._owner[self.quantizers]] = False
         return shares
 
     def top_mbps(self, network: Network, target_mbps: Floats) -> float:
@@ -51,6 +52,17 @@ def mbps_per_nat(network: Network) -> float:
     return network.data_bandwidth_hz / 1e6 / math.log(2)
 
 
+def subband_mbps_per_nat(network: Network) -> float:
+    """The same in one subband, which is what a quantiser sends."""
+    return mbps_per_nat(network) / (network.subbands or 1)
+
+
+def band_of(network: Network) -> Band:
+    """Its subbands, of which one is a whole band."""
+    count = network.subbands or 1
+    return Band(count, 10 ** (network.snr_gap_db / 10)) if count > 1 else WHOLE
+
+
 def sinr_for(network: Network, rates_mbps: Floats) -> Floats:
     """The SINR that each rate needs."""
     gap = 10 ** (network.snr_gap_db / 10)
@@ -64,14 +76,14 @@ def rates_for(network: Network, sinr: Floats) -> Floats:
 
 def signal_ratio(network: Network, limit_mbps: Floats) -> Floats:
     """The largest ratio of signal to quantisation noise that a rate can carry."""
-    nats = limit_mbps / mbps_per_nat(network)
+    nats = limit_mbps / subband_mbps_per_nat(network)
     return np.where(nats < 138, np.expm1(np.minimum(nats, 138)) / quantizer_gap(network), np.inf)
 
 
 def effective_channel(network: Network) -> Complexes:
     """(users, antennas) channel after the combiners, divided by the noise amplitude."""
     with np.errstate(over="ignore"):
-        channel = network._combined() * (1 / np.sqrt(network.noise_w))[:, None]
+        channel = network._combined() * (1 / np.sqrt(_noise_w(network)))[:, None]
     size = abs(channel)
     mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
     require("channel/√noise_w", size, size < 1e15, mend)
@@ -83,7 +95,12 @@ def effective_moments(network: Network) -> Moments:
     if not (moments := network._moments()):
         return moments
     with np.errstate(over="ignore"):
-        moments = moments.over(network.noise_w)
+        moments = moments.over(_noise_w(network))
     if not moments.noise_gains(np.zeros((1, 1), complex)).max() < 1e30:
         raise InputError("a variance is 300 dB a watt above the noise; check its unit and noise_w")
     return moments
+
+
+def _noise_w(network: Network) -> Floats:
+    """In one subband."""
+    return network.noise_w / network.subbands if network.subbands else network.noise_w

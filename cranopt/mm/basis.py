@@ -20,7 +20,8 @@ def is_reducible(constraints: Constraints) -> bool:
         return False
     widths = np.bincount(constraints.antenna_station)
     whole = widths[constraints.link_station].sum() == len(constraints.entry_user)
-    plain = not (len(constraints.quantized) or len(constraints.caps) or constraints.moments)
+    sums_or_noise = len(constraints.quantized) or len(constraints.caps)
+    plain = not (sums_or_noise or constraints.moments or constraints.band)
     return bool(plain and whole and widths.max() >= _WORTHWHILE * constraints.users)
 
 

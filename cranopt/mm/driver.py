@@ -75,12 +75,13 @@ def minimize(
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 
     majorizer = fitted(majorizer, constraints)
+    if start is not None:
+        arrays_of(start, shapes_of(constraints))
+        problem = problem._split_like(start)
     if not (iterations > 1 and is_compiled(backend) and is_reducible(constraints)):
         return _descend(problem, majorizer, backend, iterations, tolerance, start, callback)
     basis = Basis(constraints)
-    if start is not None:
-        arrays_of(start, shapes_of(constraints))
-        start = basis.reduce(start)
+    start = start and basis.reduce(start)
     lifted = callback and (lambda step: callback(replace(step, point=basis.lift(step.point))))
     smaller = replace(problem, constraints=basis.reduced)
     trace = _descend(smaller, majorizer, backend, iterations, tolerance, start, lifted)

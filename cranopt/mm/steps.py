@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt.backends.base import Backend, Solution, is_compiled
+from cranopt.backends.base import Backend, Solution, Solver, is_compiled
+from cranopt.backends.scheduling import Scheduler
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.measure import Meter, PlainMeter
 from cranopt.mm.repair import repair
+from cranopt.mm.splitter import PlainSplitter
 from cranopt.mm.trace import Stop
 
 VERIFIED = 5e-7  # half of what a plan promises
@@ -29,7 +31,7 @@ class Stepper:
     def __init__(self, constraints: Constraints, backend: Backend) -> None:
         self.constraints, self.name = constraints, backend.name
         self.measure: Meter = _meter(constraints, backend)
-        self.solver = backend.prepare(constraints)
+        self.solver = solver_for(constraints, backend)
         self.margin = 0.0  # kept from step to step, since a solver's slack is much the same
 
     def __call__(self, subproblem: Subproblem) -> Point | Failure:
@@ -49,7 +51,8 @@ class Stepper:
             return Failure(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
         if (miss := self.measure(point).violation) <= _EXACT:
             return point
-        if (usage := self.measure(mended := repair(constraints, point))).violation <= VERIFIED:
+        mended = point if constraints.band else repair(constraints, point)
+        if (usage := self.measure(mended)).violation <= VERIFIED:
             return mended
         limits = np.concatenate([constraints.max_power_w, constraints.caps.limits])
         overshoot = (usage.budget_w / limits).max() - 1
@@ -63,8 +66,20 @@ class Stepper:
         )
 
 
+def solver_for(constraints: Constraints, backend: Backend) -> Solver:
+    """The backend's own, or for subbands one that hands it a flat problem for each split."""
+    if is_compiled(backend) or not constraints.band:
+        return backend.prepare(constraints)
+
+    def solve(flat: Subproblem) -> Point | str:
+        step = Stepper(flat.constraints, backend)(flat)
+        return step.message if isinstance(step, Failure) else step
+
+    return Scheduler(constraints, PlainSplitter(constraints, solve))
+
+
 def _meter(constraints: Constraints, backend: Backend) -> Meter:
-    if not is_compiled(backend):
+    if constraints.band or not is_compiled(backend):
         return PlainMeter(constraints)
     from cranopt.mm.compiled.meter import CompiledMeter
 

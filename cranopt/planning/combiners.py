@@ -8,14 +8,17 @@ from cranopt._arrays import Complexes, Floats
 from cranopt.errors import InputError
 from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.problem import Origin
+from cranopt.ir.variables import band_of
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
 from cranopt.plan import Plan, Status
 from cranopt.planning.methods import plan_for
+from cranopt.planning.regridding import beams_on
 from cranopt.planning.scaling import diagnosing, largest_scale
 from cranopt.stages import counting
 from cranopt.stages.feasibility import Finding, examine
-from cranopt.stages.run import Request
+from cranopt.stages.polishing import beams_of
+from cranopt.stages.run import Beams, Request
 from cranopt.stages.watch import Progress
 from cranopt.strategies.base import with_combiners
 from cranopt.strategies.formulating import from_origin
@@ -25,24 +28,25 @@ _ROUNDS, _LEAST_GAIN_W = 12, 0.01
 
 def is_free(network: Network) -> bool:
     """Whether the combiners are ours to choose."""
-    return network.channel.ndim == 3 and network.channel.shape[1] > 1 and network.combiners is None
+    return (network.receive_antennas or 1) > 1 and network.combiners is None
 
 
-def mmse(network: Network, beamformers: Complexes, quantization_w: Floats | None) -> Complexes:
-    """The combiners with the highest SINR for these beams. An unserved user keeps its own."""
+def mmse(network: Network, beams: Beams) -> Complexes:
+    """The combiners with the highest SINR for these beams. A user with no beam keeps its own."""
     assert network.combiners is not None
-    channel = network.channel / np.sqrt(network.noise_w)[:, None, None]
-    heard, users = channel @ beamformers, np.arange(network.users)
-    wanted = heard[users, :, users]
-    heard[users, :, users] = 0
-    spread = heard @ heard.conj().swapaxes(1, 2) + np.eye(channel.shape[1])
-    if quantization_w is not None:
-        spread += (channel * quantization_w) @ channel.conj().swapaxes(1, 2)
+    band, users, shape = band_of(network), np.arange(network.users), network.combiners.shape[:2]
+    noise_w = network.noise_w[:, None, None] / band.subbands
+    channel = band.apart(network.channel.reshape(*shape, -1) / np.sqrt(noise_w))
+    heard = channel @ band.apart(beams[0].T).swapaxes(1, 2)[:, None]
+    wanted = heard[:, users, :, users].swapaxes(0, 1)
+    heard[:, users, :, users] = 0
+    spread = heard @ heard.conj().swapaxes(2, 3) + np.eye(shape[1])
+    spread += (channel * band.apart(beams[1])[:, None, None]) @ channel.conj().swapaxes(2, 3)
     if network.error_variance is not None:
-        sent_w = signals.signal_w(beamformers) + (0 if quantization_w is None else quantization_w)
-        leaked = network.error_variance @ sent_w / network.noise_w[:, None]
-        spread += leaked[..., None] * np.eye(channel.shape[1])
-    best = np.linalg.solve(spread, wanted[..., None])[..., 0]
+        leaks = network.error_variance.reshape(*shape, -1) * (signals.signal_w(beams[0]) + beams[1])
+        spread += band.apart(leaks / noise_w).sum(3, keepdims=True) * np.eye(shape[1])
+    best = np.moveaxis(np.linalg.solve(spread, wanted[..., None])[..., 0], 0, -1)
+    best = best.reshape(network.combiners.shape)
     return np.where(best.any(1, keepdims=True), best, network.combiners)
 
 
@@ -57,7 +61,7 @@ def reach(origin: Origin, request: Request) -> Origin:
         # Its strongest direction may null all the stations that are left to it.
         assert tuned.combiners is not None
         turned = tuned.combiners.copy()
-        turned[deaf] = np.exp(1j * np.arange(1, turned.shape[1] + 1) ** 2)
+        turned.swapaxes(1, -1)[deaf] = np.exp(1j * np.arange(1, turned.shape[1] + 1) ** 2)
         tuned = tuned.replace(combiners=turned)
 
     def works(rates: Floats) -> bool:
@@ -71,7 +75,7 @@ def reach(origin: Origin, request: Request) -> Origin:
         found, reached = _examined(origin, tuned, scale * rates_mbps, request), scale
         assert found.convex is not None and found.point is not None
         at = Evaluation._at(found.convex, found.point)
-        tuned = tuned.replace(combiners=mmse(tuned, at.beamformers, at._noise_w))
+        tuned = tuned.replace(combiners=mmse(tuned, beams_of(at)))
     return origin._replace(network=tuned)
 
 
@@ -87,7 +91,8 @@ def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
         raise InputError("method 'exact' needs fixed combiners; give the network its combiners")
     tuned = reach(origin, request).network
     if earlier is not None and earlier.combiners is not None:
-        warm = tuned.replace(combiners=earlier.combiners)
+        before = earlier.network.replace(combiners=earlier.combiners)
+        warm = tuned.replace(combiners=before.with_subbands(tuned.subbands).combiners)
         if _examined(origin, warm, origin.target_mbps, request).convex is not None:
             tuned = warm
     best = plan_for(problem := from_origin(origin._replace(network=tuned)), request, earlier)
@@ -102,7 +107,9 @@ def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
     for _ in range(_ROUNDS):
         if best.beamformers is None or best.total_power_w is None or request.watch.stop:
             break
-        tuned = tuned.replace(combiners=mmse(tuned, best.beamformers, best.quantization_w))
+        tuned = tuned.replace(
+            combiners=mmse(tuned, beams_on(tuned, best.beamformers, best.quantization_w))
+        )
         plan = plan_for(from_origin(origin._replace(network=tuned)), brief, best)
         gain = -np.inf if plan.total_power_w is None else best.total_power_w - plan.total_power_w
         if gain > 0:
@@ -119,7 +126,8 @@ def _hopeless(problem: Problem, free: Network) -> bool:
     """
     constraints, links = problem.constraints, free.candidates | problem.variables.links
     amplitudes = np.sqrt(free.link_snr() * constraints.max_power_w) * links
-    if (amplitudes[problem.served].sum(1) ** 2 < constraints.sinr_targets).any():
+    weak = amplitudes[problem.served].sum(1) ** 2 < constraints.sinr_targets
+    if weak.any() and not constraints.band:  # where a user could pick its best subbands
         return True
     return not problem.origin.changed and any(
         counting.crowded(problem, cap) or (counting.least_values(problem, cap) > cap.allowed).any()

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from cranopt import _clock as clock
 from cranopt import majorizers
 from cranopt._arrays import scalar, whole
@@ -15,6 +13,7 @@ from cranopt.ir.bound import Majorizer
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.plan import Plan
 from cranopt.planning import report
+from cranopt.planning.regridding import beams_on
 from cranopt.stages import (
     feasibility,
     final_solve,
@@ -46,11 +45,7 @@ def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) ->
     registry.require_capabilities(request.backend, problem.needs)
     beams = None
     if earlier is not None and earlier.beamformers is not None:
-        noise_w = earlier.quantization_w
-        beams = (
-            earlier.beamformers,
-            np.zeros(len(earlier.beamformers)) if noise_w is None else noise_w,
-        )
+        beams = beams_on(problem.network, earlier.beamformers, earlier.quantization_w)
     run = Run(problem, request, first_backend(request), beams)
     stages = METHODS[request.method]
     if branch_and_bound in stages and (obstacle := branch_and_bound.obstacle(run)):

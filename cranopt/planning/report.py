@@ -3,8 +3,6 @@
 import sys
 from dataclasses import replace
 
-import numpy as np
-
 from cranopt import majorizers
 from cranopt._version import __version__
 from cranopt.ir import Evaluation, Problem
@@ -55,7 +53,7 @@ def plan_of(run: Run) -> Plan:
     )
     if run.refusal is not None or run.best is None or run.best._excess:
         return _refused(blank, problem, run.refusal or _not_found(run))
-    final = Evaluation(verifying.as_asked(problem), run.best.beamformers, run.best._noise_w)
+    final = Evaluation(verifying.as_asked(problem), run.best._beams, run.best._noise_w)
     if final.violations:
         return _refused(blank, problem, _unverified(problem, final))
     notes, status = list(run.notes), Status.FEASIBLE
@@ -64,16 +62,14 @@ def plan_of(run: Run) -> Plan:
         status = Status.OPTIMAL if run.best.total_power_w - run.bound_w <= GAP_W else status
         claim = "'optimal' and the bound hold" if status == Status.OPTIMAL else "the bound holds"
         notes += verifying.scope(problem, claim)
-    combiners = final._problem.network.combiners
-    if combiners is not None:
-        combiners = combiners / np.linalg.norm(combiners, axis=1, keepdims=True)
+    network = final._problem.network
     return replace(
         blank,
         status=status,
         message="; ".join(notes),
         beamformers=final.beamformers,
-        quantization_w=final._noise_w if len(problem.variables.quantizers) else None,
-        combiners=combiners,
+        quantization_w=final.quantization_w,
+        combiners=None if network.combiners is None else network._unit_combiners,
         total_power_w=final.total_power_w,
         costs_w=final.costs_w,
         sleep_power_w=final.costs_w["sleep"],
@@ -84,6 +80,7 @@ def plan_of(run: Run) -> Plan:
         transmit_w=final.transmit_w,
         sinr=final.sinr,
         rates_mbps=final.rates_mbps,
+        subband_rates_mbps=final.subband_rates_mbps,
         backhaul_mbps=final.backhaul_mbps,
         active=final.active,
         clusters=final.clusters,

@@ -87,9 +87,9 @@ class _Slopes:
 
     def __init__(self, problem: Problem, at: Evaluation) -> None:
         self.constraints = constraints = problem.constraints
-        self.bound, self.beams = problem._bound, at.beamformers[:, problem.served]
+        self.bound, self.beams = problem._bound, at._beams[:, problem.served]
         self.entry = constraints.entry_antenna, constraints.entry_user
-        self.noise_w = at._noise_w[constraints.quantized]
+        self.all_noise_w, self.noise_w = at._noise_w, at._noise_w[constraints.quantized]
         self.size = np.linalg.norm(self.beams, axis=0)[constraints.entry_user]
 
     def of(self, by_entry: Complexes, by_noise: Floats) -> Floats:
@@ -97,13 +97,32 @@ class _Slopes:
         return np.concatenate([by_entry.real, by_entry.imag, (by_noise.T * self.noise_w).T])
 
     def of_targets(self) -> Floats:
-        """A column for each user's interference less its signal over γ."""
+        """A column for each user's interference less its signal over γ.
+
+        With subbands it is their sum, each weighed by what it takes from the user's rate.
+        """
         constraints, (antenna, user) = self.constraints, self.entry
-        heard = constraints.moments.heard(constraints.channel, self.beams)
-        heard[np.diag_indices(constraints.users)] /= -constraints.sinr_targets
-        by_entry = constraints.entry_means.conj() * heard[:, user]
+        band, moments, own = constraints.band, constraints.moments, np.arange(constraints.users)
+        subband, sent = antenna % band.subbands, (self.beams, self.all_noise_w)
+        wanted, unwanted = signals.subband_powers(constraints.channel, moments, *sent, band)
+        shares = wanted / unwanted / (band.snr_gap * unwanted + wanted)
+        heard = (
+            self._heard(constraints.channel)
+            if band
+            else moments.heard(constraints.channel, self.beams)[None]
+        )
+        heard[:, own, own] *= -(unwanted / (wanted + 1e-300)).T
+        by_entry = constraints.entry_means.conj() * heard[subband, :, user].T
         by_entry += constraints.entry_variances * self.beams[antenna, user]
-        return self.of(by_entry.T, constraints.noise_gains[:, constraints.quantized].T)
+        by_noise = (
+            constraints.noise_gains * shares[:, np.arange(constraints.antennas) % band.subbands]
+        )
+        return self.of((by_entry * shares[:, subband]).T, by_noise[:, constraints.quantized].T)
+
+    def _heard(self, channel: Complexes) -> Complexes:
+        """(subbands, listeners, beams)."""
+        band = self.constraints.band
+        return np.asarray(band.apart(channel) @ band.apart(self.beams.T).swapaxes(1, 2))
 
     def of_budgets(self, prices: Floats) -> Floats:
         constraints, caps = self.constraints, self.constraints.caps
@@ -113,7 +132,8 @@ class _Slopes:
         if prices[constraints.stations :].any():
             own, heard = caps.spread(prices[constraints.stations :])
             by_antenna, by_noise = by_antenna + own, heard @ abs(caps.receivers) ** 2
-            pulled = (caps.receivers.conj().T * heard) @ (caps.receivers @ self.beams)
+            back = constraints.band.apart(caps.receivers.conj()).swapaxes(1, 2) * heard
+            pulled = (back @ self._heard(caps.receivers)).swapaxes(0, 1).reshape(pulled.shape)
         by_entry = by_antenna[self.entry[0]] * self.beams[self.entry] + pulled[self.entry]
         return self.of(by_entry, (by_antenna + by_noise)[constraints.quantized])
 

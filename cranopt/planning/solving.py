@@ -60,7 +60,8 @@ def solve(
         effort: multiplies the search's budget of evaluations.
         time_limit_s: return the best plan so far after about this long.
         max_iterations: the most MM steps.
-        warm_start: an earlier plan for the same stations and users, to start from.
+        warm_start: an earlier plan for the same stations and users, to start from. It may have
+            fewer subbands.
         admit: if not all users can be served, serve as many as can be and list the rest.
         progress: called with a `Progress` as the run goes; returning True ends it early.
 
@@ -112,9 +113,19 @@ def problem_for(
 
 def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
+    if earlier is None and request.method == "search" and _is_cut_up(problem.origin.network):
+        flat = problem.origin._replace(network=problem.origin.network.with_subbands(None))
+        if not flat.added:  # whose quantities are those of a network with subbands
+            watch = request.watch.share(0.2).aside("search")
+            earlier = _run(from_origin(flat), replace(request, watch=watch), None)
     if combiners.is_free(problem.origin.network):
         return combiners.alternate(problem.origin, request, earlier)
     return plan_for(problem, request, earlier)
+
+
+def _is_cut_up(network: Network) -> bool:
+    """Whether its subbands are alike, so that scheduling can start from the flat plan."""
+    return (network.subbands or 1) > 1 and bool((network.channel == network.channel[..., :1]).all())
 
 
 def _admitted(problem: Problem, request: Request, earlier: Plan | None) -> Plan | None:
@@ -140,8 +151,10 @@ def _check_warm_start(earlier: Plan | None, problem: Problem) -> None:
     if not isinstance(earlier, Plan):
         raise InputError(f"warm_start must be a Plan, not {type(earlier).__name__}")
     before, network = earlier.network, problem.origin.network
-    if before.channel.shape != network.channel.shape or not np.array_equal(
-        before.ports, network.ports
+    if not (
+        (before.users, before.receive_antennas) == (network.users, network.receive_antennas)
+        and np.array_equal(before.ports, network.ports)
+        and (before.subbands or 1) <= (network.subbands or 1)
     ):
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
     if earlier.found and (earlier.quantization_w is None) == bool(

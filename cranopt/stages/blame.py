@@ -55,15 +55,15 @@ def for_certificate(problem: Problem, solution: Solution, caps: Sequence[str]) -
     constraints, network = problem.constraints, problem.network
     users, stations = np.zeros((2, 0), np.int64)
     if solution.user_prices is not None:
-        users = problem.served[_heaviest(solution.user_prices)]
+        users = problem.served[heaviest(solution.user_prices)]
     if solution.station_prices is not None:
-        stations = _heaviest(solution.station_prices * constraints.max_power_w)
+        stations = heaviest(solution.station_prices * constraints.max_power_w)
     caps = list(caps) or ["max_power_w"] * (len(stations) > 0)
     if "backhaul_limit_mbps" in caps and solution.antenna_prices is not None:
         by_station = sums(
             constraints.antenna_station, solution.antenna_prices, constraints.stations
         )
-        stations = _heaviest(by_station)
+        stations = heaviest(by_station)
     caps.sort(key=_NETWORK_CAPS.__contains__)
     cause = f"within {caps_named(caps)}"
     if not caps and solution.station_prices is not None:
@@ -110,7 +110,8 @@ def for_misses(
     return tuple(users.tolist()), tuple(np.flatnonzero(by_station).tolist()), tuple(closest._overs)
 
 
-def _heaviest(weights: Floats) -> Ints:
+def heaviest(weights: Floats) -> Ints:
+    """The fewest who hold most of the weight, the heaviest first."""
     order = np.argsort(-weights, kind="stable")
     before = np.cumsum(weights[order]) - weights[order]
     return order[: (before < _BLAMED_SHARE * weights.sum()).sum()]

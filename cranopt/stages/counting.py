@@ -14,7 +14,10 @@ def least_antennas(constraints: Constraints) -> int:
 
     That holds for any channel, and a variance only adds interference.
     """
-    shares, moments = constraints.sinr_targets / (1 + constraints.sinr_targets), constraints.moments
+    band, moments, targets = constraints.band, constraints.moments, constraints.sinr_targets
+    if band:  # γ/(1 + γ) is concave in the rate, so one subband each takes the fewest
+        targets = band.sinr(np.minimum(band.subbands * band.nats(targets), 25))
+    shares = targets / (1 + targets)
     needed = 0.0 if len(moments.mean) else shares.sum()
     if len(moments.pilot):
         needed = min(

@@ -11,10 +11,10 @@ from cranopt import _jit
 from cranopt.backends.base import Backend, Solution, Solver, is_compiled
 from cranopt.errors import named
 from cranopt.ir import Constraints, Evaluation, Point, Problem
-from cranopt.mm.steps import Failure, Stepper
+from cranopt.mm.steps import Failure, Stepper, solver_for
 from cranopt.mm.trace import Stop
 from cranopt.plan import Status
-from cranopt.stages import blame, counting, splitting
+from cranopt.stages import blame, capacity, counting, splitting
 from cranopt.stages.polishing import native
 from cranopt.stages.run import FirstStep, Refusal, Run
 
@@ -72,22 +72,39 @@ def examine(problem: Problem, first: Backend, chosen: Backend, *, explain: bool 
         return Finding(first, problem)
     backend, solution = _ask(problem, first, chosen)
     tried = problem
-    if solution.status == "infeasible" and splitting.is_split(problem):
+    if solution.status in ("infeasible", "unmet") and splitting.is_split(problem):
         # An even split failed, which proves nothing.
         tried = splitting.relaxed(problem)
         backend, solution = _ask(tried, first, chosen)
         if solution.point is not None:
             for other in splitting.splits(problem, Evaluation._at(tried, solution.point)):
                 if (point := _first_step(other, backend).point) is not None:
-                    return Finding(backend, other, point)
+                    return Finding(backend, other._split_like(point), point)
             return Finding(backend)
     if solution.status == "solved":
-        return Finding(backend, problem, solution.point)
+        assert solution.point is not None
+        return Finding(backend, problem._split_like(solution.point), solution.point)
+    if solution.status == "unmet":
+        return Finding(backend, refusal=_unmet(problem, solution, explain))
     if solution.status == "failed":
         message = f"{solution.message}, so it is not settled whether the targets can be met"
         return Finding(backend, refusal=Refusal(Status.FAILED, Stop.SOLVER_FAILED, message))
     caps = _culprits(problem, backend) if explain else []
     return Finding(backend, refusal=blame.for_certificate(tried, solution, caps))
+
+
+def _unmet(problem: Problem, solution: Solution, explain: bool) -> Refusal:
+    """No split over the subbands was found, which only a relaxation can turn into a proof."""
+    prices, constraints = solution.user_prices, problem.constraints
+    if prices is None:
+        prices = 1 / (abs(constraints.channel * constraints.allowed) ** 2).sum(1)
+    order = np.argsort(-prices, kind="stable")
+    if explain and (proof := capacity.refusal(problem, order)) is not None:
+        return proof
+    users = tuple(problem.served[blame.heaviest(prices)].tolist())
+    return Refusal(
+        Status.FAILED, Stop.NOT_FOUND, f"{solution.message}, and none is ruled out", users
+    )
 
 
 def by_counting(problem: Problem) -> Refusal | None:
@@ -141,8 +158,8 @@ def _ask(problem: Problem, first: Backend, chosen: Backend) -> tuple[Backend, So
 def _first_step(problem: Problem, backend: Backend) -> Solution:
     if not problem.constraints.reachable.all():
         return Solution("infeasible")
-    if is_compiled(backend):
-        return backend.prepare(problem.constraints)(problem.first_subproblem())
+    if is_compiled(backend) or problem.constraints.band:  # whose points are verified already
+        return solver_for(problem.constraints, backend)(problem.first_subproblem())
     step = Stepper(problem.constraints, backend)(problem.first_subproblem())
     if isinstance(step, Failure):
         return Solution(

@@ -52,7 +52,10 @@ def polish(
 
 def is_one_step(problem: Problem) -> bool:
     """Whether the problem on a fixed support is convex as it stands."""
-    return not (len(problem.constraints.quantized) or problem.lowered.objective.loads.bent)
+    constraints = problem.constraints
+    return not (
+        len(constraints.quantized) or problem.lowered.objective.loads.bent or constraints.band
+    )
 
 
 def _descend(
@@ -95,7 +98,7 @@ def _follow_curves(problem: Problem, backend: Backend, at: Evaluation) -> Evalua
 
 
 def beams_of(evaluation: Evaluation) -> Beams:
-    return evaluation.beamformers, evaluation._noise_w
+    return evaluation._beams, evaluation._noise_w
 
 
 def point_of(problem: Problem, beams: Beams) -> Point:
@@ -106,5 +109,9 @@ def point_of(problem: Problem, beams: Beams) -> Point:
 
 
 def support_of(problem: Problem, beams: Beams) -> Mask:
-    """The entries that these beams use."""
-    return np.asarray(beams[0][:, problem.served].T != 0)
+    """The entries that these beams use. A user may move to any subband whose quantiser is fed."""
+    used, band = np.asarray(beams[0][:, problem.served].T != 0), problem.constraints.band
+    if not band:
+        return used
+    support = np.repeat(band.apart(used).any(0), band.subbands, axis=1)
+    return support & used.any(0) if len(problem.variables.quantizers) else support

@@ -92,9 +92,9 @@ def _supports(problem: Problem, raw: Evaluation) -> Iterator[Mask]:
     """Links that carry data or are counted go when faint, and so do antennas with quantisers."""
     constraints, network = problem.constraints, problem.network
     owner, quantized = constraints.antenna_station, constraints.quantized
-    powers = abs(raw.beamformers[:, problem.served].T) ** 2
+    powers = abs(raw._beams[:, problem.served].T) ** 2
     shares = powers / powers.sum(1, keepdims=True)
-    link_shares = np.add.reduceat(shares, np.cumsum(network.ports) - network.ports, axis=1)
+    link_shares = np.add.reduceat(shares, np.cumsum(network._widths) - network._widths, axis=1)
     free = ~problem.variables.shares_data(network) & (not problem.counts_links)
     signal_w, loudest = powers.sum(0)[quantized], shares.max(0)[quantized]
     for share, ratio in (

@@ -1,11 +1,13 @@
 """Simulated annealing from the rounded plan, over links or over quantised antennas."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cranopt.ir import Evaluation, Problem
 from cranopt.mm.trace import Stop
+from cranopt.stages import station_search
 from cranopt.stages.annealing.cooling import FINES
 from cranopt.stages.antenna_annealing import stage as antenna_annealing
 from cranopt.stages.link_annealing import stage as link_annealing
@@ -38,7 +40,9 @@ def anneal(
     until_within_caps: bool,
 ) -> Evaluation:
     """The search that fits the problem's variables."""
-    annealing = antenna_annealing if len(problem.variables.quantizers) else link_annealing
+    annealing: Any = link_annealing
+    if len(problem.variables.quantizers):
+        annealing = station_search if problem.constraints.band else antenna_annealing
     found: Evaluation = annealing.search(
         problem, start, rng, effort, watch, fine, until_within_caps
     )

@@ -16,7 +16,7 @@ from cranopt.ir.variables import quantizer_gap, signal_ratio
 
 def is_split(problem: Problem) -> bool:
     """Whether some limit is shared by several quantisers."""
-    antennas = problem.network.ports
+    antennas = problem.network._widths
     return any(
         (((cap.counts.backhaul > 0) @ antennas) > 1).any() for cap in problem.lowered.rate_caps
     )
@@ -40,12 +40,12 @@ def relaxed(problem: Problem) -> Problem:
 def following(problem: Problem, at: Evaluation) -> Problem:
     """The limits, split in proportion to the rates of these beams' antennas."""
     gap = quantizer_gap(problem.network)
-    return _shared(problem, signals.nats(signals.signal_w(at.beamformers), at._noise_w, gap))
+    return _shared(problem, signals.nats(signals.signal_w(at._beams), at._noise_w, gap))
 
 
 def splits(problem: Problem, at: Evaluation) -> Iterator[Problem]:
     """Splits that are ever more in favour of each station's busiest antennas."""
-    owner, signal_w = problem.constraints.antenna_station, signals.signal_w(at.beamformers) + 1e-300
+    owner, signal_w = problem.constraints.antenna_station, signals.signal_w(at._beams) + 1e-300
     busiest = np.zeros(problem.constraints.stations)
     np.maximum.at(busiest, owner, signal_w)
     for exponent in (0.1, 0.3, 1.0, 1000.0):

@@ -10,13 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt import _jit
-from cranopt.ir import Problem, Quantity
-from cranopt.ir.costs import Term
 from cranopt.ir.evaluation import best_of
-from cranopt.ir.quantities import POWERS
-from cranopt.power.curve_set import CurveSet
 from cranopt.stages import relief, reweighting, rounding, search, trimming
 from cranopt.stages.polishing import native
+from cranopt.stages.proxies import with_quantizers
 from cranopt.stages.run import Run, follow
 
 
@@ -26,8 +23,8 @@ def obstacle(run: Run) -> str | None:
     problem, best = run.standing()
     if len(problem.variables.quantizers) or not _jit.is_enabled():
         return "it is for data sharing, and needs compiled code"
-    if problem.constraints.moments.by_beam:
-        return "precoders leave no antennas to quantise"
+    if problem.constraints.moments.by_beam or problem.constraints.band:
+        return "the search over antennas takes neither local precoders nor subbands"
     if not best._excess and (run.request.method == "mm" or not run.request.effort):
         return "every cap is met, and there is to be no search"
     for cap in problem.lowered.count_caps:
@@ -42,7 +39,7 @@ def obstacle(run: Run) -> str | None:
 def apply(run: Run) -> Run:
     problem, best = run.standing()
     request = replace(run.request, backend=native(), watch=run.request.watch.aside("search"))
-    proxy = _quantized(problem)
+    proxy = with_quantizers(problem, np.arange(problem.constraints.antennas))
     # The antenna search does better than trimming, which is slow where antennas are scarce.
     stages = reweighting, rounding, relief, search
     chosen = follow(
@@ -53,24 +50,3 @@ def apply(run: Run) -> Run:
     narrow = problem._within((chosen.transmit_w > 0)[problem.constraints.antenna_station])
     inner = Run(narrow, replace(run.request, watch=request.watch), run.backend, convex=narrow)
     return replace(run, best=best_of(best, follow((reweighting, rounding, trimming), inner).best))
-
-
-def _quantized(problem: Problem) -> Problem:
-    """With quantisers, the caps and costs on stations and powers, and a flat price on backhaul."""
-
-    def stays(quantity: Quantity) -> bool:
-        return quantity._names <= POWERS | {"active"}
-
-    caps = {name: cap for name, cap in problem.caps.items() if stays(cap.quantity)}
-    costs = {
-        name: tuple(term for term in terms if stays(term.quantity))
-        for name, terms in problem.costs.items()
-    }
-    per_mbps = problem.lowered.objective.per_mbps
-    costs["backhaul"] += (Term(problem.backhaul_mbps, CurveSet.lines(per_mbps + 1e-3)),)
-    links = problem.variables.links.copy()
-    links[problem.served] = problem.constraints.links
-    variables = problem.variables._replace(
-        links=links, quantizers=np.arange(problem.constraints.antennas)
-    )
-    return replace(problem, variables=variables)._restated(caps, costs)

@@ -130,7 +130,7 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
 def link_shares(problem: Problem, at: Evaluation) -> Floats:
     """Each link's share of its user's beam power."""
     constraints = problem.constraints
-    powers = abs(at.beamformers[constraints.entry_antenna, problem.served[constraints.entry_user]])
+    powers = abs(at._beams[constraints.entry_antenna, problem.served[constraints.entry_user]])
     link_w = sums(constraints.entry_link, powers**2, len(constraints.link_user))
     return link_w / sums(constraints.link_user, link_w, constraints.users)[constraints.link_user]
 

@@ -82,7 +82,9 @@ def _costs(network: Network, hardware: Hardware) -> dict[str, tuple[Term, ...]]:
 
 def with_combiners(network: Network) -> Network:
     """Users with free combiners take the direction that collects most from their candidates."""
-    if network.channel.ndim == 2 or network.combiners is not None:
+    if network.receive_antennas is None or network.combiners is not None:
         return network
-    heard = network.channel * network.candidates[:, None, network.antenna_station]
-    return network.replace(combiners=np.linalg.svd(heard, full_matrices=False)[0][:, :, 0])
+    channel = network.channel if network.subbands else network.channel[..., None]
+    heard = np.moveaxis(channel, -1, 0) * network.candidates[:, None, network.antenna_station]
+    best = np.moveaxis(np.linalg.svd(heard, full_matrices=False)[0][..., 0], 0, -1)
+    return network.replace(combiners=best if network.subbands else best[..., 0])

@@ -21,5 +21,5 @@ def compression(network: Network, target_mbps: Floats, power: PowerModel) -> Pro
             f"strategy 'compression' is not built for a network {network.statistics}, whose "
             "stations precode for themselves; use 'data-sharing', or a channel with error_variance"
         )
-    variables = Variables(network.candidates, np.arange(network.channel.shape[-1]))
+    variables = Variables(network.candidates, np.arange(network._widths.sum()))
     return build("compression", compression, network, target_mbps, power, variables)

@@ -10,7 +10,8 @@ from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
-from cranopt.backends.duality.workspace import Workspace, allocate, listeners_of, seat
+from cranopt.backends.duality.workspace import seated
+from cranopt.backends.scheduling import Scheduler
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.power_caps import NO_CAPS
@@ -28,25 +29,16 @@ class DualityBackend:
     is_compiled = True  # so the steps around it may as well be
 
     def prepare(self, constraints: Constraints, /) -> Solver:
-        return _Solver(constraints)
+        if not constraints.band:
+            return _Solver(constraints)
+        from cranopt.backends.duality.subbands.splitter import CompiledSplitter
 
-
-def workspace(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
-    """A workspace in which each user's cluster is all of its entries, in order."""
-    sizes = np.bincount(constraints.entry_user, minlength=constraints.users)
-    work = allocate(
-        constraints,
-        listeners_of(constraints),
-        max(int(sizes[sizes.argmax()]), 1),
-        with_taps=with_taps,
-    )
-    seat(work, constraints.entry_user, constraints.entry_antenna)
-    return work
+        return Scheduler(constraints, CompiledSplitter(constraints))
 
 
 class _Solver:
     def __init__(self, constraints: Constraints) -> None:
-        self.constraints, self.work = constraints, workspace(constraints)
+        self.constraints, self.work = constraints, seated(constraints)
         self.quantized, self.fuel = constraints.quantized, brief_fuel(self.work)
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 
@@ -65,7 +57,7 @@ class _Solver:
             # A Gram matrix squares the conditioning, which users with nearly one channel expose.
             users, slots = work.clusters.antenna.shape
             if users * slots * (users + slots) <= _MOST_TAPS:
-                self.work, self.plain = workspace(constraints, with_taps=True), False
+                self.work, self.plain = seated(constraints, with_taps=True), False
                 return self(subproblem)
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None

@@ -19,7 +19,8 @@ def charge(work: Workspace) -> float:
     clusters, antennas, prices = work.clusters, work.antennas, work.prices
     budgets, count, multiplier = len(prices.limit), len(antennas.price), work.uplink.multiplier
     for antenna in range(count):
-        antennas.price[antenna] = prices.price[antennas.station[antenna]]
+        station = antennas.station[antenna]
+        antennas.price[antenna] = prices.price[station] + prices.cost[station]
     for receiver in range(len(work.uplink.need), len(multiplier)):
         multiplier[receiver] = 0.0
     for cap in range(len(prices.first) - 1, budgets):
@@ -145,14 +146,21 @@ def differentiate(antennas: Antennas, prices: Prices) -> tuple[float, float, flo
 
 
 @kernel
-def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, float, float, float]:
-    """Outcome, dual value, relative duality gap, and worst relative miss of a budget."""
-    uplink, antennas, worth = work.uplink, work.antennas, charge(work)
+def make_ready(work: Workspace) -> float:
+    """All that the passes at these prices share. Returns the worth of the budgets."""
+    worth = charge(work)
     for block in range(len(work.clusters.depth)):
         if len(work.fading.variance):  # each pass then has a diagonal of its own
             copy_slots(work, block, work.clusters.diagonal, work.fading.charged)
         elif is_mixed(work.clusters, block):
             form(work, block)
+    return worth
+
+
+@kernel
+def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, float, float, float]:
+    """Outcome, dual value, relative duality gap, and worst relative miss of a budget."""
+    uplink, antennas, worth = work.uplink, work.antennas, make_ready(work)
     outcome = balance(work, cutoff + worth, tolerance)
     if outcome == STALLED:
         return STALLED, 0.0, 0.0, 0.0

@@ -72,7 +72,7 @@ def balance(work: Workspace, most: float, tolerance: float) -> int:
         couple(work)
         dual_feasible, needed, largest = True, 0.0, 0.0
         for user in range(users):
-            if not uplink.base[user] > 0:  # no antenna of its cluster reaches this user
+            if not uplink.base[user] > 0 and work.beams.root_target[user]:  # it hears no antenna
                 multiplier[user] = ceiling
                 return TOO_COSTLY if uplink.base[user] == 0 else STALLED
             dual_feasible &= uplink.need[user] >= multiplier[user] * (1 - tolerance * tolerance)
@@ -82,7 +82,7 @@ def balance(work: Workspace, most: float, tolerance: float) -> int:
             for user in range(users):
                 multiplier[user] = uplink.need[user]
             return TOO_COSTLY
-        cap = cap or min(ceiling, _STAGE * largest)
+        cap = cap or min(ceiling, _STAGE * largest + 1e-300)
         for user in range(users):
             system.pinned[user] = uplink.need[user] >= cap
         eliminate(system, users)
@@ -93,7 +93,7 @@ def balance(work: Workspace, most: float, tolerance: float) -> int:
         for user in range(users):
             capped |= system.pinned[user]
             new = min(uplink.step[user], cap)
-            change = max(change, abs(new - multiplier[user]) / new)
+            change = max(change, abs(new - multiplier[user]) / (new + 1e-300))
             if not system.pinned[user] and new == cap:
                 change = 1.0
             if system.pinned[user] and uplink.need[user] < cap * (1 - tolerance):

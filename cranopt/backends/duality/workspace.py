@@ -277,6 +277,24 @@ def allocate(
     return work
 
 
+def seated(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
+    """A workspace in which each user's cluster is all of its entries, in order."""
+    sizes = np.bincount(constraints.entry_user, minlength=constraints.users)
+    work = allocate(
+        constraints,
+        listeners_of(constraints),
+        max(int(sizes[sizes.argmax()]), 1),
+        with_taps=with_taps,
+    )
+    _seat(work, constraints.entry_user, constraints.entry_antenna)
+    return work
+
+
+def check_room(work: Workspace, count: int) -> None:
+    """Refuse `count` workspaces like this one if they would be past the limit on memory."""
+    arena.check_bytes(count * work._table.base.nbytes)  # type: ignore[union-attr]
+
+
 def _add_moments(work: Workspace, constraints: Constraints) -> None:
     demand(f"{__package__}.variance")
     moments, clusters, users = constraints.moments, work.clusters, constraints.users
@@ -320,7 +338,7 @@ def _furnish(
 
 
 @exported
-def seat(work: Workspace, user: GivenInts, antenna: GivenInts) -> None:
+def _seat(work: Workspace, user: GivenInts, antenna: GivenInts) -> None:
     """Put each entry, given by its user and antenna, in that user's next slot."""
     clusters = work.clusters
     for at in range(len(user)):

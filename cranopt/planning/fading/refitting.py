@@ -61,11 +61,9 @@ class Refitter:
         for _ in range(_ROUNDS):
             if best.share in (0, 1):
                 break
-            combiners = mmse(
-                Network(channel, noise_w=1, combiners=combiners),
-                best.beams * np.sqrt(1 - self.noise_share)[:, None],
-                signals.signal_w(best.beams) * self.noise_share,
-            )
+            beams = best.beams * np.sqrt(1 - self.noise_share)[:, None]
+            sent = beams, signals.signal_w(best.beams) * self.noise_share
+            combiners = mmse(Network(channel, noise_w=1, combiners=combiners), sent)
             if (fit := self._fit(_combined(channel, combiners))).share <= best.share:
                 break
             best = fit

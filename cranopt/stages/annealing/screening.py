@@ -7,13 +7,13 @@ from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace
 from cranopt.stages.annealing.cooling import EVALUATION
 
-_TOLERANCE, _SLACK, _TRIALS = 5e-2, 1e-4, 24
+TOLERANCE, SLACK, WARM_TRIALS = 5e-2, 1e-4, 24
 
 
 def tighten(work: Workspace) -> None:
     """Lower the budgets by more than a screening solve may overshoot them."""
-    work.prices.limit[:] *= 1 - 2 * _SLACK
-    work.antennas.ratio[:] *= 1 - 2 * _SLACK
+    work.prices.limit[:] *= 1 - 2 * SLACK
+    work.antennas.ratio[:] *= 1 - 2 * SLACK
 
 
 @kernel
@@ -26,5 +26,5 @@ def surcharge(work: Workspace) -> int:
 @kernel
 def screen(work: Workspace, cutoff: float, cold: bool) -> bool:
     """Whether the clusters can meet the targets at a weighted power below `cutoff`."""
-    outcome, _ = ascend(work, cutoff, _TOLERANCE, _SLACK, TRIALS if cold else _TRIALS)
+    outcome, _ = ascend(work, cutoff, TOLERANCE, SLACK, TRIALS if cold else WARM_TRIALS)
     return outcome == SOLVED

@@ -28,7 +28,7 @@ def search(
     from cranopt.stages.antenna_annealing.state import state_from
 
     constraints, floor_w = problem.constraints, problem.lowered.objective.constant_w
-    unit_w = cooling.unit_w(problem, start, 2 * start.beamformers.any(1).sum())
+    unit_w = cooling.unit_w(problem, start, 2 * start._beams.any(1).sum())
     state = state_from(problem, start, rng, unit_w, fine * unit_w)
     evaluations = COOLING.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
 
@@ -58,7 +58,7 @@ def search(
         support &= constraints._on_links(state.best.linked)
     narrow = problem._within(support)
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    found = polish(narrow, support, native(), (0 * start.beamformers, state.best.variance))
+    found = polish(narrow, support, native(), (0 * start._beams, state.best.variance))
     if found is not None:  # an antenna may have faded away in it
         found = round_off(narrow, found, native())
     return best_of(start, found) or start

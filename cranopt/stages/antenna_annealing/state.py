@@ -10,8 +10,7 @@ from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, Floats3, Ints2
 from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH
-from cranopt.backends.duality.backend import workspace
-from cranopt.backends.duality.workspace import Workspace, padded
+from cranopt.backends.duality.workspace import Workspace, padded, seated
 from cranopt.ir import Evaluation, Problem, signals
 from cranopt.stages.annealing.cost_table import (
     Columns,
@@ -100,7 +99,7 @@ def state_from(
 ) -> State:
     """A walk that stands at `start`."""
     constraints, bound, links = problem.constraints, problem._bound, len(problem._link_index)
-    work = workspace(constraints)
+    work = seated(constraints)
     tighten(work)
     order = np.argsort(
         np.where(constraints.allowed, -abs(constraints.channel), 1), 1, kind="stable"
@@ -109,7 +108,7 @@ def state_from(
     link = np.full(constraints.allowed.shape, -1)
     link[constraints.allowed] = constraints.entry_link
     link = np.ascontiguousarray(np.take_along_axis(link, order, 1), np.int64)
-    signal_w, sums_w = signals.signal_w(start.beamformers), start._sums_w
+    signal_w, sums_w = signals.signal_w(start._beams), start._sums_w
     linked = start.clusters.flat[problem._link_index[: links * problem.counts_links]]
     now, trial, before, best = (
         Selection(

@@ -20,6 +20,8 @@ def uncovered(problem: Problem) -> str | None:
     """Why the bound does not cover `problem`: it adds rising counts to a linear transmit cost."""
     if len(problem.variables.quantizers) or problem.variables.fixed:
         return f"covers data sharing, not {problem.strategy!r}"
+    if problem.constraints.band:
+        return "covers a whole band, not subbands"
     for name, terms in problem.costs.items():
         for term in terms:
             for curve, profile, rows, _ in term.curves.bent:

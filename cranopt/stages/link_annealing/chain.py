@@ -6,10 +6,12 @@ import numpy as np
 
 from cranopt import _clock as clock
 from cranopt._arrays import Floats, Ints, Mask
-from cranopt._jit.bundles import Bundle
-from cranopt._jit.compiling import exported, kernel
+from cranopt._jit.bundles import Bundle, Floats2
+from cranopt._jit.compiling import demand, exported, kernel
 from cranopt.backends.duality.attending import sliced
 from cranopt.backends.duality.beams import gather
+from cranopt.backends.duality.subbands.parts import NATS
+from cranopt.backends.scheduling import first_split
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.stages.annealing.cooling import EVALUATION
@@ -17,12 +19,21 @@ from cranopt.stages.annealing.cost_table import drawn, slope
 from cranopt.stages.annealing.memo import Memo, empty_memo, recall, remember
 from cranopt.stages.annealing.random import Random, seeded
 from cranopt.stages.annealing.screening import screen, surcharge, tighten
+from cranopt.stages.link_annealing.subband_screening import screen_subbands
 from cranopt.stages.link_annealing.support import Support, assign, ceiling, empty, toggle, undo
 from cranopt.stages.link_annealing.tableau import Tableau, blank
+from cranopt.stages.polishing import beams_of, point_of
 
 VISIT = EVALUATION // 4  # the cost of estimating one user's moves
 _CANDIDATES = 24  # a user's strongest stations; weaker ones are kept only if already in use
 _REWEIGHTS = 4
+_FOR_SUBBANDS = (
+    "cranopt.backends.duality.subbands.parting",
+    *(
+        f"{__package__}.{name}"
+        for name in ("subband_screening", "subband_estimates", "rescheduling")
+    ),
+)
 
 
 class Solved(Bundle):
@@ -33,6 +44,7 @@ class Solved(Bundle):
     price: Floats
     weight: Floats  # (budgets) which follows the slope of a curved load
     diagonal: Floats  # (antennas) α plus prices
+    schedule: Floats  # as the support's
     total_w: float = math.inf
     load_w: float = 0.0
     weighted_w: float = 0.0  # Σ α P, which is `load_w` when the load curves are lines
@@ -41,12 +53,17 @@ class Solved(Bundle):
 class Chain(Bundle):
     support: Support
     tableau: Tableau
+    tableaus: Ints  # (subbands) their addresses, the first being `tableau`; none for a whole band
+    gains: Floats2  # (subbands, columns) scratch
+    quiet: Floats  # (subbands) scratch
     random: Random
     memo: Memo
     now: Solved
     before: Solved  # before the kick under way
     best: Mask  # (links)
     recent: Mask  # (links) the best of this cooling
+    best_schedule: Floats
+    recent_schedule: Floats
     fixed: Floats  # (links) scratch
     restless: Ints  # (users) whose clusters may no longer be the best
     strain: Floats  # (2 × users padded) scratch
@@ -69,30 +86,46 @@ def chain_from(
     support = empty(problem, links | used, rng, fine_w)
     tighten(support.work)
     uplink, count = support.work.uplink, len(support.used)
+    parts = vars(support.subbands).get("_parts", [])
+    tableaus = [
+        blank(constraints.subband(index), work, support)
+        for index, work in enumerate(parts or [support.work])
+    ]
+    if parts:
+        demand(*_FOR_SUBBANDS)
+        split = first_split(problem._split_like(point_of(problem, beams_of(start))).constraints)
+        support.subbands.state[NATS, :, : constraints.users] = split.T
     now, before = (
         Solved(
             np.zeros(len(uplink.multiplier)),
             np.zeros(constraints.users),
             np.zeros(len(support.weight)),
             support.weight.copy(),
-            np.zeros(constraints.antennas),
+            np.zeros(len(support.work.antennas.price)),
+            support.schedule.copy(),
         )
         for _ in range(2)
     )
     chain = Chain(
         support=support,
-        tableau=blank(problem, support),
+        tableau=tableaus[0],
+        tableaus=np.array([each._address for each in tableaus[: len(parts)]], np.int64),
+        gains=np.zeros((len(parts), len(tableaus[0].gain))),
+        quiet=np.zeros(len(parts)),
         random=seeded(rng),
         memo=empty_memo(),
         now=now,
         before=before,
         best=np.zeros(count, bool),
         recent=np.zeros(count, bool),
+        best_schedule=support.schedule.copy(),
+        recent_schedule=support.schedule.copy(),
         fixed=np.zeros(count),
         restless=np.zeros(constraints.users, np.int64),
         strain=np.zeros(2 * len(uplink.need)),
         unit_w=unit_w,
     )
+    vars(chain)["_tableaus"] = tableaus  # alive for as long as their addresses are
     assign(support, used[support.user, support.station])
     return chain if sliced(support.work, lambda: attempt(chain, math.inf), clock.beat) else None
 
@@ -110,8 +143,22 @@ def copy(source: Solved, target: Solved) -> None:
     fill(target.price, source.price)
     fill(target.weight, source.weight)
     fill(target.diagonal, source.diagonal)
+    fill(target.schedule, source.schedule)
     target.total_w, target.load_w = source.total_w, source.load_w
     target.weighted_w = source.weighted_w
+
+
+@kernel
+def _screen(chain: Chain, cutoff: float, cold: bool) -> bool:
+    support, subbands = chain.support, chain.support.subbands
+    if not len(chain.tableaus):
+        gather(support.work.clusters)
+        chain.spent += EVALUATION
+        return screen(support.work, cutoff, cold)
+    subbands.passes = 0
+    solved = screen_subbands(support.work, subbands, cutoff, cold)
+    chain.spent += VISIT + subbands.passes * VISIT // len(chain.tableaus)
+    return solved
 
 
 @kernel
@@ -130,8 +177,7 @@ def _load_w(chain: Chain, room_w: float) -> tuple[float, float]:
                     work.clusters.weight[user, slot] = support.weight[station]
             for cap in range(len(support.serving), len(support.weight)):
                 work.prices.cost[cap] = support.weight[cap]
-        chain.spent += EVALUATION
-        if not screen(work, min(cutoff, ceiling(support)), room_w == math.inf):
+        if not _screen(chain, min(cutoff, ceiling(support)), room_w == math.inf):
             return math.inf, math.inf
         load_w, weighted_w, cutoff = 0.0, 0.0, math.inf
         for budget in range(len(now.price)):
@@ -162,7 +208,7 @@ def attempt(chain: Chain, threshold_w: float) -> bool:
     fill(work.uplink.multiplier, now.multiplier)
     fill(work.prices.price, now.price)
     fill(support.weight, now.weight)
-    gather(work.clusters)
+    fill(support.schedule, now.schedule)
     load_w, weighted_w = _load_w(chain, room_w)
     total_w = support.fixed_w + load_w
     chain.spent += surcharge(work)
@@ -173,17 +219,20 @@ def attempt(chain: Chain, threshold_w: float) -> bool:
     fill(now.interference, work.uplink.interference)
     fill(now.price, work.prices.price)
     fill(now.weight, support.weight)
+    fill(now.schedule, support.schedule)
     for antenna in range(len(now.diagonal)):
         own = support.weight[work.antennas.station[antenna]]
         now.diagonal[antenna] = own + work.antennas.price[antenna]
     now.total_w, now.load_w, now.weighted_w = total_w, load_w, weighted_w
     if total_w < chain.recent_w:
         chain.recent_w = total_w
+        fill(chain.recent_schedule, now.schedule)
         for link in range(len(chain.recent)):
             chain.recent[link] = support.used[link]
     fewer = support.broken < chain.best_broken
     if fewer or (support.broken == chain.best_broken and total_w < chain.best_w):
         chain.best_w, chain.best_broken = total_w, support.broken
+        fill(chain.best_schedule, now.schedule)
         for link in range(len(chain.best)):
             chain.best[link] = support.used[link]
     return True
@@ -197,5 +246,8 @@ def go_back(chain: Chain) -> None:
     for link in range(len(chain.best)):
         if chain.recent[link] != support.used[link]:
             toggle(support, link)
+    copy(chain.now, chain.before)
+    fill(chain.now.schedule, chain.recent_schedule)
     if not attempt(chain, math.inf):
         undo(support, 0)
+        copy(chain.before, chain.now)

@@ -4,11 +4,11 @@ import math
 
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, total
+from cranopt.backends.duality.subbands.parts import MULTIPLIER
 from cranopt.stages.annealing.memo import remember
 from cranopt.stages.annealing.random import below, uniform
 from cranopt.stages.link_annealing.chain import VISIT, Chain, attempt, copy
-from cranopt.stages.link_annealing.estimates import gains, sweep
-from cranopt.stages.link_annealing.link_moves import visit
+from cranopt.stages.link_annealing.link_moves import gains_without, look_at, visit
 from cranopt.stages.link_annealing.support import close, marginal, toggle, undo
 from cranopt.stages.link_annealing.tableau import NO_GAIN
 
@@ -24,10 +24,8 @@ _FAIR, _OVERSPEND = 3.0, 5.0  # units of load and of fixed cost that settling ma
 def best_addition(chain: Chain, user: int, shut: int, stuck: bool) -> tuple[int, float]:
     """The link that raises the user's gain most for its cost, and a score for it."""
     support, tableau = chain.support, chain.tableau
-    multiplier = support.work.uplink.multiplier if stuck else chain.now.multiplier
-    chain.spent += VISIT
-    sweep(tableau, support, user, multiplier, chain.now.diagonal)
-    present, best, highest = gains(tableau, support, user, -1), -1, -1.0
+    look_at(chain, user, stuck)
+    present, best, highest = gains_without(chain, user, -1), -1, -1.0
     for link in range(support.user_start[user], support.user_start[user + 1]):
         barred = support.station[link] == shut or (
             chain.thrifty and not support.serving[support.station[link]]
@@ -46,6 +44,12 @@ def strain(chain: Chain) -> None:
     """Each user's share in the interference loop that made the last support too costly."""
     work, shares = chain.support.work, chain.strain
     users, lanes = len(chain.restless), len(work.uplink.need)
+    if len(chain.tableaus):
+        for user in range(users):
+            shares[user] = 0.0
+            for subband in range(len(chain.tableaus)):
+                shares[user] += chain.support.subbands.state[MULTIPLIER, subband, user]
+        return
     for user in range(lanes):
         shares[user] = 1.0 if user < users else 0.0
     for _ in range(4):

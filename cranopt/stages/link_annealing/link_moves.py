@@ -7,7 +7,32 @@ from cranopt.stages.annealing.memo import recall
 from cranopt.stages.annealing.random import uniform
 from cranopt.stages.link_annealing.chain import VISIT, Chain, attempt
 from cranopt.stages.link_annealing.estimates import gains, sweep
+from cranopt.stages.link_annealing.subband_estimates import pooled_gains, sweep_subbands
 from cranopt.stages.link_annealing.support import marginal, toggle, undo
+
+
+@kernel
+def look_at(chain: Chain, user: int, stuck: bool) -> float:
+    """Get the user's estimates ready, from the present solution or a `stuck` attempt's.
+
+    Returns the factor that turns one over a gain into watts.
+    """
+    support, now = chain.support, chain.now
+    chain.spent += VISIT
+    if len(chain.tableaus):
+        sweep_subbands(chain, user, support.schedule if stuck else now.schedule)
+        return 1.0
+    multiplier = support.work.uplink.multiplier if stuck else now.multiplier
+    sweep(chain.tableau, support, user, multiplier, now.diagonal)
+    return float(now.interference[user] * support.work.beams.root_target[user] ** 2)
+
+
+@kernel
+def gains_without(chain: Chain, user: int, dropped: int) -> float:
+    """As `gains`, for the user last looked at."""
+    if len(chain.tableaus):
+        return pooled_gains(chain, user, dropped)
+    return gains(chain.tableau, chain.support, user, dropped)
 
 
 @kernel
@@ -15,10 +40,8 @@ def propose(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
     """Make one move that is estimated to cost less than `allowance_w`: the best, or any."""
     support, tableau, now = chain.support, chain.tableau, chain.now
     first, end = support.user_start[user], support.user_start[user + 1]
-    chain.spent += VISIT
-    sweep(tableau, support, user, now.multiplier, now.diagonal)
-    worth = now.interference[user] * support.work.beams.root_target[user] ** 2
-    present = worth / gains(tableau, support, user, -1)
+    worth = look_at(chain, user, False)
+    present = worth / gains_without(chain, user, -1)
     for link in range(first, end):
         chain.fixed[link] = marginal(support, link)
     threshold_w = now.total_w + allowance_w
@@ -28,7 +51,7 @@ def propose(chain: Chain, user: int, allowance_w: float, greedy: bool) -> bool:
         if dropped >= first:
             if not support.used[dropped]:
                 continue
-            drop, left = dropped, gains(tableau, support, user, dropped)
+            drop, left = dropped, gains_without(chain, user, dropped)
             drop_w, drop_key = drop_w + chain.fixed[drop], drop_key ^ support.key[drop]
         for added in range(first - 1, end):
             add, change, key, gain = -1, drop_w, drop_key, left

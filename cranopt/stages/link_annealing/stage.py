@@ -35,6 +35,7 @@ def search(
 ) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
     from cranopt.backends.duality.attending import sliced
+    from cranopt.backends.duality.subbands.parts import NATS
     from cranopt.stages.link_annealing import chain as chains
     from cranopt.stages.link_annealing import walk
     from cranopt.stages.link_annealing.support import set_fine
@@ -68,11 +69,15 @@ def search(
             return 0.0
         awake = len(np.unique(chain.support.station[chain.best]))
         by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
+        if constraints.band:  # where stations are always shared, and each cooling is dear
+            return float(max(0.7 * by_links, 2))
         by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1, 10])
         return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
-    # Large arrays make each evaluation dearer, and leave few stations to choose.
+    # Large arrays and subbands make each evaluation dearer, and leave few stations to choose.
     dearer = max(problem.network.ports.mean() / 8, 1) ** 0.6
+    if constraints.band:
+        dearer *= max(constraints.band.subbands / 8, 1) ** 0.7
     schedule = COOLING._replace(evaluations=math.ceil(COOLING.evaluations / dearer))
 
     def is_over(done: float) -> bool:
@@ -89,6 +94,9 @@ def search(
         )
     links = np.zeros((constraints.users, constraints.stations), bool)
     links[chain.support.user, chain.support.station] = chain.best
+    if constraints.band:
+        state = chain.best_schedule.reshape(chain.support.subbands.state.shape)
+        problem = problem._split(state[NATS, :, : constraints.users].T)
     return best_of(start, polish(problem, links[:, constraints.antenna_station], native())) or start
 
 

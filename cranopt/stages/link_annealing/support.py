@@ -5,8 +5,9 @@ import numpy as np
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported, inline, kernel
-from cranopt.backends.duality.workspace import Workspace, allocate, listeners_of
-from cranopt.ir import Problem
+from cranopt.backends.duality.subbands.parts import Subbands, tied
+from cranopt.backends.duality.workspace import Workspace, allocate, check_room, listeners_of
+from cranopt.ir import Constraints, Problem
 from cranopt.stages.annealing.cost_table import (
     Columns,
     CostTable,
@@ -20,7 +21,9 @@ from cranopt.stages.annealing.cost_table import (
 class Support(Bundle):
     """Links are numbered by user and then station."""
 
-    work: Workspace
+    work: Workspace  # with subbands, their head
+    subbands: Subbands
+    schedule: Floats  # their `state`, flattened
     costs: CostTable
     changes: Columns  # to the table's rows: by each link, each link with its station, each station
     user: Ints  # (links)
@@ -52,10 +55,15 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
 
         alone = counts.carrying(station, problem._link_mbps[chosen])
         changes = sparse.hstack([alone, alone + counts.stations[:, station], counts.stations])
-    # A link brings all of its station's antennas, so those that must stay off are made deaf.
-    channel = listeners_of(constraints) * constraints.allowed.any(0)
+    slots, parts = int((links @ problem.network.ports).max()), list[Workspace]()
+    for subband in range(constraints.band.subbands if constraints.band else 0):
+        parts.append(_workspace(constraints.subband(subband), slots))
+        check_room(parts[-1], constraints.band.subbands)
+    subbands = tied(constraints, parts)
     support = Support(
-        work=allocate(constraints, channel, int((links @ problem.network.ports).max())),
+        work=_workspace(constraints.subband(0), slots),
+        subbands=subbands,
+        schedule=subbands.state.ravel(),
         costs=costs,
         changes=columns_of(changes, 2 * len(user) + constraints.stations),
         user=user,
@@ -73,6 +81,11 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
     support.work.prices.cost[constraints.stations :] = support.weight[constraints.stations :]
     set_fine(support, fine_w)
     return support
+
+
+def _workspace(constraints: Constraints, slots: int) -> Workspace:
+    """A link brings all of its station's antennas, so those that must stay off are made deaf."""
+    return allocate(constraints, listeners_of(constraints) * constraints.allowed.any(0), slots)
 
 
 @exported

@@ -9,8 +9,8 @@ from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH, load, real_lanes, total
-from cranopt.backends.duality.workspace import padded
-from cranopt.ir import Problem
+from cranopt.backends.duality.workspace import Workspace, padded
+from cranopt.ir import Constraints
 from cranopt.stages.link_annealing.support import Support
 
 NO_GAIN = 1e-200
@@ -40,20 +40,21 @@ class Tableau(Bundle):
     inverse: Annotated[Floats, "rivals", "lanes"]
 
 
-def blank(problem: Problem, support: Support) -> Tableau:
-    channel, users = support.work.clusters.channel.T.copy(), problem.constraints.users
-    every = np.arange(problem.constraints.antennas)
+def blank(constraints: Constraints, work: Workspace, support: Support) -> Tableau:
+    """For a whole band or one subband, with its feasible set and workspace."""
+    channel, users = work.clusters.channel.T.copy(), constraints.users
+    every = np.arange(constraints.antennas)
     first, start, audible = (
-        support.work.prices.first,
+        work.prices.first,
         support.user_start,
         np.flatnonzero(channel.any(1)),
     )
-    width = problem.network.ports[support.station]
+    width = np.diff(first)[support.station]
     column, wide = 1 + np.arange(len(width)) - start[support.user], bool(width.max() > 1)
     if wide:
         demand("cranopt.backends.duality.cholesky", f"{__package__}.array_estimates")
     columns = padded(int(column.max()) + 1)
-    moments, variance = problem.constraints.moments, support.work.fading.variance
+    moments, variance = constraints.moments, work.fading.variance
     hearers = len(audible)
     if len(moments.pilot):
         hearers = int(np.unique(moments.pilot, return_counts=True)[1].max()) + hearers - users
@@ -81,7 +82,7 @@ def blank(problem: Problem, support: Support) -> Tableau:
         links = slice(start[user], start[user + 1])
         stations = support.station[links]
         if moments.by_beam:
-            channel[:users] = moments.means(problem.constraints.channel, user + 0 * every, every)
+            channel[:users] = moments.means(constraints.channel, user + 0 * every, every)
             gains = np.add.reduceat(abs(channel) ** 2, first[:-1], axis=1)
         loudness = (gains[:, stations] / strongest)[audible].sum(1)
         loudness[user] = np.inf

@@ -5,9 +5,11 @@ from cranopt.stages.annealing.random import allowance, below, uniform
 from cranopt.stages.link_annealing.chain import Chain
 from cranopt.stages.link_annealing.kicks import kick
 from cranopt.stages.link_annealing.link_moves import visit
+from cranopt.stages.link_annealing.rescheduling import reschedule
 
 _KICKS = 0.2  # share of the moves
 _KICK_HEAT = 2.5  # times the temperature, since sets of stations differ by more than links do
+_RESCHEDULINGS, _RESCHEDULING_HEAT = 0.25, 0.4  # the same two, where there are subbands
 
 
 @exported
@@ -17,7 +19,9 @@ def walk(chain: Chain, until: int, temperature_w: float) -> None:
         user = below(chain.random, len(chain.restless))
         allowance_w = allowance(chain.random, temperature_w)
         chain.support.logged = 0
-        if uniform(chain.random) < _KICKS:
+        if len(chain.tableaus) and uniform(chain.random) < _RESCHEDULINGS:
+            reschedule(chain, user, _RESCHEDULING_HEAT * allowance_w)
+        elif uniform(chain.random) < _KICKS:
             kick(chain, user, _KICK_HEAT * allowance_w)
         else:
             visit(chain, user, allowance_w, False)

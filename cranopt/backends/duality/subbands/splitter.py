@@ -1,0 +1,135 @@
+"""Python's way into the solver for subbands: weights and a split in, coefficients out."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt import _clock as clock
+from cranopt._arrays import Complexes, Floats
+from cranopt._jit.bundles import GivenFloats, GivenInts
+from cranopt._jit.compiling import exported
+from cranopt._jit.lanes import WIDTH
+from cranopt.backends.base import Solution
+from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
+from cranopt.backends.duality.beams import gather
+from cranopt.backends.duality.lagrangian import most_charged
+from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS, sort_slots
+from cranopt.backends.duality.subbands.filling import descend
+from cranopt.backends.duality.subbands.parts import MULTIPLIER, NATS, Subbands, part_of, tied
+from cranopt.backends.duality.subbands.pricing import solve_split
+from cranopt.backends.duality.uplink import SOLVED
+from cranopt.backends.duality.workspace import Workspace, allocate, check_room, listeners_of, seated
+from cranopt.ir import Constraints, Point, Subproblem
+
+_LEAST_GAIN = 3e-6
+_TYPICAL_PASSES = 20  # over each subband, in one call
+
+
+class CompiledSplitter:
+    """The fast copy of `PlainSplitter`, which also knows the prices of the limits that bind."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._constraints, count = constraints, constraints.band.subbands
+        first = replace(constraints.subband(0), max_signal_ratio=None)
+        self._head, parts = allocate(first, listeners_of(first), 1), list[Workspace]()
+        for subband in range(count):
+            parts.append(seated(constraints.subband(subband)))
+            check_room(parts[-1], count)
+        self._subbands = tied(constraints, parts)
+        subband_of = constraints.entry_antenna % count
+        self._entries = np.argsort(subband_of, kind="stable")
+        self._firsts = np.searchsorted(subband_of[self._entries], np.arange(count))
+        self._is_brief = brief_fuel(parts[0]) > _TYPICAL_PASSES * count
+
+    def __call__(
+        self, subproblem: Subproblem, split: Floats, steps: int
+    ) -> tuple[Solution, Floats]:
+        constraints, head, state = self._constraints, self._head, self._subbands.state
+        prices, users = head.prices, constraints.users
+        prices.limit[:], prices.cost[:], prices.curvature[:], prices.knee[:] = subproblem.budgets
+        state[NATS, :, :users] = split.T
+        quantizers = np.zeros((2, constraints.antennas))
+        quantizers[:, constraints.quantized] = subproblem.quantizer_weights
+        coefficients, noise = np.zeros(len(self._entries), complex), np.zeros(constraints.antennas)
+        weights = np.asarray(subproblem.beam_weights, float)[self._entries]
+
+        def call() -> int:
+            _weigh(head, self._subbands, self._firsts, weights, *quantizers)
+            heaviest = max(weights.max(), quantizers[0].max())
+            return _solve(head, self._subbands, heaviest, steps)
+
+        head.uplink.fuel = ENDLESS
+        if (call() if self._is_brief else attended(head, call, clock.beat)) != SOLVED:
+            state[MULTIPLIER] = prices.price[:] = 0.0
+            if head.solved:  # which left out the couplings of faint slots
+                head.solved = 0
+                return self(subproblem, split, steps)
+            return Solution("failed", message="the split of the rates cannot be met"), split
+        head.solved = 1
+        _read(head, self._subbands, self._firsts, self._entries, coefficients, noise)
+        point = Point(coefficients, noise if len(constraints.quantized) else None)
+        multipliers = state[MULTIPLIER, :, :users].sum(0)
+        return Solution("solved", point, "", multipliers), state[NATS, :, :users].T.copy()
+
+
+@exported
+def _weigh(
+    head: Workspace,
+    subbands: Subbands,
+    firsts: GivenInts,
+    weights: GivenFloats,
+    noise_weights: GivenFloats,
+    log_weights: GivenFloats,
+) -> None:
+    count = len(firsts)
+    for subband in range(count):
+        part = part_of(head, subbands, subband)
+        clusters, antennas = part.clusters, part.antennas
+        for user in range(len(clusters.size)):
+            for slot in range(clusters.size[user]):
+                clusters.weight[user, slot] = weights[firsts[subband] + clusters.entry[user, slot]]
+        for antenna in range(len(antennas.noise)):
+            antennas.noise_weight[antenna] = noise_weights[antenna * count + subband]
+            antennas.log_weight[antenna] = log_weights[antenna * count + subband]
+        if head.solved and clusters.taps.shape[1] == clusters.antenna.shape[1]:
+            sort_slots(part)
+        elif not head.solved:
+            gather(clusters)
+            for block in range(len(clusters.faint)):
+                clusters.faint[block] = 0
+
+
+@exported
+def _solve(head: Workspace, subbands: Subbands, heaviest: float, steps: int) -> int:
+    ceiling = most_charged(head.prices)
+    for station in range(len(head.prices.first) - 1):
+        ceiling += heaviest * head.prices.limit[station]
+    outcome, value = solve_split(head, subbands, ceiling * (1 + 1e-6), TOLERANCE, SLACK, TRIALS)
+    if outcome == SOLVED:
+        accuracy = _LEAST_GAIN, TOLERANCE, SLACK, TRIALS
+        outcome, _ = descend(head, subbands, value, math.inf, steps, accuracy)
+    return outcome
+
+
+@exported
+def _read(
+    head: Workspace,
+    subbands: Subbands,
+    firsts: GivenInts,
+    entries: GivenInts,
+    coefficients: Complexes,
+    noise: Floats,
+) -> None:
+    """The faint beams of unused subbands stay zero."""
+    for subband in range(len(firsts)):
+        part = part_of(head, subbands, subband)
+        clusters, direction = part.clusters, part.beams.direction
+        for antenna in range(len(part.antennas.noise)):
+            noise[antenna * len(firsts) + subband] = part.antennas.noise[antenna]
+        for user in range(len(clusters.size)):
+            block, lane = user // WIDTH, user % WIDTH
+            scale = math.sqrt(part.uplink.interference[user])
+            for slot in range(clusters.size[user] if subbands.state[NATS, subband, user] else 0):
+                value = complex(direction[block, slot, lane], direction[block, slot, WIDTH + lane])
+                coefficients[entries[firsts[subband] + clusters.entry[user, slot]]] = scale * value

@@ -1,0 +1,154 @@
+"""Splits of the rates on any backend, which is given a fixed split as one flat problem."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Floats, Ints
+from cranopt.backends.base import Solution
+from cranopt.backends.scheduling import filled
+from cranopt.errors import InputError
+from cranopt.ir import Constraints, Moments, Point, PowerCaps, Subproblem
+from cranopt.sizes import MAX_CHANNEL_ENTRIES
+
+_LEAST_GAIN, _LEAST_SHARE = 1e-5, 1e-3  # of the cost, and of a user's largest rate in a subband
+_LONGER, _SHORTER = 1.4, 0.35
+
+
+class _Solved(NamedTuple):
+    point: Point
+    split: Floats
+    cost: float
+
+
+class PlainSplitter:
+    """`solve` takes a flat subproblem to a verified point, or to why there is none.
+
+    It has no prices for the limits that bind, so under those a step may gain less than it could.
+    """
+
+    def __init__(
+        self, constraints: Constraints, solve: Callable[[Subproblem], Point | str]
+    ) -> None:
+        listeners = constraints.users + len(constraints.caps.receivers)
+        if (
+            size := listeners * constraints.band.subbands * constraints.antennas
+        ) > MAX_CHANNEL_ENTRIES:
+            raise InputError(
+                f"{constraints.band.subbands} subbands make one channel of {size} entries for this "
+                f"backend, past the limit of {MAX_CHANNEL_ENTRIES}; use backend 'duality'"
+            )
+        self._constraints, self._solve, self._stride = constraints, solve, 0.7
+
+    def __call__(
+        self, subproblem: Subproblem, split: Floats, steps: int
+    ) -> tuple[Solution, Floats]:
+        if isinstance(best := self._at(subproblem, split), str):
+            return Solution("failed", message=best), split
+        marginal, multipliers = marginal_costs(subproblem, best.point)
+        for _ in range(steps // 2):  # each takes a whole solve
+            moved = filled(best.split - self._stride * np.log(marginal), best.split.sum(1))
+            changed = moved != best.split
+            if marginal[changed] @ (best.split - moved)[changed] < _LEAST_GAIN * multipliers.sum():
+                break
+            trial = self._at(subproblem, moved)
+            if isinstance(trial, str) or trial.cost >= best.cost:
+                self._stride = max(self._stride * _SHORTER, 0.01)
+                continue
+            best, self._stride = trial, min(self._stride * _LONGER, 1.0)
+            marginal, multipliers = marginal_costs(subproblem, best.point)
+        return Solution("solved", best.point, "", multipliers.sum(1)), best.split
+
+    def _at(self, subproblem: Subproblem, split: Floats) -> _Solved | str:
+        constraints = self._constraints
+        kept = split * (split > _LEAST_SHARE * split.max(1, keepdims=True))
+        kept *= (split.sum(1) / kept.sum(1))[:, None]
+        flat, entries = flattened(constraints, kept)
+        weights = subproblem.beam_weights[entries]
+        found = self._solve(subproblem._replace(constraints=flat, beam_weights=weights))
+        if isinstance(found, str):
+            return found
+        coefficients = np.zeros(len(constraints.entry_user), complex)
+        coefficients[entries] = found.coefficients
+        # A quantiser with no beam is priced at its own optimum, and sends next to nothing.
+        noise_weights, log_weights = subproblem.quantizer_weights
+        noise_w, idle_w = flat.noise_w(found)[constraints.quantized], log_weights / noise_weights
+        priced = Point(coefficients, constraints.by_antenna(np.where(noise_w > 0, noise_w, idle_w)))
+        faint_w = np.minimum(idle_w, 1e-12 / max(constraints.noise_gains.max(), 1.0))
+        point = Point(coefficients, constraints.by_antenna(np.where(noise_w > 0, noise_w, faint_w)))
+        return _Solved(point, kept, subproblem.cost(priced))
+
+
+def flattened(constraints: Constraints, split: Floats) -> tuple[Constraints, Ints]:
+    """A user for each rate of the split, hearing only its subband, and each entry's old place."""
+    band, caps, (user, subband) = constraints.band, constraints.caps, split.nonzero()
+    count, antennas = band.subbands, constraints.antennas
+    within = np.arange(count)[:, None] == np.arange(antennas) % count
+    allowed, variance = constraints.allowed[user] & within[subband], constraints.moments.variance
+    if len(caps.receivers):
+        repeats = np.where(caps.columns < antennas, 1, count)
+        cell = np.repeat(np.arange(len(repeats)), repeats)
+        offset = np.arange(len(cell)) - (repeats.cumsum() - repeats)[cell]
+        columns = caps.columns + np.maximum(caps.columns - antennas, 0) * (count - 1)
+        receivers = (caps.receivers[:, None] * within).reshape(-1, antennas)
+        caps = PowerCaps(
+            caps.limits, caps.rows[cell], columns[cell] + offset, caps.weights[cell], receivers
+        )
+    flat = Constraints(
+        constraints.channel[user] * within[subband],
+        band.sinr(split[user, subband]),
+        constraints.antenna_station,
+        allowed,
+        constraints.max_power_w,
+        constraints.compressed,
+        constraints.max_signal_ratio,
+        caps=caps,
+        moments=Moments(variance[:, user] * within[subband]) if len(variance) else Moments(),
+    )
+    place = constraints.allowed.cumsum().reshape(constraints.allowed.shape) - 1
+    return flat, place[user[flat.entry_user], flat.entry_antenna]
+
+
+def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats]:
+    """(users, subbands) what one more nat would cost at this minimiser, and the multipliers λ."""
+    constraints, (_, prices, curvatures, knees) = subproblem.constraints, subproblem.budgets
+    band, caps, users = constraints.band, constraints.caps, constraints.users
+    prices = prices + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
+    by_antenna, by_receiver = prices[constraints.antenna_station], np.zeros(0)
+    listeners, variance = constraints.channel, np.zeros(constraints.channel.shape)
+    if len(caps):
+        own, by_receiver = caps.spread(prices[constraints.stations :])
+        by_antenna, listeners = by_antenna + own, np.vstack([listeners, caps.receivers])
+    if len(constraints.moments.variance):
+        variance = constraints.moments.variance[0]
+    weights = np.zeros(constraints.allowed.shape)
+    weights[constraints.allowed] = subproblem.beam_weights + by_antenna[constraints.entry_antenna]
+    arrays = (
+        listeners,
+        variance,
+        weights,
+        constraints.beamformers(point).T,
+        constraints.noise_w(point),
+    )
+    marginal, multipliers = np.full((2, users, band.subbands), np.inf)
+    for subband, (channel, spread, weight, beams, noise_w) in enumerate(
+        zip(*map(band.apart, arrays), strict=True)
+    ):
+        heard, powers = abs(channel @ beams.T) ** 2, abs(beams) ** 2
+        wanted, leaks = heard.diagonal().copy(), heard[:users] * (1 - np.eye(users))
+        leaks += spread @ powers.T
+        floor = leaks.sum(1) + (abs(channel[:users]) ** 2 + spread) @ noise_w + 1
+        # At the minimiser a beam's cost, with its leaks priced, is λ times its user's floor.
+        cost = (weight * powers).sum(1) + by_receiver @ heard[users:]
+        own = np.maximum(np.linalg.solve(np.diag(floor) - leaks.T, cost), 0)
+        multipliers[:, subband] = own
+        for user in range(users):
+            usable, others = weight[user] > 0, np.r_[own, by_receiver]
+            taps, others[user] = channel[:, usable], 0
+            matrix = (taps.conj().T * others) @ taps + np.diag(
+                (weight[user] + own @ spread)[usable]
+            )
+            if (gain := (taps[user] @ np.linalg.solve(matrix, taps[user].conj())).real) > 0:
+                marginal[user, subband] = (band.snr_gap * floor[user] + wanted[user]) / gain
+    return marginal, multipliers

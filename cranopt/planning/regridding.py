@@ -1,0 +1,23 @@
+"""Beams between a plan's shapes and the IR's, and from one grid of subbands to another."""
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats
+from cranopt.network import Network
+from cranopt.stages.run import Beams
+
+
+def beams_on(network: Network, beamformers: Complexes, quantization_w: Floats | None) -> Beams:
+    """A plan's arrays as the IR holds them for `network`, which has at least their subbands.
+
+    A subband's beams are held over all the finer ones that it covers, which share its power.
+    """
+    beams = np.atleast_3d(beamformers)
+    noise_w = np.zeros(beams.shape[::2])
+    if quantization_w is not None:
+        noise_w = quantization_w.reshape(noise_w.shape)
+    fine, coarse = network.subbands or 1, beams.shape[2]
+    source = (2 * np.arange(fine) + 1) * coarse // (2 * fine)
+    shares = 1 / np.bincount(source)[source]
+    beams = beams[..., source] * np.sqrt(shares)
+    return beams.swapaxes(1, 2).reshape(-1, network.users), (noise_w[:, source] * shares).ravel()
