@@ -44,6 +44,8 @@ class Plan:
             users) amplitudes on its local precoders.
         quantization_w: (transmit antennas,) q², or (transmit antennas, subbands); None without
             compression.
+        quantization_covariance_w: (transmit antennas, transmit antennas) under multivariate
+            compression, with `quantization_w` as its diagonal; otherwise None.
         combiners: (users, receive antennas) of unit norm, and for each subband if there are any;
             None for single-antenna users.
         total_power_w: the sum of `costs_w`, by the true curves.
@@ -60,6 +62,7 @@ class Plan:
         backhaul_mbps: (stations,) link loads.
         active: (stations,) mask of the awake.
         clusters: (users, stations) mask of the serving links.
+        shared_links: under the hybrid, those of them that carry data; otherwise None.
         overloaded: (stations,) mask of links loaded past their capacity.
         shadow_prices: for each cap by name, in its shape, the watts that one more unit of its
             limit would save on this support.
@@ -83,6 +86,7 @@ class Plan:
     trace: Trace | None = None
     beamformers: Complexes | None = None
     quantization_w: Floats | None = None
+    quantization_covariance_w: Complexes | None = None
     combiners: Complexes | None = None
     total_power_w: float | None = None
     costs_w: dict[str, float] | None = None
@@ -98,6 +102,7 @@ class Plan:
     backhaul_mbps: Floats | None = None
     active: Mask | None = None
     clusters: Mask | None = None
+    shared_links: Mask | None = None
     overloaded: Mask | None = None
     shadow_prices: dict[str, float | Floats] | None = None
     lower_bound_w: float | None = None

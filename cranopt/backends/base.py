@@ -6,7 +6,17 @@ from typing import Literal, NamedTuple, Protocol
 from cranopt._arrays import Floats
 from cranopt.ir import Constraints, Point, Subproblem
 
-CAPABILITIES = frozenset({"compression", "convex-loads", "backhaul-limits", "power-caps", "fading"})
+CAPABILITIES = frozenset(
+    {
+        "compression",
+        "convex-loads",
+        "backhaul-limits",
+        "power-caps",
+        "fading",
+        "hybrid",
+        "multivariate-compression",
+    }
+)
 
 
 class Solution(NamedTuple):
@@ -40,7 +50,8 @@ class Backend(Protocol):
     `capabilities` names what else it can do: "compression" (quantisation variables),
     "convex-loads" (`Subproblem.curvatures`), "backhaul-limits" (`max_signal_ratio`),
     "power-caps" (`Constraints.caps` with `cap_weights`, and `cap_curvatures` if it has
-    "convex-loads" too) and "fading" (`Constraints.moments`).
+    "convex-loads" too), "fading" (`Constraints.moments`), "hybrid" (`Constraints.coded`) and
+    "multivariate-compression" (`Constraints.correlated`).
     """
 
     @property

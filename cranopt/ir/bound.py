@@ -72,6 +72,10 @@ class Bound:
         self.curved = [(part.counts.on(link_index), part.hull) for part in objective.curved]
         self.gates = [(members.on(link_index), watts) for members, watts in objective.gates]
 
+    def afresh(self) -> "Bound":
+        """For one run of steps, in which a bound may remember the last."""
+        return self
+
     @cached_property
     def first(self) -> Subproblem:
         """Transmit power alone, at typical slopes."""
@@ -85,30 +89,51 @@ class Bound:
 
     def __call__(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Subproblem]:
         """The smoothed objective at the point that `usage` measures, and the bound there."""
-        constraints, loads = self.constraints, self.objective.load_bounds
-        total, slopes = loads.tangent(usage.budget_w)
-        bends = None if loads.is_concave else loads.bend(usage.budget_w, slopes)
-        counted_w, by_station, by_link, per_mbps = self._counts(usage, majorizer)
-        slopes[: constraints.stations] += by_station
-
-        # ln(q² + Γ × signal) is concave, and gives way to its tangent.
-        quantized, log_weights = constraints.quantized, per_mbps[self.owner] * self.mbps_per_nat
-        variance = usage.noise_w[quantized] + self.gap * usage.signal_w[quantized]
-        per_variance, by_antenna = log_weights / (variance + 1e-200), np.zeros(constraints.antennas)
-        by_antenna[quantized] = self.gap * per_variance
+        constraints, quantized = self.constraints, self.constraints.quantized
+        signal_w = usage.signal_w[quantized]
+        nats = signals.nats(signal_w, usage.noise_w[quantized], self.gap)
+        mbps = sums(self.owner, nats * self.mbps_per_nat, constraints.stations)
+        total, slopes, by_link, per_mbps, bends = self._slopes(usage, majorizer, mbps)
+        by_antenna, noise_weights, log_weights = self._quantizers(usage, signal_w, slopes, per_mbps)
         beams = (slopes[constraints.link_station] + by_link)[constraints.entry_link]
         beams += by_antenna[constraints.entry_antenna]
-        noise_weights = slopes[self.owner] + per_variance
-        return total + counted_w, self.subproblem(beams, noise_weights, log_weights, slopes, bends)
+        return total, self.subproblem(beams, noise_weights, log_weights, slopes, bends)
 
-    def _counts(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Floats, Floats, Floats]:
+    def _slopes(
+        self, usage: Usage, majorizer: Majorizer, mbps: Floats
+    ) -> tuple[float, Floats, Floats, Floats, tuple[Floats, Floats] | None]:
+        """The objective, its slopes by budget, by link power and by rate, and the budgets' bends.
+
+        Each station's backhaul carries `mbps`, and `link_mbps` for each link in use.
+        """
+        loads = self.objective.load_bounds
+        total, slopes = loads.tangent(usage.budget_w)
+        bends = None if loads.is_concave else loads.bend(usage.budget_w, slopes)
+        counted_w, by_station, by_link, per_mbps = self._counts(usage, majorizer, mbps)
+        slopes[: self.constraints.stations] += by_station
+        return total + counted_w, slopes, by_link, per_mbps, bends
+
+    def _quantizers(
+        self, usage: Usage, signal_w: Floats, slopes: Floats, per_mbps: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Weights on each antenna's signal, ψ and κ, from the tangent of ln(q² + Γ × signal)."""
+        quantized, log_weights = (
+            self.constraints.quantized,
+            per_mbps[self.owner] * self.mbps_per_nat,
+        )
+        per_variance = log_weights / (usage.noise_w[quantized] + self.gap * signal_w + 1e-200)
+        by_antenna = np.zeros(self.constraints.antennas)
+        by_antenna[quantized] = self.gap * per_variance
+        return by_antenna, slopes[self.owner] + per_variance, log_weights
+
+    def _counts(
+        self, usage: Usage, majorizer: Majorizer, coded_mbps: Floats
+    ) -> tuple[float, Floats, Floats, Floats]:
         """The cost of switches and rates, with its slopes by station and link power and by rate."""
         constraints, stations = self.constraints, self.constraints.stations
-        sent_w, quantized = usage.budget_w[:stations], constraints.quantized
+        sent_w = usage.budget_w[:stations]
         awake, awake_slope = majorizer.majorize(sent_w, majorizer.station_tau_w)
         used, used_slope = majorizer.majorize(usage.link_w, majorizer.link_tau_w)
-        nats = signals.nats(usage.signal_w[quantized], usage.noise_w[quantized], self.gap)
-        coded_mbps = sums(self.owner, nats * self.mbps_per_nat, stations)
         wake_w, link_w, per_mbps = self.objective.wake_w, self.link_w, self.per_mbps
         total = float(wake_w @ awake + link_w @ used + per_mbps @ coded_mbps)
         for counts, hull in self.curved:

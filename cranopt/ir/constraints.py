@@ -22,10 +22,11 @@ class Point(NamedTuple):
     Attributes:
         coefficients: (entries,) beamformer coefficients, in the order of `Constraints.entry_user`.
         quantization_w: (antennas,) q², zero on antennas with no entry; None without compression.
+            Where the noises are `correlated`, it is their (antennas, antennas) covariance Q.
     """
 
     coefficients: Complexes
-    quantization_w: Floats | None = None
+    quantization_w: signals.Noise | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class Constraints:
         max_signal_ratio: (antennas,) c in Σₖ|wₙₖ|² ≤ c q², inf where free; None if all are.
         caps: further limits on power, of which there may be none.
         moments: what users hear beyond `channel`, of which there may be nothing.
+        coded: (users, antennas) mask of the coefficients that are quantised, if not all are.
+            Only those count in `max_signal_ratio`, and only their antennas are `quantized`.
+        correlated: whether the noise is any covariance Q. Then ln q² stands for the logarithm of
+            Q's Cholesky pivot sₙ, and a limit is Σₖ|wₙₖ|² + (Qₙₙ − sₙ)/Γq ≤ c sₙ.
+        quantizer_gap: that Γq.
         band: its subbands. A backend is only ever given a whole band.
     """
 
@@ -57,6 +63,9 @@ class Constraints:
     max_signal_ratio: Floats | None = None
     caps: PowerCaps = field(default=NO_CAPS, kw_only=True)
     moments: Moments = field(default=KNOWN, kw_only=True)
+    coded: Mask | None = field(default=None, kw_only=True)
+    correlated: bool = field(default=False, kw_only=True)
+    quantizer_gap: float = field(default=1.0, kw_only=True)
     band: Band = field(default=WHOLE, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
@@ -93,6 +102,11 @@ class Constraints:
             raise InputError(
                 "subbands need every antenna in each, and the same moments for all beams"
             )
+        if self.coded is not None:
+            if np.shape(self.coded) != allowed.shape or self.correlated:
+                raise InputError("coded must have the shape of allowed, and noise not correlated")
+            coded = np.asarray(self.coded, bool)
+            vars(self).update(coded=coded, compressed=bool((coded & allowed).any()))
         user, antenna = allowed.nonzero()
         station = owner[antenna]
         pair = user * len(limits) + station
@@ -119,7 +133,16 @@ class Constraints:
     @property
     def quantized(self) -> Ints:
         """The antennas that have a quantisation variable q²."""
+        if self.coded is not None:
+            return np.flatnonzero((self.allowed & self.coded).any(0))
         return self.fed if self.compressed else _NONE
+
+    @property
+    def entry_coded(self) -> Mask:
+        """(entries,) mask of those that go through a quantiser."""
+        if self.coded is None:
+            return np.full(len(self.entry_user), self.compressed)
+        return self.coded[self.allowed]
 
     @property
     def users(self) -> int:
@@ -190,11 +213,17 @@ class Constraints:
         dense[self.entry_antenna, self.entry_user] = point.coefficients
         return dense
 
-    def point(self, beamformers: Complexes, quantization_w: Floats | None = None) -> Point:
+    def point(self, beamformers: Complexes, quantization_w: signals.Noise | None = None) -> Point:
         """The point that an (antennas, users) matrix gives; what is not allowed is left out."""
-        levels = None if quantization_w is None else np.asarray(quantization_w)[self.quantized]
         coefficients = beamformers[self.entry_antenna, self.entry_user]
-        return Point(coefficients, None if levels is None else self.by_antenna(levels))
+        if quantization_w is None or not self.compressed:
+            return Point(coefficients)
+        noise = np.asarray(quantization_w)
+        if not self.correlated:
+            noise = signals.variances(noise)
+        elif noise.ndim == 1:
+            noise = np.diag(noise)
+        return Point(coefficients, self.noise(Point(coefficients, noise)))
 
     def by_antenna(self, values: Floats, elsewhere: float = 0.0) -> Floats | None:
         """Values on `quantized`, as points and subproblems hold them: None without compression."""
@@ -204,15 +233,23 @@ class Constraints:
         dense[self.quantized] = values
         return dense
 
-    def noise_w(self, point: Point) -> Floats:
-        """(antennas,) quantisation noise, which is zero off `quantized`."""
-        dense = np.zeros(self.antennas)
-        if point.quantization_w is not None:
-            dense[self.quantized] = np.asarray(point.quantization_w)[self.quantized]
+    def noise(self, point: Point) -> signals.Noise:
+        """The point's quantisation noise or its covariance, which is zero off `quantized`."""
+        if point.quantization_w is None:
+            return np.zeros(self.antennas)
+        given = np.asarray(point.quantization_w)
+        dense = np.zeros(given.shape, float if given.ndim == 1 else complex)
+        own = np.ix_(*given.ndim * [self.quantized])
+        dense[own] = given[own]
         return dense
+
+    def noise_w(self, point: Point) -> Floats:
+        """(antennas,) each one's own quantisation noise."""
+        return signals.variances(self.noise(point))
 
     def budget_use(self, point: Point) -> Floats:
         """Each station's transmit power, and then each sum of `caps`."""
-        beams, noise_w = self.beamformers(point), self.noise_w(point)
-        sent = sums(self.antenna_station, signals.signal_w(beams) + noise_w, self.stations)
-        return np.concatenate([sent, self.caps.values(beams, noise_w, self.band)])
+        beams, noise = self.beamformers(point), self.noise(point)
+        antenna_w = signals.signal_w(beams) + signals.variances(noise)
+        sent = sums(self.antenna_station, antenna_w, self.stations)
+        return np.concatenate([sent, self.caps.values(beams, noise, self.band)])

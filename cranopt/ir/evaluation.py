@@ -8,12 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Mask, sums
-from cranopt.ir import signals
+from cranopt.ir import routes, signals
 from cranopt.ir.constraints import Point
 from cranopt.ir.counts import Counts
 from cranopt.ir.problem import Problem
 from cranopt.ir.quantities import PROMISE, Field
-from cranopt.ir.variables import quantizer_gap, rates_for, sinr_for, subband_mbps_per_nat
+from cranopt.ir.variables import (
+    mbps_per_nat,
+    quantizer_gap,
+    rates_for,
+    sinr_for,
+    subband_mbps_per_nat,
+)
 
 
 class Evaluation:
@@ -24,24 +30,36 @@ class Evaluation:
         costs_w: every cost by name.
         transmit_w, backhaul_mbps, active: by station.
         clusters: (users, stations) mask of the links in use.
+        shared_links: those of them that carry their user's data.
     """
 
     def __init__(
-        self, problem: Problem, beamformers: Complexes, noise_w: Floats, *, foreign: bool = False
+        self,
+        problem: Problem,
+        beamformers: Complexes,
+        noise: signals.Noise,
+        shared: Mask | None = None,
+        *,
+        foreign: bool = False,
     ) -> None:
         self._foreign = foreign  # others' beams may be far past a limit, and are priced there
-        network, quantizers = problem.network, problem.variables.quantizers
+        network, variables = problem.network, problem.variables
         owner, stations = problem.constraints.antenna_station, network.stations
-        self._problem, self._beams, self._noise_w = problem, beamformers, noise_w
-        signal_w, starts = signals.signal_w(beamformers), np.cumsum(network._widths)
-        self._antenna_w = signal_w + noise_w
+        self._problem, self._beams, self._noise = problem, beamformers, noise
+        self._noise_w, signal_w = signals.variances(noise), signals.signal_w(beamformers)
+        self._antenna_w = signal_w + self._noise_w
         self.transmit_w: Floats = sums(owner, self._antenna_w, stations)
-        used = np.logical_or.reduceat(beamformers != 0, starts - network._widths)
+        used = np.logical_or.reduceat(beamformers != 0, network._widths.cumsum() - network._widths)
         self.clusters: Mask = np.ascontiguousarray(used.T)
-        nats = signals.nats(signal_w[quantizers], noise_w[quantizers], quantizer_gap(network))
-        shared_mbps = (used @ problem.target_mbps) * problem.variables.shares_data(network)
-        coded_mbps = sums(owner[quantizers], nats * subband_mbps_per_nat(network), stations)
-        self.backhaul_mbps: Floats = shared_mbps + coded_mbps
+        self.shared_links: Mask = self.clusters & variables.shares_data(network)
+        if variables.routable:
+            self.shared_links = self.clusters & (self._routes() if shared is None else shared)
+            signal_w = signals.signal_w(beamformers * ~self.shared_links.T[owner])
+        self._nats = np.zeros(len(owner))
+        if len(variables.quantizers):
+            self._nats = signals.nats(signal_w, noise, quantizer_gap(network))
+        coded_mbps = sums(owner, self._nats * subband_mbps_per_nat(network), stations)
+        self.backhaul_mbps: Floats = problem.target_mbps @ self.shared_links + coded_mbps
         self.active = self._woken(used.any(1) | (self.transmit_w > 0))
         self._fields = _Fields(self, self.active)
         self.costs_w = self._costs(self._fields)
@@ -54,7 +72,24 @@ class Evaluation:
         beams[constraints.entry_antenna, problem.served[constraints.entry_user]] = (
             point.coefficients
         )
-        return cls(problem, beams, constraints.noise_w(point))
+        shared = None
+        if constraints.coded is not None:
+            shared = np.zeros(problem.variables.links.shape, bool)
+            data = ~constraints.entry_coded
+            shared[
+                problem.served[constraints.entry_user[data]], constraints.entry_station[data]
+            ] = True
+        return cls(problem, beams, constraints.noise(point), shared)
+
+    def _routes(self) -> Mask:
+        problem, network = self._problem, self._problem.network
+        nats, owner = (
+            problem.target_mbps / mbps_per_nat(network),
+            problem.constraints.antenna_station,
+        )
+        powers = np.asarray(abs(self._beams) ** 2, float)
+        powers[self._beams != 0] += 1e-300  # so that no link is lost to underflow
+        return routes.cheapest(powers, self._noise_w, owner, nats, quantizer_gap(network))
 
     @cached_property
     def sinr(self) -> Floats:
@@ -63,7 +98,7 @@ class Evaluation:
 
     @cached_property
     def _subband_sinr(self) -> Floats:
-        problem, sent = self._problem, (self._beams, self._noise_w)
+        problem, sent = self._problem, (self._beams, self._noise)
         band = problem.constraints.band
         return np.asarray(
             np.divide(*signals.subband_powers(problem.channel, problem.moments, *sent, band))
@@ -82,8 +117,15 @@ class Evaluation:
     def quantization_w(self) -> Floats | None:
         """(antennas,), or (antennas, subbands); None without compression."""
         count = self._problem.network.subbands
-        noise_w = self._noise_w.reshape(-1, count) if count else self._noise_w
+        noise_w = self._noise_w.reshape(-1, count) if count else np.array(self._noise_w)
         return noise_w if len(self._problem.variables.quantizers) else None
+
+    @property
+    def quantization_covariance_w(self) -> Complexes | None:
+        """(antennas, antennas) under multivariate compression, and otherwise None."""
+        if not self._problem.variables.correlated:
+            return None
+        return np.asarray(self._noise if self._noise.ndim > 1 else np.diag(self._noise), complex)
 
     @property
     def subband_rates_mbps(self) -> Floats | None:
@@ -148,7 +190,7 @@ class Evaluation:
     def _sums_w(self) -> Floats:
         """The sums of the feasible set's caps."""
         constraints = self._problem.constraints
-        return constraints.caps.values(self._beams, self._noise_w, constraints.band)
+        return constraints.caps.values(self._beams, self._noise, constraints.band)
 
     @property
     def _all_awake_w(self) -> float:
@@ -195,7 +237,7 @@ class _Fields(dict[Field, Floats]):
     """A plan's fields, flattened when they are first read."""
 
     def __init__(self, at: Evaluation, active: Mask) -> None:
-        self._sent = at._beams, at._noise_w, at._problem.constraints.band
+        self._sent = at._beams, at._noise, at._problem.constraints.band
         self._arrays = {
             "transmit_w": at.transmit_w,
             "antenna_w": at._antenna_w,

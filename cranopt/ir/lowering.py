@@ -14,7 +14,7 @@ from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.objective import Objective, sort_terms
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.ir.quantities import POWERS, Cap, Field, Matrix, Quantity
-from cranopt.ir.variables import Variables, band_of, signal_ratio, sinr_for
+from cranopt.ir.variables import Variables, band_of, quantizer_gap, signal_ratio, sinr_for
 from cranopt.moments import Moments
 from cranopt.network import Network
 from cranopt.power.curve_set import CurveSet
@@ -85,7 +85,8 @@ def lower(
     if rated:
         ratio = signal_ratio(network, split(rated, owner, np.ones(len(owner))))
         budgets.silenced |= {cap.name: ratio <= 0 for cap in rated if (cap.limit <= 0).any()}
-        ratio = np.where(ratio > 0, ratio, np.inf)
+        # What a limit leaves to the hybrid's quantisers is known only once its routes are.
+        ratio = None if variables.routable else np.where(ratio > 0, ratio, np.inf)
     for name, silenced in budgets.silenced.items():
         allowed = allowed & ~silenced
         settled.barred[name] = links & (np.bincount(owner, silenced, stations) > 0)
@@ -100,6 +101,8 @@ def lower(
         caps=budgets.power_caps(),
         moments=moments.among(served),
         band=band_of(network),
+        correlated=variables.correlated,
+        quantizer_gap=quantizer_gap(network) if variables.correlated else 1.0,
     )
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
     counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]

@@ -21,8 +21,9 @@ class Usage:
 
     link_w: Floats
     budget_w: Floats  # each station's power, then each cap's sum
-    signal_w: Floats  # (antennas,) without quantisation noise
-    noise_w: Floats  # (antennas,)
+    signal_w: Floats  # (antennas,) what each quantiser must resolve, as in `signals.signal_ratios`
+    noise_w: Floats  # (antennas,) each quantiser's own new noise
+    entry_w: Floats | None = None  # which only the plain meter gives
     violation: float = math.inf  # worst relative miss of any constraint
     active_stations: int = 0
 
@@ -47,13 +48,15 @@ class PlainMeter:
     @np.errstate(all="ignore")
     def __call__(self, point: Point) -> Usage:
         constraints, (coefficients, given) = self._constraints, arrays_of(point, self._shapes)
-        beams, noise_w, powers = (
-            constraints.beamformers(point),
-            constraints.noise_w(point),
-            abs(coefficients) ** 2,
+        beams, noise_w = constraints.beamformers(point), constraints.noise(point)
+        powers, new_w = np.asarray(abs(coefficients) ** 2, float), signals.innovations(noise_w)
+        coded = 1.0 if constraints.coded is None else constraints.entry_coded
+        signal_w = sums(constraints.entry_antenna, powers * coded, constraints.antennas).astype(
+            float
         )
+        signal_w += np.maximum(signals.variances(noise_w) - new_w, 0) / constraints.quantizer_gap
         link_w = sums(constraints.entry_link, powers, len(constraints.link_user)).astype(float)
-        usage = Usage(link_w, constraints.budget_use(point), signals.signal_w(beams), noise_w)
+        usage = Usage(link_w, constraints.budget_use(point), signal_w, new_w, powers)
         beam_w = sums(constraints.link_user, link_w, constraints.users)
         noticed = link_w > NOTICEABLE * beam_w[constraints.link_user]
         usage.active_stations = len(np.unique(constraints.link_station[noticed]))
@@ -62,7 +65,8 @@ class PlainMeter:
         )
         reached = sinr / constraints.sinr_targets
         misses = np.concatenate([1 - reached, usage.budget_w / self._limits - 1])
-        sound = (given > 0) | ((given == 0) & (usage.signal_w[: len(given)] == 0))
+        given = signals.variances(given)
+        sound = (given > 0) | ((given == 0) & (signal_w[: len(given)] == 0))
         if np.isfinite(misses).all() and sound.all():
             usage.violation = max(float(misses.max()), ratio_miss(constraints, usage))
         self.usage = usage
@@ -71,14 +75,16 @@ class PlainMeter:
 
 def shapes_of(constraints: Constraints) -> tuple[tuple[int, ...], ...]:
     """The shapes that `arrays_of` gives for a point of this set."""
-    noise = constraints.by_antenna(np.zeros(1))
-    return constraints.entry_user.shape, (_NO_NOISE if noise is None else noise).shape
+    axes = 1 + constraints.correlated
+    noise = axes * (constraints.antennas,) if constraints.compressed else _NO_NOISE.shape
+    return constraints.entry_user.shape, noise
 
 
 def arrays_of(point: Point, shapes: tuple[tuple[int, ...], ...]) -> tuple[Complexes, Floats]:
     """A point's coefficients and its quantisation noise, which is empty if it has none."""
     coefficients = np.asarray(point.coefficients, complex)
-    noise = _NO_NOISE if point.quantization_w is None else np.asarray(point.quantization_w, float)
+    noise = _NO_NOISE if point.quantization_w is None else np.asarray(point.quantization_w)
+    noise = np.asarray(noise, complex if noise.ndim > 1 else float)
     if (coefficients.shape, noise.shape) != shapes:
         raise InputError(
             f"a point has coefficients and quantization_w of shapes {coefficients.shape} and "

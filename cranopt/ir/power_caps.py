@@ -50,11 +50,11 @@ class PowerCaps:
     def __len__(self) -> int:
         return len(self.limits)
 
-    def values(self, beamformers: Complexes, noise_w: Floats, band: Band = WHOLE) -> Floats:
+    def values(self, beamformers: Complexes, noise_w: signals.Noise, band: Band = WHOLE) -> Floats:
         """Each sum, for (antennas, users) beams and (antennas,) quantisation noise."""
         if not len(self):
             return self.limits
-        sent = signals.signal_w(beamformers) + noise_w
+        sent = signals.signal_w(beamformers) + signals.variances(noise_w)
         heard = signals.received_w(self.receivers, beamformers, noise_w, band)
         return sums(self.rows, self.weights * np.r_[sent, heard][self.columns], len(self))
 

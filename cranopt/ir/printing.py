@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.quantities import Cap, shown
-from cranopt.ir.variables import quantizer_gap
+from cranopt.ir.variables import Variables, quantizer_gap
 from cranopt.network import Network
 
 
 def written(
     strategy: str,
     network: Network,
+    chosen: Variables,
     constraints: Constraints,
     caps: Mapping[str, Cap],
     costs: Mapping[str, tuple[Term, ...]],
@@ -24,6 +25,12 @@ def written(
         heard, sent = " + Σₙ|hₖₙ|² qₙ²", " + Σₙ∈ₗ qₙ²"
         ratio = f"{quantizer_gap(network):.3g} Σₖ|wₙₖ|² / qₙ²"
         carried = f"{network.bandwidth_hz / 1e6 / (network.subbands or 1):g} Σₙ∈ₗ log₂(1 + {ratio})"
+    if chosen.routable:
+        carried = f"Σₖ rₖ 1{{link k is shared}} + {carried}, over the other k"
+    if chosen.correlated:
+        variables = variables.replace("noises q²", "noises of covariance Q, with Cholesky pivots s")
+        heard, sent = " + hₖᴴQhₖ" + " + Σₙ vₖₙ Qₙₙ" * bool(constraints.moments), " + Σₙ∈ₗ Qₙₙ"
+        carried = carried.replace("1 + ", "(Qₙₙ + ").replace(" / qₙ²", ") / sₙ")
     wanted, others = "|hₖᴴwₖ|²", "Σⱼ≠ₖ|hₖᴴwⱼ|²"
     if constraints.moments.by_beam:
         wanted, others = "|mₖₖ·wₖ|²", "Σⱼ≠ₖ|mₖⱼ·wⱼ|² + Σⱼ vₖⱼ·|wⱼ|²"

@@ -16,6 +16,7 @@ from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, Term, as_cost, sampled
 from cranopt.ir.measure import PlainMeter
 from cranopt.ir.quantities import Cap, Field, Quantity, Receivers
+from cranopt.ir.routes import RoutedBound
 from cranopt.ir.subproblem import Subproblem
 from cranopt.ir.variables import Variables
 from cranopt.moments import Moments
@@ -171,7 +172,10 @@ class Problem:
         wanted = {
             "compression": len(self.variables.quantizers),
             "convex-loads": not self.lowered.objective.load_bounds.is_concave,
-            "backhaul-limits": self.constraints.max_signal_ratio is not None,
+            "backhaul-limits": self.constraints.max_signal_ratio is not None
+            or self.lowered.rate_caps,
+            "hybrid": self.variables.routable,
+            "multivariate-compression": self.variables.correlated,
             "power-caps": len(self.constraints.caps),
             "fading": self.constraints.moments,
         }
@@ -185,8 +189,10 @@ class Problem:
         """The smoothed objective at `point`, and the subproblem that bounds it from there.
 
         Up to a constant, the subproblem's cost lies above the smoothed objective and touches it.
+        Under the hybrid, that objective is for links that are half shared and half compressed.
         """
-        return self._bound(PlainMeter(self.constraints)(point), fitted(majorizer, self.constraints))
+        usage = PlainMeter(self.constraints)(point)
+        return self._bound.afresh()(usage, fitted(majorizer, self.constraints))
 
     @property
     def counts_links(self) -> bool:
@@ -210,8 +216,10 @@ class Problem:
 
     @cached_property
     def _bound(self) -> Bound:
-        links = self._link_index, self._link_mbps
-        return Bound(self.constraints, self.lowered.objective, self.network, *links)
+        given = self.constraints, self.lowered.objective, self.network, self._link_index
+        if self.variables.routable:
+            return RoutedBound(*given, self.target_mbps[self.served][self.constraints.link_user])
+        return Bound(*given, self._link_mbps)
 
     def _within(self, allowed: Mask) -> "Problem":
         """The same problem on fewer entries."""
@@ -280,7 +288,7 @@ class Problem:
 
     def __str__(self) -> str:
         return printing.written(
-            self.strategy, self.network, self.constraints, self.caps, self.costs
+            self.strategy, self.network, self.variables, self.constraints, self.caps, self.costs
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._arrays import Floats
+from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints, Point
 
 
@@ -78,6 +79,7 @@ class Subproblem(NamedTuple):
         total += weights @ used + curvatures @ np.maximum(used - knees, 0) ** 2 / 2
         if point.quantization_w is not None:
             noise_weights, log_weights = self.quantizer_weights
-            noise = point.quantization_w[constraints.quantized]
-            total += noise_weights @ noise - log_weights @ np.log(noise)
+            noise, own = constraints.noise(point), constraints.quantized
+            total += noise_weights @ signals.variances(noise)[own]
+            total -= log_weights @ np.log(signals.innovations(noise)[own])
         return float(total)

@@ -21,14 +21,18 @@ class Variables(NamedTuple):
         links: (users, stations) mask of who may serve whom.
         quantizers: antennas, of which there may be none. Links to other stations carry data.
         fixed: whether every link is to be used, which leaves only the beams to choose.
+        routable: whether a link to a station with quantisers may carry data instead.
+        correlated: whether the quantisers' noises have a full covariance.
     """
 
     links: Mask
     quantizers: Ints = np.zeros(0, np.int64)
     fixed: bool = False
+    routable: bool = False
+    correlated: bool = False
 
     def shares_data(self, network: Network) -> Mask:
-        """(stations,) mask of those whose backhaul carries their users' data."""
+        """(stations,) those whose backhaul carries the data of all whom they serve."""
         shares = np.ones(network.stations, bool)
         if len(self.quantizers):
             shares[network._owner[self.quantizers]] = False
@@ -37,9 +41,8 @@ class Variables(NamedTuple):
     def top_mbps(self, network: Network, target_mbps: Floats) -> float:
         """The most that one backhaul link is expected to carry."""
         antennas = len(self.quantizers) and network.antennas.max()
-        return float(
-            _QUANTIZER_BITS * antennas * network.bandwidth_hz / 1e6 or target_mbps.sum() or 1
-        )
+        data_mbps = target_mbps.sum() if self.routable or not antennas else 0
+        return float(_QUANTIZER_BITS * antennas * network.bandwidth_hz / 1e6 + data_mbps or 1)
 
 
 def quantizer_gap(network: Network) -> float:

@@ -14,7 +14,7 @@ def bound_at(
     meter: Meter, problem: Problem, majorizer: Majorizer
 ) -> Callable[[], tuple[float, Subproblem]]:
     """A function that majorizes `problem` at the point that `meter` last measured."""
-    bound, ledger = problem._bound, getattr(meter, "ledger", None)
+    bound, ledger = problem._bound.afresh(), getattr(meter, "ledger", None)
     inner, unit_w = majorizer, 1.0
     if type(majorizer) is majorizers.Scaled:
         inner, unit_w = majorizer.inner, majorizer.unit_w or 1.0

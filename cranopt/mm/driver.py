@@ -78,7 +78,8 @@ def minimize(
     if start is not None:
         arrays_of(start, shapes_of(constraints))
         problem = problem._split_like(start)
-    if not (iterations > 1 and is_compiled(backend) and is_reducible(constraints)):
+    compiled = is_compiled(backend) and not problem.variables.routable
+    if not (iterations > 1 and compiled and is_reducible(constraints)):
         return _descend(problem, majorizer, backend, iterations, tolerance, start, callback)
     basis = Basis(constraints)
     start = start and basis.reduce(start)
@@ -97,7 +98,7 @@ def _descend(
     start: Point | None,
     callback: Callable[[Iteration], object] | None,
 ) -> Trace:
-    take_step = Stepper(problem.constraints, backend)
+    take_step = Stepper(problem.constraints, backend, plain=problem.variables.routable)
     meter = take_step.measure
     majorize = bound_at(meter, problem, majorizer)
     subproblem, best, objective, active = problem.first_subproblem(), None, math.inf, 0

@@ -2,32 +2,37 @@
 
 import numpy as np
 
-from cranopt.ir import Constraints, Point
+from cranopt.ir import Constraints, Point, signals
 
 
 def repair(constraints: Constraints, point: Point) -> Point:
     """The least powers along the same beams that meet every target, or else `point` itself."""
-    beams, noise = constraints.beamformers(point), constraints.noise_w(point)
-    if not (np.isfinite(beams).all() and np.isfinite(noise).all()):
+    beams, noise = constraints.beamformers(point), constraints.noise(point)
+    if not (np.isfinite(beams).all() and np.isfinite(signals.innovations(noise)).all()):
         return point
-    heard = abs(constraints.moments.heard(constraints.channel, beams)) ** 2
+    channel, moments, ratios = (
+        constraints.channel,
+        constraints.moments,
+        constraints.max_signal_ratio,
+    )
+    heard = abs(moments.heard(channel, beams)) ** 2
     coupling = -heard
     np.fill_diagonal(coupling, heard.diagonal() / constraints.sinr_targets)
-    coupling -= constraints.moments.leaked(beams)
-    powers, gain = abs(beams) ** 2, constraints.noise_gains
-    quantized = constraints.quantized
-    noise[quantized] = np.maximum(noise, 1e-12 * powers.sum(1) + 1e-100)[quantized]
+    coupling -= moments.leaked(beams)
+    powers = abs(beams) ** 2 * (1 if constraints.coded is None else constraints.coded.T)
+    own = (constraints.quantized,) * noise.ndim  # the diagonal, of a covariance
+    noise[own] = np.maximum(noise[own].real, (1e-12 * powers.sum(1) + 1e-100)[own[0]])
     for _ in range(100):
         try:
-            scales = np.linalg.solve(coupling, 1 + gain @ noise)
+            scales = np.linalg.solve(coupling, 1 + signals.spilt(channel, moments, noise))
         except np.linalg.LinAlgError:
             return point
         if not ((scales > 0) & (scales < 1e12)).all():
             return point
-        if constraints.max_signal_ratio is None:
+        if ratios is None:
             break
-        least = powers @ scales / constraints.max_signal_ratio
-        if (least <= noise * (1 + 1e-9)).all():
+        over = signals.signal_ratios(powers @ scales, noise, constraints.quantizer_gap) / ratios - 1
+        if (over <= 1e-9).all():
             break
-        noise = np.maximum(noise, least)
+        noise[own] += (np.maximum(over, 0) * signals.innovations(noise))[own[0]]
     return constraints.point(beams * np.sqrt(scales), noise)

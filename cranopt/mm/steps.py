@@ -28,9 +28,10 @@ class Failure(NamedTuple):
 class Stepper:
     """Solves subproblems of one feasible set, and passes on only verified points."""
 
-    def __init__(self, constraints: Constraints, backend: Backend) -> None:
+    def __init__(self, constraints: Constraints, backend: Backend, *, plain: bool = False) -> None:
+        """`plain` asks for the meter that gives each entry's power."""
         self.constraints, self.name = constraints, backend.name
-        self.measure: Meter = _meter(constraints, backend)
+        self.measure: Meter = _meter(constraints, backend, plain or constraints.coded is not None)
         self.solver = solver_for(constraints, backend)
         self.margin = 0.0  # kept from step to step, since a solver's slack is much the same
 
@@ -78,8 +79,8 @@ def solver_for(constraints: Constraints, backend: Backend) -> Solver:
     return Scheduler(constraints, PlainSplitter(constraints, solve))
 
 
-def _meter(constraints: Constraints, backend: Backend) -> Meter:
-    if constraints.band or not is_compiled(backend):
+def _meter(constraints: Constraints, backend: Backend, plain: bool) -> Meter:
+    if plain or constraints.band or constraints.correlated or not is_compiled(backend):
         return PlainMeter(constraints)
     from cranopt.mm.compiled.meter import CompiledMeter
 

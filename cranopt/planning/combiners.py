@@ -13,7 +13,7 @@ from cranopt.mm.trace import Stop
 from cranopt.network import Network
 from cranopt.plan import Plan, Status
 from cranopt.planning.methods import plan_for
-from cranopt.planning.regridding import beams_on
+from cranopt.planning.regridding import beams_in
 from cranopt.planning.scaling import diagnosing, largest_scale
 from cranopt.stages import counting
 from cranopt.stages.feasibility import Finding, examine
@@ -37,13 +37,17 @@ def mmse(network: Network, beams: Beams) -> Complexes:
     band, users, shape = band_of(network), np.arange(network.users), network.combiners.shape[:2]
     noise_w = network.noise_w[:, None, None] / band.subbands
     channel = band.apart(network.channel.reshape(*shape, -1) / np.sqrt(noise_w))
-    heard = channel @ band.apart(beams[0].T).swapaxes(1, 2)[:, None]
+    heard = channel @ band.apart(beams.beamformers.T).swapaxes(1, 2)[:, None]
     wanted = heard[:, users, :, users].swapaxes(0, 1)
     heard[:, users, :, users] = 0
     spread = heard @ heard.conj().swapaxes(2, 3) + np.eye(shape[1])
-    spread += (channel * band.apart(beams[1])[:, None, None]) @ channel.conj().swapaxes(2, 3)
+    correlated, own_w = beams.noise.ndim > 1, signals.variances(beams.noise)
+    spilt = channel @ beams.noise if correlated else channel * band.apart(own_w)[:, None, None]
+    spread += spilt @ channel.conj().swapaxes(2, 3)
     if network.error_variance is not None:
-        leaks = network.error_variance.reshape(*shape, -1) * (signals.signal_w(beams[0]) + beams[1])
+        leaks = network.error_variance.reshape(*shape, -1) * (
+            signals.signal_w(beams.beamformers) + own_w
+        )
         spread += band.apart(leaks / noise_w).sum(3, keepdims=True) * np.eye(shape[1])
     best = np.moveaxis(np.linalg.solve(spread, wanted[..., None])[..., 0], 0, -1)
     best = best.reshape(network.combiners.shape)
@@ -105,11 +109,10 @@ def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
             best = replace(plain, method=best.method, stop_reason=best.stop_reason)
     brief = replace(request, effort=request.effort / 4)
     for _ in range(_ROUNDS):
-        if best.beamformers is None or best.total_power_w is None or request.watch.stop:
+        beams = beams_in(best, tuned, True)
+        if beams is None or best.total_power_w is None or request.watch.stop:
             break
-        tuned = tuned.replace(
-            combiners=mmse(tuned, beams_on(tuned, best.beamformers, best.quantization_w))
-        )
+        tuned = tuned.replace(combiners=mmse(tuned, beams))
         plan = plan_for(from_origin(origin._replace(network=tuned)), brief, best)
         gain = -np.inf if plan.total_power_w is None else best.total_power_w - plan.total_power_w
         if gain > 0:

@@ -13,7 +13,7 @@ from cranopt.ir.bound import Majorizer
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.plan import Plan
 from cranopt.planning import report
-from cranopt.planning.regridding import beams_on
+from cranopt.planning.regridding import beams_in
 from cranopt.stages import (
     feasibility,
     final_solve,
@@ -43,9 +43,7 @@ METHODS: dict[str, tuple[Stage, ...]] = {
 def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) -> Plan:
     """Refuse by name what the method or the backend cannot do, and otherwise run the stages."""
     registry.require_capabilities(request.backend, problem.needs)
-    beams = None
-    if earlier is not None and earlier.beamformers is not None:
-        beams = beams_on(problem.network, earlier.beamformers, earlier.quantization_w)
+    beams = beams_in(earlier, problem.network, problem.variables.correlated)
     run = Run(problem, request, first_backend(request), beams)
     stages = METHODS[request.method]
     if branch_and_bound in stages and (obstacle := branch_and_bound.obstacle(run)):

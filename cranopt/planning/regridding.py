@@ -4,7 +4,19 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.network import Network
+from cranopt.plan import Plan
 from cranopt.stages.run import Beams
+
+
+def beams_in(plan: Plan | None, network: Network, correlated: bool) -> Beams | None:
+    """A plan's beams for `network`, if it has any, with their covariance if that is wanted."""
+    if plan is None or plan.beamformers is None:
+        return None
+    beams = beams_on(network, plan.beamformers, plan.quantization_w)._replace(
+        shared=plan.shared_links
+    )
+    covariance = plan.quantization_covariance_w
+    return beams._replace(noise=covariance) if correlated and covariance is not None else beams
 
 
 def beams_on(network: Network, beamformers: Complexes, quantization_w: Floats | None) -> Beams:
@@ -20,4 +32,5 @@ def beams_on(network: Network, beamformers: Complexes, quantization_w: Floats | 
     source = (2 * np.arange(fine) + 1) * coarse // (2 * fine)
     shares = 1 / np.bincount(source)[source]
     beams = beams[..., source] * np.sqrt(shares)
-    return beams.swapaxes(1, 2).reshape(-1, network.users), (noise_w[:, source] * shares).ravel()
+    flat = beams.swapaxes(1, 2).reshape(-1, network.users)
+    return Beams(flat, (noise_w[:, source] * shares).ravel())

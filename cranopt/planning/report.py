@@ -13,6 +13,7 @@ from cranopt.planning import verifying
 from cranopt.planning.shadow_prices import shadow_prices
 from cranopt.stages import blame
 from cranopt.stages.branch_and_bound.proof import GAP_W
+from cranopt.stages.polishing import beams_of
 from cranopt.stages.run import Refusal, Run
 
 _LIBRARIES = {
@@ -53,7 +54,7 @@ def plan_of(run: Run) -> Plan:
     )
     if run.refusal is not None or run.best is None or run.best._excess:
         return _refused(blank, problem, run.refusal or _not_found(run))
-    final = Evaluation(verifying.as_asked(problem), run.best._beams, run.best._noise_w)
+    final = Evaluation(verifying.as_asked(problem), *beams_of(run.best))
     if final.violations:
         return _refused(blank, problem, _unverified(problem, final))
     notes, status = list(run.notes), Status.FEASIBLE
@@ -69,6 +70,8 @@ def plan_of(run: Run) -> Plan:
         message="; ".join(notes),
         beamformers=final.beamformers,
         quantization_w=final.quantization_w,
+        quantization_covariance_w=final.quantization_covariance_w,
+        shared_links=final.shared_links if problem.variables.routable else None,
         combiners=None if network.combiners is None else network._unit_combiners,
         total_power_w=final.total_power_w,
         costs_w=final.costs_w,

@@ -6,9 +6,10 @@ factors are found by least squares, so they owe nothing to the backend that foun
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._arrays import Complexes, Floats, Ints, sums
 from cranopt.ir import Evaluation, Problem, signals
 from cranopt.stages.polishing import Settled, beams_of, point_of, support_of
+from cranopt.stages.routing import routed
 
 _NEAR = 0.025  # of its limit; a solver's slack may leave a binding constraint that far below
 _SLACK_WEIGHT = 10.0  # of the condition that a price times its slack is zero
@@ -47,6 +48,8 @@ def _multipliers(
     problem: Problem, at: Evaluation, rates: Floats, near: Ints, limits: Floats, used: Floats
 ) -> Floats:
     narrow = problem._within(support_of(problem, beams_of(at)))
+    if problem.variables.routable:
+        narrow = routed(narrow, at, at.shared_links) or narrow
     slopes = _Slopes(narrow, at)
     constraints, point = narrow.constraints, point_of(narrow, beams_of(at))
     bound, stations = narrow.majorize(point, Settled())[1], constraints.stations
@@ -54,9 +57,10 @@ def _multipliers(
     cost = slopes.of_budgets(
         linear + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
     )
-    noise_weights, log_weights = bound.quantizer_weights
+    noise_weights, log_weights = np.zeros(constraints.antennas), bound.quantizer_weights[1]
+    noise_weights[constraints.quantized] = bound.quantizer_weights[0]
     cost += slopes.of(
-        bound.beam_weights * point.coefficients, noise_weights - log_weights / slopes.noise_w
+        bound.beam_weights * point.coefficients, slopes.sent(noise_weights) - log_weights
     )
     budgets = stations + len(constraints.caps)
     columns = [
@@ -83,18 +87,29 @@ def _multipliers(
 
 
 class _Slopes:
-    """Gradients in the coefficients and the quantisation noises, as real vectors in watts."""
+    """Gradients in the coefficients and in the logarithm of each new noise, in watts."""
 
     def __init__(self, problem: Problem, at: Evaluation) -> None:
         self.constraints = constraints = problem.constraints
         self.bound, self.beams = problem._bound, at._beams[:, problem.served]
-        self.entry = constraints.entry_antenna, constraints.entry_user
-        self.all_noise_w, self.noise_w = at._noise_w, at._noise_w[constraints.quantized]
+        self.entry, self.noise = (constraints.entry_antenna, constraints.entry_user), at._noise
         self.size = np.linalg.norm(self.beams, axis=0)[constraints.entry_user]
+        self.factor = signals.factor(at._noise) if at._noise.ndim > 1 else None
 
     def of(self, by_entry: Complexes, by_noise: Floats) -> Floats:
         by_entry = (by_entry.T * self.size).T
-        return np.concatenate([by_entry.real, by_entry.imag, (by_noise.T * self.noise_w).T])
+        return np.concatenate([by_entry.real, by_entry.imag, by_noise])
+
+    def sent(self, weights: Floats) -> Floats:
+        """What each quantiser's new noise comes to, under these weights on what antennas send."""
+        total = weights * self.noise if self.factor is None else weights @ abs(self.factor) ** 2
+        return np.asarray(total[..., self.constraints.quantized])
+
+    def _spilt(self, channel: Complexes) -> Floats:
+        """(listeners, quantisers) what each hears of each one's new noise."""
+        if self.factor is None:
+            return self.sent(np.asarray(abs(channel) ** 2))
+        return np.asarray(abs(channel @ self.factor[:, self.constraints.quantized]) ** 2)
 
     def of_targets(self) -> Floats:
         """A column for each user's interference less its signal over γ.
@@ -103,7 +118,7 @@ class _Slopes:
         """
         constraints, (antenna, user) = self.constraints, self.entry
         band, moments, own = constraints.band, constraints.moments, np.arange(constraints.users)
-        subband, sent = antenna % band.subbands, (self.beams, self.all_noise_w)
+        subband, sent = antenna % band.subbands, (self.beams, self.noise)
         wanted, unwanted = signals.subband_powers(constraints.channel, moments, *sent, band)
         shares = wanted / unwanted / (band.snr_gap * unwanted + wanted)
         heard = (
@@ -114,10 +129,10 @@ class _Slopes:
         heard[:, own, own] *= -(unwanted / (wanted + 1e-300)).T
         by_entry = constraints.entry_means.conj() * heard[subband, :, user].T
         by_entry += constraints.entry_variances * self.beams[antenna, user]
-        by_noise = (
-            constraints.noise_gains * shares[:, np.arange(constraints.antennas) % band.subbands]
-        )
-        return self.of((by_entry * shares[:, subband]).T, by_noise[:, constraints.quantized].T)
+        by_noise = self._spilt(constraints.channel)
+        by_noise += self.sent(moments.noise_gains(0 * constraints.channel))
+        by_noise *= shares[:, constraints.quantized % band.subbands]
+        return self.of((by_entry * shares[:, subband]).T, by_noise.T)
 
     def _heard(self, channel: Complexes) -> Complexes:
         """(subbands, listeners, beams)."""
@@ -128,20 +143,21 @@ class _Slopes:
         constraints, caps = self.constraints, self.constraints.caps
         by_antenna = prices[constraints.antenna_station]
         pulled = np.zeros_like(self.beams)
-        by_noise = np.zeros(constraints.antennas)
+        by_noise = np.zeros(len(constraints.quantized))
         if prices[constraints.stations :].any():
             own, heard = caps.spread(prices[constraints.stations :])
-            by_antenna, by_noise = by_antenna + own, heard @ abs(caps.receivers) ** 2
+            by_antenna, by_noise = by_antenna + own, heard @ self._spilt(caps.receivers)
             back = constraints.band.apart(caps.receivers.conj()).swapaxes(1, 2) * heard
             pulled = (back @ self._heard(caps.receivers)).swapaxes(0, 1).reshape(pulled.shape)
         by_entry = by_antenna[self.entry[0]] * self.beams[self.entry] + pulled[self.entry]
-        return self.of(by_entry, (by_antenna + by_noise)[constraints.quantized])
+        return self.of(by_entry, self.sent(by_antenna) + by_noise)
 
     def of_rates(self, weights: Floats) -> Floats:
         constraints, bound, quantized = self.constraints, self.bound, self.constraints.quantized
         per_nat = weights[bound.owner] * bound.mbps_per_nat
-        variance = self.noise_w + bound.gap * signals.signal_w(self.beams)[quantized]
-        by_antenna = np.zeros(constraints.antennas)
-        by_antenna[quantized] = bound.gap * per_nat / variance
-        by_entry = by_antenna[self.entry[0]] * self.beams[self.entry]
-        return self.of(by_entry, per_nat / variance - per_nat / self.noise_w)
+        coded_w = abs(self.beams[self.entry]) ** 2 * constraints.entry_coded
+        variance = bound.gap * sums(self.entry[0], coded_w, constraints.antennas)
+        per_variance = np.zeros(constraints.antennas)
+        per_variance[quantized] = per_nat / (variance + signals.variances(self.noise))[quantized]
+        by_entry = bound.gap * per_variance[self.entry[0]] * constraints.entry_coded
+        return self.of(by_entry * self.beams[self.entry], self.sent(per_variance) - per_nat)

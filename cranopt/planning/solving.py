@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cranopt import _clock as clock
 from cranopt.backends.base import Backend
+from cranopt.backends.registry import require_capabilities
 from cranopt.errors import InputError, named
 from cranopt.ir import Problem
 from cranopt.ir.bound import Majorizer
@@ -15,7 +16,7 @@ from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
 from cranopt.plan import Plan, Status
-from cranopt.planning import admission, combiners
+from cranopt.planning import admission, combiners, starts
 from cranopt.planning.methods import plan_for, request_for
 from cranopt.power.catalog import PowerChoice
 from cranopt.stages.run import Request
@@ -48,8 +49,8 @@ def solve(
     Args:
         network: the network, or a `Problem`, which brings its own rates, strategy and power model.
         rate_mbps: one target, or one per user. A user with rate zero is left unserved.
-        strategy: "data-sharing" (the default), "compression", "single-bs", "per-cell-comp", or a
-            function.
+        strategy: "data-sharing" (the default), "compression", "hybrid",
+            "multivariate-compression", "single-bs", "per-cell-comp", or a function.
         method: "mm" is the paper's reweighting. "search" goes on from there over stations and
             links. "exact" goes on from that to a proof, for data sharing.
         power: a `PowerModel`, one part of it, or a built-in name. Default: the paper's.
@@ -118,9 +119,30 @@ def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
         if not flat.added:  # whose quantities are those of a network with subbands
             watch = request.watch.share(0.2).aside("search")
             earlier = _run(from_origin(flat), replace(request, watch=watch), None)
+    if earlier is None and (request.method == "search" or problem.lowered.rate_caps):
+        earlier = _best_special_case(problem, request)
     if combiners.is_free(problem.origin.network):
         return combiners.alternate(problem.origin, request, earlier)
     return plan_for(problem, request, earlier)
+
+
+def _best_special_case(problem: Problem, request: Request) -> Plan | None:
+    if not (origins := starts.special_cases(problem)):
+        return None
+    require_capabilities(request.backend, problem.needs)
+    plans = [
+        _run(
+            from_origin(origin),
+            replace(request, watch=request.watch.share(0.3).aside("search")),
+            None,
+        )
+        for origin in origins
+    ]
+    return min(
+        (plan for plan in plans if plan.found),
+        key=lambda plan: plan.total_power_w or 0,
+        default=None,
+    )
 
 
 def _is_cut_up(network: Network) -> bool:
@@ -157,9 +179,8 @@ def _check_warm_start(earlier: Plan | None, problem: Problem) -> None:
         and (before.subbands or 1) <= (network.subbands or 1)
     ):
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
-    if earlier.found and (earlier.quantization_w is None) == bool(
-        len(problem.variables.quantizers)
-    ):
+    other = (earlier.quantization_w is None) == bool(len(problem.variables.quantizers))
+    if earlier.found and other and not problem.variables.routable:
         raise InputError(f"warm_start is a {earlier.strategy} plan; pass one of the same strategy")
 
 

@@ -8,10 +8,11 @@ from cranopt import _clock as clock
 from cranopt._arrays import Floats, Mask
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
-from cranopt.ir import Evaluation, Point, Problem
+from cranopt.ir import Evaluation, Point, Problem, signals
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.objective import LEAST_W_PER_MBPS
 from cranopt.mm.driver import MAX_ITERATIONS, minimize
+from cranopt.stages.routing import routed
 from cranopt.stages.run import Beams
 
 _LINEARIZATIONS = 6
@@ -46,6 +47,16 @@ def polish(
     if clock.beat():
         return None
     narrow = problem._within(support)
+    if problem.variables.routable:
+        assert start is not None
+        like = Evaluation(problem, *start)
+        if (
+            fixed := routed(
+                narrow, like, like.shared_links if start.shared is None else start.shared
+            )
+        ) is None:
+            return None
+        narrow = fixed
     best = _descend(narrow, backend, start, steps)
     return _follow_curves(narrow, backend, best) if best and _hull_misleads(narrow) else best
 
@@ -98,14 +109,16 @@ def _follow_curves(problem: Problem, backend: Backend, at: Evaluation) -> Evalua
 
 
 def beams_of(evaluation: Evaluation) -> Beams:
-    return evaluation._beams, evaluation._noise_w
+    return Beams(evaluation._beams, evaluation._noise, evaluation.shared_links)
 
 
 def point_of(problem: Problem, beams: Beams) -> Point:
     """A start from these beams. A sleeping antenna is nearly silent, so that it can wake."""
-    beamformers, noise_w = beams
-    noise_w = np.where(noise_w > 0, noise_w, 1e-6 * noise_w.max() + 1e-30)
-    return problem.constraints.point(beamformers[:, problem.served], noise_w)
+    noise_w = signals.variances(beams.noise)
+    scale_w = noise_w.max() or 1e-6 * signals.signal_w(beams.beamformers).max()
+    faint_w = np.where(noise_w > 0, 0.0, 1e-6 * scale_w + 1e-30)
+    noise = beams.noise + (faint_w if beams.noise.ndim == 1 else np.diag(faint_w))
+    return problem.constraints.point(beams.beamformers[:, problem.served], noise)
 
 
 def support_of(problem: Problem, beams: Beams) -> Mask:

@@ -10,10 +10,11 @@ from cranopt import _clock as clock
 from cranopt import _jit
 from cranopt._arrays import Mask
 from cranopt.backends.base import Backend, is_compiled
-from cranopt.ir import Evaluation, Problem
+from cranopt.errors import InputError
+from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.evaluation import best_of, rank
 from cranopt.stages.polishing import beams_of, is_one_step, native, polish, support_of
-from cranopt.stages.run import Run
+from cranopt.stages.run import Beams, Run
 from cranopt.stages.watch import Progress
 
 _SHARES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-14)  # of the user's beam power
@@ -49,9 +50,24 @@ def apply(run: Run) -> Run:
         support = support_of(problem, run.earlier)
         support[~support.any(1)] = run.earlier[0].any(1)  # a new user takes what is awake
         found.insert(0, polish(problem, support, run.backend, run.earlier))
+        found.append(_as_they_are(problem, run.earlier))
     best = best_of(*found)
     ends = [best] if best is cold or run.request.watch.deadline < math.inf else [best, cold]
     return replace(run, best=best_of(*(finished(run, end) for end in ends if end)))
+
+
+def _as_they_are(problem: Problem, beams: Beams) -> Evaluation | None:
+    """A warm start itself, if it is a plan for just these users."""
+    coded = len(problem.variables.quantizers) and not problem.variables.routable
+    if (beams.beamformers.any(0) != (problem.target_mbps > 0)).any() or (
+        coded and (beams.beamformers.any(1) > (signals.variances(beams.noise) > 0)).any()
+    ):
+        return None
+    try:
+        start = Evaluation(problem, *beams)
+    except InputError:  # past the range of a curve, and so past a limit
+        return None
+    return start if start.feasible else None
 
 
 def finished(run: Run, best: Evaluation) -> Evaluation:
@@ -96,11 +112,12 @@ def _supports(problem: Problem, raw: Evaluation) -> Iterator[Mask]:
     shares = powers / powers.sum(1, keepdims=True)
     link_shares = np.add.reduceat(shares, np.cumsum(network._widths) - network._widths, axis=1)
     free = ~problem.variables.shares_data(network) & (not problem.counts_links)
-    signal_w, loudest = powers.sum(0)[quantized], shares.max(0)[quantized]
+    coded = ~raw.shared_links[problem.served][:, owner]
+    resolved, loudest = np.expm1(raw._nats) / problem._bound.gap, (shares * coded).max(0)
     for share, ratio in (
         () if problem.variables.fixed else zip(_SHARES, _SIGNAL_RATIOS, strict=True)
     ):
-        support = constraints.allowed & ((link_shares > share) | free)[:, owner]
-        support[:, quantized] &= (signal_w > ratio * raw._noise_w[quantized]) & (loudest > share)
+        support = constraints.allowed & ((link_shares > share)[:, owner] | (free[owner] & coded))
+        support[:, quantized] &= (((resolved > ratio) & (loudest > share)) | ~coded)[:, quantized]
         yield support
     yield constraints.allowed

@@ -4,15 +4,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._arrays import Complexes, Mask
 from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation, Point, Problem
 from cranopt.ir.bound import Majorizer
+from cranopt.ir.signals import Noise
 from cranopt.mm.trace import Stop, Trace
 from cranopt.plan import Status
 from cranopt.stages.watch import Watch
 
-Beams = tuple[Complexes, Floats]  # (antennas, network users) beamformers, and quantisation noise
+
+class Beams(NamedTuple):
+    """What an `Evaluation` is of."""
+
+    beamformers: Complexes  # (antennas, network users)
+    noise: Noise
+    shared: Mask | None = None  # the hybrid's routes, which are otherwise the cheapest
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 from cranopt._arrays import Floats
 from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.lowering import split
-from cranopt.ir.variables import quantizer_gap, signal_ratio
+from cranopt.ir.variables import signal_ratio
 
 
 def is_split(problem: Problem) -> bool:
     """Whether some limit is shared by several quantisers."""
-    antennas = problem.network._widths
+    antennas = problem.network._widths + problem.variables.routable  # whose data is one more claim
     return any(
         (((cap.counts.backhaul > 0) @ antennas) > 1).any() for cap in problem.lowered.rate_caps
     )
@@ -31,16 +31,18 @@ def relaxed(problem: Problem) -> Problem:
         np.minimum.at(mbps, cells.col, cap.limit[cells.row] / cells.data)
     names = {cap.name for cap in rate_caps}
     return replace(
-        _limited(problem, mbps[owner]),
+        problem if problem.variables.routable else _limited(problem, mbps[owner]),
         caps={name: cap for name, cap in problem.caps.items() if name not in names},
         lowered=problem.lowered._replace(rate_caps=()),
     )
 
 
 def following(problem: Problem, at: Evaluation) -> Problem:
-    """The limits, split in proportion to the rates of these beams' antennas."""
-    gap = quantizer_gap(problem.network)
-    return _shared(problem, signals.nats(signals.signal_w(at._beams), at._noise_w, gap))
+    """The limits, split in proportion to the rates of these beams' antennas.
+
+    The hybrid's are split like that whenever its routes are fixed.
+    """
+    return problem if problem.variables.routable else _shared(problem, at._nats)
 
 
 def splits(problem: Problem, at: Evaluation) -> Iterator[Problem]:

@@ -13,9 +13,10 @@ from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.evaluation import best_of, rank
 from cranopt.stages.annealing import cooling
 from cranopt.stages.link_annealing import stage as link_annealing
-from cranopt.stages.polishing import native, polish
+from cranopt.stages.polishing import beams_of, native, polish
 from cranopt.stages.proxies import with_quantizers
 from cranopt.stages.rounding import round_off
+from cranopt.stages.run import Beams
 from cranopt.stages.watch import Progress, Watch
 
 _TRIALS, _STEPS = 100, 6  # at effort 1 and 8 subbands; MM steps in each
@@ -52,9 +53,7 @@ def search(
             now = found if rank(found) < (now._excess, now.total_power_w + allowance_w) else now
             best = best_of(best, found) or best
     narrow = problem._within((best.transmit_w > 0)[problem.constraints.antenna_station])
-    best = (
-        polish(narrow, narrow.constraints.allowed, native(), (best._beams, best._noise_w)) or best
-    )
+    best = polish(narrow, narrow.constraints.allowed, native(), beams_of(best)) or best
     return best_of(start, round_off(narrow, best, native())) or start
 
 
@@ -85,7 +84,7 @@ def _on(problem: Problem, awake: Mask, near: Evaluation) -> Evaluation | None:
     if problem.counts_links:
         support &= near.clusters[problem.served][:, constraints.antenna_station] | woken
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    return polish(narrow, support, native(), (0 * near._beams, variance), _STEPS)
+    return polish(narrow, support, native(), Beams(0 * near._beams, variance), _STEPS)
 
 
 def _moved(problem: Problem, at: Evaluation, rng: np.random.Generator) -> Mask:

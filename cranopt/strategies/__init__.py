@@ -2,15 +2,32 @@
 
 from cranopt.strategies.base import Strategy
 from cranopt.strategies.compressing import compression
+from cranopt.strategies.correlating import multivariate_compression
+from cranopt.strategies.mixing import hybrid
 from cranopt.strategies.nearest import single_bs
 from cranopt.strategies.per_cell import per_cell_comp
 from cranopt.strategies.sharing import data_sharing
 
-__all__ = ["Strategy", "compression", "data_sharing", "per_cell_comp", "single_bs"]
+__all__ = [
+    "Strategy",
+    "compression",
+    "data_sharing",
+    "hybrid",
+    "multivariate_compression",
+    "per_cell_comp",
+    "single_bs",
+]
 
 BUILT_IN: dict[str, Strategy] = {
     "data-sharing": data_sharing,
     "compression": compression,
     "single-bs": single_bs,
     "per-cell-comp": per_cell_comp,
+    "hybrid": hybrid,
+    "multivariate-compression": multivariate_compression,
+}
+# The strategies whose plans are also plans of another.
+SPECIAL_CASES: dict[str, tuple[Strategy, ...]] = {
+    "hybrid": (data_sharing, compression),
+    "multivariate-compression": (compression,),
 }

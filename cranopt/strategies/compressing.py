@@ -16,10 +16,22 @@ def compression(network: Network, target_mbps: Floats, power: PowerModel) -> Pro
 
     A backhaul limit is split evenly over a station's antennas; `solve` tries other splits too.
     """
+    variables = quantizing("compression", network)
+    return build("compression", compression, network, target_mbps, power, variables)
+
+
+def quantizing(strategy: str, network: Network) -> Variables:
+    """Every candidate link, and a quantiser for every antenna."""
     if network.statistics is not None:
         raise InputError(
-            f"strategy 'compression' is not built for a network {network.statistics}, whose "
+            f"strategy {strategy!r} is not built for a network {network.statistics}, whose "
             "stations precode for themselves; use 'data-sharing', or a channel with error_variance"
         )
-    variables = Variables(network.candidates, np.arange(network._widths.sum()))
-    return build("compression", compression, network, target_mbps, power, variables)
+    return Variables(network.candidates, np.arange(network._widths.sum()))
+
+
+def require_whole_band(strategy: str, network: Network) -> None:
+    if network.subbands is not None:
+        raise InputError(
+            f"strategy {strategy!r} is not built for subbands; use 'data-sharing' or 'compression'"
+        )

@@ -10,7 +10,7 @@ from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
-from cranopt.backends.duality.workspace import seated
+from cranopt.backends.duality.workspace import Workspace, seated
 from cranopt.backends.scheduling import Scheduler
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
@@ -34,6 +34,15 @@ class DualityBackend:
         from cranopt.backends.duality.subbands.splitter import CompiledSplitter
 
         return Scheduler(constraints, CompiledSplitter(constraints))
+
+
+def _covariance(work: Workspace) -> Complexes:
+    joint, count, antennas = work.joint, work.joint.count, work.joint.antenna[: work.joint.count]
+    factor = np.zeros((len(joint.antenna), count), complex)
+    factor[antennas] = np.triu(joint.direction[:count, :count]).T * np.sqrt(
+        work.antennas.noise[antennas]
+    )
+    return factor @ factor.conj().T
 
 
 class _Solver:
@@ -61,6 +70,8 @@ class _Solver:
                 return self(subproblem)
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None
+            if constraints.correlated:
+                return Solution("solved", Point(coefficients, _covariance(work)))
             return Solution("solved", Point(coefficients, noise))
         users, prices = work.uplink.multiplier[: constraints.users].copy(), work.prices.price.copy()
         work.uplink.multiplier[:] = work.prices.price[:] = 0.0  # no start for another solve

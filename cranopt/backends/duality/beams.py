@@ -33,6 +33,12 @@ def is_mixed(clusters: Clusters, block: int) -> bool:
 
 
 @inline
+def is_coded(clusters: Clusters, user: int, antenna: int) -> bool:
+    """Whether that coefficient goes through the antenna's quantiser, if it has one."""
+    return bool(not len(clusters.coded) or clusters.coded[user, antenna])
+
+
+@inline
 def _mean_gain(clusters: Clusters, beam: int, antenna: int, listener: int) -> complex:
     pilot = clusters.pilot
     if listener < len(pilot) and pilot[listener] != pilot[beam]:

@@ -22,13 +22,14 @@ from cranopt._jit.lanes import (
     store,
     total,
 )
-from cranopt.backends.duality.beams import is_deep, is_mixed
+from cranopt.backends.duality.beams import is_coded, is_deep, is_mixed
+from cranopt.backends.duality.correlation import respond_jointly
 from cranopt.backends.duality.lagrangian import noise_price
 from cranopt.backends.duality.linear import solve_left
 from cranopt.backends.duality.listeners import mix
 from cranopt.backends.duality.user_space import respond_in_mixes
 from cranopt.backends.duality.variance import add_variances
-from cranopt.backends.duality.workspace import Beams, Clusters, Newton, Uplink, Workspace
+from cranopt.backends.duality.workspace import Workspace
 
 _HEARD_SHARE = 0.01  # of the beams' cost, taken to be at stake at a receiver that has no price yet
 
@@ -61,13 +62,16 @@ def cover(work: Workspace, index: int) -> tuple[float, float, float]:
 
 
 @kernel
-def rebalance(clusters: Clusters, beams: Beams, uplink: Uplink, newton: Newton) -> float:
+def rebalance(work: Workspace, is_ratio: bool) -> float:
     """The users' dλ, in `uplink.step`, for the price that is covered. Returns its slots' cost."""
+    clusters, beams, uplink, newton = work.clusters, work.beams, work.uplink, work.newton
     users, weighted = len(clusters.antenna), 0.0
     for user in range(users):
         block, lane, power = user // WIDTH, user % WIDTH, 0.0
         for slot in range(clusters.size[user]):
-            share = newton.chosen[block, slot, lane] = newton.covered[clusters.antenna[user, slot]]
+            antenna = clusters.antenna[user, slot]
+            share = newton.covered[antenna] * (not is_ratio or is_coded(clusters, user, antenna))
+            newton.chosen[block, slot, lane] = share
             if share:
                 real = beams.direction[block, slot, lane]
                 imag = beams.direction[block, slot, WIDTH + lane]
@@ -120,7 +124,7 @@ def respond(work: Workspace, block: int, row: int, filled: int) -> int:
 @kernel
 def curve(work: Workspace, count: int) -> None:
     """Minus the Hessian over the first `count` free prices, and a natural size for its diagonal."""
-    clusters, beams, uplink = work.clusters, work.beams, work.uplink
+    clusters, uplink = work.clusters, work.uplink
     antennas, prices, newton = work.antennas, work.prices, work.newton
     response = newton.response
     newton.rows += count
@@ -129,7 +133,7 @@ def curve(work: Workspace, count: int) -> None:
             return
         index = newton.free[row]
         on_noise, power, weighted = cover(work, index)
-        weighted += rebalance(clusters, beams, uplink, newton)
+        weighted += rebalance(work, on_noise < 0)
         filled, uplink.fuel = 0, uplink.fuel - 1
         for block in range(len(clusters.depth)):
             if len(work.fading.variance):
@@ -138,13 +142,16 @@ def curve(work: Workspace, count: int) -> None:
                 filled = respond_in_mixes(work, block, row, filled)
             else:
                 filled = respond(work, block, row, filled)
+        if len(work.joint.antenna):
+            filled = respond_jointly(work, on_noise < 0, row, filled)
         for antenna in range(len(antennas.noise)):
             weight = antennas.log_weight[antenna]
-            if weight > 0:
+            if newton.covered[antenna] and on_noise > 0:
+                weighted += weight
+            if weight > 0 and not len(work.joint.antenna):
                 rise = noise_price(antennas, antenna, uplink.step)
                 if newton.covered[antenna]:
                     rise += on_noise * newton.covered[antenna]
-                    weighted += weight if on_noise > 0 else 0.0
                 response[row, filled] = rise * antennas.noise[antenna] / math.sqrt(weight)
                 filled += 1
         while filled % WIDTH:

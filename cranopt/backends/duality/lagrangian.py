@@ -5,7 +5,8 @@ import math
 from cranopt._arrays import Floats
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, store, total
-from cranopt.backends.duality.beams import is_mixed
+from cranopt.backends.duality.beams import is_coded, is_mixed
+from cranopt.backends.duality.correlation import quantize_jointly
 from cranopt.backends.duality.linear import solve_right
 from cranopt.backends.duality.uplink import SOLVED, STALLED, TOO_COSTLY, balance
 from cranopt.backends.duality.user_space import form, recover
@@ -34,7 +35,7 @@ def charge(work: Workspace) -> float:
         for slot in range(clusters.size[user]):
             antenna = clusters.antenna[user, slot]
             weight = clusters.weight[user, slot] + antennas.price[antenna]
-            if len(prices.price) > budgets:
+            if len(prices.price) > budgets and is_coded(clusters, user, antenna):
                 weight += prices.price[budgets + antenna]
             clusters.diagonal[user // WIDTH, slot, user % WIDTH] = weight
     worth = 0.0
@@ -71,7 +72,7 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
     for user in range(0, lanes, WIDTH):
         store(uplink.interference, (user,), real_lanes(1.0))
     for antenna in range(len(antennas.noise)):
-        antennas.noise[antenna] = antennas.signal[antenna] = 0.0
+        antennas.noise[antenna] = antennas.signal[antenna] = prices.source[antenna] = 0.0
         weight = antennas.log_weight[antenna]
         if weight == 0:
             continue
@@ -81,7 +82,7 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
             price -= prices.price[budgets + antenna] * antennas.ratio[antenna]
         if not price > 0:
             return -math.inf
-        noise = antennas.noise[antenna] = weight / price
+        noise = antennas.noise[antenna] = prices.source[antenna] = weight / price
         value -= weight * math.log(noise)
         for user in range(0, lanes, WIDTH):
             spill = load(antennas.gain, (antenna, user)) * noise
@@ -104,9 +105,9 @@ def transmit(work: Workspace) -> None:
             real = beams.direction[block, slot, lane]
             imag = beams.direction[block, slot, WIDTH + lane]
             power = scale[user] * (real * real + imag * imag)
-            antennas.signal[clusters.antenna[user, slot]] += power
-    for antenna in range(count):
-        prices.source[antenna] = antennas.signal[antenna] + antennas.noise[antenna]
+            antenna = clusters.antenna[user, slot]
+            prices.source[antenna] += power
+            antennas.signal[antenna] += power * is_coded(clusters, user, antenna)
     for receiver in range(len(scale), beams.heard.shape[1]):
         heard, spill = real_lanes(0.0), 0.0
         for block in range(len(clusters.depth)):
@@ -114,6 +115,8 @@ def transmit(work: Workspace) -> None:
             heard += leak * load(scale, (block * WIDTH,))
         for antenna in range(count):
             spill += antennas.gain[antenna, receiver] * antennas.noise[antenna]
+        if len(work.joint.spill):
+            spill = work.joint.spill[receiver]
         prices.source[count + receiver] = total(heard) + spill
     for budget in range(len(prices.power)):
         power = 0.0
@@ -164,7 +167,8 @@ def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, flo
     outcome = balance(work, cutoff + worth, tolerance)
     if outcome == STALLED:
         return STALLED, 0.0, 0.0, 0.0
-    value = quantize(uplink, antennas, work.prices)
+    correlated = len(work.joint.antenna) > 0
+    value = quantize_jointly(work) if correlated else quantize(uplink, antennas, work.prices)
     if value == -math.inf:  # outside the dual's domain, where a bound proves nothing
         return STALLED, 0.0, 0.0, 0.0
     if outcome == TOO_COSTLY:

@@ -52,6 +52,7 @@ class Clusters(Bundle):
     row: Annotated[Floats, "row_room", "pair"]  # scratch
     mean: Annotated[Complexes, "means", "antennas", "listeners"]  # by beam, in place of `channel`
     pilot: Annotated[Ints, "piloted"]  # by user
+    coded: Annotated[Mask, "routed", "antennas"]  # by user; with no rows, every slot is
     in_user_space: int  # how deep blocks are solved
 
 
@@ -130,8 +131,23 @@ class Antennas(Bundle):
     ratio: PerAntenna  # the most signal per watt of quantisation noise
     price: PerAntenna  # of a watt, from its station and the caps
     crowding: PerAntenna
-    signal: PerAntenna
+    signal: PerAntenna  # that goes through its quantiser
     noise: PerAntenna  # q²
+
+
+class Joint(Bundle):
+    """Correlated quantisers, by their `count` places in order. Empty where they are independent."""
+
+    antenna: Annotated[Ints, "places"]
+    diagonal: Annotated[Floats, "places"]  # of A, without what the listeners' means add
+    rise: Annotated[Floats, "places"]  # in that, for one price
+    direction: Annotated[Complexes, "places", "places"]  # l, in rows
+    heard: Annotated[Complexes, "places", "joint_listeners"]  # of each l
+    price: Annotated[Floats, "places"]  # d
+    spill: Annotated[Floats, "joint_listeners"]  # the noise that each hears through its mean
+    pull: Annotated[Complexes, "joint_listeners"]  # scratch
+    count: int
+    gap: float
 
 
 class Prices(Bundle):
@@ -180,6 +196,7 @@ class Workspace(Bundle):
     prices: Prices
     newton: Newton
     fading: Fading
+    joint: Joint
     solved: int  # whether it holds the solution of an earlier subproblem
 
 
@@ -216,7 +233,7 @@ def allocate(
     (listeners, antennas), budgets = channel.shape, stations + len(caps)
     prices = budgets + (0 if constraints.max_signal_ratio is None else antennas)
     moments = constraints.moments
-    fading = bool(moments)
+    fading, places = bool(moments), antennas * constraints.correlated
     with_taps = with_taps or (fading and moments.by_beam)  # only taps can differ by beam
     shallow, in_user_space = (slots, False) if with_taps else _route(listeners, antennas, slots)
     deep, mixed = slots > shallow, listeners * in_user_space
@@ -241,6 +258,9 @@ def allocate(
         fading_blocks=padded(users) // WIDTH * fading,
         means=len(moments.mean),
         piloted=len(moments.pilot),
+        routed=users * (constraints.coded is not None),
+        places=places,
+        joint_listeners=listeners * constraints.correlated,
         stations=stations,
         users=users,
         padded=padded(users),
@@ -257,7 +277,7 @@ def allocate(
         cells=antennas + len(caps.rows),
         prices=prices,
         padded_prices=padded(prices),
-        responses=2 * padded(users) * (slots + mixed) + padded(antennas),
+        responses=2 * padded(users) * (slots + mixed) + padded(antennas + places**2),
         lanes=WIDTH,
         pair=2 * WIDTH,
     )
@@ -267,6 +287,11 @@ def allocate(
     _furnish(work, channel, *given)
     if fading:
         _add_moments(work, constraints)
+    if places:
+        demand(f"{__package__}.correlation")
+        work.joint.gap = constraints.quantizer_gap
+    if constraints.coded is not None:
+        work.clusters.coded[:] = constraints.coded
     if len(caps):
         rows = work.prices
         rows.row_start[stations:] = antennas + np.searchsorted(caps.rows, np.arange(len(caps) + 1))

@@ -15,6 +15,7 @@ from cranopt.planning.combiners import is_free, mmse
 from cranopt.planning.fading.parts import InUse, Outcome
 from cranopt.planning.scaling import largest_scale
 from cranopt.stages.polishing import native
+from cranopt.stages.run import Beams
 
 _PRECISION, _ROUNDS = 0.02, 6
 
@@ -62,7 +63,7 @@ class Refitter:
             if best.share in (0, 1):
                 break
             beams = best.beams * np.sqrt(1 - self.noise_share)[:, None]
-            sent = beams, signals.signal_w(best.beams) * self.noise_share
+            sent = Beams(beams, signals.signal_w(best.beams) * self.noise_share)
             combiners = mmse(Network(channel, noise_w=1, combiners=combiners), sent)
             if (fit := self._fit(_combined(channel, combiners))).share <= best.share:
                 break

@@ -11,6 +11,7 @@ from cranopt.stages.antenna_annealing.array_moves import move_arrays
 from cranopt.stages.antenna_annealing.exchange import record
 from cranopt.stages.antenna_annealing.links import move_link, pick_link, relink
 from cranopt.stages.antenna_annealing.pricing import appraise
+from cranopt.stages.antenna_annealing.routes import move_routes, neighbour, weigh_links
 from cranopt.stages.antenna_annealing.state import State, copy
 
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
@@ -19,6 +20,7 @@ _CLOSE_ANOTHER, _OPEN_ANOTHER = 0.25, 0.4
 _KICKS, _EXCHANGES = 0.5, 0.6  # shares of all moves and of the rest, where there are arrays
 _SETTLING, _WON_BACK = 16, 3.0  # exchanges after a kick, and the units that they may yet win back
 _LINK_MOVES = 0.6  # share of all moves, where links count
+_ROUTE_MOVES, _ANOTHER_ROUTE = 0.7, 0.35  # the same for the hybrid, and the chance of one more
 
 
 @kernel
@@ -58,11 +60,15 @@ def consider(state: State, threshold_w: float) -> None:
         key ^= state.key[antenna] * trial.fed[antenna]
     for link in range(len(trial.linked)):
         key ^= state.key[len(trial.fed) + link] * trial.linked[link]
+    for link in range(len(trial.shared)):
+        key ^= state.key[len(trial.fed) + len(trial.linked) + link] * trial.shared[link]
     if recall(state.memo, key) < threshold_w:
         cost_w = appraise(state, threshold_w)
         state.spent += surcharge(state.work)
         remember(state.memo, key, cost_w)
         if cost_w < threshold_w:
+            if len(trial.shared):
+                weigh_links(state)
             copy(state.trial, state.now)
             if len(state.book.antenna):
                 record(state, state.book)
@@ -128,6 +134,12 @@ def rotate(state: State, until: int, temperature_w: float) -> None:
             continue
         if state.book.count and uniform(state.random) < _EXCHANGES:
             move_arrays(state, temperature_w, False)
+        elif len(state.trial.shared) and uniform(state.random) < _ROUTE_MOVES:
+            move_routes(state, user)
+            while uniform(state.random) < _ANOTHER_ROUTE:
+                move_routes(state, user if uniform(state.random) < 0.5 else neighbour(state, user))
+            if len(state.trial.linked):
+                relink(state)
         elif not len(state.trial.linked):
             move_antennas(state, user)
         elif uniform(state.random) < _LINK_MOVES:

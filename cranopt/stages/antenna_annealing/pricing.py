@@ -6,8 +6,8 @@ start from the present solution, and end as soon as the threshold is out of reac
 
 import math
 
-from cranopt._jit.compiling import kernel
-from cranopt.backends.duality.beams import gather
+from cranopt._jit.compiling import inline, kernel
+from cranopt.backends.duality.beams import gather, is_coded
 from cranopt.backends.duality.lagrangian import most_charged
 from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.stages.annealing.cooling import EVALUATION
@@ -19,6 +19,7 @@ from cranopt.stages.annealing.cost_table import (
     slope,
 )
 from cranopt.stages.annealing.screening import screen
+from cranopt.stages.antenna_annealing.routes import share_limits
 from cranopt.stages.antenna_annealing.state import State
 
 _STEPS = 40
@@ -26,19 +27,32 @@ _AFTER_FIRST = 0.12  # of the first step's rise, stands for the gain of the step
 _STILL_TO_COME = 3.0  # later steps are taken to gain at most this many times the last one
 
 
+@inline
+def _is_shared(state: State, link: int) -> bool:
+    return bool(len(state.trial.shared) and state.trial.shared[link])
+
+
 @kernel
 def count_switches(state: State) -> float:
     """The least that the trial's stations and links cost, whatever they send."""
-    trial, costs, watts, last = state.trial, state.costs, 0.0, -1
+    trial, costs, watts = state.trial, state.costs, 0.0
     for row in range(len(state.switched)):
         state.switched[row] = costs.offset[row]
+    for station in range(len(trial.awake)):
+        trial.awake[station], state.data_mbps[station] = False, 0.0
     for antenna in range(len(trial.fed)):
-        if trial.fed[antenna] and state.work.antennas.station[antenna] != last:
-            last = state.work.antennas.station[antenna]
-            watts += costs.wake_w[last]
-            add_column(state.by_station, last, 1.0, state.switched)
+        trial.awake[state.work.antennas.station[antenna]] |= trial.fed[antenna]
+    for link in range(len(trial.shared)):
+        if trial.shared[link]:
+            trial.awake[state.link_station[link]] = True
+            state.data_mbps[state.link_station[link]] += state.link_mbps[link]
+    for station in range(len(trial.awake)):
+        if trial.awake[station]:
+            watts += costs.wake_w[station] + state.per_mbps[station] * state.data_mbps[station]
+            add_column(state.by_station, station, 1.0, state.switched)
+            add_column(state.by_rate, station, state.data_mbps[station], state.switched)
     for link in range(len(trial.linked)):
-        if trial.linked[link]:
+        if trial.linked[link] or _is_shared(state, link):
             watts += costs.link_w[link]
             add_column(state.by_link, link, 1.0, state.switched)
     trial.broken = 0
@@ -68,15 +82,21 @@ def count_rates(state: State) -> float:
 
 @kernel
 def arrange(state: State) -> bool:
-    """Give each user its fed candidates. False if one has none."""
+    """Give each user its fed candidates and shared links. False if one has none."""
     work, trial = state.work, state.trial
     for user in range(len(state.choice)):
         size = 0
         for slot in range(state.choice.shape[1]):
             antenna = state.choice[user, slot]
-            if antenna >= 0 and trial.fed[antenna]:
+            if antenna < 0:
+                break
+            link = state.link[user, slot]
+            coded = trial.fed[antenna] and (not len(trial.linked) or trial.linked[link])
+            if coded or _is_shared(state, link):
                 work.clusters.antenna[user, size] = antenna
-                size += not len(trial.linked) or trial.linked[state.link[user, slot]]
+                size += 1
+                if len(trial.shared):
+                    work.clusters.coded[user, antenna] = not trial.shared[link]
         if not size:
             return False
         work.clusters.size[user], work.uplink.multiplier[user] = size, trial.multiplier[user]
@@ -108,9 +128,16 @@ def reweight(state: State) -> float:
             antennas.noise_weight[antenna] = per_watt + per_variance
             state.weight[antenna] = per_watt + state.gap * per_variance
             ceiling += state.weight[antenna] * prices.limit[station]
+    for station in range(len(trial.awake) if len(trial.shared) else 0):
+        per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), LEAST_W_PER_W)
+        state.shared_weight[station] = per_watt
+        ceiling += per_watt * prices.limit[station]
     for user in range(len(state.choice)):
         for slot in range(clusters.size[user]):
-            clusters.weight[user, slot] = state.weight[clusters.antenna[user, slot]]
+            antenna = clusters.antenna[user, slot]
+            clusters.weight[user, slot] = state.weight[antenna]
+            if not is_coded(clusters, user, antenna):
+                clusters.weight[user, slot] = state.shared_weight[antennas.station[antenna]]
     return ceiling
 
 
@@ -145,7 +172,7 @@ def appraise(state: State, threshold_w: float) -> float:
     fixed_w, last = count_switches(state), math.inf
     if fixed_w >= threshold_w:
         return fixed_w
-    if not arrange(state):
+    if (len(state.left) and not share_limits(state)) or not arrange(state):
         return math.inf
     state.spent += EVALUATION
     count_rates(state)

@@ -7,10 +7,12 @@ from cranopt.ir.evaluation import best_of
 from cranopt.stages.annealing import cooling
 from cranopt.stages.polishing import native, polish
 from cranopt.stages.rounding import round_off
+from cranopt.stages.run import Beams
 from cranopt.stages.watch import Progress, Watch
 
 COOLING = cooling.Cooling(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
 _WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
+_WITH_ROUTES = 6  # and when their routes are
 
 
 def search(
@@ -31,6 +33,7 @@ def search(
     unit_w = cooling.unit_w(problem, start, 2 * start._beams.any(1).sum())
     state = state_from(problem, start, rng, unit_w, fine * unit_w)
     evaluations = COOLING.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
+    evaluations *= _WITH_ROUTES if problem.variables.routable else 1
 
     def advance(until: int, heat: float) -> None:
         sliced(state.work, lambda: moves.rotate(state, until, heat * unit_w), watch.beat)
@@ -42,7 +45,8 @@ def search(
 
     def coolings() -> float:
         """With an antenna for each user few sets are worth a look; with fewer, many are."""
-        scarcity = max(constraints.users / state.best.fed.sum(), 1)
+        sending = max(state.best.fed.sum(), state.best.awake.sum())
+        scarcity = max(constraints.users / sending, 1)
         return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
     schedule = COOLING._replace(evaluations=evaluations)
@@ -56,9 +60,18 @@ def search(
     support = constraints.allowed & state.best.fed
     if len(state.best.linked):
         support &= constraints._on_links(state.best.linked)
+    shared = np.zeros(start.clusters.shape, bool)
+    if problem.variables.routable:
+        shared.flat[problem._link_index] = state.best.shared
+        support |= constraints._on_links(state.best.shared)
     narrow = problem._within(support)
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    found = polish(narrow, support, native(), (0 * start._beams, state.best.variance))
+    found = polish(
+        narrow,
+        support,
+        native(),
+        Beams(0 * start._beams, state.best.variance * state.best.fed, shared),
+    )
     if found is not None:  # an antenna may have faded away in it
         found = round_off(narrow, found, native())
     return best_of(start, found) or start

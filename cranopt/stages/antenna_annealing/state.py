@@ -1,6 +1,7 @@
 """The state of a walk over the sets of antennas that are fed a quantised signal."""
 
 import math
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH
 from cranopt.backends.duality.workspace import Workspace, padded, seated
 from cranopt.ir import Evaluation, Problem, signals
+from cranopt.ir.counts import Counts
 from cranopt.stages.annealing.cost_table import (
     Columns,
     CostTable,
@@ -30,6 +32,10 @@ class Selection(Bundle):
 
     fed: Mask
     linked: Mask  # (links) in use; empty if nothing counts links, and each user takes all it can
+    shared: Mask  # (links) that carry data; empty but for the hybrid
+    link_w: Floats  # (links) likewise
+    ratio: Floats  # (antennas) that their prices are for, where the hybrid has limits
+    awake: Mask  # (stations)
     variance: Floats  # (antennas) q² + Γ × signal
     power: Floats  # (budgets)
     mbps: Floats  # (stations)
@@ -63,18 +69,27 @@ class State(Bundle):
     by_station: Columns
     by_link: Columns
     by_rate: Columns
+    by_limit: Columns  # each station's weights in the hybrid's caps on rates
+    limit_mbps: Floats  # (those caps' rows)
+    left: Floats  # scratch, of the same size
+    claimed: Floats
     per_mbps: Floats  # (stations)
+    data_mbps: Floats  # (stations) of the trial's shared links
+    link_mbps: Floats  # (links) if shared
+    link_station: Ints
+    user_start: Ints  # (users + 1) each one's first link
     random: Random
     memo: Memo
     choice: Ints2  # (users, slots) candidate antennas, strongest first, then -1
     link: Ints2  # (users, slots) the link of each
-    key: Ints  # (antennas + links)
+    key: Ints  # (antennas, then `linked`, then `shared`)
     usable: Mask  # (antennas) some user's candidate
     now: Selection
     trial: Selection
     before: Selection  # the kick under way
     best: Selection
     weight: Floats  # (antennas) α
+    shared_weight: Floats  # (stations) α of a shared link
     switched: Floats  # (rows) of the trial, without its rates
     counted: Floats  # (rows) with them
     book: Exchange  # of `now`; it has no places unless moves are by exchanges
@@ -99,6 +114,16 @@ def state_from(
 ) -> State:
     """A walk that stands at `start`."""
     constraints, bound, links = problem.constraints, problem._bound, len(problem._link_index)
+    routable, caps = (
+        problem.variables.routable,
+        problem.lowered.rate_caps * problem.variables.routable,
+    )
+    if routable:
+        demand(f"{__package__}.routes")
+        free = np.full(constraints.antennas, np.inf) if caps else None
+        constraints = replace(constraints, coded=constraints.allowed, max_signal_ratio=free)
+    limits = Counts.stacked([cap.counts for cap in caps]).backhaul if caps else None
+    limit_mbps = np.concatenate([np.zeros(0), *(cap.limit for cap in caps)])
     work = seated(constraints)
     tighten(work)
     order = np.argsort(
@@ -108,13 +133,24 @@ def state_from(
     link = np.full(constraints.allowed.shape, -1)
     link[constraints.allowed] = constraints.entry_link
     link = np.ascontiguousarray(np.take_along_axis(link, order, 1), np.int64)
-    signal_w, sums_w = signals.signal_w(start._beams), start._sums_w
+    coded = start._beams * ~start.shared_links.T[constraints.antenna_station]
+    signal_w, sums_w = signals.signal_w(coded), start._sums_w
+    variance = start._noise_w + bound.gap * signal_w
+    if routable:  # whose moves may feed an antenna with no other to go by
+        variance[variance == 0] = bound.gap * np.median(start._antenna_w[start._antenna_w > 0])
+    shared = start.shared_links.flat[problem._link_index[: links * routable]]
     linked = start.clusters.flat[problem._link_index[: links * problem.counts_links]]
+    if len(linked) and routable:
+        linked &= ~shared
     now, trial, before, best = (
         Selection(
             signal_w > 0,
             linked.copy(),
-            start._noise_w + bound.gap * signal_w,
+            shared.copy(),
+            np.zeros(len(shared)),
+            np.zeros(constraints.antennas * bool(caps)),
+            start.transmit_w > 0,
+            variance.copy(),
             np.concatenate([start.transmit_w, sums_w]),
             start.backhaul_mbps.copy(),
             np.zeros(constraints.users),
@@ -126,7 +162,8 @@ def state_from(
     if len(linked):
         demand(f"{__package__}.links")
     places, blocks = 0, padded(constraints.users) // WIDTH
-    if problem.network.ports.max() > 1 and not len(linked) and constraints.users <= _MOST_EXCHANGED:
+    by_exchanges = problem.network.ports.max() > 1 and not (len(linked) or routable)
+    if by_exchanges and constraints.users <= _MOST_EXCHANGED:
         places = padded(2 * constraints.users)
         demand(f"{__package__}.exchange", f"{__package__}.array_moves")
     sizes = {"users": constraints.users, "blocks": blocks, "pair": 2 * WIDTH}
@@ -152,12 +189,21 @@ def state_from(
         by_station=columns_of(counts and counts.stations, constraints.stations),
         by_link=columns_of(counts and counts.links, links),
         by_rate=columns_of(counts and counts.backhaul, constraints.stations),
+        by_limit=columns_of(limits, constraints.stations),
+        limit_mbps=limit_mbps,
+        left=limit_mbps.copy(),
+        claimed=limit_mbps.copy(),
         per_mbps=bound.per_mbps,
+        data_mbps=np.zeros(constraints.stations),
+        link_mbps=problem.target_mbps[problem.served][constraints.link_user],
+        link_station=np.ascontiguousarray(constraints.link_station),
+        user_start=np.searchsorted(constraints.link_user, np.arange(constraints.users + 1)),
+        shared_weight=np.zeros(constraints.stations),
         random=seeded(rng),
         memo=empty_memo(),
         choice=np.ascontiguousarray(np.where(link >= 0, order, -1), np.int64),
         link=link,
-        key=rng.integers(2**62, size=constraints.antennas + len(linked)),
+        key=rng.integers(2**62, size=constraints.antennas + len(linked) + len(shared)),
         usable=np.asarray(constraints.allowed.any(0)),
         now=now,
         trial=trial,
@@ -181,10 +227,14 @@ def copy(source: Selection, target: Selection) -> None:
         )
     for link in range(len(source.linked)):
         target.linked[link] = source.linked[link]
+    for link in range(len(source.shared)):
+        target.shared[link], target.link_w[link] = source.shared[link], source.link_w[link]
+    for antenna in range(len(source.ratio)):
+        target.ratio[antenna] = source.ratio[antenna]
     for budget in range(len(source.power)):
         target.power[budget] = source.power[budget]
     for station in range(len(source.mbps)):
-        target.mbps[station] = source.mbps[station]
+        target.mbps[station], target.awake[station] = source.mbps[station], source.awake[station]
     for user in range(len(source.multiplier)):
         target.multiplier[user] = source.multiplier[user]
     for index in range(len(source.price)):

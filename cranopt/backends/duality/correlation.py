@@ -1,0 +1,132 @@
+"""Quantisers with one covariance Q = Σₙ sₙ lₙlₙᴴ, where lₙ is 1 at n and 0 before it.
+
+The Lagrangian prices Q by A = diag(ψ + μ) + Σⱼ λⱼhⱼhⱼᴴ. Each lₙ is made A-orthogonal to the later
+ones, which leaves its least price dₙ = lₙᴴAlₙ, and then sₙ = κₙ/dₙ.
+"""
+
+import math
+
+from cranopt._arrays import Floats
+from cranopt._jit.compiling import on_demand
+from cranopt.backends.duality.workspace import Workspace
+
+
+@on_demand
+def _variance_price(work: Workspace, antenna: int, multiplier: Floats) -> float:
+    price, variance = 0.0, work.fading.variance
+    for user in range(len(work.clusters.size) if len(variance) else 0):
+        price += variance[0, antenna, user] * multiplier[user]
+    return price
+
+
+@on_demand
+def _orthogonalize(work: Workspace, place: int) -> None:
+    """The direction at `place`, what the listeners hear of it, and its price."""
+    joint, multiplier = work.joint, work.uplink.multiplier
+    direction, heard = joint.direction[place], joint.heard[place]
+    own = work.clusters.channel[joint.antenna[place]]
+    for listener in range(len(own)):
+        heard[listener] = own[listener]
+        joint.pull[listener] = own[listener] * multiplier[listener]
+    for later in range(place, joint.count):
+        direction[later] = later == place
+    for later in range(place + 1, joint.count):
+        overlap = 0j
+        for listener in range(len(own)):
+            overlap += joint.heard[later, listener].conjugate() * joint.pull[listener]
+        overlap *= 1 / joint.price[later]
+        for listener in range(len(own)):
+            heard[listener] -= overlap * joint.heard[later, listener]
+        for at in range(later, joint.count):
+            direction[at] -= overlap * joint.direction[later, at]
+    price = 0.0
+    for at in range(place, joint.count):
+        price += joint.diagonal[at] * (direction[at].real ** 2 + direction[at].imag ** 2)
+    for listener in range(len(own)):
+        price += multiplier[listener] * (heard[listener].real ** 2 + heard[listener].imag ** 2)
+    joint.price[place] = price
+
+
+@on_demand
+def _ratio_price(work: Workspace, antenna: int) -> float:
+    budgets = len(work.prices.limit)
+    return work.prices.price[budgets + antenna] if len(work.prices.price) > budgets else 0.0
+
+
+@on_demand
+def quantize_jointly(work: Workspace) -> float:
+    """As `quantize`. `noise` gets each sₙ, and `signal` the rest of Qₙₙ as if it were signal."""
+    joint, antennas, uplink, sent = work.joint, work.antennas, work.uplink, work.prices.source
+    joint.count, value = 0, 0.0
+    for antenna in range(len(antennas.noise)):
+        antennas.noise[antenna] = antennas.signal[antenna] = sent[antenna] = 0.0
+        if antennas.log_weight[antenna]:
+            price = antennas.noise_weight[antenna] + antennas.price[antenna]
+            price += _variance_price(work, antenna, uplink.multiplier)
+            joint.antenna[joint.count] = antenna
+            joint.diagonal[joint.count] = price + _ratio_price(work, antenna) / joint.gap
+            joint.count += 1
+    for listener in range(len(joint.spill)):
+        joint.spill[listener] = 0.0
+    for place in range(joint.count - 1, -1, -1):
+        _orthogonalize(work, place)
+        antenna, price = joint.antenna[place], joint.price[place]
+        if _ratio_price(work, antenna) > 0:
+            price -= _ratio_price(work, antenna) * (antennas.ratio[antenna] + 1 / joint.gap)
+        if not price > 0:
+            return -math.inf
+        noise = sent[antenna] = antennas.noise[antenna] = antennas.log_weight[antenna] / price
+        value -= antennas.log_weight[antenna] * math.log(noise)
+        for later in range(place + 1, joint.count):
+            share = joint.direction[place, later]
+            sent[joint.antenna[later]] += noise * (share.real**2 + share.imag**2)
+            antennas.signal[joint.antenna[later]] += (
+                noise * (share.real**2 + share.imag**2) / joint.gap
+            )
+        for listener in range(len(joint.spill)):
+            heard = joint.heard[place, listener]
+            joint.spill[listener] += noise * (heard.real**2 + heard.imag**2)
+    for user in range(len(uplink.interference)):
+        uplink.interference[user] = 1.0 + (
+            joint.spill[user] if user < len(work.clusters.size) else 0.0
+        )
+        for place in range(joint.count if len(work.fading.variance) else 0):
+            antenna = joint.antenna[place]
+            uplink.interference[user] += work.fading.variance[0, antenna, user] * sent[antenna]
+    return value
+
+
+@on_demand
+def respond_jointly(work: Workspace, is_ratio: bool, row: int, filled: int) -> int:
+    """The quantisers' part of a response row, from `filled` on. Returns where it ends.
+
+    With dA for the change in A, it has sₙ d(dₙ)/√κₙ, and √(2sₙ/dₘ) lₘᴴ dA lₙ for each later m.
+    """
+    joint, antennas, step = work.joint, work.antennas, work.uplink.step
+    covered, response = work.newton.covered, work.newton.response[row]
+    for place in range(joint.count):
+        rise = covered[joint.antenna[place]] / (joint.gap if is_ratio else 1.0)
+        joint.rise[place] = rise + _variance_price(work, joint.antenna[place], step)
+    for place in range(joint.count):
+        antenna = joint.antenna[place]
+        for listener in range(len(joint.pull)):
+            joint.pull[listener] = joint.heard[place, listener] * step[listener]
+        for later in range(place, joint.count):
+            change = 0j
+            for listener in range(len(joint.pull)):
+                change += joint.heard[later, listener].conjugate() * joint.pull[listener]
+            for at in range(later, joint.count):
+                if joint.rise[at]:
+                    both = joint.direction[later, at].conjugate() * joint.direction[place, at]
+                    change += both * joint.rise[at]
+            if later == place:
+                if is_ratio and covered[antenna]:
+                    change -= antennas.ratio[antenna] + 1 / joint.gap
+                scale = antennas.noise[antenna] / math.sqrt(antennas.log_weight[antenna])
+                response[filled] = change.real * scale
+                filled += 1
+            else:
+                change *= math.sqrt(2 * antennas.noise[antenna] / joint.price[later])
+                response[filled], response[filled + 1] = change.real, change.imag
+                filled += 2
+    return filled
