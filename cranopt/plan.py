@@ -66,7 +66,7 @@ class Plan:
         overloaded: (stations,) mask of links loaded past their capacity.
         shadow_prices: for each cap by name, in its shape, the watts that one more unit of its
             limit would save on this support.
-        lower_bound_w: no plan draws less than this; None when no bound was computed.
+        lower_bound_w: no plan draws less than this; given for data sharing with linear load curves.
         rejected_users: users that admission control left out.
         blamed_users, blamed_stations: who makes the targets infeasible, most to blame first.
         blamed_constraints: the caps that do, by name.

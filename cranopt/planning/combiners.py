@@ -17,6 +17,7 @@ from cranopt.planning.regridding import beams_in
 from cranopt.planning.scaling import diagnosing, largest_scale
 from cranopt.stages import counting
 from cranopt.stages.feasibility import Finding, examine
+from cranopt.stages.parts import counted_w
 from cranopt.stages.polishing import beams_of
 from cranopt.stages.run import Beams, Request
 from cranopt.stages.watch import Progress
@@ -119,6 +120,9 @@ def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
             best = replace(plan, trace=best.trace)
         if gain < _LEAST_GAIN_W:
             break
+    if best.lower_bound_w is not None:  # what is transmitted was bounded for one set of combiners
+        free = from_origin(origin._replace(network=tuned))
+        best = replace(best, lower_bound_w=counted_w(free, any_combiners=True))
     return replace(best, network=origin.network, stop_reason=request.watch.stop or best.stop_reason)
 
 

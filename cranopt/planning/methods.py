@@ -15,6 +15,7 @@ from cranopt.plan import Plan
 from cranopt.planning import report
 from cranopt.planning.regridding import beams_in
 from cranopt.stages import (
+    bounding,
     feasibility,
     final_solve,
     relief,
@@ -32,7 +33,15 @@ from cranopt.stages.run import Request, Run, Stage, follow
 from cranopt.stages.watch import Progress, Watch
 
 _LEAST_S = 0.2  # even a limit of zero gives a small network a rounded plan
-_START: tuple[Stage, ...] = feasibility, reweighting, rounding, trimming, station_choice, relief
+_START: tuple[Stage, ...] = (
+    feasibility,
+    bounding,
+    reweighting,
+    rounding,
+    trimming,
+    station_choice,
+    relief,
+)
 METHODS: dict[str, tuple[Stage, ...]] = {
     "search": (*_START, thinning, search, resplitting, final_solve),
     "mm": (*_START, resplitting, final_solve),

@@ -50,7 +50,7 @@ def plan_of(run: Run) -> Plan:
         majorizer=majorizers.name_of(request.majorizer),
         versions=versions(request.backend.name),
         trace=run.trace and replace(run.trace, point=None),
-        lower_bound_w=run.bound_w,
+        lower_bound_w=run.bound_w if request.method == "exact" else None,
     )
     if run.refusal is not None or run.best is None or run.best._excess:
         return _refused(blank, problem, run.refusal or _not_found(run))
@@ -60,7 +60,8 @@ def plan_of(run: Run) -> Plan:
     notes, status = list(run.notes), Status.FEASIBLE
     if run.bound_w is not None:
         blank = replace(blank, lower_bound_w=min(run.bound_w, final.total_power_w))
-        status = Status.OPTIMAL if run.best.total_power_w - run.bound_w <= GAP_W else status
+        proven = request.method == "exact" and run.best.total_power_w - run.bound_w <= GAP_W
+        status = Status.OPTIMAL if proven else status
         claim = "'optimal' and the bound hold" if status == Status.OPTIMAL else "the bound holds"
         notes += verifying.scope(problem, claim)
     network = final._problem.network

@@ -39,7 +39,8 @@ def is_coded(clusters: Clusters, user: int, antenna: int) -> bool:
 
 
 @inline
-def _mean_gain(clusters: Clusters, beam: int, antenna: int, listener: int) -> complex:
+def mean_gain(clusters: Clusters, beam: int, antenna: int, listener: int) -> complex:
+    """With which a listener hears one coefficient of a beam."""
     pilot = clusters.pilot
     if listener < len(pilot) and pilot[listener] != pilot[beam]:
         return 0j
@@ -68,7 +69,7 @@ def gather(clusters: Clusters) -> None:
             clusters.own[block, slot, WIDTH + lane] = -tap.imag
             for other in range(clusters.channel.shape[1] if slot < clusters.taps.shape[1] else 0):
                 heard = antenna >= 0 and other != user
-                tap = _mean_gain(clusters, user, antenna, other) if heard else 0j
+                tap = mean_gain(clusters, user, antenna, other) if heard else 0j
                 clusters.taps[block, slot, other, lane] = tap.real
                 clusters.taps[block, slot, other, WIDTH + lane] = tap.imag
 

@@ -1,7 +1,8 @@
 """Proven optima for data sharing, or a valid lower bound when time runs out."""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,16 @@ from cranopt.ir import Evaluation, Problem
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.stages.counting import least_antennas
+from cranopt.stages.parts import least_ties, most_users
 from cranopt.stages.polishing import native, polish
-from cranopt.stages.watch import Pace, Progress, Watch
+from cranopt.stages.watch import Progress, Watch
 
 GAP_W = 0.01
 _ENDLESS = 2**62
+_FIRST_TURN, _LONGER = 20_000, 1.3  # in steps of the tree over links
+_SIZES_STEP = 100  # such steps that one of the tree over sizes is worth
+_LEAD = 4  # times as long is the turn of the tree with the higher bound
+_MOST_USERS, _MOST_CANDIDATES = 64, 24  # for the tree over sizes
 
 
 def uncovered(problem: Problem) -> str | None:
@@ -42,12 +48,12 @@ def prove(
 ) -> tuple[Evaluation, float, bool]:
     """The best plan, a lower bound on total power, and whether the gap is closed.
 
-    Each pass rules out every plan below a cutoff, and the cutoffs rise until they meet the best
-    plan. So the bound climbs steadily, where a single pass would prove nothing until its end.
-    A bound of inf means that no plan fits the caps.
+    Two trees take turns: one over stations and links, and one over the clusters' sizes. The one
+    with the higher bound gets longer turns. A bound of inf means that no plan fits the caps.
     """
     from cranopt.backends.duality.attending import sliced
     from cranopt.stages.branch_and_bound import tree as branch
+    from cranopt.stages.branch_and_bound.ladder import Ladder
     from cranopt.stages.link_annealing.support import assign, empty
 
     constraints, objective = problem.constraints, problem.lowered.objective
@@ -71,46 +77,69 @@ def prove(
         floor_w=np.zeros(items),
         multiplier=np.zeros((items, constraints.users)),
         least_antennas=least_antennas(constraints),
+        ties=least_ties(most_users(constraints), constraints.users),
         counted=np.zeros(len(costs.limit)),
         gap_w=max(GAP_W / 2 - unreal_w, 0.0),
         best_w=math.inf if start._excess else start.total_power_w - floor_w,
     )
     sliced(support.work, lambda: branch.relax(tree, math.inf), watch.beat)
-    root_w = bound_w = branch.fixed_bound(tree) + tree.transmit_w
+    root_w = branch.fixed_bound(tree) + tree.transmit_w
 
     def goal_w() -> float:
         return float(min(tree.best_w - tree.gap_w, dearest_w))
 
-    def report() -> None:
-        best_w = None if (best := tree.best_w) == math.inf else floor_w + best
-        done = (bound_w - root_w) / max(goal_w() - root_w, 1e-9)
-        watch.tick(Progress("exact", min(done, 1.0), best_w, floor_w + bound_w))
+    def bound_w() -> float:
+        return max(ladder.bound_w for ladder in ladders)
+
+    def is_over() -> bool:
+        return bound_w() >= goal_w() or watch.stop is not None
 
     # With a cap on steps the aim is any plan at all, which one pass finds soonest.
-    pace, last_solves = Pace(), 1.0
     stride_w = (goal_w() - root_w) / (64 if most_steps == _ENDLESS else 0.5)
-    while bound_w < goal_w() and most_steps > tree.steps and not watch.stop:
-        tree.cutoff_w = min(bound_w + stride_w, goal_w())
-        tree.solves = 0
-        finished = False
-        while most_steps > tree.steps and not finished and not watch.stop:
-            steps = partial(branch.explore, tree, min(pace.next(), most_steps - tree.steps))
-            finished = sliced(support.work, steps, watch.beat)
-            report()
-        if finished:
-            bound_w = max(bound_w, tree.cutoff_w)
-            # Aim at passes that each take about four times as long as the last.
-            growth = math.log(max(tree.solves / last_solves, 1.01))
-            stride_w *= min(max(math.log(4) / growth, 0.5), 2.0)
-            last_solves = tree.solves + 1
+    ladders, turn = [Ladder(tree, branch.explore, root_w, stride_w)], float(_FIRST_TURN)
+    while most_steps > tree.steps and not is_over():
+        if not (climbing := [ladder for ladder in ladders if not ladder.is_spent(goal_w())]):
+            break
+        for ladder in climbing:
+            steps = turn / (1 if ladder.tree is tree else _SIZES_STEP)
+            steps /= 1 if ladder.bound_w >= bound_w() else _LEAD
+            until = min(ladder.tree.steps + math.ceil(steps), most_steps)
+            while ladder.tree.steps < until and not (ladder.is_spent(goal_w()) or is_over()):
+                ladder.climb(goal_w(), until, watch)
+                for other in ladders:  # they share the array `best` too
+                    other.tree.best_w = ladder.tree.best_w
+                best_w = None if tree.best_w == math.inf else floor_w + tree.best_w
+                done = min((bound_w() - root_w) / max(goal_w() - root_w, 1e-9), 1.0)
+                watch.tick(Progress("exact", done, best_w, floor_w + bound_w()))
+        if turn == _FIRST_TURN and most_steps == _ENDLESS and bound_w() < goal_w():
+            ladders += [Ladder(*each, root_w, stride_w) for each in _by_sizes(problem, tree)]
+        turn = min(turn * _LONGER, 100 * _FIRST_TURN)
 
     chosen = np.zeros((constraints.users, constraints.stations), bool)
     chosen[support.user, support.station] = tree.best
-    best = (
-        best_of(start, polish(problem, chosen[:, constraints.antenna_station], native())) or start
-    )
-    bound_w = min(bound_w, tree.unsettled_w)
-    if bound_w >= dearest_w:
+    found = polish(problem, chosen[:, constraints.antenna_station], native())
+    best = best_of(start, found) or start
+    if bound_w() >= dearest_w:
         return best, math.inf, True
-    total_w = floor_w + bound_w - unreal_w
-    return best, total_w if best._excess else min(total_w, best.total_power_w), bound_w >= goal_w()
+    total_w = floor_w + bound_w() - unreal_w
+    return (
+        best,
+        total_w if best._excess else min(total_w, best.total_power_w),
+        bound_w() >= goal_w(),
+    )
+
+
+def _by_sizes(problem: Problem, tree: Any) -> list[tuple[Any, Callable[[Any, int], bool]]]:
+    """The tree over sizes with its kernel, where it applies."""
+    constraints = problem.constraints
+    if (
+        constraints.antennas > constraints.stations
+        or constraints.users > _MOST_USERS
+        or constraints.links.sum(1).max() > _MOST_CANDIDATES
+    ):
+        return []
+    from cranopt.stages.branch_and_bound import sizes
+    from cranopt.stages.link_annealing.support import empty
+
+    support = empty(problem, constraints.links, np.random.default_rng(0))
+    return [(sizes.planted(support, tree.ties, tree.best, tree.best_w, tree.gap_w), sizes.explore)]

@@ -22,7 +22,7 @@ def apply(run: Run) -> Run:
     if bound_w == math.inf:
         return replace(run, refusal=ruled_out(problem, best))
     stop = Stop.PROVEN if finished else Stop.SOLVER_FAILED
-    return replace(run, best=best, bound_w=bound_w, stop=stop)
+    return replace(run, best=best, bound_w=max(bound_w, run.bound_w or 0.0), stop=stop)
 
 
 def ruled_out(problem: Problem, closest: Evaluation) -> Refusal:

@@ -17,6 +17,7 @@ from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS
 from cranopt.backends.duality.uplink import SOLVED, TOO_COSTLY
 from cranopt.stages.annealing.cost_table import add_column, row_w
 from cranopt.stages.link_annealing.support import Support, ceiling, close, toggle, undo
+from cranopt.stages.parts import NEVER
 
 
 class Tree(Bundle):
@@ -30,6 +31,7 @@ class Tree(Bundle):
     floor_w: Floats  # (depth) the transmit bound there
     multiplier: Floats2  # (depth, users) and its λ, which stays dual feasible below
     least_antennas: int  # more than Σ γ/(1 + γ) must be awake
+    ties: Ints  # (stations + 1) the least, by the number awake
     counted: Floats  # (rows) of the cost table, over what is kept
     gap_w: float
     best_w: float
@@ -38,7 +40,6 @@ class Tree(Bundle):
     transmit_w: float = 0.0
     stale: int = 1  # whether links were dropped since `transmit_w` was found
     depth: int = 0
-    solves: int = 0
     steps: int = 0
 
 
@@ -65,11 +66,12 @@ def fixed_bound(tree: Tree) -> float:
     """The least cost of the switches of any plan below this node."""
     support, stations = tree.support, len(tree.support.serving)
     first, watts, cheapest_link, unlinked = support.work.prices.first, 0.0, math.inf, 0
-    homeless = False
+    homeless, awake, asleep, tied = False, 0, 0, 0
     for user in range(len(support.user_start) - 1):
         linked, housed, least = False, False, math.inf
         for link in range(support.user_start[user], support.user_start[user + 1]):
             if tree.kept[stations + link]:
+                tied += linked
                 linked, watts = True, watts + support.costs.link_w[link]
             if support.used[link]:
                 least = min(least, support.costs.link_w[link])
@@ -88,15 +90,17 @@ def fixed_bound(tree: Tree) -> float:
             if not support.serving[station]:
                 return math.inf
             watts, missing = watts + support.costs.wake_w[station], missing - antennas
-            idle += carried == 0
+            idle, awake = idle + (carried == 0), awake + 1
         elif support.serving[station]:
-            widest = max(widest, antennas)
+            widest, asleep = max(widest, antennas), asleep + 1
             cheapest_station = min(cheapest_station, support.costs.wake_w[station])
-    more = max((missing + widest - 1) // widest, 1 if homeless else 0)
-    if more:
-        watts += more * cheapest_station
-    if idle + more > unlinked:  # every awake station has a link too
-        watts += (idle + more - unlinked) * cheapest_link
+    least = math.inf
+    for more in range(max((missing + widest - 1) // widest, 1 if homeless else 0), asleep + 1):
+        if tree.ties[awake + more] < NEVER:
+            links = max(idle + more - unlinked, tree.ties[awake + more] - tied)  # yet to be added
+            added_w = links * cheapest_link if links > 0 else 0.0
+            least = min(least, added_w + (more * cheapest_station if more else 0.0))
+    watts += least
     return watts + (counted_bound(tree) if len(tree.counted) else 0.0)
 
 
@@ -160,7 +164,7 @@ def relax(tree: Tree, room_w: float) -> int:
     """Solve on the allowed links, raising `transmit_w` if that succeeds."""
     work = tree.support.work
     gather(work.clusters)
-    tree.solves, tree.stale = tree.solves + 1, 0
+    tree.stale = 0
     outcome, value = ascend(work, min(room_w, ceiling(tree.support)), TOLERANCE, SLACK, TRIALS)
     if outcome == SOLVED:
         tree.transmit_w = value
