@@ -17,6 +17,7 @@ CAPABILITIES = frozenset(
         "multivariate-compression",
     }
 )
+QUANTIZING = frozenset({"compression", "hybrid", "multivariate-compression"})  # need logarithms
 
 
 class Solution(NamedTuple):

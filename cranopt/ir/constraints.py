@@ -247,6 +247,12 @@ class Constraints:
         """(antennas,) each one's own quantisation noise."""
         return signals.variances(self.noise(point))
 
+    def signal_ratios(self, point: Point) -> Floats:
+        """(antennas,) what `max_signal_ratio` limits."""
+        coded_w = abs(point.coefficients) ** 2 * self.entry_coded
+        signal_w = sums(self.entry_antenna, coded_w, self.antennas)
+        return signals.signal_ratios(signal_w, self.noise(point), self.quantizer_gap)
+
     def budget_use(self, point: Point) -> Floats:
         """Each station's transmit power, and then each sum of `caps`."""
         beams, noise = self.beamformers(point), self.noise(point)

@@ -39,6 +39,13 @@ def factor(noise_w: Noise) -> Complexes:
     return root
 
 
+def is_covariance(matrix: Noise) -> bool:
+    """Whether it is Hermitian, and positive definite on the antennas that have any noise."""
+    size = np.sqrt(abs(matrix.diagonal()))
+    mirrored = abs(matrix - matrix.conj().T) <= 1e-9 * np.outer(size, size)
+    return bool(mirrored.all() and np.isfinite(factor(matrix)).all())
+
+
 def innovations(noise_w: Noise) -> Floats:
     """The part of each antenna's noise that those before it do not predict."""
     return noise_w if noise_w.ndim == 1 else factor(noise_w).diagonal().real ** 2

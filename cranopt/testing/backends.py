@@ -37,6 +37,17 @@ def _also_compressed(recipes: dict[str, Recipe]) -> dict[str, Recipe]:
     return recipes | {f"compression, {n}": replace(r, compressed=True) for n, r in recipes.items()}
 
 
+def _quantized(name: str, base: Recipe) -> dict[str, Recipe]:
+    return {
+        name: replace(base, binding=True, idle=True, unit_w=1e-6),
+        f"{name}, weights up to 1e12": replace(base, decades=12),
+        f"{name}, backhaul limits": replace(base, ratios=True, idle=True),
+        f"{name}, caps on receivers": replace(base, caps="fixed", receivers=True, unit_w=30),
+        f"{name}, convex caps": replace(base, caps="convex", receivers=True, bent=True),
+        f"{name}, channel error": replace(base, fading="variance", ratios=True),
+    }
+
+
 # A recipe's place seeds its networks, so new ones go at the end.
 RECIPES = {
     **_also_compressed(_FEATURES),
@@ -48,6 +59,8 @@ RECIPES = {
     "channel error, weights up to 1e12": Recipe(fading="variance", decades=12),
     "channel error, convex caps": replace(_CAPS["convex caps"], fading="variance"),
     "channel error, backhaul limits": Recipe(fading="variance", compressed=True, ratios=True),
+    **_quantized("hybrid", Recipe(compressed=True, coded=True)),
+    **_quantized("multivariate compression", Recipe(compressed=True, correlated=True)),
 }
 
 
@@ -160,10 +173,12 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
         return f"returns a point of shapes {shapes}, where {needed} are needed"
     if not all(np.isfinite(part).all() for part in point if part is not None):
         return "returns a point that is not finite"
-    noise_w = constraints.noise_w(point)
-    stray = np.count_nonzero(np.asarray(point.quantization_w)) > len(constraints.quantized)
-    if stray or (noise_w[constraints.quantized] <= 0).any():
-        return "must give positive quantization_w on fed antennas, and zero on the others"
+    noise_w = constraints.noise(point)
+    stray = np.count_nonzero(np.asarray(point.quantization_w)) > np.count_nonzero(noise_w)
+    if stray or (constraints.noise_w(point)[constraints.quantized] <= 0).any():
+        return "must give positive quantization_w on quantised antennas, and zero on the others"
+    if noise_w.ndim > 1 and not signals.is_covariance(noise_w):
+        return "must give a covariance that is Hermitian and positive definite"
 
     beams = constraints.beamformers(point)
     sinr = signals.sinr(constraints.channel, constraints.moments, beams, noise_w)
@@ -174,7 +189,7 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
         "the limit of cap": overshoot[constraints.stations :],
     }
     if constraints.max_signal_ratio is not None:
-        ratios = signals.signal_w(beams) / np.where(noise_w > 0, noise_w, 1)
+        ratios = constraints.signal_ratios(point)
         misses["the signal ratio of antenna"] = ratios / constraints.max_signal_ratio - 1
     for what, miss in misses.items():
         if miss.max(initial=0) > tolerance:
@@ -190,8 +205,10 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
 
 def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
     constraints = subproblem.constraints
-    shown = "channel", "sinr_targets", "antenna_station", "allowed", "max_signal_ratio"
+    shown = "channel", "sinr_targets", "antenna_station", "allowed", "max_signal_ratio", "coded"
     fields = {name: getattr(constraints, name) for name in shown} | subproblem._asdict()
+    if constraints.correlated:
+        fields["quantizer_gap"] = np.array(constraints.quantizer_gap)
     if len(constraints.caps):
         fields |= {f"caps.{name}": value for name, value in vars(constraints.caps).items()}
     moments = vars(constraints.moments).items()

@@ -28,6 +28,7 @@ class Recipe:
     `caps` says what holds the caps' sums down: their own limits, `cap_limits`, `cap_weights` or
     `cap_curvatures`. With `receivers`, they cover protected receivers as well as antennas.
     `fading` gives the gains a variance, and then shared pilots or moments for each beam too.
+    `coded` quantises only some links, and `correlated` gives the noises a covariance.
     """
 
     compressed: bool = False
@@ -40,6 +41,8 @@ class Recipe:
     caps: Literal["fixed", "changing", "priced", "convex"] | None = None
     receivers: bool = False
     fading: Literal["variance", "pilots", "beams"] | None = None
+    coded: bool = False
+    correlated: bool = False
 
     @property
     def needs(self) -> list[str]:
@@ -50,6 +53,8 @@ class Recipe:
             "backhaul-limits": self.ratios,
             "power-caps": self.caps is not None,
             "fading": self.fading is not None,
+            "hybrid": self.coded,
+            "multivariate-compression": self.correlated,
         }
         return [name for name, needed in needs.items() if needed]
 
@@ -140,8 +145,10 @@ def _step(
     subproblem = subproblem._replace(beam_weights=weights - prices[constraints.entry_station])
 
     if len(constraints.quantized):
-        owner, noise_w = constraints.antenna_station, constraints.noise_w(point)
+        owner, noise_w = constraints.antenna_station, signals.innovations(constraints.noise(point))
         noise_weights = cheapest[owner] * rng.uniform(1, 5, constraints.antennas)
+        if constraints.correlated:
+            noise_weights = _joint_weights(constraints, weights)
         subproblem = subproblem._replace(
             noise_weights=noise_weights - prices[owner],
             log_weights=np.where(noise_w > 0, noise_w * (noise_weights + noise_prices), 1.0),
@@ -174,13 +181,22 @@ def _with_ratios(subproblem: Subproblem, point: Point, rents: Floats) -> Subprob
     constraints = subproblem.constraints
     limited = constraints.quantized[::2]
     ratios, rent = np.full(constraints.antennas, np.inf), np.zeros(constraints.antennas)
-    signal_w = signals.signal_w(constraints.beamformers(point))
-    ratios[limited] = signal_w[limited] / constraints.noise_w(point)[limited]
+    ratios[limited] = constraints.signal_ratios(point)[limited]
     rent[limited] = rents[constraints.antenna_station[limited]]
+    noise_weights, log_weights = np.array([subproblem.noise_weights, subproblem.log_weights])
+    finite, gap = np.where(rent > 0, ratios, 0), constraints.quantizer_gap
+    if constraints.correlated:  # a rent is charged on all of Qₙₙ, and paid back on the pivot
+        refund = (finite + 1 / gap) * signals.innovations(constraints.noise(point))
+        rent[limited] = np.minimum(rent[limited], 0.9 * log_weights[limited] / refund[limited])
+        noise_weights, log_weights = noise_weights - rent / gap, log_weights - rent * refund
+    else:
+        noise_weights = noise_weights + rent * finite
+    charged = rent[constraints.entry_antenna] * constraints.entry_coded
     return subproblem._replace(
         constraints=replace(constraints, max_signal_ratio=ratios),
-        beam_weights=subproblem.beam_weights - rent[constraints.entry_antenna],
-        noise_weights=np.asarray(subproblem.noise_weights) + rent * np.where(rent > 0, ratios, 0),
+        beam_weights=subproblem.beam_weights - charged,
+        noise_weights=noise_weights,
+        log_weights=log_weights,
     )
 
 
@@ -198,6 +214,12 @@ def _feasible_set(
     constraints = Constraints(
         channel, np.ones(users), owner, links[:, owner], np.ones(links.shape[1]), recipe.compressed
     )
+    if recipe.coded:  # the second station only shares, and the first does both
+        coded = rng.random(links.shape) < 0.6
+        coded[:, 0], coded[:, 1 + (recipe.idle and stations < 4)] = np.arange(users) != 1, False
+        constraints = replace(constraints, coded=coded[:, owner])
+    if recipe.correlated:
+        constraints = replace(constraints, correlated=True, quantizer_gap=rng.uniform(1.5, 3))
     if recipe.caps:
         constraints = replace(constraints, caps=_caps(constraints, recipe.receivers, rng))
     if recipe.fading:
@@ -281,7 +303,7 @@ def _optimum(
     where a protected receiver would hear it.
     """
     antenna_prices, protection = _spread(constraints, cap_prices)
-    weights = weights + antenna_prices[constraints.entry_antenna]
+    own_weights, weights = weights, weights + antenna_prices[constraints.entry_antenna]
     for _ in range(40):
         costs = np.bincount(
             constraints.entry_user, weights * abs(constraints.point(beams).coefficients) ** 2
@@ -294,10 +316,36 @@ def _optimum(
     signal_w = abs(beams) ** 2 @ np.linalg.solve(coupling, np.ones(constraints.users))
     heard, quantized = (abs(protection) ** 2).sum(0), constraints.quantized
     noise_w = shares * (signal_w + 1e-3 * signal_w.max()) / (1 + heard / np.median(weights))
-    powers = np.linalg.solve(coupling, 1 + gains[:, quantized] @ noise_w[quantized])
-    coefficients = constraints.point(beams * np.sqrt(powers)).coefficients
-    point = Point(coefficients, constraints.by_antenna(noise_w[quantized]))
-    return point, multipliers @ gains + antenna_prices + heard
+    noise: signals.Noise = noise_w * np.isin(np.arange(len(noise_w)), quantized)
+    prices = multipliers @ gains + antenna_prices + heard
+    if constraints.correlated:
+        listeners = np.vstack([constraints.channel * np.sqrt(multipliers)[:, None], protection])
+        noise, prices = _correlated(noise, _joint_weights(constraints, own_weights), prices, listeners)
+    spilt = signals.spilt(constraints.channel, constraints.moments, noise)
+    return constraints.point(beams * np.sqrt(np.linalg.solve(coupling, 1 + spilt)), noise), prices
+
+
+def _joint_weights(constraints: Constraints, weights: Floats) -> Floats:
+    """ψ for correlated noise, which shapes the minimiser and so cannot be drawn after it."""
+    dearest = np.full(constraints.antennas, weights.min())
+    np.maximum.at(dearest, constraints.entry_antenna, weights)
+    return 2 * dearest
+
+
+def _correlated(
+    pivots_w: Floats, weights: Floats, prices: Floats, listeners: Complexes
+) -> tuple[Complexes, Floats]:
+    """The cheapest covariance with these pivots, and the price of each pivot beyond its weight.
+
+    Q costs tr(AQ), where the listeners give A all but its diagonal. With A⁻¹ = LD⁻¹Lᴴ for a unit
+    lower triangular L, the cheapest is L diag(pivots) Lᴴ, and D has the prices.
+    """
+    fed, matrix = np.flatnonzero(pivots_w), listeners.conj().T @ listeners
+    np.fill_diagonal(matrix, weights + prices)
+    root, least = np.zeros_like(matrix), np.ones(len(weights))
+    root[np.ix_(fed, fed)] = np.linalg.cholesky(np.linalg.inv(matrix[np.ix_(fed, fed)]))
+    least[fed] = root.diagonal()[fed].real ** -2
+    return (root * pivots_w * least) @ root.conj().T, least - weights
 
 
 def _beams(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cranopt._arrays import Ints
-from cranopt.backends.base import CAPABILITIES, Solver
+from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
@@ -54,7 +54,7 @@ class CvxpyBackend:
     def capabilities(self) -> frozenset[str]:
         if "ExpCone" in _cones(self._interface()):
             return CAPABILITIES
-        return CAPABILITIES - {"compression"}
+        return CAPABILITIES - QUANTIZING
 
     def prepare(self, constraints: Constraints, /) -> Solver:
         interface = self._interface()

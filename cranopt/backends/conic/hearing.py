@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cranopt._arrays import Floats, Ints
-from cranopt.ir import Constraints
+from cranopt.backends.conic.unknowns import Unknowns
 
 
 class Hearing:
@@ -17,29 +17,29 @@ class Hearing:
     Users hear only the sum of their powers, so one norm stands for them all in each cone.
 
     Attributes:
-        entry_user: (entries,) whose beam each is part of.
+        unknowns: the variables. Here an entry is any of their coefficients.
         means: (users, entries) m.
-        noise: (users, quantisers) what each hears of a watt of quantisation noise.
+        noise: (users, amplitudes) what each hears of a watt of quantisation noise.
         variances: (users, entries) v, for the entries that are in no pool.
         pool_variances: (users, pools) v, for the others.
         pooled, pool: those entries, and the pool of each.
     """
 
-    def __init__(self, constraints: Constraints) -> None:
-        moments, quantized = constraints.moments, constraints.quantized
+    def __init__(self, unknowns: Unknowns) -> None:
+        self.unknowns, constraints = unknowns, unknowns.constraints
+        moments = constraints.moments
         means = moments.mean if len(moments.mean) else constraints.channel[None]
-        self.entry_user = constraints.entry_user
-        self.means = _on_entries(means, constraints, moments.pilot)
-        self.noise = sparse.csr_array(constraints.noise_gains[:, quantized])
+        self.means = _on_entries(means, unknowns, moments.pilot)
+        self.noise = sparse.csr_array(constraints.noise_gains[:, unknowns.independent])
 
         variance = moments.variance if len(moments.variance) else np.zeros(means[:1].shape)
-        kind, columns = _pools(variance, constraints.entry_antenna)
+        kind, columns = _pools(variance, unknowns.antenna)
         self.pooled = np.flatnonzero(kind >= 0)
         self.pool, self.pool_variances = kind[self.pooled], sparse.coo_array(columns)
         if len(self.pooled):
             variance = variance.copy()
-            variance[..., constraints.entry_antenna[self.pooled]] = 0
-        self.variances = _on_entries(variance, constraints, moments.pilot[:0])
+            variance[..., unknowns.antenna[self.pooled]] = 0
+        self.variances = _on_entries(variance, unknowns, moments.pilot[:0])
 
     @property
     def pools(self) -> int:
@@ -55,19 +55,19 @@ class Hearing:
         return entry_w, pool_w
 
 
-def _on_entries(gains: NDArray[Any], constraints: Constraints, pilot: Ints) -> sparse.coo_array:
+def _on_entries(gains: NDArray[Any], unknowns: Unknowns, pilot: Ints) -> sparse.coo_array:
     """(users, entries) from (beams or 1, users, antennas), heard only within a `pilot`, if any."""
     beam, user, antenna = cells = gains.nonzero()
-    values, kind, entry_kind = gains[cells], beam, constraints.entry_user % len(gains)
+    values, kind, entry_kind = gains[cells], beam, unknowns.beam % len(gains)
     if len(pilot) and len(gains) > 1:
         values = values * (pilot[beam] == pilot[user])
     elif len(pilot):
         labels = np.unique(pilot, return_inverse=True)[1]
-        kind, entry_kind = labels[user], labels[constraints.entry_user]
+        kind, entry_kind = labels[user], labels[unknowns.beam]
     users, antennas = gains.shape[1:]
     table = sparse.csc_array((values, (user, kind * antennas + antenna)), (users, users * antennas))
     table.eliminate_zeros()
-    return table[:, entry_kind * antennas + constraints.entry_antenna].tocoo()
+    return table[:, entry_kind * antennas + unknowns.antenna].tocoo()
 
 
 def _pools(variance: Floats, entry_antenna: Ints) -> tuple[Ints, Floats]:

@@ -24,10 +24,11 @@ class Lowering:
 
     def __init__(self, powers: Powers, interference: Floats, *, bent: bool) -> None:
         self._powers, self._interference, self._bent = powers, interference, bent
-        constraints = powers.constraints
+        constraints, unknowns = powers.constraints, powers.unknowns
         amplitudes = np.arange(len(powers.amplitudes))
-        entries, quantizers = len(constraints.entry_user), len(constraints.quantized)
-        signals, logged, self._leaks = np.split(amplitudes, [2 * entries, 2 * entries + quantizers])
+        ends = np.cumsum([2 * len(unknowns), len(unknowns.independent)])
+        signals, noises, self._leaks = np.split(amplitudes, ends)
+        logged = np.r_[noises, unknowns.pivots]
 
         # A term is one amplitude in one budget. An empty sum has none, and gets no cone.
         terms = powers.matrix[:, powers.amplitudes].tocsc().tocoo()
@@ -38,7 +39,7 @@ class Lowering:
         rows = Rows()
         hearing = powers.hearing
         norms = len(amplitudes) + np.arange(hearing.pools)
-        sent = rows.pick(np.r_[signals, logged, norms])
+        sent = rows.pick(np.r_[signals, noises, norms])
         shifted = [add_sinr_cones(rows, hearing, constraints.sinr_targets, interference, sent)]
         shifted.append(self._add_limits(rows))
         self._add_ratio_cones(rows, signals, logged)
@@ -60,9 +61,9 @@ class Lowering:
     def __call__(self, subproblem: Subproblem, scales: Scales) -> ConicProgram:
         """The program with variables and an objective of the sizes in `scales`."""
         powers, constraints, budgets = self._powers, self._powers.constraints, subproblem.budgets
-        noise_weights, log_weights = subproblem.quantizer_weights
-        sizes_w = np.r_[scales.beam_w, scales.noise_w, scales.leak_w]
-        weights = np.r_[subproblem.beam_weights, noise_weights, np.zeros_like(scales.leak_w)]
+        unknowns, log_weights = powers.unknowns, subproblem.quantizer_weights[1]
+        sizes_w = np.r_[scales.beam_w, scales.noise_w[: len(unknowns.independent)], scales.leak_w]
+        weights = np.r_[unknowns.weights(subproblem), np.zeros_like(scales.leak_w)]
         weights += budgets.weights @ powers.matrix
         # A pool takes over part of its entries' weight, or a faint variance would leave it adrift.
         hearing, pool_weights = powers.hearing, np.full(len(scales.pool_w), np.inf)
@@ -79,7 +80,7 @@ class Lowering:
         gains = [
             np.delete(units, self._leaks),
             (term_units / np.sqrt(limits)[self._term_slot])[self._cap_terms],
-            units[self._signals] / most[self._signal_slot],
+            units[self._signals] * self._resolved / most[self._signal_slot],
             np.ones(len(most)),
             units[self._pooled] / pool_units[self._pool_slot],
             np.ones(len(pool_units)),
@@ -99,7 +100,7 @@ class Lowering:
         gains += [tap_gains, tap_gains, np.ones(len(self._leaks))]
         logs = 2 * log_weights / scales.cost
         return ConicProgram(
-            self.layout, squares, logs, np.hstack(gains), np.hstack(offsets), units, constraints
+            self.layout, squares, logs, np.hstack(gains), np.hstack(offsets), units, unknowns
         )
 
     def _add_limits(self, rows: Rows) -> Ints:
@@ -115,12 +116,17 @@ class Lowering:
         return rows.add_cones(self._term_slot, columns, values, spare=1)
 
     def _add_ratio_cones(self, rows: Rows, signals: Ints, logged: Ints) -> None:
-        """‖wₙ‖ ≤ √c qₙ for each quantiser whose signal ratio c is finite."""
-        constraints = self._powers.constraints
-        ratios, antenna = signal_ratios(constraints), np.tile(constraints.entry_antenna, 2)
+        """‖wₙ‖ ≤ √c qₙ for each quantiser whose signal ratio c is finite.
+
+        Only coded entries count. Row n of C counts too, over √Γq, with its diagonal as qₙ.
+        """
+        constraints, unknowns = self._powers.constraints, self._powers.unknowns
+        ratios, antenna = signal_ratios(constraints), np.tile(unknowns.antenna, 2)
+        resolved = np.tile(unknowns.resolved, 2)
         self._limited = np.flatnonzero(np.isfinite(ratios))
         self._ratios, limited = ratios[self._limited], constraints.quantized[self._limited]
-        self._signals = signals[np.isin(antenna, limited)]
+        self._signals = signals[np.isin(antenna, limited) & (resolved > 0)]
+        self._resolved = np.sqrt(resolved[self._signals])
         self._signal_slot = np.searchsorted(limited, antenna[self._signals])
         heads = rows.add_cones(self._signal_slot, rows.pick(self._signals), 1.0, spare=1)
         rows.put(heads, rows.pick(logged[self._limited]), 1.0)
@@ -139,7 +145,7 @@ class Lowering:
         The unit is that of y, and not of the terms that cancel in it, since a solver's tolerance
         has to hold at the bottom of a null. So each tap has a gain, and `mix` only its phase.
         """
-        taps, first, count = self._powers.leaks, rows.sizes.sum(), len(self._powers.leak_user)
+        taps, first, count = self._powers.leaks, rows.sizes.sum(), len(self._powers.leak_beam)
         real, imag = map(rows.pick, signals.reshape(2, -1)[:, taps.col])
         at, phases = first + taps.row, taps.data / abs(taps.data)
         rows.put(at, real, phases.real)

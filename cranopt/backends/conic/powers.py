@@ -5,32 +5,35 @@ from scipy import sparse
 
 from cranopt._arrays import Complexes, Floats, Ints
 from cranopt.backends.conic.hearing import Hearing
-from cranopt.ir import Constraints, Point
+from cranopt.backends.conic.unknowns import Unknowns
+from cranopt.ir import Constraints
 
 
 class Powers:
-    """The powers are |w|² of each entry, q² of each quantiser, and |y|² of each *leak*.
+    """The powers are |w|² of each coefficient, q² of each amplitude, and |y|² of each *leak*.
 
     A leak y = g·wₖ is what a protected receiver hears of one beam. With a variable for each, a
     budget has no cross terms, so its price only adds to the weights of the objective.
 
     Attributes:
         matrix: (budgets, powers) weights, with rows in the order of `Subproblem.budgets`.
-        leaks: (leaks, entries) taps. A beam that cannot reach a receiver has no leak to it.
-        leak_user: (leaks,) whose beam it is.
+        leaks: (leaks, coefficients) taps. A beam that cannot reach a receiver has no leak to it.
+        leak_beam: (leaks,) the beam of each.
+        unknowns: the coefficients and amplitudes.
         hearing: the same variables as the users hear them.
     """
 
     def __init__(self, constraints: Constraints) -> None:
         self.constraints, caps = constraints, constraints.caps
-        self.hearing = Hearing(constraints)
-        antennas, entries = constraints.antennas, len(constraints.entry_user)
+        self.unknowns = unknowns = Unknowns(constraints)
+        self.hearing = Hearing(unknowns)
+        antennas, entries = constraints.antennas, len(unknowns)
         receivers = caps.receivers if len(caps) else np.zeros((0, antennas))
-        taps = sparse.csc_array(receivers)[:, constraints.entry_antenna].tocsr().tocoo()
+        taps = sparse.csc_array(receivers)[:, unknowns.antenna].tocsr().tocoo()
         hearer, entry = taps.row.astype(np.int64), taps.col
-        pair = hearer * constraints.users + constraints.entry_user[entry]
+        pair = hearer * unknowns.beams + unknowns.beam[entry]
         pairs, leak = np.unique(pair, return_inverse=True)
-        leak_receiver, self.leak_user = np.divmod(pairs, constraints.users)
+        leak_receiver, self.leak_beam = np.divmod(pairs, unknowns.beams)
         self.leaks = sparse.coo_array((taps.data, (leak, entry)), (len(pairs), entries))
 
         # As in `PowerCaps`, budgets sum over places: the antennas, and then the receivers.
@@ -46,8 +49,8 @@ class Powers:
         noise = sparse.vstack([sparse.eye_array(antennas), sparse.csr_array(abs(receivers) ** 2)])
         self.matrix = sparse.hstack(
             [
-                budgets[:, constraints.entry_antenna],
-                budgets @ noise.tocsr()[:, constraints.quantized],
+                budgets[:, unknowns.antenna],
+                budgets @ noise.tocsr()[:, unknowns.independent],
                 budgets[:, antennas + leak_receiver],
             ],
             format="csr",
@@ -55,20 +58,24 @@ class Powers:
         self.matrix.eliminate_zeros()
 
     def split(self, values: Floats) -> list[Floats]:
-        """Values on the powers as those on entries, quantisers and leaks."""
-        entries = len(self.constraints.entry_user)
-        return np.split(values, [entries, entries + len(self.constraints.quantized)])
+        """Values on the powers as those on coefficients, amplitudes and leaks."""
+        entries = len(self.unknowns)
+        return np.split(values, [entries, entries + len(self.unknowns.independent)])
 
-    def leaked(self, point: Point) -> Complexes:
-        """(leaks,) y at a point."""
-        return np.atleast_1d(self.leaks @ point.coefficients)
+    def by_quantizer(self, parts: list[Floats]) -> Floats:
+        """Of values that were split, those on each quantiser's amplitude or pivot."""
+        return np.asarray(np.r_[parts[1], parts[0][self.unknowns.pivots]])
+
+    def leaked(self, coefficients: Complexes) -> Complexes:
+        """(leaks,) y at these."""
+        return np.atleast_1d(self.leaks @ coefficients)
 
     def prices(self, budget_prices: Floats) -> list[Floats]:
-        """What prices on the budgets come to for entries, quantisers and leaks."""
+        """What prices on the budgets come to for coefficients, amplitudes and leaks."""
         return self.split(budget_prices @ self.matrix)
 
     def ceilings(self, limits: Floats) -> list[Floats]:
-        """The most that each entry, quantiser and leak can be under limits on the budgets."""
+        """The most that each coefficient, amplitude and leak can be under limits on the budgets."""
         cells, most = self.matrix.tocoo(), np.full(self.matrix.shape[1], np.inf)
         with np.errstate(over="ignore"):
             np.minimum.at(most, cells.col, limits[cells.row] / cells.data)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from cranopt._arrays import Floats, Ints
-from cranopt.ir import Constraints, Point
+from cranopt.backends.conic.unknowns import Unknowns
+from cranopt.ir import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +51,11 @@ class ConicProgram:
     gains: Floats
     offsets: Floats
     units: Floats
-    constraints: Constraints
+    unknowns: Unknowns
 
     def point(self, x: Floats) -> Point:
         """The way back: the point that a solution stands for."""
-        constraints, values = self.constraints, x * self.units
-        entries = len(constraints.entry_user)
-        coefficients = values[:entries] + 1j * values[entries : 2 * entries]
-        return Point(coefficients, constraints.by_antenna(values[self.layout.logged] ** 2))
+        return self.unknowns.point(x * self.units)
 
 
 class Rows:

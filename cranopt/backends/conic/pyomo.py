@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cranopt.backends.base import CAPABILITIES, Solver
+from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
@@ -57,8 +57,8 @@ class PyomoBackend:
     @property
     def capabilities(self) -> frozenset[str]:
         if self._among(_NO_LOGARITHM) and not self._solver.endswith("minlp"):
-            return CAPABILITIES - {"compression"}
-        return CAPABILITIES
+            return CAPABILITIES - QUANTIZING
+        return CAPABILITIES - {"multivariate-compression"}
 
     def prepare(self, constraints: Constraints, /) -> Solver:
         factory, name = import_extra("pyomo.environ", "pyomo").SolverFactory, self._solver

@@ -6,7 +6,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, sums
 from cranopt.backends.conic.powers import Powers
-from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir import Constraints, Point, Subproblem, signals
 
 _TINY = 1e-200
 
@@ -15,8 +15,8 @@ class Scales(NamedTuple):
     """Units for one subproblem.
 
     Attributes:
-        beam_w: (entries,) of |w|².
-        noise_w: (quantisers,) of q².
+        beam_w: (coefficients,) of |w|².
+        noise_w: (quantisers,) of q², or of the pivot.
         leak_w: (leaks,) of |y|², what a protected receiver hears of one beam.
         pool_w: (pools,) of the power of the entries in each of `Hearing`'s pools.
         budget_use: (budgets,) of each station's transmit power and each cap's sum.
@@ -37,17 +37,18 @@ def guess(powers: Powers, subproblem: Subproblem) -> Point:
     """A point of about the right size: the cheapest beams if no one else heard them."""
     constraints, budgets = subproblem.constraints, subproblem.budgets
     user, stations = constraints.entry_user, constraints.stations
-    beam_prices, noise_prices, _ = powers.prices(budgets.weights)
-    weights = subproblem.beam_weights + beam_prices
+    prices = powers.prices(budgets.weights)
+    weights, noise_prices = subproblem.beam_weights + prices[0][: len(user)], powers.by_quantizer(prices)
     taps = constraints.channel[user, constraints.entry_antenna]
     reach = np.maximum(sums(user, abs(taps) ** 2 / weights, constraints.users), _TINY)
     beams = taps.conj() / weights * (np.sqrt(constraints.sinr_targets) / reach)[user]
 
     noise_weights, log_weights = subproblem.quantizer_weights
-    gains = powers.hearing.noise
+    gains = constraints.noise_gains[:, constraints.quantized]
     heard = (constraints.sinr_targets / reach) @ gains
     # Beams can turn away from a cap and keep their size, but noise can only shrink.
-    _, most_w, _ = powers.ceilings(np.r_[np.full(stations, np.inf), budgets.limits[stations:]])
+    limits = np.r_[np.full(stations, np.inf), budgets.limits[stations:]]
+    most_w = powers.by_quantizer(powers.ceilings(limits))
     noise_w = np.minimum(log_weights / (noise_weights + noise_prices + heard), most_w)
     beams *= np.sqrt(1 + gains @ noise_w)[user]
     used = constraints.budget_use(Point(beams, constraints.by_antenna(noise_w)))
@@ -65,19 +66,20 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     Nor can a coefficient's variance outgrow any user's interference.
     """
     constraints, (limits, prices, curvatures, knees) = subproblem.constraints, subproblem.budgets
-    user, users, quantized = constraints.entry_user, constraints.users, constraints.quantized
+    unknowns, users, quantized = powers.unknowns, constraints.users, constraints.quantized
+    beam, beams, found = unknowns.beam, unknowns.beams, unknowns.coefficients(point)
     noise_weights, log_weights = subproblem.quantizer_weights
     slopes = prices + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
     beam_slopes, _, leak_slopes = powers.prices(slopes)
-    power, weights = abs(point.coefficients) ** 2, subproblem.beam_weights + beam_slopes
-    costs = sums(user, weights * power, users)
-    costs += sums(powers.leak_user, leak_slopes * abs(powers.leaked(point)) ** 2, users)
-    total = float(costs.sum() + log_weights.sum())
+    power, weights = abs(found) ** 2, unknowns.weights(subproblem)[: len(beam)] + beam_slopes
+    costs = sums(beam, weights * power, beams)
+    costs += sums(powers.leak_beam, leak_slopes * abs(powers.leaked(found)) ** 2, beams)
+    total = float(costs[:users].sum() + log_weights.sum())
     affordable = knees + np.sqrt(2 * total / np.maximum(curvatures, _TINY))
     limits = np.where(curvatures > 0, np.minimum(limits, affordable), limits)
-    most_beam_w, most_noise_w, most_leak_w = powers.ceilings(limits)
+    most_beam_w, _, most_leak_w = most = powers.ceilings(limits)
 
-    wanted = np.zeros(users, complex)
+    user, wanted = constraints.entry_user, np.zeros(users, complex)
     np.add.at(
         wanted, user, constraints.channel[user, constraints.entry_antenna] * point.coefficients
     )
@@ -85,22 +87,30 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     hearing = powers.hearing
     bearable_w, most_pool_w = hearing.ceilings(interference)
 
-    beam_w = np.minimum(costs[user] / weights, sums(user, power, users)[user])
-    beam_w = np.clip(np.minimum(beam_w, bearable_w), _TINY, most_beam_w)
-    pool_w = np.minimum(sums(hearing.pool, beam_w[hearing.pooled], hearing.pools), most_pool_w)
+    whole_w, bearable_w = sums(beam, power, beams), np.minimum(bearable_w, most_beam_w)
+    beam_w = np.minimum(costs[beam] / weights, whole_w[beam])
+    beam_w = np.maximum(np.minimum(beam_w, bearable_w), _TINY)
 
-    unhindered = log_weights / (noise_weights + powers.prices(prices)[1])
-    noise_w = np.clip(constraints.noise_w(point)[quantized], 1e-12 * unhindered, unhindered)
-    signal_w = sums(constraints.entry_antenna, np.minimum(power, beam_w), constraints.antennas)
+    unhindered = log_weights / (noise_weights + powers.by_quantizer(powers.prices(prices)))
+    noise_w = signals.innovations(constraints.noise(point))[quantized]
+    noise_w = np.clip(noise_w, 1e-12 * unhindered, unhindered)
+    resolved_w = np.minimum(power, beam_w) * unknowns.resolved
+    signal_w = sums(unknowns.antenna, resolved_w, constraints.antennas)
     noise_w = np.maximum(noise_w, signal_w[quantized] / signal_ratios(constraints))
-    noise_w = np.minimum(noise_w, most_noise_w)
+    noise_w = np.minimum(noise_w, powers.by_quantizer(most))
+    if len(pivots := unknowns.pivots):  # a column of C grows or shrinks with its pivot
+        growth = np.r_[np.ones(users), noise_w / np.maximum(power[pivots], _TINY)]
+        beam_w, costs = np.clip(beam_w * growth[beam], _TINY, bearable_w), costs * growth
+        beam_w[pivots] = noise_w
+    pool_w = np.minimum(sums(hearing.pool, beam_w[hearing.pooled], hearing.pools), most_pool_w)
 
     # Not the point's own leaks: those may be in a null that the minimiser has no reason to keep.
     leak_w = np.minimum(abs(powers.leaks).power(2) @ beam_w, most_leak_w)
-    leak_w = np.minimum(leak_w, costs[powers.leak_user] / np.maximum(leak_slopes, _TINY))
+    leak_w = np.minimum(leak_w, costs[powers.leak_beam] / np.maximum(leak_slopes, _TINY))
     leak_w = np.maximum(leak_w, _TINY)
 
-    room = np.clip(powers.matrix @ np.r_[beam_w, noise_w, leak_w], _TINY, limits)
+    sizes_w = np.r_[beam_w, noise_w[: len(unknowns.independent)], leak_w]
+    room = np.clip(powers.matrix @ sizes_w, _TINY, limits)
     return Scales(beam_w, noise_w, leak_w, pool_w, room, interference, max(total / users, _TINY))
 
 

@@ -17,15 +17,16 @@ def add_sinr_cones(
     """
     (users, entries), roots = hearing.means.shape, np.sqrt(interference)
     hearer, entry = hearing.means.row.astype(np.int64), hearing.means.col
-    beam, taps = hearing.entry_user[entry], hearing.means.data / roots[hearer]
+    count = hearing.unknowns.beams
+    beam, taps = hearing.unknowns.beam[entry], hearing.means.data / roots[hearer]
     other = beam != hearer
-    pairs, pair = np.unique((hearer * users + beam)[other], return_inverse=True)
+    pairs, pair = np.unique((hearer * count + beam)[other], return_inverse=True)
     # What adds in power takes one row for each real variable.
     parts = [hearing.variances, hearing.variances, hearing.noise, hearing.pool_variances]
     spill = sparse.hstack(parts, format="csr").tocoo()
 
     # Each cone has its head, the 1, two rows for each other beam, and then those.
-    beams, spills = (np.bincount(each, minlength=users) for each in (pairs // users, spill.row))
+    beams, spills = (np.bincount(each, minlength=users) for each in (pairs // count, spill.row))
     heads = rows.open(2 + 2 * beams + spills)
     at = heads[hearer]
     at[other] += 2 + 2 * _ranks(beams)[pair]

@@ -70,6 +70,8 @@ class ConicSolver:
             if x is None or not (abs(x) < 1e30).all():
                 return Solution("infeasible" if status == "infeasible" else "failed", None, message)
             point = program.point(x)
+            if not np.isfinite(self._powers.unknowns.coefficients(point)).all():
+                return Solution("failed", message=f"a singular covariance ({message})")
             found = scales.around(self._powers, subproblem, point)
             if scales.mismatch(used, found) <= _NEAR_ENOUGH:
                 if status == "solved":
