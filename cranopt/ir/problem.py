@@ -189,7 +189,7 @@ class Problem:
         """The smoothed objective at `point`, and the subproblem that bounds it from there.
 
         Up to a constant, the subproblem's cost lies above the smoothed objective and touches it.
-        Under the hybrid, that objective is for links that are half shared and half compressed.
+        Under the hybrid, that objective is for links that are a tenth shared, as MM starts them.
         """
         usage = PlainMeter(self.constraints)(point)
         return self._bound.afresh()(usage, fitted(majorizer, self.constraints))

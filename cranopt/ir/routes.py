@@ -14,19 +14,30 @@ from cranopt.ir.subproblem import Subproblem
 from cranopt.network import Network
 
 
+# Of each coefficient. A link that starts out shared stays so, while a compressed one can turn.
+_FIRST_SHARED = 0.1
+_EVERY_CHOICE = 8  # users of an array, up to which all their routes are tried
+
+
 def cheapest(powers: Floats, noise_w: Floats, owner: Ints, nats: Floats, gap: float) -> Mask:
     """(users, stations) links to share for the least backhaul, given (antennas, users) powers.
 
     A station shares the users who weigh most on its quantisers for their `nats`, as many as pays.
+    That is the least for one quantiser. For several it need not be, so few users get every choice.
     """
     shared = np.zeros((len(nats), owner[-1] + 1), bool)
     for station in np.unique(owner[powers.any(1)]):
-        own, quiet_w = powers[owner == station], noise_w[owner == station, None]
-        ratios = np.divide(own, quiet_w, out=np.where(own > 0, np.inf, 0.0), where=quiet_w > 0)
-        order = np.argsort(-ratios.sum(0) / (nats + 1e-300), kind="stable")
-        left = np.c_[ratios[:, order[::-1]].cumsum(1)[:, ::-1], np.zeros(len(own))]
-        totals = np.log1p(gap * left).sum(0) + np.r_[0, nats[order].cumsum()]
-        shared[order[: totals.argmin()], station] = True
+        own, quiet_w = powers[owner == station], noise_w[owner == station]
+        forced = own[quiet_w == 0].any(0)  # no quantiser could carry them
+        shared[forced, station], users = True, np.flatnonzero(own.any(0) & ~forced)
+        ratios = gap * own[np.ix_(quiet_w > 0, users)] / quiet_w[quiet_w > 0, None]
+        if len(ratios) > 1 and len(users) <= _EVERY_CHOICE:
+            choices = (np.arange(2 ** len(users))[:, None] >> np.arange(len(users))) % 2 > 0
+        else:
+            order = np.argsort(nats[users] / (ratios.sum(0) + 1e-200), kind="stable")
+            choices = np.arange(len(users) + 1)[:, None] > np.argsort(order)
+        totals = np.log1p(ratios @ ~choices.T).sum(0) + choices @ nats[users]
+        shared[users, station] = choices[totals.argmin()]
     return shared
 
 
@@ -34,7 +45,7 @@ class RoutedBound(Bound):
     """Each coefficient is the sum of a shared part and a compressed one.
 
     With weights a and b on those, the best way to part it costs ab/(a + b), and shares b/(a + b).
-    `Constraints.coded` fixes the parts. Otherwise they start equal, and each call moves them on.
+    `Constraints.coded` fixes the parts. Otherwise each call moves them on.
     """
 
     def __init__(
@@ -46,7 +57,7 @@ class RoutedBound(Bound):
         data_mbps: Floats,
     ) -> None:
         super().__init__(constraints, objective, network, links, 0 * data_mbps)
-        self.data_mbps, self._shared = data_mbps, np.full(len(constraints.entry_user), 0.5)
+        self.data_mbps, self._shared = data_mbps, np.full(len(constraints.entry_user), _FIRST_SHARED)
 
     def afresh(self) -> Bound:
         return copy.copy(self)

@@ -9,8 +9,8 @@ from cranopt._arrays import Floats
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
 from cranopt.mm.trace import Stop
-from cranopt.plan import Plan
-from cranopt.planning import combiners
+from cranopt.plan import Plan, Status
+from cranopt.planning import combiners, starts
 from cranopt.planning.methods import plan_for
 from cranopt.planning.scaling import diagnosing, largest_scale
 from cranopt.stages.feasibility import examine
@@ -27,6 +27,7 @@ class Attempt(NamedTuple):
     blamed: tuple[int, ...] = ()
     plan: Plan | None = None  # where it took one to know
     undecided: bool = False  # no solver could say, so it is no sign that the rates are too high
+    ruled_out: bool = False  # by a proof
 
 
 def is_costly(problem: Problem) -> bool:
@@ -40,11 +41,22 @@ def attempt(origin: Origin, rates_mbps: Floats, request: Request) -> Attempt:
     """Whether `solve` would find a plan for these rates, caps on counts included."""
     request.watch.tick(Progress("diagnosis", 0.0))
     problem = from_origin(combiners.reach(origin._replace(target_mbps=rates_mbps), request))
-    found = examine(problem, diagnosing(request), request.backend)
+    own = _attempt(problem, rates_mbps, request, free := combiners.is_free(origin.network))
+    if own.works or (own.ruled_out and not free):
+        return own
+    narrower = starts.special_cases(problem.strategy, origin)
+    others = (attempt(each, rates_mbps, request) for each in narrower)
+    return next((other for other in others if other.works), own)
+
+
+def _attempt(problem: Problem, rates_mbps: Floats, request: Request, free: bool) -> Attempt:
+    found, lowered = examine(problem, diagnosing(request), request.backend), problem.lowered
     if (refusal := found.refusal) is not None:
-        return Attempt(rates_mbps, False, refusal.users, None, refusal.stop == Stop.SOLVER_FAILED)
-    convex = not (problem.lowered.count_caps or problem.origin.changed)
-    if found.convex is not None and convex and not combiners.is_free(origin.network):
+        stalled, proven = refusal.stop == Stop.SOLVER_FAILED, refusal.status == Status.INFEASIBLE
+        return Attempt(rates_mbps, False, refusal.users, None, stalled, proven)
+    # The hybrid's feasible set has no limits on backhaul until its routes are chosen.
+    unwatched = lowered.count_caps or (lowered.rate_caps and problem.variables.routable)
+    if found.convex is not None and not (unwatched or problem.origin.changed or free):
         return Attempt(rates_mbps, True)
     # Admission must end with a plan, so out of time it still gets a moment for each attempt.
     watch = request.watch.afresh(_OVERTIME_S) if request.watch.stop else request.watch.aside()
@@ -60,6 +72,16 @@ def feasible_scale(origin: Origin, request: Request, too_much: float, precision:
         return not request.watch.stop and attempt(origin, rates, request).works
 
     return largest_scale(works, origin.network, origin.target_mbps, too_much, precision)
+
+
+def largest_sets(problem: Problem, request: Request) -> list[tuple[Attempt, list[int]]]:
+    """What `admit` gives for the problem or its special cases, where it serves the most users."""
+    narrower = map(from_origin, starts.special_cases(problem.strategy, problem.origin))
+    sets: dict[bytes, tuple[Attempt, list[int]]] = {}
+    for kept, doubtful in (admit(each, request) for each in (problem, *narrower)):
+        sets.setdefault(kept.rates_mbps.tobytes(), (kept, doubtful))
+    most = max(np.count_nonzero(kept.rates_mbps) for kept, _ in sets.values())
+    return [each for each in sets.values() if np.count_nonzero(each[0].rates_mbps) == most > 0]
 
 
 def admit(problem: Problem, request: Request) -> tuple[Attempt, list[int]]:

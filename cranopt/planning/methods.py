@@ -41,16 +41,22 @@ METHODS: dict[str, tuple[Stage, ...]] = {
 
 
 def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) -> Plan:
-    """Refuse by name what the method or the backend cannot do, and otherwise run the stages."""
-    registry.require_capabilities(request.backend, problem.needs)
+    """Run the method's stages."""
+    require_support(problem, request)
     beams = beams_in(earlier, problem.network, problem.variables.correlated)
     run = Run(problem, request, first_backend(request), beams)
-    stages = METHODS[request.method]
-    if branch_and_bound in stages and (obstacle := branch_and_bound.obstacle(run)):
-        raise InputError(f"method {request.method!r} {obstacle}; use method 'search'")
     with clock.pulsing(request.watch.overtime(_LEAST_S)):
-        run = follow(stages, run)
+        run = follow(METHODS[request.method], run)
     return report.plan_of(run)
+
+
+def require_support(problem: Problem, request: Request) -> None:
+    """Refuse by name what the method or the backend cannot do."""
+    registry.require_capabilities(request.backend, problem.needs)
+    if branch_and_bound in METHODS[request.method] and (
+        obstacle := branch_and_bound.obstacle(Run(problem, request, request.backend))
+    ):
+        raise InputError(f"method {request.method!r} {obstacle}; use method 'search'")
 
 
 def first_backend(request: Request) -> Backend:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from cranopt import _clock as clock
 from cranopt.backends.base import Backend
-from cranopt.backends.registry import require_capabilities
 from cranopt.errors import InputError, named
 from cranopt.ir import Problem
 from cranopt.ir.bound import Majorizer
@@ -119,30 +118,13 @@ def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
         if not flat.added:  # whose quantities are those of a network with subbands
             watch = request.watch.share(0.2).aside("search")
             earlier = _run(from_origin(flat), replace(request, watch=watch), None)
-    if earlier is None and (request.method == "search" or problem.lowered.rate_caps):
-        earlier = _best_special_case(problem, request)
+    return starts.never_worse(_planned, problem, request, earlier)
+
+
+def _planned(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     if combiners.is_free(problem.origin.network):
         return combiners.alternate(problem.origin, request, earlier)
     return plan_for(problem, request, earlier)
-
-
-def _best_special_case(problem: Problem, request: Request) -> Plan | None:
-    if not (origins := starts.special_cases(problem)):
-        return None
-    require_capabilities(request.backend, problem.needs)
-    plans = [
-        _run(
-            from_origin(origin),
-            replace(request, watch=request.watch.share(0.3).aside("search")),
-            None,
-        )
-        for origin in origins
-    ]
-    return min(
-        (plan for plan in plans if plan.found),
-        key=lambda plan: plan.total_power_w or 0,
-        default=None,
-    )
 
 
 def _is_cut_up(network: Network) -> bool:
@@ -151,11 +133,13 @@ def _is_cut_up(network: Network) -> bool:
 
 
 def _admitted(problem: Problem, request: Request, earlier: Plan | None) -> Plan | None:
-    origin, (kept, doubtful) = problem.origin, admission.admit(problem, request)
-    if not kept.rates_mbps.any():
+    origin, tried = problem.origin, []
+    for kept, doubtful in admission.largest_sets(problem, request):
+        fewer = from_origin(origin._replace(target_mbps=kept.rates_mbps))
+        tried.append((_run(fewer, request, kept.plan or earlier), kept, doubtful))
+    if not tried:
         return None
-    fewer = from_origin(origin._replace(target_mbps=kept.rates_mbps))
-    plan = _run(fewer, request, kept.plan or earlier)
+    plan, kept, doubtful = min(tried, key=lambda each: starts.watts(each[0]))
     rejected = tuple(np.flatnonzero(kept.rates_mbps < origin.target_mbps).tolist())
     if not (plan.found and rejected):
         return plan if plan.found else None
