@@ -72,7 +72,9 @@ def _bits(network, coded_w, noise):
     assert not np.delete(coded_w, fed).any()
     for place, at in enumerate(fed):
         before = fed[:place]
-        known = noise[at, before] @ np.linalg.solve(noise[np.ix_(before, before)], noise[before, at])
+        known = noise[at, before] @ np.linalg.solve(
+            noise[np.ix_(before, before)], noise[before, at]
+        )
         resolved = 10 ** (network.quantizer_gap_db / 10) * coded_w[at] + noise[at, at].real
         bits[at] = np.log2(resolved / (noise[at, at] - known).real)
     return bits
@@ -86,7 +88,9 @@ def semidefinite(subproblem):
     constraints, caps = subproblem.constraints, subproblem.constraints.caps
     size, gap = constraints.antennas, constraints.quantizer_gap
     assert constraints.allowed.all()
-    noise, *beams = (cp.Variable((size, size), hermitian=True) for _ in range(constraints.users + 1))
+    noise, *beams = (
+        cp.Variable((size, size), hermitian=True) for _ in range(constraints.users + 1)
+    )
     pivots, sent = cp.Variable(size), noise + sum(beams)
     rules = [beam >> 0 for beam in beams]
     for at, last in enumerate(np.eye(size)):
@@ -96,7 +100,9 @@ def semidefinite(subproblem):
         return cp.real(row @ covariance @ row.conj())
 
     own_w, sent_w = cp.real(cp.diag(noise)), cp.real(cp.diag(sent))
-    for user, (row, target) in enumerate(zip(constraints.channel, constraints.sinr_targets, strict=True)):
+    for user, (row, target) in enumerate(
+        zip(constraints.channel, constraints.sinr_targets, strict=True)
+    ):
         error = constraints.moments.variance[0, user] @ sent_w if constraints.moments else 0
         rules.append(heard(row, beams[user]) * (1 + 1 / target) >= heard(row, sent) + error + 1)
     if constraints.max_signal_ratio is not None:
@@ -116,7 +122,7 @@ def semidefinite(subproblem):
 
 
 def every_route(network, rate_mbps, per_mbps=0.5):
-    """The hybrid's least watts on single antennas, each choice of routes by a local solver."""
+    """The hybrid's least watts on a real channel of single antennas, each choice of routes by a local solver."""
     rates, best = np.broadcast_to(rate_mbps, network.users), np.inf
     subsets = itertools.product([False, True], repeat=network.users)
     options = [(own, on) for own in subsets for on in (False, True) if not (on and all(own))]
@@ -127,14 +133,15 @@ def every_route(network, rate_mbps, per_mbps=0.5):
             fixed_w = 56 * network.stations + 28 * (shared.any(1) | quantizes).sum()
             choices.append((fixed_w + per_mbps * (shared @ rates).sum(), shared, quantizes))
     for fixed_w, shared, quantizes in sorted(choices, key=lambda each: each[0]):
-        if fixed_w < best:
+        if fixed_w + per_mbps * rates[~shared.any(0)].sum() < best:  # the rest is quantised
             best = min(best, fixed_w + _on_routes(network, rates, per_mbps, shared, quantizes))
     return best
 
 
 def _on_routes(network, rates, per_mbps, shared, quantizes):
     """The watts of amplifiers and quantisers. The variables are the beams and the bits."""
-    channel, used = network.channel / np.sqrt(network.noise_w)[:, None], shared | quantizes[:, None]
+    channel = network.channel.real / np.sqrt(network.noise_w)[:, None]
+    used = shared | quantizes[:, None]
     megahertz, count = network.bandwidth_hz / 1e6, used.sum()
     targets, limits = 2 ** (rates / megahertz) - 1, network.backhaul_limit_mbps
     bits = np.full(len(used), 20.0) if limits is None else (limits - shared @ rates) / megahertz
@@ -142,26 +149,29 @@ def _on_routes(network, rates, per_mbps, shared, quantizes):
         return np.inf
 
     def unpacked(x):
-        beams, noise_w = np.zeros(used.shape, complex), np.zeros(len(used))
-        beams[used] = x[:count] + 1j * x[count : 2 * count]
+        beams, noise_w = np.zeros(used.shape), np.zeros(len(used))
+        beams[used] = x[:count]
         coded_w = 10 ** (network.quantizer_gap_db / 10) * (abs(beams * ~shared) ** 2).sum(1)
-        noise_w[quantizes] = coded_w[quantizes] / (2 ** x[2 * count :] - 1)
+        noise_w[quantizes] = coded_w[quantizes] / (2 ** x[count:] - 1)
         return beams, noise_w, (abs(beams) ** 2).sum(1) + noise_w
 
     def slack(x):
         beams, noise_w, sent_w = unpacked(x)
         heard = channel @ beams
         rest = (abs(heard) ** 2 * (1 - np.eye(len(heard)))).sum(1) + abs(channel) ** 2 @ noise_w
-        margins = heard.diagonal().real - np.sqrt(targets * (rest + 1))
+        margins = heard.diagonal() - np.sqrt(targets * (rest + 1))
         return np.r_[margins, 1 - sent_w / network.max_power_w]
 
-    start, most = (np.linalg.pinv(channel) * np.sqrt(targets))[used], np.minimum(bits, 20)[quantizes]
+    start, most = (
+        (np.linalg.pinv(channel) * np.sqrt(targets))[used],
+        np.minimum(bits, 20)[quantizes],
+    )
     found = optimize.minimize(
-        lambda x: 2.8 * unpacked(x)[2].sum() + per_mbps * megahertz * x[2 * count :].sum(),
-        np.r_[start.real, start.imag, np.minimum(most, 5)],
+        lambda x: 2.8 * unpacked(x)[2].sum() + per_mbps * megahertz * x[count:].sum(),
+        np.r_[start, np.minimum(most, 5)],
         method="SLSQP",
-        bounds=[(None, None)] * (2 * count) + [(0.01, top) for top in most],
+        bounds=[(None, None)] * count + [(0.01, top) for top in most],
         constraints={"type": "ineq", "fun": slack},
-        options={"maxiter": 60},
+        options={"maxiter": 100},
     )
     return found.fun if slack(found.x).min() > -1e-6 else np.inf

@@ -132,6 +132,8 @@ def test_no_demand_leaves_everything_asleep():
     ("options", "words"),
     [
         ({"strategy": "compression"}, "strategy 'compression'"),
+        ({"strategy": "hybrid"}, "strategy 'hybrid'"),
+        ({"strategy": "multivariate-compression"}, "strategy 'multivariate-compression'"),
         ({"strategy": "single-bs"}, "strategy 'single-bs'"),
         ({"power": "doherty"}, "station 0's load curve doherty"),
         ({"power": cranopt.PowerModel(backhaul=Backhaul(Step(5, 15)))}, "backhaul link 0's .*Step"),

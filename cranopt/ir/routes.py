@@ -13,7 +13,6 @@ from cranopt.ir.objective import Objective
 from cranopt.ir.subproblem import Subproblem
 from cranopt.network import Network
 
-
 # Of each coefficient. A link that starts out shared stays so, while a compressed one can turn.
 _FIRST_SHARED = 0.1
 _EVERY_CHOICE = 8  # users of an array, up to which all their routes are tried
@@ -57,7 +56,10 @@ class RoutedBound(Bound):
         data_mbps: Floats,
     ) -> None:
         super().__init__(constraints, objective, network, links, 0 * data_mbps)
-        self.data_mbps, self._shared = data_mbps, np.full(len(constraints.entry_user), _FIRST_SHARED)
+        self.data_mbps, self._shared = (
+            data_mbps,
+            np.full(len(constraints.entry_user), _FIRST_SHARED),
+        )
 
     def afresh(self) -> Bound:
         return copy.copy(self)

@@ -209,6 +209,7 @@ def _feasible_set(
     links = rng.random((users, stations)) < 0.7
     links[np.arange(users), np.arange(users) % stations] = links[0] = True
     links[:, 1:] |= recipe.caps is not None  # a null takes spare antennas
+    links[:, 0] |= recipe.coded
     if recipe.idle:
         links = np.insert(links, stations // 2, False, axis=1)
     constraints = Constraints(
@@ -320,7 +321,9 @@ def _optimum(
     prices = multipliers @ gains + antenna_prices + heard
     if constraints.correlated:
         listeners = np.vstack([constraints.channel * np.sqrt(multipliers)[:, None], protection])
-        noise, prices = _correlated(noise, _joint_weights(constraints, own_weights), prices, listeners)
+        noise, prices = _correlated(
+            noise, _joint_weights(constraints, own_weights), prices, listeners
+        )
     spilt = signals.spilt(constraints.channel, constraints.moments, noise)
     return constraints.point(beams * np.sqrt(np.linalg.solve(coupling, 1 + spilt)), noise), prices
 

@@ -114,6 +114,9 @@ def test_bad_solvers_and_options_are_named(steps, backend, words):
 def test_compression_needs_exponential_cones(steps):
     with pytest.raises(cranopt.InputError, match="'cvxpy:cplex' cannot do compression"):
         steps("cvxpy:cplex", "compression")
+    for strategy in ("hybrid", "multivariate-compression"):
+        with pytest.raises(cranopt.InputError, match=f"cannot do compression or {strategy}"):
+            steps("cvxpy:cplex", strategy)
 
 
 @pytest.mark.parametrize(

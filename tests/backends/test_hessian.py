@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 from cranopt._jit.compiling import exported
-from cranopt.backends.duality.backend import workspace
 from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.hessian import curve
 from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.uplink import SOLVED
-from cranopt.backends.duality.workspace import Workspace
+from cranopt.backends.duality.workspace import Workspace, seated
 from cranopt.ir import Constraints, PowerCaps
 from cranopt.moments import Moments
 from tests.reference import rayleigh
@@ -44,6 +43,10 @@ def priced_workspace(users, parts):
         "quantisers" in parts,
         rng.uniform(1, 3, 10) if "ratios" in parts else None,
     )
+    if "coded" in parts:
+        constraints = replace(constraints, coded=rng.random((users, 10)) < 0.6)
+    if "correlated" in parts:
+        constraints = replace(constraints, correlated=True, quantizer_gap=2.5)
     if "caps" in parts:  # a group of antennas, a receiver, and a mix of both kinds
         rows, columns = [0, 0, 0, 1, 2, 2, 2], [0, 3, 9, 10, 1, 10, 11]
         caps = PowerCaps(np.ones(3), rows, columns, rng.uniform(0.5, 2, 7), rayleigh(0, 2, 10))
@@ -58,7 +61,7 @@ def priced_workspace(users, parts):
             mean[np.diag_indices(users)] = constraints.channel
             moments = replace(moments, mean=mean)
         constraints = replace(constraints, moments=moments)
-    work, quantized = workspace(constraints), constraints.quantized
+    work, quantized = seated(constraints), constraints.quantized
     work.clusters.weight[:] = rng.uniform(1, 2, work.clusters.weight.shape)
     work.antennas.noise_weight[quantized] = rng.uniform(2, 3, len(quantized))
     work.antennas.log_weight[quantized] = rng.uniform(0.1, 0.5, len(quantized))
@@ -82,6 +85,11 @@ def priced_workspace(users, parts):
         "quantisers ratios caps curvatures",
         "variances caps",
         "variances quantisers ratios caps curvatures",
+        "quantisers coded ratios",
+        "variances quantisers coded ratios caps curvatures",
+        "quantisers correlated",
+        "quantisers correlated ratios caps",
+        "variances quantisers correlated ratios caps curvatures",
     ],
 )
 @pytest.mark.parametrize("name", ["taps", "user-space", "shared"])

@@ -9,7 +9,8 @@ from cranopt.testing import check_backend
 
 
 def test_conformance_in_silence(capfd):
-    assert set(check_backend("pyomo", examples=1).values()) == {"passed"}
+    outcomes = set(check_backend("pyomo", examples=1).values())
+    assert outcomes == {"passed", "not declared: multivariate-compression"}
     assert capfd.readouterr().out == ""
 
 
@@ -46,6 +47,8 @@ def test_a_limit_is_a_failure(network, capfd):
         ("pyomo:ipotp", "data-sharing", "did you mean 'ipopt'"),
         ("pyomo:highs", "data-sharing", "highs takes no second-order cones"),
         ("pyomo:cplex", "compression", "'pyomo:cplex' cannot do compression"),
+        ("pyomo:cplex", "hybrid", "cannot do compression or hybrid"),
+        ("pyomo", "multivariate-compression", "'pyomo' cannot do multivariate-compression"),
     ],
 )
 def test_unsuitable_solvers_are_named(steps, backend, strategy, words):

@@ -19,6 +19,7 @@ ANTENNAS = (3, 1, 4, 2, 1)
 RATE_MBPS = 4.0
 BOTH = [("data-sharing", "search"), ("compression", "search")]
 ALL = [*BOTH, ("data-sharing", "exact")]
+WIDER = [("hybrid", "search"), ("multivariate-compression", "search")]
 
 
 def scattered(users, **options):
@@ -122,6 +123,18 @@ def fading_cases(users):
         yield f"{name}, binding limits", squeezed(network, "data-sharing"), {}, BOTH[:1]
 
 
+def wider_cases(users):
+    """Likewise, for routes and for correlated quantisers."""
+    free, brief = scattered(users), {"effort": 0.01, "max_iterations": 4}
+    limited = scattered(users, backhaul_limit_mbps=RATE_MBPS * (users + 2))
+    blurred = limited.replace(error_variance=0.01 * abs(free.channel) ** 2)
+    yield "channel error and backhaul limits", blurred, brief, WIDER
+    yield "few candidates", free.with_strongest(2), brief, WIDER
+    for run in WIDER:
+        yield "binding caps on power", with_power_caps(free, run[0]), brief, [run]
+        yield "caps and steps on counts", with_counts(free, run[0]), brief, [run]
+
+
 def after_a_few_ticks():
     """Ends a proof, which could take long, without depending on the clock."""
     ticks = itertools.count()
@@ -161,6 +174,8 @@ def main():
     for users in USERS:
         solve_all("taps", users, cases(users))
         solve_all("taps", users, fading_cases(users))
+    for users in (1, 9):
+        solve_all("taps", users, wider_cases(users))
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
@@ -168,6 +183,7 @@ def main():
         for users in (1, 9):
             solve_all(label, users, cases(users))
             solve_all(label, users, itertools.islice(fading_cases(users), 3))
+        solve_all(label, 9, itertools.islice(wider_cases(9), 1))
     print("done")
 
 

@@ -104,6 +104,36 @@ def test_an_ignored_backhaul_limit_is_caught():
         check_backend(backend, examples=1)
 
 
+@pytest.mark.parametrize(
+    ("seen", "words"),
+    [
+        (lambda c: {"coded": None}, "zero on the others.*hybrid"),
+        (lambda c: {"coded": c.allowed & np.isin(range(c.antennas), c.quantized)}, "hybrid, backh"),
+        (lambda c: {"correlated": False}, "not optimal.*multivariate compression"),
+        (lambda c: {"quantizer_gap": 1.0}, "multivariate compression, backhaul limits"),
+    ],
+)
+def test_ignored_routes_and_correlation_are_caught(seen, words):
+    def prepare(true):
+        changes = seen(true)
+        applies = true.coded is not None if "coded" in changes else true.correlated
+        constraints = replace(true, **changes) if applies else true
+        solver = DualityBackend().prepare(constraints)
+
+        def solve(subproblem):
+            found = solver(subproblem._replace(constraints=constraints))
+            if true.correlated and found.point:
+                point = true.point(true.beamformers(found.point), found.point.quantization_w)
+                return found._replace(point=point)
+            return found
+
+        return solve
+
+    able = {"compression", "backhaul-limits", "hybrid", "multivariate-compression"}
+    with pytest.raises(AssertionError, match=words):
+        check_backend(SimpleNamespace(name="x", capabilities=able, prepare=prepare), examples=1)
+
+
 def deaf(caps):
     return replace(caps, receivers=0 * caps.receivers)
 

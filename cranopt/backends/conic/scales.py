@@ -38,7 +38,10 @@ def guess(powers: Powers, subproblem: Subproblem) -> Point:
     constraints, budgets = subproblem.constraints, subproblem.budgets
     user, stations = constraints.entry_user, constraints.stations
     prices = powers.prices(budgets.weights)
-    weights, noise_prices = subproblem.beam_weights + prices[0][: len(user)], powers.by_quantizer(prices)
+    weights, noise_prices = (
+        subproblem.beam_weights + prices[0][: len(user)],
+        powers.by_quantizer(prices),
+    )
     taps = constraints.channel[user, constraints.entry_antenna]
     reach = np.maximum(sums(user, abs(taps) ** 2 / weights, constraints.users), _TINY)
     beams = taps.conj() / weights * (np.sqrt(constraints.sinr_targets) / reach)[user]
