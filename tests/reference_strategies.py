@@ -122,7 +122,7 @@ def semidefinite(subproblem):
 
 
 def every_route(network, rate_mbps, per_mbps=0.5):
-    """The hybrid's least watts on a real channel of single antennas, each choice of routes by a local solver."""
+    """The least watts for a real channel and single antennas, by a local solver on all routes."""
     rates, best = np.broadcast_to(rate_mbps, network.users), np.inf
     subsets = itertools.product([False, True], repeat=network.users)
     options = [(own, on) for own in subsets for on in (False, True) if not (on and all(own))]

@@ -332,7 +332,7 @@ def _joint_weights(constraints: Constraints, weights: Floats) -> Floats:
     """ψ for correlated noise, which shapes the minimiser and so cannot be drawn after it."""
     dearest = np.full(constraints.antennas, weights.min())
     np.maximum.at(dearest, constraints.entry_antenna, weights)
-    return 2 * dearest
+    return np.asarray(2 * dearest)
 
 
 def _correlated(

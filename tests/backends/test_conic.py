@@ -36,11 +36,17 @@ def matrix_and_constant(program):
 def variables(program, subproblem, point):
     constraints = subproblem.constraints
     noise = np.sqrt(constraints.noise_w(point)[constraints.quantized])
+    beams, values = constraints.beamformers(point), point.coefficients
+    if constraints.correlated:  # the columns of the Cholesky factor are further beams
+        fed, factor = constraints.fed, np.zeros((constraints.antennas, len(noise)), complex)
+        factor[fed] = np.linalg.cholesky(point.quantization_w[np.ix_(fed, fed)])
+        values = np.r_[values, factor[fed].T[np.triu_indices(len(fed))]]
+        beams, noise = np.c_[beams, factor], noise[:0]
     receivers = constraints.caps.receivers.reshape(-1, constraints.antennas)
-    leaks = (receivers @ constraints.beamformers(point)).ravel()
-    parts = [point.coefficients.real, point.coefficients.imag, noise, leaks.real, leaks.imag]
+    leaks = (receivers @ beams).ravel()
+    parts = [values.real, values.imag, noise, leaks.real, leaks.imag]
     hearing = Powers(constraints).hearing
-    parts.append(np.bincount(hearing.pool, abs(point.coefficients[hearing.pooled]) ** 2) ** 0.5)
+    parts.append(np.bincount(hearing.pool, abs(values[hearing.pooled]) ** 2) ** 0.5)
     _, _, curvatures, knees = subproblem.budgets
     if curvatures.any():
         used = constraints.budget_use(point)
@@ -96,9 +102,8 @@ def test_the_optimum_is_feasible_near_one_and_comes_back(name):
 def test_the_objective_is_the_cost_up_to_a_constant(name):
     subproblem, optimum = planted(RECIPES[name])[-1]
     program, used = lower(subproblem, optimum)
-    constraints = subproblem.constraints
-    noise_w = constraints.noise_w(optimum)[constraints.quantized]
-    other = Point(1.2 * optimum.coefficients, constraints.by_antenna(0.7 * noise_w))
+    noise = optimum.quantization_w
+    other = Point(1.2 * optimum.coefficients, None if noise is None else 0.7 * noise)
     values = []
     for point in (other, optimum):
         x = variables(program, subproblem, point)

@@ -24,7 +24,7 @@ def subproblem_with(parts):
     if "error" in parts:
         constraints = replace(constraints, moments=Moments(rng.uniform(0, 0.05, (1, 2, 4))))
     if "caps" in parts:
-        caps = PowerCaps(np.array([1.5, 9]), [0, 1, 1], [4, 0, 2], np.ones(3), rayleigh(2, 1, 4))
+        caps = PowerCaps(np.array([10.0, 9]), [0, 1, 1], [4, 0, 2], np.ones(3), rayleigh(2, 1, 4))
         constraints = replace(constraints, caps=caps)
         more = {"cap_weights": np.array([0, 0.5]), "curvatures": np.ones(3), "knees_w": np.ones(3)}
     return Subproblem(constraints, constraints.max_power_w, *weights, **more)
