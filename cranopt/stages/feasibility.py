@@ -15,7 +15,7 @@ from cranopt.mm.steps import Failure, Stepper, solver_for
 from cranopt.mm.trace import Stop
 from cranopt.plan import Status
 from cranopt.stages import blame, capacity, counting, splitting
-from cranopt.stages.polishing import native
+from cranopt.stages.polishing import native, point_of
 from cranopt.stages.run import FirstStep, Refusal, Run
 
 _LEAST_S = 10.0
@@ -39,6 +39,10 @@ def apply(run: Run) -> Run:
     first, watch = _Keeping(run.backend), run.request.watch
     with clock.pulsing(watch.overtime(_LEAST_S)):
         found = examine(run.problem, first, run.request.backend, explain=True)
+        unmet = found.refusal is not None and found.refusal.stop == Stop.NOT_FOUND
+        if unmet and run.earlier is not None:  # whose split may work where no fresh one does
+            run = replace(run, problem=run.problem._split_like(point_of(run.problem, run.earlier)))
+            found = examine(run.problem, first, run.request.backend, explain=True)
     refusal, backend = found.refusal, run.backend if found.backend is first else found.backend
     if refusal is not None and refusal.status == Status.FAILED and watch.stop:
         message = "the run ended before it was settled whether the targets can be met"
