@@ -44,6 +44,8 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "snr_gap_db": (float, "DB", "loss of the modulation against capacity"),
     "quantizer_gap_db": (float, "DB", "loss of the quantiser under compression"),
     "channel_error_db": (float, "DB", "the estimate's error against the mean gain, like -10"),
+    "subbands": (int, "N", "equal parts of the band, over which users are scheduled"),
+    "delay_spread_s": (float, "S", "RMS delay spread, like 100e-9; needs --subbands"),
 }
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import scalar, whole
+from cranopt._arrays import Complexes, Floats, Ints, scalar, whole
 from cranopt.errors import InputError
 from cranopt.network import Network
+from cranopt.scenarios import echoes
 from cranopt.scenarios.fading import draw_channel
 from cranopt.sizes import check_size
 
@@ -26,11 +27,15 @@ class ChannelModel:
     pilot_power_w: float | None
     coherence_length: int | None
     precoder: str | None
+    subbands: int | None
+    delay_spread_s: float | None
 
     def __post_init__(self) -> None:
         vars(self).update(
             receive_antennas=whole("receive_antennas", self.receive_antennas, 1),
             channel_error_db=_error_db(self.channel_error_db),
+            subbands=None if self.subbands is None else whole("subbands", self.subbands, 1),
+            delay_spread_s=echoes.checked_spread(self.delay_spread_s),
         )
         if np.ndim(self.mean_gains) or self.mean_gains not in (True, False):
             raise InputError(f"mean_gains is {self.mean_gains!r:.40}; it must be true or false")
@@ -41,10 +46,18 @@ class ChannelModel:
                 f"{stray[0]} applies to mean gains only; add --mean-gains (mean_gains in Python "
                 "and in studies), or leave it out"
             )
+        if self.delay_spread_s and self.subbands is None:
+            raise InputError(
+                "delay_spread_s needs subbands, over which the channel can vary; add --subbands "
+                "(subbands in Python and in studies), or leave it out"
+            )
+        if self.delay_spread_s and not self.fading:
+            raise InputError("delay_spread_s gives Rayleigh echoes, so fading cannot be off")
 
     def check_size(self, users: int, stations: int, antennas: int) -> None:
         """Refuse a network that is too large. Mean gains take no room for their `antennas`."""
-        check_size(users, stations if self.mean_gains else antennas, self.receive_antennas)
+        columns = stations if self.mean_gains else antennas
+        check_size(users, columns, self.receive_antennas, self.subbands or 1)
 
     def network(
         self, rng: np.random.Generator, gain_db: ArrayLike, antennas: ArrayLike, **arguments: Any
@@ -55,13 +68,29 @@ class ChannelModel:
             return Network.from_gains(gain, antennas, **self._pilot_settings, **arguments)
         counts = np.broadcast_to(antennas, gain.shape[1]).astype(np.int64)
         channel = draw_channel(rng, gain, counts, self.receive_antennas, self.fading)
+        flat_shape = channel.shape
+        if self.subbands:
+            channel = self._over_band(rng, channel, gain, counts, arguments["bandwidth_hz"])
         if self.channel_error_db is not None:
             share = float(units.db_to_ratio(self.channel_error_db))
             variance = share * gain.repeat(counts, axis=1)
-            variance = variance if channel.ndim == 2 else variance[:, None]
-            arguments["error_variance"] = np.broadcast_to(variance, channel.shape)
+            variance = variance if len(flat_shape) == 2 else variance[:, None]
+            arguments["error_variance"] = np.broadcast_to(variance, flat_shape)
             channel = np.sqrt(1 - share) * channel
-        return Network(channel, counts, mean_gain=gain if self.fading else None, **arguments)
+        mean_gain = gain if self.fading else None
+        return Network(channel, counts, subbands=self.subbands, mean_gain=mean_gain, **arguments)
+
+    def _over_band(
+        self, rng: np.random.Generator, flat: Complexes, gain: Floats, counts: Ints, width_hz: float
+    ) -> Complexes:
+        """The flat draw is the channel at the centre of the band, for every spread."""
+        assert self.subbands is not None
+        shape = *flat.shape, self.subbands
+        if not self.delay_spread_s or self.subbands == 1:
+            return np.broadcast_to(flat[..., None], shape)
+        centre = flat.reshape(len(flat), self.receive_antennas, -1)
+        spread = self.delay_spread_s * scalar("bandwidth_hz", width_hz)
+        return echoes.over_subbands(rng, centre, gain, counts, self.subbands, spread).reshape(shape)
 
     @property
     def _pilot_settings(self) -> dict[str, Any]:
@@ -69,6 +98,11 @@ class ChannelModel:
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def _refuse_channel_settings(self) -> None:
+        if self.subbands or self.delay_spread_s:
+            raise InputError(
+                f"{'subbands' if self.subbands else 'delay_spread_s'} does not go with mean_gains, "
+                "which are the same over the whole band; leave one out"
+            )
         if self.channel_error_db is not None:
             raise InputError(
                 "channel_error_db does not go with mean_gains, whose error follows from the "

@@ -39,6 +39,8 @@ def hexagonal(
     pilot_power_w: float | None = None,
     coherence_length: int | None = None,
     precoder: str | None = None,
+    subbands: int | None = None,
+    delay_spread_s: float | None = None,
 ) -> Network:
     """One random drop of users and channels. The defaults are the paper's table.
 
@@ -52,6 +54,9 @@ def hexagonal(
         mean_gains: give the network by its mean gains, and draw no fading.
         pilots, pilot_power_w, coherence_length, precoder: with `mean_gains`, as in
             `Network.from_gains`, and with its defaults.
+        subbands: equal parts of the band, each with the channel at its centre. A seed has the same
+            frequency response for any number of them.
+        delay_spread_s: RMS, of an exponential power-delay profile. Without it the channel is flat.
     """
     model = ChannelModel(
         receive_antennas=receive_antennas,
@@ -62,6 +67,8 @@ def hexagonal(
         pilot_power_w=pilot_power_w,
         coherence_length=coherence_length,
         precoder=precoder,
+        subbands=subbands,
+        delay_spread_s=delay_spread_s,
     )
     rings, per_cell = whole("rings", rings), whole("users_per_cell", users_per_cell, 1)
     sites, antennas = (

@@ -47,6 +47,8 @@ def sites(
     pilot_power_w: float | None = None,
     coherence_length: int | None = None,
     precoder: str | None = None,
+    subbands: int | None = None,
+    delay_spread_s: float | None = None,
 ) -> Network:
     """One random drop of channels between given places. Other arguments are as in `hexagonal`.
 
@@ -68,6 +70,8 @@ def sites(
         pilot_power_w=pilot_power_w,
         coherence_length=coherence_length,
         precoder=precoder,
+        subbands=subbands,
+        delay_spread_s=delay_spread_s,
     )
     rng = np.random.default_rng(whole("seed", seed))
     given = _places("stations", stations)

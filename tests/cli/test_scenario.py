@@ -25,7 +25,7 @@ def scenario(line):
 def test_every_parameter_of_hexagonal_is_a_flag():
     defaults = {n: p.default for n, p in inspect.signature(scenarios.hexagonal).parameters.items()}
     changed = {name: value + 1 for name, value in defaults.items() if type(value) in (int, float)}
-    changed["channel_error_db"] = -10
+    changed |= {"channel_error_db": -10, "subbands": 2, "delay_spread_s": 0}
     assert defaults.keys() - changed.keys() == {"fading", "mean_gains", *PILOTS}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in changed.items())
     assert scenario(f"hexagonal {flags} --no-fading -o n.npz --rate 5") == 0
@@ -33,6 +33,12 @@ def test_every_parameter_of_hexagonal_is_a_flag():
     for name in ("channel", "noise_w", "max_power_w", "candidates", "snr_gap_db", "error_variance"):
         np.testing.assert_array_equal(saved[name], getattr(wanted, name))
     assert set(saved["rate_mbps"]) == {5}
+
+
+def test_the_delay_spread_is_a_flag():
+    assert scenario("sites sites.csv --users 2 --subbands 3 --delay-spread-s 300e-9 -o n.npz") == 0
+    network = load_network("n.npz")
+    assert network.subbands == 3 and np.diff(network.channel).all()
 
 
 def test_the_pilot_settings_are_flags(capsys):

@@ -66,6 +66,14 @@ def test_mean_gains_take_no_room_for_antennas():
         ({"mean_gains": True, "receive_antennas": 2}, "receive_antennas is 2"),
         ({"mean_gains": True, "fading": False}, "fading cannot be off"),
         ({"mean_gains": True, "antennas": 10**9}, "antennas.* the limit is"),
+        ({"delay_spread_s": 1e-7}, "delay_spread_s needs subbands"),
+        ({"subbands": 4, "mean_gains": True}, "subbands does not go with mean_gains"),
+        ({"delay_spread_s": 1e-7, "mean_gains": True}, "delay_spread_s does not go"),
+        ({"subbands": 4, "delay_spread_s": 1e-7, "fading": False}, "delay_spread_s gives Rayleigh"),
+        ({"subbands": 4, "delay_spread_s": 300}, "write 300 ns as 3e-07"),
+        ({"subbands": 4, "delay_spread_s": -1e-7}, "delay_spread_s is -1e-07"),
+        ({"subbands": 0}, "subbands is 0"),
+        ({"subbands": 10**9}, "subbands are past the limit"),
     ],
 )
 def test_what_does_not_apply_is_refused(make, options, message):
