@@ -6,7 +6,12 @@ from typing import Any
 
 from cranopt.errors import InputError, counted, unknown_name
 
-_PAPER_ONLY = {"method": "--method", "users_per_cell": "--users-per-cell", "rate_mbps": "--rate"}
+_PAPER_ONLY = {
+    "method": "--method",
+    "users_per_cell": "--users-per-cell",
+    "rate_mbps": "--rate",
+    "subbands": "--subbands",
+}
 
 
 def _rate(text: str) -> float:
@@ -37,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     grid.add_argument("--users-per-cell", type=int, metavar="N", help="default 1 2 3", **several)
     grid.add_argument(
         "--rate", dest="rate_mbps", type=_rate, metavar="MBPS", help="default 10 to 70", **several
+    )
+    grid.add_argument(
+        "--subbands", type=int, metavar="N", help="schedule over N equal parts, like 1 8", **several
     )
 
 

@@ -49,6 +49,11 @@ def draw_paper(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
         & results["strategy"].isin(["data-sharing", "compression"])
         & (results["method"] == results["method"].iloc[0])  # all methods share the MM steps
     ]
+    if "subbands" in results:  # the steps are drawn for the first number of them
+        first = results["subbands"].iloc[:1]
+        asked, traces = (
+            rows[rows["subbands"].isin(first)] if len(rows) else rows for rows in (asked, traces)
+        )
     figures = {
         "topology": topology(draw_network(grid.scenario, grid.case(0))),
         "active_stations_per_iteration": mean_traces(asked, traces, "active_stations"),

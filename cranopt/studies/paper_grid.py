@@ -23,6 +23,7 @@ def paper(
     method: str | Sequence[str] = "mm",
     users_per_cell: int | Sequence[int] = (1, 2, 3),
     rate_mbps: float | Sequence[float] = (10, 20, 30, 40, 50, 60, 70),
+    subbands: int | Sequence[int] | None = None,
     folder: PathLike | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -31,14 +32,17 @@ def paper(
     """Run all four strategies on the paper's grid, and draw its figures into `folder`.
 
     The arguments are those of `run`. Convergence is drawn at the rate nearest to 20 Mbit/s.
+    `subbands` schedules over equal parts of the flat channel; 1 is the paper's own setting.
     """
     rates = [scalar("rate_mbps", rate) for rate in axis_of("rate_mbps", rate_mbps).values]
-    settings = {
+    settings: dict[str, object] = {
         "users_per_cell": users_per_cell,
         "rate_mbps": rates,
         "method": method,
         "strategy": ["data-sharing", "compression", "single-bs", "per-cell-comp"],
     }
+    if subbands is not None:  # an unset one would count as a change to a stored study
+        settings["subbands"] = subbands
     traced = min(rates, key=lambda rate: abs(rate - _TRACED_MBPS))
     grid = grid_for(hexagonal, settings, drops, seed, traced)
     return execute(grid, folder, workers, scheduler, progress, draw_paper)

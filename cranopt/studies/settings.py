@@ -43,6 +43,7 @@ _OVERRIDES = (
     "noise_w",
     "quantizer_gap_db",
     "snr_gap_db",
+    "subbands",
 )
 _MOST_CHECKED_NETWORKS = 64
 
@@ -99,8 +100,8 @@ def draw_network(scenario: Scenario, case: Case) -> Network:
     if str(given.get("cluster_size")).lower() == "all":
         given["cluster_size"] = sys.maxsize
     changes = {name: given.pop(name) for name in _OVERRIDES if name in given and name not in own}
-    if takes_any and "bandwidth_hz" in changes:  # the scenario may set its noise by it
-        given["bandwidth_hz"] = changes["bandwidth_hz"]
+    if takes_any:  # the scenario may set its noise by one, and sample its channel by the other
+        given |= {name: changes[name] for name in ("bandwidth_hz", "subbands") if name in changes}
     network = scenario if isinstance(scenario, Network) else scenario(seed=case.seed, **given)
     if not isinstance(network, Network):
         raise InputError(f"the scenario must return a Network, not {type(network).__name__}")
@@ -189,6 +190,7 @@ def _try_networks(grid: Grid) -> None:
     )
     firsts = range(0, grid.size, grid.drops * grid.solves_per_network)
     rates = next(axis.values for axis in grid.solve_axes if axis.name == "rate_mbps")
+    methods = next(axis.values for axis in grid.solve_axes if axis.name == "method")
     for number in firsts[: _MOST_CHECKED_NETWORKS if ours else 1]:
         case = grid.case(number)
         try:
@@ -202,6 +204,11 @@ def _try_networks(grid: Grid) -> None:
             raise InputError(
                 "the scenario gave two different channels for one seed, so strategies would not "
                 "see the same drops; draw everything from numpy.random.default_rng(seed)"
+            )
+        if (network.subbands or 1) > 1 and "exact" in map(str.lower, methods):
+            raise InputError(
+                "method 'exact' covers a whole band, not subbands; use 'mm' or 'search', or run "
+                "it without subbands as a study of its own"
             )
         for rate in rates:
             checked_rates(network, rate)
