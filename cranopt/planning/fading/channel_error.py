@@ -6,29 +6,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._arrays import Complexes
-from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian
+from cranopt.planning.fading.parts import InUse, Outcome, Trial, combined, gaussian, is_flat
 
 _KEPT = "the plan's beams and combiners are kept"
+_SHARED = "the estimate is the same in all subbands, and so is each draw of its error"
+_INDEPENDENT = (
+    "each subband's error is drawn on its own, which flatters the 5% rates if neighbours' errors "
+    "are alike; the mean rates do not depend on that"
+)
 
 
 def trial(used: InUse, combiners: Complexes | None, channels: NDArray[Any] | None) -> Trial:
-    network = used.network
+    network, band = used.network, used.band
     assert network.error_variance is not None
-    unit = np.ones((len(used.users), 1)) if combiners is None else combiners[used.users]
+    unit = np.ones((len(used.users), 1, 1)) if combiners is None else used.of_combiners(combiners)
+    estimate = combined(used.of_channel(network.channel), unit.conj())
+    variance = used.of_channel(network.error_variance)
+    deviation, shared = np.sqrt(combined(variance, abs(unit) ** 2)), band and is_flat(network)
+    beams, quantization_w = band.apart(used.beams.T).swapaxes(1, 2), band.apart(used.quantization_w)
 
-    def combined(channel: NDArray[Any]) -> Complexes:
-        return np.asarray(np.einsum("km,kmn->kn", unit.conj(), used.of_channel(channel)))
-
-    estimate = combined(network.channel)
-    variance = np.einsum("km,kmn->kn", abs(unit) ** 2, used.of_channel(network.error_variance))
+    def error(rng: np.random.Generator, count: int) -> Complexes:
+        if not shared:
+            return np.asarray(deviation * gaussian(rng, count, *estimate.shape))
+        # One error for each pair of antennas, which each subband's combiner hears in its own way.
+        spread = np.sqrt(variance).reshape(*variance.shape[:2], -1, band.subbands)
+        weights, drawn = unit.conj()[:, :, None] * spread, gaussian(rng, count, *spread.shape[:3])
+        return np.asarray(np.einsum("dkmn,kmnb->dknb", drawn, weights)).reshape(
+            count, len(unit), -1
+        )
 
     def run(rng: np.random.Generator, draws: range) -> Outcome:
         if channels is None:
-            true = estimate + np.sqrt(variance) * gaussian(rng, len(draws), *estimate.shape)
+            true = estimate + error(rng, len(draws))
         else:
-            true = np.stack([combined(channels[draw]) for draw in draws])
-        return used.outcome(true @ used.beams, abs(true) ** 2 @ used.quantization_w)
+            true = np.stack(
+                [combined(used.of_channel(channels[draw]), unit.conj()) for draw in draws]
+            )
+        rates_mbps = [
+            used.outcome(part @ sent, abs(part) ** 2 @ noise_w).rates_mbps
+            for part, sent, noise_w in zip(band.apart(true), beams, quantization_w, strict=True)
+        ]
+        return Outcome(np.mean(rates_mbps, 0))
 
     drawn = "each draw is the estimate plus Gaussian error, and the estimate itself does not fade"
-    notes = drawn if channels is None else "the true channels are your own", _KEPT
-    return Trial("channel-error", run, len(estimate) * sum(estimate.shape), notes)
+    notes = [drawn if channels is None else "the true channels are your own", _KEPT]
+    if band and channels is None:
+        notes.append(_SHARED if shared else _INDEPENDENT)
+    return Trial("channel-error", run, len(estimate) * sum(estimate.shape), tuple(notes))

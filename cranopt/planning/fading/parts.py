@@ -1,15 +1,18 @@
 """What the channel models share: the plan's part in use, and the form of a trial."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask
-from cranopt.ir.variables import rates_for
+from cranopt.ir.band import Band
+from cranopt.ir.variables import band_of, rates_for
 from cranopt.network import Network
 from cranopt.plan import Plan
+from cranopt.planning.regridding import beams_on
 
 
 class Outcome(NamedTuple):
@@ -41,12 +44,13 @@ class InUse(NamedTuple):
 
     Attributes:
         users, stations: those that are left.
-        columns: those stations' columns of the network's channel.
+        columns: those stations' columns of the network's channel, each once for every subband.
         owner: (columns,) each one's place in `stations`.
         links: (users, stations).
         beams: (columns, users).
         quantization_w: (columns,), zero without compression.
-        noise_w: (users,).
+        noise_w: (users,) in one subband.
+        band: with the plan's split of the rates.
     """
 
     network: Network
@@ -58,17 +62,18 @@ class InUse(NamedTuple):
     beams: Complexes
     quantization_w: Floats
     noise_w: Floats
+    band: Band
 
     @classmethod
     def of(cls, plan: Plan) -> "InUse":
         assert plan.clusters is not None and plan.beamformers is not None
-        network, owner = plan.network, plan.network.antenna_station
-        quantization_w = (
-            np.zeros(len(owner)) if plan.quantization_w is None else plan.quantization_w
-        )
+        network, owner = plan.network, plan.network._owner
+        beams, quantization_w = beams_on(network, plan.beamformers, plan.quantization_w)
         sending = plan.clusters.any(0) | (np.bincount(owner, quantization_w) > 0)
         users, stations = np.flatnonzero(plan.clusters.any(1)), np.flatnonzero(sending)
         columns = np.flatnonzero(sending[owner])
+        if (band := band_of(network)) and plan.subband_rates_mbps is not None:
+            band = replace(band, split=plan.subband_rates_mbps[users])
         return cls(
             network,
             users,
@@ -76,15 +81,20 @@ class InUse(NamedTuple):
             columns,
             stations.searchsorted(owner[columns]),
             plan.clusters[np.ix_(users, stations)],
-            plan.beamformers[np.ix_(columns, users)],
+            beams[np.ix_(columns, users)],
             quantization_w[columns],
-            network.noise_w[users],
+            network.noise_w[users] / band.subbands,
+            band,
         )
 
     def of_channel(self, channel: NDArray[Any]) -> NDArray[Any]:
         """(users, receive antennas, columns) of an array in the shape of the network's channel."""
-        shaped = channel.reshape(len(channel), -1, channel.shape[-1])
+        shaped = channel.reshape(len(channel), -1, self.network._widths.sum())
         return shaped[self.users][..., self.columns]
+
+    def of_combiners(self, combiners: Complexes) -> Complexes:
+        """(users, receive antennas, subbands) of an array in the shape of a plan's combiners."""
+        return np.atleast_3d(combiners)[self.users]
 
     def outcome(self, gains: Complexes, quantization_w: Floats | float = 0.0) -> Outcome:
         """From (draws, users, beams) gains, and the quantisation noise that each user hears."""
@@ -93,6 +103,17 @@ class InUse(NamedTuple):
         heard[:, own, own] = 0
         sinr = wanted / (heard.sum(2) + quantization_w + self.noise_w)
         return Outcome(rates_for(self.network, sinr))
+
+
+def combined(channel: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+    """(users, columns): each user's receive antennas added up, with weights for each subband."""
+    apart = channel.reshape(*channel.shape[:2], -1, weights.shape[2])
+    return np.asarray(np.einsum("kmb,kmnb->knb", weights, apart)).reshape(len(channel), -1)
+
+
+def is_flat(network: Network) -> bool:
+    """Whether its channel is the same over the whole band."""
+    return not network.subbands or bool((network.channel == network.channel[..., :1]).all())
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:

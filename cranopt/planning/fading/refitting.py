@@ -12,7 +12,7 @@ from cranopt.mm.trace import Stop
 from cranopt.moments import KNOWN, Moments
 from cranopt.network import Network
 from cranopt.planning.combiners import is_free, mmse
-from cranopt.planning.fading.parts import InUse, Outcome
+from cranopt.planning.fading.parts import InUse, Outcome, combined
 from cranopt.planning.scaling import largest_scale
 from cranopt.stages.polishing import native
 
@@ -51,26 +51,31 @@ class Refitter:
         elif network.combiners is None:
             fit = self._fit(channel[:, 0])
         else:
-            fit = self._fit(_combined(channel, network.combiners[self.used.users]))
+            fit = self._fit(_combined(channel, self.used.of_combiners(network.combiners)))
         return Outcome(fit.rates_mbps[None], np.array([fit.share == 1]), int(not fit.settled))
 
     def _with_free_combiners(self, channel: Complexes) -> _Fit:
         """Start along the strongest directions, and take MMSE combiners while they gain."""
-        combiners = np.linalg.svd(channel * self.allowed[:, None], full_matrices=False)[0][..., 0]
+        band = self.used.band
+        heard = band.apart(channel * self.allowed[:, None])
+        combiners = np.moveaxis(np.linalg.svd(heard, full_matrices=False)[0][..., 0], 0, -1)
+        apart, count = channel.reshape(*channel.shape[:2], -1, band.subbands), band.subbands
         best = self._fit(_combined(channel, combiners))
         for _ in range(_ROUNDS):
             if best.share in (0, 1):
                 break
             beams = best.beams * np.sqrt(1 - self.noise_share)[:, None]
             sent = beams, signals.signal_w(best.beams) * self.noise_share
-            combiners = mmse(Network(channel, noise_w=1, combiners=combiners), sent)
+            combiners = mmse(
+                Network(apart, noise_w=count, subbands=count, combiners=combiners), sent
+            )
             if (fit := self._fit(_combined(channel, combiners))).share <= best.share:
                 break
             best = fit
         return best
 
     def _fit(self, channel: Complexes) -> _Fit:
-        network, moments = self.used.network, KNOWN
+        network, band, moments = self.used.network, self.used.band, KNOWN
         if self.noise_share.any():
             moments = Moments((abs(channel) ** 2 * self.noise_share)[None])
             channel = channel * np.sqrt(1 - self.noise_share)
@@ -79,7 +84,7 @@ class Refitter:
         def works(rates_mbps: Floats) -> bool:
             nonlocal beams
             given = channel, sinr_for(network, rates_mbps), self.used.owner, self.allowed
-            constraints = Constraints(*given, self.max_power_w, moments=moments)
+            constraints = Constraints(*given, self.max_power_w, moments=moments, band=band)
             if not constraints.reachable.all():
                 return False
             weights = np.ones(len(constraints.entry_user))
@@ -93,10 +98,11 @@ class Refitter:
         share = 1.0
         if not works(self.target_mbps):
             share = largest_scale(works, network, self.target_mbps, 1.0, _PRECISION)
-        sinr = signals.sinr(channel, moments, beams, np.zeros(len(beams)))
-        return _Fit(share, rates_for(network, sinr), beams, not any(stalls[:1]))
+        sinr = signals.sinr(channel, moments, beams, np.zeros(len(beams)), band)
+        # With subbands no miss is ruled out, which the notes say once for all draws.
+        return _Fit(share, rates_for(network, sinr), beams, bool(band) or not any(stalls[:1]))
 
 
 def _combined(channel: Complexes, combiners: Complexes) -> Complexes:
     unit = combiners / np.linalg.norm(combiners, axis=1, keepdims=True)
-    return np.asarray(np.einsum("km,kmn->kn", unit.conj(), channel))
+    return combined(channel, unit.conj())

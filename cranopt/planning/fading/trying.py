@@ -15,6 +15,7 @@ from cranopt.planning.fading.parts import InUse, Outcome, Trial
 from cranopt.planning.fading.result import FadingRates
 from cranopt.power.catalog import PowerChoice, resolve
 from cranopt.power.model import PowerModel
+from cranopt.scenarios.echoes import checked_spread
 from cranopt.stages.watch import Progress
 from cranopt.statistics import MeanGains, SampleMoments
 
@@ -31,6 +32,7 @@ def fade(
     *,
     channels: ArrayLike | None = None,
     precoders: ArrayLike | None = None,
+    delay_spread_s: float | None = None,
     power: PowerChoice = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> FadingRates:
@@ -45,9 +47,11 @@ def fade(
         draws: how many, at least 20. By default 1,000, or all of `channels`.
         seed: the same plan, draws and seed give the same rates.
         channels: your own draws, each in the shape of a channel: (draws, users, antennas), or
-            (draws, users, receive antennas, antennas).
+            (draws, users, receive antennas, antennas), and then any subbands.
         precoders: (draws, antennas, users), which a network from statistics needs with `channels`.
             They are scaled as `Network.from_samples` scales them.
+        delay_spread_s: RMS, for draws of a known channel with subbands, as in the scenarios. One
+            that differs between its subbands needs this or `channels`.
         power: the power model that the plan was solved with. Where beams are made afresh, they
             keep to its transmit limits, which a plan does not hold.
         progress: called with a `Progress` as the run goes. Returning True ends it early, though
@@ -57,7 +61,8 @@ def fade(
     network, rng = plan.network, np.random.default_rng(whole("seed", seed))
     heard, sent = _checked_draws(network, channels, precoders)
     count = _count(draws, heard, network.users)
-    trial = _trial(plan, used, heard, sent, resolve(power))
+    spread_s = _checked_spread(delay_spread_s, network, heard)
+    trial = _trial(plan, used, heard, sent, resolve(power), spread_s)
 
     rates_mbps, fits = np.zeros((count, network.users)), list[bool]()
     unsettled = done = 0
@@ -97,7 +102,12 @@ def _chunks(trial: Trial, rng: np.random.Generator, count: int) -> Iterator[tupl
 
 
 def _trial(
-    plan: Plan, used: InUse, channels: _Given, precoders: _Given, power: PowerModel
+    plan: Plan,
+    used: InUse,
+    channels: _Given,
+    precoders: _Given,
+    power: PowerModel,
+    spread_s: float | None,
 ) -> Trial:
     statistics = plan.network.statistics
     if channels is not None and precoders is not None:
@@ -108,7 +118,7 @@ def _trial(
         return samples.gaussian_trial(used, statistics)
     if plan.network.error_variance is not None:
         return channel_error.trial(used, plan.combiners, channels)
-    return known_channel.trial(plan, used, channels, power)
+    return known_channel.trial(plan, used, channels, power, spread_s)
 
 
 def _in_use(plan: Plan) -> InUse:
@@ -140,6 +150,17 @@ def _count(draws: int | None, channels: _Given, users: int) -> int:
     return count
 
 
+def _checked_spread(value: float | None, network: Network, channels: _Given) -> float | None:
+    if value is None:
+        return None
+    if not network.subbands or network.error_variance is not None or channels is not None:
+        raise InputError(
+            "delay_spread_s is for draws of a network with subbands and no channel error, in place "
+            "of channels; leave it out"
+        )
+    return checked_spread(value)
+
+
 def _checked_draws(
     network: Network, channels: ArrayLike | None, precoders: ArrayLike | None
 ) -> tuple[_Given, _Given]:
@@ -150,12 +171,12 @@ def _checked_draws(
         raise InputError(f"a network {network.statistics} needs both channels and precoders")
     if channels is None:
         return None, None
-    shape = (*network.channel.shape[:-1], int(network.antennas.sum()))
+    shape = (network.users, int(network.antennas.sum())) if local else network.channel.shape
     heard = numeric("channels", channels, "iufc")
     if heard.shape[1:] != shape:
         raise InputError(
             f"channels has shape {heard.shape}; it must be (draws, {', '.join(map(str, shape))}), "
-            "with users second and transmit antennas last"
+            f"with users second and {'subbands' if network.subbands else 'transmit antennas'} last"
         )
     largest = 1e15 * np.sqrt(network.noise_w).reshape(-1, *[1] * (len(shape) - 1))
     mend = "it must be finite, with a link SNR below 300 dB a watt"
