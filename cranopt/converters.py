@@ -1,7 +1,9 @@
 """Networks from the arrays of other channel tools, none of which needs to be installed.
 
-Each function takes one frequency and instant, counted from 0; an axis of length one needs no
-choice. Further keyword arguments go to `Network`, which needs `noise_w`.
+Each function takes one instant and one or several subcarriers, counted from 0; an axis of length
+one needs no choice. A range, list, array or slice of subcarriers gives a subband for each, in that
+order. Further keyword arguments go to `Network`, which needs `noise_w`: the noise over the whole
+band, however few subcarriers stand for it.
 """
 
 import logging
@@ -11,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import numeric, whole
+from cranopt._arrays import Ints, numeric, require, whole
 from cranopt.errors import InputError
 from cranopt.network import Network
 from cranopt.sizes import check_size
@@ -19,6 +21,7 @@ from cranopt.sizes import check_size
 __all__ = ["from_deepmimo", "from_quadriga", "from_sionna"]
 
 _Array = NDArray[Any]
+_Subcarriers = int | Sequence[int] | _Array | slice | None
 
 
 def from_sionna(
@@ -26,7 +29,7 @@ def from_sionna(
     *,
     batch: int | None = None,
     time: int | None = None,
-    subcarrier: int | None = None,
+    subcarrier: _Subcarriers = None,
     **arguments: Any,
 ) -> Network:
     """A network from Sionna's `h_freq` or from the ray tracer's `Paths.cfr()`.
@@ -51,13 +54,15 @@ def from_sionna(
             "7 axes of h_freq or the 6 of cfr()"
         )
     gains = _pick(gains if gains.ndim == 7 else gains[None], 0, "batch", batch)
+    chosen = _subcarriers(subcarrier, gains.shape[5])
+    check_size(len(gains), gains.shape[2] * gains.shape[3], gains.shape[1], np.size(chosen))
     energy = (abs(gains) ** 2).mean(axis=(1, 3, 4, 5))
     if (energy > 0).sum() > 1 and np.allclose(energy[energy > 0], 1, rtol=1e-3):
         logging.getLogger("cranopt").warning(
             "every link has unit energy, so the path loss was normalised away; "
             "generate the channel with normalize_channel=False or normalize=False"
         )
-    gains = _pick(_pick(gains, 5, "subcarrier", subcarrier), 4, "time", time)
+    gains = _pick(gains, 4, "time", time)[..., chosen]
     return _network(list(np.moveaxis(gains, 2, 0)), arguments)
 
 
@@ -66,7 +71,7 @@ def from_deepmimo(
     *,
     total_subcarriers: int,
     users: Sequence[int] | None = None,
-    subcarrier: int | None = None,
+    subcarrier: _Subcarriers = None,
     time: int | None = None,
     **arguments: Any,
 ) -> Network:
@@ -77,10 +82,11 @@ def from_deepmimo(
             antenna, transmit antenna, subcarrier), with time last where there are several.
         total_subcarriers: the OFDM size N, not the number selected. DeepMIMO divides each gain
             by √N, which is undone here because powers and noise are those of the whole band.
+        subcarrier: positions in the arrays, which hold only the subcarriers that were generated.
         users: the rows to take, since a scene has far more places than a network has users.
     """
     scale = np.sqrt(whole("total_subcarriers", total_subcarriers, 1))
-    blocks = []
+    blocks, antennas = [], 0
     for station, value in enumerate(channels if isinstance(channels, list | tuple) else [channels]):
         gains = _array(f"channels[{station}]", value)
         if gains.ndim not in (4, 5) or gains.shape[3] > total_subcarriers:
@@ -90,17 +96,19 @@ def from_deepmimo(
                 "station"
             )
         gains = _pick(gains if gains.ndim == 5 else gains[..., None], 4, "time", time)
-        gains = _pick(gains, 3, "subcarrier", subcarrier)
+        chosen, rows = _subcarriers(subcarrier, gains.shape[3]), None
         if users is not None:
-            gains = gains[
-                [whole("users", k, 0, len(gains) - 1) for k in numeric("users", users).flat]
-            ]
+            rows = [whole("users", k, 0, len(gains) - 1) for k in numeric("users", users).flat]
+        antennas += gains.shape[2]
+        check_size(len(gains if rows is None else rows), antennas, gains.shape[1], np.size(chosen))
+        # Users go first, or the subcarriers of a whole scene would be copied.
+        gains = (gains if rows is None else gains[rows])[..., chosen]
         blocks.append(scale * gains.astype(complex))
     return _network(blocks, arguments)
 
 
 def from_quadriga(
-    links: Any, *, subcarrier: int | None = None, time: int | None = None, **arguments: Any
+    links: Any, *, subcarrier: _Subcarriers = None, time: int | None = None, **arguments: Any
 ) -> Network:
     """A network from QuaDRiGa's frequency responses.
 
@@ -112,20 +120,24 @@ def from_quadriga(
     rows = [_listed(f"links[{k}]", row) for k, row in enumerate(_listed("links", links))]
     if len({len(row) for row in rows}) != 1:
         raise InputError("links must have a row per user, each with a response per station")
-    blocks = []
+    blocks, antennas = [], 0
     for station, column in enumerate(zip(*rows, strict=True)):
         block: list[_Array] = []
         for user, value in enumerate(column):
             name = f"links[{user}][{station}]"
             gains = _array(name, value)
-            if not 2 <= gains.ndim <= 4 or (block and gains.shape[:2] != block[0].shape):
+            if not 2 <= gains.ndim <= 4 or (block and gains.shape[:2] != block[0].shape[:2]):
                 raise InputError(
                     f"{name} has shape {gains.shape}; it must be (receive antenna, transmit "
                     "antenna, carrier, snapshot), unsqueezed, with the same antennas for each user"
                 )
-            gains = gains.reshape((*gains.shape, 1, 1)[:4])
-            block.append(_pick(_pick(gains, 3, "time", time), 2, "subcarrier", subcarrier))
+            gains = _pick(gains.reshape((*gains.shape, 1, 1)[:4]), 3, "time", time)
+            chosen = _subcarriers(subcarrier, gains.shape[2])
+            check_size(len(rows), antennas + gains.shape[1], len(gains), np.size(chosen))
+            block.append(gains[..., chosen])
+        _check_same_band(block)
         blocks.append(np.stack(block))
+        antennas += block[0].shape[1]
     return _network(blocks, arguments)
 
 
@@ -151,8 +163,54 @@ def _pick(gains: _Array, axis: int, name: str, index: int | None) -> _Array:
     return gains[(slice(None),) * axis + (whole(name, index or 0, 0, length - 1),)]
 
 
+def _subcarriers(choice: _Subcarriers, length: int) -> int | Ints:
+    """One position, which drops the axis, or those that become subbands."""
+    if choice is None and length > 1:
+        raise InputError(
+            f"the channel has {length} along its subcarrier axis; choose one with subcarrier=, or "
+            f"several as subbands with a range like range(0, {length}, {-(-length // 16)})"
+        )
+    if isinstance(choice, slice):
+        choice = _sliced(choice, length)
+    if isinstance(choice, range):
+        choice = choice[: length + 1]  # enough to show that a huge one runs out of range
+    given = numeric("subcarrier", 0 if choice is None else choice)
+    if not given.ndim:
+        return whole("subcarrier", given[()], 0, length - 1)
+    if not given.size:
+        raise InputError("subcarrier is empty; choose at least one")
+    if given.size != max(given.shape):
+        raise InputError(f"subcarrier has shape {given.shape}; it must be one position or a list")
+    given = given.ravel()
+    inside = (given >= 0) & (given < length) & (given == np.rint(given))
+    require("subcarrier", given, inside, f"it must be a whole number from 0 to {length - 1}")
+    values, counts = np.unique(chosen := given.astype(np.int64), return_counts=True)
+    if counts.max() > 1:
+        raise InputError(f"subcarrier repeats {values[counts.argmax()]}; give each only once")
+    return chosen
+
+
+def _sliced(choice: slice, length: int) -> range:
+    """NumPy would clip a slice that overshoots, and so hide that part of the band is missing."""
+    try:
+        positions = range(length)[choice]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"subcarrier is {choice}; it needs whole numbers, and no step 0"
+        ) from error
+    if max(abs(choice.start or 0), abs(choice.stop or 0)) > length:
+        raise InputError(f"subcarrier is {choice}, but the positions run from 0 to {length - 1}")
+    return positions
+
+
+def _check_same_band(blocks: list[_Array]) -> None:
+    """An open slice gives arrays of unequal length different subbands."""
+    if len(counts := sorted({block.shape[-1] for block in blocks})) > 1:
+        raise InputError(f"subcarrier must take as many from every link, but it takes {counts}")
+
+
 def _network(blocks: list[_Array], arguments: dict[str, Any]) -> Network:
-    """Join the stations' (users, receive antennas, transmit antennas) blocks."""
+    """Join the stations' (users, receive antennas, transmit antennas) blocks, and any subbands."""
     sizes = sorted({block.shape[:2] for block in blocks})
     if len(sizes) != 1:
         raise InputError(
@@ -161,12 +219,19 @@ def _network(blocks: list[_Array], arguments: dict[str, Any]) -> Network:
     if "noise_w" not in arguments:
         raise InputError("give noise_w, the noise power over the band in watts")
     antennas = [block.shape[2] for block in blocks]
-    check_size(sizes[0][0], sum(antennas), sizes[0][1])
+    subbands = blocks[0].shape[3] if blocks[0].ndim == 4 else None
+    if subbands:
+        _check_same_band(blocks)
+    parts = arguments.pop("subbands", None)
+    if subbands and parts is not None and whole("subbands", parts, 1) != subbands:
+        raise InputError(f"subbands is {parts}, but subcarrier gives {subbands}; leave it out")
     channel = np.concatenate(blocks, axis=2)
-    if blocked := np.flatnonzero(~channel.any(axis=(1, 2))).tolist():
+    if blocked := np.flatnonzero(~channel.any(axis=tuple(range(1, channel.ndim)))).tolist():
         logging.getLogger("cranopt").warning(
             "no path reaches %d of the users, starting with %s; leave them out or give them rate 0",
             *(len(blocked), blocked[:10]),
         )
     given: dict[str, Any] = {"antennas": antennas, **arguments}
-    return Network(channel[:, 0] if sizes[0][1] == 1 else channel, **given)
+    network = Network(channel[:, 0] if sizes[0][1] == 1 else channel, subbands=subbands, **given)
+    # Cut afterwards, or a flat channel's transmit antennas could be taken for its subbands.
+    return network if subbands or parts is None else network.with_subbands(parts)

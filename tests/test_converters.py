@@ -66,6 +66,72 @@ def test_quadriga_carrier_comes_before_snapshot():
     assert_array_equal(network.channel[0], link[:, :, 1, 4])
 
 
+def converted(source, band, **options):
+    """From (users, receive antennas, 2 stations, 3 antennas, subcarriers), as `source` holds it."""
+    if source == "sionna":
+        return from_sionna(band[:, :, :, :, None], noise_w=2, **options)
+    if source == "deepmimo":
+        stations = [band[::-1, :, station] / 8 for station in range(2)]
+        return from_deepmimo(stations, total_subcarriers=64, users=[1, 0], noise_w=2, **options)
+    return from_quadriga(np.moveaxis(band, 2, 1), noise_w=2, **options)
+
+
+sources = pytest.mark.parametrize("source", ["sionna", "deepmimo", "quadriga"])
+
+
+@sources
+@pytest.mark.parametrize("receivers", [1, 2])
+@pytest.mark.parametrize("chosen", [range(0, 8, 3), [5, 1], np.arange(6), slice(2, None), [4]])
+def test_several_subcarriers_become_subbands(source, receivers, chosen):
+    band = draw(2, receivers, 2, 3, 8)
+    network, wanted = converted(source, band, subcarrier=chosen), band.reshape(2, -1, 6, 8)
+    wanted = wanted[..., chosen] if receivers > 1 else wanted[:, 0][..., chosen]
+    assert_array_equal(network.channel, wanted, strict=True)
+    assert (network.subbands, network.antennas.tolist()) == (wanted.shape[-1], [3, 3])
+    assert network.noise_w.tolist() == [2, 2]
+
+
+@sources
+def test_one_subcarrier_is_flat_even_with_as_many_subbands_as_antennas(source):
+    band = draw(2, 2, 2, 3, 8)
+    assert converted(source, band, subcarrier=np.array(3)).subbands is None
+    network = converted(source, band, subcarrier=3, subbands=6)
+    assert_array_equal(network.channel, band[..., [3] * 6].reshape(2, 2, 6, 6))
+
+
+@sources
+@pytest.mark.parametrize(
+    ("chosen", "message"),
+    [
+        ([1, 2, 1], "subcarrier repeats 1"),
+        ([], "subcarrier is empty"),
+        (slice(3, 3), "subcarrier is empty"),
+        ([0, 8], r"subcarrier\[1\] is 8; .* 0 to 7"),
+        ([-1, 0], r"subcarrier\[0\] is -1"),
+        ([0.5, 1], "whole number"),
+        (range(10**15), r"subcarrier\[8\] is 8"),
+        (slice(0, 64, 4), "run from 0 to 7"),
+        (slice(0, 4, 0), "no step 0"),
+        ([True] * 8, "not bool"),
+        ([[0, 1], [2, 3]], "subcarrier has shape"),
+    ],
+)
+def test_bad_subcarriers_are_refused(source, chosen, message):
+    with pytest.raises(InputError, match=message):
+        converted(source, draw(2, 1, 2, 3, 8), subcarrier=chosen)
+
+
+def test_a_band_past_the_limits_is_refused_before_it_is_copied():
+    vast = np.broadcast_to(1j, (4000, 1, 4000, 4, 1, 1000))
+    for convert, given, options in (
+        (from_sionna, vast, {}),
+        (from_deepmimo, vast[:, :, :, 0, 0], {"total_subcarriers": 1024}),
+        (from_quadriga, [[vast[0, :, :, 0, 0]]] * 4000, {}),
+    ):
+        with pytest.raises(InputError, match="past the limits"):
+            convert(given, subcarrier=slice(None), noise_w=1, **options)
+
+
 @pytest.mark.parametrize(
     ("convert", "given", "options", "message"),
     [
@@ -77,6 +143,9 @@ def test_quadriga_carrier_comes_before_snapshot():
         (from_deepmimo, [draw(2, 1, 1, 4)], {"total_subcarriers": 2}, "at most 2"),
         (from_deepmimo, [draw(2, 1, 1, 1)], {"total_subcarriers": 2, "users": [2]}, "users is 2"),
         (from_deepmimo, [draw(2, 1, 1, 1), draw(3, 1, 1, 1)], {"total_subcarriers": 2}, "same"),
+        (from_quadriga, [[draw(1, 1, 2), draw(1, 1, 3)]], {"subcarrier": slice(None)}, "as many"),
+        (from_quadriga, [[draw(1, 1, 2)], [draw(1, 1, 3)]], {"subcarrier": slice(None)}, "as many"),
+        (from_quadriga, [[draw(1, 1, 2)]], {"subcarrier": [0, 1], "subbands": 3}, "gives 2"),
         (from_quadriga, [[draw(4)]], {}, "unsqueezed"),
         (from_quadriga, [[draw(1, 1)], [draw(1, 2)]], {}, r"links\[1\]\[0\]"),
         (from_quadriga, [[draw(1, 1)], []], {}, "a row per user"),
