@@ -4,7 +4,12 @@ import argparse
 
 import cranopt
 
-_KINDS = {"map": "plan_map", "power": "power_breakdown", "convergence": "convergence"}
+_KINDS = {
+    "map": "plan_map",
+    "power": "power_breakdown",
+    "convergence": "convergence",
+    "schedule": "schedule",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,10 +16,9 @@ from cranopt.network import Network
 from cranopt.plan import Plan
 from cranopt.plots import canvas
 from cranopt.plots.canvas import BLUE, GREY, LITERAL, RED
+from cranopt.plots.links import LEAST_SHARE, link_shares
 from cranopt.plots.tiling import Tiling, as_places, find_tiling
 
-# Under compression every awake station carries a little of nearly every beam.
-_LEAST_SHARE = 0.05
 _MOST_NAMES = 30
 
 Entries = list[tuple[Artist, str]]
@@ -126,14 +125,12 @@ def _name(axes: Axes, name: str, place: complex, *, inward: bool) -> None:
 
 
 def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
-    assert plan.beamformers is not None and plan.clusters is not None
+    assert plan.clusters is not None
     network, shown, label = plan.network, plan.clusters, "serving link"
-    starts = np.cumsum(network.ports) - network.ports
-    watts = np.add.reduceat(abs(plan.beamformers.T) ** 2, starts, axis=1)
-    shares = watts / np.maximum(watts.sum(1, keepdims=True), np.finfo(float).tiny)
+    shares = link_shares(plan)
     if plan.quantization_w is not None:
-        shown = shown & (shares >= np.minimum(_LEAST_SHARE, shares.max(1, keepdims=True)))
-        label = f"link with {_LEAST_SHARE:.0%} or more of a beam"
+        shown = shown & (shares >= np.minimum(LEAST_SHARE, shares.max(1, keepdims=True)))
+        label = f"link with {LEAST_SHARE:.0%} or more of a beam"
     user, station = np.nonzero(shown)
     if not len(user):
         return []
@@ -148,7 +145,7 @@ def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
         label=label,
         zorder=2,
     )
-    lines.set_alpha(np.clip(0.45 + share, 0, 1) if len(share) > 1 else 1.0)
+    lines.set_alpha(np.clip(0.45 + share, 0, 1).tolist() if len(share) > 1 else 1.0)
     axes.add_collection(lines)
     entries: Entries = [(Line2D([], [], color=BLUE), label)]
     if tiling is not None and shift.any():
