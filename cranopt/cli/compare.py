@@ -55,5 +55,6 @@ def _table(plans: dict[str, Plan]) -> str:
     network = plans["data-sharing"].network
     if "compression" not in plans:
         lines.append(f"compression: left out, as the network is {network.statistics}.")
-    lines += [f"{label}: {words}." for label, words in wording.promise_rows(network)]
+    remarks = wording.subband_rows(network) + wording.promise_rows(network)
+    lines += [f"{label}: {words}." for label, words in remarks]
     return "\n".join(lines)

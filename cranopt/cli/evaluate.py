@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "beams",
         metavar="BEAMS",
         help="a saved plan, or a (transmit antennas, users) array as .npy, .npz, .mat or text; "
-        "for mean gains or samples, (stations, users)",
+        "subbands are a third axis; for mean gains or samples, (stations, users)",
     )
     parser.add_argument(
         "--strategy",
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--quantization-w",
         type=inputs.number_list,
         metavar="W",
-        help="quantisation noise power, or a list per antenna",
+        help="quantisation noise power, or a list per antenna, in each of the beams' subbands",
     )
     noise.add_argument(
         "--quantization-variable",
@@ -67,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.quantization_w is not None:
         given = arguments.quantization_w, len(beams.beamformers)
         noise_w = one_per("--quantization-w", *given, "antenna", "non-negative")
+        if beams.beamformers.ndim == 3:
+            noise_w = np.repeat(noise_w[:, None], beams.beamformers.shape[2], 1)
     name = _strategy_name(beams, noise_w) if arguments.strategy is None else arguments.strategy
     strategy, power = load_strategy(name), inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cranopt import units
 from cranopt._arrays import Floats, one_per
 from cranopt.errors import InputError
-from cranopt.files.channels import Layout
+from cranopt.files.layout import Layout
 from cranopt.files.networks import read_network
 from cranopt.files.python import load_power_model
 from cranopt.network import Network
@@ -83,6 +83,13 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
     ):
         network.add_argument(flag, type=float, metavar=unit, help=summary)
     network.add_argument(
+        "--subbands",
+        type=int,
+        metavar="N",
+        help="schedule over N equal parts of a flat channel, name an array's extra last axis of "
+        "N entries as subbands, or pick N of a saved network's",
+    )
+    network.add_argument(
         "--cluster-size",
         type=cluster_size,
         metavar="N",
@@ -99,7 +106,7 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
         "--slice", metavar="INDEX", help="the part to use, counted from 0, like ':,:,0'"
     )
     for flag, summary in (
-        ("--antennas-first", "the axes are in reverse order, with users last"),
+        ("--antennas-first", "the axes are in reverse order, except that subbands stay last"),
         ("--conjugate", "the file holds h, for use as h^H w"),
         ("--receive-axis", "the array is (users, receive antennas, transmit antennas)"),
     ):
@@ -126,6 +133,7 @@ def read_given_network(arguments: argparse.Namespace) -> tuple[Network, Any]:
         arguments.antennas_first,
         arguments.conjugate,
         arguments.receive_axis,
+        arguments.subbands,
     )
     return read_network(arguments.file, layout, arguments.cluster_size, overrides)
 

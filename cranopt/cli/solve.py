@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 import cranopt
 from cranopt import files
 from cranopt.cli import inputs, options, summary
+from cranopt.errors import InputError
 from cranopt.files.atomic import check_outputs
 from cranopt.files.python import load_strategy, split_spec
 from cranopt.files.records import check_record_path
@@ -25,16 +26,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="PLAN", help="save the plan as .npz or .mat")
     parser.add_argument("--save-stations", metavar="CSV", help="save a table of the stations")
     parser.add_argument("--save-users", metavar="CSV", help="save a table of the users")
+    parser.add_argument(
+        "--save-subbands", metavar="CSV", help="save a table of each user's rate in each subband"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.output is not None:
         check_record_path(arguments.output, "plan")
-    tables = {"stations": arguments.save_stations, "users": arguments.save_users}
+    tables = {name: vars(arguments)[f"save_{name}"] for name in ("stations", "users", "subbands")}
     scripts = [split_spec(spec)[0] for spec in (arguments.power_model, arguments.strategy) if spec]
     check_outputs([arguments.output, *tables.values()], [arguments.file, *scripts])
     check_outputs(tables.values(), [arguments.warm_start])  # a plan may replace its forerunner
     network, rate_mbps, power = inputs.read_inputs(arguments)
+    if arguments.save_subbands is not None and not network.subbands:
+        raise InputError("--save-subbands needs a network with subbands; give --subbands N")
     strategy = load_strategy(arguments.strategy)
     earlier = None if arguments.warm_start is None else files.load_plan(arguments.warm_start)
     with options.attended() as progress:

@@ -15,7 +15,7 @@ _PLAIN = """status stop_reason message strategy method backend majorizer total_p
 sleep_power_w activation_power_w load_power_w backhaul_power_w all_awake_power_w active_stations
 sinr_margin_db bits_per_joule rejected_users blamed_users blamed_stations feasible_scale versions
 costs_w blamed_constraints"""
-_ARRAYS = "target_mbps rates_mbps transmit_w backhaul_mbps active overloaded"
+_ARRAYS = "target_mbps rates_mbps subband_rates_mbps transmit_w backhaul_mbps active overloaded"
 _MOST_PRICES = 3  # of one cap
 
 
@@ -29,6 +29,7 @@ def as_json(plan: Plan) -> dict[str, Any]:
         None if clusters is None else [np.flatnonzero(c).tolist() for c in clusters]
     )
     record["channel_model"] = wording.channel_model(plan.network)
+    record["subbands"] = plan.network.subbands
     prices = plan.shadow_prices
     return record | {"shadow_prices": None if prices is None else plain_prices(prices)}
 
@@ -61,6 +62,7 @@ def as_text(plan: Plan) -> str:
     rows += [
         wording.awake_row(np.flatnonzero(plan.active).tolist(), network.stations),
         ("users served", f"{served} of {network.users}, over {links}"),
+        *wording.subband_rows(network, plan.subband_rates_mbps),
         *wording.promise_rows(network),
         ("busiest backhaul", f"{plan.backhaul_mbps.max():.1f} Mbit/s"),
     ]

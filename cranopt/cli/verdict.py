@@ -26,6 +26,9 @@ def as_json(
     record["target_mbps"] = target_mbps.tolist()
     for name in ("rates_mbps", "transmit_w", "backhaul_mbps", "active"):
         record[name] = getattr(report, name).tolist()
+    split = report.subband_rates_mbps
+    record["subbands"] = network.subbands
+    record["subband_rates_mbps"] = None if split is None else split.tolist()
     return record | {"clusters": [np.flatnonzero(row).tolist() for row in report.clusters]}
 
 
@@ -35,6 +38,7 @@ def as_text(report: Evaluation, strategy: str, network: Network, target_mbps: Fl
     verdict = f"misses {counted(len(missed), 'constraint')}" if missed else "meets every constraint"
     rows = wording.cost_rows(report.total_power_w, report.costs_w)
     rows.append(wording.awake_row(np.flatnonzero(report.active).tolist(), network.stations))
+    rows += wording.subband_rows(network, report.subband_rates_mbps)
     rows += wording.promise_rows(network)
     rows += _rate_rows(report, network, target_mbps)
     if missed:

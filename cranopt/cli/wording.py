@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from cranopt._arrays import Floats
 from cranopt.network import Network
 from cranopt.plan import added_costs_w
 from cranopt.statistics import MeanGains
@@ -27,6 +30,17 @@ def channel_model(network: Network) -> str:
 def promise_rows(network: Network) -> Rows:
     """What the rates mean, where they are not exact."""
     return [] if channel_model(network) == "known" else [("rates", _MEAN_RATES)]
+
+
+def subband_rows(network: Network, rates_mbps: Floats | None = None) -> Rows:
+    """The grid, and how much of it the served users take."""
+    if not network.subbands:
+        return []
+    words = f"{network.subbands}, each {network.bandwidth_hz / network.subbands / 1e6:.3g} MHz wide"
+    if rates_mbps is not None and rates_mbps.any():
+        used = np.count_nonzero(rates_mbps[rates_mbps.any(1)], axis=1)
+        words += f"; a user is on {' to '.join(map(str, sorted({used.min(), used.max()})))}"
+    return [("subbands", words)]
 
 
 def literal(name: str) -> str:

@@ -1,6 +1,7 @@
-"""Beamformers to evaluate: those of a saved plan, or anyone's (antennas, users) array."""
+"""Beamformers to evaluate: those of a saved plan, or anyone's (antennas, users[, subbands])."""
 
 import logging
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -49,15 +50,21 @@ def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
     file, notes = existing_file(path), list[str]()
     beams = _read(file, network, choice, notes)
     source = "beamformers" if beams.plan is None else f"a {beams.plan.strategy} plan"
-    rows, users = beams.beamformers.shape
+    rows, users, *band = beams.beamformers.shape
     sizes = f"{counted(rows, _row(network))} and {counted(users, 'user')}"
+    sizes += f" in {counted(band[0], 'subband')}" if band else ""
+    if (band[0] if band else 1) < (network.subbands or 1):
+        notes.append(
+            f"evaluated on the network's {network.subbands} subbands: each beam is held over "
+            "those that it covers, which share its power"
+        )
     lines = [f"read {file}: {source} for {sizes}", *notes]
     logging.getLogger("cranopt").info("%s", "\n  ".join(lines))
     return beams
 
 
 def _shape(network: Network) -> tuple[int, int]:
-    return network.channel.shape[-1], network.users
+    return int(network.ports.sum()), network.users
 
 
 def _row(network: Network) -> str:
@@ -90,12 +97,20 @@ def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Bea
                 f"per {_row(network)}: amplitudes on local precoders, from mean gains or samples, "
                 "are not beams for a channel"
             )
-        if plan.beamformers.shape != shape:
+        if plan.beamformers.shape[:2] != shape:
             raise InputError(
-                f"the plan is for ({_row(network)}s, users) = {plan.beamformers.shape}, but the "
-                f"network has {shape}; check how the channel was read"
+                f"the plan is for ({_row(network)}s, users) = {plan.beamformers.shape[:2]}, but "
+                f"the network has {shape}; check how the channel was read"
             )
+        if (count := plan.network.subbands or 1) > (network.subbands or 1):
+            raise InputError(f"the plan has {count} subbands, but {_too_coarse(network, count)}")
     return Beams(plan.beamformers, plan.quantization_w, plan)
+
+
+def _too_coarse(network: Network, count: int) -> str:
+    if network.subbands:
+        return f"the network has only {network.subbands}; give one with at least as many"
+    return f"the network has none; --subbands {count} cuts its band into as many"
 
 
 def _from_text(text: str, network: Network, choice: Choice, notes: list[str]) -> Beams:
@@ -120,12 +135,24 @@ def _from_variables(
         used = named_variable(variables, choice.variable)
     beams, noise_w = _matrix(used, network, choice.slice, notes), None
     if noise is not None and noise.size:  # an empty one is MATLAB's way to say none
-        noise_w = one_per(noise.name, noise.read(), len(beams), "antenna", "non-negative")
+        noise_w = _noise(noise, beams)
         notes.append(f"also took {noise} as the quantisation noise")
     parts = {used.name, *used.name.split("+")}
     if rest := [v for v in variables.values() if v.name not in parts and v is not noise]:
         notes.append(f"not used: {listing(rest)}")
     return Beams(beams, noise_w)
+
+
+def _noise(noise: Variable, beams: Complexes) -> Floats:
+    """In the beams' shape, less the users."""
+    shape = beams.shape[::2]
+    if beams.shape[2:] in ((), (1,)) or noise.size == 1:
+        values = noise.read()
+    elif noise.shape == shape:
+        values = noise.read().ravel()
+    else:
+        raise InputError(f"{noise} must be one value, or (transmit antennas, subbands) = {shape}")
+    return one_per(noise.name, values, math.prod(shape), "antenna", "non-negative").reshape(shape)
 
 
 def _choose(variables: Mapping[str, Variable]) -> Variable:
@@ -151,23 +178,32 @@ def _matrix(variable: Variable, network: Network, part: str | None, notes: list[
     variable.check()
     index = parse_slice(part, variable.shape, variable.name)
     shape, row = _shape(network), _row(network)
-    if (found := sliced_shape(index)) != shape:
+    found = sliced_shape(index)
+    banded = len(found) == 3 and found[2] <= (network.subbands or 0)
+    if (found[:2] if banded else found) != shape:
+        band = f", and then up to {network.subbands} subbands" if network.subbands else ""
         raise InputError(
             f"{variable.name}{f'[{part}]' if part else ''} has shape {found}, but this network "
-            f"needs ({row}s, users) = {shape}; {_hint(found, shape, row)}"
+            f"needs ({row}s, users) = {shape}{band}; {_hint(found, network)}"
         )
     values = take(variable.read(), index)
     require(variable.name, values, np.isfinite(values), "it must be finite (0 for an unused link)")
-    axes = f"({row.removeprefix('transmit ')}s, users)"
+    axes = f"({row.removeprefix('transmit ')}s, users{', subbands' * banded})"
     notes.append(f"took {variable}{f', slice {part},' if part else ''} as {axes} in √W")
     return values.astype(complex)
 
 
-def _hint(found: tuple[int, ...], shape: tuple[int, int], row: str) -> str:
+def _hint(found: tuple[int, ...], network: Network) -> str:
+    shape, row = _shape(network), _row(network)
     if found == shape[::-1]:
         return "transpose it, without conjugating"
+    if len(found) == 3 and network.subbands and found[:2] != shape:
+        return "put its axes in that order, without conjugating"
     if len(found) > 2:
-        return "choose one matrix with a slice like --beams-slice ':,:,0'"
+        one = "choose one matrix with a slice like --beams-slice ':,:,0'"
+        if len(found) == 3 and found[:2] == shape and network.statistics is None:
+            return f"if its last axis is subbands, {_too_coarse(network, found[2])}. If not, {one}"
+        return "drop the other axes with --beams-slice" if network.subbands else one
     if found == (shape[0], 2 * shape[1]):
         return "name real and imaginary parts, as columns re1,im1,… or variables W_re and W_im"
     layout = matrix_kinds.BEAMS._replace(row=row.removeprefix("transmit ")).layout

@@ -1,30 +1,19 @@
-"""Finding the channel among a file's variables, and turning it to (users, transmit antennas)."""
+"""Finding the channel among a file's variables, and turning it to `Network`'s axes."""
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from cranopt._arrays import require
 from cranopt.errors import InputError
-from cranopt.files.containers.variable import Array, Variable, from_parts
+from cranopt.files.containers.variable import Array, Variable, from_parts, known
+from cranopt.files.layout import Layout, check_axes
 from cranopt.files.slices import parse_slice, sliced_shape, take
 from cranopt.sizes import check_size
 
 CHANNEL_NAME = re.compile(r"(.*\.)?(h|h_.*|chan|channels?|channel_?matrix|csi|cfr)", re.IGNORECASE)
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where a file keeps its channel and by which convention; see `load_network`."""
-
-    variable: str | None = None
-    slice: str | None = None
-    antennas_first: bool = False
-    conjugate: bool = False
-    receive_axis: bool = False
 
 
 def choose_channel(
@@ -74,14 +63,16 @@ def read_channel(variable: Variable, layout: Layout) -> Array:
     variable.check()
     index = parse_slice(layout.slice, variable.shape, variable.name)
     shape = sliced_shape(index)
-    _check_axes(variable, shape, layout)
-    final = _final_shape(shape, layout)
-    check_size(final[0], final[-1], final[1] if len(final) == 3 else 1)
+    check_axes(variable, shape, layout)
+    final = layout.final_shape(shape)
+    *space, subbands = final if layout.subband_axis else (*final, 1)
+    receivers = space[1] if layout.receive_axis else 1
+    check_size(space[0], space[-1], receivers, max(subbands, layout.subbands or 1))
     values = take(variable.read(), index)
     place = variable.name + (f"[{layout.slice}]" if layout.slice else "")
     mend = "gains must be finite (0 for a blocked link); mend it or leave it out with --slice"
     require(place, values, np.isfinite(values), mend)
-    values = _users_first(values, layout)
+    values = layout.users_first(values)
     return values.conj() if layout.conjugate else values
 
 
@@ -89,6 +80,10 @@ def read_variance(variance: Variable, channel: Variable, layout: Layout) -> Arra
     """One value, or one for each entry that `read_channel` keeps."""
     if variance.size == 1:
         return variance.read().reshape(())
+    index = parse_slice(layout.slice, channel.shape, channel.name)
+    ends_in_subbands = layout.subband_axis and not isinstance(index[-1], int)
+    if ends_in_subbands and variance.shape == channel.shape[:-1]:  # the same in each
+        variance = known(variance.name, np.broadcast_to(variance.read()[..., None], channel.shape))
     # MATLAB drops trailing axes of length one.
     axes = max(len(variance.shape), len(channel.shape))
     if len({(*v.shape, *[1] * (axes - len(v.shape))) for v in (variance, channel)}) > 1:
@@ -96,18 +91,7 @@ def read_variance(variance: Variable, channel: Variable, layout: Layout) -> Arra
             f"{variance} must be one value or have the shape of {channel}, so that both can be "
             "read alike"
         )
-    index = parse_slice(layout.slice, channel.shape, channel.name)
-    return _users_first(take(variance.read().reshape(channel.shape), index), layout)
-
-
-def _final_shape(shape: tuple[int, ...], layout: Layout) -> tuple[int, ...]:
-    turned = layout.antennas_first and len(shape) > 1
-    return (1, 1, *shape)[-max(len(shape), 2) :][:: -1 if turned else 1]
-
-
-def _users_first(values: Array, layout: Layout) -> Array:
-    turned = values.T if layout.antennas_first else values
-    return turned.reshape(_final_shape(values.shape, layout))
+    return layout.users_first(take(variance.read().reshape(channel.shape), index))
 
 
 def refuse_decibels(name: str, values: Array) -> None:
@@ -125,23 +109,6 @@ def listing(variables: Collection[Variable]) -> str:
     shown = [str(variable) for variable in variables][:12]
     more = f" and {len(variables) - len(shown)} more" if len(variables) > len(shown) else ""
     return ", ".join(shown) + more or "nothing"
-
-
-def _check_axes(variable: Variable, shape: tuple[int, ...], layout: Layout) -> None:
-    if len(shape) == 3 if layout.receive_axis else len(shape) <= 2:
-        return
-    subject = f"{variable}" + (f" sliced to {shape}" if layout.slice else "")
-    if layout.receive_axis:
-        raise InputError(
-            f"{subject} has {len(shape)} axes, but --receive-axis needs three: users, receive "
-            "antennas and transmit antennas; choose them with --slice"
-        )
-    example = ",".join([":", ":", *["0"] * (len(variable.shape) - 2)])
-    raise InputError(
-        f"{subject} has {len(shape)} axes; keep users and transmit antennas with a slice like "
-        f"--slice '{example}', or give --receive-axis for (users, receive antennas, transmit "
-        "antennas). Add --antennas-first if the order is the reverse"
-    )
 
 
 def _plausible(numbers: list[Variable]) -> list[Variable]:

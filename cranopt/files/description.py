@@ -18,12 +18,13 @@ def describe(network: Network) -> str:
     decibels, span = _link_snr_db(network), "no usable link"
     if len(decibels):
         span = f"link SNRs {decibels.min():.1f} to {decibels.max():.1f} dB at full power"
-    receive = network.channel.shape[1:-1]
-    each = f" with {counted(receive[0], 'antenna')}" if receive else ""
+    receive = network.receive_antennas
+    each = f" with {counted(receive, 'antenna')}" if receive else ""
     parts = (
         counted(network.users, "user") + each,
         counted(network.stations, "station"),
         counted(network.antennas.sum(), "transmit antenna"),
+        counted(network.subbands, "subband") if network.subbands else "",
         network._knowledge,
         span,
     )

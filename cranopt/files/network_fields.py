@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from cranopt.errors import InputError
-from cranopt.files.channels import Layout, read_channel, read_variance
+from cranopt.files.channels import read_channel, read_variance
 from cranopt.files.containers.variable import Variable
+from cranopt.files.layout import Layout, ends_in, settled
 from cranopt.files.records import read_fields, texts
+from cranopt.files.slices import parse_slice
 from cranopt.files.statistics import read_statistics, statistics_names, statistics_values
+from cranopt.files.subbands import stated_subbands
 from cranopt.network import Network
 
 ARGUMENTS = [field.name for field in fields(Network) if field.name not in ("channel", "statistics")]
@@ -39,29 +42,51 @@ def saved_arguments(
         return read_statistics(variables, names, layout) | named_arguments(variables, skip)
     if "channel" not in variables:
         raise InputError("it has no channel; save it again")
+    channel, stated = _with_all_axes(variables), stated_subbands(variables)
+    flat = len(channel.shape) < 3
+    if stated and not (flat or ends_in(channel, stated)):
+        raise InputError(f"the last axis of {channel} is not its {stated} subbands; save it again")
+    layout = settled(replace(layout, subband_axis=False), channel, stated, keyed=True)
+    values = channel_arguments(channel, layout) | ({"subbands": stated} if flat else {})
+    return values | arguments_beside(channel, layout, variables, skip)
+
+
+def _with_all_axes(variables: Mapping[str, Variable]) -> Variable:
+    """The saved channel, with the trailing axes of length one that MATLAB drops."""
     channel = variables["channel"]
     saved = read_fields(variables, ["channel_shape"]).get("channel_shape", np.zeros(0))
-    if saved.size == 3 and saved.ravel().tolist() == [*channel.shape, 1]:
-        flat = channel  # MATLAB dropped the last axis
-        channel = replace(flat, shape=(*flat.shape, 1), fetch=lambda: flat.read()[..., None])
-    if len(channel.shape) == 3 and layout.slice is None:
-        layout = replace(layout, receive_axis=True)
-    values = {"channel": read_channel(channel, layout)}
-    return values | arguments_beside(channel, layout, variables, skip)
+    shape = (*channel.shape, 1, 1)[: saved.size]
+    if saved.size <= len(channel.shape) or saved.ravel().tolist() != list(shape):
+        return channel
+    return replace(channel, shape=shape, fetch=lambda: channel.read().reshape(shape))
+
+
+def channel_arguments(channel: Variable, layout: Layout) -> dict[str, Any]:
+    """The channel, and how many subbands it has an axis for."""
+    values = read_channel(channel, layout)
+    return {"channel": values, "subbands": values.shape[-1] if layout.subband_axis else None}
 
 
 def arguments_beside(
     channel: Variable, layout: Layout, variables: Mapping[str, Variable], skip: Collection[str]
 ) -> dict[str, Any]:
-    """The named arguments, with any error variance cut and turned like the channel."""
+    """The named arguments, with any error variance and combiners cut like the channel."""
     values = named_arguments(variables, {*skip, "error_variance"})
     variance = variables.get("error_variance")
     if variance is not None and variance.size and "error_variance" not in skip:
         values["error_variance"] = read_variance(variance, channel, layout)
+    combiners = values.get("combiners")
+    if combiners is not None and combiners.shape[2:] == channel.shape[3:] != ():
+        kept = parse_slice(layout.slice, channel.shape, channel.name)[-1]
+        values["combiners"] = combiners[..., kept]
     return values
 
 
 def named_arguments(variables: Mapping[str, Variable], skip: Collection[str]) -> dict[str, Any]:
-    """Those of `Network`'s arguments, and any rates, that the file names."""
+    """Those of `Network`'s arguments, and any rates, that the file names.
+
+    `subbands` is left to whoever reads the channel, since it says what the axes are.
+    """
+    skip = {*skip, "subbands"}
     values = read_fields(variables, [n for n in [*ARGUMENTS, "rate_mbps"] if n not in skip])
     return {name: texts(array) if name in _LABELS else array for name, array in values.items()}

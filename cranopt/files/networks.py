@@ -9,29 +9,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import one_per
+from cranopt._arrays import one_per, whole
 from cranopt.errors import InputError, unknown_name
 from cranopt.files import statistics
 from cranopt.files.channel_text import parse_channel
-from cranopt.files.channels import Layout, choose_channel, listing, read_channel, refuse_decibels
+from cranopt.files.channels import choose_channel, listing, refuse_decibels
 from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Variable, known
 from cranopt.files.description import describe, remarks
+from cranopt.files.layout import Layout, ends_in, settled
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.network_fields import (
     ARGUMENTS,
     arguments_beside,
+    channel_arguments,
     named_arguments,
     network_values,
     plan_network,
     saved_arguments,
 )
 from cranopt.files.records import MARKS, record_kind, write_record
+from cranopt.files.subbands import regridded, stated_subbands
 from cranopt.files.text import read_text
 from cranopt.network import Network
+from cranopt.sizes import check_size
 from cranopt.statistics import SampleMoments
 
 _RESERVED = [*ARGUMENTS, "rate_mbps", "channel_shape", *MARKS]
+_PARTS = "parts"  # among the values read: the subbands that the file asks of a flat channel
 
 
 def save_network(network: Network, path: PathLike, rate_mbps: ArrayLike | None = None) -> None:
@@ -51,6 +56,7 @@ def load_network(
     antennas_first: bool = False,
     conjugate: bool = False,
     receive_axis: bool = False,
+    subbands: int | None = None,
     cluster_size: int | None = None,
     **arguments: Any,
 ) -> Network:
@@ -65,13 +71,16 @@ def load_network(
         variable: the channel's name, where several variables could be it.
         slice: the part to use, in NumPy's notation and the file's axis order, like ":,:,0".
             This and the next apply to the file's `error_variance` too.
-        antennas_first: the axes are in reverse order, with users last.
+        antennas_first: the axes are in reverse order, except that subbands stay last.
         conjugate: the file holds h for use as hᴴw, and not the gains in y = Hx.
         receive_axis: the array is (users, receive antennas, transmit antennas).
+        subbands: names a bare array's further, last axis, which must have that many entries. A
+            flat channel is cut into as many equal parts, and of a file's own subbands as many
+            are picked, by `Network.with_subbands`.
         cluster_size: each user's candidates become this many of its strongest stations.
         arguments: any of `Network`'s, which override the file. A bare channel needs `noise_w`.
     """
-    layout = Layout(variable, slice, antennas_first, conjugate, receive_axis)
+    layout = Layout(variable, slice, antennas_first, conjugate, receive_axis, subbands)
     return read_network(path, layout, cluster_size, arguments)[0]
 
 
@@ -81,15 +90,20 @@ def read_network(
     """A file's network and its rates, which are unchecked, or None if it has none."""
     if unknown := [name for name in overrides if name not in ARGUMENTS]:
         raise unknown_name("argument", unknown[0], ARGUMENTS)
+    if layout.subbands is not None:
+        layout = replace(layout, subbands=whole("subbands", layout.subbands, 1))
+        check_size(1, 1, 1, layout.subbands or 1)
     file, notes = existing_file(path), list[str]()
     values = _read_values(file, layout, overrides, notes)
-    rates = values.pop("rate_mbps", None)
+    rates, parts = values.pop("rate_mbps", None), values.pop(_PARTS, None)
     if cluster_size is not None:
         values.pop("candidates", None)
     with naming(file):
         network = _build(values, overrides, layout, notes)
-    if cluster_size is not None:
+    if cluster_size is not None:  # first, so that a coarse grid has the full one's candidates
         network = network.with_strongest(cluster_size)
+    with naming(file):
+        network = regridded(network, layout.subbands or parts, notes)
     lines = [f"read {file}: {describe(network)}", *notes, *remarks(network, {*values, *overrides})]
     logging.getLogger("cranopt").info("%s", "\n  ".join(lines))
     return network, rates
@@ -145,7 +159,7 @@ def _read_values(
         if names := statistics.statistics_names(lowered, layout, bool(saved)):
             used = {lowered[name].name for name in names if name in lowered}
             values = statistics.read_statistics(lowered, names, layout)
-            values |= named_arguments(variables, skip)
+            values |= named_arguments(variables, skip) | {_PARTS: stated_subbands(variables)}
             if "gain" in values:
                 axes = "stations, users" if layout.antennas_first else "users, stations"
                 notes.append(f"took {lowered['gain']} as mean power gains, ({axes})")
@@ -155,7 +169,8 @@ def _read_values(
             channel = choose_channel(variables, layout.variable, _RESERVED)
             used = {*channel.name.split("+"), channel.name}
             values = _chosen_channel(channel, variables, layout, skip, notes)
-        if rest := [v for n, v in variables.items() if n not in _RESERVED and v.name not in used]:
+        taken = {*_RESERVED} - (set() if stated_subbands(variables) else {"subbands"})
+        if rest := [v for n, v in variables.items() if n not in taken and v.name not in used]:
             notes.append(f"not used: {listing(rest)}")
         return values
 
@@ -171,15 +186,20 @@ def _chosen_channel(
     skip: set[str],
     notes: list[str],
 ) -> dict[str, Any]:
-    own = variables.get("channel")
-    whole_network = channel is own and "noise_w" in variables
-    if whole_network and len(channel.shape) == 3 and layout.slice is None:
-        layout = replace(layout, receive_axis=True)
-    values = _bare_channel(channel, layout, notes)
+    own, stated, theirs = variables.get("channel"), stated_subbands(variables), []
     if own is not None and own is not channel and own.size > 1:
-        theirs = [name for name in ("error_variance", "mean_gain") if name in variables]
+        theirs = [name for name in ("error_variance", "mean_gain", "subbands") if name in variables]
+        skip, stated = {*skip, *theirs}, None
+    given = layout
+    layout = settled(given, channel, stated, keyed=channel is own and "noise_w" in variables)
+    values = _bare_channel(channel, layout, notes)
+    if not layout.subband_axis and not ends_in(channel, stated):
+        values[_PARTS] = stated
+    if layout.receive_axis and not (given.receive_axis or layout.subband_axis):
+        last = channel.shape[-1]
+        notes.append(f"if its last axis is subbands, give --subbands {last} or save subbands too")
+    if own is not None:
         notes += [f"not used: {name}, which belongs to {own.name}" for name in theirs]
-        skip = {*skip, *theirs}
     if taken := arguments_beside(channel, layout, variables, skip):
         notes.append(f"also took {', '.join(taken)} from the file")
     return values | taken
@@ -199,13 +219,18 @@ def _from_text(file: Path, layout: Layout, notes: list[str]) -> dict[str, Any]:
 
 
 def _bare_channel(variable: Variable, layout: Layout, notes: list[str]) -> dict[str, Any]:
-    channel = read_channel(variable, layout)
+    values = channel_arguments(variable, layout)
+    channel = values["channel"]
     refuse_decibels(variable.name, channel)
-    axes = ["users", *["receive antennas"] * layout.receive_axis, "transmit antennas"]
-    order = ", ".join(axes[:: -1 if layout.antennas_first else 1])
     part = f", slice {layout.slice}," if layout.slice else ""
     use = "conjugated (hᴴw)" if layout.conjugate else "not conjugated (y = Hx)"
-    notes.append(f"took {variable}{part} as ({order}), {use}")
+    notes.append(f"took {variable}{part} as {layout.axes()}, {use}")
+    last = channel.shape[0 if layout.antennas_first else -1]
+    if not layout.subband_axis and last == layout.subbands != 1:
+        keep = "; in --slice, 0:1 keeps an axis that 0 drops" if layout.slice else ""
+        notes.append(
+            f"its last axis is not taken for the {last} subbands, which need their own{keep}"
+        )
     if channel.dtype.kind != "c":
         notes.append("all gains are real: each is one antenna's amplitude, not a power or a part")
-    return {"channel": channel}
+    return values

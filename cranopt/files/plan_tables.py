@@ -1,4 +1,4 @@
-"""A plan as one table of stations and one of users."""
+"""A plan as tables: of stations, of users, and of users by subbands."""
 
 from pathlib import Path
 from typing import Any
@@ -14,23 +14,32 @@ from cranopt.plan import Plan
 
 
 def save_tables(
-    plan: Plan, *, stations: PathLike | None = None, users: PathLike | None = None
+    plan: Plan,
+    *,
+    stations: PathLike | None = None,
+    users: PathLike | None = None,
+    subbands: PathLike | None = None,
 ) -> None:
-    """Write the per-station table, the per-user table or both as CSV.
+    """Write tables as CSV: of the stations, of the users, and of each user's rate by subband.
 
     Without a plan, as when the targets are infeasible, the result columns are empty.
     """
     if not isinstance(plan, Plan):
         raise InputError(f"save_tables takes a Plan first, not {type(plan).__name__}")
-    wanted: dict[Path, dict[str, Any]] = {}
-    for path, table in ((stations, _station_columns), (users, _user_columns)):
+    wanted: dict[Path, tuple[str, dict[str, Any]]] = {}
+    for name, path, table in (
+        ("stations", stations, _station_columns),
+        ("users", users, _user_columns),
+        ("subbands", subbands, _subband_columns),
+    ):
         if path is not None:
             if (file := check_writable(path)) in wanted:
-                raise InputError(f"stations and users both name {path}; give each its own file")
-            wanted[file] = table(plan)
+                both = f"{wanted[file][0]} and {name} both name {path}"
+                raise InputError(f"{both}; give each its own file")
+            wanted[file] = name, table(plan)
     if not wanted:
-        raise InputError("give a file name as stations=, users= or both")
-    for file, columns in wanted.items():
+        raise InputError("give a file name as stations=, users=, subbands= or several of them")
+    for file, (_, columns) in wanted.items():
         count = len(next(iter(columns.values())))
         filled = [[None] * count if column is None else column for column in columns.values()]
         write_csv(file, columns, zip(*filled, strict=True))
@@ -68,6 +77,17 @@ def _user_columns(plan: Plan) -> dict[str, Any]:
         "sinr_db": sinr_db,
         "stations": serving,
     }
+
+
+def _subband_columns(plan: Plan) -> dict[str, Any]:
+    network, rates = plan.network, plan.subband_rates_mbps
+    if not network.subbands:
+        raise InputError("the plan has no subbands, so there is no table of them to save")
+    split = {
+        f"subband_{subband}_mbps": None if rates is None else rates[:, subband]
+        for subband in range(network.subbands)
+    }
+    return {"user": range(network.users), "name": network.user_names, **split}
 
 
 def _position_columns(positions: Any) -> dict[str, Any]:

@@ -12,9 +12,9 @@ import numpy as np
 from cranopt._arrays import numeric, require, scalar
 from cranopt.errors import InputError, unknown_name
 from cranopt.files import plan_json
-from cranopt.files.channels import Layout
 from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Array, Variable
+from cranopt.files.layout import Layout
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.network_fields import network_values, plan_network, saved_arguments
 from cranopt.files.records import (
@@ -33,12 +33,13 @@ from cranopt.plan import BUILT_IN_COSTS, Plan
 # An array that is not listed is taken for a vector if it has a single row or column.
 _AXES = {
     "target_mbps": ("users",),
-    "beamformers": ("antennas", "users"),
-    "quantization_w": ("antennas",),
-    "combiners": ("users", "receivers"),
+    "beamformers": ("antennas", "users", "subbands"),
+    "quantization_w": ("antennas", "subbands"),
+    "combiners": ("users", "receivers", "subbands"),
     "transmit_w": ("stations",),
     "sinr": ("users",),
     "rates_mbps": ("users",),
+    "subband_rates_mbps": ("users", "subbands"),
     "backhaul_mbps": ("stations",),
     "active": ("stations",),
     "clusters": ("users", "stations"),
@@ -76,16 +77,20 @@ def _plan(variables: Mapping[str, Variable]) -> Plan:
     sizes = {
         "users": network.users,
         "stations": network.stations,
-        "antennas": network.channel.shape[-1],
-        "receivers": network.channel.shape[1] if network.channel.ndim == 3 else 1,
+        "antennas": int(network.ports.sum()),
+        "receivers": network.receive_antennas or 1,
+        "subbands": network.subbands or 0,  # no axis
     }
-    shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in _AXES.items()}
+    shapes = {name: tuple(sizes[a] for a in axes if sizes[a]) for name, axes in _AXES.items()}
     traced = "trace_stop_reason" in variables
     trace = Trace(**_arguments(Trace, variables, "trace_", {})) if traced else None
     plan = Plan(network=network, trace=trace, **_arguments(Plan, variables, "", shapes))
     if record_version(variables) == 1:
         plan = _from_version_1(plan)
-    if plan.found and (lost := [name for name in _IN_EVERY_PLAN if getattr(plan, name) is None]):
+    needed = [*_IN_EVERY_PLAN, *["subband_rates_mbps"] * bool(network.subbands)]
+    if plan.subband_rates_mbps is not None and not network.subbands:
+        raise InputError("the plan has subband_rates_mbps but no network_subbands; save it again")
+    if plan.found and (lost := [name for name in needed if getattr(plan, name) is None]):
         raise InputError(f"the plan has no {lost[0]}; save it again")
     if plan.costs_w is not None and (lost := [n for n in BUILT_IN_COSTS if n not in plan.costs_w]):
         raise InputError(f"costs_w has no {lost[0]!r}; save the plan again")

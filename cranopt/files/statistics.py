@@ -1,12 +1,13 @@
 """Mean gains and moments from samples, as the variables of a file."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from cranopt.errors import InputError
-from cranopt.files.channels import CHANNEL_NAME, Layout, read_channel
+from cranopt.files.channels import CHANNEL_NAME, read_channel
 from cranopt.files.containers.variable import Array, Variable
+from cranopt.files.layout import Layout
 from cranopt.files.records import read_fields, text
 from cranopt.statistics import MeanGains, SampleMoments, Statistics
 
@@ -49,7 +50,8 @@ def read_statistics(
     """Arguments of `Network`, or with a `gain` among them, of `Network.from_gains`."""
     if "pilots" in names:
         _refuse_layout(layout, "mean gains", "conjugate", "receive_axis")
-        return {"gain": read_channel(variables["gain"], layout)} | _settings(variables)
+        gain = read_channel(variables["gain"], replace(layout, subband_axis=False))
+        return {"gain": gain} | _settings(variables)
     what = "saved mean gains" if "gain" in names else "moments from samples"
     _refuse_layout(layout, what, "conjugate", "receive_axis", "slice", "antennas_first")
     values: dict[str, Any] = read_fields(variables, [*names, "antennas"])
@@ -63,7 +65,7 @@ def read_statistics(
 
 
 def _refuse_layout(layout: Layout, what: str, *options: str) -> None:
-    for option in options:
+    for option in (*options, "subbands"):
         if getattr(layout, option):
             flag = "--" + option.replace("_", "-")
             raise InputError(f"it holds {what}, to which {flag} does not apply; leave it out")

@@ -54,9 +54,18 @@ def _fading_network(kind, users=2, antennas=(3, 4), receivers=None):
     return base.replace(channel=None, statistics=known)
 
 
+def _banded_network(subbands, *size):
+    """Every array differs from one subband to the next."""
+    base, steps = _fading_network("error", *size), np.arange(1, subbands + 1)
+    arrays = {name: getattr(base, name) for name in ("channel", "error_variance", "combiners")}
+    changes = {name: a[..., None] * steps for name, a in arrays.items() if a is not None}
+    return base.replace(subbands=subbands, **changes)
+
+
 def _plan(network, found=True):
     """Made-up figures: files keep what they are given."""
-    users, stations, columns = network.users, network.stations, network.channel.shape[-1]
+    users, stations, columns = network.users, network.stations, int(network.ports.sum())
+    band = (network.subbands,) if network.subbands else ()
     common = {"network": network, "target_mbps": np.arange(users) + 10.0, "method": "mm"}
     common |= {"strategy": "compression", "backend": "duality", "majorizer": "log"}
     if not found:
@@ -75,8 +84,8 @@ def _plan(network, found=True):
         stop_reason=Stop.CONVERGED,
         versions={"cranopt": "0.1.0", "odd name-é": "1"},
         trace=Trace(np.array([3.5]), np.array([stations]), Stop.ITERATION_LIMIT),
-        beamformers=np.arange(columns * users).reshape(columns, users) * (1 + 2j),
-        quantization_w=np.arange(columns) / 8,
+        beamformers=_counting(columns, users, *band) * (1 + 2j),
+        quantization_w=_counting(columns, *band) / 8,
         combiners=network.combiners,
         total_power_w=10.5,
         costs_w={"sleep": 1.0, "activation": 2.0, "load": 7.5, "backhaul": 0.0},
@@ -88,6 +97,7 @@ def _plan(network, found=True):
         transmit_w=np.arange(stations) / 4,
         sinr=np.full(users, 100.0),
         rates_mbps=np.arange(users) + 10.5,
+        subband_rates_mbps=_counting(users, *band) / 4 if band else None,
         backhaul_mbps=np.arange(stations) + 0.5,
         active=np.ones(stations, bool),
         clusters=network.candidates.copy(),
@@ -95,6 +105,10 @@ def _plan(network, found=True):
         rejected_users=(0,),
         **common,
     )
+
+
+def _counting(*shape):
+    return np.arange(np.prod(shape)).reshape(shape)
 
 
 def _assert_same(got, wanted, name=""):
@@ -150,6 +164,11 @@ def make_network():
 @pytest.fixture
 def make_fading_network():
     return _fading_network
+
+
+@pytest.fixture
+def make_banded_network():
+    return _banded_network
 
 
 @pytest.fixture

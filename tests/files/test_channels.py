@@ -102,7 +102,7 @@ def test_slices_and_conventions(tmp_path, options, wanted):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "3 axes.*--slice ':,:,0'.*--receive-axis"),
+        ({}, "(?s)3 axes.*--slice ':,:,0'.*--receive-axis"),
         ({"slice": ":,0"}, "one part per axis"),
         ({"slice": ":,:,4"}, "from 0 to 3"),
         ({"slice": "0,0:9,:"}, "from 0 to 2"),
