@@ -23,8 +23,8 @@ def pyomo_model(problem: Problem) -> Any:
     the binaries `awake[station]` and `serves[user, station]`, and from the expressions
     `beam_real[antenna, user]` and `beam_imag[antenna, user]`, all numbered as in the network.
 
-    Every cap and cost is in the model. Raises `InputError` for another strategy, and for a curve
-    of a power or a rate that is not a line above zero.
+    Every cap and cost is in the model. Raises `InputError` for another strategy, for subbands,
+    and for a curve of a power or a rate that is not a line above zero.
     """
     _refuse_others(problem)
     pyo, constraints = import_extra("pyomo.environ", "pyomo"), problem.constraints
@@ -55,6 +55,11 @@ def _refuse_others(problem: Problem) -> None:
     if len(problem.variables.quantizers) or problem.variables.fixed:
         raise InputError(
             f"strategy {problem.strategy!r} has no mixed-integer model; 'data-sharing' has"
+        )
+    if problem.constraints.band:
+        raise InputError(
+            "the mixed-integer model takes no subbands, over which a split of the rates is not "
+            "convex; network.with_subbands(None) is the flat channel at the band's centre"
         )
     owners = {"load": "station", "backhaul": "backhaul link"}
     for name, terms in problem.costs.items():

@@ -31,9 +31,12 @@ class Scheduler:
     def __call__(self, subproblem: Subproblem) -> Solution:
         solution, split = self._splitter(subproblem, self._split, _STEPS)
         if solution.point is None and not self._is_met:
-            if (solution := self._climb(subproblem)).point is None:
-                return solution
-            solution, split = self._splitter(subproblem, self._split, _STEPS)
+            climbed = self._climb(subproblem)
+            # An even split is the last resort: on subbands that are alike, it stays even.
+            start = self._split if climbed.point else even_split(self._constraints)
+            solution, split = self._splitter(subproblem, start, _STEPS)
+            if solution.point is None and climbed.point is None:
+                return climbed
         if solution.point is not None:
             self._split, self._is_met = split, True
         return solution
@@ -62,15 +65,17 @@ class Scheduler:
 
 
 def _priced(subproblem: Subproblem, prices: Floats, cost: float) -> Subproblem:
-    """The same limits, with these prices on the budgets. Quantisers are cheap against `cost`."""
+    """The same limits, with these prices on the budgets, which come to about `cost`."""
     constraints, stations = subproblem.constraints, subproblem.constraints.stations
     per_watt = prices[constraints.antenna_station[constraints.quantized]]
+    # Quantisers are cheap, unless they have limits: a faint barrier on those stalls the solver.
+    log_weight = cost / len(constraints.fed) * (0.01 if constraints.max_signal_ratio is None else 1)
     return Subproblem(
         constraints,
         subproblem.max_power_w,
         prices[constraints.entry_station],
         constraints.by_antenna(per_watt, 1.0),
-        constraints.by_antenna(0 * per_watt + 0.01 * cost / len(constraints.fed), 1.0),
+        constraints.by_antenna(np.full(len(per_watt), log_weight), 1.0),
         cap_limits=subproblem.cap_limits,
         cap_weights=prices[stations:] if len(constraints.caps) else None,
     )
@@ -91,6 +96,12 @@ def first_split(constraints: Constraints) -> Floats:
         known = given.sum(1) > 0
         split[known] = given[known] / given[known].sum(1, keepdims=True) * total[known, None]
     return split
+
+
+def even_split(constraints: Constraints) -> Floats:
+    """Which a flat channel cut into subbands can meet whenever the whole one can."""
+    band = constraints.band
+    return np.repeat(band.nats(constraints.sinr_targets)[:, None], band.subbands, axis=1)
 
 
 def filled(levels: Floats, total: Floats) -> Floats:

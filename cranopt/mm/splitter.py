@@ -14,6 +14,7 @@ from cranopt.sizes import MAX_CHANNEL_ENTRIES
 
 _LEAST_GAIN, _LEAST_SHARE = 1e-5, 1e-3  # of the cost, and of a user's largest rate in a subband
 _LONGER, _SHORTER = 1.4, 0.35
+_MOST_NATS = 70
 
 
 class _Solved(NamedTuple):
@@ -64,6 +65,8 @@ class PlainSplitter:
         constraints = self._constraints
         kept = split * (split > _LEAST_SHARE * split.max(1, keepdims=True))
         kept *= (split.sum(1) / kept.sum(1))[:, None]
+        if kept.max() > _MOST_NATS:
+            return "a subband would need an SINR above 300 dB"
         flat, entries = flattened(constraints, kept)
         weights = subproblem.beam_weights[entries]
         found = self._solve(subproblem._replace(constraints=flat, beam_weights=weights))

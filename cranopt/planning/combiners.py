@@ -15,7 +15,7 @@ from cranopt.plan import Plan, Status
 from cranopt.planning.methods import plan_for
 from cranopt.planning.regridding import beams_on
 from cranopt.planning.scaling import diagnosing, largest_scale
-from cranopt.stages import counting
+from cranopt.stages import capacity, counting
 from cranopt.stages.feasibility import Finding, examine
 from cranopt.stages.polishing import beams_of
 from cranopt.stages.run import Beams, Request
@@ -126,8 +126,12 @@ def _hopeless(problem: Problem, free: Network) -> bool:
     """
     constraints, links = problem.constraints, free.candidates | problem.variables.links
     amplitudes = np.sqrt(free.link_snr() * constraints.max_power_w) * links
-    weak = amplitudes[problem.served].sum(1) ** 2 < constraints.sinr_targets
-    if weak.any() and not constraints.band:  # where a user could pick its best subbands
+    # No subband has more than the gain of them all.
+    alone = amplitudes[problem.served].sum(1) ** 2 * constraints.band.subbands
+    if (alone < constraints.sinr_targets).any():
+        return True
+    chosen = problem.origin.changed or problem.variables.fixed
+    if constraints.band and not chosen and capacity.by_counting(problem):
         return True
     return not problem.origin.changed and any(
         counting.crowded(problem, cap) or (counting.least_values(problem, cap) > cap.allowed).any()

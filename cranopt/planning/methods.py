@@ -1,6 +1,7 @@
 """A method is a list of stages, which take one problem with fixed combiners to one plan."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from cranopt import _clock as clock
 from cranopt import majorizers
@@ -8,9 +9,11 @@ from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError, unknown_name
-from cranopt.ir import Problem
+from cranopt.ir import Evaluation, Problem
 from cranopt.ir.bound import Majorizer
+from cranopt.ir.evaluation import best_of
 from cranopt.mm.driver import MAX_ITERATIONS
+from cranopt.mm.trace import Stop
 from cranopt.plan import Plan
 from cranopt.planning import report
 from cranopt.planning.regridding import beams_on
@@ -52,7 +55,19 @@ def plan_for(problem: Problem, request: Request, earlier: Plan | None = None) ->
         raise InputError(f"method {request.method!r} {obstacle}; use method 'search'")
     with clock.pulsing(request.watch.overtime(_LEAST_S)):
         run = follow(stages, run)
-    return report.plan_of(run)
+    return report.plan_of(_no_worse_than_earlier(run) if problem.constraints.band else run)
+
+
+def _no_worse_than_earlier(run: Run) -> Run:
+    """Splits over subbands are found by descent, which may never reach one that was known."""
+    if run.earlier is None:
+        return run
+    problem, kept = run.problem, Evaluation(run.problem, *run.earlier)
+    links = problem.variables.links & (problem.target_mbps > 0)[:, None]
+    fits = kept.clusters == links if problem.variables.fixed else kept.clusters <= links
+    if kept.violations or not fits.all() or best_of(run.best, kept) is not kept:
+        return run
+    return replace(run, best=kept, refusal=None, stop=run.stop if run.best else Stop.BUDGET)
 
 
 def first_backend(request: Request) -> Backend:

@@ -1,8 +1,13 @@
-"""Beams between a plan's shapes and the IR's, and from one grid of subbands to another."""
+"""Beams and problems from one grid of subbands to another."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
+from cranopt.ir.costs import Cost
+from cranopt.ir.problem import Origin
+from cranopt.ir.quantities import Field, Quantity, Receivers
 from cranopt.network import Network
 from cranopt.stages.run import Beams
 
@@ -21,3 +26,32 @@ def beams_on(network: Network, beamformers: Complexes, quantization_w: Floats | 
     shares = 1 / np.bincount(source)[source]
     beams = beams[..., source] * np.sqrt(shares)
     return beams.swapaxes(1, 2).reshape(-1, network.users), (noise_w[:, source] * shares).ravel()
+
+
+def flat_origin(origin: Origin) -> Origin:
+    """The same request on the channel at the band's centre, with what was added to it."""
+    count = origin.network.subbands or 1
+    added = tuple(
+        (
+            {n: replace(cap, quantity=_flat(cap.quantity, count)) for n, cap in caps.items()},
+            {
+                name: Cost(tuple((curve, _flat(each, count)) for curve, each in cost.parts))
+                for name, cost in costs.items()
+            },
+        )
+        for caps, costs in origin.added
+    )
+    return origin._replace(network=origin.network.with_subbands(None), added=added)
+
+
+def _flat(quantity: Quantity, count: int) -> Quantity:
+    centre, parts = slice(count // 2, None, count), {}
+    for field, matrix in quantity._weights().items():
+        if field.receivers is not None:
+            flat = field._replace(receivers=Receivers(field.receivers.channel[:, centre]))
+            parts[flat] = matrix
+        elif field.name == "antenna_w":  # which weighs all of an antenna's subbands alike
+            parts[Field(field.name, field.shape[:1])] = matrix[:, centre]
+        else:
+            parts[field] = quantity._parts[field]
+    return Quantity(quantity.shape, parts, quantity._text, quantity._offset)

@@ -11,12 +11,14 @@ from cranopt.backends.base import Backend
 from cranopt.errors import InputError, named
 from cranopt.ir import Problem
 from cranopt.ir.bound import Majorizer
+from cranopt.ir.problem import Origin
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.mm.trace import Stop
 from cranopt.network import Network
 from cranopt.plan import Plan, Status
 from cranopt.planning import admission, combiners
 from cranopt.planning.methods import plan_for, request_for
+from cranopt.planning.regridding import flat_origin
 from cranopt.power.catalog import PowerChoice
 from cranopt.stages.run import Request
 from cranopt.stages.watch import Progress
@@ -114,13 +116,18 @@ def problem_for(
 def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
     if earlier is None and request.method == "search" and _is_cut_up(problem.origin.network):
-        flat = problem.origin._replace(network=problem.origin.network.with_subbands(None))
-        if not flat.added:  # whose quantities are those of a network with subbands
-            watch = request.watch.share(0.2).aside("search")
-            earlier = _run(from_origin(flat), replace(request, watch=watch), None)
+        earlier = _flat_plan(problem.origin, request)
     if combiners.is_free(problem.origin.network):
         return combiners.alternate(problem.origin, request, earlier)
     return plan_for(problem, request, earlier)
+
+
+def _flat_plan(origin: Origin, request: Request) -> Plan | None:
+    try:
+        flat = from_origin(flat_origin(origin))
+    except ValueError:  # a strategy of the caller's may hold arrays by subband
+        return None
+    return _run(flat, replace(request, watch=request.watch.share(0.2).aside("search")), None)
 
 
 def _is_cut_up(network: Network) -> bool:

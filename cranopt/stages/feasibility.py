@@ -129,7 +129,7 @@ def by_counting(problem: Problem) -> Refusal | None:
                 f"misses it{where} by at least {least[row] - cap.limit[row]:.4g}"
             )
             return blame.proven(message, constraints=[cap.name])
-    return None
+    return capacity.by_counting(problem) if problem.constraints.band else None
 
 
 def _with_accomplices(problem: Problem, refusal: Refusal) -> Refusal:

@@ -174,7 +174,7 @@ def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, flo
     summed = 0.0
     for user in range(len(work.clusters.size)):
         summed += uplink.multiplier[user]
-    size = summed
+    size = summed + 1e-300  # nobody may hear a subband
     for weight in antennas.log_weight:
         size += weight
     return SOLVED, value + budgets + summed, gap / size, miss

@@ -44,11 +44,9 @@ def blank(constraints: Constraints, work: Workspace, support: Support) -> Tablea
     """For a whole band or one subband, with its feasible set and workspace."""
     channel, users = work.clusters.channel.T.copy(), constraints.users
     every = np.arange(constraints.antennas)
-    first, start, audible = (
-        work.prices.first,
-        support.user_start,
-        np.flatnonzero(channel.any(1)),
-    )
+    first, start = work.prices.first, support.user_start
+    # A user keeps its place even in a subband that it does not hear.
+    audible = np.flatnonzero(channel.any(1) | (np.arange(len(channel)) < users))
     width = np.diff(first)[support.station]
     column, wide = 1 + np.arange(len(width)) - start[support.user], bool(width.max() > 1)
     if wide:

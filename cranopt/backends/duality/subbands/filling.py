@@ -87,7 +87,7 @@ def descend(
     """
     (least, tolerance, slack, trials), prices = accuracy, head.prices
     failures, solved = 0, True
-    cost = subbands.beam_cost
+    cost, noise_cost = subbands.beam_cost, subbands.noise_cost
     for taken in range(steps + _RETRIES):
         if (taken >= steps and not failures) or failures == _RETRIES or head.uplink.fuel <= 0:
             break
@@ -99,7 +99,8 @@ def descend(
         if gain < least * cost or value - gain * (steps + 1 - taken) > goal:
             copy_state(subbands.kept, subbands.state)
             break
-        outcome, trial = solve_split(head, subbands, 2 * cost, tolerance, slack, trials)
+        cutoff = 2 * (cost + noise_cost)
+        outcome, trial = solve_split(head, subbands, cutoff, tolerance, slack, trials)
         solved = outcome == SOLVED and trial < value
         if solved:
             value, cost, failures = trial, subbands.beam_cost, 0
@@ -112,4 +113,4 @@ def descend(
     subbands.stride = max(subbands.stride, 0.05)
     if solved:
         return SOLVED, value
-    return solve_split(head, subbands, 2 * cost, tolerance, slack, trials)
+    return solve_split(head, subbands, 2 * (cost + noise_cost), tolerance, slack, trials)

@@ -25,6 +25,7 @@ class Subbands(Bundle):
     snr_gap: float
     stride: float  # of the next step over splits
     beam_cost: float  # Σ λ of the last solve
+    noise_cost: float  # Σ κ, by which its beams and quantisers cost more than that
     passes: int  # over one subband, as a measure of work
 
 

@@ -70,11 +70,11 @@ def _evaluate(
     head: Workspace, subbands: Subbands, cutoff: float, tolerance: float, slack: float, trials: int
 ) -> tuple[int, float, float, float]:
     """As `evaluate`, over all subbands. Each sees to the limits of its own quantisers."""
-    prices, value, room, size = head.prices, 0.0, cutoff, 0.0
+    prices, value, room = head.prices, 0.0, cutoff
     for budget in range(len(prices.limit)):
         room += prices.price[budget] * prices.limit[budget]
         prices.power[budget] = 0.0
-    subbands.beam_cost = 0.0
+    subbands.beam_cost = subbands.noise_cost = 0.0
     for subband in range(len(subbands.address)):
         part = part_of(head, subbands, subband)
         load_subband(head, subbands, subband)
@@ -85,15 +85,17 @@ def _evaluate(
         if outcome != SOLVED or head.uplink.fuel <= 0:
             for user in range(len(subbands.total)):  # which shows who is to blame
                 subbands.state[MULTIPLIER, subband, user] = part.uplink.multiplier[user]
+            for index in range(len(part.prices.price)):  # which have run away
+                part.prices.price[index] = 0.0
             return outcome if outcome != SOLVED else STALLED, 0.0, 0.0, 0.0
         value += own
         subbands.beam_cost += record(part, subbands, subband)
         for budget in range(len(prices.limit)):
             prices.power[budget] += part.prices.power[budget]
         for weight in part.antennas.log_weight:
-            size += weight
+            subbands.noise_cost += weight
     budgets, gap, miss = differentiate(head.antennas, prices)
-    return SOLVED, value + budgets, gap / (size + subbands.beam_cost), miss
+    return SOLVED, value + budgets, gap / (subbands.noise_cost + subbands.beam_cost), miss
 
 
 @on_demand

@@ -13,7 +13,7 @@ from cranopt._jit.lanes import WIDTH
 from cranopt.backends.base import Solution
 from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.beams import gather
-from cranopt.backends.duality.lagrangian import most_charged
+from cranopt.backends.duality.lagrangian import most_charged, noise_price
 from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS, sort_slots
 from cranopt.backends.duality.subbands.filling import descend
 from cranopt.backends.duality.subbands.parts import MULTIPLIER, NATS, Subbands, part_of, tied
@@ -23,6 +23,7 @@ from cranopt.backends.duality.workspace import Workspace, allocate, check_room, 
 from cranopt.ir import Constraints, Point, Subproblem
 
 _LEAST_GAIN = 3e-6
+_STILL_FAINT = 100  # times the interference term beside a slot's weight
 _TYPICAL_PASSES = 20  # over each subband, in one call
 
 
@@ -57,7 +58,10 @@ class CompiledSplitter:
         def call() -> int:
             _weigh(head, self._subbands, self._firsts, weights, *quantizers)
             heaviest = max(weights.max(), quantizers[0].max())
-            return _solve(head, self._subbands, heaviest, steps)
+            outcome = _solve(head, self._subbands, heaviest, steps)
+            if outcome == SOLVED and _recouple(head, self._subbands):
+                return _solve(head, self._subbands, heaviest, steps)
+            return outcome
 
         head.uplink.fuel = ENDLESS
         if (call() if self._is_brief else attended(head, call, clock.beat)) != SOLVED:
@@ -110,6 +114,25 @@ def _solve(head: Workspace, subbands: Subbands, heaviest: float, steps: int) -> 
         accuracy = _LEAST_GAIN, TOLERANCE, SLACK, TRIALS
         outcome, _ = descend(head, subbands, value, math.inf, steps, accuracy)
     return outcome
+
+
+@exported
+def _recouple(head: Workspace, subbands: Subbands) -> bool:
+    """Where the multipliers have outgrown a slot that was taken as faint, take none as faint."""
+    outgrown = False
+    for subband in range(len(subbands.address)):
+        part = part_of(head, subbands, subband)
+        clusters, crowding = part.clusters, part.antennas.crowding
+        for antenna in range(len(crowding)):
+            crowding[antenna] = _STILL_FAINT * noise_price(
+                part.antennas, antenna, part.uplink.multiplier
+            )
+        for user in range(len(clusters.size)):
+            block = user // WIDTH
+            for slot in range(clusters.depth[block] - clusters.faint[block], clusters.size[user]):
+                if clusters.weight[user, slot] < crowding[clusters.antenna[user, slot]]:
+                    clusters.faint[block], outgrown = 0, True
+    return outgrown
 
 
 @exported
