@@ -62,3 +62,40 @@ def test_decibels():
     assert units.noise_w(-150, 10e6) == pytest.approx(1e-11)
     assert units.w_to_dbm([1, 0.02]) == pytest.approx([30, 13.0103], abs=1e-4)
     assert units.ratio_to_db(0) == -np.inf
+
+
+def test_subbands_are_the_last_axis_and_are_never_guessed():
+    channel = np.arange(1.0, 25).reshape(2, 3, 4)
+    flat, wide = Network(channel, noise_w=1), Network(channel, subbands=4, noise_w=1)
+    assert (flat.receive_antennas, flat.stations, flat.subbands) == (3, 4, None)
+    assert (wide.receive_antennas, wide.stations, wide.subbands) == (None, 3, 4)
+    assert wide.link_snr() == pytest.approx((channel**2).mean(2))
+    with pytest.raises(InputError, match=r"use with_subbands\(3\)"):
+        Network(channel, subbands=3, noise_w=1)
+    with pytest.raises(InputError, match="give subbands"):
+        Network(channel[..., None], noise_w=1)
+
+
+def test_other_subbands_take_the_channel_and_its_error_at_their_centres():
+    channel = np.arange(1.0, 7).reshape(1, 1, 6)
+    network = Network(channel, subbands=6, error_variance=channel, noise_w=1)
+    coarse = network.with_subbands(2)
+    assert coarse.channel.tolist() == coarse.error_variance.tolist() == [[[2, 5]]]
+    assert coarse.with_subbands(4).channel.tolist() == [[[2, 2, 5, 5]]]
+    assert network.with_subbands(None).channel.tolist() == [[4]]
+
+
+@pytest.mark.parametrize(
+    ("shape", "subbands", "named"),
+    [
+        ((2, 2), 0, "subbands"),
+        ((2, 2), 2.5, "subbands"),
+        ((2, 2), 10**12, "past the limit of 1024"),
+        ((1000, 1000), 1000, "past the limits"),
+    ],
+)
+def test_bad_subbands_are_refused_before_memory_is_taken(shape, subbands, named):
+    with pytest.raises(InputError, match=named):
+        Network(np.ones(shape), subbands=subbands, noise_w=1)
+    with pytest.raises(InputError, match=named):
+        Network(np.ones(shape), noise_w=1).with_subbands(subbands)

@@ -37,9 +37,7 @@ def by_counting(problem: Problem) -> Refusal | None:
         mbps = np.divide(
             cap.allowed[:, None], weights, out=np.full(weights.shape, np.inf), where=weights > 0
         )
-        most = min(
-            mbps.min(0, initial=np.inf).sum(), mbps.max(1, initial=0).min(initial=np.inf)
-        )
+        most = min(mbps.min(0, initial=np.inf).sum(), mbps.max(1, initial=0).min(initial=np.inf))
         if most < (total := problem.target_mbps.sum()):
             message = (
                 f"the users' {total:.4g} Mbit/s do not fit {blame.caps_named([cap.name])} of "

@@ -122,6 +122,28 @@ def fading_cases(users):
         yield f"{name}, binding limits", squeezed(network, "data-sharing"), {}, BOTH[:1]
 
 
+def subband_cases(users):
+    """Likewise over three subbands, in one of which the first user hears nothing."""
+    flat, rng = scattered(users), np.random.default_rng(users)
+    channel = flat.channel[..., None] * rng.normal(size=(*flat.channel.shape, 3))
+    channel[0, :, 1] = 0
+    wide, brief = flat.replace(channel=channel, subbands=3), {"effort": 0.01, "max_iterations": 5}
+    yield "subbands and error", wide.replace(error_variance=0.01 * abs(channel) ** 2), brief, BOTH
+    single = cranopt.Network(channel, subbands=3, noise_w=1e-11)
+    yield "subbands, single antennas", single, brief, BOTH[:1]
+    for run in BOTH:
+        problem = cranopt.formulate(
+            wide.replace(backhaul_limit_mbps=6 * RATE_MBPS * users), RATE_MBPS, strategy=run[0]
+        )
+        plan, toward = cranopt.solve(problem, method="mm"), scattered(10).channel[:9]
+        heard_w = (abs(np.tensordot(toward, plan.beamformers, 1)) ** 2).sum((1, 2))
+        problem = problem.subject_to(
+            radar=problem.received_w(toward) <= 0.9 * heard_w.max(),
+            grid=problem.transmit_w <= 0.8 * plan.transmit_w.max(),
+        )
+        yield "subbands and binding caps", problem, brief, [run]
+
+
 def after_a_few_ticks():
     """Ends a proof, which could take long, without depending on the clock."""
     ticks = itertools.count()
@@ -161,6 +183,8 @@ def main():
     for users in USERS:
         solve_all("taps", users, cases(users))
         solve_all("taps", users, fading_cases(users))
+    for users in (1, 9):
+        solve_all("taps", users, subband_cases(users))
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
@@ -168,6 +192,7 @@ def main():
         for users in (1, 9):
             solve_all(label, users, cases(users))
             solve_all(label, users, itertools.islice(fading_cases(users), 3))
+        solve_all(label, 9, subband_cases(9))
     print("done")
 
 

@@ -37,6 +37,8 @@ def plans(strategy, backend):
     yield "caps", solved(p.subject_to(**caps).plus(cards=cards))
     yield "backhaul", solved(stated(backhaul_limit_mbps=[np.inf, 25, 25]))
     yield "combiners", solved(stated(np.stack([CHANNEL, 0.1 * CHANNEL[::-1]], 1), 1))
+    wide = CHANNEL[..., None] * [[[1, 0.1]], [[0.1, 1]]]
+    yield "subbands", solved(stated(wide, 5, subbands=2))
     p = stated(rates=[10, 30])
     p = p.subject_to(roomy=p.antenna_w <= 15, grid=p.transmit_w.sum() <= 3)
     yield "infeasible", solved(p)

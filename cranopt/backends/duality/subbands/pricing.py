@@ -21,6 +21,7 @@ from cranopt.backends.duality.workspace import Workspace
 
 IDLE_NATS = 1e-11  # an unused subband keeps a beam this faint, whose λ says what a nat would cost
 _FUEL = 2**40
+_STALLS = 4  # of single subbands, each of which has used up all of its own trials
 
 
 @on_demand
@@ -147,9 +148,11 @@ def solve_split(
     """As `ascend`, at the split in `state`. TOO_COSTLY holds for that split alone."""
     prices, newton = head.prices, head.newton
     count, best, rise, share, damping = 0, -1e300, 0.0, 1.0, 1e-3
+    stalls = 0
     for trial in range(trials):
         outcome, value, gap, miss = _evaluate(head, subbands, cutoff, tolerance, slack, trials)
-        if outcome == TOO_COSTLY or (outcome == STALLED and not count):
+        stalls += outcome == STALLED
+        if outcome == TOO_COSTLY or (stalls and not count) or stalls == _STALLS:
             return outcome, cutoff
         enough = slack if 2 * trial < trials else max(slack, 3e-7)
         if outcome == SOLVED and gap <= enough and miss <= enough:
