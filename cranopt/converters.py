@@ -175,8 +175,8 @@ def _subcarriers(choice: _Subcarriers, length: int) -> int | Ints:
     if isinstance(choice, range):
         choice = choice[: length + 1]  # enough to show that a huge one runs out of range
     given = numeric("subcarrier", 0 if choice is None else choice)
-    if not given.ndim:
-        return whole("subcarrier", given[()], 0, length - 1)
+    if given.size == 1:
+        return whole("subcarrier", given.item(), 0, length - 1)
     if not given.size:
         raise InputError("subcarrier is empty; choose at least one")
     if given.size != max(given.shape):

@@ -36,7 +36,7 @@ def _powers(
     channel: Complexes, moments: Moments, beamformers: Complexes, noise_w: Floats
 ) -> tuple[Floats, Floats]:
     heard = abs(moments.heard(channel, beamformers)) ** 2
-    wanted = heard.diagonal().copy()
+    wanted = np.array(heard.diagonal(), float)
     np.fill_diagonal(heard, 0)
     unwanted = heard.sum(1) + moments.leaked(beamformers).sum(1)
     return wanted, unwanted + moments.noise_gains(channel) @ noise_w + 1

@@ -9,7 +9,7 @@ from cranopt.stages.annealing.memo import remember
 from cranopt.stages.annealing.random import below, uniform
 from cranopt.stages.link_annealing.chain import Chain, attempt, copy, fill
 
-_SWAPS = 0.5  # share of these moves; the rest have one user claim a subband
+_SWAPS, _CLAIMS = 0.35, 0.7  # running shares of these moves; in the rest one user leaves a subband
 
 
 @on_demand
@@ -46,16 +46,27 @@ def _claim(chain: Chain, user: int, subband: int) -> None:
 
 
 @on_demand
+def _leave(chain: Chain, user: int, subband: int) -> None:
+    """At high rates nobody can have a subband to itself, but each can do without one."""
+    subbands = chain.support.subbands
+    for at in range(len(subbands.level)):
+        subbands.level[at] = subbands.state[NATS, at, user] if at != subband else -math.inf
+    pour(subbands, user, subbands.total[user])
+
+
+@on_demand
 def reschedule(chain: Chain, user: int, allowance_w: float) -> None:
     """Undone unless it ends cheap."""
     support, count = chain.support, len(chain.tableaus)
     copy(chain.now, chain.before)
     fill(support.schedule, chain.now.schedule)
-    one = below(chain.random, count)
-    if uniform(chain.random) < _SWAPS:
+    one, kind = below(chain.random, count), uniform(chain.random)
+    if kind < _SWAPS:
         _swap(chain, user, one, (one + 1 + below(chain.random, count - 1)) % count)
-    else:
+    elif kind < _CLAIMS:
         _claim(chain, user, one)
+    else:
+        _leave(chain, user, one)
     fill(chain.now.schedule, support.schedule)
     remember(chain.memo, support.hash, 0.0)
     if not attempt(chain, chain.now.total_w + allowance_w):
