@@ -113,11 +113,7 @@ def problem_for(
 
 def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
-    if earlier is None and request.method == "search" and _is_cut_up(problem.origin.network):
-        flat = problem.origin._replace(network=problem.origin.network.with_subbands(None))
-        if not flat.added:  # whose quantities are those of a network with subbands
-            watch = request.watch.share(0.2).aside("search")
-            earlier = _run(from_origin(flat), replace(request, watch=watch), None)
+    earlier = earlier or starts.flat_plan(_planned, problem.origin, request)
     return starts.never_worse(_planned, problem, request, earlier)
 
 
@@ -125,11 +121,6 @@ def _planned(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     if combiners.is_free(problem.origin.network):
         return combiners.alternate(problem.origin, request, earlier)
     return plan_for(problem, request, earlier)
-
-
-def _is_cut_up(network: Network) -> bool:
-    """Whether its subbands are alike, so that scheduling can start from the flat plan."""
-    return (network.subbands or 1) > 1 and bool((network.channel == network.channel[..., :1]).all())
 
 
 def _admitted(problem: Problem, request: Request, earlier: Plan | None) -> Plan | None:

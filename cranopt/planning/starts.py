@@ -12,7 +12,7 @@ from cranopt.network import Network
 from cranopt.plan import Plan, Status
 from cranopt.planning import report
 from cranopt.planning.methods import require_support
-from cranopt.planning.regridding import beams_in
+from cranopt.planning.regridding import beams_in, flat_origin
 from cranopt.power.model import PowerModel
 from cranopt.stages.run import Request, Run
 from cranopt.strategies import BUILT_IN, SPECIAL_CASES, Strategy
@@ -51,6 +51,20 @@ def never_worse(planner: Planner, problem: Problem, request: Request, earlier: P
     if _is_dearer(plan, narrower):
         plan = min(plan, _adopted(problem, request, narrower), key=watts)
     return plan
+
+
+def flat_plan(planner: Planner, origin: Origin, request: Request) -> Plan | None:
+    """For a search over subbands that are alike, the plan without scheduling."""
+    channel = origin.network.channel
+    if request.method != "search" or (origin.network.subbands or 1) == 1:
+        return None
+    if (channel != channel[..., :1]).any():
+        return None
+    try:
+        flat = from_origin(flat_origin(origin))
+    except ValueError:  # a strategy of the caller's may hold arrays by subband
+        return None
+    return planner(flat, replace(request, watch=request.watch.share(_SHARE).aside("search")), None)
 
 
 def watts(plan: Plan) -> float:

@@ -21,6 +21,7 @@ from cranopt.backends.duality.workspace import Workspace
 
 IDLE_NATS = 1e-11  # an unused subband keeps a beam this faint, whose λ says what a nat would cost
 _FUEL = 2**40
+_STALLS = 4  # of single subbands, each of which has used up all of its own trials
 
 
 @on_demand
@@ -70,11 +71,11 @@ def _evaluate(
     head: Workspace, subbands: Subbands, cutoff: float, tolerance: float, slack: float, trials: int
 ) -> tuple[int, float, float, float]:
     """As `evaluate`, over all subbands. Each sees to the limits of its own quantisers."""
-    prices, value, room, size = head.prices, 0.0, cutoff, 0.0
+    prices, value, room = head.prices, 0.0, cutoff
     for budget in range(len(prices.limit)):
         room += prices.price[budget] * prices.limit[budget]
         prices.power[budget] = 0.0
-    subbands.beam_cost = 0.0
+    subbands.beam_cost = subbands.noise_cost = 0.0
     for subband in range(len(subbands.address)):
         part = part_of(head, subbands, subband)
         load_subband(head, subbands, subband)
@@ -85,15 +86,17 @@ def _evaluate(
         if outcome != SOLVED or head.uplink.fuel <= 0:
             for user in range(len(subbands.total)):  # which shows who is to blame
                 subbands.state[MULTIPLIER, subband, user] = part.uplink.multiplier[user]
+            for index in range(len(part.prices.price)):  # which have run away
+                part.prices.price[index] = 0.0
             return outcome if outcome != SOLVED else STALLED, 0.0, 0.0, 0.0
         value += own
         subbands.beam_cost += record(part, subbands, subband)
         for budget in range(len(prices.limit)):
             prices.power[budget] += part.prices.power[budget]
         for weight in part.antennas.log_weight:
-            size += weight
+            subbands.noise_cost += weight
     budgets, gap, miss = differentiate(head.antennas, prices)
-    return SOLVED, value + budgets, gap / (size + subbands.beam_cost), miss
+    return SOLVED, value + budgets, gap / (subbands.noise_cost + subbands.beam_cost), miss
 
 
 @on_demand
@@ -145,9 +148,11 @@ def solve_split(
     """As `ascend`, at the split in `state`. TOO_COSTLY holds for that split alone."""
     prices, newton = head.prices, head.newton
     count, best, rise, share, damping = 0, -1e300, 0.0, 1.0, 1e-3
+    stalls = 0
     for trial in range(trials):
         outcome, value, gap, miss = _evaluate(head, subbands, cutoff, tolerance, slack, trials)
-        if outcome == TOO_COSTLY or (outcome == STALLED and not count):
+        stalls += outcome == STALLED
+        if outcome == TOO_COSTLY or (stalls and not count) or stalls == _STALLS:
             return outcome, cutoff
         enough = slack if 2 * trial < trials else max(slack, 3e-7)
         if outcome == SOLVED and gap <= enough and miss <= enough:
