@@ -87,7 +87,7 @@ def capacity(constraints: Constraints, users: Ints, enough: float) -> tuple[floa
     The prices stop lowering it once it is clear that it cannot fall below `enough`.
     """
     band, caps, owner = constraints.band, constraints.caps, constraints.antenna_station
-    fed = constraints.allowed[users].any(0)
+    fed = np.asarray(constraints.allowed[users].any(0))
     channel = band.apart(constraints.channel[users] * fed / np.sqrt(band.snr_gap))
     limits = np.concatenate([constraints.max_power_w, caps.limits])
     prices, best = 1 / limits, (np.inf, 1 / limits)
@@ -126,6 +126,6 @@ def _whitening(
     def whiten(rows: Complexes, back: bool) -> Complexes:
         rows = rows if back else rows * scale
         rows = rows - rows @ shrunk @ axes
-        return rows * scale if back else rows
+        return np.asarray(rows * scale if back else rows)
 
     return whiten

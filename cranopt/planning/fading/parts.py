@@ -68,7 +68,7 @@ class InUse(NamedTuple):
     def of(cls, plan: Plan) -> "InUse":
         assert plan.clusters is not None and plan.beamformers is not None
         network, owner = plan.network, plan.network._owner
-        beams, quantization_w = beams_on(network, plan.beamformers, plan.quantization_w)
+        beams, quantization_w, _ = beams_on(network, plan.beamformers, plan.quantization_w)
         sending = plan.clusters.any(0) | (np.bincount(owner, quantization_w) > 0)
         users, stations = np.flatnonzero(plan.clusters.any(1)), np.flatnonzero(sending)
         columns = np.flatnonzero(sending[owner])
