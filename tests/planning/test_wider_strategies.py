@@ -163,11 +163,11 @@ def test_shadow_prices_are_slopes(strategy, name, mixed):
             (toward @ audit(free).sent @ toward.conj()).real,
         )
     low, high = (
-        solve(problem.subject_to(cap=quantity <= share * used), method="mm", max_iterations=5)
-        for share in (0.975, 0.985)
+        solve(problem.subject_to(cap=quantity <= share * used), method="mm")
+        for share in (0.979, 0.981)
     )
     price = (low.shadow_prices["cap"] + high.shadow_prices["cap"]) / 2
-    slope = (low.total_power_w - high.total_power_w) / (0.01 * used)
+    slope = (low.total_power_w - high.total_power_w) / (0.002 * used)
     assert slope > 0 and price == pytest.approx(slope, rel=0.03)
 
 
