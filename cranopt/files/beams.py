@@ -9,31 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, one_per, require
+from cranopt._arrays import Complexes, one_per, require
 from cranopt.errors import InputError, counted
 from cranopt.files import matrix_kinds
 from cranopt.files.beam_labels import check_labels
 from cranopt.files.channel_text import parse_channel
 from cranopt.files.channels import CHANNEL_NAME, listing, named_variable, with_parts_joined
 from cranopt.files.containers import container_kind, open_variables
-from cranopt.files.containers.variable import Variable, known
+from cranopt.files.containers.variable import Array, Variable, known
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.plans import load_plan
 from cranopt.files.records import record_kind
 from cranopt.files.slices import parse_slice, sliced_shape, take
 from cranopt.files.text import read_text
+from cranopt.ir.signals import Noise
 from cranopt.network import Network
 from cranopt.plan import Plan
 
 _BEAMS_NAME = re.compile(r"(.*\.)?(w|w_.*|beams|beamformers?|precoders?)", re.IGNORECASE)
-_NOISE = "quantization_w"
+_NOISE, _COVARIANCE, _SHARED = "quantization_w", "quantization_covariance_w", "shared_links"
 
 
 class Beams(NamedTuple):
-    """What a file holds. `plan` is None for a bare array."""
+    """What a file holds. The noise may be a covariance, and `plan` is None for a bare array."""
 
     beamformers: Complexes
-    quantization_w: Floats | None = None
+    quantization_w: Noise | None = None
+    shared_links: Array | None = None
     plan: Plan | None = None
 
 
@@ -104,7 +106,9 @@ def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Bea
             )
         if (count := plan.network.subbands or 1) > (network.subbands or 1):
             raise InputError(f"the plan has {count} subbands, but {_too_coarse(network, count)}")
-    return Beams(plan.beamformers, plan.quantization_w, plan)
+    covariance = plan.quantization_covariance_w
+    noise_w = plan.quantization_w if covariance is None else covariance
+    return Beams(plan.beamformers, noise_w, plan.shared_links, plan)
 
 
 def _too_coarse(network: Network, count: int) -> str:
@@ -126,24 +130,38 @@ def _from_text(text: str, network: Network, choice: Choice, notes: list[str]) ->
 def _from_variables(
     variables: Mapping[str, Variable], network: Network, choice: Choice, notes: list[str]
 ) -> Beams:
-    noise = variables.get(_NOISE)
+    filled = {name: v for name, v in variables.items() if v.size}  # MATLAB's [] says none
+    noise, shared = filled.get(_COVARIANCE, variables.get(_NOISE)), variables.get(_SHARED)
     if choice.noise_variable is not None:
         noise = named_variable(variables, choice.noise_variable)
     if choice.variable is None:
-        used = _choose({name: v for name, v in variables.items() if v is not noise})
+        others = {name: v for name, v in variables.items() if v is not noise}
+        used = _choose({n: v for n, v in others.items() if n not in (_NOISE, _COVARIANCE, _SHARED)})
     else:
         used = named_variable(variables, choice.variable)
-    beams, noise_w = _matrix(used, network, choice.slice, notes), None
-    if noise is not None and noise.size:  # an empty one is MATLAB's way to say none
-        noise_w = _noise(noise, beams)
-        notes.append(f"also took {noise} as the quantisation noise")
+    beams, noise_w, links = _matrix(used, network, choice.slice, notes), None, None
+    if noise is not None and noise.size:
+        square = beams.ndim == 2 and noise.size > 1 and noise.shape == (len(beams),) * 2
+        noise_w = noise.read() if square else _noise(noise, beams)
+        notes.append(f"also took {noise} as the quantisation noise" + "'s covariance" * square)
+    if shared is not None and shared.size:
+        links = _links(shared, network)
+        notes.append(f"also took {shared} as the links that carry data")
     parts = {used.name, *used.name.split("+")}
-    if rest := [v for v in variables.values() if v.name not in parts and v is not noise]:
+    if rest := [
+        v for v in variables.values() if v.name not in {*parts, _SHARED} and v is not noise
+    ]:
         notes.append(f"not used: {listing(rest)}")
-    return Beams(beams, noise_w)
+    return Beams(beams, noise_w, links)
 
 
-def _noise(noise: Variable, beams: Complexes) -> Floats:
+def _links(shared: Variable, network: Network) -> Array:
+    if shared.shape != (shape := network.candidates.shape):
+        raise InputError(f"{shared} must be (users, stations) = {shape}")
+    return shared.read()
+
+
+def _noise(noise: Variable, beams: Complexes) -> Noise:
     """In the beams' shape, less the users."""
     shape = beams.shape[::2]
     if beams.shape[2:] in ((), (1,)) or noise.size == 1:

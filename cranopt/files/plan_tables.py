@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cranopt import units
+from cranopt._arrays import Mask
 from cranopt.errors import InputError
 from cranopt.files.atomic import check_writable
 from cranopt.files.csv_writer import write_csv
@@ -46,7 +47,7 @@ def save_tables(
 
 
 def _station_columns(plan: Plan) -> dict[str, Any]:
-    network = plan.network
+    network, shared = plan.network, plan.shared_links
     return {
         "station": range(network.stations),
         "name": network.station_names,
@@ -58,15 +59,18 @@ def _station_columns(plan: Plan) -> dict[str, Any]:
         "transmit_w": plan.transmit_w,
         "backhaul_mbps": plan.backhaul_mbps,
         "overloaded": plan.overloaded,
-    }
+    } | _if_hybrid(
+        plan,
+        shared_users=None if shared is None else shared.sum(0),
+        shared_mbps=None if shared is None else plan.target_mbps @ shared,
+    )
 
 
 def _user_columns(plan: Plan) -> dict[str, Any]:
     network, clusters = plan.network, plan.clusters
-    sinr_db = serving = None
+    sinr_db = None
     if plan.sinr is not None and clusters is not None:
         sinr_db = np.where(plan.sinr > 0, units.ratio_to_db(plan.sinr), np.nan)
-        serving = [" ".join(map(str, np.flatnonzero(row))) for row in clusters]
     return {
         "user": range(network.users),
         "name": network.user_names,
@@ -75,8 +79,16 @@ def _user_columns(plan: Plan) -> dict[str, Any]:
         "served": None if clusters is None else clusters.any(1),
         "rate_mbps": plan.rates_mbps,
         "sinr_db": sinr_db,
-        "stations": serving,
-    }
+        "stations": _station_lists(clusters),
+    } | _if_hybrid(plan, shared_stations=_station_lists(plan.shared_links))
+
+
+def _if_hybrid(plan: Plan, **columns: Any) -> dict[str, Any]:
+    return columns if plan.strategy == "hybrid" else {}
+
+
+def _station_lists(links: Mask | None) -> list[str] | None:
+    return None if links is None else [" ".join(map(str, np.flatnonzero(row))) for row in links]
 
 
 def _subband_columns(plan: Plan) -> dict[str, Any]:

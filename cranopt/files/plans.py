@@ -35,6 +35,7 @@ _AXES = {
     "target_mbps": ("users",),
     "beamformers": ("antennas", "users", "subbands"),
     "quantization_w": ("antennas", "subbands"),
+    "quantization_covariance_w": ("antennas", "antennas"),
     "combiners": ("users", "receivers", "subbands"),
     "transmit_w": ("stations",),
     "sinr": ("users",),
@@ -43,6 +44,7 @@ _AXES = {
     "backhaul_mbps": ("stations",),
     "active": ("stations",),
     "clusters": ("users", "stations"),
+    "shared_links": ("users", "stations"),
     "overloaded": ("stations",),
 }
 _IN_EVERY_PLAN = (
@@ -50,6 +52,11 @@ _IN_EVERY_PLAN = (
     *BUILT_IN_COSTS.values(),
     "costs_w",
 )
+# Without these, such a plan would pass for one of plain compression.
+_BY_STRATEGY = {
+    "hybrid": ("shared_links",),
+    "multivariate-compression": ("quantization_covariance_w",),
+}
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
@@ -88,6 +95,7 @@ def _plan(variables: Mapping[str, Variable]) -> Plan:
     if record_version(variables) == 1:
         plan = _from_version_1(plan)
     needed = [*_IN_EVERY_PLAN, *["subband_rates_mbps"] * bool(network.subbands)]
+    needed += _BY_STRATEGY.get(plan.strategy, ())
     if plan.subband_rates_mbps is not None and not network.subbands:
         raise InputError("the plan has subband_rates_mbps but no network_subbands; save it again")
     if plan.found and (lost := [name for name in needed if getattr(plan, name) is None]):
