@@ -10,12 +10,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._arrays import Complexes, Floats, Mask
 from cranopt.errors import InputError
 from cranopt.network import Network
 from cranopt.plan import Plan
 from cranopt.plots import canvas
-from cranopt.plots.canvas import BLUE, GREY, LITERAL, RED
+from cranopt.plots.canvas import BLUE, GREEN, GREY, LITERAL, RED
 from cranopt.plots.links import LEAST_SHARE, link_shares
 from cranopt.plots.tiling import Tiling, as_places, find_tiling
 
@@ -28,7 +28,8 @@ def plan_map(plan: Plan) -> Figure:
     """Awake and sleeping stations, users, and the links that serve them.
 
     A link is as wide as its share of the user's beam power. In a wrapped network, a link across
-    the edge runs to the station's nearest copy outside, and one letter marks both.
+    the edge runs to the station's nearest copy outside, and one letter marks both. The hybrid's
+    compressed links are dashed.
     """
     canvas.require_found(plan)
     assert plan.active is not None and plan.clusters is not None and plan.overloaded is not None
@@ -124,30 +125,44 @@ def _name(axes: Axes, name: str, place: complex, *, inward: bool) -> None:
     text.set_in_layout(False)
 
 
-def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
+def _link_kinds(plan: Plan, shares: Floats) -> list[tuple[Mask, str, dict[str, Any]]]:
+    """The links to show, each kind with its label and its look."""
     assert plan.clusters is not None
-    network, shown, label = plan.network, plan.clusters, "serving link"
-    shares = link_shares(plan)
-    if plan.quantization_w is not None:
-        shown = shown & (shares >= np.minimum(LEAST_SHARE, shares.max(1, keepdims=True)))
-        label = f"link with {LEAST_SHARE:.0%} or more of a beam"
-    user, station = np.nonzero(shown)
+    solid: dict[str, Any] = {"color": BLUE}
+    if plan.quantization_w is None:
+        return [(plan.clusters, "serving link", solid)]
+    strong = plan.clusters & (shares >= np.minimum(LEAST_SHARE, shares.max(1, keepdims=True)))
+    least = f"{LEAST_SHARE:.0%} or more of a beam"
+    if (shared := plan.shared_links) is None:
+        return [(strong, f"link with {least}", solid)]
+    dashed = {"color": GREEN, "linestyle": (0, (3, 1.2))}
+    return [(shared, "shared link", solid), (strong & ~shared, f"compressed link, {least}", dashed)]
+
+
+def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
+    network, shares = plan.network, link_shares(plan)
+    kinds = _link_kinds(plan, shares)
+    user, station = np.nonzero(np.any([links for links, _, _ in kinds], 0))
     if not len(user):
         return []
     stations, users = _places(network)
     near, far = users[user], stations[station]
     shift = np.zeros(len(user), complex) if tiling is None else tiling.nearest_shift(near, far)
-    size, share = _marker_size(network), shares[user, station]
-    lines = LineCollection(
-        list(_points(np.c_[near, far + shift])),
-        colors=BLUE,
-        linewidths=(0.6 + 2.2 * share) * np.sqrt(size / 90),
-        label=label,
-        zorder=2,
-    )
-    lines.set_alpha(np.clip(0.45 + share, 0, 1).tolist() if len(share) > 1 else 1.0)
-    axes.add_collection(lines)
-    entries: Entries = [(Line2D([], [], color=BLUE), label)]
+    size, entries = _marker_size(network), Entries()
+    for links, label, look in kinds:
+        if not (own := links[user, station]).any():
+            continue
+        share = shares[user, station][own]
+        lines = LineCollection(
+            list(_points(np.c_[near, far + shift][own])),
+            linewidths=(0.6 + 2.2 * share) * np.sqrt(size / 90),
+            label=label,
+            zorder=2,
+            **look,
+        )
+        lines.set_alpha(np.clip(0.45 + share, 0, 1).tolist() if len(share) > 1 else 1.0)
+        axes.add_collection(lines)
+        entries.append((Line2D([], [], **look), label))
     if tiling is not None and shift.any():
         copies = np.unique((far + shift)[shift != 0])
         homes = tiling.centres[abs(far[:, None] - tiling.centres).argmin(1)]

@@ -15,11 +15,13 @@ from cranopt.errors import InputError, counted, unknown_name
 from cranopt.plots import canvas
 from cranopt.plots.canvas import GREY, LITERAL
 from cranopt.plots.intervals import Estimate, mean_interval, share_interval
+from cranopt.strategies import BUILT_IN
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_LINES, _MOST_PANELS, _MOST_POINTS, _MOST_TICKS = 24, 6, 500, 12
+_MOST_LETTERS = 60  # that fit side by side under a panel
 _MARKERS = "os^Dv"
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 _TITLES = {
@@ -65,14 +67,15 @@ def sweep(
         2, len(columns), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 1]
     )
     gap = np.diff(sorted(places.values())).min() if len(places) > 1 else 1.0
-    hollow = False
+    names = [_line_name(others, shown) for shown, _ in lines]
+    styles, hollow = _styles(names), False
     for (above, below), (shown, in_panel) in zip(grid.T, columns, strict=True):
         for index, (_, on_line) in enumerate(lines):
             aside = gap * min(0.05, 0.4 / len(lines)) * (index - (len(lines) - 1) / 2)
             rows = results[in_panel & on_line]
             points = [(at + aside, rows[_is(rows[x], label)]) for label, at in places.items()]
             filled = [point for point in points if len(point[1])]
-            hollow |= _draw_line(above, below, filled, values, _style(index))
+            hollow |= _draw_line(above, below, filled, values, styles[index])
         if panels:
             above.set_title(f"{_title(panels)}: {shown[0]}", fontsize=11, **LITERAL)
         _label_x(below, x, places)
@@ -83,8 +86,7 @@ def sweep(
     grid[1, 0].set(ylabel="feasible", ylim=(-0.08, 1.08))
     grid[1, 0].yaxis.set_major_formatter(PercentFormatter(1))
     figure.suptitle(_caption(results), fontsize=10)
-    names = [_line_name(others, shown) for shown, _ in lines]
-    if entries := _entries(names, values, hollow):
+    if entries := _entries(names, styles, values, hollow):
         canvas.add_legend(figure, entries, 2 if len(columns) < 3 else 5)
     return figure
 
@@ -183,6 +185,13 @@ def _draw_estimates(
     axes.vlines(at[~wild], low[~wild], high[~wild], style["color"], linewidth=1, zorder=1)
 
 
+def _styles(names: list[str]) -> list[dict[str, Any]]:
+    """A built-in strategy looks the same in every figure whose lines are just those."""
+    if set(names) <= BUILT_IN.keys():
+        return [_style(list(BUILT_IN).index(name)) for name in names]
+    return [_style(index) for index in range(len(names))]
+
+
 def _style(index: int) -> dict[str, Any]:
     colour = canvas.COLOURS[index % len(canvas.COLOURS)]
     return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4.5}
@@ -193,6 +202,9 @@ def _label_x(axes: Axes, x: str, places: dict[Any, float]) -> None:
     to_scale = all(label == place for label, place in places.items())
     if len(places) <= _MOST_TICKS or not to_scale:
         axes.set_xticks(list(places.values()), [_text(label) for label in places], **LITERAL)
+    if not to_scale and len(places) * max(len(_text(label)) for label in places) > _MOST_LETTERS:
+        for text in axes.get_xticklabels():
+            text.set(rotation=25, horizontalalignment="right", rotation_mode="anchor")
     if len(places) == 1:
         axes.set_xlim(min(places.values()) - 1, min(places.values()) + 1)
 
@@ -220,9 +232,11 @@ def _caption(results: "DataFrame") -> str:
     return caption
 
 
-def _entries(names: list[str], values: list[str], hollow: bool) -> list[tuple[Artist, str]]:
+def _entries(
+    names: list[str], styles: list[dict[str, Any]], values: list[str], hollow: bool
+) -> list[tuple[Artist, str]]:
     entries: list[tuple[Artist, str]] = [
-        (Line2D([], [], **_style(index)), name) for index, name in enumerate(names) if name
+        (Line2D([], [], **style), name) for name, style in zip(names, styles, strict=True) if name
     ]
     for index, name in enumerate(values if len(values) > 1 else ()):
         entries.append((Line2D([], [], color=GREY, linestyle=_DASHES[index % 4]), _title(name)))

@@ -19,8 +19,8 @@ def mean_traces(asked: "DataFrame", traces: "DataFrame", value: str) -> Figure:
 
     `traces` has a row for each feasible solve, with a list of steps in the column `value`.
     """
-    figure = canvas.new_figure(10, 4.4)
     strategies = asked.groupby("strategy", sort=False)
+    figure = canvas.new_figure(max(10, 3.6 * len(strategies)), 4.4)
     panels = figure.subplots(1, len(strategies), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (strategy, solves) in zip(panels, strategies, strict=True):
         for index, (users, drops) in enumerate(solves.groupby("users_per_cell")):

@@ -130,3 +130,15 @@ def test_failed_save_leaves_the_old_picture(plan, tmp_path):
 def test_pyplot_is_never_imported():
     script = "import sys, cranopt.plots; sys.exit('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_map_shows_shared_and_compressed_links_apart(paper):
+    plan = cranopt.solve(paper, 40, strategy="hybrid", method="mm")
+    drawn = {each.get_label(): each for each in cranopt.plots.plan_map(plan).axes[0].collections}
+    shared, coded = drawn["shared link"], drawn["compressed link, 5% or more of a beam"]
+    watts = abs(plan.beamformers.T) ** 2
+    strong = watts >= 0.05 * watts.sum(1, keepdims=True)
+    for lines, links in ((shared, plan.shared_links), (coded, strong & ~plan.shared_links)):
+        starts = [segment[0] for segment in lines.get_segments()]
+        np.testing.assert_allclose(starts, paper.user_positions_m[links.nonzero()[0]])
+    assert shared.get_linestyle()[0][1] is None and coded.get_linestyle()[0][1] is not None

@@ -90,3 +90,15 @@ def test_the_legend_explains_hollow_points_only_if_there_are_some():
     results = table(strategy="one")
     assert "under half" in plots.sweep(results).legends[0].get_texts()[-1].get_text()
     assert not plots.sweep(results[results.rate_mbps < 30]).legends
+
+
+def test_a_strategy_keeps_its_colour_whichever_others_are_drawn():
+    def colours(names):
+        rows = [(rate, name, 0, "feasible", 1.0) for rate in (1, 2) for name in names]
+        columns = ["rate_mbps", "strategy", "drop", "status", "total_power_w"]
+        handles = plots.sweep(pd.DataFrame(rows, columns=columns)).legends[0].legend_handles
+        return {name: line.get_color() for name, line in zip(names, handles, strict=True)}
+
+    every = colours(["data-sharing", "single-bs", "hybrid", "multivariate-compression"])
+    assert len(set(every.values())) == 4
+    assert colours(["multivariate-compression", "hybrid"]).items() <= every.items()
