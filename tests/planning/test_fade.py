@@ -221,3 +221,20 @@ def test_plans_and_precoders_with_nothing_to_try_are_refused(small):
     ]:
         with pytest.raises(InputError, match=words):
             fade(plan, **arguments)
+
+
+@pytest.mark.parametrize("strategy", ["hybrid", "multivariate-compression"])
+def test_routes_and_covariances_are_heard_or_refused(strategy):
+    channel = np.array([[1, 0.5j, 0.2, 0], [0.4, 1, 0.5, 0], [0.3j, 0.6, 1, 0]])[:, ::-1]
+    known = cranopt.Network(channel, noise_w=0.1)
+    plan = cranopt.solve(known.replace(error_variance=1e-3), 15, strategy=strategy, method="mm")
+    true = channel + np.random.default_rng(0).normal(0, 0.1, (20, 3, 4, 2)) @ [1, 1j]
+    covariance = plan.quantization_covariance_w
+    covariance = np.diag(plan.quantization_w) if covariance is None else covariance
+    heard = abs(true @ plan.beamformers) ** 2
+    wanted = heard.diagonal(0, 1, 2)
+    spilt = np.einsum("dkm,mn,dkn->dk", true, covariance, true.conj()).real
+    expected = 10 * np.log2(1 + wanted / (heard.sum(2) - wanted + spilt + 0.1))
+    assert cranopt.fade(plan, channels=true).rates_mbps == pytest.approx(expected)
+    with pytest.raises(cranopt.InputError, match=f"not built for a '{strategy}' plan"):
+        cranopt.fade(cranopt.solve(known, 15, strategy=strategy, method="mm"))

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes
+from cranopt._arrays import Complexes, Floats
+from cranopt.ir import signals
+from cranopt.plan import Plan
 from cranopt.planning.fading.parts import InUse, Outcome, Trial, combined, gaussian, is_flat
 
 _KEPT = "the plan's beams and combiners are kept"
@@ -16,14 +18,21 @@ _INDEPENDENT = (
 )
 
 
-def trial(used: InUse, combiners: Complexes | None, channels: NDArray[Any] | None) -> Trial:
-    network, band = used.network, used.band
+def trial(plan: Plan, used: InUse, channels: NDArray[Any] | None) -> Trial:
+    network, band, combiners = used.network, used.band, plan.combiners
     assert network.error_variance is not None
     unit = np.ones((len(used.users), 1, 1)) if combiners is None else used.of_combiners(combiners)
     estimate = combined(used.of_channel(network.channel), unit.conj())
     variance = used.of_channel(network.error_variance)
     deviation, shared = np.sqrt(combined(variance, abs(unit) ** 2)), band and is_flat(network)
     beams, quantization_w = band.apart(used.beams.T).swapaxes(1, 2), band.apart(used.quantization_w)
+    root = None
+    if (covariance := plan.quantization_covariance_w) is not None:
+        root = signals.factor(covariance[np.ix_(used.columns, used.columns)])
+
+    def spilt(true: Complexes, noise_w: Floats) -> Floats:
+        heard = abs(true) ** 2 @ noise_w if root is None else (abs(true @ root) ** 2).sum(-1)
+        return np.asarray(heard)
 
     def error(rng: np.random.Generator, count: int) -> Complexes:
         if not shared:
@@ -43,7 +52,7 @@ def trial(used: InUse, combiners: Complexes | None, channels: NDArray[Any] | Non
                 [combined(used.of_channel(channels[draw]), unit.conj()) for draw in draws]
             )
         rates_mbps = [
-            used.outcome(part @ sent, abs(part) ** 2 @ noise_w).rates_mbps
+            used.outcome(part @ sent, spilt(part, noise_w)).rates_mbps
             for part, sent, noise_w in zip(band.apart(true), beams, quantization_w, strict=True)
         ]
         return Outcome(np.mean(rates_mbps, 0))

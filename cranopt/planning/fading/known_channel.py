@@ -27,6 +27,12 @@ def trial(
     spread_s: float | None,
 ) -> Trial:
     network, count = used.network, used.band.subbands
+    if plan.shared_links is not None or plan.quantization_covariance_w is not None:
+        raise InputError(
+            f"fade is not built for a {plan.strategy!r} plan on a channel that is known exactly, "
+            "where it makes beams afresh; solve with an error_variance to try the plan's own "
+            "beams, or use 'data-sharing' or 'compression'"
+        )
     if channels is None and spread_s is None and not is_flat(network):
         raise InputError(
             "the channel differs between subbands, and a network does not record its delay spread; "

@@ -43,7 +43,7 @@ def fade(
     and beams are solved for in each draw. A user always knows its own gain in the draw.
 
     Args:
-        plan: any plan that was found.
+        plan: any plan that was found. The hybrid and multivariate compression need channel error.
         draws: how many, at least 20. By default 1,000, or all of `channels`.
         seed: the same plan, draws and seed give the same rates.
         channels: your own draws, each in the shape of a channel: (draws, users, antennas), or
@@ -117,7 +117,7 @@ def _trial(
     if isinstance(statistics, SampleMoments):
         return samples.gaussian_trial(used, statistics)
     if plan.network.error_variance is not None:
-        return channel_error.trial(used, plan.combiners, channels)
+        return channel_error.trial(plan, used, channels)
     return known_channel.trial(plan, used, channels, power, spread_s)
 
 
