@@ -16,7 +16,7 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "solve": "find a minimum-power plan for a network or channel file",
-    "compare": "solve with every applicable strategy, side by side",
+    "compare": "solve with several strategies, side by side",
     "evaluate": "price and check given beamformers on a network",
     "fade": "try a saved plan against draws of the fading",
     "scenario": "make a network file",

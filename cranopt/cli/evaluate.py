@@ -9,12 +9,13 @@ from contextlib import redirect_stdout
 import numpy as np
 
 import cranopt
-from cranopt._arrays import Floats, one_per
+from cranopt._arrays import one_per
 from cranopt.cli import inputs, verdict
 from cranopt.errors import InputError
 from cranopt.files.beams import Beams, Choice, read_beams
 from cranopt.files.python import load_strategy
 from cranopt.ir import Problem
+from cranopt.ir.signals import Noise
 from cranopt.network import Network
 from cranopt.plan import Plan
 from cranopt.strategies import BUILT_IN
@@ -30,8 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--strategy",
-        help="a built-in name or file.py:name (default: the plan's, or else compression if there "
-        "is quantisation noise and data-sharing if not)",
+        help="a built-in name or file.py:name (default: the plan's, or else hybrid if there are "
+        "shared_links, multivariate-compression for a covariance, compression for other "
+        "quantisation noise, and data-sharing for none)",
     )
     group = parser.add_argument_group("beams", "Coefficients are in square roots of watts.")
     group.add_argument("--beams-variable", metavar="NAME", help="the variable that holds them")
@@ -46,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     noise.add_argument(
         "--quantization-variable",
         metavar="NAME",
-        help="the variable of BEAMS that holds it (default quantization_w)",
+        help="the variable of BEAMS that holds it, or its covariance (default quantization_w)",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.epilog = "Exit status: 0 every constraint is met, 2 bad input, 3 some are missed."
@@ -73,12 +75,18 @@ def run(arguments: argparse.Namespace) -> int:
     strategy, power = load_strategy(name), inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
         problem = cranopt.formulate(network, rate_mbps, strategy=strategy, power=power)
-        if noise_w is None and len(problem.variables.quantizers):
+        variables = problem.variables
+        if noise_w is None and len(variables.quantizers) and not variables.routable:
             raise InputError(
                 f"strategy {name!r} needs the quantisation noise; give --quantization-w or "
                 "--quantization-variable"
             )
-        report = cranopt.evaluate(problem, beamformers=beams.beamformers, quantization_w=noise_w)
+        report = cranopt.evaluate(
+            problem,
+            beamformers=beams.beamformers,
+            quantization_w=noise_w,
+            shared_links=beams.shared_links,
+        )
     if plan is not None:
         _note_omissions(plan, problem)
     facts = report, name, network, rate_mbps
@@ -86,11 +94,18 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if report.feasible else 3
 
 
-def _strategy_name(beams: Beams, noise_w: Floats | None) -> str:
+def _strategy_name(beams: Beams, noise_w: Noise | None) -> str:
     """Only ever a built-in one, so that opening a plan runs no file."""
     if beams.plan is not None and beams.plan.strategy in BUILT_IN:
         return beams.plan.strategy
-    return "data-sharing" if noise_w is None else "compression"
+    if beams.shared_links is not None:
+        return "hybrid"
+    if noise_w is None:
+        return "data-sharing"
+    # With subbands, a second axis is theirs.
+    return (
+        "multivariate-compression" if noise_w.ndim == beams.beamformers.ndim == 2 else "compression"
+    )
 
 
 def _check_stations(plan: Plan, network: Network, arguments: argparse.Namespace) -> None:

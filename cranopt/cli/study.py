@@ -11,6 +11,7 @@ _PAPER_ONLY = {
     "users_per_cell": "--users-per-cell",
     "rate_mbps": "--rate",
     "subbands": "--subbands",
+    "strategy": "--strategies",
 }
 
 
@@ -39,6 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     grid = parser.add_argument_group("the paper's grid")
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     grid.add_argument("--method", help="mm (default), search, or both", **several)
+    grid.add_argument(
+        "--strategies",
+        dest="strategy",
+        metavar="NAME",
+        help="built-in names, or all (default: the paper's four)",
+        **several,
+    )
     grid.add_argument("--users-per-cell", type=int, metavar="N", help="default 1 2 3", **several)
     grid.add_argument(
         "--rate", dest="rate_mbps", type=_rate, metavar="MBPS", help="default 10 to 70", **several

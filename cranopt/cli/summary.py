@@ -1,5 +1,6 @@
 """A plan for people, and for programs."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from cranopt.cli import wording
 from cranopt.errors import counted, named
 from cranopt.files.plan_json import plain_prices
 from cranopt.plan import Plan, Status
+from cranopt.stages.branch_and_bound.proof import GAP_W
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}
 _PLAIN = """status stop_reason message strategy method backend majorizer total_power_w lower_bound_w
@@ -20,14 +22,12 @@ _MOST_PRICES = 3  # of one cap
 
 
 def as_json(plan: Plan) -> dict[str, Any]:
-    """Everything but the complex arrays. `clusters` lists each user's stations."""
+    """Everything but the complex arrays. Links are each user's stations."""
     record = {name: getattr(plan, name) for name in _PLAIN.split()}
     for name in _ARRAYS.split():
         record[name] = None if (array := getattr(plan, name)) is None else array.tolist()
-    clusters = plan.clusters
-    record["clusters"] = (
-        None if clusters is None else [np.flatnonzero(c).tolist() for c in clusters]
-    )
+    for name in ("clusters", "shared_links"):
+        record[name] = wording.station_lists(getattr(plan, name))
     record["channel_model"] = wording.channel_model(plan.network)
     record["subbands"] = plan.network.subbands
     prices = plan.shadow_prices
@@ -56,12 +56,13 @@ def as_text(plan: Plan) -> str:
         ("saving", f"{saved:10.2f} W, {share:.1%} against all stations awake"),
     ]
     if plan.lower_bound_w is not None:
-        gap = max(plan.total_power_w - plan.lower_bound_w, 0)
-        rows.append(("lower bound", f"{plan.lower_bound_w:10.2f} W, a gap of {gap:.2f} W"))
+        rows += _bound_rows(plan.total_power_w, plan.lower_bound_w)
+    shared = plan.shared_links
     served, links = plan.clusters.any(1).sum(), counted(plan.clusters.sum(), "link")
     rows += [
         wording.awake_row(np.flatnonzero(plan.active).tolist(), network.stations),
         ("users served", f"{served} of {network.users}, over {links}"),
+        *([] if shared is None else [wording.route_row(plan.clusters, shared)]),
         *wording.subband_rows(network, plan.subband_rates_mbps),
         *wording.promise_rows(network),
         ("busiest backhaul", f"{plan.backhaul_mbps.max():.1f} Mbit/s"),
@@ -81,6 +82,16 @@ def as_text(plan: Plan) -> str:
     elif plan.message:
         rows.append(("note", plan.message))
     return wording.table(heading, rows)
+
+
+def _bound_rows(total_w: float, bound_w: float) -> wording.Rows:
+    gap_w = max(total_w - bound_w, 0)
+    percent = math.ceil(1000 * gap_w / (total_w or 1)) / 10  # up, since it is a promise
+    meaning = f"a better one saves at most {percent:.1f}%" if gap_w > GAP_W else "this is the best"
+    return [
+        ("lower bound", f"{bound_w:10.2f} W, a gap of {gap_w:.2f} W"),
+        ("", f"no data-sharing plan draws less, so {meaning}"),
+    ]
 
 
 def _highest(prices: float | Floats) -> str:

@@ -19,7 +19,7 @@ _UNITS = {"rates": " Mbit/s", "max_power_w": " W", "backhaul_limit_mbps": " Mbit
 def as_json(
     report: Evaluation, strategy: str, network: Network, target_mbps: Floats
 ) -> dict[str, Any]:
-    """The names are those of `cranopt.evaluate`'s result. `clusters` lists each user's stations."""
+    """The names are those of `cranopt.evaluate`'s result. Links are each user's stations."""
     record: dict[str, Any] = {"strategy": strategy, "channel_model": wording.channel_model(network)}
     for name in ("feasible", "meets_targets", "violations", "total_power_w", "costs_w"):
         record[name] = getattr(report, name)
@@ -29,7 +29,8 @@ def as_json(
     split = report.subband_rates_mbps
     record["subbands"] = network.subbands
     record["subband_rates_mbps"] = None if split is None else split.tolist()
-    return record | {"clusters": [np.flatnonzero(row).tolist() for row in report.clusters]}
+    links = {"clusters": report.clusters, "shared_links": report.shared_links}
+    return record | {name: wording.station_lists(mask) for name, mask in links.items()}
 
 
 def as_text(report: Evaluation, strategy: str, network: Network, target_mbps: Floats) -> str:
@@ -38,6 +39,8 @@ def as_text(report: Evaluation, strategy: str, network: Network, target_mbps: Fl
     verdict = f"misses {counted(len(missed), 'constraint')}" if missed else "meets every constraint"
     rows = wording.cost_rows(report.total_power_w, report.costs_w)
     rows.append(wording.awake_row(np.flatnonzero(report.active).tolist(), network.stations))
+    if report.quantization_w is not None and report.shared_links.any():
+        rows.append(wording.route_row(report.clusters, report.shared_links))
     rows += wording.subband_rows(network, report.subband_rates_mbps)
     rows += wording.promise_rows(network)
     rows += _rate_rows(report, network, target_mbps)

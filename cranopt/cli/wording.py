@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._arrays import Floats, Mask
 from cranopt.network import Network
 from cranopt.plan import added_costs_w
 from cranopt.statistics import MeanGains
@@ -59,6 +59,17 @@ def cost_rows(total_w: float, costs_w: Mapping[str, float]) -> Rows:
 def awake_row(awake: list[int], stations: int) -> tuple[str, str]:
     listed = f": {', '.join(map(str, awake))}" if 0 < len(awake) <= 30 else ""
     return "active stations", f"{len(awake)} of {stations}{listed}"
+
+
+def route_row(clusters: Mask, shared_links: Mask) -> tuple[str, str]:
+    """How the hybrid's links are fed."""
+    shared = int(shared_links.sum())
+    return "links", f"{shared} shared, {clusters.sum() - shared} compressed"
+
+
+def station_lists(links: Mask | None) -> list[list[int]] | None:
+    """Each user's stations, for JSON."""
+    return None if links is None else [np.flatnonzero(row).tolist() for row in links]
 
 
 def table(heading: str, rows: Rows) -> str:

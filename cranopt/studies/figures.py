@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 def draw_sweeps(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     from cranopt.plots import sweep
 
-    parts = results
-    if grid.traced_mbps is not None:  # the paper splits the power of its two strategies only
-        parts = results[results["strategy"].isin(["data-sharing", "compression"])]
+    parts = results if grid.traced_mbps is None else _without_baselines(results)
     split = ["station_power_w", "backhaul_power_w"]
     # In the order in which a row was worked out, so that it is exactly zero without added costs.
     added_w = parts["total_power_w"] - parts["backhaul_power_w"] - parts["station_power_w"]
@@ -44,10 +42,10 @@ def draw_paper(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
 
     with reading(folder) as store:
         traces = pd.DataFrame([cells | (trace or {}) for _, cells, trace in store.traced()])
-    asked = results[
-        (results["rate_mbps"] == grid.traced_mbps)
-        & results["strategy"].isin(["data-sharing", "compression"])
-        & (results["method"] == results["method"].iloc[0])  # all methods share the MM steps
+    asked = _without_baselines(results)
+    asked = asked[
+        (asked["rate_mbps"] == grid.traced_mbps)
+        & (asked["method"] == asked["method"].iloc[0])  # all methods share the MM steps
     ]
     if "subbands" in results:  # the steps are drawn for the first number of them
         first = results["subbands"].iloc[:1]
@@ -61,6 +59,12 @@ def draw_paper(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     }
     _save(figures, folder)
     draw_sweeps(grid, results, folder)
+
+
+def _without_baselines(results: pd.DataFrame) -> pd.DataFrame:
+    """The paper draws neither their steps nor the parts of their power."""
+    others = results[~results["strategy"].isin(["single-bs", "per-cell-comp"])]
+    return others if len(others) else results
 
 
 def _save(figures: dict[str, "Figure"], folder: Path) -> None:

@@ -8,6 +8,8 @@ import pandas as pd
 from cranopt._arrays import scalar
 from cranopt.files.limits import PathLike
 from cranopt.scenarios import hexagonal
+from cranopt.strategies import BUILT_IN
+from cranopt.strategies.coverage import PAPER
 from cranopt.studies.figures import draw_paper
 from cranopt.studies.grid import axis_of
 from cranopt.studies.running import execute
@@ -24,22 +26,27 @@ def paper(
     users_per_cell: int | Sequence[int] = (1, 2, 3),
     rate_mbps: float | Sequence[float] = (10, 20, 30, 40, 50, 60, 70),
     subbands: int | Sequence[int] | None = None,
+    strategy: str | Sequence[str] = PAPER,
     folder: PathLike | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run all four strategies on the paper's grid, and draw its figures into `folder`.
+    """Run the paper's four strategies on its grid, and draw its figures into `folder`.
 
     The arguments are those of `run`. Convergence is drawn at the rate nearest to 20 Mbit/s.
     `subbands` schedules over equal parts of the flat channel; 1 is the paper's own setting.
+    `strategy` lists others in place of the four, or is "all".
     """
     rates = [scalar("rate_mbps", rate) for rate in axis_of("rate_mbps", rate_mbps).values]
+    strategies = axis_of("strategy", strategy).values
+    if [str(name).lower() for name in strategies] == ["all"]:
+        strategy = tuple(BUILT_IN)
     settings: dict[str, object] = {
         "users_per_cell": users_per_cell,
         "rate_mbps": rates,
         "method": method,
-        "strategy": ["data-sharing", "compression", "single-bs", "per-cell-comp"],
+        "strategy": strategy,
     }
     if subbands is not None:  # an unset one would count as a change to a stored study
         settings["subbands"] = subbands

@@ -5,6 +5,7 @@ A mistake that would spoil every solve is refused here, before anything is store
 
 import difflib
 import inspect
+import itertools
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +19,7 @@ from cranopt.errors import InputError, unknown_name
 from cranopt.network import Network
 from cranopt.planning.methods import request_for
 from cranopt.power import catalog
+from cranopt.strategies.coverage import BEYOND_PAPER, unbuilt_for
 from cranopt.strategies.formulating import checked_rates
 from cranopt.studies.grid import Axis, Case, Grid, Scenario, axis_of
 from cranopt.studies.rows import COLUMNS
@@ -86,7 +88,7 @@ def grid_for(
         _check_solve_axis(axis)
     _check_proofs(grid)
     _try_networks(grid)
-    _check_compression(grid)
+    _try_channel_models(grid)
     return grid
 
 
@@ -153,33 +155,56 @@ def _check_solve_axis(axis: Axis) -> None:
             request_for(**{axis.name: value})
 
 
+def _values(grid: Grid, name: str) -> tuple[Any, ...]:
+    return next((axis.values for axis in grid.axes if axis.name == name), ())
+
+
+def _built_in_names(grid: Grid) -> list[str]:
+    """Of the strategies that are ours, whether given by name or as functions."""
+    chosen = _values(grid, "strategy")
+    return [
+        name
+        for name, function in strategies.BUILT_IN.items()
+        if any(each is function or str(each).lower() == name for each in chosen)
+    ]
+
+
 def _check_proofs(grid: Grid) -> None:
-    chosen = {axis.name: axis.values for axis in grid.solve_axes}
-    others = [s for s in chosen["strategy"] if not callable(s) and s.lower() != "data-sharing"]
-    if others and "exact" in map(str.lower, chosen["method"]):
+    others = [
+        s for s in _values(grid, "strategy") if not callable(s) and s.lower() != "data-sharing"
+    ]
+    others += [name for name in _built_in_names(grid) if name in BEYOND_PAPER]
+    if others and "exact" in map(str.lower, _values(grid, "method")):
         raise InputError(
             f"method 'exact' is for data sharing only, not {others[0]!r}; use 'mm' or 'search', "
             "or run it as a study of its own"
         )
 
 
-def _check_compression(grid: Grid) -> None:
-    """Try the first network that could be known by its statistics."""
-    chosen = next(axis.values for axis in grid.solve_axes if axis.name == "strategy")
-    if not any(s is strategies.compression or str(s).lower() == "compression" for s in chosen):
+def _check_coverage(grid: Grid, network: Network) -> None:
+    backends = map(registry.resolve, _values(grid, "backend") or ["duality"])
+    for backend, name in itertools.product(backends, _built_in_names(grid)):
+        if obstacle := unbuilt_for(name, network, backend):
+            raise InputError(
+                f"strategy {name!r} is not built for {obstacle}; leave it out, or run it without "
+                "that as a study of its own"
+            )
+
+
+def _try_channel_models(grid: Grid) -> None:
+    """Try the first networks that could have statistics or subbands, however late they come."""
+    if not {"compression", *BEYOND_PAPER}.intersection(_built_in_names(grid)):
         return
-    case = grid.case(0)
-    if any(axis.name == "mean_gains" and True in axis.values for axis in grid.network_axes):
-        case.network_settings["mean_gains"] = True
-    try:
-        statistics = draw_network(grid.scenario, case).statistics
-    except (Exception, SystemExit):
-        return  # that drop's error
-    if statistics is not None:
-        raise InputError(
-            f"strategy 'compression' is not built for a network {statistics}; leave it out, or "
-            "run it on known or estimated channels as a study of its own"
-        )
+    for name in ("mean_gains", "subbands"):
+        if not (values := list(filter(None, _values(grid, name)))):
+            continue
+        case = grid.case(0)
+        case.network_settings[name] = values[-1]
+        try:
+            network = draw_network(grid.scenario, case)
+        except (Exception, SystemExit):
+            continue  # that drop's error
+        _check_coverage(grid, network)
 
 
 def _try_networks(grid: Grid) -> None:
@@ -189,8 +214,7 @@ def _try_networks(grid: Grid) -> None:
         source is getattr(scenarios, name) for name in scenarios.__all__
     )
     firsts = range(0, grid.size, grid.drops * grid.solves_per_network)
-    rates = next(axis.values for axis in grid.solve_axes if axis.name == "rate_mbps")
-    methods = next(axis.values for axis in grid.solve_axes if axis.name == "method")
+    rates, methods = _values(grid, "rate_mbps"), _values(grid, "method")
     for number in firsts[: _MOST_CHECKED_NETWORKS if ours else 1]:
         case = grid.case(number)
         try:
@@ -210,5 +234,6 @@ def _try_networks(grid: Grid) -> None:
                 "method 'exact' covers a whole band, not subbands; use 'mm' or 'search', or run "
                 "it without subbands as a study of its own"
             )
+        _check_coverage(grid, network)
         for rate in rates:
             checked_rates(network, rate)

@@ -1,0 +1,28 @@
+import pytest
+
+import cranopt
+from cranopt import InputError, studies
+
+
+def own(seed, subbands=None):
+    return cranopt.scenarios.hexagonal(rings=0, seed=seed, subbands=subbands)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "settings", "message"),
+    [
+        ("hybrid", {"subbands": [None, 4]}, "'hybrid' is not built for subbands"),
+        ("hybrid", {"scenario": own, "subbands": [None, 4]}, "not built for subbands"),
+        ("Hybrid", {"mean_gains": [False, True]}, "not built for a network from mean gains"),
+        (cranopt.strategies.hybrid, {"method": "exact"}, "data sharing only, not 'hybrid'"),
+        ("multivariate-compression", {"antennas": [1, 37]}, "more than 1,024 antennas"),
+        ("multivariate-compression", {"backend": "pyomo"}, "not built for backend 'pyomo"),
+    ],
+)
+def test_what_is_not_built_is_refused_before_anything_is_stored(
+    tmp_path, strategy, settings, message
+):
+    settings = {"scenario": cranopt.scenarios.hexagonal, "strategy": strategy} | settings
+    with pytest.raises(InputError, match=message):
+        studies.run(**settings, rate_mbps=5, folder=tmp_path / "out", workers=1)
+    assert not (tmp_path / "out").exists()
