@@ -11,9 +11,10 @@ def test_the_table_says_what_is_usable_and_why_not(capfd, monkeypatch):
         line.split()[0]: line.split(None, 2)[1:] for line in capfd.readouterr().out.splitlines()
     }
     for name in ("duality", "cvxpy", "cvxpy:clarabel", "pyomo"):
+        wider = "hybrid" if name == "pyomo" else "hybrid, multivariate-compression"
         assert rows[name] == [
             "yes",
-            "backhaul-limits, compression, convex-loads, fading, power-caps",
+            f"backhaul-limits, compression, convex-loads, fading, {wider}, power-caps",
         ]
     assert rows["mosek"][0] == "no" and "'mosek' extra" in rows["mosek"][1]
 

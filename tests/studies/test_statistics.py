@@ -65,4 +65,4 @@ def test_fingerprints_are_the_same_in_another_process_and_format():
     command = [sys.executable, "-c", code, *(file.with_suffix(".mat") for file in files)]
     there = subprocess.check_output(command, text=True, env=os.environ | {"PYTHONHASHSEED": "1"})
     here = [Fingerprinter()(cranopt.load_network(file)) for file in files]
-    assert there.split() == here and len(set(here)) == 3
+    assert there.split() == here and len(set(here)) == len(files) > 1

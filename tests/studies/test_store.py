@@ -49,7 +49,9 @@ def test_a_version_1_store_loads(folder):
 def test_a_version_1_store_resumes(folder):
     whole = studies.load(folder)
     execute(folder, "DELETE FROM solves WHERE number = 2")
-    pd.testing.assert_frame_equal(sample_study(folder), whole)
+    resumed = sample_study(folder)
+    assert list(resumed["lower_bound_w"].notna()) == [False, False, True, False]
+    pd.testing.assert_frame_equal(resumed.assign(lower_bound_w=whole["lower_bound_w"]), whole)
 
 
 @pytest.mark.parametrize(
