@@ -120,9 +120,11 @@ def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
             best = replace(plan, trace=best.trace)
         if gain < _LEAST_GAIN_W:
             break
-    if best.lower_bound_w is not None:  # what is transmitted was bounded for one set of combiners
-        free = from_origin(origin._replace(network=tuned))
-        best = replace(best, lower_bound_w=counted_w(free, any_combiners=True))
+    if best.lower_bound_w is not None and best.total_power_w is not None:
+        # What is transmitted was bounded for one set of combiners, which leaves the count.
+        own = from_origin(origin._replace(network=tuned.replace(combiners=best.combiners)))
+        bound_w = min(counted_w(own, any_combiners=True), best.total_power_w)
+        best = replace(best, lower_bound_w=bound_w)
     return replace(best, network=origin.network, stop_reason=request.watch.stop or best.stop_reason)
 
 

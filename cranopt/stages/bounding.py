@@ -18,12 +18,22 @@ def obstacle(run: Run) -> str | None:
 
 
 def apply(run: Run) -> Run:
-    """The first step has found that cost, unless there is a split over subbands to choose too."""
-    assert run.first is not None
     constraints, slopes = run.problem.constraints, run.problem.lowered.objective.loads.slope
-    sent_w = 0.0 if constraints.band else float(slopes @ constraints.budget_use(run.first.point))
-    sent_w *= 1 - (1e-6 if is_compiled(run.first.backend) else 0.05)  # for the solver's slack
     # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
     free = slopes[: constraints.stations] < LEAST_W_PER_W
-    sent_w -= LEAST_W_PER_W * float(constraints.max_power_w[free].sum())
+    sent_w = _sent_w(run) - LEAST_W_PER_W * float(constraints.max_power_w[free].sum())
     return replace(run, bound_w=counted_w(run.problem) + max(sent_w, 0.0))
+
+
+def _sent_w(run: Run) -> float:
+    """A floor on the cost of what is transmitted."""
+    assert run.first is not None
+    constraints, objective = run.problem.constraints, run.problem.lowered.objective
+    if constraints.band:  # the first step's split need not be the best
+        return 0.0
+    if is_compiled(run.first.backend):  # which ends only where a dual point proves its answer
+        return float(objective.loads.slope @ constraints.budget_use(run.first.point)) * (1 - 1e-6)
+    # Another's point is checked to be feasible, not to be the least. So take each user alone.
+    prices = objective.load_bounds.typical[constraints.antenna_station]
+    gains = (abs(constraints.channel) ** 2 * constraints.allowed / prices).sum(1)
+    return float((constraints.sinr_targets / gains).sum())

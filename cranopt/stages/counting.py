@@ -9,20 +9,24 @@ from cranopt.ir.presolve import lowest
 from cranopt.ir.quantities import Matrix
 
 
-def least_antennas(constraints: Constraints) -> int:
-    """More than Σ γ/(1 + γ) antennas must transmit, over users who hear each other's beams whole.
+def antenna_shares(constraints: Constraints) -> list[Floats]:
+    """Each user's γ/(1 + γ), in groups that hear each other's beams whole, if there are any.
 
-    That holds for any channel, and a variance only adds interference.
+    More antennas must transmit than a group's sum. That holds for any channel, and a variance only
+    adds interference.
     """
     band, moments, targets = constraints.band, constraints.moments, constraints.sinr_targets
+    if len(moments.mean):
+        return []
     if band:  # γ/(1 + γ) is concave in the rate, so one subband each takes the fewest
         targets = band.sinr(np.minimum(band.subbands * band.nats(targets), 25))
     shares = targets / (1 + targets)
-    needed = 0.0 if len(moments.mean) else shares.sum()
-    if len(moments.pilot):
-        needed = min(
-            needed, sums(np.unique(moments.pilot, return_inverse=True)[1], shares, 0).max()
-        )
+    return [shares[moments.pilot == pilot] for pilot in np.unique(moments.pilot)] or [shares]
+
+
+def least_antennas(constraints: Constraints) -> int:
+    """How many must transmit, by `antenna_shares`."""
+    needed = max((group.sum() for group in antenna_shares(constraints)), default=0.0)
     return int(needed * (1 - 1e-12)) + 1 if constraints.users else 0
 
 

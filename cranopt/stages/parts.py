@@ -9,18 +9,20 @@ import functools
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, sums
-from cranopt.ir import Constraints, Problem
+from cranopt.ir import Problem
+from cranopt.stages.counting import antenna_shares
 
 NEVER = 2**40  # ties, for a number of stations that cannot serve the users at all
 _MOST_EXACT = 128  # stations, past which ties are counted in fractions of the best part
 
 
-def most_users(constraints: Constraints, *, any_combiners: bool = False) -> Ints:
+def most_users(problem: Problem, *, any_combiners: bool = False) -> Ints:
     """(stations + 1,) the most users that each number of stations can serve, from none.
 
-    Users who hear each other's beams whole need more antennas than their Σ γ/(1 + γ). A variance v
-    also keeps their Σ γ below the antennas' sum of the largest |m|²/v.
+    They need more antennas than their `antenna_shares`. A variance v also keeps their Σ γ below
+    the antennas' sum of the largest |m|²/v.
     """
+    constraints = problem.constraints
     band, moments, targets = constraints.band, constraints.moments, constraints.sinr_targets
     owner, usable = constraints.antenna_station, np.asarray(constraints.allowed.any(0))
     antennas = _largest_sums(sums(owner, usable, constraints.stations))
@@ -31,16 +33,22 @@ def most_users(constraints: Constraints, *, any_combiners: bool = False) -> Ints
         )
         room = _largest_sums(sums(owner, ratios.max(0), constraints.stations))
         most = np.minimum(most, np.sort(targets).cumsum().searchsorted(room * (1 + 1e-12), "right"))
-    if len(moments.mean):
+    if not (groups := antenna_shares(constraints)):
         return most
-    if band:  # γ/(1 + γ) is concave in the rate, so one subband each takes the fewest
-        targets = band.sinr(np.minimum(band.subbands * band.nats(targets), 25))
     # Noise takes a little of the antennas too, which settles a sum that is a whole number.
-    loudest = (abs(constraints.channel) ** 2).sum(1).max() * constraints.max_power_w.sum()
-    room, shares = antennas * (1 + 1e-14) - 0.01 / (1 + loudest), targets / (1 + targets)
-    groups = [shares[moments.pilot == pilot] for pilot in np.unique(moments.pilot)] or [shares]
+    room = antennas * (1 + 1e-14) - 0.01 / (1 + _loudest(problem, any_combiners))
     fitting = sum(np.sort(group).cumsum().searchsorted(room, "right") for group in groups)
     return np.minimum(most, fitting)
+
+
+def _loudest(problem: Problem, any_combiners: bool) -> float:
+    """An SNR that no user can pass."""
+    constraints, network = problem.constraints, problem.network
+    gains = (abs(constraints.channel) ** 2).sum(1)
+    if any_combiners:
+        gains = (abs(network.channel) ** 2).reshape(network.users, -1).sum(1)
+        gains *= constraints.band.subbands / network.noise_w
+    return float(gains.max() * constraints.max_power_w.sum())
 
 
 def _largest_sums(values: Floats) -> Floats:
@@ -71,7 +79,7 @@ def _least_ties(most_users: tuple[int, ...], users: int) -> Ints:
 def counted_w(problem: Problem, *, any_combiners: bool = False) -> float:
     """The least that any data-sharing plan draws, apart from what it transmits."""
     constraints, objective = problem.constraints, problem.lowered.objective
-    ties = least_ties(most_users(constraints, any_combiners=any_combiners), constraints.users)
+    ties = least_ties(most_users(problem, any_combiners=any_combiners), constraints.users)
     firsts = constraints.link_user.searchsorted(np.arange(constraints.users))
     link_w = np.minimum.reduceat(problem._bound.link_w, firsts)
     wake_w = np.sort(objective.wake_w[np.unique(constraints.link_station)]).cumsum()

@@ -77,7 +77,7 @@ def prove(
         floor_w=np.zeros(items),
         multiplier=np.zeros((items, constraints.users)),
         least_antennas=least_antennas(constraints),
-        ties=least_ties(most_users(constraints), constraints.users),
+        ties=least_ties(most_users(problem), constraints.users),
         counted=np.zeros(len(costs.limit)),
         gap_w=max(GAP_W / 2 - unreal_w, 0.0),
         best_w=math.inf if start._excess else start.total_power_w - floor_w,
@@ -110,7 +110,7 @@ def prove(
                     other.tree.best_w = ladder.tree.best_w
                 best_w = None if tree.best_w == math.inf else floor_w + tree.best_w
                 done = min((bound_w() - root_w) / max(goal_w() - root_w, 1e-9), 1.0)
-                watch.tick(Progress("exact", done, best_w, floor_w + bound_w()))
+                watch.tick(Progress("exact", done, best_w, floor_w + bound_w() - unreal_w))
         if turn == _FIRST_TURN and most_steps == _ENDLESS and bound_w() < goal_w():
             ladders += [Ladder(*each, root_w, stride_w) for each in _by_sizes(problem, tree)]
         turn = min(turn * _LONGER, 100 * _FIRST_TURN)

@@ -20,7 +20,7 @@ def apply(run: Run) -> Run:
         return replace(run, bound_w=best.total_power_w)
     best, bound_w, finished = proof.prove(problem, best, run.request.watch)
     if bound_w == math.inf:
-        return replace(run, refusal=ruled_out(problem, best))
+        return replace(run, bound_w=None, refusal=ruled_out(problem, best))
     stop = Stop.PROVEN if finished else Stop.SOLVER_FAILED
     return replace(run, best=best, bound_w=max(bound_w, run.bound_w or 0.0), stop=stop)
 
