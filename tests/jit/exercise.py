@@ -13,6 +13,7 @@ import cranopt
 from cranopt import PowerModel, power
 from cranopt.backends.duality import workspace
 from cranopt.ir import cost
+from cranopt.stages.branch_and_bound import proof
 
 USERS = (1, 7, 8, 9)
 ANTENNAS = (3, 1, 4, 2, 1)
@@ -187,6 +188,26 @@ def large_cases():
     yield 97, [("a crowd", crowd, {"effort": 0.002, "rate_mbps": 0.3}, BOTH)]
 
 
+def over_sizes():
+    """The second tree of a proof, which needs single antennas and starts after the first's turn."""
+    first_turn, proof._FIRST_TURN = proof._FIRST_TURN, 1
+    step, proof._SIZES_STEP = proof._SIZES_STEP, 1e-3
+    for users in USERS[1:]:
+        free = cranopt.Network(scattered(users).channel, noise_w=1e-11)
+        blurred = free.replace(error_variance=0.01 * abs(free.channel) ** 2)
+        gain = 1e-11 * scattered(users).link_snr()
+        shared = cranopt.Network.from_gains(gain, 32, pilots=5, noise_w=1e-11)
+        chosen = {
+            "every candidate": free,
+            "few candidates": free.with_strongest(3),
+            "channel error and caps": with_power_caps(blurred, "data-sharing"),
+            "caps on counts": free.replace(backhaul_limit_mbps=2 * RATE_MBPS),
+            "mean gains": shared,
+        }
+        solve_all("sizes", users, [(*each, {"effort": 0}, ALL[2:]) for each in chosen.items()])
+    proof._FIRST_TURN, proof._SIZES_STEP = first_turn, step
+
+
 def forced(in_user_space):
     """In place of the choice by size, so that these small networks take a deep route."""
     return lambda listeners, antennas, slots: (min(slots, 2), in_user_space and slots > 2)
@@ -201,6 +222,7 @@ def main():
         solve_all("taps", users, subband_cases(users))
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
+    over_sizes()
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
         workspace._route = forced(in_user_space)
         for users in (1, 9):
