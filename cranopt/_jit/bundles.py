@@ -70,6 +70,12 @@ def numba_type(annotation: Any) -> Any:
     return _NUMBERS.get(array) or array._numba_type_
 
 
+def widened(value: Any) -> Any:
+    """An array of narrow integers, as NumPy 1 makes on Windows, in 64 bits. All else as it is."""
+    narrow = isinstance(value, np.ndarray) and value.dtype.kind in "iu" and value.itemsize < 8
+    return value.astype(np.int64) if narrow else value
+
+
 class BundleType(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, members: dict[str, tuple[int, Any]]) -> None:
         self.members = members  # name: (first word in the table, type)
@@ -80,7 +86,8 @@ class BundleType(types.Type):  # type: ignore[misc]
 class Bundle:
     """Subclasses are dataclasses of C-ordered arrays, bundles, ints and floats.
 
-    Python and kernels share the arrays, and both may assign to the numbers.
+    Python and kernels share the arrays, and both may assign to the numbers. Narrow integers are
+    copied, so reach an array of integers through its bundle.
     """
 
     _numba_type_: ClassVar[BundleType]
@@ -113,11 +120,13 @@ class Bundle:
                 words += struct.unpack("q", struct.pack("d", value))
             elif type(value) is layout:
                 words.append(value._address)
-            elif (value.dtype, value.ndim, value.flags.c_contiguous) == layout:
+            else:
+                if (value.dtype, value.ndim, value.flags.c_contiguous) != layout:
+                    value = vars(self)[name] = widened(value)
+                    if (value.dtype, value.ndim, value.flags.c_contiguous) != layout:
+                        raise TypeError(f"{type(self).__name__}.{name} does not fit its annotation")
                 words += 0, 0, value.size, value.itemsize, value.ctypes.data
                 words += value.shape + value.strides
-            else:
-                raise TypeError(f"{type(self).__name__}.{name} does not fit its annotation")
         self._owned = tuple(vars(self).values())  # alive for as long as the table points at them
         self._table = np.array(words, np.int64)
         self._address = self._table.ctypes.data

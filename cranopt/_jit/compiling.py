@@ -18,7 +18,7 @@ from typing import Any, TypeVar, cast
 
 from cranopt import _clock as clock
 from cranopt._jit import assumptions, cache, is_enabled
-from cranopt._jit.bundles import numba_type
+from cranopt._jit.bundles import numba_type, widened
 from cranopt._jit.internals import (
     EXPORTED_OPTIONS,
     INNER_OPTIONS,
@@ -103,7 +103,13 @@ def _declare(function: Function, *, from_python: bool, optional: bool = False) -
         if compiled is None:
             _build_all()
         assert compiled is not None
-        return compiled(*values)
+        try:
+            return compiled(*values)
+        except TypeError:  # no match for the signature, so nothing has run
+            # What a kernel wrote into a copy would be lost, so only what it reads is widened.
+            read = [getattr(kind, "mutable", True) is False for kind in arguments]
+            pairs = zip(values, read, strict=True)
+            return compiled(*(widened(value) if given else value for value, given in pairs))
 
     def typer(*given: Any) -> Any:
         return signature if len(given) == len(arguments) else None

@@ -119,7 +119,7 @@ class Constraints:
             max_power_w=limits,
             entry_user=user,
             entry_antenna=antenna,
-            entry_link=opens.cumsum() - 1,
+            entry_link=opens.cumsum(dtype=np.int64) - 1,
             entry_station=station,
             link_user=user[opens],
             link_station=station[opens],
