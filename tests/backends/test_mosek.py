@@ -93,6 +93,9 @@ def test_options_reach_the_task_or_are_refused(program):
     assert fused.model.getTask().getintparam(mosek.iparam.intpnt_max_iterations) == 17
     with pytest.raises(cranopt.InputError, match="noSuchOption"):
         FusionModel(program, {"noSuchOption": 1})
+    for value in (1.0, "many", -5, None, 2**40):
+        with pytest.raises(cranopt.InputError, match="MOSEK refuses the option numThreads="):
+            FusionModel(program, {"numThreads": value})
 
 
 @pytest.mark.parametrize("backend", ["mosek", "cvxpy:mosek", "pyomo:mosek"])

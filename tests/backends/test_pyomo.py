@@ -76,3 +76,5 @@ def test_bad_options_are_named(network):
         PyomoBackend("pounce", "tol=1e-8")
     with pytest.raises(cranopt.InputError, match="refuses its options"):
         cranopt.solve(network, 5, method="mm", backend=PyomoBackend("scip_direct", {"foo": 1}))
+    plan = cranopt.solve(network, 5, method="mm", backend=PyomoBackend("pounce", {"foo": 1}))
+    assert plan.status == "failed" and "foo" in plan.message

@@ -13,13 +13,15 @@ from cranopt._arrays import Ints
 from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
+from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
 from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
 _MOST_COMPILED_ONCE = 2000  # variables; above it, compiling every step is the cheaper way
 _GAINS_EACH = 4  # for a variable, which only many receivers or overlapping caps exceed
 _MOST_PADDING = 4  # a padded block's rows, over those of the whole program
+_OWN_SOLVE = {"GUROBI": "optimize", "CPLEX": "solve"}
+_FOR_CVXPY = ("solver", "warm_start", "verbose", "canon_backend", "ignore_dpp", "enforce_dpp")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
     "CLARABEL": {
@@ -144,10 +146,14 @@ class _Model:
         try:
             with warnings.catch_warnings(action="ignore"):  # the status says the same
                 self.problem.solve(**self.options)
-        except cp.SolverError:
-            return Answer("failed", None, f"{solver} ended in a numerical error")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{solver} refuses its options or data: {error}") from error
+        except cp.SolverError as error:
+            if not str(error).startswith(f"Solver '{solver}' failed"):
+                return failure(solver, error)
+            if (cause := self._swallowed()) is not None:
+                return failure(solver, cause)
+            return Answer("failed", None, f"{solver} ended in an error, and cvxpy gives no cause")
+        except BaseException as error:
+            return failure(solver, error)
         status = self.problem.status
         message = f"{solver} says {status}"
         if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
@@ -155,3 +161,17 @@ class _Model:
             met = status == cp.OPTIMAL or solver == "CLARABEL"
             return Answer("solved" if met else "inaccurate", np.array(self.x.value), message)
         return Answer("infeasible" if status == cp.INFEASIBLE else "failed", None, message)
+
+    def _swallowed(self) -> Exception | None:
+        """cvxpy drops what Gurobi and CPLEX raise, so run their own model to hear it."""
+        solver = self.options["solver"]
+        if solver not in _OWN_SOLVE:
+            return None
+        own = {name: value for name, value in self.options.items() if name not in _FOR_CVXPY}
+        try:
+            data, chain, _ = self.problem.get_problem_data(solver, ignore_dpp=True)
+            model = chain.solve_via_data(self.problem, data, solver_opts=own)["model"]
+            getattr(model, _OWN_SOLVE[solver])()
+        except Exception as error:
+            return error
+        return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from cranopt.backends.base import CAPABILITIES, Solver
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
+from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
 from cranopt.errors import InputError, UnavailableError, import_extra
 from cranopt.ir import Constraints
 
@@ -51,14 +51,15 @@ class FusionModel:
     """A cone program in Fusion. Building and loading it need no licence."""
 
     def __init__(self, program: ConicProgram, options: Mapping[str, Any]) -> None:
-        from mosek.fusion import Domain, Expr, Model, ObjectiveSense, ParameterError
+        from mosek.fusion import Domain, Expr, Model, ObjectiveSense
 
         self.model = model = Model("cranopt")
         for name, value in options.items():
             try:
                 model.setSolverParam(name, value)
-            except (ParameterError, ValueError) as error:
-                raise InputError(f"MOSEK refuses the option {name}={value!r}: {error}") from error
+            except Exception as error:  # Fusion's, the optimizer's or Python's, by what is wrong
+                words = " ".join(str(error).split())
+                raise InputError(f"MOSEK refuses the option {name}={value!r}: {words}") from error
         self.x = x = model.variable("x", len(program.squares))
         self.roots = model.parameter("roots", len(program.squares))
         self.gains = model.parameter("gains", len(program.gains))
@@ -97,15 +98,17 @@ class FusionModel:
     def __call__(self, program: ConicProgram) -> Answer:
         from mosek.fusion import OptimizeError
 
-        self.load(program)
         try:
+            self.load(program)
             self.model.solve()
+            return self.answer()
         except OptimizeError as error:
             cause = str(error).strip().partition("\n")[0]
             if "licens" in cause.lower():  # it can expire, or its server go away, during a run
                 raise UnavailableError(_NO_LICENCE.format(cause)) from error
             return Answer("failed", None, f"MOSEK: {cause}")
-        return self.answer()
+        except Exception as error:
+            return failure("MOSEK", error)
 
     def answer(self) -> Answer:
         """What the model's current solution amounts to."""

@@ -13,7 +13,7 @@ from scipy import sparse
 from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options
+from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
 from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
@@ -72,9 +72,14 @@ class PyomoBackend:
         if name.startswith("mosek"):
             require_licence()
         with _quiet():
-            solver = factory(name)
-            if not solver.available(exception_flag=False):
-                raise UnavailableError(f"Pyomo's solver {name} is not installed or not licensed")
+            try:
+                solver = factory(name)
+                available = solver.available(exception_flag=False)
+            except Exception as error:
+                words = " ".join(str(error).split())
+                raise UnavailableError(f"Pyomo's solver {name} does not start: {words}") from error
+        if not available:
+            raise UnavailableError(f"Pyomo's solver {name} is not installed or not licensed")
         options = {**_DEFAULTS.get(name, {}), **self.options}
         build = partial(
             _Model, name=name, solver=solver, options=options, interior=self._among(_INTERIOR)
@@ -138,9 +143,6 @@ class _Model:
         model.cost = pyo.Objective(expr=cost)
 
     def __call__(self, program: ConicProgram) -> Answer:
-        from pyomo.common.errors import ApplicationError, PyomoException
-        from pyomo.opt import TerminationCondition as Ended
-
         model = self.model
         for label, numbers in _parameters(program).items():
             model.component(label).store_values(dict(enumerate(numbers)))
@@ -148,22 +150,27 @@ class _Model:
             variable.set_value(0.0, skip_validation=True)
         for variable in (*self.heads, *self.logged):
             variable.set_value(1.0)
-        with _quiet():
-            try:
-                if hasattr(self.solver, "add_var"):  # the older persistent interfaces keep a copy
-                    self.solver.set_instance(model)
-                results = self.solver.solve(model, load_solutions=False, options=self.options)
-            except (ApplicationError, PyomoException) as error:
-                return Answer("failed", None, f"{self.name}: {' '.join(str(error).split())}")
-            except (KeyError, TypeError, ValueError) as error:
-                raise InputError(f"{self.name} refuses its options or data: {error}") from error
-            ended = results.solver.termination_condition
-            message = f"{self.name} says {ended}"
-            if ended not in (Ended.optimal, Ended.locallyOptimal, Ended.globallyOptimal):
-                return Answer(
-                    "infeasible" if ended == Ended.infeasible else "failed", None, message
-                )
-            model.solutions.load_from(results)
+        try:
+            with _quiet():
+                return self._solve()
+        except BaseException as error:
+            answer = failure(self.name, error)
+        # Of a solver that runs as a program, Pyomo says only that it "did not exit normally".
+        log = " ".join(str(getattr(self.solver, "_log", None) or "").split())[-300:]
+        return answer._replace(message=f"{answer.message}: {log}") if log else answer
+
+    def _solve(self) -> Answer:
+        from pyomo.opt import TerminationCondition as Ended
+
+        model = self.model
+        if hasattr(self.solver, "add_var"):  # the older persistent interfaces keep a copy
+            self.solver.set_instance(model)
+        results = self.solver.solve(model, load_solutions=False, options=self.options)
+        ended = results.solver.termination_condition
+        message = f"{self.name} says {ended}"
+        if ended not in (Ended.optimal, Ended.locallyOptimal, Ended.globallyOptimal):
+            return Answer("infeasible" if ended == Ended.infeasible else "failed", None, message)
+        model.solutions.load_from(results)
         return Answer("solved", np.array([x.value for x in model.x.values()], float), message)
 
 

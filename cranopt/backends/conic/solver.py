@@ -1,5 +1,6 @@
 """What all conic backends share: lower, solve, and solve again if the units were far off."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -11,11 +12,14 @@ from cranopt.backends.conic import scales
 from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.errors import InputError
+from cranopt.errors import CranoptError, InputError, UnavailableError
 from cranopt.ir import Constraints, Point, Subproblem
 
 _ATTEMPTS = 8
 _NEAR_ENOUGH = 100.0  # as a factor in power or cost
+# CPLEX and Xpress report the size limits of their free licences without that word.
+_LICENCE = re.compile(r"licen[cs]|community edition|size limits? exceeded|too many rows", re.I)
+_OPTION = re.compile(r"param|option|control|setting", re.I)
 
 
 class Answer(NamedTuple):
@@ -111,3 +115,22 @@ def checked_options(options: object) -> dict[str, Any]:
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f"options must be a dict of the solver's settings, not {options!r:.40}")
     return dict(options or {})
+
+
+def failure(solver: str, error: BaseException) -> Answer:
+    """What a solver raised, in its own words: our error if the user can mend it, or "failed".
+
+    Each solver has exceptions of its own, so only their words tell a licence from an option.
+    """
+    panic = type(error).__name__ == "PanicException"  # from Rust, and not an Exception
+    if isinstance(error, CranoptError) or not (panic or isinstance(error, Exception)):
+        raise error
+    words = " ".join(str(error).split()) or type(error).__name__
+    if _LICENCE.search(words):
+        raise UnavailableError(
+            f"{solver}'s licence does not cover this problem ({words}); use backend 'duality'"
+        ) from error
+    refused = isinstance(error, KeyError | OverflowError | TypeError | ValueError)
+    if refused or _OPTION.search(words):
+        raise InputError(f"{solver} refuses its options or data: {words}") from error
+    return Answer("failed", None, f"{solver}: {words}")
