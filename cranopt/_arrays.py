@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's values into them."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -13,6 +14,8 @@ Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_PLAIN = (np.ndarray, float, int, list, tuple)
+
 # sums(groups, values, count) adds up the values of each group. NumPy types the result as integers.
 sums = cast(Callable[[Ints, NDArray[Any], int], Floats], np.bincount)
 
@@ -22,14 +25,32 @@ def numeric(name: str, value: object, kinds: str = "iuf") -> NDArray[Any]:
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or remove them")
     try:
-        array = np.asarray(value)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{name} must be a rectangular array of numbers") from error
+        array = np.asarray(value if isinstance(value, _PLAIN) else _off_device(value))
+    except (ValueError, TypeError, RuntimeError) as error:
+        array = _stacked(name, value, error)
     if array.dtype.kind not in kinds:
         wanted = "numbers" if "c" in kinds else "real numbers"
         found = f"{value!r:.40}" if array.ndim == 0 else f"{array.dtype} values"
         raise InputError(f"{name} must hold {wanted}, not {found}")
     return array
+
+
+def _off_device(value: Any) -> Any:
+    """PyTorch will not convert a tensor that has a gradient, is on a GPU, or is a lazy view."""
+    if hasattr(value, "detach"):
+        for step in ("detach", "cpu", "resolve_conj", "resolve_neg"):
+            value = getattr(value, step)() if hasattr(value, step) else value
+    return value.numpy() if hasattr(value, "numpy") else value
+
+
+def _stacked(name: str, value: object, error: Exception) -> NDArray[Any]:
+    """A second try, for a list of such tensors."""
+    if not isinstance(value, _PLAIN):
+        raise InputError(f"{name} does not convert to an array: {error}") from error
+    if isinstance(value, list | tuple):
+        with contextlib.suppress(ValueError, TypeError, RuntimeError):
+            return np.asarray([_off_device(part) for part in value])
+    raise InputError(f"{name} must be a rectangular array of numbers") from error
 
 
 def require(name: str, array: NDArray[Any], good: Mask, mend: str) -> None:

@@ -23,6 +23,15 @@ __all__ = ["from_deepmimo", "from_quadriga", "from_sionna"]
 _Array = NDArray[Any]
 _Subcarriers = int | Sequence[int] | _Array | slice | None
 
+_DELAYS = (
+    "Sionna RT's normalize_delays=True, its default, erases the phases between stations, so joint "
+    "beams miss their rates on the true channel; call cfr(..., normalize_delays=False)"
+)
+_UNTOLD = (
+    f"{_DELAYS}. The array cannot show whether you did, or that it is not from cir() or taps(); "
+    "pass normalize_delays=False here too, to say so"
+)
+
 
 def from_sionna(
     response: Any,
@@ -30,29 +39,31 @@ def from_sionna(
     batch: int | None = None,
     time: int | None = None,
     subcarrier: _Subcarriers = None,
+    normalize_delays: bool | None = None,
     **arguments: Any,
 ) -> Network:
     """A network from Sionna's `h_freq` or from the ray tracer's `Paths.cfr()`.
 
+    Call `cfr(..., normalize_delays=False)`. Its default moves each link's first path to delay 0,
+    which erases the phases between stations, so joint beams miss their rates on the true channel.
+    The same goes for an `h_freq` made from the ray tracer's `cir()`. The array cannot show this.
+    Nor can it show that it holds `taps()` or the `a` of `cir()`, which have as many axes and are
+    not frequency responses.
+
     Args:
         response: (receiver, its antenna, transmitter, its antenna, time, subcarrier), with or
             without a batch axis in front; complex, or a (real, imaginary) pair.
+        normalize_delays: what you gave the ray tracer. False ends the notice about all this.
     """
-    if isinstance(response, tuple | list) and len(response) == 2:
-        real, imaginary = (_array("response", part) for part in response)
-        if real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):
-            raise InputError(
-                "a pair must be the real and imaginary parts from cfr(); the (a, tau) of an "
-                "impulse response is not a frequency response"
-            )
-        gains = real + 1j * imaginary
-    else:
-        gains = _array("response", response)
+    if normalize_delays not in (None, False, True):
+        raise InputError(f"normalize_delays must be True or False, not {normalize_delays!r:.40}")
+    gains = _complex(response)
     if gains.ndim not in (6, 7) or not np.iscomplexobj(gains):
         raise InputError(
             f"response is {gains.dtype} with shape {gains.shape}; it must be complex, with the "
             "7 axes of h_freq or the 6 of cfr()"
         )
+    traced = gains.ndim == 6
     gains = _pick(gains if gains.ndim == 7 else gains[None], 0, "batch", batch)
     chosen = _subcarriers(subcarrier, gains.shape[5])
     check_size(len(gains), gains.shape[2] * gains.shape[3], gains.shape[1], np.size(chosen))
@@ -62,8 +73,51 @@ def from_sionna(
             "every link has unit energy, so the path loss was normalised away; "
             "generate the channel with normalize_channel=False or normalize=False"
         )
-    gains = _pick(gains, 4, "time", time)[..., chosen]
-    return _network(list(np.moveaxis(gains, 2, 0)), arguments)
+    _refuse_paths(gains)
+    instant = _pick(gains, 4, "time", time)
+    network = _network(list(np.moveaxis(instant[..., chosen], 2, 0)), arguments)
+    if _looks_like_taps(instant):
+        logging.getLogger("cranopt").warning(
+            "on every link, most of the energy is in a few places of the last axis, as in taps() "
+            "or a time-domain channel; those are not frequency responses, so use cfr() or h_freq"
+        )
+    if normalize_delays or (traced and normalize_delays is None):
+        logging.getLogger("cranopt").warning(_DELAYS if normalize_delays else _UNTOLD)
+    return network
+
+
+def _complex(response: Any) -> _Array:
+    if hasattr(response, "cfr"):
+        raise InputError("response is the paths; give their cfr(..., normalize_delays=False)")
+    if not isinstance(response, tuple | list) or len(response) != 2:
+        return _array("response", response)
+    # Dr.Jit's cir() is ((real, imaginary), tau).
+    if isinstance(response[0], tuple | list) == isinstance(response[1], tuple | list):
+        real, imaginary = (_array("response", part) for part in response)
+        if real.shape == imaginary.shape and "c" not in (real.dtype.kind, imaginary.dtype.kind):
+            return np.asarray(real + 1j * imaginary)
+    raise InputError(
+        "a pair must be the real and imaginary parts from cfr(); the (a, tau) of an "
+        "impulse response is not a frequency response"
+    )
+
+
+def _refuse_paths(gains: _Array) -> None:
+    """cir() has paths where cfr() has time, and pads each link's with zeros to the same number."""
+    present = np.asarray(gains.any(axis=(1, 3, 5)))
+    if (present.any(2) & ~present.all(2)).any():
+        raise InputError(
+            "some links are zero at only some places of the time axis, like the paths of cir(); "
+            "an impulse response is not a frequency response, so use cfr(). If the axis is time, "
+            "slice one instant out of it first"
+        )
+
+
+def _looks_like_taps(instant: _Array) -> bool:
+    """Whether a quarter of the last axis has 90% of each link's energy. Fading gives it 60%."""
+    energy = np.sort((abs(instant) ** 2).sum(axis=(1, 3)))
+    energy, few = energy[energy.any(-1)], instant.shape[-1] // 4
+    return bool(few and len(energy) and (energy[:, -few:].sum(1) > 0.9 * energy.sum(1)).all())
 
 
 def from_deepmimo(
@@ -148,9 +202,7 @@ def _listed(name: str, value: object) -> list[Any]:
 
 
 def _array(name: str, value: Any) -> _Array:
-    if hasattr(value, "detach"):  # PyTorch will not convert a tensor with a gradient or on a GPU
-        value = value.detach().cpu()
-    array = numeric(name, value.numpy() if hasattr(value, "numpy") else value, "iufc")
+    array = numeric(name, value, "iufc")
     if not array.size:
         raise InputError(f"{name} has shape {array.shape}; it must not be empty")
     return array

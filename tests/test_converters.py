@@ -3,7 +3,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cranopt import InputError
+from cranopt import InputError, Network
 from cranopt.converters import from_deepmimo, from_quadriga, from_sionna
 
 
@@ -28,6 +28,69 @@ def test_sionna_ray_tracer_pairs_of_tensors():
     cfr = draw(3, 1, 2, 2, 1, 1)
     for given in (cfr, Tensor(cfr), (Tensor(cfr.real), Tensor(cfr.imag))):
         assert_array_equal(from_sionna(given, noise_w=1).channel, cfr.reshape(3, 4))
+
+
+class Torch:
+    """Refuses NumPy as a PyTorch tensor does, until each of its `flags` has been resolved."""
+
+    def __init__(self, values, *flags):
+        self.values, self.flags = values, set(flags)
+
+    def __getattr__(self, step):
+        if step not in ("detach", "cpu", "resolve_conj", "resolve_neg"):
+            raise AttributeError(step)
+        return lambda: Torch(self.values, *self.flags - {step})
+
+    def numpy(self, *_, **__):
+        if self.flags:
+            raise RuntimeError(f"Can't call numpy() on Tensor. Use {min(self.flags)}() instead.")
+        return self.values
+
+    __array__ = numpy
+
+
+@pytest.mark.parametrize("flag", ["detach", "cpu", "resolve_conj", "resolve_neg"])
+def test_torch_tensors_in_any_state(flag):
+    cfr = draw(3, 1, 2, 2, 1, 1)
+    flat = cfr.reshape(3, 4)
+    for network in (
+        from_sionna(Torch(cfr, flag), noise_w=1),
+        from_sionna((Torch(cfr.real), Torch(cfr.imag, flag)), noise_w=1),
+        from_deepmimo(Torch(flat.reshape(3, 1, 4, 1), flag), total_subcarriers=1, noise_w=1),
+        Network(Torch(flat, flag), noise_w=1),
+        Network([Torch(row, flag) for row in flat], noise_w=1),
+    ):
+        assert_array_equal(network.channel, flat)
+
+
+def test_a_tensor_that_will_not_convert_is_refused_in_its_own_words():
+    with pytest.raises(InputError, match=r"response does not convert .* to_dense"):
+        from_sionna(Torch(draw(1, 1, 1, 1, 1, 1), "to_dense"), noise_w=1)
+
+
+@pytest.mark.parametrize(
+    ("axes", "told", "notices"),
+    [(6, None, 1), (6, True, 1), (6, False, 0), (7, None, 0), (7, True, 1)],
+)
+def test_the_notice_of_normalised_delays(caplog, axes, told, notices):
+    from_sionna(draw(*[1] * (axes - 6), 3, 1, 2, 2, 1, 1), normalize_delays=told, noise_w=1)
+    assert caplog.text.count("erases the phases between stations") == notices
+    assert ("cir() or taps()" in caplog.text) == (axes == 6 and told is None)
+
+
+def test_impulse_responses_are_told_from_frequency_responses(caplog):
+    paths = draw(3, 1, 2, 2, 4, 1) * 0.5 ** np.arange(4)[:, None]
+    paths[0, :, 1, :, 2:] = 0
+    delays = np.array([[0.0], [0.7], [1.2], [2.6]])  # in samples
+    options = {"noise_w": 1, "normalize_delays": False, "time": 0, "subcarrier": 0}
+    for given in (paths, paths[None], ((paths.real, paths.imag), np.ones((3, 2, 4)))):
+        with pytest.raises(InputError, match="not a frequency response"):
+            from_sionna(given, **options)
+    cfr = (paths * np.exp(-2j * np.pi * delays * np.arange(32) / 32)).sum(4, keepdims=True)
+    from_sionna(cfr, **options)
+    assert not caplog.text
+    from_sionna((paths * np.sinc(np.arange(-6, 26) - delays)).sum(4, keepdims=True), **options)
+    assert "as in taps()" in caplog.text
 
 
 def test_normalised_links_and_blocked_users_are_reported(caplog):
@@ -81,7 +144,7 @@ sources = pytest.mark.parametrize("source", ["sionna", "deepmimo", "quadriga"])
 
 @sources
 @pytest.mark.parametrize("receivers", [1, 2])
-@pytest.mark.parametrize("chosen", [range(0, 8, 3), [5, 1], np.arange(6), slice(2, None), [4]])
+@pytest.mark.parametrize("chosen", [range(0, 8, 3), [5, 1], np.arange(6), slice(2, None)])
 def test_several_subcarriers_become_subbands(source, receivers, chosen):
     band = draw(2, receivers, 2, 3, 8)
     network, wanted = converted(source, band, subcarrier=chosen), band.reshape(2, -1, 6, 8)
@@ -94,7 +157,8 @@ def test_several_subcarriers_become_subbands(source, receivers, chosen):
 @sources
 def test_one_subcarrier_is_flat_even_with_as_many_subbands_as_antennas(source):
     band = draw(2, 2, 2, 3, 8)
-    assert converted(source, band, subcarrier=np.array(3)).subbands is None
+    for one in (np.array(3), [3]):
+        assert converted(source, band, subcarrier=one).subbands is None
     network = converted(source, band, subcarrier=3, subbands=6)
     assert_array_equal(network.channel, band[..., [3] * 6].reshape(2, 2, 6, 6))
 
