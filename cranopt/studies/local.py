@@ -10,7 +10,7 @@ from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 
-from joblib.externals import loky
+import loky
 
 from cranopt.errors import CranoptError
 from cranopt.planning import solve

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-import joblib
+import loky
 import pandas as pd
 from tqdm import tqdm
 
@@ -47,7 +47,7 @@ def run(
         drops: how many networks to draw for each combination of the scenario's settings.
         seed: drop d is drawn, and searched, with the seed 1,000,000 × seed + d.
         folder: where to store solves as they finish, and `results.csv` at the end. Running again
-            resumes. Without it nothing is written.
+            resumes, also with more drops. Without it nothing is written.
         workers: local processes. Default: one a core. With 1, solves run in this process.
         scheduler: a Dask scheduler's address or a `distributed.Client`, to run there instead.
         progress: whether to show a bar on standard error.
@@ -69,7 +69,7 @@ def execute(
 ) -> pd.DataFrame:
     if workers is not None and scheduler is not None:
         raise InputError("give workers or scheduler, not both: a cluster has its own workers")
-    cores = joblib.cpu_count() if workers is None else whole("workers", workers, 1, MAX_WORKERS)
+    cores = loky.cpu_count() if workers is None else whole("workers", workers, 1, MAX_WORKERS)
     home, digest = None if folder is None else as_path(folder), Fingerprinter()
     settings = _describe(grid, digest)
     with ExitStack() as stack:
@@ -78,7 +78,7 @@ def execute(
             _refuse_foreign_results(home)
             stack.enter_context(store.locked(home))
             check_writable(home / "results.csv")
-        kept = stack.enter_context(store.writing(home, settings))
+        kept = stack.enter_context(store.writing(home, settings, grid.solves_per_network))
         done = kept.numbers_except(ERROR)  # an error may have had a passing cause
         if done:
             _log.info("Resuming: %d of %d solves are already in %s", len(done), grid.size, home)

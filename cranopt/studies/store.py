@@ -67,8 +67,10 @@ class Store:
 
 
 @contextmanager
-def writing(folder: Path | None, settings: Mapping[str, Setting]) -> Iterator[Store]:
-    """The folder's store, new or with the same settings. Without a folder it is in memory."""
+def writing(
+    folder: Path | None, settings: Mapping[str, Setting], solves_per_network: int
+) -> Iterator[Store]:
+    """The folder's store: new, or with the same settings and no more drops. Or one in memory."""
     if folder is None:
         with closing(sqlite3.connect(":memory:")) as connection:
             _create(connection, settings)
@@ -78,7 +80,15 @@ def writing(folder: Path | None, settings: Mapping[str, Setting]) -> Iterator[St
         if connection.execute("SELECT count(*) FROM sqlite_master").fetchone() == (0,):
             _create(connection, settings)
         _check_format(connection, folder / FILE_NAME)
-        _check_settings(connection, settings, folder)
+        rows = connection.execute("SELECT name, digest, shown FROM settings")
+        stored = {name: Setting(digest, shown) for name, digest, shown in rows}
+        had, wanted = _drops(stored), _drops(settings)
+        grows = 0 < had < wanted
+        _check_settings(
+            stored | {"drops": settings["drops"]} if grows else stored, settings, folder
+        )
+        if grows:
+            _make_room(connection, had, settings["drops"], solves_per_network)
         yield Store(connection)
 
 
@@ -141,11 +151,27 @@ def _check_format(connection: sqlite3.Connection, file: Path) -> None:
         )
 
 
+def _drops(settings: Mapping[str, Setting]) -> int:
+    shown = str(settings["drops"].shown) if "drops" in settings else ""
+    return int(shown) if shown.isdecimal() else 0
+
+
+def _make_room(connection: sqlite3.Connection, had: int, drops: Setting, per_network: int) -> None:
+    """Renumber the solves, as each network setting's new drops come before the next setting."""
+    sizes = {"block": had * per_network, "added": (int(drops.shown) - had) * per_network}
+    with connection:  # all or nothing, and by way of negative numbers, so that no two ever meet
+        connection.execute(
+            "UPDATE solves SET number = -(number + number / :block * :added) "
+            "WHERE number >= :block",
+            sizes,
+        )
+        connection.execute("UPDATE solves SET number = -number WHERE number < 0")
+        connection.execute("UPDATE settings SET digest = ?, shown = ? WHERE name = 'drops'", drops)
+
+
 def _check_settings(
-    connection: sqlite3.Connection, settings: Mapping[str, Setting], folder: Path
+    stored: Mapping[str, Setting], settings: Mapping[str, Setting], folder: Path
 ) -> None:
-    rows = connection.execute("SELECT name, digest, shown FROM settings")
-    stored = {name: Setting(digest, shown) for name, digest, shown in rows}
     changes, absent = [], Setting("", "not set")
     for name in dict.fromkeys([*stored, *settings]):
         old, new = stored.get(name, absent), settings.get(name, absent)

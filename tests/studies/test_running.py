@@ -74,7 +74,8 @@ def test_solves_see_one_blas_thread():
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"drops": 3}, "drops was 2, now 3"),
+        ({"drops": 1}, "drops was 2, now 1"),
+        ({"drops": 3, "seed": 1}, "settings: seed was 0, now 1"),
         ({"seed": 1}, "seed was 0, now 1"),
         ({"rate_mbps": [10, 30]}, r"rate_mbps was \[10, 20\], now \[10, 30\]"),
         ({"gain": 2}, "gain was not set"),

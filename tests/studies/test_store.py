@@ -9,6 +9,7 @@ import pytest
 
 import cranopt
 from cranopt import InputError, studies
+from cranopt.cli import main
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "study-v1"
 
@@ -23,7 +24,7 @@ def execute(folder, statement):
         connection.execute(statement)
 
 
-def sample_study(folder):
+def sample_study(folder, drops=2):
     """The study that the sample holds."""
     return studies.run(
         cranopt.scenarios.hexagonal,
@@ -31,7 +32,7 @@ def sample_study(folder):
         users_per_cell=1,
         stations_per_cell=1,
         rate_mbps=[10, 300],
-        drops=2,
+        drops=drops,
         method="mm",
         folder=folder,
         workers=1,
@@ -50,6 +51,39 @@ def test_a_version_1_store_resumes(folder):
     whole = studies.load(folder)
     execute(folder, "DELETE FROM solves WHERE number = 2")
     pd.testing.assert_frame_equal(sample_study(folder), whole)
+
+
+def test_a_version_1_store_takes_more_drops(folder):
+    execute(folder, "UPDATE solves SET cells = json_set(cells, '$.message', 'kept')")
+    grown = sample_study(folder, drops=3)
+    assert list(grown["drop"]) == [0, 0, 1, 1, 2, 2]
+    assert list(grown.message == "kept") == [True] * 4 + [False] * 2
+
+
+@pytest.mark.parametrize("drops", [3, 7])
+def test_more_drops_give_the_study_that_had_them_from_the_start(tmp_path, drops):
+    def link(seed, gain):
+        return cranopt.Network([[gain + seed]], noise_w=1)
+
+    settings = {"gain": [1, 20, 300], "rate_mbps": [1, 2], "method": "mm", "workers": 1}
+    studies.run(link, drops=2, folder=tmp_path, **settings)
+    execute(tmp_path, "DELETE FROM solves WHERE number = 5")
+    execute(tmp_path, "UPDATE solves SET cranopt_version = 'first'")
+    whole = studies.run(link, drops=drops, **settings)
+    for _ in range(2):
+        grown = studies.run(link, drops=drops, folder=tmp_path, **settings)
+        pd.testing.assert_frame_equal(grown, whole, check_exact=True)
+    assert len(pd.read_csv(tmp_path / "results.csv")) == 6 * drops
+    with closing(sqlite3.connect(tmp_path / "study.sqlite")) as connection:
+        query = "SELECT count(*) FROM solves WHERE cranopt_version = 'first'"
+        assert connection.execute(query).fetchone() == (11,)
+
+
+def test_the_command_takes_more_drops(tmp_path, capsys):
+    (tmp_path / "s.toml").write_text('rings = 0\nrate_mbps = 5\nmethod = "mm"')
+    command = ["study", str(tmp_path / "s.toml"), "--workers", "1", "-o", str(tmp_path), "--drops"]
+    assert [main([*command, drops]) for drops in "12"] == [0, 0]
+    assert "Resuming: 1 of 2 solves" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
