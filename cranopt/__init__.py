@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         ir,
         majorizers,
         mm,
+        oran,
         plots,
         power,
         scenarios,
@@ -26,8 +27,10 @@ if TYPE_CHECKING:
     from cranopt.network import Network
     from cranopt.plan import Plan, Status
     from cranopt.planning import (
+        Day,
         FadingRates,
         compare,
+        day,
         evaluate,
         fade,
         max_rate,
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from cranopt.power import PowerModel
     from cranopt.stages.watch import Progress
     from cranopt.strategies.formulating import formulate
+    from cranopt.traffic import Traffic
 
 # Loaded on first use, so that importing cranopt costs nothing.
 _HOMES = {
@@ -48,6 +52,9 @@ _HOMES = {
     "Progress": "stages.watch",
     "Status": "plan",
     "compare": "planning",
+    "day": "planning",
+    "Day": "planning",
+    "Traffic": "traffic",
     "evaluate": "planning",
     "fade": "planning",
     "formulate": "strategies.formulating",
@@ -63,6 +70,7 @@ _HOMES = {
 
 __all__ = [
     "CranoptError",
+    "Day",
     "FadingRates",
     "InputError",
     "Network",
@@ -71,11 +79,13 @@ __all__ = [
     "Problem",
     "Progress",
     "Status",
+    "Traffic",
     "UnavailableError",
     "__version__",
     "backends",
     "compare",
     "converters",
+    "day",
     "evaluate",
     "export",
     "fade",
@@ -87,6 +97,7 @@ __all__ = [
     "max_rate",
     "mm",
     "most_efficient",
+    "oran",
     "plots",
     "power",
     "save_network",

@@ -63,7 +63,9 @@ def _refuse_others(problem: Problem) -> None:
         )
     owners = {"load": "station", "backhaul": "backhaul link"}
     for name, terms in problem.costs.items():
-        for quantity, curves in terms:
+        for quantity, curves, dearest in terms:
+            if dearest:
+                raise InputError(f"the mixed-integer model takes no maximum, as in cost {name!r}")
             for curve, profile, rows, _ in curves.bent:
                 if profile.is_complete:  # a count, of which every value is known
                     continue

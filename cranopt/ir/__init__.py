@@ -1,7 +1,7 @@
 """The problem IR, and the convex subproblems that backends solve."""
 
 from cranopt.ir.constraints import Constraints, Point
-from cranopt.ir.costs import Cost, cost
+from cranopt.ir.costs import Cost, cost, maximum
 from cranopt.ir.evaluation import Evaluation
 from cranopt.ir.power_caps import PowerCaps
 from cranopt.ir.problem import Problem
@@ -21,4 +21,5 @@ __all__ = [
     "Quantity",
     "Subproblem",
     "cost",
+    "maximum",
 ]

@@ -69,7 +69,8 @@ class Bound:
         self.link_w = objective.link_w[link_index] + carrying_w
         self.per_mbps = np.maximum(objective.per_mbps, LEAST_W_PER_MBPS)
         self.owner = constraints.antenna_station[constraints.quantized]
-        self.curved = [(part.counts.on(link_index), part.hull) for part in objective.curved]
+        parts = (*objective.curved, *objective.maxima)  # a sum lies above its dearest part
+        self.curved = [(part.counts.on(link_index), part.hull) for part in parts]
         self.gates = [(members.on(link_index), watts) for members, watts in objective.gates]
 
     def afresh(self) -> "Bound":

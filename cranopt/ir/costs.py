@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,21 +16,30 @@ from cranopt.power.curves import Curve, Linear, Load, _Function, as_curve
 from cranopt.power.profile import sample, sample_counts
 
 _MOST_COUNTED = 20_000  # a count that can be larger is sampled like any other load
+Part = tuple[Curve, Quantity]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cost:
     """Watts as curves of quantities, from `cost`. Costs add."""
 
-    parts: tuple[tuple[Curve, Quantity], ...]
+    parts: tuple[Part, ...]
+    maxima: tuple[tuple[Part, ...], ...] = ()  # of each, only the dearest part counts
 
     def __add__(self, other: "Cost | Quantity | float") -> "Cost":
-        return Cost(self.parts + as_cost(other, "what is added to a cost").parts)
+        added = as_cost(other, "what is added to a cost")
+        return Cost(self.parts + added.parts, self.maxima + added.maxima)
 
     __radd__ = __add__
 
     def __repr__(self) -> str:
-        return " + ".join(f"cost({curve!r}, {quantity})" for curve, quantity in self.parts)
+        texts = [f"cost({curve!r}, {quantity})" for curve, quantity in self.parts]
+        texts += [f"maximum({', '.join(repr(Cost((p,))) for p in each)})" for each in self.maxima]
+        return " + ".join(texts)
+
+    @property
+    def _quantities(self) -> list[Quantity]:
+        return [quantity for parts in (self.parts, *self.maxima) for _, quantity in parts]
 
 
 def cost(curve: Load, quantity: Quantity) -> Cost:
@@ -45,6 +56,23 @@ def cost(curve: Load, quantity: Quantity) -> Cost:
             f"{quantity!r:.40}"
         )
     return Cost(((as_curve(curve, "a cost's curve"), quantity),))
+
+
+def maximum(*costs: Cost | Quantity | float) -> Cost:
+    """The dearest of several costs, such as the units that either of two loads calls for.
+
+    Each is one curve of one sum of `active` and `clusters`, such a sum in watts, or plain watts.
+    """
+    each = [as_cost(value, "an argument of maximum") for value in costs]
+    for one in each:
+        sound = len(one.parts) == 1 and not one.maxima and one.parts[0][1].size == 1
+        if not sound or one.parts[0][1]._names - {"active", "clusters"}:
+            raise InputError(
+                f"maximum takes curves of single sums of active and clusters, not {one!r:.80}"
+            )
+    if len(each) < 2:
+        raise InputError("maximum takes two costs or more")
+    return Cost((), (tuple(one.parts[0] for one in each),))
 
 
 def as_cost(value: object, name: str) -> Cost:
@@ -64,8 +92,16 @@ class Term(NamedTuple):
 
     quantity: Quantity  # with no constant, which is part of the curves
     curves: CurveSet
+    dearest: bool = False  # whether only the dearest element counts, and not their sum
+
+    def watts(self, values: Floats, *, beyond: bool = False) -> float:
+        """For these values of the quantity."""
+        each = self.curves.watts(values, beyond=beyond)
+        return float(each.max() if self.dearest else each.sum())
 
     def __str__(self) -> str:
+        if self.dearest:
+            return f"max({self.quantity})"
         curves, quantity, parts = self.curves, self.quantity._tight, []
         if curves.idle_w.any():
             parts.append(f"{curves.idle_w.sum():.6g}")
@@ -84,7 +120,20 @@ def sampled(
 ) -> tuple[Term, ...]:
     """Check and sample each curve, up to the most that the fields' `tops` and the caps allow."""
     caps = list(caps)
-    return tuple(_term(f"cost {name!r}", *part, tops, caps) for part in cost.parts)
+    terms = [
+        [_term(f"cost {name!r}", *part, tops, caps) for part in parts]
+        for parts in (cost.parts, *cost.maxima)
+    ]
+    return (*terms[0], *map(_dearest, terms[1:]))
+
+
+def _dearest(terms: list[Term]) -> Term:
+    places = np.eye(len(terms))
+    rows = reduce(
+        add, (term.quantity.sum() * place for term, place in zip(terms, places, strict=True))
+    )
+    stacked = Quantity(rows.shape, rows._parts, ", ".join(map(str, terms)))
+    return Term(stacked, CurveSet.joined([term.curves for term in terms]), dearest=True)
 
 
 def _term(

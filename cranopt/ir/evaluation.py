@@ -201,8 +201,7 @@ class Evaluation:
         return {
             name: float(
                 sum(
-                    curves.watts(quantity._value(fields), beyond=self._foreign).sum()
-                    for quantity, curves in terms
+                    term.watts(term.quantity._value(fields), beyond=self._foreign) for term in terms
                 )
             )
             for name, terms in self._problem.costs.items()

@@ -187,7 +187,7 @@ class _Budgets:
         )
 
     def cost(self, name: str, term: Term) -> None:
-        quantity, curves = term
+        quantity, curves, _ = term
         if not self.curves and quantity._is_whole("transmit_w"):
             self.curves.append(curves)
             return

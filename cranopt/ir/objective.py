@@ -26,7 +26,7 @@ class Gates(NamedTuple):
 
 
 class CurvedCounts(NamedTuple):
-    """The part of a cost on counts that is neither a line nor a jump at zero."""
+    """The part of a cost on counts that is neither a line nor a jump at zero; or a maximum."""
 
     name: str
     counts: Counts
@@ -44,6 +44,7 @@ class Objective:
         link_w: (users × stations,) for each link in use.
         per_mbps: (stations,) of backhaul.
         loads: the rise of a curve for each budget: the stations' powers, then the caps' sums.
+        maxima: costs on counts, of which only the dearest row counts.
         gates, curved: the rest, which the paper's model does not have.
     """
 
@@ -54,11 +55,12 @@ class Objective:
     loads: CurveSet
     gates: tuple[Gates, ...]
     curved: tuple[CurvedCounts, ...]
+    maxima: tuple[CurvedCounts, ...]
 
     @property
     def is_linear(self) -> bool:
         """Whether every cost is a line in powers, switches and rates."""
-        return not (self.gates or self.curved or self.load_bounds.splines)
+        return not (self.gates or self.curved or self.maxima or self.load_bounds.splines)
 
     @cached_property
     def load_bounds(self) -> Tangents:
@@ -74,8 +76,12 @@ def sort_terms(
     stations = len(anchored)
     slopes = {"active": np.zeros(stations), "backhaul_mbps": np.zeros(stations)}
     slopes["clusters"], sending_w = np.zeros(users * stations), np.zeros(stations)
-    constant_w, gates, curved = 0.0, [], []
-    for name, (quantity, curves) in terms:
+    constant_w, gates, curved, maxima = 0.0, [], [], []
+    for name, (quantity, curves, dearest) in terms:
+        if dearest:
+            counts = Counts.of(quantity, users, stations).anchoring(anchored)
+            maxima.append(CurvedCounts(name, counts, curves, Tangents(curves, concave_hull=True)))
+            continue
         constant_w += sum(curves.idle_w.tolist())
         if np.count_nonzero(curves.jump_w):
             if quantity._is_whole("transmit_w") or quantity._is_whole("backhaul_mbps"):
@@ -100,6 +106,7 @@ def sort_terms(
         loads=loads,
         gates=tuple(gates),
         curved=tuple(curved),
+        maxima=tuple(maxima),
     )
 
 

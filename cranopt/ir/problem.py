@@ -163,7 +163,7 @@ class Problem:
             raise InputError("name each cost, as in plus(cooling=0.2 * problem.transmit_w.sum())")
         parts = {name: as_cost(value, f"cost {name!r}") for name, value in costs.items()}
         for name, cost in parts.items():
-            self._check_part("cost", name, [part[1] for part in cost.parts], [*self.costs])
+            self._check_part("cost", name, cost._quantities, [*self.costs])
         return self._adding({}, parts)
 
     @property

@@ -1,9 +1,20 @@
 """From a network and rates to a verified plan."""
 
 from cranopt.planning.comparing import compare
+from cranopt.planning.daily import Day, day
 from cranopt.planning.evaluating import evaluate
 from cranopt.planning.fading import FadingRates, fade
 from cranopt.planning.operating import max_rate, most_efficient
 from cranopt.planning.solving import solve
 
-__all__ = ["FadingRates", "compare", "evaluate", "fade", "max_rate", "most_efficient", "solve"]
+__all__ = [
+    "Day",
+    "FadingRates",
+    "compare",
+    "day",
+    "evaluate",
+    "fade",
+    "max_rate",
+    "most_efficient",
+    "solve",
+]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
-from cranopt.ir.costs import Cost
 from cranopt.ir.problem import Origin
 from cranopt.ir.quantities import Field, Quantity, Receivers
 from cranopt.network import Network
@@ -48,7 +47,9 @@ def flat_origin(origin: Origin) -> Origin:
         (
             {n: replace(cap, quantity=_flat(cap.quantity, count)) for n, cap in caps.items()},
             {
-                name: Cost(tuple((curve, _flat(each, count)) for curve, each in cost.parts))
+                name: replace(
+                    cost, parts=tuple((curve, _flat(each, count)) for curve, each in cost.parts)
+                )
                 for name, cost in costs.items()
             },
         )

@@ -77,7 +77,7 @@ def solve(
 
 
 def _solved(problem: Problem, request: Request, warm_start: Plan | None, admit: bool) -> Plan:
-    plan = _run(problem, request, warm_start)
+    plan = unadvised(problem, request, warm_start)
     # A solver that fails says nothing about who fits.
     unsettled = plan.stop_reason == Stop.SOLVER_FAILED
     if plan.found or (unsettled and plan.trace is not None):
@@ -111,7 +111,7 @@ def problem_for(
     return network
 
 
-def _run(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
+def unadvised(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
     earlier = earlier or starts.flat_plan(_planned, problem.origin, request)
     return starts.never_worse(_planned, problem, request, earlier)
@@ -127,7 +127,7 @@ def _admitted(problem: Problem, request: Request, earlier: Plan | None) -> Plan 
     origin, tried = problem.origin, []
     for kept, doubtful in admission.largest_sets(problem, request):
         fewer = from_origin(origin._replace(target_mbps=kept.rates_mbps))
-        tried.append((_run(fewer, request, kept.plan or earlier), kept, doubtful))
+        tried.append((unadvised(fewer, request, kept.plan or earlier), kept, doubtful))
     if not tried:
         return None
     plan, kept, doubtful = min(tried, key=lambda each: starts.watts(each[0]))

@@ -6,6 +6,7 @@ from cranopt.power.catalog import (
     fixed_plus_per_bit_link,
     optical_link,
     square_root_amplifier,
+    tr38864,
 )
 from cranopt.power.curves import Curve, Linear, PiecewiseLinear, PowerLaw, Step
 from cranopt.power.model import Backhaul, PowerModel, Station
@@ -26,4 +27,5 @@ __all__ = [
     "fixed_plus_per_bit_link",
     "optical_link",
     "square_root_amplifier",
+    "tr38864",
 ]

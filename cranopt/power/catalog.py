@@ -1,5 +1,6 @@
 """Published power models."""
 
+import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ EARTH = {
     "pico": (0.13, 6.8, 4.0, 4.3),
     "femto": (0.05, 4.8, 8.0, 2.9),
 }
+# By category: deep, light and micro sleep, and full load.
+_TR38864 = {1: (1.0, 25.0, 55.0, 280.0), 2: (1.0, 2.1, 5.5, 32.0)}
+_SLEEPS = "deep", "light", "micro"
 
 
 def earth(kind: str, chains: int = 1) -> Station:
@@ -32,6 +36,22 @@ def earth(kind: str, chains: int = 1) -> Station:
     limit, active, slope, sleep = EARTH[kind.lower()]
     count = whole("chains", chains, 1)
     return Station(count * sleep, count * active, Linear(slope), count * limit)
+
+
+def tr38864(
+    category: int, unit_w: float, max_power_w: float = 20.0, *, sleep: str = "deep"
+) -> Station:
+    """A station of 3GPP TR 38.864's set 1, in category 1 or 2, with all its chains on when awake.
+
+    The report's powers are relative, so `unit_w` gives the watts of deep sleep. `sleep` is the
+    state that a sleeping station is in: "deep", "light" or "micro".
+    """
+    states, unit = _TR38864[whole("category", category, 1, 2)], scalar("unit_w", unit_w)
+    if sleep not in _SLEEPS:
+        raise unknown_name("sleep", sleep, _SLEEPS)
+    micro, dynamic, limit = states[2], states[3] - states[2], scalar("max_power_w", max_power_w)
+    awake_w, slope = unit * (micro + 0.4 * dynamic), unit * 0.6 * dynamic / limit
+    return Station(unit * states[_SLEEPS.index(sleep)], awake_w, Linear(slope), limit)
 
 
 def square_root_amplifier(
@@ -100,6 +120,9 @@ _NAMED: dict[str, Callable[[], PowerModel]] = {
     "square-root": lambda: PowerModel(square_root_amplifier()),
     "doherty": lambda: PowerModel(doherty_amplifier()),
     "optical": lambda: PowerModel(backhaul=optical_link()),
+    # By name, since that model is built on the IR, which is built on this package.
+    "oran-8": lambda: importlib.import_module("cranopt.oran").model(8),
+    "oran-7.2": lambda: importlib.import_module("cranopt.oran").model(7.2),
 }
 
 

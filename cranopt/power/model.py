@@ -1,7 +1,8 @@
 """What stations and backhaul draw. The defaults are the paper's."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from cranopt._arrays import scalar
 from cranopt.errors import InputError
@@ -79,12 +80,17 @@ class PowerModel:
     """The stations' and the backhaul's models: one for all, or one per station.
 
     A part left out is the paper's, except that a network's `station_types` choose its stations.
+    `costs` is for what belongs to no one station or link: a function from a `Problem` to further
+    costs by name, as `Problem.plus` takes them.
     """
 
     station: Station | Sequence[Station] | None = None
     backhaul: Backhaul | Sequence[Backhaul] | BackhaulTree | None = None
+    costs: Callable[[Any], Mapping[str, Any]] | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        if self.costs is not None and not callable(self.costs):
+            raise InputError(f"costs must be a function of a Problem, not {self.costs!r:.40}")
         if self.station is not None:
             vars(self)["station"] = one_or_many("station", self.station, Station)
         if self.backhaul is not None and not isinstance(self.backhaul, BackhaulTree):

@@ -1,10 +1,13 @@
 """What all strategies share: the power model as costs, and the network's limits as caps."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from cranopt._arrays import Floats
+from cranopt.errors import InputError
 from cranopt.ir import Cap, Problem
 from cranopt.ir.costs import Term
 from cranopt.ir.lowering import lower
@@ -38,7 +41,7 @@ def build(
     caps, costs = limits(network, hardware.max_power_w) | own_caps, _costs(network, hardware)
     channel, moments = effective_channel(network), effective_moments(network)
     constraints, lowered = lower(network, channel, moments, target_mbps, variables, caps, costs)
-    return Problem(
+    problem = Problem(
         strategy=name,
         network=network,
         target_mbps=target_mbps,
@@ -53,6 +56,11 @@ def build(
         lowered=lowered,
         origin=origin,
     )
+    if power.costs is None:
+        return problem
+    if not isinstance(added := power.costs(problem), Mapping):
+        raise InputError(f"a power model's costs must return a dict by name, not {added!r:.40}")
+    return replace(problem.plus(**added), origin=origin)
 
 
 def limits(network: Network, max_power_w: Floats) -> dict[str, Cap]:

@@ -37,6 +37,8 @@ def check_cost(
     while name in problem.costs:
         name += " again"
     try:
+        # The parts of a maximum are checked as if they were added.
+        cost = Cost(sum(cost.maxima, cost.parts))
         priced = problem.plus(**{name: cost})
         for (curve, quantity), term in zip(cost.parts, priced.costs[name], strict=True):
             _check_curves(curve, quantity, term)

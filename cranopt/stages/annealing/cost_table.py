@@ -30,6 +30,15 @@ class Columns(Bundle):
     weight: Floats
 
 
+class Maxima(Bundle):
+    """The table's last rows, in runs of which only the dearest counts."""
+
+    start: Ints  # (runs + 1) among these rows
+    curves: Curves
+    idle_w: Floats
+    jump_w: Floats
+
+
 class CostTable(Bundle):
     """Linear costs, and a row for each count that has a curve, a jump or a limit."""
 
@@ -37,6 +46,7 @@ class CostTable(Bundle):
     link_w: Floats  # (links)
     loads: Curves  # of the budgets
     curves: Curves  # of the rows
+    maxima: Maxima
     jump_w: Floats  # (rows)
     offset: Floats
     limit: Floats
@@ -49,11 +59,13 @@ def tabulate(problem: Problem, links: Ints, fine_w: float) -> tuple[CostTable, C
     """The table for these of the problem's links, and the weights of its rows if it has any."""
     objective, caps = problem.lowered.objective, problem.lowered.count_caps
     parts = [part.counts for part in objective.curved] + [gate.members for gate in objective.gates]
-    parts += [cap.counts for cap in caps]
+    parts += [cap.counts for cap in caps] + [part.counts for part in objective.maxima]
+    runs = [CurveSet.lines(np.zeros(0)), *(part.curves for part in objective.maxima)]
+    pooled = CurveSet.joined(runs)
     curves = [part.curves for part in objective.curved]
     priced = sum(len(each.slope) for each in curves)
     gated = np.concatenate([np.zeros(priced), *(gate.watts for gate in objective.gates)])
-    limit = np.concatenate([gated + np.inf, *(cap.allowed for cap in caps)])
+    limit = np.concatenate([gated + np.inf, *(cap.allowed for cap in caps), pooled.slope + np.inf])
     offset, unit, idling_w, jump_w = np.zeros((4, len(limit)))
     jump_w[: len(gated)], counts = gated, None
     if parts:
@@ -62,12 +74,18 @@ def tabulate(problem: Problem, links: Ints, fine_w: float) -> tuple[CostTable, C
         sizes = abs(counts.stations), abs(counts.carrying(station, mbps))
         offset, cells = counts.offset, sum((size > 0).sum(1) for size in sizes)
         unit = (sum(size.sum(1) for size in sizes) + 1e-100) / np.maximum(cells, 1)
-        idling_w[len(gated) :] = _idling_w(caps, objective.wake_w)
+        idling_w[len(gated) : len(limit) - len(pooled.slope)] = _idling_w(caps, objective.wake_w)
     table = CostTable(
         wake_w=objective.wake_w,
         link_w=problem._bound.link_w[links],
         loads=_curves(objective.loads),
         curves=_curves(CurveSet.joined([*curves, CurveSet.lines(np.zeros(len(limit) - priced))])),
+        maxima=Maxima(
+            np.cumsum([len(run.slope) for run in runs], dtype=np.int64),
+            _curves(pooled),
+            pooled.idle_w,
+            pooled.jump_w,
+        ),
         jump_w=jump_w,
         offset=offset,
         limit=limit + 1e-9 * unit,  # running sums drift
@@ -149,6 +167,21 @@ def row_w(table: CostTable, row: int, value: float) -> float:
     if over > 0:
         return float(table.idling_w[row] * over or table.fine_w * (0.5 + over / table.unit[row]))
     return float(drawn(table.curves, row, value) + (table.jump_w[row] if value > 0.5 else 0.0))
+
+
+@kernel
+def maxima_w(table: CostTable, values: Floats) -> float:
+    """What the maxima cost at these values of all rows, which `row_w` leaves out."""
+    maxima, watts = table.maxima, 0.0
+    first = len(values) - len(maxima.idle_w)
+    for run in range(len(maxima.start) - 1):
+        dearest = 0.0
+        for row in range(maxima.start[run], maxima.start[run + 1]):
+            value = max(values[first + row], 0.0)
+            jump_w = maxima.jump_w[row] if value > 1e-9 * table.unit[first + row] else 0.0
+            dearest = max(dearest, maxima.idle_w[row] + jump_w + drawn(maxima.curves, row, value))
+        watts += dearest
+    return watts
 
 
 @kernel

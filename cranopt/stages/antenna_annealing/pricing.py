@@ -15,6 +15,7 @@ from cranopt.stages.annealing.cost_table import (
     add_column,
     breaks,
     drawn,
+    maxima_w,
     row_w,
     slope,
 )
@@ -59,7 +60,7 @@ def count_switches(state: State) -> float:
     for row in range(len(state.switched)):
         watts += row_w(costs, row, state.switched[row])
         trial.broken += breaks(costs, row, state.switched[row])
-    return watts
+    return watts + maxima_w(costs, state.switched)
 
 
 @kernel

@@ -68,6 +68,10 @@ def prove(
     dearest_w += (
         support.weight @ support.work.prices.limit + costs.curves.watts[costs.curves.last].sum()
     )
+    for part in objective.maxima:
+        dearest_w += part.curves.watts(
+            part.counts(*(np.ones(each.shape[1]) for each in part.counts[:3]))
+        ).max()
     tree = branch.Tree(
         support=support,
         kept=np.zeros(items, bool),

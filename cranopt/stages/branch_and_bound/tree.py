@@ -15,7 +15,7 @@ from cranopt.backends.duality.ascent import ascend
 from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS
 from cranopt.backends.duality.uplink import SOLVED, TOO_COSTLY
-from cranopt.stages.annealing.cost_table import add_column, row_w
+from cranopt.stages.annealing.cost_table import add_column, maxima_w, row_w
 from cranopt.stages.link_annealing.support import Support, ceiling, close, toggle, undo
 from cranopt.stages.parts import NEVER
 
@@ -58,7 +58,7 @@ def counted_bound(tree: Tree) -> float:
         if tree.counted[row] > costs.limit[row]:
             return math.inf
         watts += row_w(costs, row, tree.counted[row])
-    return watts
+    return watts + maxima_w(costs, tree.counted)
 
 
 @exported

@@ -11,8 +11,10 @@ from cranopt.ir import Constraints, Problem
 from cranopt.stages.annealing.cost_table import (
     Columns,
     CostTable,
+    add_column,
     breaks,
     columns_of,
+    maxima_w,
     row_w,
     tabulate,
 )
@@ -100,7 +102,17 @@ def set_fine(support: Support, fine_w: float) -> float:
     for row in range(len(support.counted)):
         support.fixed_w += row_w(costs, row, support.counted[row])
         support.broken += breaks(costs, row, support.counted[row])
+    support.fixed_w += maxima_w(costs, support.counted)
     return support.fixed_w - before
+
+
+@kernel
+def _rise_of_maxima(support: Support, column: int, sign: float) -> float:
+    before_w = maxima_w(support.costs, support.counted)
+    add_column(support.changes, column, sign, support.counted)
+    after_w = maxima_w(support.costs, support.counted)
+    add_column(support.changes, column, -sign, support.counted)
+    return after_w - before_w
 
 
 @inline
@@ -119,6 +131,8 @@ def marginal(support: Support, link: int) -> float:
     for cell in range(changes.start[column], changes.start[column + 1]):
         row, before = changes.row[cell], support.counted[changes.row[cell]]
         watts += row_w(costs, row, before + sign * changes.weight[cell]) - row_w(costs, row, before)
+    if len(costs.maxima.idle_w):
+        watts += _rise_of_maxima(support, column, sign)
     return float(watts)
 
 
