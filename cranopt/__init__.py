@@ -22,7 +22,15 @@ if TYPE_CHECKING:
         studies,
         units,
     )
-    from cranopt.files import load_network, load_plan, save_network, save_plan, save_tables
+    from cranopt.day_folder import save_day
+    from cranopt.files import (
+        load_network,
+        load_plan,
+        load_traffic,
+        save_network,
+        save_plan,
+        save_tables,
+    )
     from cranopt.ir import Problem
     from cranopt.network import Network
     from cranopt.plan import Plan, Status
@@ -60,8 +68,10 @@ _HOMES = {
     "formulate": "strategies.formulating",
     "load_network": "files",
     "load_plan": "files",
+    "load_traffic": "files",
     "max_rate": "planning",
     "most_efficient": "planning",
+    "save_day": "day_folder",
     "save_network": "files",
     "save_plan": "files",
     "save_tables": "files",
@@ -93,6 +103,7 @@ __all__ = [
     "ir",
     "load_network",
     "load_plan",
+    "load_traffic",
     "majorizers",
     "max_rate",
     "mm",
@@ -100,6 +111,7 @@ __all__ = [
     "oran",
     "plots",
     "power",
+    "save_day",
     "save_network",
     "save_plan",
     "save_tables",

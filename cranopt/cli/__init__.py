@@ -17,6 +17,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "solve": "find a minimum-power plan for a network or channel file",
     "compare": "solve with every applicable strategy, side by side",
+    "day": "schedule the stations' sleep over a day of traffic",
     "evaluate": "price and check given beamformers on a network",
     "fade": "try a saved plan against draws of the fading",
     "scenario": "make a network file",

@@ -43,7 +43,7 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def attended() -> Iterator[Callable[[Progress], bool]]:
+def attended(hint: str = "Ctrl-C keeps the best plan") -> Iterator[Callable[[Progress], bool]]:
     """A progress callback that shows long runs, and ends the run at the first Ctrl-C."""
     interrupted, live, shown = False, sys.stderr.isatty(), False
     due = clock.now() + _QUIET_S
@@ -64,7 +64,7 @@ def attended() -> Iterator[Callable[[Progress], bool]]:
                 ("bound", progress.lower_bound_w),
             ):
                 line += "" if watts is None else f", {label} {watts:.2f} W"
-            line += " (Ctrl-C keeps the best plan)"
+            line += f" ({hint})"
             print(
                 f"\r{line:<79}" if live else line,
                 end="" if live else "\n",

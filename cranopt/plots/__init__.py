@@ -1,10 +1,11 @@
 """Figures of plans and studies. None of them needs a screen or touches pyplot."""
 
 from cranopt.plots.breakdown import power_breakdown
+from cranopt.plots.daily import day
 from cranopt.plots.fading import fading_rates
 from cranopt.plots.iterations import convergence
 from cranopt.plots.maps import plan_map
 from cranopt.plots.scheduling import schedule
 from cranopt.plots.sweeps import sweep
 
-__all__ = ["convergence", "fading_rates", "plan_map", "power_breakdown", "schedule", "sweep"]
+__all__ = ["convergence", "day", "fading_rates", "plan_map", "power_breakdown", "schedule", "sweep"]

@@ -18,7 +18,8 @@ class Progress:
 
     Attributes:
         stage: "feasibility", "mm", "rounding", "search" or "exact"; or "diagnosis" while other
-            rates or users are tried; or "fading" in `fade`.
+            rates or users are tried; or "fading" in `fade`; or "slots" and then "schedule" in
+            `day`.
         fraction: how much of that stage is done, from 0 to 1; 0 where that is not known.
         total_power_w: the best plan so far; None while there is none.
         lower_bound_w: the best bound so far; None outside "exact".

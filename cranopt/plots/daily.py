@@ -1,0 +1,112 @@
+"""A day's traffic, power and sleep schedule, on one time axis."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from cranopt._arrays import Floats, Ints
+from cranopt.errors import InputError, counted
+from cranopt.planning import Day
+from cranopt.plots import canvas
+from cranopt.traffic import DAY_H
+
+_MOST_LABELLED = 48
+_MOST_WITH_SLEEPERS = 16  # stations, past which those that never wake get no row
+_ASLEEP = "#ececec"
+
+
+def day(day: Day) -> Figure:
+    """The traffic, the power drawn, and who is awake, with the longest awake at the bottom."""
+    if not isinstance(day, Day):
+        raise InputError(f"day must be a cranopt.Day, not {type(day).__name__}")
+    if not day.found:
+        raise InputError(f"there is nothing to draw: the day is {day.status} ({day.message})")
+    awake_h = day.traffic.hours @ day.active
+    stations = np.argsort(-awake_h.round(9), kind="stable")
+    if len(stations) > _MOST_WITH_SLEEPERS and awake_h.any():
+        stations = stations[: np.count_nonzero(awake_h)]
+    heights_in = 1.2, 2.0, float(np.clip(0.15 * len(stations), 1.2, 4.8))
+    figure = canvas.new_figure(8, sum(heights_in) + 1.5)
+    traffic, power, schedule = figure.subplots(3, sharex=True, height_ratios=heights_in)
+    edges = np.r_[day.traffic.start_h, DAY_H]
+    _draw_traffic(traffic, day, edges)
+    _draw_power(power, day, edges)
+    _draw_schedule(schedule, day, edges, stations, heights_in[2])
+    hours = range(0, 25, 3)
+    schedule.set_xticks(hours, [f"{hour:02}:00" for hour in hours])
+    schedule.set(xlim=(0, DAY_H), xlabel="time of day")
+    figure.suptitle(
+        f"{canvas.shortened(day.peak_plan.strategy)}: {day.energy_kwh:,.2f} kWh a day, "
+        f"{day.switches:,} switch{'es' * (day.switches != 1)}",
+        **canvas.LITERAL,
+    )
+    figure.align_ylabels()
+    return figure
+
+
+def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
+    shares = day.traffic.shares.reshape(len(day.plans), -1)
+    least, most, varied = shares.min(1), shares.max(1), np.ptp(shares, axis=1).any()
+    label = "mean of the users" if varied else None
+    axes.stairs(shares.mean(1), edges, baseline=None, color=canvas.GREEN, lw=1.8, label=label)
+    band = {"baseline": least, "label": "least to most"} if varied else {}
+    axes.stairs(most, edges, fill=True, color=canvas.GREEN, alpha=0.18, lw=0, **band)
+    short = [slot for slot, plan in enumerate(day.plans) if plan.rejected_users]
+    for slot in short:
+        label = "not all admitted" if slot == short[0] else None
+        axes.axvspan(edges[slot], edges[slot + 1], 0, 0.08, color=canvas.RED, lw=0, label=label)
+    axes.set(ylim=(0, 1.05), ylabel="traffic\n(of the peak)")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _finish(axes)
+
+
+def _draw_power(axes: Axes, day: Day, edges: Floats) -> None:
+    always_on_w = np.array([plan.all_awake_power_w for plan in day.plans], float)
+    peak_w = np.full(len(day.plans), day.peak_plan.total_power_w)
+    for label, kwh, watts, colour, style in (
+        ("always on", day.always_on_kwh, always_on_w, canvas.GREY, "-"),
+        ("peak plan all day", day.peak_plan_kwh, peak_w, canvas.ORANGE, "--"),
+        ("this schedule", day.energy_kwh, day.total_power_w, canvas.BLUE, "-"),
+    ):
+        words = f"{label}, {kwh:,.2f} kWh"
+        axes.stairs(watts, edges, baseline=None, color=colour, ls=style, lw=1.8, label=words)
+    axes.set_ylabel("power (W)")
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+    axes.use_sticky_edges = False
+    axes.margins(y=0.08)
+    _finish(axes)
+
+
+def _finish(axes: Axes) -> None:
+    canvas.tidy(axes)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9, borderpad=0
+        )
+
+
+def _draw_schedule(axes: Axes, day: Day, edges: Floats, stations: Ints, height_in: float) -> None:
+    network, rows = day.peak_plan.network, len(stations)
+    colours = ListedColormap([_ASLEEP, canvas.BLUE])
+    awake = day.active.T[stations].astype(float)
+    axes.pcolormesh(edges, np.arange(rows + 1), awake, cmap=colours, vmin=0, vmax=1)
+    counts = day.active.sum(1)
+    span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
+    title = f"awake (blue): {span} of {counted(network.stations, 'station')}"
+    if left_out := network.stations - rows:
+        title += f"; not shown, {left_out:,} asleep all day"
+    axes.set_title(title, loc="left", fontsize=9)
+    axes.spines[["top", "right"]].set_visible(False)
+    if rows > _MOST_LABELLED:
+        axes.set_ylabel("stations, by hours awake")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        return
+    names = network.station_names
+    labels = [canvas.shortened(names[s] if names and names[s].strip() else s, 18) for s in stations]
+    size = min(9, 62 * height_in / rows)
+    axes.set_yticks(np.arange(rows) + 0.5, labels, fontsize=size, **canvas.LITERAL)
+    axes.hlines(range(1, rows), 0, DAY_H, color="white", linewidth=0.8)
+    axes.tick_params(axis="y", length=0)
+    axes.set_ylabel("station")
