@@ -17,10 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    network, rate_mbps, power = inputs.read_inputs(arguments)
+    network, rate_mbps, power, hint = inputs.read_inputs(arguments)
     with options.attended() as progress, redirect_stdout(sys.stderr):
         settings = options.solver_options(arguments)
         plans = cranopt.compare(network, rate_mbps, power=power, progress=progress, **settings)
+    plans = {name: inputs.with_hint(plan, hint) for name, plan in plans.items()}
     if arguments.json:
         print(json.dumps({name: summary.as_json(plan) for name, plan in plans.items()}))
     else:

@@ -3,15 +3,18 @@
 import argparse
 import re
 import sys
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cranopt import units
 from cranopt._arrays import Floats, one_per
+from cranopt.cli import pilots
 from cranopt.errors import InputError
-from cranopt.files.layout import Layout
-from cranopt.files.networks import read_network
+from cranopt.files.layout import VALUES, Layout
+from cranopt.files.networks import Loaded, read_network
 from cranopt.files.python import load_power_model
 from cranopt.network import Network
+from cranopt.plan import Plan
 from cranopt.power import PowerModel
 
 _OVERRIDES = (
@@ -26,11 +29,12 @@ _OVERRIDES = (
 
 
 class Inputs(NamedTuple):
-    """What to solve, with one rate per user."""
+    """What to solve, with one rate per user. `hint` is for `with_hint`."""
 
     network: Network
     rate_mbps: Floats
     power: PowerModel | None
+    hint: str | None
 
 
 def number_list(text: str) -> list[float]:
@@ -72,7 +76,12 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
         (noise, "--noise-w", "W", "noise power over the band; a bare channel needs it"),
         (noise, "--noise-dbm", "DBM", "the same in dBm (not dBm/Hz)"),
         (network, "--max-power-w", "W", "a station's transmit limit (default 20)"),
-        (network, "--antennas", "N", "adjacent columns that form a station (default 1)"),
+        (
+            network,
+            "--antennas",
+            "N",
+            "a station's columns, or its array for mean gains (default 1)",
+        ),
         (network, "--backhaul-limit-mbps", "MBPS", "link capacity to enforce (default none)"),
     ):
         group.add_argument(flag, type=number_list, metavar=unit, help=summary)
@@ -103,6 +112,19 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
     )
     layout.add_argument("--variable", metavar="NAME", help="the variable that holds the channel")
     layout.add_argument(
+        "--values",
+        type=str.lower,
+        choices=VALUES,
+        help="a channel's amplitudes (default), or (users, stations) mean gains: as power ratios, "
+        "in dB, or as path losses in dB",
+    )
+    layout.add_argument(
+        "--axes",
+        metavar="NAMES",
+        help="in the file's order, from user, station, antenna, receive, subband and part (real, "
+        "imaginary), like antenna,user,station; axes of length 1 need no name",
+    )
+    layout.add_argument(
         "--slice", metavar="INDEX", help="the part to use, counted from 0, like ':,:,0'"
     )
     for flag, summary in (
@@ -111,18 +133,31 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
         ("--receive-axis", "the array is (users, receive antennas, transmit antennas)"),
     ):
         layout.add_argument(flag, action="store_true", help=summary)
+    pilots.add_arguments(parser, "mean gains")
 
 
 def read_inputs(arguments: argparse.Namespace) -> Inputs:
     """Load the file, with the flags in place of what it says."""
-    network, saved = read_given_network(arguments)
-    return Inputs(network, read_rates(arguments, network, saved), read_power(arguments))
+    network, saved, hint = _load(arguments)
+    return Inputs(network, read_rates(arguments, network, saved), read_power(arguments), hint)
+
+
+def with_hint(plan: Plan, hint: str | None) -> Plan:
+    """Where there is no plan, the message says how the file may have been misread."""
+    if hint is None or plan.found:
+        return plan
+    return replace(plan, message="; ".join(filter(None, (plan.message, hint))))
 
 
 def read_given_network(arguments: argparse.Namespace) -> tuple[Network, Any]:
     """The network, and the file's own rates, which are unchecked or None."""
+    return _load(arguments)[:2]
+
+
+def _load(arguments: argparse.Namespace) -> Loaded:
     flags = vars(arguments)
     overrides = {name: flags[name] for name in _OVERRIDES if flags[name] is not None}
+    overrides |= pilots.settings(arguments)
     if arguments.noise_dbm is not None:
         if not all(abs(level) < 3000 for level in arguments.noise_dbm):
             raise InputError("--noise-dbm must be a power in dBm, such as -94")
@@ -134,6 +169,8 @@ def read_given_network(arguments: argparse.Namespace) -> tuple[Network, Any]:
         arguments.conjugate,
         arguments.receive_axis,
         arguments.subbands,
+        axes=arguments.axes,
+        values=arguments.values,
     )
     return read_network(arguments.file, layout, arguments.cluster_size, overrides)
 

@@ -9,7 +9,7 @@ _NAMES = "pilots", "pilot_power_w", "coherence_length", "precoder"
 
 
 def add_arguments(parser: argparse.ArgumentParser, switch: str) -> None:
-    """Add the flags, which apply with the flag `switch`."""
+    """Add the flags, which apply with `switch`, a flag or a kind of network."""
     group = parser.add_argument_group("pilots", f"These apply with {switch}.")
     group.add_argument(
         "--pilots",

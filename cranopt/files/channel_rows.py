@@ -82,8 +82,8 @@ def _refuse_displays(lines: Lines) -> None:
         names += line.startswith("# name: ")
         if names > 1 or line.startswith(("# ndims: ", "# nnz: ")):
             raise InputError(
-                f"line {number}: Octave's text format is read only for one full matrix; "
-                "save the file with save -v7"
+                f"line {number}: it is in Octave's text format, but its headers are not whole; "
+                "save the file again, or with save -v7"
             )
         if len(line) < 200 and _DISPLAY.fullmatch(line):
             raise InputError(

@@ -15,6 +15,8 @@ from cranopt.files.channel_titles import by_titles, titles_columns
 from cranopt.files.containers.variable import Array
 from cranopt.files.matrix_kinds import CHANNEL, MatrixKind
 
+_ENDLESS = re.compile(r"[+-]?inf(inity)?")
+
 
 class ChannelTable(NamedTuple):
     """The numbers of a table, the names of its rows, and what else was made of it."""
@@ -136,6 +138,12 @@ def _numbers_the_columns(rows: list[Row], kind: MatrixKind) -> bool:
     """Whether the first row is a header of numbers, perhaps after the title of the row labels."""
     corner, *rest = rows[0].cells
     if kind.label_title.fullmatch(plain(corner)) and rows[1].cells[0] and rest and _whole(rest):
+        levels = _are_levels([*rest, *(row.cells[0] for row in rows[1:4])])
+        if kind.in_decibels and not corner and levels:
+            raise InputError(
+                f"line {rows[0].line} starts with an empty cell, so it could be a header or "
+                f"gains; fill the cell ({kind.zero}), or give a header of words"
+            )
         return True
     below = [cell for row in rows[1:50] for cell in row.cells[1:] or row.cells]
     titles = rest if not corner or _is_word(corner) else rows[0].cells
@@ -164,6 +172,12 @@ def _whole(cells: list[str]) -> bool:
     return all(cell.isdecimal() and len(cell) < 19 for cell in cells)
 
 
+def _are_levels(cells: list[str]) -> bool:
+    """Whether these are decibels too far from zero to be mistaken for a count."""
+    numbers = [parse_number(cell) for cell in cells]
+    return bool(numbers) and all(n is not None and not 0 < abs(n) < 30 for n in numbers)
+
+
 def _are_labels(cells: list[str], others: list[str], place: str, kind: MatrixKind) -> bool:
     """Whether whole numbers along an edge count the rows or columns, as pandas writes them."""
     if not cells or not _whole(cells) or len(set(cells)) < len(cells):
@@ -175,6 +189,11 @@ def _are_labels(cells: list[str], others: list[str], place: str, kind: MatrixKin
         if len(cells) > 2 or all(cell.endswith(("j)", "j")) for cell in others):
             return True
         if counting and len(cells) == 2:
+            return True
+    if kind.in_decibels and counting and len(cells) > 1:
+        # The other edge may count too.
+        gains = [cell for cell in others if not (_whole([cell]) and int(cell) < 30)]
+        if 2 * len(gains) > len(others) and _are_levels(gains):
             return True
     whole = [_whole([cell.lstrip("-")]) for cell in others]
     if len(cells) > 2 and counting and whole and not any(whole):
@@ -219,11 +238,17 @@ def _numbers(rows: list[Row], start: int, notes: list[str], kind: MatrixKind) ->
     for index, row in enumerate(rows):
         for column, cell in enumerate(row.cells[start:]):
             number = parse_number(cell)
-            if number is None or not cmath.isfinite(number):
+            if kind.in_decibels and number is not None and cmath.isnan(number):
+                number = complex(plain(cell) if _ENDLESS.fullmatch(plain(cell)) else "nan")
+            elif number is None or not cmath.isfinite(number):
                 found = f"holds {cell[:40]!r}" if cell else "is empty"
+                example = "-95.5" if kind.in_decibels else "1.5e-6-2e-7i"
+                real = kind == CHANNEL and not any(map(_is_complex, row.cells))
                 raise InputError(
                     f"line {row.line}, column {start + column + 1} {found}; it must be a finite "
-                    f"number like 1.5e-6-2e-7i ({kind.zero})"
+                    f"number like {example} ({kind.zero})"
+                    + "; decibels take --values gain-db or loss-db"
+                    * real
                 )
             gains[index, column] = number
             for mark in ".,":

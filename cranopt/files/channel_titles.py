@@ -16,6 +16,7 @@ _PART = _words("re|real|im|imag|imaginary")
 # Single letters name the parts only if every title has one. The real part's comes first.
 _LETTERS = {pair: _words("|".join(pair)) for pair in ("iq", "ri")}
 _NOT_GAINS = _words("dbm?|phase|magnitude|angle|noise|rate|mbps|[xyz]_m|latitude|longitude")
+_DECIBELS = _words("db")
 _NUMBERED = re.compile(r"^[a-z][a-z_]*\d+$")
 
 
@@ -44,10 +45,17 @@ def by_titles(
                 f"the column {title!r} on line {line} numbers the {kind.column}s, so the table "
                 f"lists one link a row; pivot it to {kind.layout}"
             )
-        if _NOT_GAINS.search(title):
+        bare = _DECIBELS.sub("", title)
+        if kind == CHANNEL and bare != title and not written_complex.any():
             raise InputError(
-                f"the column {title!r} on line {line} is not a {kind.entry}; keep only complex "
-                f"amplitudes, with a row per {kind.row}"
+                f"the column {title!r} on line {line} is not a gain as an amplitude; if all "
+                "columns are mean gains in dB give --values gain-db, or for path losses loss-db"
+            )
+        if _NOT_GAINS.search(bare if kind.in_decibels else title):
+            wanted = "gains in dB" if kind.in_decibels else "complex amplitudes"
+            raise InputError(
+                f"the column {title!r} on line {line} is not a {kind.entry}; keep only {wanted}, "
+                f"with a row per {kind.row}"
             )
     if written_complex.any():
         _refuse_strangers(gains, written_complex, titles, line, kind)

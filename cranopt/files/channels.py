@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from cranopt._arrays import require
 from cranopt.errors import InputError
 from cranopt.files.containers.variable import Array, Variable, from_parts, known
-from cranopt.files.layout import Layout, check_axes
+from cranopt.files.layout import Layout
+from cranopt.files.readings import check_axes
 from cranopt.files.slices import parse_slice, sliced_shape, take
 from cranopt.sizes import check_size
 
@@ -71,7 +73,10 @@ def read_channel(variable: Variable, layout: Layout) -> Array:
     values = take(variable.read(), index)
     place = variable.name + (f"[{layout.slice}]" if layout.slice else "")
     mend = "gains must be finite (0 for a blocked link); mend it or leave it out with --slice"
-    require(place, values, np.isfinite(values), mend)
+    if values.dtype.kind != "c" and layout.values is None:
+        mend += "; decibels take --values gain-db or loss-db"
+    if not layout.in_decibels:
+        require(place, values, np.isfinite(values), mend)
     values = layout.users_first(values)
     return values.conj() if layout.conjugate else values
 
@@ -81,9 +86,19 @@ def read_variance(variance: Variable, channel: Variable, layout: Layout) -> Arra
     if variance.size == 1:
         return variance.read().reshape(())
     index = parse_slice(layout.slice, channel.shape, channel.name)
-    ends_in_subbands = layout.subband_axis and not isinstance(index[-1], int)
-    if ends_in_subbands and variance.shape == channel.shape[:-1]:  # the same in each
-        variance = known(variance.name, np.broadcast_to(variance.read()[..., None], channel.shape))
+    roles, shape = layout.roles or (), channel.shape
+    kept = [axis for axis, part in enumerate(index) if not isinstance(part, int)]
+    if "part" in roles:  # a variance is that of both parts together
+        axis, at = kept.pop(roles.index("part")), roles.index("part")
+        kept = [other - (other > axis) for other in kept]
+        shape, roles = shape[:axis] + shape[axis + 1 :], roles[:at] + roles[at + 1 :]
+        channel, layout = replace(channel, shape=shape), replace(layout, roles=roles)
+        del index[axis]
+    if layout.subband_axis:
+        band = kept[roles.index("subband")] if roles else kept[-1]
+        if variance.shape == shape[:band] + shape[band + 1 :]:  # the same in each
+            spread = np.broadcast_to(np.expand_dims(variance.read(), band), shape)
+            variance = known(variance.name, spread)
     # MATLAB drops trailing axes of length one.
     axes = max(len(variance.shape), len(channel.shape))
     if len({(*v.shape, *[1] * (axes - len(v.shape))) for v in (variance, channel)}) > 1:
@@ -92,16 +107,6 @@ def read_variance(variance: Variable, channel: Variable, layout: Layout) -> Arra
             "read alike"
         )
     return layout.users_first(take(variance.read().reshape(channel.shape), index))
-
-
-def refuse_decibels(name: str, values: Array) -> None:
-    """Gains in dB would otherwise be solved as enormous amplitudes."""
-    real = values.dtype.kind != "c"
-    if real and values.size > 3 and values.min() > -400 and values.max() < -10:
-        raise InputError(
-            f"{name} runs from {values.min():g} to {values.max():g}, which looks like gains in dB; "
-            "convert them to amplitudes with 10**(dB/20), or negate them if they are amplitudes"
-        )
 
 
 def listing(variables: Collection[Variable]) -> str:

@@ -11,6 +11,7 @@ from cranopt.network import Network
 from cranopt.statistics import MeanGains
 
 _DOUBTFUL_SNR_DB = 130
+_THERMAL_DBM_PER_HZ = -174
 
 
 def describe(network: Network) -> str:
@@ -48,7 +49,19 @@ def remarks(network: Network, given: Collection[str]) -> list[str]:
     if _link_snr_db(network).max(initial=0) > _DOUBTFUL_SNR_DB:
         unit = "power ratios" if isinstance(known, MeanGains) else "amplitudes"
         notes.append(f"the link SNRs are very high; check that gains are {unit}, and noise watts")
-    return notes
+    return notes + _density_doubt(network)
+
+
+def _density_doubt(network: Network) -> list[str]:
+    level = float(units.w_to_dbm(network.noise_w.max()))
+    band_db = float(units.ratio_to_db(network.bandwidth_hz))
+    if not -180 < level < min(-140, _THERMAL_DBM_PER_HZ + band_db - 10):
+        return []
+    return [
+        f"a noise of {level:.4g} dBm is far below the thermal noise of the band; is it a density "
+        f"in dBm/Hz? Over {network.bandwidth_hz / 1e6:g} MHz that is --noise-dbm "
+        f"{level + band_db:.4g}"
+    ]
 
 
 def _link_snr_db(network: Network) -> Floats:

@@ -1,10 +1,16 @@
 """Which axis of a file's channel is which. Flags or the file say so, and nothing is guessed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cranopt.errors import InputError
+from cranopt.files.axes import Roles, arrange, arranged_shape, length_of, match, parse_axes
 from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.slices import parse_slice, sliced_shape
+
+VALUES = ("amplitude", "power", "gain-db", "loss-db")
+_WORDS = {"receive": "receive antennas", "antenna": "transmit antennas", "other": "other"}
+_WORDS |= {"part": "real and imaginary part"}
 
 
 @dataclass(frozen=True)
@@ -12,7 +18,8 @@ class Layout:
     """Where a file keeps its channel and by which convention; see `load_network`.
 
     `subbands` is how many are wanted in the end. `subband_axis` is whether the last axis that the
-    slice keeps is subbands, and None while nothing says.
+    slice keeps is subbands, and None while nothing says. `roles` names every axis that the slice
+    keeps, where `axes` is given or axes of length 1 are passed over.
     """
 
     variable: str | None = None
@@ -22,21 +29,46 @@ class Layout:
     receive_axis: bool = False
     subbands: int | None = None
     subband_axis: bool | None = None
+    axes: str | Sequence[str] | None = None
+    values: str | None = None
+    roles: Roles | None = None
 
-    def axes(self, *others: str) -> str:
-        """The axes in words, in the file's order."""
-        names = ["users", *["receive antennas"] * self.receive_axis, "transmit antennas"]
-        names = names[:: -1 if self.antennas_first else 1] + ["subbands"] * bool(self.subband_axis)
-        return f"({', '.join([*names, *others])})"
+    @property
+    def mean_gains(self) -> bool:
+        """Whether the values are said to be mean gains, and not a channel."""
+        return self.values not in (None, "amplitude")
+
+    @property
+    def in_decibels(self) -> bool:
+        """Whether those are in dB, so that a blocked link has no finite value."""
+        return self.values in ("gain-db", "loss-db")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The axes, in the file's order."""
+        if self.roles is not None:
+            return tuple(filter(None, self.roles))
+        space = ("user", *["receive"] * self.receive_axis, "antenna")
+        return space[:: -1 if self.antennas_first else 1] + ("subband",) * bool(self.subband_axis)
+
+    def in_words(self, names: Sequence[str]) -> str:
+        """Axes for a message."""
+        column = "stations" if self.mean_gains else "antennas of each" if "station" in names else ""
+        words = _WORDS | ({"antenna": column} if column else {})
+        return f"({', '.join(words.get(name, name + 's') for name in names)})"
 
     def final_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """What `users_first` makes of a sliced shape. A single axis is one user's row."""
+        if self.roles is not None:
+            return arranged_shape(self.roles, shape)
         space = shape[:-1] if self.subband_axis else shape
         turned = space[::-1] if self.antennas_first else space
         return (1, 1, *turned)[-max(len(space), 2) :] + shape[len(space) :]
 
     def users_first(self, values: Array) -> Array:
         """Sliced values with `Network`'s axes."""
+        if self.roles is not None:
+            return arrange(self.roles, values)
         order, space = list(range(values.ndim)), values.ndim - bool(self.subband_axis)
         if self.antennas_first:
             order[:space] = reversed(order[:space])
@@ -55,8 +87,10 @@ def settled(layout: Layout, channel: Variable, stated: int | None, *, keyed: boo
     """
     channel.check()
     index = parse_slice(layout.slice, channel.shape, channel.name)
+    if layout.axes is not None:
+        return _named(layout, match(parse_axes(layout.axes), channel, index))
     shape, counts = sliced_shape(index), {stated, layout.subbands} - {None}
-    keyed = keyed and layout.slice is None
+    fixed, keyed = keyed, keyed and layout.slice is None
     if ends_in(channel, stated):
         layout = replace(layout, subband_axis=not isinstance(index[-1], int))
     elif layout.subband_axis is None:
@@ -67,50 +101,45 @@ def settled(layout: Layout, channel: Variable, stated: int | None, *, keyed: boo
     certain = layout.subband_axis is not None or not counts
     if keyed and certain and len(shape) - bool(layout.subband_axis) == 3:
         layout = replace(layout, receive_axis=True)
-    return layout
+    return layout if fixed else _without_single_axes(layout, channel, shape, counts)
 
 
-def check_axes(channel: Variable, shape: tuple[int, ...], layout: Layout) -> None:
-    """Refuse a sliced `shape` with an axis that nothing accounts for."""
-    space = len(shape) - bool(layout.subband_axis)
-    if space == 3 if layout.receive_axis else space <= 2:
-        return
-    subject = f"{channel}{f' sliced to {shape}' if layout.slice else ''} has {space} axes"
-    subject += " besides its subbands" * bool(layout.subband_axis)
-    if space < 3:
-        raise InputError(
-            f"{subject}, but --receive-axis needs three: users, receive antennas and transmit "
-            "antennas; leave it out, or keep them with --slice"
-        )
-    if layout.subbands and layout.subband_axis is None and shape[-1] != layout.subbands:
-        subject += f", and the last is not {layout.subbands} subbands"
-    lines = [f"{subject}; say what they are:", *_readings(shape, layout)]
-    if not layout.antennas_first:
-        lines.append("Add --antennas-first if transmit antennas come first and users after them.")
-    if layout.subband_axis is None:
-        lines.append("Subbands must be the last axis that is kept; --slice can pick some of them.")
-    raise InputError("\n  ".join(lines))
+def _named(layout: Layout, roles: Roles) -> Layout:
+    """The older flags may repeat what the names say, but not contradict them."""
+    order = [role for role in roles if role in ("user", "station", "antenna")]
+    if layout.antennas_first and len(order) > 1 and order[0] == "user":
+        raise InputError("--axes puts users first, against --antennas-first; give only --axes")
+    if layout.receive_axis and "receive" not in roles:
+        raise InputError("--axes names no axis 'receive', against --receive-axis; give only --axes")
+    band = "subband" in roles
+    return replace(layout, roles=roles, receive_axis="receive" in roles, subband_axis=band)
 
 
-def _readings(shape: tuple[int, ...], layout: Layout) -> list[str]:
-    """Each with the axes for which it is right, since the flags would run on others too."""
-    lines = []
-    for band in (False, True) if layout.subband_axis is None else (layout.subband_axis,):
-        for receive in (True,) if layout.receive_axis else (False, True):
-            reading = replace(layout, receive_axis=receive, subband_axis=band)
-            kept = 2 + receive + band
-            if (spare := len(shape) - kept) < 0:
-                continue
-            axes, parts = reading.axes(*["other"] * spare), [":"] * kept + ["0"] * spare
-            if layout.subband_axis:  # known to be last, so the spare axes come before them
-                axes = replace(reading, subband_axis=False).axes(*["other"] * spare, "subbands")
-                parts = [*parts[1:], ":"]
-            flags = ["--receive-axis"] * receive
-            if band and not layout.subband_axis:
-                flags.append(f"--subbands {shape[kept - 1]}")
-            if spare and layout.slice:
-                flags.append("with one position of each other axis in --slice")
-            elif spare:
-                flags.append(f"--slice '{','.join(parts)}'")
-            lines.append(f"{axes}: {' '.join(flags)}")
-    return lines
+def _without_single_axes(
+    layout: Layout, channel: Variable, shape: tuple[int, ...], counts: set[int | None]
+) -> Layout:
+    """Pass over spare axes of length 1, if the others are just those that are expected."""
+    if len(shape) <= len(layout.names) or 1 not in shape:
+        return layout
+    named = [length > 1 for length in shape]
+    named[-1] |= bool(layout.subband_axis)
+    long = [length for length, has_name in zip(shape, named, strict=True) if has_name]
+    in_band = layout.subband_axis is None and bool(long) and long[-1] in counts
+    names = layout.names + ("subband",) * in_band
+    if len(long) != len(names) or (may_hold_parts(channel, layout) and 2 in (shape[0], shape[-1])):
+        return layout
+    given = iter(names)
+    return _named(layout, tuple(next(given) if has_name else None for has_name in named))
+
+
+def may_hold_parts(channel: Variable, layout: Layout) -> bool:
+    """Whether an axis of length 2 could be the real and the imaginary part."""
+    return channel.dtype.kind != "c" and not layout.mean_gains
+
+
+def named_antennas(channel: Variable, layout: Layout) -> int | None:
+    """The antennas of each station, if an axis is named as the stations."""
+    if layout.roles is None or "station" not in layout.roles:
+        return None
+    shape = sliced_shape(parse_slice(layout.slice, channel.shape, channel.name))
+    return length_of("antenna", layout.roles, shape)

@@ -16,6 +16,7 @@ class MatrixKind(NamedTuple):
     zero: str
     label_title: re.Pattern[str]
     column_title: re.Pattern[str]
+    in_decibels: bool = False
 
     @property
     def layout(self) -> str:
@@ -32,6 +33,7 @@ def _titles(rows: str, columns: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
 CHANNEL = MatrixKind(
     "a channel", "gain", "user", "antenna", "0 for a blocked link", *_titles(USER, ANTENNA)
 )
+DECIBELS = CHANNEL._replace(zero="NaN for a blocked link", in_decibels=True)
 BEAMS = MatrixKind(
     "a table of beamformers",
     "coefficient",

@@ -12,7 +12,12 @@ from cranopt.files.containers.variable import Variable
 from cranopt.files.layout import Layout, ends_in, settled
 from cranopt.files.records import read_fields, texts
 from cranopt.files.slices import parse_slice
-from cranopt.files.statistics import read_statistics, statistics_names, statistics_values
+from cranopt.files.statistics import (
+    read_statistics,
+    refuse_layout,
+    statistics_names,
+    statistics_values,
+)
 from cranopt.files.subbands import stated_subbands
 from cranopt.network import Network
 
@@ -42,6 +47,7 @@ def saved_arguments(
         return read_statistics(variables, names, layout) | named_arguments(variables, skip)
     if "channel" not in variables:
         raise InputError("it has no channel; save it again")
+    refuse_layout(layout, "a saved channel", "axes", *["values"] * layout.mean_gains)
     channel, stated = _with_all_axes(variables), stated_subbands(variables)
     flat = len(channel.shape) < 3
     if stated and not (flat or ends_in(channel, stated)):
@@ -76,7 +82,11 @@ def arguments_beside(
     if variance is not None and variance.size and "error_variance" not in skip:
         values["error_variance"] = read_variance(variance, channel, layout)
     combiners = values.get("combiners")
-    if combiners is not None and combiners.shape[2:] == channel.shape[3:] != ():
+    if (
+        combiners is not None
+        and layout.axes is None
+        and combiners.shape[2:] == channel.shape[3:] != ()
+    ):
         kept = parse_slice(layout.slice, channel.shape, channel.name)[-1]
         values["combiners"] = combiners[..., kept]
     return values

@@ -15,6 +15,14 @@ def parse_slice(text: str | None, shape: tuple[int, ...], name: str) -> Index:
     """For each axis, the one position that drops it or the positions that it keeps."""
     if text is None:
         return [range(length) for length in shape]
+    parts = slice_parts(text, shape, name)
+    return [_positions(part, axis, shape[axis], name) for axis, part in enumerate(parts)]
+
+
+def slice_parts(text: str | None, shape: tuple[int, ...], name: str) -> list[str]:
+    """The text for each axis."""
+    if text is None:
+        return [":"] * len(shape)
     if not isinstance(text, str):
         raise InputError(f"slice must be text like ':,:,0', not {text!r:.40}")
     bare = "".join(text.split())
@@ -32,7 +40,7 @@ def parse_slice(text: str | None, shape: tuple[int, ...], name: str) -> Index:
             f"slice {text!r} has {len(parts)} parts, but {name} has shape {shape}; "
             "give one part per axis, with : to keep an axis whole"
         )
-    return [_positions(part, axis, shape[axis], name) for axis, part in enumerate(parts)]
+    return parts
 
 
 def sliced_shape(index: Index) -> tuple[int, ...]:

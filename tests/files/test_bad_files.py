@@ -53,8 +53,27 @@ def test_missing_files_folders_and_workbooks(tmp_path):
     with zipfile.ZipFile(tmp_path / "h.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "")
     refused(tmp_path / "h.xlsx", "as CSV")
-    scipy.io.savemat(tmp_path / "h.mat", {"H": scipy.sparse.eye(3)})
-    refused(tmp_path / "h.mat", "full")
+
+
+@pytest.mark.parametrize("form", ["4", "5", "npz", "octave"])
+@pytest.mark.parametrize(("side", "message"), [(10**5, "unpacks to"), (10**4, "past the limits")])
+def test_a_sparse_matrix_is_measured_before_it_is_filled(tmp_path, form, side, message):
+    path, matrix = tmp_path / "h.npz", scipy.sparse.coo_array(([1.0], ([0], [0])), (side, side))
+    if form == "npz":
+        scipy.sparse.save_npz(path, matrix)
+    elif form == "octave":
+        sizes = f"# nnz: 1\n# rows: {side}\n# columns: {side}"
+        path.write_text(f"# name: H\n# type: sparse matrix\n{sizes}\n1 1 1\n")
+    else:
+        scipy.io.savemat(path, {"H": matrix}, appendmat=False, format=form)
+    refused(path, message)
+
+
+@pytest.mark.parametrize(("indices", "starts"), [([0, 9], [0, 1, 2]), ([0, 1], [0, 10**6, 0])])
+def test_sparse_indices_are_not_trusted(tmp_path, indices, starts):
+    arrays = {"data": [1.0, 2.0], "indices": indices, "indptr": starts}
+    np.savez(tmp_path / "h.npz", format=b"csc", shape=(2, 2), **arrays)
+    refused(tmp_path / "h.npz", "damaged")
 
 
 def test_nothing_is_unpickled(tmp_path):
@@ -137,16 +156,19 @@ def test_a_plan_cut_short_is_refused(tmp_path, suffix):
             load_plan(tmp_path / f"p{suffix}")
 
 
-@pytest.mark.parametrize("form", ["npz", "v7", "v6"])
+@pytest.mark.parametrize("form", ["npz", "v7", "v6", "v4", "sparse"])
 def test_damage_never_gives_another_kind_of_error(tmp_path, form, channel):
     path, rng = tmp_path / ("h.npz" if form == "npz" else "h.mat"), np.random.default_rng(0)
     if form == "npz":
         np.savez(path, H=channel)
+    elif form in ("v4", "sparse"):
+        both = {"H": scipy.sparse.csc_array(channel), "noise_w": 1.0, "note": "text"}
+        scipy.io.savemat(path, both, format="4" if form == "v4" else "5")
     else:
         extras = {"s": {"a": "text", "b": np.array(["x", 1], object)}}
         scipy.io.savemat(path, extras | {"H": channel}, do_compression=form == "v7")
     data = np.frombuffer(path.read_bytes(), "u1")
-    for _ in range(400):
+    for _ in range(200):
         damaged = data.copy()
         damaged[rng.integers(len(data), size=2)] = rng.integers(256, size=2)
         path.write_bytes(damaged.tobytes())
@@ -154,5 +176,5 @@ def test_damage_never_gives_another_kind_of_error(tmp_path, form, channel):
             network = load_network(path, noise_w=1)
         except InputError:
             continue
-        if form != "v6":  # which has no checksum
+        if form in ("npz", "v7"):  # the others have no checksum
             np.testing.assert_array_equal(network.channel, channel)

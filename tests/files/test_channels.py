@@ -131,25 +131,15 @@ def test_files_that_matlab_itself_wrote():
     folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
     if not folder.is_dir():
         pytest.skip("this SciPy was packaged without its test data")
-    for name in ("complex", "matrix", "3dmatrix"):
-        for path in folder.glob(f"test{name}_[67].*.mat"):
+    for name in ("complex", "matrix", "3dmatrix", "sparse", "sparsecomplex"):
+        for path in folder.glob(f"test{name}_[467].*.mat"):
             wanted = scipy.io.loadmat(path)[f"test{name}"]
+            wanted = wanted.toarray() if "sparse" in name else wanted
             assert_array_equal(loaded(path, receive_axis=wanted.ndim == 3), wanted)
     struct = loaded(folder / "teststruct_7.4_GLNX86.mat", variable="teststruct.complexfield")
     np.testing.assert_allclose(struct, np.array([[2**0.5, np.e, np.pi]]) * (1 + 1j))
     modern = loaded(folder / "testhdf5_7.4_GLNX86.mat", variable="testdouble")
     np.testing.assert_allclose(modern, [np.arange(9) * np.pi / 4])
-
-
-def test_gains_in_decibels_are_not_solved_as_amplitudes(tmp_path, caplog):
-    loss_db = np.array([[80.0, 95], [101, 77]])
-    np.save(tmp_path / "gain.npy", -loss_db)
-    with pytest.raises(InputError, match="looks like gains in dB"):
-        load_network(tmp_path / "gain.npy", noise_w=1e-12)
-    np.save(tmp_path / "loss.npy", loss_db)
-    with caplog.at_level("INFO", "cranopt"):
-        load_network(tmp_path / "loss.npy", noise_w=1e-12)
-    assert "all gains are real" in caplog.text and "SNRs are very high" in caplog.text
 
 
 def test_a_channel_number_beside_the_matrix_is_not_the_channel(tmp_path):

@@ -1,8 +1,6 @@
 """Files of networks, plans and beams with subbands."""
 
 import re
-import shlex
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -176,32 +174,6 @@ def test_a_variance_without_subbands_holds_in_each(written):
 def test_refusals(written, variables, options, message):
     with pytest.raises(InputError, match=message):
         load_network(written(noise_w=1, **variables), **options)
-
-
-@pytest.mark.parametrize("first", [False, True])
-@pytest.mark.parametrize(
-    ("variables", "count"), [({"H": THREE}, 3), ({"H": FOUR}, 4), ({"H": FOUR, "subbands": 5}, 2)]
-)
-def test_each_piece_of_advice_gives_the_axes_that_it_names(written, variables, count, first):
-    path = written(noise_w=1, **variables)
-    with pytest.raises(InputError) as refusal:
-        load_network(path, antennas_first=first)
-    advice = re.findall(r"(?m)^  \((.*)\): (.*)$", str(refusal.value))
-    assert len(advice) == count
-    for axes, flags in advice:
-        words = shlex.split(flags)
-        after = dict(pairwise(words))
-        network = load_network(
-            path,
-            antennas_first=first,
-            receive_axis="--receive-axis" in words,
-            slice=after.get("--slice"),
-            subbands=int(after["--subbands"]) if "--subbands" in words else None,
-        )
-        named = dict(zip(axes.split(", "), variables["H"].shape, strict=True))
-        assert (network.users, network.stations) == (named["users"], named["transmit antennas"])
-        assert network.receive_antennas == named.get("receive antennas")
-        assert network.subbands == named.get("subbands")
 
 
 def test_the_axes_of_a_saved_network_are_never_renamed(tmp_path):

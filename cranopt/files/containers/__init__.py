@@ -1,11 +1,13 @@
-"""Binary files as named arrays. The format is told from the first bytes, not from the suffix."""
+"""Files of named arrays. The format is told from the first bytes, not from the suffix."""
 
 import importlib
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from cranopt.errors import InputError
+from cranopt.files.containers import mat4
 from cranopt.files.containers.variable import Variable, damage_reported
 
 _SIGNATURES = {
@@ -23,13 +25,19 @@ _REFUSED = {
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "it is compressed; unpack it first",
     (b"\xd0\xcf\x11\xe0",): "it is an Office document; save the sheet as CSV",
     (b"version https://git-lfs",): "it is only a Git LFS pointer; run git lfs pull",
+    (b"Octave-1-",): "it is in Octave's binary format; save it with save -v7",
 }
+# A matrix whose size is not stated is left to the reader of text tables.
+_OCTAVE = re.compile(
+    rb"[#%] *name:.*\s+[#%] *type:(.*matrix\s+[#%] *(rows|ndims|nnz):|(?!.*matrix)|.*null_|.*perm)"
+)
 
 
 def container_kind(file: Path) -> str | None:
-    """The binary format of a file, or None for one that may be text."""
+    """The format of a file, or None for one that may be a text table."""
     with file.open("rb") as stream:
-        head = stream.read(128)
+        start = stream.read(2**14)
+    head = start[:128]
     if not head:
         raise InputError("the file is empty; save or copy it again")
     for signature, kind in _SIGNATURES.items():
@@ -42,9 +50,14 @@ def container_kind(file: Path) -> str | None:
     for signatures, why in _REFUSED.items():
         if head.startswith(signatures):
             raise InputError(why)
+    if mat4.header(head):
+        return "mat4"
+    if _OCTAVE.search(start.replace(b"\0", b"").replace(b"\r", b"\n")):  # in UTF-16 too
+        return "octave"
     suffix = file.suffix.lower()
     # MATLAB's -ascii and Octave's default both write text under the name .mat.
-    binary_mat = suffix == ".mat" and (b"\0" in head or head.startswith(b"MATLAB"))
+    wide_text = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    binary_mat = suffix == ".mat" and not wide_text and (b"\0" in head or head[:6] == b"MATLAB")
     if binary_mat or suffix in (".npy", ".npz", ".h5", ".hdf5", ".nc"):
         mend = "with save -v7" if binary_mat else "or copy it"
         raise InputError(f"it is damaged, or not a {suffix} file; save it again {mend}")

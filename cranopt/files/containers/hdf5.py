@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from cranopt.files.containers.sparse import from_columns
 from cranopt.files.containers.variable import (
     Array,
     Variable,
@@ -47,8 +48,6 @@ class _Walk:
             return self._dataset(node, name, depth)
         if not isinstance(node, h5py.Group):
             return []
-        if "MATLAB_sparse" in node.attrs:
-            return [unreadable(name, "is sparse; save full(...) of it")]
         found = []
         for key in node:
             child = f"{name}.{key}" if name else str(key)
@@ -56,7 +55,7 @@ class _Walk:
                 found.append(unreadable(child, "is a link, which is not followed; save the data"))
             elif not key.startswith("#"):  # MATLAB's own bookkeeping
                 found += self.visit(node[key], child, depth + 1)
-        return found
+        return [_sparse(node, name, found)] if "MATLAB_sparse" in node.attrs else found
 
     def _dataset(self, node: Any, name: str, depth: int) -> list[Variable]:
         if node.is_virtual or node.external:
@@ -93,6 +92,24 @@ class _Walk:
             return (values.T if turned else values).astype(read_as, copy=False)
 
         return [Variable(name, shape, read_as, fetch)]
+
+
+def _sparse(node: Any, name: str, members: list[Variable]) -> Variable:
+    """A group of compressed columns. One with no entries has only their starts, `jc`."""
+    parts = {member.name.rpartition(".")[2]: member for member in members}
+    if "jc" not in parts:
+        return unreadable(name, "is sparse, but has no columns; save it again")
+    values, rows = (parts.get(key, known(key, np.zeros(0))) for key in ("data", "ir"))
+    shape = int(node.attrs["MATLAB_sparse"]), parts["jc"].size - 1
+    real = bool if _matlab_class(node) == "logical" else float
+    dtype = np.dtype(complex if values.dtype.kind == "c" else real)
+
+    def fetch() -> Array:
+        check_unpacked(name, sum(member.size_bytes for member in members))
+        stored, *indices = (part.read().ravel() for part in (values, rows, parts["jc"]))
+        return from_columns(shape, stored.astype(dtype), *indices)
+
+    return Variable(name, shape, dtype, fetch)
 
 
 def _values(node: Any, name: str) -> Array:

@@ -1,7 +1,9 @@
 """MATLAB's level 5 format (`save -v6` and `-v7`).
 
 SciPy's compiled reader trusts the sizes and type codes in a file, so a damaged one can crash the
-process. This one checks each of them, and unpacks an array only when it is asked for.
+process or take any amount of memory, and it lists nothing inside a struct or cell without loading
+all of it. This one checks each size and code, and unpacks an array only when it is asked for.
+tests/files/test_matlab.py shows these faults.
 """
 
 import math
@@ -14,6 +16,7 @@ from typing import IO
 
 import numpy as np
 
+from cranopt.files.containers.sparse import from_columns
 from cranopt.files.containers.variable import (
     Array,
     Variable,
@@ -134,7 +137,7 @@ def _contents(stream: _Stream, name: str | None, depth: int, end: int) -> list[V
     name, count = name or own_name, math.prod(shape)
     if min(shape, default=0) < 0:
         raise ValueError(f"{name} has a negative size")
-    if _DOUBLE <= kind <= _LAST_NUMERIC:
+    if _SPARSE <= kind <= _LAST_NUMERIC:
         return [_numbers(stream, name, shape, flags)]
     if kind == _CHAR and count <= MAX_TEXT_BYTES // 64:
         code, units = stream.element(4 * count)
@@ -145,8 +148,8 @@ def _contents(stream: _Stream, name: str | None, depth: int, end: int) -> list[V
         stream.listed += count // 1000  # text stays in memory, so it counts towards the limit
         return [Variable(name, (len(rows),), np.dtype(str), lambda: from_characters(rows))]
     if kind not in (_CELL, _STRUCT):
-        mend = "save full(...) of it" if kind == _SPARSE else "save a matrix or a cellstr instead"
-        return [unreadable(name, f"is of a MATLAB class that cranopt cannot read; {mend}")]
+        why = "is of a MATLAB class that cranopt cannot read; save a matrix or a cellstr instead"
+        return [unreadable(name, why)]
     labels = _field_names(stream) if kind == _STRUCT else []
     if depth >= _DEEPEST or count * max(len(labels), 1) >= MAX_VARIABLES:
         return [unreadable(name, "has too many parts; save the channel as a variable of its own")]
@@ -168,7 +171,7 @@ def _field_names(stream: _Stream) -> list[str]:
 
 def _numbers(stream: _Stream, name: str, shape: tuple[int, ...], flags: int) -> Variable:
     position = stream.position
-    real = float if flags & 0xFF in (_DOUBLE, _SINGLE) else np.int64
+    real = float if flags & 0xFF in (_SPARSE, _DOUBLE, _SINGLE) else np.int64
     dtype = np.dtype(complex if flags & _COMPLEX_FLAG else bool if flags & _LOGICAL_FLAG else real)
     # Not the stream itself, whose unpacking state would stay alive for every variable.
     place = (stream.file, stream.order, stream.start, stream.end, stream.packed)
@@ -176,11 +179,15 @@ def _numbers(stream: _Stream, name: str, shape: tuple[int, ...], flags: int) -> 
     def fetch() -> Array:
         source = _Stream(*place)
         source.skip_to(position)
-        parts = [
-            source.element(math.prod(shape))[1].reshape(shape, order="F")
-            for _ in range(2 if dtype.kind == "c" else 1)
-        ]
+        count, sparse = math.prod(shape), flags & 0xFF == _SPARSE
+        room = max(count, _CHUNK) if sparse else count  # a sparse matrix may reserve more
+        indices = [source.element(room + 1)[1] for _ in range(2 * sparse)]
+        if sparse and dtype.kind == "b":  # MATLAB mislabels these values, which are all true
+            parts = [np.ones(len(indices[0]))]
+        else:
+            parts = [source.element(room)[1] for _ in range(2 if dtype.kind == "c" else 1)]
         source.verify()
-        return from_parts(*parts) if dtype.kind == "c" else parts[0].astype(dtype)
+        values = from_parts(*parts) if dtype.kind == "c" else parts[0].astype(dtype)
+        return from_columns(shape, values, *indices) if sparse else values.reshape(shape, order="F")
 
     return Variable(name, shape, dtype, fetch)

@@ -11,8 +11,9 @@ from typing import IO
 from numpy.lib import format as npy
 
 from cranopt.errors import InputError
+from cranopt.files.containers.sparse import full
 from cranopt.files.containers.variable import Array, Variable, unreadable
-from cranopt.files.limits import check_variables
+from cranopt.files.limits import MAX_AXES, check_unpacked, check_variables
 
 _LONGEST_HEADER = 10_000
 
@@ -25,7 +26,7 @@ def open_npy(file: Path) -> Iterator[list[Variable]]:
 
 @contextmanager
 def open_npz(file: Path) -> Iterator[list[Variable]]:
-    """The archive's arrays."""
+    """The archive's arrays, or the one matrix that `scipy.sparse.save_npz` wrote."""
     with zipfile.ZipFile(file) as archive:
         check_variables(len(archive.infolist()))
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
@@ -37,7 +38,25 @@ def open_npz(file: Path) -> Iterator[list[Variable]]:
         # zipfile bounds the output of these two methods only.
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
             raise InputError("it is compressed in an unusual way; write it with numpy.savez")
-        yield [_variable(m.filename[:-4], partial(archive.open, m), m.file_size) for m in members]
+        found = [_variable(m.filename[:-4], partial(archive.open, m), m.file_size) for m in members]
+        parts = {variable.name: variable for variable in found}
+        indexed = parts.keys() & {"indptr", "row", "coords", "offsets"}
+        sparse = indexed and parts.keys() >= {"format", "shape", "data"}
+        yield [_sparse(file, parts)] if sparse else found
+
+
+def _sparse(file: Path, parts: dict[str, Variable]) -> Variable:
+    if parts["shape"].size > MAX_AXES:
+        raise ValueError("a sparse matrix has too many axes")
+
+    def fetch() -> Array:
+        from scipy.sparse import load_npz  # which never unpickles
+
+        check_unpacked("the matrix", sum(part.size_bytes for part in parts.values()))
+        return full(load_npz(file))
+
+    shape = tuple(map(int, parts["shape"].read()))
+    return Variable("the matrix", shape, parts["data"].dtype, fetch)
 
 
 def _variable(name: str, opener: Callable[[], IO[bytes]], stored_bytes: int) -> Variable:
