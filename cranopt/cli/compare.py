@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    network, rate_mbps, power, hint = inputs.read_inputs(arguments)
+    (network, rate_mbps, power), hint = inputs.read_hinted_inputs(arguments)
     with options.attended() as progress, redirect_stdout(sys.stderr):
         settings = options.solver_options(arguments)
         plans = cranopt.compare(network, rate_mbps, power=power, progress=progress, **settings)

@@ -29,12 +29,11 @@ _OVERRIDES = (
 
 
 class Inputs(NamedTuple):
-    """What to solve, with one rate per user. `hint` is for `with_hint`."""
+    """What to solve, with one rate per user."""
 
     network: Network
     rate_mbps: Floats
     power: PowerModel | None
-    hint: str | None
 
 
 def number_list(text: str) -> list[float]:
@@ -138,8 +137,13 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
 
 def read_inputs(arguments: argparse.Namespace) -> Inputs:
     """Load the file, with the flags in place of what it says."""
+    return read_hinted_inputs(arguments)[0]
+
+
+def read_hinted_inputs(arguments: argparse.Namespace) -> tuple[Inputs, str | None]:
+    """The same, and a hint for `with_hint`."""
     network, saved, hint = _load(arguments)
-    return Inputs(network, read_rates(arguments, network, saved), read_power(arguments), hint)
+    return Inputs(network, read_rates(arguments, network, saved), read_power(arguments)), hint
 
 
 def with_hint(plan: Plan, hint: str | None) -> Plan:

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     scripts = [split_spec(spec)[0] for spec in (arguments.power_model, arguments.strategy) if spec]
     check_outputs([arguments.output, *tables.values()], [arguments.file, *scripts])
     check_outputs(tables.values(), [arguments.warm_start])  # a plan may replace its forerunner
-    network, rate_mbps, power, hint = inputs.read_inputs(arguments)
+    (network, rate_mbps, power), hint = inputs.read_hinted_inputs(arguments)
     if arguments.save_subbands is not None and not network.subbands:
         raise InputError("--save-subbands needs a network with subbands; give --subbands N")
     strategy = load_strategy(arguments.strategy)

@@ -238,7 +238,9 @@ def _numbers(rows: list[Row], start: int, notes: list[str], kind: MatrixKind) ->
     for index, row in enumerate(rows):
         for column, cell in enumerate(row.cells[start:]):
             number = parse_number(cell)
-            if kind.in_decibels and number is not None and cmath.isnan(number):
+            missing = number is not None and cmath.isnan(number)
+            # A spreadsheet's #REF! is a fault, and not a blocked link.
+            if kind.in_decibels and missing and not cell.endswith(("!", "?")):
                 number = complex(plain(cell) if _ENDLESS.fullmatch(plain(cell)) else "nan")
             elif number is None or not cmath.isfinite(number):
                 found = f"holds {cell[:40]!r}" if cell else "is empty"

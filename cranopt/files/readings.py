@@ -11,6 +11,7 @@ from cranopt.files.slices import slice_parts
 _OTHER = "other"
 _PLAIN = ("user", "antenna"), ("user", "receive", "antenna")
 _BY_STATION = ("user", "station", "antenna"), ("user", "receive", "station", "antenna")
+_TURNED = ("antenna", "user"), ("antenna", "user", "station")  # as is usual in MATLAB
 
 
 def check_axes(channel: Variable, shape: tuple[int, ...], layout: Layout) -> None:
@@ -49,10 +50,13 @@ def _readings(
     if paired and not layout.subband_axis:
         ends = [((), ("part",))] * (long[-1:] == [2]) + [(("part",), ())] * (long[:1] == [2]) + ends
     cores: list[tuple[str, ...]] = [*_PLAIN, *_BY_STATION]
+    if len(long) < 4 and not layout.antennas_first:
+        cores += _TURNED
     if len(long) < 3:
         cores += [("user",), ("antenna",)]
     if layout.mean_gains:
-        cores = [("user", "station"), ("user",), ("station",)][: 3 if len(long) < 2 else 1]
+        cores = [("user", "station"), *[("station", "user")] * (not layout.antennas_first)]
+        cores += [("user",), ("station",)]
     cores = [core for core in cores if "receive" in core or not layout.receive_axis]
     last = ("subband",) * (bool(layout.subband_axis) and (shape[-1] > 1 or len(long) == len(shape)))
     bands = [(), ("subband",)] if layout.subband_axis is None else [()]
@@ -60,7 +64,7 @@ def _readings(
         for core, band in ((core, band) for band in bands for core in cores):
             named = core[:: -1 if layout.antennas_first else 1] + band
             spare = len(long) - len(before + named + last + after)
-            if spare < 0 or (spare and (core in _BY_STATION or len(core) < 2)):
+            if spare < 0 or (spare and ({"station", "antenna"} <= {*core} or len(core) < 2)):
                 continue
             for middle in (named + (_OTHER,) * spare, (_OTHER,) * spare + named):
                 names = before + middle + last + after
@@ -78,6 +82,7 @@ def _flags(
     if not plain:
         flags.append(f"--axes {','.join(named)}")
     else:
+        flags += ["--antennas-first"] * (named[0] != "user")
         flags += ["--receive-axis"] * ("receive" in names)
         if "subband" in names and not layout.subband_axis:
             flags.append(

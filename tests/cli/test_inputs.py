@@ -13,7 +13,7 @@ def read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     parser = argparse.ArgumentParser()
     add_network_arguments(parser)
-    return lambda line: read_inputs(parser.parse_args(line.split()))[:3]
+    return lambda line: read_inputs(parser.parse_args(line.split()))
 
 
 def test_flags_complete_a_bare_channel(read):

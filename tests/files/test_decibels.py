@@ -124,9 +124,10 @@ def test_labels_around_whole_decibels(tmp_path, titles, index):
     assert_allclose(network.statistics.gain, GAIN)
 
 
-def test_an_empty_first_cell_does_not_make_a_header_of_losses(tmp_path):
-    (tmp_path / "a.csv").write_text(",117,124\n120,99,113\n129,122,110\n")
-    with pytest.raises(InputError, match="header or gains"):
+@pytest.mark.parametrize(("cell", "message"), [("", "header or gains"), ("#REF!", "holds '#REF!'")])
+def test_a_gap_in_a_table_is_not_passed_over(tmp_path, cell, message):
+    (tmp_path / "a.csv").write_text(f"{cell},117,124\n120,99,113\n129,122,110\n")
+    with pytest.raises(InputError, match=message):
         load_network(tmp_path / "a.csv", values="loss-db", noise_w=1e-12)
 
 

@@ -146,6 +146,8 @@ class _Reader:
         check_variables(self.listed)
         for _ in range(int(count)):
             size = self.count("length")  # in bytes, and the text may span lines
+            self.listed += size // 1000  # text stays in memory, so it counts towards the limit
+            check_variables(self.listed)
             row = self.text[self.at : self.at + size].encode()[:size].decode(errors="ignore")
             if not self.text.startswith("\n", self.at + len(row)):  # an editor trimmed it
                 row = row.partition("\n")[0]
@@ -186,9 +188,9 @@ class _Reader:
 
 def _parsed(name: str, body: str, entries: int, width: int) -> Array:
     """(entries, width) real numbers."""
-    if entries > MAX_TEXT_CELLS:
+    if entries * width > MAX_TEXT_CELLS:
         raise InputError(
-            f"{name} is past the limit of {MAX_TEXT_CELLS:,} entries as text; save it with -v7"
+            f"{name} is past the limit of {MAX_TEXT_CELLS:,} numbers as text; save it with -v7"
         )
     body, count = _COMMENT.sub("", body), entries * width
     if body.count("(") != body.count(")"):
