@@ -27,5 +27,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.full: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[cvxpy,mosek,pyomo,dask,testing,dev]"
+	$(BIN)/python -m pip install -q -e ".[cvxpy,mosek,pyomo,dask,geo,testing,dev]"
 	touch $@ .venv/.base

@@ -6,21 +6,14 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from cranopt import scenarios
-from cranopt._arrays import whole
-from cranopt.cli import pilots
+from cranopt.cli import pilots, site_lists
 from cranopt.cli.inputs import allow_negative_values, cluster_size, number_list
-from cranopt.errors import InputError
-from cranopt.files.atomic import check_outputs
 from cranopt.files.description import describe
 from cranopt.files.networks import save_network
-from cranopt.files.places import read_places
 from cranopt.files.records import check_record_path
 from cranopt.network import Network
 from cranopt.scenarios.path_loss import LAWS
-from cranopt.sizes import MAX_USERS
 
 # A scenario gets a flag for each of these that it has as a parameter, with its own default.
 _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
@@ -65,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "--rate", type=number_list, metavar="MBPS", help="targets to save with the network"
         )
         if make is scenarios.sites:
-            _add_lists(kind)
+            site_lists.add_arguments(kind)
         for name, parameter in inspect.signature(make).parameters.items():
             if name in _FLAGS:
                 convert, unit, words = _FLAGS[name]
@@ -97,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = {name: value for name, value in vars(arguments).items() if name in names}
     options |= pilots.settings(arguments)
     if arguments.scenario == "sites":
-        network = _from_lists(arguments, options)
+        network = site_lists.network(arguments, options)
     else:
         network = scenarios.hexagonal(**options)
     save_network(network, arguments.output, arguments.rate)
@@ -119,65 +112,3 @@ def _caveat(arguments: argparse.Namespace, network: Network) -> str | None:
             "--mean-gains"
         )
     return None
-
-
-def _add_lists(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "sites",
-        metavar="SITES.csv",
-        help="latitude and longitude, or x_m and y_m; optionally name, type, antennas, max_power_w",
-    )
-    parser.add_argument(
-        "--users",
-        required=True,
-        metavar="USERS.csv|N",
-        help="a list like that of the sites, or a number of users to place at random",
-    )
-    parser.add_argument(
-        "--sample-users", type=int, metavar="N", help="take N of the listed users at random"
-    )
-    parser.add_argument("--encoding", metavar="NAME", help="the lists' code page, such as cp1251")
-
-
-def _from_lists(arguments: argparse.Namespace, options: dict[str, Any]) -> Network:
-    check_outputs([arguments.output], [arguments.sites, arguments.users])
-    sites = read_places(arguments.sites, stations=True, encoding=arguments.encoding)
-    if sites.antennas is not None:
-        options["antennas"] = [count or options["antennas"] for count in sites.antennas]
-    if options["max_power_w"] is None:
-        options["max_power_w"] = sites.max_power_w
-    options |= {
-        "degrees": sites.degrees,
-        "station_names": sites.names,
-        "station_types": sites.types,
-    }
-    if not sites.degrees and len(sites.coordinates) > 1 and np.ptp(sites.coordinates, 0).max() < 2:
-        logging.getLogger("cranopt").info(
-            "all sites lie within 2 m; if in degrees, call the columns latitude and longitude"
-        )
-    if arguments.users.removeprefix("-").isdecimal():
-        if arguments.sample_users is not None:
-            raise InputError("--sample-users picks from a list; give a file as --users, or drop it")
-        return scenarios.sites(sites.coordinates, int(arguments.users), **options)
-    users = read_places(arguments.users, stations=False, encoding=arguments.encoding)
-    if users.degrees != sites.degrees:
-        raise InputError(
-            f"one of {arguments.sites} and {arguments.users} is in degrees and the other in "
-            "metres; use the same in both"
-        )
-    kept = np.arange(len(users.coordinates))
-    if arguments.sample_users is not None:
-        count = whole("--sample-users", arguments.sample_users, 1, len(kept))
-        # A stream of its own, so that the choice is independent of the channels.
-        rng = np.random.default_rng([whole("seed", arguments.seed), 1])
-        kept = np.sort(rng.choice(kept, count, replace=False))
-    elif len(kept) > MAX_USERS:
-        raise InputError(
-            f"{arguments.users} lists {len(kept)} users, past the limit of {MAX_USERS}; "
-            "take some with --sample-users"
-        )
-    if users.names is not None:
-        options["user_names"] = [users.names[index] for index in kept]
-    elif arguments.sample_users is not None:
-        options["user_names"] = [f"row {index + 1}" for index in kept]
-    return scenarios.sites(sites.coordinates, users.coordinates[kept], **options)

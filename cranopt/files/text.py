@@ -3,6 +3,8 @@
 import codecs
 import logging
 import re
+from collections.abc import Iterator
+from itertools import chain
 
 from cranopt.errors import InputError
 from cranopt.files.limits import MAX_TEXT_BYTES, PathLike, existing_file
@@ -68,3 +70,40 @@ def _unmarked(data: bytes) -> str:
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8"
+
+
+def text_blocks(chunks: Iterator[bytes], encoding: str | None, notes: set[str]) -> Iterator[str]:
+    """Text too long to hold, decoded as in `read_text`, with stray control characters as blanks.
+
+    `notes` gains "legacy" where Windows-1252 was guessed, and "control" for such a character.
+    """
+    first = next(chunks, b"")
+    named = next((name for mark, name in _MARKS if first.startswith(mark)), encoding)
+    codec, ends = named or _unmarked(first), ""
+    try:
+        b"\0\0\0\0".decode(codec, "ignore")  # refuses codecs such as zlib, which give no text
+        decoder = codecs.getincrementaldecoder(codec)()
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"unknown encoding {codec!r}; use a name like cp1251 or gbk") from error
+    for chunk in chain([first], chunks, [b""]):
+        data = decoder.getstate()[0] + chunk
+        try:
+            text = decoder.decode(chunk, final=not chunk)
+        except UnicodeError as error:
+            if named or codec != "utf-8":
+                raise InputError(f"it is not valid {codec} text; save it again as UTF-8") from error
+            # The chunk may end inside a character, which then waits for the next.
+            whole = codecs.utf_8_decode(data, "replace", not chunk)[1]
+            text = _legacy(data[:whole])
+            decoder.setstate((data[whole:], 0))
+            notes.add("legacy")
+        text = ends + text.replace("\ufeff", "")
+        ends = text[-2:][len(text[-2:].rstrip("\r")) :] if chunk else ""
+        text = text.removesuffix(ends)
+        if "\r" in text:
+            text = re.sub("\r{0,2}\n|\r", "\n", text)
+        # Ctrl-Z ends DOS files, and a record separator starts each line of a GeoJSON sequence.
+        text, strays = _CONTROL.subn(" ", text.replace("\x1a", " ").replace("\x1e", " "))
+        if strays:
+            notes.add("control")
+        yield text

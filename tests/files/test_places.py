@@ -47,7 +47,12 @@ def test_metres(read, text):
 
 def test_optional_columns(read):
     places = read('ID,x,y,Name,Type,Antennas\n1,0,0,007,Macro,4.0\n2,1,1,"a,\nb",pico cell,')
-    assert places[2:] == (["007", "a,\nb"], ["macro", "pico"], [4, None], None)
+    assert (places.names, places.types, places.antennas, places.max_power_w) == (
+        ["007", "a,\nb"],
+        ["macro", "pico"],
+        [4, None],
+        None,
+    )
     assert read("x,y,name\n0,0,Cafe\u0301\xa0Nord").names == ["Café Nord"]
     assert read("x,y,type\n0,0,rooftop").types is None
 

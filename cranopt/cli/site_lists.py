@@ -1,0 +1,158 @@
+"""The lists of `cranopt scenario sites`: their flags, and the network on them."""
+
+import argparse
+import logging
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cranopt import scenarios
+from cranopt._arrays import whole
+from cranopt.errors import InputError, counted
+from cranopt.files.atomic import check_outputs
+from cranopt.files.limits import naming
+from cranopt.files.places import Circle, Places, read_places
+from cranopt.files.places.angles import LIMITS, angle
+from cranopt.files.places.masts import disagreeing, first_rows
+from cranopt.files.places.record import first_few
+from cranopt.files.places.source import CUT_IT
+from cranopt.files.places.survey import check_strays, refuse_degrees
+from cranopt.network import Network
+from cranopt.sizes import MAX_ANTENNAS, MAX_USERS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the lists, and the flags that say how to read them."""
+    parser.add_argument(
+        "sites",
+        metavar="SITES",
+        help="CSV, xlsx, GeoJSON or KML with latitude and longitude, or x_m and y_m; optionally "
+        "name, type, antennas, max_power_w",
+    )
+    lists = parser.add_argument_group("lists")
+    lists.add_argument(
+        "--users",
+        required=True,
+        metavar="USERS|N",
+        help="a list like that of the sites, or a number of users to place at random",
+    )
+    lists.add_argument(
+        "--sample-users", type=int, metavar="N", help="take N of the listed users at random"
+    )
+    lists.add_argument(
+        "--crs", help="the system of x and y, like EPSG:25832, or just their unit: m, km, ft, us-ft"
+    )
+    lists.add_argument(
+        "--near", type=_centre, metavar="LAT,LON", help="keep only the sites and users around here"
+    )
+    lists.add_argument("--radius-km", type=float, metavar="R", help="how far from --near")
+    lists.add_argument(
+        "--merge-sites", action="store_true", help="make one station of the rows of one mast"
+    )
+    lists.add_argument("--sheet", metavar="NAME", help="the sites' sheet in a workbook")
+    lists.add_argument("--users-sheet", metavar="NAME", help="the users' sheet in a workbook")
+    lists.add_argument("--encoding", metavar="NAME", help="the lists' code page, such as cp1251")
+
+
+def network(arguments: argparse.Namespace, options: dict[str, Any]) -> Network:
+    """Read the lists, and draw a network on them with the scenario's `options`."""
+    check_outputs([arguments.output], [arguments.sites, arguments.users])
+    if (arguments.near is None) != (arguments.radius_km is None):
+        raise InputError("--near and --radius-km go together, like --near 48.1,11.6 --radius-km 5")
+    drawn = arguments.users.removeprefix("-").isdecimal()
+    for flag in ("sample_users", "users_sheet"):
+        if drawn and getattr(arguments, flag) is not None:
+            raise InputError(
+                f"--{flag.replace('_', '-')} picks from a list; give a file as --users, or drop it"
+            )
+    near = arguments.near and Circle(arguments.near[0], arguments.near[1], arguments.radius_km)
+    read = partial(read_places, encoding=arguments.encoding, crs=arguments.crs, near=near)
+    sites = read(arguments.sites, stations=True, sheet=arguments.sheet)
+    with naming(arguments.sites):
+        check_strays(sites, sites)
+        sites = _stations(sites, arguments.merge_sites)
+    if sites.antennas is not None:
+        options["antennas"] = [count or options["antennas"] for count in sites.antennas]
+    if options["max_power_w"] is None:
+        options["max_power_w"] = sites.max_power_w
+    options |= {
+        "degrees": sites.degrees,
+        "station_names": sites.names,
+        "station_types": sites.types,
+    }
+    if drawn:
+        return scenarios.sites(sites.coordinates, int(arguments.users), **options)
+    listed = read(arguments.users, stations=False, sheet=arguments.users_sheet)
+    if listed.degrees != sites.degrees:
+        raise InputError(
+            f"one of {arguments.sites} and {arguments.users} is in degrees and the other in "
+            "metres; use the same in both, or name the system of x and y with --crs"
+        )
+    kept = _sample(arguments, len(listed.coordinates))
+    users = listed.take(kept)
+    with naming(arguments.users):
+        both = np.r_[sites.coordinates, users.coordinates]
+        if sites.unit_assumed and users.unit_assumed and np.ptp(both, axis=0).max() < 2:
+            refuse_degrees(both)  # a single site shows nothing by itself
+        check_strays(users, sites)
+    if users.names is not None:
+        options["user_names"] = users.names
+    elif arguments.sample_users is not None and near:
+        options["user_names"] = [users.label(index) for index in range(len(kept))]
+    elif arguments.sample_users is not None:
+        options["user_names"] = [f"row {index + 1}" for index in kept]
+    return scenarios.sites(sites.coordinates, users.coordinates, **options)
+
+
+def _centre(text: str) -> list[float]:
+    cells = text.split(",")
+    centre = [angle(cell.strip(), axis) for cell, axis in zip(cells, LIMITS, strict=False)]
+    if len(cells) != 2 or any(map(math.isnan, centre)):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a latitude and then a longitude, like 48.14,11.57 or -33.87,151.21"
+        )
+    return centre
+
+
+def _stations(sites: Places, merge: bool) -> Places:
+    """The sites, with one row for each mast if `merge`."""
+    log, rows = logging.getLogger("cranopt"), len(sites.coordinates)
+    if merge or rows <= MAX_ANTENNAS:
+        first = first_rows(sites)
+        masts, repeats = np.unique(first), np.flatnonzero(first != np.arange(rows))
+        if merge:
+            log.info("merged %s into %s", counted(rows, "row"), counted(len(masts), "site"))
+            if odd := disagreeing(sites, first):
+                log.info(
+                    "  each has the type, antennas and limit of its first row, unlike %s",
+                    first_few([sites.label(row) for row in odd[:5]], len(odd)),
+                )
+            sites = sites.take(masts.tolist())
+        elif len(repeats):
+            log.info(
+                "%s stand on %s: %s repeats %s; each row is a station unless you add --merge-sites",
+                *(counted(rows, "row"), counted(len(masts), "mast")),
+                *(sites.label(repeats[0]), sites.label(first[repeats[0]])),
+            )
+    if len(sites.coordinates) > MAX_ANTENNAS:
+        raise InputError(
+            f"it lists {len(sites.coordinates):,} sites, past the limit of {MAX_ANTENNAS:,}; "
+            f"{CUT_IT}" + ("" if merge else ", or add --merge-sites")
+        )
+    return sites
+
+
+def _sample(arguments: argparse.Namespace, listed: int) -> list[int]:
+    if arguments.sample_users is not None:
+        count = whole("--sample-users", arguments.sample_users, 1, listed)
+        # A stream of its own, so that the choice is independent of the channels.
+        rng = np.random.default_rng([whole("seed", arguments.seed), 1])
+        return sorted(rng.choice(np.arange(listed), count, replace=False).tolist())
+    if listed > MAX_USERS:
+        raise InputError(
+            f"{arguments.users} lists {listed} users, past the limit of {MAX_USERS}; "
+            "take some with --sample-users"
+        )
+    return list(range(listed))

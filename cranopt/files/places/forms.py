@@ -1,0 +1,58 @@
+"""Telling a list's form from its first bytes, whatever its suffix."""
+
+import gzip
+import re
+import zipfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from cranopt.errors import InputError
+from cranopt.files.containers import container_kind
+from cranopt.files.places.delimited import delimited_table
+from cranopt.files.places.geojson import geojson_table
+from cranopt.files.places.kml import kml_table
+from cranopt.files.places.source import Source, open_archive
+from cranopt.files.places.table import Table
+from cranopt.files.places.titles import listed
+from cranopt.files.places.workbook import workbook_table
+
+_FORMS = "save the list as CSV, xlsx, GeoJSON or KML"
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", re.IGNORECASE)
+
+
+def open_table(file: Path, source: Source, sheet: str | None, stations: bool) -> Table:
+    """The table in a file, given as a `source` of its bytes as they are stored."""
+    head = source.head()
+    if head.startswith(b"\x1f\x8b"):
+        source = replace(source, open=partial(gzip.GzipFile, file))
+    elif head.startswith(b"PK\x03\x04"):
+        archive = open_archive(file)
+        if "[Content_Types].xml" in archive.namelist():
+            return workbook_table(archive, sheet, stations)
+        source = replace(source, open=partial(archive.open, _member(archive)))
+    elif container_kind(file) is not None:
+        raise InputError(f"it is a binary file; {_FORMS}")
+    if sheet is not None:
+        raise InputError(f"it is no workbook, so it has no sheet {sheet!r}")
+    if declared := _DECLARED.match(source.head()):
+        source = replace(source, encoding=source.encoding or declared[1].decode())
+    start = next(source.blocks()).lstrip()
+    if re.match(r'(\[\s*)?\{\s*["}]', start):
+        return geojson_table(source)
+    if re.match(r"<(\?xml|!--|!DOCTYPE|(\w+:)?kml|Document|Folder|Placemark)", start):
+        return kml_table(source)
+    return delimited_table(source)
+
+
+def _member(archive: zipfile.ZipFile) -> str:
+    """The only file, or a KMZ's only map apart from one that just links to it."""
+    names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+    maps = [name for name in names if name.lower().endswith(".kml")]
+    if len(maps) == 2 and "doc.kml" in maps and archive.getinfo("doc.kml").file_size < 2**16:
+        index = b"".join(Source(partial(archive.open, "doc.kml")).chunks())
+        if b"Placemark" not in index:
+            maps.remove("doc.kml")
+    if len(found := maps or names) != 1:
+        raise InputError(f"it is an archive of {listed(found)}; unpack it, or {_FORMS}")
+    return found[0]

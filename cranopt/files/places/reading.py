@@ -1,0 +1,106 @@
+"""A list's way from its file to `Places`."""
+
+import logging
+import unicodedata
+from functools import partial
+
+import numpy as np
+
+from cranopt.errors import counted
+from cranopt.files.limits import PathLike, existing_file, naming
+from cranopt.files.places import equipment
+from cranopt.files.places.circle import Circle
+from cranopt.files.places.coordinates import Coordinates
+from cranopt.files.places.forms import open_table
+from cranopt.files.places.projection import Crs
+from cranopt.files.places.record import Places
+from cranopt.files.places.selection import select
+from cranopt.files.places.source import Source
+from cranopt.files.places.survey import extent, refuse_degrees
+from cranopt.files.places.table import Table
+
+_EQUIPMENT = ("type", "antennas", "power limit")
+_NOTES = {
+    "legacy": "has bytes that are not UTF-8, which were read as Windows-1252; save it as UTF-8 if "
+    "names look wrong",
+    "control": "has stray control characters, which were read as blanks",
+}
+
+
+def read_places(
+    path: PathLike,
+    *,
+    stations: bool,
+    encoding: str | None = None,
+    crs: str | None = None,
+    near: Circle | None = None,
+    sheet: str | None = None,
+) -> Places:
+    """Read a list. Types, antennas and limits are read for `stations` only.
+
+    Args:
+        crs: the system or unit of x and y, where the file states none.
+        near: keep only these rows, of a file that may then be far longer.
+        sheet: the one to read of a workbook.
+    """
+    file, system = existing_file(path), None if crs is None else Crs(crs)
+    source = Source(partial(open, file, "rb"), encoding, register=near is not None)
+    with naming(file):
+        table = open_table(file, source, sheet, stations)
+        roles = [role for role in table.columns if stations or role not in _EQUIPMENT]
+        coordinates = Coordinates(table, roles, system)
+        rows, points = select(table, roles, coordinates, near)
+        # Users may well stand within a step of each other, but hardly all on one spot.
+        if coordinates.unit_assumed and (stations or np.ptp(points, axis=0).max() < 0.25):
+            refuse_degrees(points)
+        cells = {
+            role: [_tidy(row.cells[at]) for row in rows]
+            for at, role in enumerate(roles)
+            if role in ("name", *_EQUIPMENT)
+        }
+        labels = [f"{table.noun} {row.line}" for row in rows]
+        kinds, counts, limits = (cells.get(role) for role in _EQUIPMENT)
+        places = Places(
+            points,
+            coordinates.degrees,
+            cells.get("name"),
+            kinds and equipment.station_types(labels, kinds, _title(table, "type")),
+            equipment.antenna_counts(labels, counts) if counts else None,
+            equipment.power_limits(labels, limits) if limits else None,
+            [row.line for row in rows],
+            table.noun,
+            coordinates.unit_assumed,
+        )
+    log = logging.getLogger("cranopt")
+    for note in sorted(source.notes):
+        log.info("%s %s", file, _NOTES[note])
+    count = counted(len(rows), "site" if stations else "user")
+    log.info("read %s: %s %s", file, count, _account(table, roles, places, coordinates.crs))
+    if system and coordinates.crs is not system:
+        log.info("  --crs is not used for this list, which says what it is in")
+    if coordinates.crs:
+        coordinates.crs.check_area(points)
+    return places
+
+
+def _tidy(cell: str) -> str:
+    """Names that look the same come out the same, and JSON's half characters can be saved."""
+    whole = cell.encode("utf-8", "replace").decode()
+    return unicodedata.normalize("NFC", whole).replace("\xa0", " ")
+
+
+def _title(table: Table, role: str) -> str:
+    return table.header.cells[table.columns[role]]
+
+
+def _account(table: Table, roles: list[str], places: Places, crs: Crs | None) -> str:
+    used = {table.columns[role] for role in roles}
+    rest = [title for at, title in enumerate(table.header.cells) if title and at not in used]
+    unit = crs.name if crs else "degrees" if places.degrees else "metres"
+    sheet = f" of {table.noun.removesuffix(', row')}" if table.noun.endswith(", row") else ""
+    return (
+        f"in {unit}, from the columns {', '.join(_title(table, role) for role in roles)}{sheet}"
+        + (f"\n  not used: {', '.join(rest[:300]):.300}" if rest else "")
+        + f"\n  extent: {extent(places)}"
+        + ("; if x and y are not metres, give --crs" if places.unit_assumed else "")
+    )

@@ -1,0 +1,74 @@
+"""Small files that unpack to far more than memory holds."""
+
+import gzip
+import io
+import subprocess
+import sys
+import zipfile
+
+import openpyxl
+import pytest
+
+MIB = 2**20
+SHEET = "xl/worksheets/sheet1.xml"
+READER = """
+import resource, sys
+import openpyxl
+from cranopt import InputError
+from cranopt.files.places import Circle, read_places
+
+taken = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (taken + 400 * 2**20,) * 2)
+for path in sys.argv[1:]:
+    try:
+        read_places(path, stations=True, near=Circle(1, 2, 3) if path.endswith("near") else None)
+    except InputError as error:
+        print(error)
+"""
+
+
+def packed(start, unit, mebibytes=1024):
+    """Joined gzip members are one file, so the megabyte is packed only once."""
+    return gzip.compress(start) + gzip.compress(unit * (MIB // len(unit))) * mebibytes
+
+
+def workbook(part, start, unit=b" ", mebibytes=0):
+    openpyxl.Workbook().save(plain := io.BytesIO())
+    data, source = io.BytesIO(), zipfile.ZipFile(plain)
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name in set(source.namelist()) - {part}:
+            archive.writestr(name, source.read(name))
+        with archive.open(part, "w") as stream:
+            stream.writelines([start, *[unit * (MIB // len(unit))] * mebibytes])
+    return data.getvalue()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS and /proc")
+def test_bombs_are_refused_under_a_memory_cap(tmp_path):
+    laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
+    laughs = f'<!DOCTYPE kml [<!ENTITY e0 "ha">{laughs}]><kml>&e10;</kml>'.encode()
+    bombs = {
+        "lines": (packed(b"lat,lon\n", b"\n"), "500,000 lines"),
+        "line-near": (packed(b"lat,lon\n", b","), "characters"),
+        "row-near": (packed(b'lat,lon\n"', b'aaaaaaaaaaaaaaaa\n","'), "too long a cell"),
+        "names-near": (packed(b"lat,lon,name\n", b"1,2," + b"a" * 65531 + b"\n"), "rows to keep"),
+        "json-near": (packed(b'{"features":[[', b"[],"), "a value is past the limit"),
+        "json-depth": (packed(b'{"features":', b"["), "nested too deeply"),
+        "entities": (laughs, "DOCTYPE"),
+        "depth-near": (packed(b"<kml>", b"<a>"), "nested"),
+        "tag-near": (packed(b'<kml a="', b"a"), "tag is past the limit"),
+        "text-near": (packed(b"<kml><Placemark><name>", b"a"), "placemark is past the limit"),
+        "xlsx-entities": (workbook(SHEET, laughs), "DOCTYPE"),
+        "xlsx-size": (workbook(SHEET, b"<worksheet>", b" ", 129), "unpacked size"),
+        "xlsx-row": (
+            workbook(SHEET, b"<worksheet><sheetData><row>", b"<c/>", 24),
+            "past the limit",
+        ),
+    }
+    for name, (content, _) in bombs.items():
+        (tmp_path / name).write_bytes(content)
+    paths = [str(tmp_path / name) for name in bombs]
+    done = subprocess.run([sys.executable, "-c", READER, *paths], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for line, (_, message) in zip(done.stdout.splitlines(), bombs.values(), strict=True):
+        assert message in line
