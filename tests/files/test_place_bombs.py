@@ -59,6 +59,7 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
         "tag-near": (packed(b'<kml a="', b"a"), "tag is past the limit"),
         "text-near": (packed(b"<kml><Placemark><name>", b"a"), "placemark is past the limit"),
         "xlsx-entities": (workbook(SHEET, laughs), "DOCTYPE"),
+        "xlsx-text": (workbook(SHEET, "<worksheet>😀".encode(), b"a", 100), "past the limit"),
         "xlsx-size": (workbook(SHEET, b"<worksheet>", b" ", 129), "unpacked size"),
         "xlsx-row": (
             workbook(SHEET, b"<worksheet><sheetData><row>", b"<c/>", 24),

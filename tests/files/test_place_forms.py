@@ -70,6 +70,7 @@ FORMS = {
     "control": "name,lat,lon,note\nSüd,-37.5\x00,144.25,a\x02b\n007,-37.125,145\n\0\0\0",
     "geojson": collection(FEATURES),
     "geojson.gz": gzip.compress(collection(FEATURES).encode("utf-8-sig")),
+    "fenced": f"```json\n{collection(FEATURES)}\n```",
     "sequence": "".join(f"\x1e{json.dumps(item)}\n" for item in FEATURES),
     "kml": "\n" + KML.format("UTF-8"),
     "kml, declared": KML.format("IBM850").encode("cp850"),
@@ -109,6 +110,7 @@ def test_maps_give_equipment_and_count_what_is_no_point(read, caplog):
 def test_opencellid_keeps_its_first_row(read):
     rows = [f"LTE,505,1,9,77,-1,{lon},{lat},1000,5,1,1500000000,1600000000,0" for lat, lon in SITES]
     assert read("\n".join(rows)).coordinates.tolist() == SITES
+    assert read("\n".join(["Cells", *rows]).replace(",9,", ",9.0,")).lines == [2, 3]
 
 
 def test_sheets_are_chosen_by_name(read):
@@ -193,6 +195,8 @@ def test_a_room_in_metres_is_not_taken_for_degrees(read, rows):
         (FORMS["xlsx"][:-99], "damaged or cut short"),
         (workbook(A=SHEET, B=SHEET), "'A', 'B' each have coordinates; choose one with --sheet"),
         (workbook(A=[["site", "breite"]]), "'site', 'breite'"),
+        ("id,lat\nA,1", "line 1 has 'id', 'lat'"),
+        ("lat,lon\n48°8'N,11°E".encode("gbk"), "--encoding"),
         (bytes(range(256)), "binary data"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "bytes",

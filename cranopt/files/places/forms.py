@@ -10,7 +10,7 @@ from pathlib import Path
 from cranopt.errors import InputError
 from cranopt.files.containers import container_kind
 from cranopt.files.places.delimited import delimited_table
-from cranopt.files.places.geojson import geojson_table
+from cranopt.files.places.geojson import PREAMBLE, geojson_table
 from cranopt.files.places.kml import kml_table
 from cranopt.files.places.source import Source, open_archive
 from cranopt.files.places.table import Table
@@ -37,7 +37,7 @@ def open_table(file: Path, source: Source, sheet: str | None, stations: bool) ->
         raise InputError(f"it is no workbook, so it has no sheet {sheet!r}")
     if declared := _DECLARED.match(source.head()):
         source = replace(source, encoding=source.encoding or declared[1].decode())
-    start = next(source.blocks()).lstrip()
+    start = PREAMBLE.sub("", next(source.blocks()), 1)
     if re.match(r'(\[\s*)?\{\s*["}]', start):
         return geojson_table(source)
     if re.match(r"<(\?xml|!--|!DOCTYPE|(\w+:)?kml|Document|Folder|Placemark)", start):

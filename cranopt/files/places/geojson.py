@@ -1,7 +1,9 @@
 """GeoJSON: a collection, an array or a sequence of features."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from cranopt.errors import InputError
@@ -11,6 +13,8 @@ from cranopt.files.places.json_stream import JsonStream
 from cranopt.files.places.source import Source
 from cranopt.files.places.table import Table, as_cell
 
+PREAMBLE = re.compile(r"\A(?:\s*+(?://|```).*)*+\s*")  # comments, or a Markdown fence
+
 _MEMBERS = ("type", "id", "crs", "geometry", "geometries", "coordinates", "properties")
 
 
@@ -19,15 +23,21 @@ def geojson_table(source: Source) -> Table:
     systems: set[str] = set()
 
     def features() -> Iterator[Feature]:
-        for number, item in enumerate(_items(JsonStream(source.blocks()), systems), 1):
+        for number, item in enumerate(_items(_stream(source), systems), 1):
             yield _feature(number, item, systems)
 
     table = feature_table(source, features, "feature")
     return replace(table, crs=next(iter(systems), None))
 
 
+def _stream(source: Source) -> JsonStream:
+    blocks = source.blocks()
+    first = PREAMBLE.sub(lambda lines: "\n" * lines[0].count("\n"), next(blocks), 1)
+    return JsonStream(chain([first], blocks))
+
+
 def _items(stream: JsonStream, systems: set[str]) -> Iterator[Any]:
-    while start := stream.peek():
+    while (start := stream.peek()) not in ("", "`"):
         if start == "[":
             yield from (stream.value() for _ in stream.entries("[]"))
             continue

@@ -11,12 +11,12 @@ from cranopt.files.places import titles, wkt
 Readings = Mapping[str, list[Row]]  # the first rows, under each separator
 
 _OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated"
-_OPENCELLID_ROW = re.compile(r"(gsm|umts|lte|nr|cdma|nbiot)(\|\d+){4}\|-?\d*(\|-?[\d.,e-]+){2}")
+_OPENCELLID_ROW = re.compile(r"(gsm|umts|lte|nr|cdma|nbiot)(\|\d[\d.,e+]*){4}\|-?[\d.,]*")
 _GEOMETRY = re.compile(r"\w*(wkt|geom|geometry|shape|point|location|position|coordinates)\w*")
 
 
 class Header(NamedTuple):
-    """A header that is not in the file has line 0."""
+    """Rows start after the line of `row`, which need not be in the file."""
 
     separator: str
     row: Row
@@ -31,11 +31,12 @@ def find_header(readings: Readings) -> Header | None:
     for separator, row in rows:
         if titles.names_coordinates(row):
             return Header(separator, row, titles.columns(row))
-        if _is_opencellid(row) and _is_first(row, readings[separator]):
-            known = Row(0, [*_OPENCELLID.split(","), "averageSignal"])
+    for separator, reading in readings.items():
+        if first := _opencellid_start(reading):
+            known = Row(first.line - 1, [*_OPENCELLID.split(","), "averageSignal"])
             return Header(separator, known, titles.columns(known))
     for separator, row in rows:
-        at = next((at for at, cell in enumerate(row.cells) if wkt.is_geometry(cell)), None)
+        at = next((at for at, cell in enumerate(row.cells) if wkt.point(cell)), None)
         if at is not None and (above := _title_above(readings[separator], row.line, at)):
             return Header(separator, above, titles.columns(above, {"point": at}))
     for separator, row in rows:
@@ -53,7 +54,9 @@ def no_header(readings: Readings) -> InputError:
     if marked:
         worded = [row for row in marked if not any(re.match(r"[-+]?\d", c) for c in row.cells)]
         widest = max(marked, key=lambda row: (len(row.cells), -row.line))
-        row = next((row for row in worded if len(row.cells) >= len(widest.cells) - 1 > 0), widest)
+        row = next(
+            (row for row in worded if len(row.cells) >= max(2, len(widest.cells) - 1)), widest
+        )
         seen = f" (line {row.line} has {titles.listed(row.cells)})"
     return InputError(
         f"no header names the coordinates{seen}; title two columns latitude and longitude, or x_m "
@@ -65,15 +68,15 @@ def _is_sentence(row: Row, separator: str) -> bool:
     return separator == " " and any(titles.key(c) == "and" or set(c) & set(",;") for c in row.cells)
 
 
-def _is_opencellid(row: Row) -> bool:
-    return len(row.cells) in (13, 14) and bool(
-        _OPENCELLID_ROW.fullmatch("|".join(plain(cell[:30]) for cell in row.cells[:8]))
+def _opencellid_start(rows: list[Row]) -> Row | None:
+    """The first wide row, if it holds data; under a header the columns may be in another order."""
+    wide = [row for row in rows if len(row.cells) >= 8]
+    shapes = ["|".join(plain(cell[:30]) for cell in row.cells[:6]) for row in wide]
+    fits = any(
+        len(row.cells) in (13, 14) and _OPENCELLID_ROW.fullmatch(shape)
+        for row, shape in zip(wide, shapes, strict=True)
     )
-
-
-def _is_first(row: Row, rows: list[Row]) -> bool:
-    """Under a header of its own, the columns may be in another order."""
-    return not any(r.line < row.line and len(r.cells) >= 8 for r in rows)
+    return wide[0] if fits and re.fullmatch(r"\d[\d.,]*", plain(wide[0].cells[1])) else None
 
 
 def _title_above(rows: list[Row], line: int, at: int) -> Row | None:

@@ -2,11 +2,12 @@
 
 import logging
 import unicodedata
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from cranopt.errors import counted
+from cranopt.errors import InputError, counted
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.places import equipment
 from cranopt.files.places.circle import Circle
@@ -44,8 +45,8 @@ def read_places(
         sheet: the one to read of a workbook.
     """
     file, system = existing_file(path), None if crs is None else Crs(crs)
-    source = Source(partial(open, file, "rb"), encoding, register=near is not None)
-    with naming(file):
+    source = Source(lambda: file.open("rb"), encoding, register=near is not None)
+    with naming(file), _code_page_suspected(source):
         table = open_table(file, source, sheet, stations)
         roles = [role for role in table.columns if stations or role not in _EQUIPMENT]
         coordinates = Coordinates(table, roles, system)
@@ -81,6 +82,18 @@ def read_places(
     if coordinates.crs:
         coordinates.crs.check_area(points)
     return places
+
+
+@contextmanager
+def _code_page_suspected(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if source.notes != {"legacy"}:
+            raise
+        raise InputError(
+            f"{error}\n  it was read as Windows-1252; name another code page with --encoding"
+        ) from error
 
 
 def _tidy(cell: str) -> str:

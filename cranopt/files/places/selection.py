@@ -34,7 +34,7 @@ def select(
     for batch, complaints in _batches(table, roles, _BATCH_ROWS if near else MAX_TEXT_LINES):
         found = coordinates.read(batch)
         found[list(complaints)] = np.nan
-        kept = np.isfinite(found).all(1)
+        kept = np.asarray(np.isfinite(found).all(1))
         bad = np.flatnonzero(~kept)
         if len(bad) and not fault:
             why = complaints.get(bad[0]) or f": {coordinates.fault(batch[bad[0]], found[bad[0]])}"

@@ -19,7 +19,9 @@ from cranopt.files.places.safe_xml import Handler
 from cranopt.files.places.source import Source
 from cranopt.files.places.table import HEADER_LINES, Table, as_cell
 
-_MOST_BYTES, _MOST_HELD, _MOST_SHEETS, _MOST_ROWS = 2 * MAX_TEXT_BYTES, 2_000_000, 256, 2**20
+_MOST_BYTES, _MOST_HELD_BYTES = 2 * MAX_TEXT_BYTES, 2 * MAX_TEXT_BYTES
+_MOST_SHEETS, _MOST_ROWS, _LONGEST_ROW = 256, 2**20, 2**18
+_RELEASED = (["worksheet", "sheetData", "row"], ["sst", "si"])
 _TOO_LARGE = "the workbook is past the limit on {}; save the sheet as CSV"
 
 
@@ -66,7 +68,8 @@ def _rows(sheet: Any) -> Iterator[Row]:
             with warnings.catch_warnings(action="ignore"):  # about features that we do not read
                 if (values := next(rows, None)) is None:
                     return
-            if (total := total + len(values)) > MAX_TEXT_CELLS:
+            length = sum(len(value) for value in values if isinstance(value, str))
+            if (total := total + len(values)) > MAX_TEXT_CELLS or length > _LONGEST_ROW:
                 break
             cells = [as_cell(value) for value in values]
             while cells and not cells[-1]:
@@ -95,25 +98,29 @@ def _checked(archive: zipfile.ZipFile) -> io.BytesIO:
 
 
 class _Meter(Handler):
-    """Weighs what openpyxl keeps in memory: everything but finished rows and shared strings."""
+    """Estimates the bytes that openpyxl keeps: all of the XML but finished rows and strings."""
 
     def __init__(self, held: int) -> None:
         super().__init__()
-        self.held = self._before = held
+        self.held = self._after = held
         self._sheets = 0
 
     def start(self, tag: str, attributes: Any) -> None:
-        if self._is_released(self.path):
-            self._before = self.held + len(attributes) // 2
-        self.held += 5 + len(attributes)
+        if self.path in _RELEASED:
+            self._after = self.held + 150 + 30 * len(attributes)
         self._sheets += tag == "sheet"
-        if self.held > _MOST_HELD or self._sheets > _MOST_SHEETS:
-            raise InputError(_TOO_LARGE.format("sheets, rows and styles"))
+        self._hold(400 + sum(80 + 4 * len(value) for value in attributes.values()))
+
+    def text(self, content: str) -> None:
+        if self.path[0] == "sst":
+            self._after += 4 * len(content)
+        self._hold(60 + 8 * len(content))
 
     def end(self, tag: str) -> None:
-        if self._is_released([*self.path, tag]):
-            self.held = self._before + 2
+        if [*self.path, tag] in _RELEASED:
+            self.held = self._after
 
-    @staticmethod
-    def _is_released(path: list[str]) -> bool:
-        return path in (["worksheet", "sheetData", "row"], ["sst", "si"])
+    def _hold(self, size_bytes: int) -> None:
+        self.held += size_bytes
+        if self.held > _MOST_HELD_BYTES or self._sheets > _MOST_SHEETS:
+            raise InputError(_TOO_LARGE.format("sheets, rows, text and styles"))
