@@ -73,7 +73,7 @@ def from_sionna(
             "every link has unit energy, so the path loss was normalised away; "
             "generate the channel with normalize_channel=False or normalize=False"
         )
-    _refuse_paths(gains)
+    _warn_of_paths(gains)
     instant = _pick(gains, 4, "time", time)
     network = _network(list(np.moveaxis(instant[..., chosen], 2, 0)), arguments)
     if _looks_like_taps(instant):
@@ -102,14 +102,13 @@ def _complex(response: Any) -> _Array:
     )
 
 
-def _refuse_paths(gains: _Array) -> None:
+def _warn_of_paths(gains: _Array) -> None:
     """cir() has paths where cfr() has time, and pads each link's with zeros to the same number."""
     present = np.asarray(gains.any(axis=(1, 3, 5)))
     if (present.any(2) & ~present.all(2)).any():
-        raise InputError(
+        logging.getLogger("cranopt").warning(
             "some links are zero at only some places of the time axis, like the paths of cir(); "
-            "an impulse response is not a frequency response, so use cfr(). If the axis is time, "
-            "slice one instant out of it first"
+            "an impulse response is not a frequency response, so use cfr()"
         )
 
 

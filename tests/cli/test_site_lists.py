@@ -55,7 +55,7 @@ def test_strays_are_named_and_counted(make):
     assert status == 0 and "line 4 ('C') at 110 km" in err
     grid = "x,y\n690000,5335000\n691000,5335000\n"
     status, err = make(grid + "0,0", users=grid)
-    assert status == 2 and "line 4" in err
+    assert status == 0 and "line 4" in err
 
 
 def test_near_cuts_both_lists(make):

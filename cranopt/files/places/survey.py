@@ -58,7 +58,7 @@ def check_strays(places: Places, sites: Places) -> None:
     middle = np.median(spots_m(sites), axis=0)
     metres = np.linalg.norm(spots_m(places) - middle, axis=1)
     far_m = max(_FAR_M, 10 * float(np.median(metres)))
-    limit_m = WIDEST_M if places.degrees else max(WIDEST_M, far_m) if places is sites else np.inf
+    limit_m = WIDEST_M if places.degrees else np.inf
     refused = metres.max() > limit_m
     least_m = limit_m if refused else far_m
     if not len(strays := np.flatnonzero(metres > least_m)):
