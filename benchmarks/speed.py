@@ -1,6 +1,7 @@
 """Time MM steps and whole solves, each in a process of its own, with its peak memory.
 
-    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [fading] [subbands] [options]
+    python benchmarks/speed.py [backends] [arrays] [crowd] [large] [fading] [subbands] [wider]
+                               [options]
 
 backends  20 steps on every backend and two baselines. One that passes the limit is left out of
           the larger networks.
@@ -10,6 +11,7 @@ crowd     Reweighting, the default search and a time limit for 816 users on 125 
 large     The default search on 1,084 stations.
 fading    Whole solves with channel error and from mean gains, against a known channel.
 subbands  Whole solves with 8 to 273 subbands, against a flat channel.
+wider     The default solve of the hybrid and of multivariate compression.
 
 Exits 1 if the native steps fail or end 2% from a baseline's, or if a run with a time limit has no
 plan within 1.3 times that limit, or if the default solve of 8 subbands takes 40 times a flat one.
@@ -149,6 +151,14 @@ def subbands(strategy, options):
     return 8 not in options.subbands or multiples.get("8 subbands", float("inf")) <= 40
 
 
+def wider(strategy, options):
+    name = {"data-sharing": "hybrid", "compression": "multivariate-compression"}[strategy]
+    for rate_mbps in (20, 40, 60):
+        print(f"\n{name}, search, at {rate_mbps} Mbit/s")
+        against({}, {}, rate_mbps, name, options)
+    return True
+
+
 SECTIONS = {
     section.__name__: section for section in (backends, arrays, crowd, large, fading, subbands)
 }
@@ -168,9 +178,7 @@ def main():
     add("--cases", nargs="+", choices=CASES, default=list(CASES), help="for backends")
     add("--antennas", nargs="+", type=int, default=[1, 4, 16, 64, 256], help="for arrays")
     add("--crowd", nargs=2, type=int, default=[125, 816], metavar=("SITES", "USERS"))
-    add(
-        "--drops", type=int, default=5, help="over which a median is taken, for fading and subbands"
-    )
+    add("--drops", type=int, default=5, help="over which a median is taken, in the last three")
     add("--subbands", nargs="+", type=int, default=[8, 32, 273])
     add("--rings", type=int, default=9, help="of cells, for large")
     options = parser.parse_args()

@@ -83,9 +83,12 @@ def test_impulse_responses_are_told_from_frequency_responses(caplog):
     paths[0, :, 1, :, 2:] = 0
     delays = np.array([[0.0], [0.7], [1.2], [2.6]])  # in samples
     options = {"noise_w": 1, "normalize_delays": False, "time": 0, "subcarrier": 0}
-    for given in (paths, paths[None], ((paths.real, paths.imag), np.ones((3, 2, 4)))):
-        with pytest.raises(InputError, match="not a frequency response"):
-            from_sionna(given, **options)
+    with pytest.raises(InputError, match="not a frequency response"):
+        from_sionna(((paths.real, paths.imag), np.ones((3, 2, 4))), **options)
+    for given in (paths, paths[None]):
+        from_sionna(given, **options)
+        assert "like the paths of cir()" in caplog.text
+        caplog.clear()
     cfr = (paths * np.exp(-2j * np.pi * delays * np.arange(32) / 32)).sum(4, keepdims=True)
     from_sionna(cfr, **options)
     assert not caplog.text
