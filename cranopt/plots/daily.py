@@ -70,7 +70,7 @@ def _draw_power(axes: Axes, day: Day, edges: Floats) -> None:
         ("peak plan all day", day.peak_plan_kwh, peak_w, canvas.ORANGE, "--"),
         ("this schedule", day.energy_kwh, day.total_power_w, canvas.BLUE, "-"),
     ):
-        words = f"{label}, {kwh:,.2f} kWh"
+        words = f"{label}\n{kwh:,.2f} kWh"
         axes.stairs(watts, edges, baseline=None, color=colour, ls=style, lw=1.8, label=words)
     axes.set_ylabel("power (W)")
     axes.ticklabel_format(axis="y", style="plain", useOffset=False)

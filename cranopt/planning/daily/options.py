@@ -55,11 +55,17 @@ class Options:
             plan = self._plans[key] = _as_own(self._planner(problem, start, _EFFORT), own)
         return plan
 
-    def within(self, load: int, awake: Mask, start: Plan) -> Plan:
-        """The best plan that wakes no other station, whose own set is added."""
-        problem = self._problems[load]
-        problem = problem.subject_to(**{_CAPS[1]: problem.active <= 1.0 * awake})
-        plan = _as_own(self._planner(problem, start, _EFFORT), self._own[load])
+    def nested(self, load: int, last: Plan, *, rising: bool) -> Plan:
+        """The best plan that only wakes stations from `last` on, or only lets some sleep.
+
+        Its own set is added.
+        """
+        assert last.active is not None
+        active, awake = self._problems[load].active, 1.0 * last.active
+        problem = self._problems[load].subject_to(
+            **{_CAPS[0]: active >= awake if rising else active <= awake}
+        )
+        plan = _as_own(self._planner(problem, last, _EFFORT), self._own[load])
         if plan.found:
             self._keep(load, plan)
         return plan

@@ -195,10 +195,11 @@ def _gather(table: Options, own: list[Plan], tied: bool, advance: Callable[[floa
             for load in range(len(own)):
                 table.plan(load, awake)
         return
-    last = own[0]
-    for load in range(1, len(own) if tied else 0):  # stations then switch only as the load demands
-        advance(0.4 * load / len(own))
-        assert last.active is not None
-        plan = table.within(load, last.active, last)
-        last = plan if plan.found else own[load]
+    # Along these chains, down from the busiest load and up from the lightest, few stations switch.
+    for rising, loads in ((False, range(len(own))), (True, range(len(own))[::-1])) if tied else ():
+        last = own[loads[0]]
+        for done, load in enumerate(loads[1:]):
+            advance(0.2 * (rising + done / len(own)))
+            plan = table.nested(load, last, rising=rising)
+            last = plan if plan.found else own[load]
     table.add(np.asarray(table.sets.any(0)))
