@@ -160,7 +160,8 @@ def wider(strategy, options):
 
 
 SECTIONS = {
-    section.__name__: section for section in (backends, arrays, crowd, large, fading, subbands)
+    section.__name__: section
+    for section in (backends, arrays, crowd, large, fading, subbands, wider)
 }
 
 
