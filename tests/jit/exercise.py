@@ -53,7 +53,7 @@ def with_power_caps(network, strategy):
     plan, toward = cranopt.solve(problem, method="mm"), scattered(10).channel[:9]
     heard_w = (abs(toward @ plan.beamformers) ** 2).sum(1)
     return problem.subject_to(
-        radar=problem.received_w(toward) <= 0.97 * heard_w.max(),
+        radar=problem.received_w(toward) <= 0.9 * heard_w.max(),
         grid=problem.transmit_w[plan.transmit_w.argmax()] <= 0.8 * plan.transmit_w.max(),
         broken=problem.antenna_w[1] <= 0,
     )
