@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt import _network_checks as checks
 from cranopt._arrays import (
     Complexes,
     Floats,
     Ints,
     Mask,
     frozen,
-    numeric,
     one_per,
-    require,
     scalar,
     whole,
 )
 from cranopt.errors import InputError, counted
 from cranopt.moments import KNOWN, Moments
-from cranopt.sizes import MAX_ANTENNAS, check_size
+from cranopt.sizes import check_size
 from cranopt.statistics import MeanGains, SampleMoments, Statistics, mean_gains, samples
 
 
@@ -108,13 +107,13 @@ class Network:
     ) -> None:
         subbands = None if subbands is None else whole("subbands", subbands, 1)
         if statistics is None:
-            gains = _channel(channel, subbands)
-            counts = _antennas(antennas, gains.shape[-2 if subbands else -1])
+            gains = checks.checked_channel(channel, subbands)
+            counts = checks.checked_antennas(antennas, gains.shape[-2 if subbands else -1])
             noise_w = one_per("noise_w", noise_w, len(gains), "user")
         else:
             own = {"error_variance": error_variance, "combiners": combiners, "mean_gain": mean_gain}
-            _check_alone(statistics, channel=channel, subbands=subbands, **own)
-            counts = _array_sizes(antennas, statistics.shape[1])
+            checks.check_alone(statistics, channel=channel, subbands=subbands, **own)
+            counts = checks.checked_array_sizes(antennas, statistics.shape[1])
             noise_w = one_per("noise_w", noise_w, statistics.shape[0], "user")
             gains = frozen(statistics.moments(counts, noise_w)[0])
         users, stations = len(gains), len(counts)
@@ -127,21 +126,23 @@ class Network:
             noise_w=noise_w,
             max_power_w=one_per("max_power_w", max_power_w, stations, "station"),
             bandwidth_hz=scalar("bandwidth_hz", bandwidth_hz),
-            candidates=_candidates(candidates, users, stations),
-            snr_gap_db=_gap("snr_gap_db", snr_gap_db),
-            quantizer_gap_db=_gap("quantizer_gap_db", quantizer_gap_db),
+            candidates=checks.checked_candidates(candidates, users, stations),
+            snr_gap_db=checks.checked_gap("snr_gap_db", snr_gap_db),
+            quantizer_gap_db=checks.checked_gap("quantizer_gap_db", quantizer_gap_db),
             backhaul_limit_mbps=limits,
-            combiners=_combiners(combiners, gains, subbands),
-            station_positions_m=_positions("station_positions_m", station_positions_m, stations),
-            user_positions_m=_positions("user_positions_m", user_positions_m, users),
-            station_cells=_cells("station_cells", station_cells, stations, "station"),
-            user_cells=_cells("user_cells", user_cells, users, "user"),
-            station_names=_texts("station_names", station_names, stations),
-            user_names=_texts("user_names", user_names, users),
-            station_types=_texts("station_types", station_types, stations),
-            error_variance=_error_variance(error_variance, gains, subbands),
+            combiners=checks.checked_combiners(combiners, gains, subbands),
+            station_positions_m=checks.checked_positions(
+                "station_positions_m", station_positions_m, stations
+            ),
+            user_positions_m=checks.checked_positions("user_positions_m", user_positions_m, users),
+            station_cells=checks.checked_cells("station_cells", station_cells, stations, "station"),
+            user_cells=checks.checked_cells("user_cells", user_cells, users, "user"),
+            station_names=checks.checked_texts("station_names", station_names, stations),
+            user_names=checks.checked_texts("user_names", user_names, users),
+            station_types=checks.checked_texts("station_types", station_types, stations),
+            error_variance=checks.checked_error_variance(error_variance, gains, subbands),
             subbands=subbands,
-            mean_gain=_mean_gain(mean_gain, users, stations),
+            mean_gain=checks.checked_mean_gain(mean_gain, users, stations),
             statistics=statistics,
         )
 
@@ -173,7 +174,7 @@ class Network:
             arguments: `Network`'s, of which `noise_w` is needed.
         """
         checked = mean_gains.checked_gain("gain", gain)
-        counts = _array_sizes(antennas, checked.shape[1])
+        counts = checks.checked_array_sizes(antennas, checked.shape[1])
         known = MeanGains.of(checked, counts, pilots, pilot_power_w, coherence_length, precoder)
         return cls(None, counts, statistics=known, **arguments)
 
@@ -201,7 +202,7 @@ class Network:
             arguments: `Network`'s, of which `noise_w` is needed.
         """
         heard, sent = samples.checked_draws(channels, precoders)
-        counts = _antennas(antennas, heard.shape[-1])
+        counts = checks.checked_antennas(antennas, heard.shape[-1])
         known = SampleMoments.of(heard, sent, counts, pilots, coherence_length)
         return cls(None, counts, statistics=known, **arguments)
 
@@ -286,7 +287,7 @@ class Network:
         kept = {field.name: getattr(self, field.name) for field in fields(self)}
         antennas = changes.get("antennas", self.antennas)
         sampled = isinstance(self.statistics, SampleMoments) and "channel" not in changes
-        if sampled and (_array_sizes(antennas, self.stations) != self.antennas).any():
+        if sampled and (checks.checked_array_sizes(antennas, self.stations) != self.antennas).any():
             raise InputError("the antennas of a network from samples are those of its draws")
         if self.statistics is not None:  # a channel that is given takes their place
             kept["statistics" if "channel" in changes else "channel"] = None
@@ -340,149 +341,3 @@ class Network:
         if self.statistics is not None:
             return str(self.statistics)
         return "" if self.error_variance is None else "with channel error"
-
-
-def _channel(value: ArrayLike | None, subbands: int | None) -> Complexes:
-    array = numeric("channel", value, "iufc")
-    if subbands and array.ndim == 2:
-        check_size(len(array), array.shape[1], 1, subbands)
-        array = np.broadcast_to(array[..., None], (*array.shape, subbands))
-    shape, last = (array.shape[:-1], ", subbands") if subbands else (array.shape, "")
-    if len(shape) not in (2, 3) or array.size == 0:
-        hint = "; give subbands if its last axis is those" if array.ndim == 4 else ""
-        raise InputError(
-            f"channel has shape {array.shape}; it must be (users, transmit antennas{last}) or "
-            f"(users, receive antennas, transmit antennas{last}), with at least one of each{hint}"
-        )
-    if subbands and array.shape[-1] != subbands:
-        raise InputError(
-            f"channel has shape {array.shape}, whose last axis is not {subbands} subbands; to cut "
-            f"a flat channel with receive antennas into parts, use with_subbands({subbands})"
-        )
-    check_size(shape[0], shape[-1], shape[1] if len(shape) == 3 else 1, subbands or 1)
-    require("channel", array, np.isfinite(array), "gains must be finite (0 for a blocked link)")
-    return frozen(np.array(array, complex, order="C"))
-
-
-def _antennas(value: ArrayLike, columns: int) -> Ints:
-    array = numeric("antennas", value)
-    counts = one_per("antennas", array, max(array.size, 1), "station")
-    require("antennas", counts, counts == np.rint(counts), "it must be a whole number")
-    if len(counts) == 1 and columns % counts[0] == 0:
-        counts = np.full(int(columns // counts[0]), counts[0])
-    if counts.sum() != columns:
-        told = f"is {counts[0]:g} a station" if len(counts) == 1 else f"adds up to {counts.sum():g}"
-        raise InputError(
-            f"antennas {told}, which does not fit the channel's {columns} columns; "
-            "the channel must have users first and transmit antennas last, or be given subbands"
-        )
-    return frozen(counts.astype(np.int64))
-
-
-def _array_sizes(value: ArrayLike, stations: int) -> Ints:
-    counts = one_per("antennas", value, stations, "station")
-    require("antennas", counts, counts == np.rint(counts), "it must be a whole number")
-    require("antennas", counts, counts <= MAX_ANTENNAS, f"the limit is {MAX_ANTENNAS} a station")
-    return frozen(counts.astype(np.int64))
-
-
-def _check_alone(statistics: object, **others: object) -> None:
-    if not isinstance(statistics, Statistics):
-        raise InputError("statistics must come from Network.from_gains or Network.from_samples")
-    for name in (name for name, value in others.items() if value is not None):
-        raise InputError(f"a network {statistics} takes no {name}, which is for a known channel")
-
-
-def _error_variance(
-    value: ArrayLike | None, channel: Complexes, subbands: int | None
-) -> Floats | None:
-    if value is None:
-        return None
-    array = numeric("error_variance", value)
-    if subbands and array.shape == channel.shape[:-1]:
-        array = np.broadcast_to(array[..., None], channel.shape)
-    if array.shape != channel.shape and array.size != 1:
-        raise InputError(
-            f"error_variance has shape {array.shape}; it must be one value, or have the channel's "
-            f"shape {channel.shape}"
-        )
-    mend = "it must be finite, and 0 or more (it is a power, like |channel|², and not in dB)"
-    require("error_variance", array, np.isfinite(array) & (array >= 0), mend)
-    whole_array = array if array.size > 1 else np.broadcast_to(array.item(), channel.shape)
-    return frozen(np.array(whole_array, float, order="C"))
-
-
-def _mean_gain(value: ArrayLike | None, users: int, stations: int) -> Floats | None:
-    gain = None if value is None else mean_gains.checked_gain("mean_gain", value)
-    if gain is not None and gain.shape != (users, stations):
-        raise InputError(
-            f"mean_gain has shape {gain.shape}; it must be (users, stations) = {users, stations}"
-        )
-    return gain
-
-
-def _candidates(value: ArrayLike | None, users: int, stations: int) -> Mask:
-    if value is None:
-        return frozen(np.ones((users, stations), bool))
-    array = numeric("candidates", value, "biuf")
-    if array.shape != (users, stations):
-        raise InputError(
-            f"candidates has shape {array.shape}; it must be (users, stations) = {users, stations}"
-        )
-    if array.dtype != bool:
-        require("candidates", array, (array == 0) | (array == 1), "it must be true or false")
-    return frozen(np.array(array, bool, order="C"))
-
-
-def _gap(name: str, value: ArrayLike) -> float:
-    gap = scalar(name, value, "non-negative")
-    if gap > 100:
-        raise InputError(f"{name} is {gap:g}; it must be from 0 to 100 dB")
-    return gap
-
-
-def _combiners(
-    value: ArrayLike | None, channel: Complexes, subbands: int | None
-) -> Complexes | None:
-    if value is None:
-        return None
-    array = numeric("combiners", value, "iufc")
-    band = (subbands,) if subbands else ()
-    if array.ndim == 2 and subbands:
-        array = np.broadcast_to(array[..., None], array.shape + band)
-    if channel.ndim != 3 + len(band) or array.shape != channel.shape[:2] + band:
-        raise InputError(
-            f"combiners has shape {array.shape} and channel {channel.shape}; they must be "
-            "(users, receive antennas) and (users, receive antennas, transmit antennas)"
-        )
-    require("combiners", array, np.isfinite(array), "it must be finite")
-    largest = abs(array).max(1)
-    require("combiners", largest, largest > 0, "each user needs a non-zero combiner")
-    return frozen(array.astype(complex))
-
-
-def _positions(name: str, value: ArrayLike | None, count: int) -> Floats | None:
-    if value is None:
-        return None
-    array = numeric(name, value)
-    if array.shape != (count, 2):
-        raise InputError(f"{name} has shape {array.shape}; it must be {count, 2}, east and north")
-    require(name, array, np.isfinite(array), "it must be finite")
-    return frozen(array.astype(float))
-
-
-def _cells(name: str, value: ArrayLike | None, count: int, of: str) -> Ints | None:
-    if value is None:
-        return None
-    cells = one_per(name, value, count, of, "non-negative")
-    require(name, cells, (cells == np.rint(cells)) & (cells < 2**53), "it must be a whole number")
-    return frozen(cells.astype(np.int64))
-
-
-def _texts(name: str, value: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
-    if value is None:
-        return None
-    texts = np.asarray(value, object).ravel()
-    if len(texts) != count:
-        raise InputError(f"{name} has {len(texts)} entries; it needs {count}")
-    return tuple(str(text) for text in texts)

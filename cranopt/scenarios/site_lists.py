@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Floats, numeric, one_per, require, scalar, whole
+from cranopt._arrays import Floats, numeric, require, scalar, whole
+from cranopt._network_checks import antenna_counts
 from cranopt.errors import InputError
 from cranopt.network import Network
 from cranopt.power.catalog import EARTH, earth
@@ -77,8 +78,7 @@ def sites(
     given = _places("stations", stations)
     count = whole("users", users, 1) if numeric("users", users).ndim == 0 else None
     listed = np.zeros((0, 2)) if count else _places("users", users)
-    counts = one_per("antennas", antennas, len(given), "station")
-    require("antennas", counts, counts == np.rint(counts), "it must be a whole number")
+    counts = antenna_counts(antennas, len(given))
     model.check_size(count or len(listed), len(given), sum(map(int, counts)))
     station_m, user_m = to_metres(given, listed) if degrees else (given, listed)
     nearest = scalar("min_distance_m", min_distance_m)
