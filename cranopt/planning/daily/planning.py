@@ -195,11 +195,19 @@ def _gather(table: Options, own: list[Plan], tied: bool, advance: Callable[[floa
             for load in range(len(own)):
                 table.plan(load, awake)
         return
-    # Along these chains, down from the busiest load and up from the lightest, few stations switch.
-    for rising, loads in ((False, range(len(own))), (True, range(len(own))[::-1])) if tied else ():
-        last = own[loads[0]]
-        for done, load in enumerate(loads[1:]):
-            advance(0.2 * (rising + done / len(own)))
-            plan = table.nested(load, last, rising=rising)
-            last = plan if plan.found else own[load]
+    if tied:
+        _chain(table, own, advance, rising=False)
+        _chain(table, own, advance, rising=True)
     table.add(np.asarray(table.sets.any(0)))
+
+
+def _chain(
+    table: Options, own: list[Plan], advance: Callable[[float], None], *, rising: bool
+) -> None:
+    """Add nested sets, between which few stations switch, from the lightest or busiest load on."""
+    first, *others = reversed(range(len(own))) if rising else range(len(own))
+    last = own[first]
+    for done, load in enumerate(others):
+        advance(0.2 * (rising + done / len(own)))
+        plan = table.nested(load, last, rising=rising)
+        last = plan if plan.found else own[load]
