@@ -5,14 +5,11 @@
 The study resumes in its folder, where it also leaves the figure scheduling.png.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
+import paper_study
 from matplotlib.figure import Figure
-from scipy import stats
 
-import cranopt
+from cranopt.plots.intervals import mean_interval
 
 RATES_MBPS = 10, 20, 30, 40, 50, 60, 70
 STRATEGIES = {"data-sharing": "#0072b2", "compression": "#d55e00"}
@@ -22,7 +19,8 @@ BANDS = {1: ("unscheduled", "--"), 8: ("8 subbands", "-")}
 def interval(values):
     """By rate, the mean over the drops and half of its 95% interval."""
     by_rate = values.dropna().groupby("rate_mbps")
-    return by_rate.mean(), by_rate.sem() * stats.t.ppf(0.975, by_rate.count() - 1)
+    mean = by_rate.mean()
+    return mean, by_rate.agg(lambda drops: mean_interval(drops.to_numpy(float)).high) - mean
 
 
 def show(title, values):
@@ -60,22 +58,9 @@ def draw(watts, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--drops", type=int, default=6)
-    parser.add_argument("--effort", type=float, default=0.2)
-    parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    results = cranopt.studies.run(
-        cranopt.scenarios.hexagonal,
-        users_per_cell=2,
-        subbands=list(BANDS),
-        strategy=list(STRATEGIES),
-        rate_mbps=RATES_MBPS,
-        **vars(arguments),
+    results, folder = paper_study.run(
+        __doc__, drops=6, subbands=list(BANDS), strategy=list(STRATEGIES), rate_mbps=RATES_MBPS
     )
-    print(results["status"].value_counts().to_dict())
-    results["watts"] = results["total_power_w"] - results["sleep_power_w"]
     table = results.pivot(index=["rate_mbps", "drop"], columns=["strategy", "subbands"])
     watts = table["watts"]
     for strategy in STRATEGIES:
@@ -88,7 +73,7 @@ def main():
         show(f"data sharing minus compression, {band}, W", gap_w)
         each = gap_w.groupby("drop").apply(crossover).round(1).tolist()
         print(f"crossover, {band}: {crossover(interval(gap_w)[0]):.1f} Mbit/s; by drop {each}")
-    draw(watts, arguments.folder / "scheduling.png")
+    draw(watts, folder / "scheduling.png")
 
 
 if __name__ == "__main__":

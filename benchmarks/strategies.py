@@ -5,12 +5,8 @@
 The study resumes in its folder, where it also leaves the figure strategies.png.
 """
 
-import argparse
-from pathlib import Path
-
+import paper_study
 from matplotlib.figure import Figure
-
-import cranopt
 
 RATES_MBPS = 10, 20, 30, 40, 50, 60, 70
 STRATEGIES = {
@@ -51,21 +47,9 @@ def draw(watts, saved, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--drops", type=int, default=3)
-    parser.add_argument("--effort", type=float, default=0.2)
-    parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    results = cranopt.studies.run(
-        cranopt.scenarios.hexagonal,
-        users_per_cell=2,
-        strategy=list(STRATEGIES),
-        rate_mbps=RATES_MBPS,
-        **vars(arguments),
+    results, folder = paper_study.run(
+        __doc__, drops=3, strategy=list(STRATEGIES), rate_mbps=RATES_MBPS
     )
-    print(results["status"].value_counts().to_dict())
-    results["watts"] = results["total_power_w"] - results["sleep_power_w"]
     watts = results.pivot(index=["rate_mbps", "drop"], columns="strategy", values="watts")
     before = {
         "hybrid": watts[["data-sharing", "compression"]].min(axis=1),
@@ -76,7 +60,7 @@ def main():
         show(f"{strategy}, W above sleep", watts[strategy])
     for strategy, other in AGAINST.items():
         show(f"{strategy}, % saved against {other}", saved[strategy], 1)
-    draw(watts, saved, arguments.folder / "strategies.png")
+    draw(watts, saved, folder / "strategies.png")
 
 
 if __name__ == "__main__":
