@@ -8,7 +8,8 @@ import pytest
 import cranopt
 from cranopt import InputError, ir
 from cranopt.power import tr38864
-from tests.reference import every_support, scattered
+from tests.brute_force import every_support
+from tests.reference import scattered
 
 
 @pytest.mark.parametrize(

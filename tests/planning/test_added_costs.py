@@ -10,16 +10,8 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.ir import cost
-from tests.reference import (
-    TINY,
-    as_numbers,
-    audit,
-    every_choice,
-    every_support,
-    heard_w,
-    least_transmit_w,
-    rayleigh,
-)
+from tests.brute_force import every_choice, every_support
+from tests.reference import TINY, as_numbers, audit, heard_w, least_transmit_w, rayleigh
 
 RATES_MBPS = [10, 12]
 PAIR = Network(TINY.channel[:, [0, 3]], noise_w=3e-8)

@@ -5,7 +5,8 @@ import pytest
 
 import cranopt
 from cranopt import formulate, solve
-from tests.reference import audit, every_support, heard_w, rayleigh, scattered
+from tests.brute_force import every_support
+from tests.reference import audit, heard_w, rayleigh, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
 

@@ -8,17 +8,8 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.stages.feasibility import by_counting
-from tests.reference import (
-    TINY,
-    as_numbers,
-    audit,
-    every_choice,
-    every_support,
-    heard_w,
-    least_transmit_w,
-    rayleigh,
-    scattered,
-)
+from tests.brute_force import every_choice, every_support
+from tests.reference import TINY, as_numbers, audit, heard_w, least_transmit_w, rayleigh, scattered
 
 RATES_MBPS = [10, 12]
 ON_STATIONS = {

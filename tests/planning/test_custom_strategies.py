@@ -6,7 +6,8 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, PowerModel, formulate, power, solve
 from cranopt.strategies import compression, data_sharing
-from tests.reference import TINY, audit, every_choice, rayleigh, scattered
+from tests.brute_force import every_choice
+from tests.reference import TINY, audit, rayleigh, scattered
 
 NETWORK = Network(np.eye(2) + 0.3 * rayleigh(0, 2, 2), noise_w=1)
 both = pytest.mark.parametrize("base", [data_sharing, compression])

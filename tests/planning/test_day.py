@@ -10,7 +10,8 @@ import cranopt
 from cranopt import InputError, Traffic
 from cranopt.planning.daily import planning
 from cranopt.planning.daily.choosing import cheapest_cycle
-from tests.reference import audit, every_support, scattered
+from tests.brute_force import every_support
+from tests.reference import audit, scattered
 
 NETWORK, PEAK_MBPS = scattered(3, 3, 2, noise_w=1e-8), 30
 TRAFFIC = Traffic([0, 5, 7.5, 17], [[0.1, 0], [1, 1], [0.2, 0.15], [0.3, 1]])

@@ -9,7 +9,8 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.backends import registry
-from tests.reference import audit, every_support, heard_w, least_transmit_w, rayleigh
+from tests.brute_force import every_support
+from tests.reference import audit, heard_w, least_transmit_w, rayleigh
 
 STRATEGIES = ["data-sharing", "compression"]
 BACKENDS = ["duality", "cvxpy", "cvxpy:clarabel", "pyomo"]

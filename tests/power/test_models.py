@@ -9,7 +9,8 @@ from cranopt import InputError, Network, PowerModel, formulate, power, solve
 from cranopt.backends import DualityBackend
 from cranopt.majorizers import Log
 from cranopt.power import Backhaul, Linear, PiecewiseLinear, Station, Step
-from tests.reference import audit, every_support, scattered
+from tests.brute_force import every_support
+from tests.reference import audit, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
 LINK = Network([[1.0]], noise_w=0.01)  # 10 Mbit/s takes 0.01 W

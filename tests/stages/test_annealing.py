@@ -6,7 +6,8 @@ from cranopt import solve
 from cranopt.stages.antenna_annealing import moves
 from cranopt.stages.link_annealing import walk
 from cranopt.stages.watch import Pace
-from tests.reference import audit, every_support, scattered
+from tests.brute_force import every_support
+from tests.reference import audit, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
 

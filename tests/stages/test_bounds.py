@@ -24,7 +24,8 @@ from cranopt.stages.parts import counted_w, least_ties, most_users
 from cranopt.stages.run import Run, follow
 from cranopt.stages.watch import Watch
 from tests import reference_fading as fading
-from tests.reference import every_support, rayleigh, scattered
+from tests.brute_force import every_support
+from tests.reference import rayleigh, scattered
 from tests.reference_subbands import selective
 from tests.stages.test_exact import MIXED, MIXED_IN_NUMBERS
 

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 import cranopt
 from cranopt import PowerModel, power, solve
-from tests.reference import audit, every_support, scattered
+from tests.brute_force import every_support
+from tests.reference import audit, scattered
 
 MIXED = PowerModel(
     [power.earth("macro"), power.earth("micro"), power.Station(5, 5, lambda watts: 900 * watts)],
