@@ -217,6 +217,13 @@ class Network:
         return len(self.antennas)
 
     @property
+    def channel_model(self) -> str:
+        """How the channel is known: "known", "channel-error", "mean-gains" or "samples"."""
+        if self.statistics is not None:
+            return "mean-gains" if isinstance(self.statistics, MeanGains) else "samples"
+        return "known" if self.error_variance is None else "channel-error"
+
+    @property
     def antenna_station(self) -> Ints:
         """The station that owns each column of `channel`, and each row of the beamformers."""
         return np.repeat(np.arange(self.stations), self.ports)

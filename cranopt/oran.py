@@ -15,7 +15,7 @@ from cranopt import ir
 from cranopt.errors import unknown_name
 from cranopt.power import Backhaul, Linear, PowerModel, Station
 
-__all__ = ["model"]
+__all__ = ["power_model"]
 
 
 class _Split(NamedTuple):
@@ -31,7 +31,7 @@ _CLOUD_W, _ANTENNA_W, _OPTICAL_W, _AMPLIFIER_SLOPE = 120.0, 6.8, 7.7, 4.0
 _CARD_W, _PROCESSOR_W, _FULL_LOAD_W, _COOLING = 20.0, 20.8, 74.0, 0.9
 
 
-def model(split: float | str = 8) -> PowerModel:
+def power_model(split: float | str = 8) -> PowerModel:
     """For functional split 8 or 7.2. A sleeping station draws nothing.
 
     A plan's `costs_w` has "cloud", "radios", "line_cards", "processors" and "computing", and what

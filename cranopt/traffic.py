@@ -55,10 +55,10 @@ class Traffic:
         return cls(np.arange(24), _EARTH)
 
     @property
-    def hours(self) -> Floats:
+    def duration_h(self) -> Floats:
         """(slots,) how long each lasts."""
         return np.diff(self.start_h, append=DAY_H)
 
-    def clock(self, slot: int) -> str:
+    def start_time(self, slot: int) -> str:
         """A slot's start, such as "06:30"."""
         return "{:02}:{:02}".format(*divmod(round(60 * self.start_h[slot]), 60))

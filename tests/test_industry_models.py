@@ -88,7 +88,7 @@ def test_what_is_refused():
     with pytest.raises(InputError, match="no maximum"):
         cranopt.export.pyomo_model(with_units(problem))
     with pytest.raises(InputError, match="unknown split"):
-        cranopt.oran.model(6)
+        cranopt.oran.power_model(6)
     with pytest.raises(InputError, match="category"):
         tr38864(3, 1.0)
     with pytest.raises(InputError, match="dict by name"):

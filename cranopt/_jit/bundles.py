@@ -40,7 +40,6 @@ from cranopt._jit.internals import (
 Floats2 = Annotated[Floats, "rows", "columns"]
 Floats3 = Annotated[Floats, "first", "second", "third"]
 Ints2 = Annotated[Ints, "rows", "columns"]
-Mask2 = Annotated[Mask, "rows", "columns"]
 
 # An argument that is only read may be read-only or strided.
 GIVEN = object()

@@ -71,4 +71,4 @@ class Backend(Protocol):
 
 def is_compiled(backend: Backend) -> bool:
     """Whether it runs on cranopt's kernels. Around any other, MM needs no compiled code."""
-    return getattr(backend, "is_compiled", False)
+    return getattr(backend, "_is_compiled", False)

@@ -74,7 +74,8 @@ def _columns(result: FadingRates) -> dict[str, Any]:
 
 
 def _as_json(result: FadingRates, seed: int) -> dict[str, Any]:
-    facts = {name: getattr(result, name) for name in ("model", "draws", "fit_share", "notes")}
+    names = "channel_model", "draws", "fit_share", "notes"
+    facts = {name: getattr(result, name) for name in names}
     return facts | {"seed": seed, "user_names": result.plan.network.user_names} | _rates(result)
 
 
@@ -88,7 +89,7 @@ def _as_text(result: FadingRates) -> str:
         ("5% rate", _against_targets(result, result.fifth_percentile_mbps)),
     ]
     users = counted(int(result.served.sum()), "user")
-    table = wording.table(f"{result.model}: {users} in {counted(result.draws, 'draw')}", rows)
+    table = wording.table(f"{users} in {counted(result.draws, 'draw')} of the fading", rows)
     notes = (textwrap.fill(f"- {note}", 100, subsequent_indent="  ") for note in result.notes)
     return "\n".join([table, *notes])
 

@@ -62,6 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
         for name in ("drops", "seed", *_PAPER_ONLY)
         if (value := getattr(arguments, name)) is not None
     }
+    if "strategy" in given:  # `compare` parts them by commas
+        given["strategy"] = " ".join(given["strategy"]).replace(",", " ").split()
     folder, workers, scheduler = arguments.output, arguments.workers, arguments.scheduler
     if arguments.study.lower() == "paper":
         from cranopt.studies import paper

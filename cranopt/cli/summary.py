@@ -28,7 +28,7 @@ def as_json(plan: Plan) -> dict[str, Any]:
         record[name] = None if (array := getattr(plan, name)) is None else array.tolist()
     for name in ("clusters", "shared_links"):
         record[name] = wording.station_lists(getattr(plan, name))
-    record["channel_model"] = wording.channel_model(plan.network)
+    record["channel_model"] = plan.network.channel_model
     record["subbands"] = plan.network.subbands
     prices = plan.shadow_prices
     return record | {"shadow_prices": None if prices is None else plain_prices(prices)}

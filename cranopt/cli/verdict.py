@@ -20,7 +20,7 @@ def as_json(
     report: Evaluation, strategy: str, network: Network, target_mbps: Floats
 ) -> dict[str, Any]:
     """The names are those of `cranopt.evaluate`'s result. Links are each user's stations."""
-    record: dict[str, Any] = {"strategy": strategy, "channel_model": wording.channel_model(network)}
+    record: dict[str, Any] = {"strategy": strategy, "channel_model": network.channel_model}
     for name in ("feasible", "meets_targets", "violations", "total_power_w", "costs_w"):
         record[name] = getattr(report, name)
     record["target_mbps"] = target_mbps.tolist()

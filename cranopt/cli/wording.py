@@ -7,7 +7,6 @@ import numpy as np
 from cranopt._arrays import Floats, Mask
 from cranopt.network import Network
 from cranopt.plan import added_costs_w
-from cranopt.statistics import MeanGains
 
 Rows = list[tuple[str, str]]
 _COST_LABELS = {
@@ -19,17 +18,9 @@ _COST_LABELS = {
 _MEAN_RATES = "lower bounds on the mean over fading, with no outage promise"
 
 
-def channel_model(network: Network) -> str:
-    """How the channel is known. Rates are exact only where it is "known"."""
-    if network.statistics is not None:
-        return "mean-gains" if isinstance(network.statistics, MeanGains) else "samples"
-    variance = network.error_variance
-    return "estimate" if variance is not None and variance.any() else "known"
-
-
 def promise_rows(network: Network) -> Rows:
     """What the rates mean, where they are not exact."""
-    return [] if channel_model(network) == "known" else [("rates", _MEAN_RATES)]
+    return [] if network.channel_model == "known" else [("rates", _MEAN_RATES)]
 
 
 def subband_rows(network: Network, rates_mbps: Floats | None = None) -> Rows:

@@ -16,7 +16,7 @@ def summary(day: Day) -> dict[str, Any]:
     record["saving_share"] = day.saving_kwh / (day.peak_plan_kwh or 1) if day.found else None
     record |= {"switch_wh": day.switch_wh, "min_dwell_h": day.min_dwell_h}
     record |= {name: getattr(day.peak_plan, name) for name in ("strategy", "method", "versions")}
-    record["unserved_slots"] = [day.traffic.clock(slot) for slot in day.unserved_slots]
+    record["unserved_slots"] = [day.traffic.start_time(slot) for slot in day.unserved_slots]
     record["slots"] = slot_rows(day) if day.found else None
     return record
 
@@ -25,13 +25,13 @@ def slot_rows(day: Day) -> list[dict[str, Any]]:
     """A slot's energy includes the switches at its start, so that the slots add up to the day."""
     traffic, active = day.traffic, day.active
     switches = (active != np.roll(active, 1, axis=0)).sum(1)
-    energy_kwh = (day.total_power_w * traffic.hours + day.switch_wh * switches) / 1e3
+    energy_kwh = (day.total_power_w * traffic.duration_h + day.switch_wh * switches) / 1e3
     return [
         {
             "slot": slot,
-            "start": traffic.clock(slot),
+            "start": traffic.start_time(slot),
             "start_h": float(traffic.start_h[slot]),
-            "hours": float(traffic.hours[slot]),
+            "duration_h": float(traffic.duration_h[slot]),
             "share": float(traffic.shares[slot].mean()),
             "total_target_mbps": float(plan.target_mbps.sum()),
             "active_stations": plan.active_stations,
@@ -48,9 +48,9 @@ def slot_rows(day: Day) -> list[dict[str, Any]]:
 def station_table(day: Day) -> tuple[list[str], list[list[object]]]:
     """A header, and a row for each station with 1 in the slots in which it is awake."""
     network, traffic = day.peak_plan.network, day.traffic
-    header = ["station", "name", "awake_h", *map(traffic.clock, range(len(day.plans)))]
+    header = ["station", "name", "awake_h", *map(traffic.start_time, range(len(day.plans)))]
     names = network.station_names or [None] * network.stations
     return header, [
-        [station, names[station], traffic.hours @ awake, *awake]
+        [station, names[station], traffic.duration_h @ awake, *awake]
         for station, awake in enumerate(day.active.T.astype(int))
     ]

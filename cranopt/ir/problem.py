@@ -195,7 +195,7 @@ class Problem:
         return self._bound.afresh()(usage, fitted(majorizer, self.constraints))
 
     @property
-    def counts_links(self) -> bool:
+    def _counts_links(self) -> bool:
         """Whether a cap or a cost is on `clusters`."""
         quantities = [cap.quantity for cap in self.caps.values()]
         quantities += [term.quantity for terms in self.costs.values() for term in terms]

@@ -23,7 +23,7 @@ def day(day: Day) -> Figure:
         raise InputError(f"day must be a cranopt.Day, not {type(day).__name__}")
     if not day.found:
         raise InputError(f"there is nothing to draw: the day is {day.status} ({day.message})")
-    awake_h = day.traffic.hours @ day.active
+    awake_h = day.traffic.duration_h @ day.active
     stations = np.argsort(-awake_h.round(9), kind="stable")
     if len(stations) > _MOST_WITH_SLEEPERS and awake_h.any():
         stations = stations[: np.count_nonzero(awake_h)]

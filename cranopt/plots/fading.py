@@ -42,7 +42,7 @@ def fading_rates(result: FadingRates) -> Figure:
     unserved = len(result.served) - len(users)
     axes.set_xlabel(f"users, in order of {order}" + f" ({unserved:,} not served)" * (unserved > 0))
     fit = "" if result.fit_share is None else f", links fit in {result.fit_share:.1%}"
-    tried = f"{result.model}, {counted(result.draws, 'draw')}{fit}"
+    tried = f"{counted(result.draws, 'draw')}{fit}"
     axes.set_title(f"{canvas.headline(result.plan)}\n{tried}", **canvas.LITERAL)
     canvas.tidy(axes)
     canvas.add_legend(figure, entries, 3)

@@ -121,8 +121,8 @@ _NAMED: dict[str, Callable[[], PowerModel]] = {
     "doherty": lambda: PowerModel(doherty_amplifier()),
     "optical": lambda: PowerModel(backhaul=optical_link()),
     # By name, since that model is built on the IR, which is built on this package.
-    "oran-8": lambda: importlib.import_module("cranopt.oran").model(8),
-    "oran-7.2": lambda: importlib.import_module("cranopt.oran").model(7.2),
+    "oran-8": lambda: importlib.import_module("cranopt.oran").power_model(8),
+    "oran-7.2": lambda: importlib.import_module("cranopt.oran").power_model(7.2),
 }
 
 

@@ -56,7 +56,7 @@ class _Keeping:
 
     def __init__(self, backend: Backend) -> None:
         self.name, self.capabilities = backend.name, backend.capabilities
-        self.is_compiled, self._prepare = is_compiled(backend), backend.prepare
+        self._is_compiled, self._prepare = is_compiled(backend), backend.prepare
         self._kept: tuple[Constraints, Solver] | None = None
 
     def prepare(self, constraints: Constraints, /) -> Solver:

@@ -81,7 +81,7 @@ def _on(problem: Problem, awake: Mask, near: Evaluation) -> Evaluation | None:
     variance = np.maximum(variance, np.where(woken, 1.0, 0.03) * typical)
     narrow = problem._split(constraints.band.nats(near._subband_sinr[problem.served]))
     support = constraints.allowed & awake[constraints.antenna_station]
-    if problem.counts_links:
+    if problem._counts_links:
         support &= near.clusters[problem.served][:, constraints.antenna_station] | woken
     # Only the variances shape the first step, and silent beams leave them to the noise.
     return polish(narrow, support, native(), Beams(0 * near._beams, variance), _STEPS)

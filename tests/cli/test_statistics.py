@@ -22,13 +22,14 @@ def planned(run):
 
 @pytest.mark.parametrize(
     ("flags", "model"),
-    [("", "known"), ("--channel-error-db -20", "estimate"), ("--mean-gains", "mean-gains")],
+    [("", "known"), ("--channel-error-db -20", "channel-error"), ("--mean-gains", "mean-gains")],
 )
 def test_results_say_what_their_rates_promise(run, flags, model):
     run(f"{SMALL} --antennas 4 {flags} -o n.npz")
     for line in ("solve n.npz --method mm -o p.npz", "evaluate n.npz p.npz"):
         assert (PROMISE in run(line)[1]) == (model != "known")
         assert json.loads(run(f"{line} --json")[1])["channel_model"] == model
+    assert json.loads(run("fade p.npz --draws 20 --json")[1])["channel_model"] == model
     out = run("compare n.npz --method mm")[1]
     assert (PROMISE in out) == (model != "known")
     assert ("compression: left out" in out) == (model == "mean-gains")

@@ -82,5 +82,6 @@ def test_the_papers_study_takes_other_strategies(run):
     line = "study paper --drops 1 --users-per-cell 1 --rate 20 --workers 1 -o out --strategies"
     assert run(f"{line} hybrid multivariate-compression")[0] == 0
     assert pd.read_csv("out/results.csv")["strategy"].tolist() == WIDER
+    assert run(f"{line} hybrid,multivariate-compression")[0] == 0  # the same study, so it resumes
     status, _, error = run(f"{line} all")
     assert status == 2 and f"now {FOUR + WIDER}" in error

@@ -58,9 +58,9 @@ def best_wh(hours, sets, watts, switch_wh, dwell_h):
 @pytest.mark.parametrize(("switch_wh", "dwell_h"), [(0, 0), (90, 0), (0, 6), (20, 9.5), (1e4, 0)])
 def test_a_tiny_day_is_the_best_of_all_schedules(switch_wh, dwell_h):
     day = cranopt.day(NETWORK, PEAK_MBPS, TRAFFIC, switch_wh=switch_wh, min_dwell_h=dwell_h)
-    expected = best_wh(TRAFFIC.hours, SETS, least_watts(), switch_wh, dwell_h)
+    expected = best_wh(TRAFFIC.duration_h, SETS, least_watts(), switch_wh, dwell_h)
     assert 1e3 * day.energy_kwh == pytest.approx(expected, abs=0.05)
-    assert shortest_stay_h(day.active, TRAFFIC.hours) >= dwell_h
+    assert shortest_stay_h(day.active, TRAFFIC.duration_h) >= dwell_h
     for plan, shares in zip(day.plans, TRAFFIC.shares, strict=True):
         assert (plan.rates_mbps >= PEAK_MBPS * shares * (1 - 1e-6)).all()
 
@@ -95,14 +95,14 @@ def test_the_cycle_is_the_cheapest_through_any_sets(seed):
     traffic = Traffic(np.r_[0, np.sort(rng.choice(np.arange(1, 24), 4, False))], np.ones(5))
     rules = rng.uniform(0, 30), 3.0 * seed
     expected, cycle = (
-        best_wh(traffic.hours, sets, watts, *rules),
+        best_wh(traffic.duration_h, sets, watts, *rules),
         cheapest_cycle(traffic, sets, watts, *rules),
     )
     if cycle is None:
         assert expected == np.inf
     else:
         switches = (sets[cycle] != np.roll(sets[cycle], 1, axis=0)).sum()
-        assert watts[range(5), cycle] @ traffic.hours + rules[0] * switches == pytest.approx(
+        assert watts[range(5), cycle] @ traffic.duration_h + rules[0] * switches == pytest.approx(
             expected
         )
 
@@ -115,9 +115,9 @@ def test_without_trying_every_set_the_rules_still_hold(monkeypatch):
     held = cranopt.day(network, 20, traffic, switch_wh=5, min_dwell_h=6, effort=0.05)
     assert not free.active[0].any()
     assert (
-        shortest_stay_h(free.active, traffic.hours)
+        shortest_stay_h(free.active, traffic.duration_h)
         < 6
-        <= shortest_stay_h(held.active, traffic.hours)
+        <= shortest_stay_h(held.active, traffic.duration_h)
     )
     assert free.energy_kwh < held.energy_kwh < held.peak_plan_kwh
     assert all(plan.found and plan.shadow_prices.keys() == {"max_power_w"} for plan in held.plans)

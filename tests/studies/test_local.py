@@ -60,9 +60,7 @@ def test_a_killed_study_leaves_no_workers_and_resumes(tmp_path, monkeypatch, sig
     monkeypatch.setenv("WORKERS", "2")
     (script := tmp_path / "study.py").write_text(SCRIPT)
     (hold := tmp_path / "hold").touch()
-    # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
-    start = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){SCRIPT}"
-    first = subprocess.Popen([sys.executable, "-c", start], stderr=subprocess.DEVNULL)
+    first = subprocess.Popen([sys.executable, "-c", SCRIPT], stderr=subprocess.DEVNULL)
     try:
         until(lambda: stored() == 18)
         workers = psutil.Process(first.pid).children(recursive=True)

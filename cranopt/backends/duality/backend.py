@@ -26,7 +26,7 @@ class DualityBackend:
 
     name = "duality"
     capabilities = CAPABILITIES
-    is_compiled = True  # so the steps around it may as well be
+    _is_compiled = True  # so the steps around it may as well be
 
     def prepare(self, constraints: Constraints, /) -> Solver:
         if not constraints.band:

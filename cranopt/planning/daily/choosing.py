@@ -44,7 +44,7 @@ def cheapest_cycle(
     rows = [[one, none, none], [change, -same, same], [-awake, recent, None], [awake, None, recent]]
     sizes = [slots, cells, cells, cells]
     low, high = np.repeat([1, 0, -np.inf, -np.inf], sizes), np.repeat([1, 0, 0, 1], sizes)
-    extra_wh = (watts - watts.min(1, keepdims=True))[slot, chosen] * traffic.hours[slot]
+    extra_wh = (watts - watts.min(1, keepdims=True))[slot, chosen] * traffic.duration_h[slot]
     switching_wh = np.repeat(members * (switch_wh + _TIE_WH), slots)
     found = optimize.milp(
         np.r_[extra_wh, switching_wh, switching_wh],

@@ -145,10 +145,10 @@ def _unserved(result: Day) -> Day:
     slots = result.unserved_slots
     proven = [slot for slot in slots if result.plans[slot].status == Status.INFEASIBLE]
     worst = max(proven or slots, key=lambda slot: result.plans[slot].target_mbps.sum())
-    times = ", ".join(map(result.traffic.clock, slots))
+    times = ", ".join(map(result.traffic.start_time, slots))
     message = (
         f"no plan for the slot{'s' * (len(slots) > 1)} at {times}; "
-        f"at {result.traffic.clock(worst)}, {result.plans[worst].message}"
+        f"at {result.traffic.start_time(worst)}, {result.plans[worst].message}"
     )
     return replace(result, status=result.plans[worst].status, message=message)
 
@@ -181,7 +181,7 @@ def _scheduled(
     plans = tuple(map(table.plan, load_of, sets[cycle]))
     message = ""
     if short := [slot for slot, plan in enumerate(plans) if plan.rejected_users]:
-        times = ", ".join(map(result.traffic.clock, short))
+        times = ", ".join(map(result.traffic.start_time, short))
         message = f"not every user is admitted in {counted(len(short), 'slot')}, at {times}"
     return replace(result, status=Status.FEASIBLE, message=message, plans=plans)
 

@@ -61,12 +61,15 @@ class Day:
     @property
     def energy_kwh(self) -> float:
         """The slots' energy, and `switch_wh` for each switch."""
-        return float(self.total_power_w @ self.traffic.hours + self.switch_wh * self.switches) / 1e3
+        return (
+            float(self.total_power_w @ self.traffic.duration_h + self.switch_wh * self.switches)
+            / 1e3
+        )
 
     @property
     def always_on_kwh(self) -> float:
         """With the same beams, if the sleeping stations idled awake instead."""
-        return float(self._each("all_awake_power_w") @ self.traffic.hours) / 1e3
+        return float(self._each("all_awake_power_w") @ self.traffic.duration_h) / 1e3
 
     @property
     def peak_plan_kwh(self) -> float:

@@ -61,4 +61,4 @@ def trial(plan: Plan, used: InUse, channels: NDArray[Any] | None) -> Trial:
     notes = [drawn if channels is None else "the true channels are your own", _KEPT]
     if band and channels is None:
         notes.append(_SHARED if shared else _INDEPENDENT)
-    return Trial("channel-error", run, len(estimate) * sum(estimate.shape), tuple(notes))
+    return Trial(run, len(estimate) * sum(estimate.shape), tuple(notes))

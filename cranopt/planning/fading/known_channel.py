@@ -55,7 +55,7 @@ def trial(
             return refit(drawn(rng))
         return refit(used.of_channel(channels[draws.start]))
 
-    return Trial("known-channel", run, None, _notes(plan, channels is None, spread_s))
+    return Trial(run, None, _notes(plan, channels is None, spread_s))
 
 
 def _max_power_w(plan: Plan, power: PowerModel) -> Floats:

@@ -23,7 +23,7 @@ def trial(used: InUse, known: MeanGains) -> Trial:
     def run(rng: np.random.Generator, draws: range) -> Outcome:
         return used.outcome(gains(rng, len(draws)))
 
-    return Trial("mean-gains", run, 3 * len(used.users) ** 2, _NOTES)
+    return Trial(run, 3 * len(used.users) ** 2, _NOTES)
 
 
 class Gains:

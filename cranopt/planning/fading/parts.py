@@ -27,13 +27,11 @@ class Trial(NamedTuple):
     """One way to try one plan.
 
     Attributes:
-        model: the channel model's name.
         run: gives the outcome of a range of the draws.
         size: the numbers that one draw holds at once; None if draws go one at a time.
         notes: for the result.
     """
 
-    model: str
     run: Callable[[np.random.Generator, range], Outcome]
     size: int | None
     notes: tuple[str, ...]

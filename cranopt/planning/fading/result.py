@@ -16,7 +16,6 @@ class FadingRates:
 
     Attributes:
         plan: the plan that was tried.
-        model: "known-channel", "channel-error", "mean-gains" or "samples".
         rates_mbps: (draws, users), zero for a user that the plan does not serve.
         served: (users,) mask of those that it does.
         fits: (draws,) mask of those in which the plan's links carried every target. It is None
@@ -25,11 +24,15 @@ class FadingRates:
     """
 
     plan: Plan
-    model: str
     rates_mbps: Floats
     served: Mask
     fits: Mask | None
     notes: tuple[str, ...]
+
+    @property
+    def channel_model(self) -> str:
+        """That of the plan's network."""
+        return self.plan.network.channel_model
 
     @property
     def draws(self) -> int:
@@ -63,6 +66,6 @@ class FadingRates:
         )
         fit = "" if self.fit_share is None else f", links fit in {self.fit_share:.1%}"
         return (
-            f"FadingRates({self.model}, {counted(self.draws, 'draw')}{fit}; "
+            f"FadingRates({self.channel_model}, {counted(self.draws, 'draw')}{fit}; "
             f"lowest mean {mean:.0%} of target, lowest 5% rate {low:.0%})"
         )

@@ -27,7 +27,7 @@ def gaussian_trial(used: InUse, known: SampleMoments) -> Trial:
     def run(rng: np.random.Generator, draws: range) -> Outcome:
         return used.outcome(mean + spread * gaussian(rng, len(draws), *mean.shape))
 
-    return Trial("samples", run, mean.size, (_GAUSSIAN, _KEPT))
+    return Trial(run, mean.size, (_GAUSSIAN, _KEPT))
 
 
 def given_trial(used: InUse, channels: NDArray[Any], precoders: NDArray[Any]) -> Trial:
@@ -50,7 +50,7 @@ def given_trial(used: InUse, channels: NDArray[Any], precoders: NDArray[Any]) ->
         return used.outcome(channels[draws.start : draws.stop, used.users] @ sent[..., used.users])
 
     notes = "the channels and precoders are your own, the latter at unit mean power", _KEPT
-    return Trial("samples", run, 2 * weights.size + len(used.users) ** 2, notes)
+    return Trial(run, 2 * weights.size + len(used.users) ** 2, notes)
 
 
 def _root_mean_power(precoders: NDArray[Any]) -> Floats:

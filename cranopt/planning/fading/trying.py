@@ -82,7 +82,6 @@ def fade(
         notes.append(f"ended early, after {done:,} of {count:,} draws")
     return FadingRates(
         plan=plan,
-        model=trial.model,
         rates_mbps=frozen(rates_mbps[:done]),
         served=frozen(served),
         fits=frozen(np.array(fits)) if fits else None,

@@ -139,7 +139,7 @@ def state_from(
     if routable:  # whose moves may feed an antenna with no other to go by
         variance[variance == 0] = bound.gap * np.median(start._antenna_w[start._antenna_w > 0])
     shared = start.shared_links.flat[problem._link_index[: links * routable]]
-    linked = start.clusters.flat[problem._link_index[: links * problem.counts_links]]
+    linked = start.clusters.flat[problem._link_index[: links * problem._counts_links]]
     if len(linked) and routable:
         linked &= ~shared
     now, trial, before, best = (
