@@ -6,7 +6,7 @@ import numpy as np
 
 from cranopt import _jit
 from cranopt.stages import search
-from cranopt.stages.annealing.cooling import FINES
+from cranopt.stages.annealing.cooling import FINES, SearchOptions
 from cranopt.stages.branch_and_bound import proof
 from cranopt.stages.branch_and_bound import stage as branch_and_bound
 from cranopt.stages.run import Run
@@ -29,7 +29,8 @@ def apply(run: Run) -> Run:
     rng, watch = np.random.default_rng([request.seed, 1]), request.watch.lasting()
     for fine in FINES:
         if best._excess and not watch.stop:
-            best = search.anneal(problem, best, rng, 0.25, watch, fine, until_within_caps=True)
+            options = SearchOptions(rng, 0.25, watch, fine, until_within_caps=True)
+            best = search.anneal(problem, best, options)
     few = len(problem.constraints.link_user) <= _FEW_LINKS
     if best._excess and few and request.method != "exact" and not proof.uncovered(problem):
         best, bound_w, _ = proof.prove(problem, best, watch, _LAST_RESORT_STEPS)

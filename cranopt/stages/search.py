@@ -1,18 +1,17 @@
 """Simulated annealing from the rounded plan, over links or over quantised antennas."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cranopt.ir import Evaluation, Problem
 from cranopt.mm.trace import Stop
 from cranopt.stages import station_search
-from cranopt.stages.annealing.cooling import FINES
+from cranopt.stages.annealing.cooling import SearchOptions
 from cranopt.stages.antenna_annealing import stage as antenna_annealing
 from cranopt.stages.link_annealing import stage as link_annealing
 from cranopt.stages.run import Run
-from cranopt.stages.watch import Progress, Watch
+from cranopt.stages.watch import Progress
 
 
 def obstacle(run: Run) -> str | None:
@@ -25,25 +24,14 @@ def apply(run: Run) -> Run:
     watch = request.watch.share(0.5 if request.method == "exact" else 0.95)
     if request.effort and not watch.stop:
         watch.news, rng = Progress("search", 0.0), np.random.default_rng(request.seed)
-        best = anneal(problem, best, rng, request.effort, watch, FINES[0], until_within_caps=False)
+        best = anneal(problem, best, SearchOptions(rng, request.effort, watch))
     return replace(run, best=best, stop=watch.stop or Stop.BUDGET)
 
 
-def anneal(
-    problem: Problem,
-    start: Evaluation,
-    rng: np.random.Generator,
-    effort: float,
-    watch: Watch,
-    fine: float,
-    *,
-    until_within_caps: bool,
-) -> Evaluation:
+def anneal(problem: Problem, start: Evaluation, options: SearchOptions) -> Evaluation:
     """The search that fits the problem's variables."""
-    annealing: Any = link_annealing
-    if len(problem.variables.quantizers):
-        annealing = station_search if problem.constraints.band else antenna_annealing
-    found: Evaluation = annealing.search(
-        problem, start, rng, effort, watch, fine, until_within_caps
-    )
-    return found
+    if not len(problem.variables.quantizers):
+        return link_annealing.search(problem, start, options)
+    if problem.constraints.band:
+        return station_search.search(problem, start, options)
+    return antenna_annealing.search(problem, start, options)

@@ -17,7 +17,7 @@ from cranopt.stages.polishing import beams_of, native, polish
 from cranopt.stages.proxies import with_quantizers
 from cranopt.stages.rounding import round_off
 from cranopt.stages.run import Beams
-from cranopt.stages.watch import Progress, Watch
+from cranopt.stages.watch import Progress
 
 _TRIALS, _STEPS = 100, 6  # at effort 1 and 8 subbands; MM steps in each
 _CLOSE, _OPEN = 0.35, 0.1  # shares of the moves; the rest are swaps
@@ -25,18 +25,11 @@ _HEAT, _RETURN = 1.0, 0.7  # in units; the share done at which the walk goes bac
 _SHARING_EFFORT = 0.2
 
 
-def search(
-    problem: Problem,
-    start: Evaluation,
-    rng: np.random.Generator,
-    effort: float,
-    watch: Watch,
-    fine: float,
-    until_within_caps: bool,
-) -> Evaluation:
+def search(problem: Problem, start: Evaluation, options: cooling.SearchOptions) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
+    rng, effort, watch, _, until_within_caps = options
     best = _on(problem, start.transmit_w > 0, start) or start
-    shared = _by_sharing(problem, start, rng, effort, watch.share(0.4).aside("search"), fine)
+    shared = _by_sharing(problem, start, options._replace(watch=watch.share(0.4).aside("search")))
     if shared is not None and not watch.stop:
         best = best_of(best, _on(problem, shared.transmit_w > 0, shared)) or best
     size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
@@ -58,18 +51,14 @@ def search(
 
 
 def _by_sharing(
-    problem: Problem,
-    start: Evaluation,
-    rng: np.random.Generator,
-    effort: float,
-    watch: Watch,
-    fine: float,
+    problem: Problem, start: Evaluation, options: cooling.SearchOptions
 ) -> Evaluation | None:
     proxy = with_quantizers(problem, np.zeros(0, np.int64))
     if not proxy.constraints.reachable.all():
         return None
     first = round_off(proxy, Evaluation(proxy, start._beams, 0 * start._noise_w), native())
-    return link_annealing.search(proxy, first, rng, _SHARING_EFFORT * effort, watch, fine, False)
+    brief = options._replace(effort=_SHARING_EFFORT * options.effort, until_within_caps=False)
+    return link_annealing.search(proxy, first, brief)
 
 
 def _on(problem: Problem, awake: Mask, near: Evaluation) -> Evaluation | None:

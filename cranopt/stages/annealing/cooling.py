@@ -7,11 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt.ir import Evaluation, Problem
-from cranopt.stages.watch import Pace
+from cranopt.stages.watch import Pace, Watch
 
 EVALUATION = 16  # a walk's budget counts sixteenths of an evaluation, as lesser work costs less
 _CROWD = 250  # users, past which a search takes about the same time whatever their number
 FINES = (3.0, 10.0, 30.0)  # units for each switch's worth of a cap that is missed
+
+
+class SearchOptions(NamedTuple):
+    """What every search is given beside its problem and its start."""
+
+    rng: np.random.Generator
+    effort: float
+    watch: Watch
+    fine: float = FINES[0]
+    until_within_caps: bool = False  # end at the first plan that meets them
 
 
 class Cooling(NamedTuple):

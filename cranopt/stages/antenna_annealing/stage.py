@@ -8,27 +8,20 @@ from cranopt.stages.annealing import cooling
 from cranopt.stages.polishing import native, polish
 from cranopt.stages.rounding import round_off
 from cranopt.stages.run import Beams
-from cranopt.stages.watch import Progress, Watch
+from cranopt.stages.watch import Progress
 
 COOLING = cooling.Cooling(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
 _WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
 _WITH_ROUTES = 6  # and when their routes are
 
 
-def search(
-    problem: Problem,
-    start: Evaluation,
-    rng: np.random.Generator,
-    effort: float,
-    watch: Watch,
-    fine: float,
-    until_within_caps: bool,
-) -> Evaluation:
+def search(problem: Problem, start: Evaluation, options: cooling.SearchOptions) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
     from cranopt.backends.duality.attending import sliced
     from cranopt.stages.antenna_annealing import moves
     from cranopt.stages.antenna_annealing.state import state_from
 
+    rng, effort, watch, fine, until_within_caps = options
     constraints, floor_w = problem.constraints, problem.lowered.objective.constant_w
     unit_w = cooling.unit_w(problem, start, 2 * start._beams.any(1).sum())
     state = state_from(problem, start, rng, unit_w, fine * unit_w)

@@ -24,15 +24,7 @@ _FIRST_HEAT = 0.55  # of the later coolings', so that the first keeps what is go
 _RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to that one's best
 
 
-def search(
-    problem: Problem,
-    start: Evaluation,
-    rng: np.random.Generator,
-    effort: float,
-    watch: Watch,
-    fine: float,
-    until_within_caps: bool,
-) -> Evaluation:
+def search(problem: Problem, start: Evaluation, options: cooling.SearchOptions) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
     from cranopt.backends.duality.attending import sliced
     from cranopt.backends.duality.subbands.parts import NATS
@@ -40,6 +32,7 @@ def search(
     from cranopt.stages.link_annealing import walk
     from cranopt.stages.link_annealing.support import set_fine
 
+    rng, effort, watch, fine, until_within_caps = options
     unit_w, constraints = cooling.unit_w(problem, start, start.clusters.sum()), problem.constraints
     chain = chains.chain_from(problem, start, rng, unit_w, fine * unit_w)
     if chain is None:
