@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import _network_checks as checks
+from cranopt import _notebook as notebook
 from cranopt._arrays import (
     Complexes,
     Floats,
@@ -341,6 +342,9 @@ class Network:
             f"{'' if self.subbands is None else ' in ' + counted(self.subbands, 'subband')}"
             f"{self._knowledge and ', '}{self._knowledge})"
         )
+
+    def _repr_html_(self) -> str:
+        return notebook.network_html(self)
 
     @property
     def _knowledge(self) -> str:

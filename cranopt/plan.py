@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cranopt import _notebook as notebook
 from cranopt._arrays import Complexes, Floats, Mask
 from cranopt.errors import InputError
 from cranopt.ir.variables import sinr_for
@@ -163,6 +164,9 @@ class Plan:
             f"Plan({self.strategy}, {self.status}, {self.total_power_w:.2f} W, "
             f"{self.active_stations} of {self.network.stations} stations awake)"
         )
+
+    def _repr_html_(self) -> str:
+        return notebook.plan_html(self)
 
 
 # By name in `Plan.costs_w`, with the field that each also has.

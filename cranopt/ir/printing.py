@@ -1,23 +1,19 @@
 """A problem as mathematics."""
 
-from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from cranopt.ir.constraints import Constraints
-from cranopt.ir.costs import Term
-from cranopt.ir.quantities import Cap, shown
-from cranopt.ir.variables import Variables, quantizer_gap
-from cranopt.network import Network
+from cranopt.ir.quantities import shown
+from cranopt.ir.variables import quantizer_gap
+
+if TYPE_CHECKING:
+    from cranopt.ir.problem import Problem
+
+Sections = dict[str, dict[str, str]]
 
 
-def written(
-    strategy: str,
-    network: Network,
-    chosen: Variables,
-    constraints: Constraints,
-    caps: Mapping[str, Cap],
-    costs: Mapping[str, tuple[Term, ...]],
-) -> str:
-    """Every cost and constraint by name, and what the quantities in them stand for."""
+def statement(problem: "Problem") -> tuple[str, Sections]:
+    """A heading; every cost and constraint by name; and what the quantities in them stand for."""
+    network, chosen, constraints = problem.network, problem.variables, problem.constraints
     variables = f"{len(constraints.entry_user)} complex coefficients w"
     heard, sent, carried = "", "", "Σₖ rₖ 1{wₗₖ ≠ 0}"
     if quantizers := len(constraints.quantized):
@@ -45,22 +41,25 @@ def written(
         )
     sections = {
         "minimise the sum, in watts, of": {
-            name: " + ".join(map(str, terms)) for name, terms in costs.items()
+            name: " + ".join(map(str, terms)) for name, terms in problem.costs.items()
         },
         "subject to": {
             "rates": rates,
             "candidates": f"wₗₖ = 0 off the {len(constraints.link_user)} candidate links",
-            **{name: str(cap) for name, cap in caps.items()},
+            **{name: str(cap) for name, cap in problem.caps.items()},
         },
         f"over {variables}, where": {"transmit_w": f"Σₖ‖wₗₖ‖²{sent}", "backhaul_mbps": carried},
     }
-    width = max(len(name) for rows in sections.values() for name in rows)
-    lines = [
-        f"{strategy}: {constraints.users} users k, {constraints.stations} stations l, "
+    heading = (
+        f"{problem.strategy}: {constraints.users} users k, {constraints.stations} stations l, "
         f"{constraints.antennas} antennas n"
-        + ", counting each once for every subband"
-        * bool(count)
-    ]
+    )
+    return heading + ", counting each once for every subband" * bool(count), sections
+
+
+def written(heading: str, sections: Sections) -> str:
+    """That statement as plain text."""
+    width, lines = max(len(name) for rows in sections.values() for name in rows), [heading]
     for title, rows in sections.items():
         lines += [title, *(f"  {name:<{width}}  {text}" for name, text in rows.items())]
     return "\n".join(lines)

@@ -8,6 +8,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cranopt import _notebook as notebook
 from cranopt._arrays import Complexes, Floats, Ints, Mask, frozen, numeric, require
 from cranopt.errors import InputError
 from cranopt.ir import lowering, printing, signals
@@ -287,9 +288,10 @@ class Problem:
         )
 
     def __str__(self) -> str:
-        return printing.written(
-            self.strategy, self.network, self.variables, self.constraints, self.caps, self.costs
-        )
+        return printing.written(*printing.statement(self))
+
+    def _repr_html_(self) -> str:
+        return notebook.problem_html(*printing.statement(self))
 
 
 def quantity(name: str, network: Network) -> Quantity:
