@@ -11,6 +11,8 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from cranopt._jit.bundles import Floats2
+from cranopt._jit.compiling import inline
 from cranopt._jit.internals import (
     PrimitiveModel,
     cgutils,
@@ -208,3 +210,9 @@ imag = _function(_REAL, lambda builder, a: a[1:])
 abs2 = _function(_REAL, _abs2)
 root = _function(_REAL, _root)
 total = _function(types.float64, _total)
+
+
+@inline
+def element(blocks: Floats2, index: int) -> complex:
+    """One number of a complex vector that is stored in blocks of lanes."""
+    return complex(blocks[index >> 3, index & 7], blocks[index >> 3, WIDTH + (index & 7)])

@@ -6,13 +6,13 @@ stations. Users who weigh a station's antennas in the same proportions share its
 under data sharing that never changes.
 """
 
-from cranopt._jit.bundles import Floats2
-from cranopt._jit.compiling import inline, on_demand
+from cranopt._jit.compiling import on_demand
 from cranopt._jit.lanes import (
     WIDTH,
     abs2,
     complex_lanes,
     conj,
+    element,
     lane,
     larger,
     load,
@@ -30,11 +30,6 @@ from cranopt.backends.duality.workspace import Beams, Clusters, Uplink, Workspac
 _FEW = 2  # antennas, up to which adding each is as quick as adding their Gram matrix
 _ALIKE = 1e-28  # the squared distance at which two sets of shares differ only by rounding
 _QUIET = 1e-13  # the least λ G, which keeps the ridge finite
-
-
-@inline
-def _element(rows: Floats2, index: int) -> complex:
-    return complex(rows[index >> 3, index & 7], rows[index >> 3, WIDTH + (index & 7)])
 
 
 @on_demand
@@ -84,7 +79,7 @@ def _add_station(work: Workspace, block: int, station: int) -> None:
     for row in range(len(matrix) if shared else 0):
         gram = grams.station[station, row]
         for column in range(row + 1):
-            part = summed * _element(gram, column)
+            part = summed * element(gram, column)
             store(matrix, (row, column), load_complex(matrix, (row, column)) + part)
     for antenna in range(first[station], first[station + 1]):
         reach = load(grams.reach, (antenna,))

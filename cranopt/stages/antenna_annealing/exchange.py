@@ -14,6 +14,7 @@ from cranopt._jit.lanes import (
     abs2,
     complex_lanes,
     conj,
+    element,
     imag,
     lane,
     load,
@@ -27,11 +28,6 @@ from cranopt.backends.duality.lagrangian import noise_price
 from cranopt.stages.antenna_annealing.state import Exchange, State
 
 _RIDGE = 3e-3  # of an antenna's own gain, which keeps t small where several mixes would do
-
-
-@inline
-def _get(row: Floats2, index: int) -> complex:
-    return complex(row[index >> 3, index & 7], row[index >> 3, WIDTH + (index & 7)])
 
 
 @inline
@@ -104,11 +100,11 @@ def invert(state: State, book: Exchange) -> None:
             _put(rows[place], chunks * WIDTH + other, value * (1 + _RIDGE * (other == place)))
     width = chunks + (count + WIDTH - 1) // WIDTH
     for pivot in range(count):
-        scale = 1.0 / (_get(rows[pivot], chunks * WIDTH + pivot).real + 1e-200)
+        scale = 1.0 / (element(rows[pivot], chunks * WIDTH + pivot).real + 1e-200)
         for chunk in range(width):
             store(rows, (pivot, chunk), load_complex(rows, (pivot, chunk)) * scale)
         for place in range(count):
-            share = _get(rows[place], chunks * WIDTH + pivot)
+            share = element(rows[place], chunks * WIDTH + pivot)
             for chunk in range(width if place != pivot else 0):
                 part = load_complex(rows, (pivot, chunk)) * share
                 store(rows, (place, chunk), load_complex(rows, (place, chunk)) - part)
@@ -116,7 +112,7 @@ def invert(state: State, book: Exchange) -> None:
         for chunk in range(book.inverse.shape[1]):
             store(book.inverse, (user, chunk), complex_lanes(0.0))
         for place in range(count):
-            _put(book.inverse[user], place, _get(rows[place], user))
+            _put(book.inverse[user], place, element(rows[place], user))
     book.inverted = 1
 
 
@@ -144,12 +140,12 @@ def focus(book: Exchange, place: int) -> int:
         for user in range(len(book.root)):
             beam = load_complex(book.beams, (user, chunk))
             signal += abs2(beam)
-            overlap += beam * _get(book.beams[user], place).conjugate()
+            overlap += beam * element(book.beams[user], place).conjugate()
         store(book.signal, (chunk * WIDTH,), signal)
         store(book.overlap, (chunk,), overlap)
     served, most = 0, -1.0
     for user in range(len(book.root)):
-        beam = _get(book.beams[user], place)
+        beam = element(book.beams[user], place)
         if beam.real**2 + beam.imag**2 > most:
             served, most = user, beam.real**2 + beam.imag**2
     return served
@@ -164,7 +160,7 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
         for user in range(len(book.root)):
             mix += load_complex(book.inverse, (user, chunk)) * (channel[user] * book.root[user])
         store(book.mix, (chunk,), mix)
-    own = _get(book.mix, place)
+    own = element(book.mix, place)
     size, signal = own.real**2 + own.imag**2 + 1e-100, book.signal[place]
     per_signal, growth, more_w = state.gap / book.per_nat, real_lanes(1.0), real_lanes(0.0)
     for chunk in range(chunks):
@@ -185,7 +181,7 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
             _put(state.rows[0], user, 0j)
         rest = load_complex(state.rows, (0, chunk))
         for other in range(book.count):
-            rest -= load_complex(book.channel, (other, chunk)) * _get(book.mix, other)
+            rest -= load_complex(book.channel, (other, chunk)) * element(book.mix, other)
         missed += total(abs2(rest))
     sent_w = total(more_w) + signal / size
     return float(book.per_nat * math.log(product) + book.per_watt * sent_w + missed * signal / size)
@@ -195,11 +191,11 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
 def exchange(state: State, book: Exchange, place: int, antenna: int) -> None:
     """Make the exchange in the book and in the trial."""
     estimate_w(state, book, place, antenna)
-    own, trial = _get(book.mix, place), state.trial
+    own, trial = element(book.mix, place), state.trial
     over = own.conjugate() / (own.real**2 + own.imag**2 + 1e-100)
     for user in range(len(book.root)):
         for row in (book.beams[user], book.inverse[user]):
-            moved = _get(row, place) * over
+            moved = element(row, place) * over
             for chunk in range((book.count + WIDTH - 1) // WIDTH):
                 store(
                     row,
