@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/.base
 	mkdir -p out
@@ -19,6 +19,10 @@ lint: .venv/.full
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.full
+	rm -rf site
+	$(BIN)/sphinx-build -q -E -W --keep-going -d build/doctrees docs site
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -27,5 +31,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.full: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[cvxpy,mosek,pyomo,dask,geo,testing,dev]"
+	$(BIN)/python -m pip install -q -e ".[cvxpy,mosek,pyomo,dask,geo,testing,docs,dev]"
 	touch $@ .venv/.base

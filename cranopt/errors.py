@@ -13,11 +13,17 @@ class CranoptError(Exception):
 
 
 class InputError(CranoptError, ValueError):
-    """An argument or file is wrong. The message names it and says how to mend it."""
+    """An argument or file is wrong. The message names it and says how to mend it.
+
+    It is a `ValueError` too.
+    """
 
 
 class UnavailableError(CranoptError, ImportError):
-    """An optional package, solver or licence is missing. The message says what to get."""
+    """An optional package, solver or licence is missing. The message says what to get.
+
+    It is an `ImportError` too.
+    """
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:

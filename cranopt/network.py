@@ -29,7 +29,9 @@ from cranopt.statistics import MeanGains, SampleMoments, Statistics, mean_gains,
 class Network:
     """Stations, users and the channel between them, with y = channel @ x.
 
-    Where only statistics are known, use `from_gains` or `from_samples`.
+    It is read-only, and each argument is also an attribute. Only the ratio of channel to noise
+    matters, so any consistent scaling gives the same plan. Where only statistics are known, use
+    `from_gains` or `from_samples`.
 
     Args:
         channel: (users, transmit antennas), or (users, receive antennas, transmit antennas).
@@ -55,8 +57,9 @@ class Network:
             with two axes is the same in all of them.
         mean_gain: (users, stations) the mean of |h|² over fading. It changes no plan, and only
             tells `cranopt.fade` what to draw.
-        statistics: what `from_gains` and `from_samples` give in place of a channel. `channel` is
-            then (users, stations), each user's mean gain through its own precoders.
+        statistics: what `from_gains` and `from_samples` keep in place of a channel, in a form that
+            is internal. `channel` is then (users, stations), each user's mean gain through its own
+            precoders.
     """
 
     channel: Complexes
@@ -323,7 +326,10 @@ class Network:
         }
 
     def with_strongest(self, cluster_size: int) -> "Network":
-        """A copy in which each user keeps only its `cluster_size` strongest candidates."""
+        """A copy in which each user keeps only its `cluster_size` strongest candidates.
+
+        That speeds up a large network, since a user's work grows fast with its candidate antennas.
+        """
         size = whole("cluster_size", cluster_size, 1)
         order = np.argsort(np.where(self.candidates, -self.link_snr(), 1.0), 1, kind="stable")
         strongest = np.zeros_like(self.candidates)

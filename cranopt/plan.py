@@ -16,12 +16,19 @@ from cranopt.network import Network
 
 
 class Status(StrEnum):
-    """What is known about a plan."""
+    """What is known about a plan. Each member is also a string, such as "feasible".
 
-    FEASIBLE = "feasible"  # verified, with no claim to be the best
-    OPTIMAL = "optimal"  # verified, and proven within 0.01 W of the best
-    INFEASIBLE = "infeasible"  # proven that no plan exists
-    FAILED = "failed"  # no plan and no proof
+    Attributes:
+        FEASIBLE: verified to a relative 1e-6, with no claim to be the best.
+        OPTIMAL: verified, and proven within 0.01 W of the best.
+        INFEASIBLE: proven that no plan exists.
+        FAILED: no plan and no proof.
+    """
+
+    FEASIBLE = "feasible"
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,17 +39,17 @@ class Plan:
     `shadow_prices` are None.
 
     Attributes:
-        status: what is known.
-        stop_reason: why the run ended.
+        status: what is known, as a `Status`.
+        stop_reason: why the run ended, as a `cranopt.mm.Stop`.
         message: the cause in words when there is no plan, and otherwise any caveat.
         network: the network that was solved.
         target_mbps: (users,) the rates asked for.
         strategy, method, backend, majorizer: how it was solved.
         versions: of cranopt and the libraries that took part.
         trace: the MM steps, or None when there were none.
-        beamformers: (transmit antennas, users), exactly zero on unused links. With subbands they
-            are (transmit antennas, users, subbands), and for a network from statistics (stations,
-            users) amplitudes on its local precoders.
+        beamformers: (transmit antennas, users) in √W, exactly zero on unused links. With subbands
+            they are (transmit antennas, users, subbands), and for a network from statistics
+            (stations, users) amplitudes on its local precoders.
         quantization_w: (transmit antennas,) q², or (transmit antennas, subbands); None without
             compression.
         quantization_covariance_w: (transmit antennas, transmit antennas) under multivariate

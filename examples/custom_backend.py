@@ -7,15 +7,20 @@ from cranopt.backends import DualityBackend, Solution
 from cranopt.testing import check_backend
 
 
-def fixed_point(space, weights):
+def fixed_point(constraints, weights):
     """The cheapest point without power limits, or None if the iteration does not settle."""
-    channel, targets = space.channel, space.sinr_targets
-    uplink, beams = np.zeros(space.users), np.zeros((space.antennas, space.users), complex)
+    channel, targets = constraints.channel, constraints.sinr_targets
+    uplink, beams = (
+        np.zeros(constraints.users),
+        np.zeros((constraints.antennas, constraints.users), complex),
+    )
     for _ in range(100):
         before = uplink.copy()
-        for user, mine in enumerate(space.allowed):
+        for user, mine in enumerate(constraints.allowed):
             uplink[user], taps = 0, channel[:, mine]
-            covariance = np.diag(weights[space.entry_user == user]) + taps.conj().T * uplink @ taps
+            covariance = (
+                np.diag(weights[constraints.entry_user == user]) + taps.conj().T * uplink @ taps
+            )
             beams[mine, user] = np.linalg.solve(covariance, taps[user].conj())
             uplink[user] = targets[user] / (taps[user] @ beams[mine, user]).real
         if uplink.max() > 1e9 * weights.max():
@@ -23,7 +28,9 @@ def fixed_point(space, weights):
         if np.allclose(uplink, before, rtol=1e-8, atol=0):
             heard = abs(channel @ beams) ** 2
             coupling = np.diag(heard.diagonal() * (1 + 1 / targets)) - heard
-            return space.point(beams * np.sqrt(np.linalg.solve(coupling, np.ones(space.users))))
+            return constraints.point(
+                beams * np.sqrt(np.linalg.solve(coupling, np.ones(constraints.users)))
+            )
     return None
 
 
@@ -31,13 +38,13 @@ class FixedPoint:
     name = "fixed-point"
     capabilities = frozenset()  # data sharing with linear weights, and nothing more
 
-    def prepare(self, space):
-        fallback = DualityBackend().prepare(space)
+    def prepare(self, constraints):
+        fallback = DualityBackend().prepare(constraints)
 
         def solve(subproblem):
-            if point := fixed_point(space, subproblem.beam_weights):
+            if point := fixed_point(constraints, subproblem.beam_weights):
                 watts = abs(point.coefficients) ** 2
-                station_w = np.bincount(space.entry_station, watts, space.stations)
+                station_w = np.bincount(constraints.entry_station, watts, constraints.stations)
                 if (station_w <= subproblem.max_power_w).all():
                     return Solution("solved", point)
             return fallback(subproblem)  # a limit binds, or there may be no point at all
@@ -45,8 +52,8 @@ class FixedPoint:
         return solve
 
 
-for check, outcome in check_backend(FixedPoint()).items():
-    print(f"{check:32} {outcome}")
+outcomes = list(check_backend(FixedPoint()).values())  # it raises if a check fails
+print(outcomes.count("passed"), "of", len(outcomes), "checks apply, and pass")
 
 network = cranopt.scenarios.hexagonal(users_per_cell=1, seed=0)
 for backend in (FixedPoint(), DualityBackend()):

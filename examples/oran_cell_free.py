@@ -22,7 +22,7 @@ def shown(plan: cranopt.Plan) -> str:
 
 print(f"{'split':6}{'Mbit/s':>7}{'cell-free':>20}{'small cells':>20}")
 for split in (8, 7.2):
-    for rate_mbps in (10, 15, 20):
+    for rate_mbps in (10, 15):
         free = cranopt.formulate(network, rate_mbps, power=cranopt.oran.power_model(split))
         small = free.subject_to(alone=free.clusters.sum(axis=1) <= 1)
         cells = cranopt.solve(small, effort=0.2)

@@ -19,3 +19,5 @@ for name, stated in problems.items():
     plan = cranopt.solve(stated, effort=0.3)
     awake, silent = np.flatnonzero(plan.active), plan.active & (plan.transmit_w == 0)
     print(f"{name:17} {plan.total_power_w:.1f} W, awake {awake.tolist()}, {silent.sum()} silent")
+    if name == "one in each cell":
+        cranopt.plots.plan_map(plan).savefig("coverage.png")

@@ -20,3 +20,5 @@ for name, stated in {"ignoring the cards": plain, "counting the cards": problem}
         f"{name}: {plan.active_stations} awake, {bill.costs_w['cards']:.0f} W of cards, "
         f"{bill.total_power_w:.1f} W in all"
     )
+
+cranopt.plots.power_breakdown(plan).savefig("cards.png")

@@ -12,6 +12,10 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--exact-output", action="store_true", help="check the manual's figures too")
+
+
 def pytest_sessionstart(session):
     """Compile once, before any worker or subprocess needs the kernels."""
     if not hasattr(session.config, "workerinput"):

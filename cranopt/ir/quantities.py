@@ -221,10 +221,10 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cap:
-    """A constraint: each element of `quantity` is at most its `limit`, which is flattened."""
+    """A constraint, from comparing a `Quantity` by `<=` or `>=`. It holds for each element."""
 
     quantity: Quantity
-    limit: Floats
+    limit: Floats  # an upper one, flattened
     text: str = ""
 
     @property

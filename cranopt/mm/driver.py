@@ -26,7 +26,13 @@ _SOLVER_NOISE = 1e-3  # a smaller rise is put down to the solver's accuracy
 
 @dataclass(frozen=True)
 class Iteration:
-    """What a callback sees after each subproblem."""
+    """What a callback sees after each subproblem.
+
+    Attributes:
+        index: of the step, from 0.
+        objective, active_stations: as in `Trace`.
+        point: the best verified one so far.
+    """
 
     index: int
     objective: float

@@ -50,7 +50,7 @@ class Day:
 
     @property
     def total_power_w(self) -> Floats:
-        """(slots,)."""
+        """(slots,) each plan's total."""
         return self._each("total_power_w")
 
     @property
