@@ -14,7 +14,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the dashes of a flag into one
+smartquotes_action = "D"  # dashes only, since docstrings quote strings that are to be typed
 
 default_role = "py:obj"
 autodoc_member_order = "bysource"
@@ -24,6 +24,7 @@ toc_object_entries_show_parents = "hide"
 html_theme, html_title = "furo", f"cranopt {release}"
 html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a browser cannot fetch them from a folder
 
 _SECTIONS = Config(napoleon_use_ivar=True)
 

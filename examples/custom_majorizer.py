@@ -22,7 +22,7 @@ class Slip(Ratio):
         return tau_w / (power_w + tau_w)
 
 
-majorizer = Ratio(station_tau_w=1e-3, link_tau_w=1e-4)
+majorizer = Ratio(station_tau_w=1e-3, link_tau_w=1e-5)
 check_majorizer(majorizer, examples=20)
 
 try:

@@ -54,7 +54,7 @@ TABLE = table()
 def test_the_table_has_every_part():
     assert set(TABLE) == set(itertools.product(BUILT_IN, KINDS))
     assert set(BACKENDS) == set(registry.BUILT_IN)
-    assert all(re.fullmatch(r"all|none|not `\w+`( or `\w+`)*", cell) for cell in TABLE.values())
+    assert all(re.fullmatch(r"none|all( but `\w+`( and `\w+`)*)?", cell) for cell in TABLE.values())
 
 
 def causes(strategy, kind, method, backend):
