@@ -44,6 +44,11 @@ class Counts(NamedTuple):
         switches = self.stations @ awake.astype(float) + self.links @ used.astype(float)
         return np.asarray(switches + self.backhaul @ mbps + self.offset)
 
+    @property
+    def is_falling(self) -> Mask:
+        """The rows in which no weight is positive."""
+        return np.asarray(sum((weights > 0).sum(1) for weights in self[:3]) == 0)
+
     def rows(self, rows: Ints) -> "Counts":
         return Counts(self.stations[rows], self.links[rows], self.backhaul[rows], self.offset[rows])
 

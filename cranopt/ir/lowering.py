@@ -64,8 +64,10 @@ def lower(
         if _is_power(f"constraint {name!r}", cap.quantity):
             budgets.cap(name, cap)
             continue
-        elements = np.flatnonzero(cap.limit < np.inf)
-        counts = Counts.of(cap.quantity, users, stations).rows(elements)
+        counts = Counts.of(cap.quantity, users, stations)
+        # A lower limit of zero, as in `active >= mask`, says nothing, and must not bar a proof.
+        elements = np.flatnonzero((cap.limit < np.inf) & ~(counts.is_falling & (cap.limit >= 0)))
+        counts = counts.rows(elements)
         kind = rated if _is_rate_cap(name, cap, variables) else counted
         kind.append(CountCap(name, counts, cap.limit[elements], cap.allowed[elements], elements))
     terms = [(name, term) for name, parts in costs.items() for term in parts]

@@ -183,3 +183,23 @@ def test_bad_traffic_is_refused(start_h, shares, words):
 def test_bad_options_are_refused(options, words):
     with pytest.raises(InputError, match=words):
         cranopt.day(NETWORK, PEAK_MBPS, **options)
+
+
+def test_a_day_of_proofs_is_the_best_day():
+    day = cranopt.day(NETWORK, PEAK_MBPS, TRAFFIC, switch_wh=90, method="exact")
+    best = best_wh(TRAFFIC.duration_h, SETS, least_watts(), 90, 0)
+    assert 1e3 * day.energy_kwh == pytest.approx(best, rel=1e-5)
+
+
+def test_a_proof_takes_a_mask_of_stations_that_must_be_awake():
+    problem = cranopt.formulate(NETWORK, PEAK_MBPS)
+    for mask in SETS:
+        plan = cranopt.solve(problem.subject_to(on=problem.active >= 1.0 * mask), method="exact")
+        best_w = least_watts()[1, (mask <= SETS).all(1)].min()
+        assert plan.status == "optimal" and plan.total_power_w == pytest.approx(best_w, abs=0.01)
+
+
+def test_a_day_on_one_draw_of_the_fading_says_so():
+    lasting = cranopt.Network.from_gains([[1.0]], 8, noise_w=0.01)
+    assert cranopt.day(lasting, 1, Traffic([0], [1])).message == ""
+    assert "mean gains" in cranopt.day(NETWORK, 1, Traffic([0], [1])).message

@@ -179,11 +179,13 @@ def _scheduled(
         )
         return replace(result, message=message)
     plans = tuple(map(table.plan, load_of, sets[cycle]))
-    message = ""
+    notes = []
     if short := [slot for slot, plan in enumerate(plans) if plan.rejected_users]:
         times = ", ".join(map(result.traffic.start_time, short))
-        message = f"not every user is admitted in {counted(len(short), 'slot')}, at {times}"
-    return replace(result, status=Status.FEASIBLE, message=message, plans=plans)
+        notes.append(f"not every user is admitted in {counted(len(short), 'slot')}, at {times}")
+    if plans[0].network.statistics is None:
+        notes.append("the plans hold for one draw of the fading; for a real day, give mean gains")
+    return replace(result, status=Status.FEASIBLE, message="; ".join(notes), plans=plans)
 
 
 def _gather(table: Options, own: list[Plan], tied: bool, advance: Callable[[float], None]) -> None:
