@@ -29,13 +29,13 @@ def network_html(network: "Network") -> str:
         "antennas": (network.antennas, ","),
         "power limit, W": (network.max_power_w, ".4g"),
         "backhaul limit, Mbit/s": (network.backhaul_limit_mbps, ".4g"),
-        "may serve": (network.candidates.sum(0), ","),
+        "candidate users": (network.candidates.sum(0), ","),
     }
     users = {
         "name": (network.user_names, ""),
         "noise, dBm": (units.w_to_dbm(network.noise_w), ".1f"),
-        "candidates": (network.candidates.sum(1), ","),
-        "best SNR, dB": (units.ratio_to_db(best_snr), ".1f"),
+        "candidate stations": (network.candidates.sum(1), ","),
+        "best link's SNR, dB": (units.ratio_to_db(best_snr), ".1f"),
     }
     return _page(
         repr(network),
@@ -52,7 +52,7 @@ def problem_html(heading: str, sections: Mapping[str, Mapping[str, str]]) -> str
 
 
 def plan_html(plan: "Plan") -> str:
-    facts = {"method": f"{plan.method} on {plan.backend}; stopped: {plan.stop_reason}"}
+    facts = {"method": f"{plan.method}, on the {plan.backend} backend"}
     if plan.message:
         facts["note" if plan.found else "cause"] = plan.message
     if plan.costs_w is None or plan.active is None or plan.clusters is None:

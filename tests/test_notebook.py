@@ -82,3 +82,9 @@ def test_every_kind_of_network_shows_with_a_user_who_has_no_station(options):
     plan = cranopt.solve(network, [5, 0], method="mm")
     assert [row[2:] for row in tables(plan)["user"][2:]] == [["0.00", "none"]]
     assert ("rates" in dict(tables(plan)["method"])) == (network.channel_model != "known")
+
+
+def test_a_figure_shows_without_pyplot(pair):
+    assert (
+        cranopt.plots.power_breakdown(cranopt.solve(pair, 10))._repr_png_().startswith(b"\x89PNG")
+    )

@@ -8,7 +8,7 @@ _KINDS = {
     "map": "plan_map",
     "power": "power_breakdown",
     "convergence": "convergence",
-    "schedule": "schedule",
+    "subbands": "subband_rates",
 }
 
 

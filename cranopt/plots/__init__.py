@@ -5,7 +5,15 @@ from cranopt.plots.daily import day
 from cranopt.plots.fading import fading_rates
 from cranopt.plots.iterations import convergence
 from cranopt.plots.maps import plan_map
-from cranopt.plots.scheduling import schedule
+from cranopt.plots.subbands import subband_rates
 from cranopt.plots.sweeps import sweep
 
-__all__ = ["convergence", "day", "fading_rates", "plan_map", "power_breakdown", "schedule", "sweep"]
+__all__ = [
+    "convergence",
+    "day",
+    "fading_rates",
+    "plan_map",
+    "power_breakdown",
+    "subband_rates",
+    "sweep",
+]

@@ -1,5 +1,6 @@
 """What all figures share: their making, colours, literal text and saving."""
 
+import io
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,8 +32,15 @@ _UNDATED: dict[str, dict[str, None]] = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Without this a notebook shows a figure only once pyplot has been used."""
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width_in: float, height_in: float) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure = _Figure(figsize=(width_in, height_in), layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 

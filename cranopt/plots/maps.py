@@ -74,7 +74,7 @@ def _places(network: Network) -> tuple[Complexes, Complexes]:
     if network.station_positions_m is None or network.user_positions_m is None:
         raise InputError(
             "a map needs the network's station_positions_m and user_positions_m; "
-            "the power breakdown and the convergence can be drawn without them"
+            "the power breakdown (--kind power) and the convergence can be drawn without them"
         )
     return as_places(network.station_positions_m), as_places(network.user_positions_m)
 

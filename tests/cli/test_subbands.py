@@ -25,7 +25,7 @@ def test_solve_reports_saves_and_draws_the_split(run):
     np.testing.assert_allclose(pd.read_csv("s.csv").iloc[:, 2:], split, atol=0.05)
     record = json.loads(run(f"solve {BARE} --json")[1])
     np.testing.assert_allclose(record["subband_rates_mbps"], split, atol=0.05)
-    assert run("plot p.mat --kind schedule -o s.svg")[0] == 0
+    assert run("plot p.mat --kind subbands -o s.svg")[0] == 0
     assert "4 subbands of 2.5 MHz" in Path("s.svg").read_text()
 
 

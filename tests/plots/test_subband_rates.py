@@ -29,7 +29,7 @@ def rows(axes):
 
 
 def test_rows_are_the_users_rates_grouped_by_station(plan):
-    figure = plots.schedule(plan)
+    figure = plots.subband_rates(plan)
     figure.canvas.draw()  # fails on names that are read as mathtext
     axes = figure.axes[0]
     order = [NAMES.index(name) for name in rows(axes)]
@@ -44,13 +44,13 @@ def test_users_who_share_a_second_station_are_neighbours(plan):
     beams = np.eye(5)[..., None].repeat(4, 2)
     beams[4, 0] = beams[3, 1] = 0.1
     network = cranopt.Network(np.eye(5), subbands=4, noise_w=1)
-    order = rows(plots.schedule(replace(plan, network=network, beamformers=beams)).axes[0])
+    order = rows(plots.subband_rates(replace(plan, network=network, beamformers=beams)).axes[0])
     assert abs(order.index("0") - order.index("4")) == abs(order.index("1") - order.index("3")) == 1
 
 
 def test_a_flat_plan_has_no_schedule():
     with pytest.raises(InputError, match="needs a plan with subbands"):
-        plots.schedule(cranopt.solve(cranopt.Network([[1.0]], noise_w=1), 1))
+        plots.subband_rates(cranopt.solve(cranopt.Network([[1.0]], noise_w=1), 1))
 
 
 def test_a_maps_links_count_the_power_of_every_subband(plan):

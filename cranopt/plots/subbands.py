@@ -21,7 +21,7 @@ _MOST_RULED = 32
 _BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.15, 1, 256))).with_extremes(bad="white")
 
 
-def schedule(plan: Plan) -> Figure:
+def subband_rates(plan: Plan) -> Figure:
     """Each user's rate in each subband, and white where it has none.
 
     Users are grouped by the station that sends most of their beam, and groups that share other
@@ -30,7 +30,7 @@ def schedule(plan: Plan) -> Figure:
     canvas.require_found(plan)
     if plan.subband_rates_mbps is None:
         raise InputError(
-            "a schedule needs a plan with subbands, and this one has none; solve with --subbands N "
+            "this plot needs a plan with subbands, and this one has none; solve with --subbands N "
             "(network.with_subbands(n) in Python)"
         )
     order, stations = _grouped(plan)
