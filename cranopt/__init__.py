@@ -1,4 +1,10 @@
-"""Verified minimum-power plans for cloud radio access networks."""
+"""Verified minimum-power plans for cloud radio access networks.
+
+    network = cranopt.Network(channel, noise_w=1e-11)  # channel is (users, transmit antennas)
+    plan = cranopt.solve(network, 20)  # Mbit/s for each user
+
+See `help(cranopt.solve)`, `help(cranopt.Plan)`, and `formulate` for constraints of your own.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

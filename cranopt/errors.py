@@ -29,7 +29,9 @@ class UnavailableError(CranoptError, ImportError):
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a mistyped name, with the nearest valid one."""
     choices = list(known)
-    near = difflib.get_close_matches(str(name).lower(), choices, 1)
+    word = str(name).lower()
+    with_unit = [choice for choice in choices if choice.startswith(f"{word}_")]
+    near = with_unit or difflib.get_close_matches(word, choices, 1)
     hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
     return InputError(f"unknown {what} {name!r}; {hint} from {', '.join(choices)}")
 

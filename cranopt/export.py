@@ -24,7 +24,7 @@ def pyomo_model(problem: Problem) -> Any:
     `beam_real[antenna, user]` and `beam_imag[antenna, user]`, all numbered as in the network.
 
     Every cap and cost is in the model. Raises `InputError` for another strategy, for subbands,
-    and for a curve of a power or a rate that is not a line above zero.
+    for an `ir.maximum`, and for a curve of a power or a rate that is not a line above zero.
     """
     _refuse_others(problem)
     pyo, constraints = import_extra("pyomo.environ", "pyomo"), problem.constraints

@@ -151,8 +151,8 @@ class _Notice(Listener):  # type: ignore[misc]
         if not self.said:
             _Notice.said = True
             logging.getLogger("cranopt").warning(
-                "Compiling cranopt's kernels for this machine. This takes up to half a minute, "
-                "and later runs load them from a cache."
+                "Compiling the kernels that this problem is the first to use. This takes up to "
+                "half a minute, and later runs load them from a cache."
             )
 
     def on_end(self, ended: Any) -> None:

@@ -41,7 +41,9 @@ def factory(name: str) -> Callable[..., Backend]:
         except Exception as error:
             raise UnavailableError(f"backend {name!r} does not load: {error}") from error
     else:
-        raise unknown_name("backend", name, names())
+        raise InputError(
+            f"{unknown_name('backend', name, names())}, or a solver as in cvxpy:gurobi"
+        )
     return cast(Callable[..., Backend], found)
 
 

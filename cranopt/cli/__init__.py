@@ -28,7 +28,7 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 plan, 2 bad input, 3 infeasible, 4 solver failure, 130 interrupted."""
+    """Exit status: 0 plan, 2 bad input, 3 infeasible, 4 no plan and no proof, 130 interrupted."""
     if argv is None:  # the process is ours: collecting numba's many objects is a third of its life
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)

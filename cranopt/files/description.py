@@ -33,7 +33,7 @@ def describe(network: Network) -> str:
 
 
 def remarks(network: Network, given: Collection[str]) -> list[str]:
-    """What was assumed for lack of being `given`, and what looks like a mistake."""
+    """What was assumed for lack of being `given`."""
     notes, known = [], network.statistics
     defaults = {"max_power_w": network.max_power_w[0], "bandwidth_hz": network.bandwidth_hz}
     if isinstance(known, MeanGains) and "gain" in given:
@@ -46,8 +46,14 @@ def remarks(network: Network, given: Collection[str]) -> list[str]:
             notes.append("no user sends pilot 0, but its time is spent; pilots count from 0")
     if assumed := [f"{name} = {value:g}" for name, value in defaults.items() if name not in given]:
         notes.append(f"by default {' and '.join(assumed)}")
+    return notes
+
+
+def doubts(network: Network) -> list[str]:
+    """What looks like a mistake."""
+    notes = []
     if _link_snr_db(network).max(initial=0) > _DOUBTFUL_SNR_DB:
-        unit = "power ratios" if isinstance(known, MeanGains) else "amplitudes"
+        unit = "power ratios" if isinstance(network.statistics, MeanGains) else "amplitudes"
         notes.append(f"the link SNRs are very high; check that gains are {unit}, and noise watts")
     return notes + _density_doubt(network)
 

@@ -17,7 +17,7 @@ from cranopt.files.channel_text import parse_channel
 from cranopt.files.channels import choose_channel, listing
 from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Variable, known
-from cranopt.files.description import describe, remarks
+from cranopt.files.description import describe, doubts, remarks
 from cranopt.files.layout import VALUES, Layout, ends_in, named_antennas, settled
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.matrix_kinds import CHANNEL, DECIBELS
@@ -79,7 +79,8 @@ def load_network(
 
     A file with `gain`, and `pilots` or `precoder`, holds the arguments of `Network.from_gains`.
 
-    How the file was read goes to the "cranopt" logger at level INFO.
+    How the file was read goes to the "cranopt" logger at level INFO, and doubts about its units at
+    level WARNING.
 
     Args:
         path: a .npz, .npy, .mat, Octave, HDF5 or NetCDF file, or a text table.
@@ -103,7 +104,14 @@ def load_network(
     """
     flags = variable, slice, antennas_first, conjugate, receive_axis, subbands
     layout = Layout(*flags, axes=axes, values=values)
-    return read_network(path, layout, cluster_size, arguments).network
+    if "noise_dbm" in arguments:
+        raise InputError("noise_dbm is only a flag; give noise_w=cranopt.units.dbm_to_w(...)")
+    try:
+        return read_network(path, layout, cluster_size, arguments).network
+    except InputError as error:
+        if " --" in str(error):
+            error.add_note('In Python a flag is a keyword, as in slice=":,:,0" or conjugate=True.')
+        raise
 
 
 def read_network(
@@ -133,6 +141,8 @@ def read_network(
         network = regridded(network, layout.subbands or parts, notes)
     lines = [f"read {file}: {describe(network)}", *notes, *remarks(network, {*values, *overrides})]
     logging.getLogger("cranopt").info("%s", "\n  ".join(lines))
+    for doubt in doubts(network):
+        logging.getLogger("cranopt").warning("%s: %s", file, doubt)
     return Loaded(network, rates, hint)
 
 
@@ -150,9 +160,13 @@ def _check_meaning(
         return None
     channel, nameless = arguments["channel"], source.startswith("the ")
     decibels.refuse_decibels(source, file.stem if nameless else source, channel, noise_w)
-    if channel.dtype.kind == "c" or channel.ndim > 2 or (channel < 0).any():
-        return None
-    return f"the gains are real, and were taken as amplitudes; {decibels.POWER_HINT}"
+    hints = []
+    if channel.dtype.kind != "c" and channel.ndim <= 2 and not (channel < 0).any():
+        hints.append(f"the gains are real, and were taken as amplitudes; {decibels.POWER_HINT}")
+    tall = channel.ndim == 2 and len(channel) > channel.shape[1]
+    if tall and not (layout.antennas_first or layout.axes):
+        hints.append("the rows were taken as users; if they are antennas, give --antennas-first")
+    return "; ".join(hints) or None
 
 
 def _build(

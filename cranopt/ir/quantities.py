@@ -156,6 +156,16 @@ class Quantity:
 
     __lt__ = __gt__ = __eq__ = __ne__ = _refuse
 
+    def __pow__(self, exponent: object) -> NoReturn:
+        raise InputError(
+            f"{self} is linear; for a curve of it, use cranopt.ir.cost(curve, quantity)"
+        )
+
+    def max(self, *_: object, **__: object) -> NoReturn:
+        raise InputError(f"{self} has no max or min; a limit on all of it holds for each element")
+
+    min = max
+
     def __bool__(self) -> NoReturn:
         raise InputError(f"{self} has no value before the problem is solved")
 

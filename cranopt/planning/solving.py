@@ -53,15 +53,15 @@ def solve(
         method: "mm" is the paper's reweighting. "search" goes on from there over stations and
             links. "exact" goes on from that to a proof, for data sharing.
         power: a `PowerModel`, one part of it, or a built-in name. Default: the paper's.
-        backend: who solves the convex problems. The search and proofs run on the native kernels,
-            and leave it the MM steps and the final plan.
+        backend: who solves the MM steps and the final plan. Searches and proofs themselves always
+            run on cranopt's own kernels.
         majorizer: the stand-in for "power > 0" in the MM steps.
         seed: of the search. The same input and seed give the same plan.
         effort: multiplies the search's budget of evaluations.
         time_limit_s: return the best plan so far after about this long.
         max_iterations: the most MM steps.
         warm_start: an earlier plan for the same stations and users, to start from. It may have
-            fewer subbands.
+            fewer subbands. Plans with and without quantisers cannot start each other.
         admit: if not all users can be served, serve as many as can be and list the rest.
         progress: called with a `Progress` as the run goes; returning True ends it early.
 
@@ -156,7 +156,10 @@ def _check_warm_start(earlier: Plan | None, problem: Problem) -> None:
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
     other = (earlier.quantization_w is None) == bool(len(problem.variables.quantizers))
     if earlier.found and other and not problem.variables.routable:
-        raise InputError(f"warm_start is a {earlier.strategy} plan; pass one of the same strategy")
+        raise InputError(
+            f"warm_start is a {earlier.strategy} plan, and only one of the two has quantisers; "
+            "pass one of the same strategy"
+        )
 
 
 def _with_advice(plan: Plan, scale: float) -> Plan:

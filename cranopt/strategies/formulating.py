@@ -93,7 +93,10 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
             "constraints and costs in a strategy function"
         )
     if not isinstance(network, Network):
-        raise InputError(f"network must be a cranopt.Network, not {type(network).__name__}")
+        raise InputError(
+            f"network must be a cranopt.Network, not {type(network).__name__}; make one with "
+            "Network(channel, noise_w=...) or load_network(path)"
+        )
     rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")
     bits = rates * (1e6 / network.data_bandwidth_hz)
     mend = (

@@ -34,3 +34,11 @@ def test_a_noise_density_is_questioned(run):
     _, out, said = run("solve a.npy --noise-dbm -174 --rate 10 --method mm")
     assert "is it a density" in said and "--noise-dbm -104" in said and "widths do not suit" in out
     assert "density" not in run("solve a.npy --noise-dbm -104 --rate 10 --method mm")[2]
+
+
+def test_a_matrix_that_may_be_transposed_is_questioned_if_it_has_no_plan(run):
+    np.save("a.npy", 1j * np.array([[1, 0], [0, 1], [1, 1], [1, 2]]))
+    line = "solve a.npy --noise-w 1 --method mm"
+    assert "--antennas-first" in run(f"{line} --rate 20")[1]
+    assert run(f"{line} --rate 20 --antennas-first")[0] == 0
+    assert "--antennas-first" not in run(f"{line} --rate 1")[1]

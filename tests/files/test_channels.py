@@ -154,3 +154,14 @@ def test_the_axes_of_an_unversioned_network_are_reported(tmp_path, caplog):
     with caplog.at_level("INFO", "cranopt"):
         assert load_network(tmp_path / "a.npz").channel.shape == (2, 3, 4)
     assert "as (users, receive antennas, transmit antennas)" in caplog.text
+
+
+def test_python_callers_get_doubts_as_warnings_and_flags_as_keywords(tmp_path, caplog):
+    np.save(path := tmp_path / "h.npy", np.full((2, 3, 4), 1e-7j))
+    with pytest.raises(InputError) as caught:
+        load_network(path, noise_w=1e-11)
+    assert "a flag is a keyword" in caught.value.__notes__[0]
+    with pytest.raises(InputError, match="dbm_to_w"):
+        load_network(path, noise_dbm=-80)
+    load_network(path, slice=":,:,0", noise_w=4e-21)
+    assert any(r.levelname == "WARNING" and "a density" in r.message for r in caplog.records)

@@ -94,3 +94,16 @@ def test_a_problem_prints_its_mathematics(paper):
     limited = paper.replace(backhaul_limit_mbps=100)
     text = str(cranopt.formulate(limited, 20, strategy="compression", power="doherty"))
     assert "log₂(1 + 2.69" in text and "doherty" in text and "backhaul_mbps ≤ 100" in text
+
+
+def test_usual_slips_are_told_what_to_write(paper):
+    sent = cranopt.formulate(paper, 1).transmit_w
+    for slip, advice in (
+        (lambda: sent**2, "ir.cost"),
+        (lambda: sent.max() <= 1, "each element"),
+        (lambda: cranopt.solve("net.npz", 1), "load_network"),
+        (lambda: cranopt.solve(paper, 1, backend="gurobi"), "cvxpy:gurobi"),
+        (lambda: cranopt.studies.run(paper, rate=1), "did you mean 'rate_mbps'"),
+    ):
+        with pytest.raises(cranopt.InputError, match=advice):
+            slip()
