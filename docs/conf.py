@@ -26,7 +26,10 @@ html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
 html_show_search_summary = False  # a browser cannot fetch them from a folder
 
-_SECTIONS = Config(napoleon_use_ivar=True)
+# Plain lists, in which a line may name several fields.
+_SECTIONS = Config(
+    napoleon_use_param=False, napoleon_custom_sections=[("Attributes", "params_style")]
+)
 
 
 def _as_rst(app, what, name, item, options, lines):
