@@ -250,7 +250,7 @@ class Network:
     @property
     def _owner(self) -> Ints:
         """The station of each of those."""
-        return np.repeat(np.arange(self.stations), self._widths)
+        return np.arange(self.stations).repeat(self._widths)
 
     @property
     def data_bandwidth_hz(self) -> float:

@@ -1,5 +1,6 @@
 """Backends by name: ours, and those that other packages register under `cranopt.backends`."""
 
+import functools
 import importlib
 from collections.abc import Callable
 from typing import Any, cast
@@ -30,12 +31,17 @@ def names() -> list[str]:
     return list(dict.fromkeys([*BUILT_IN, *_plugins()]))
 
 
+@functools.cache
+def _built_in(module: str, member: str) -> Callable[..., Backend]:
+    found = getattr(importlib.import_module(f"cranopt.backends.{module}"), member)
+    return cast("Callable[..., Backend]", found)
+
+
 def factory(name: str) -> Callable[..., Backend]:
     """What builds the backend of this name. A plugin cannot replace a built-in one."""
     if (short := name.lower()) in BUILT_IN:
-        module, member = BUILT_IN[short]
-        found = getattr(importlib.import_module(f"cranopt.backends.{module}"), member)
-    elif name in (plugins := _plugins()):
+        return _built_in(*BUILT_IN[short])
+    if name in (plugins := _plugins()):
         try:
             found = plugins[name].load()
         except Exception as error:
@@ -44,7 +50,7 @@ def factory(name: str) -> Callable[..., Backend]:
         raise InputError(
             f"{unknown_name('backend', name, names())}, or a solver as in cvxpy:gurobi"
         )
-    return cast(Callable[..., Backend], found)
+    return cast("Callable[..., Backend]", found)
 
 
 def resolve(backend: Backend | str) -> Backend:

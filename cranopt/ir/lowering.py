@@ -75,7 +75,7 @@ def lower(
         if _is_power(f"cost {name!r}", term.quantity):
             budgets.cost(name, term)
 
-    served = np.flatnonzero(target_mbps)
+    (served,) = target_mbps.nonzero()
     links, settled = variables.links, presolve.Settled(np.zeros(stations, bool), {})
     if counted:
         link_mbps = np.outer(target_mbps, variables.shares_data(network))

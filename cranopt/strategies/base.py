@@ -45,7 +45,7 @@ def build(
         strategy=name,
         network=network,
         target_mbps=target_mbps,
-        served=np.flatnonzero(target_mbps),
+        served=target_mbps.nonzero()[0],
         constraints=constraints,
         channel=channel,
         moments=moments,

@@ -99,14 +99,11 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
         )
     rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")
     bits = rates * (1e6 / network.data_bandwidth_hz)
-    mend = (
-        f"over {network.bandwidth_hz:g} Hz that is outside {MIN_BITS_PER_HZ} to {MAX_BITS_PER_HZ} "
-        "bit/s/Hz; give the rate in Mbit/s and the bandwidth in Hz"
-    )
-    require(
-        "rate_mbps",
-        rates,
-        (bits <= MAX_BITS_PER_HZ) & ((bits >= MIN_BITS_PER_HZ) | (rates == 0)),
-        mend,
-    )
+    usual = (bits <= MAX_BITS_PER_HZ) & ((bits >= MIN_BITS_PER_HZ) | (rates == 0))
+    if np.count_nonzero(usual) < len(usual):
+        mend = (
+            f"over {network.bandwidth_hz:g} Hz that is outside {MIN_BITS_PER_HZ} to "
+            f"{MAX_BITS_PER_HZ} bit/s/Hz; give the rate in Mbit/s and the bandwidth in Hz"
+        )
+        require("rate_mbps", rates, usual, mend)
     return rates
