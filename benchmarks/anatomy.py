@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -38,10 +39,11 @@ def start_up():
             ("cranopt --help", ["-m", "cranopt", "--help"]),
             ("first solve, compiling", solve),
             ("later solve", solve),
-            ("later solve, compression", [*solve, "--strategy", "compression"]),
+            ("first compression", [*solve, "--strategy", "compression"]),
         ):
             options = {"cwd": folder, "env": fresh, "capture_output": True, "check": True}
-            seconds = timed(lambda w=words, o=options: subprocess.run([sys.executable, *w], **o), 4)
+            budget_s = 1e-9 if label.startswith("first") else 4  # a second run finds the cache
+            seconds = timed(partial(subprocess.run, [sys.executable, *words], **options), budget_s)
             print(f"{label:26}{seconds:6.2f} s", flush=True)
 
 
