@@ -38,6 +38,7 @@ from cranopt._jit.internals import (
 
 # An array has one axis unless its annotation names more.
 Floats2 = Annotated[Floats, "rows", "columns"]
+Complexes2 = Annotated[Complexes, "rows", "columns"]
 Floats3 = Annotated[Floats, "first", "second", "third"]
 Ints2 = Annotated[Ints, "rows", "columns"]
 

@@ -12,6 +12,8 @@ from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints, Point
 
 NOTICEABLE = 1e-4  # share of a user's beam power below which a link does not count as active
+EXACT = 1e-8  # a relative miss that needs no repair
+Step = tuple[Point, float, int]  # a verified point, its smoothed objective and its active stations
 _NO_NOISE = np.zeros(0)
 
 

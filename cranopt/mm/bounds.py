@@ -19,9 +19,9 @@ def bound_at(
     if type(majorizer) is majorizers.Scaled:
         inner, unit_w = majorizer.inner, majorizer.unit_w or 1.0
     if ledger is not None and type(inner) is majorizers.Log and bound.objective.is_linear:
-        from cranopt.mm.compiled.reweighting import compiled_bound
+        from cranopt.ir.compiled.reweighting import CompiledBound
 
-        return compiled_bound(bound, ledger, majorizer, unit_w)
+        return CompiledBound(bound, ledger, majorizer, unit_w)
 
     def majorize() -> tuple[float, Subproblem]:
         value, subproblem = bound(meter.usage, majorizer)

@@ -104,8 +104,8 @@ def _descend(
     start: Point | None,
     callback: Callable[[Iteration], object] | None,
 ) -> Trace:
-    take_step = Stepper(problem.constraints, backend, plain=problem.variables.routable)
-    meter = take_step.measure
+    stepper = Stepper(problem.constraints, backend, plain=problem.variables.routable)
+    meter = stepper.measure
     majorize = bound_at(meter, problem, majorizer)
     subproblem, best, objective, active = problem.first_subproblem(), None, math.inf, 0
     if start is not None:
@@ -117,20 +117,18 @@ def _descend(
     objectives: list[float] = []
     counts: list[int] = []
     reason, message = Stop.ITERATION_LIMIT, ""
+    steps = stepper.steps(subproblem, majorize, iterations, tolerance)
     for iteration in range(iterations):
-        if clock.beat() or (isinstance(point := take_step(subproblem), Failure) and clock.beat()):
+        if clock.beat() or (isinstance(step := next(steps), Failure) and clock.beat()):
             reason = Stop.TIME_LIMIT
             break
-        if isinstance(point, Failure):
-            reason, message = (
-                point.reason if best is None else Stop.SOLVER_FAILED,
-                point.message,
-            )
+        if isinstance(step, Failure):
+            reason, message = step.reason if best is None else Stop.SOLVER_FAILED, step.message
             break
-        value, subproblem = majorize()
+        point, value, awake = step
         gain = objective - value
         if gain >= 0:
-            best, objective, active = point, value, meter.usage.active_stations
+            best, objective, active = point, value, awake
         elif -gain > _SOLVER_NOISE * abs(objective):
             reason = Stop.NO_DESCENT
             message = (

@@ -1,5 +1,6 @@
 """One verified step: a backend's answer, repaired if need be and checked from scratch."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,12 @@ from cranopt.backends.base import Backend, Solution, Solver, is_compiled
 from cranopt.backends.scheduling import Scheduler
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
-from cranopt.ir.measure import Meter, PlainMeter
+from cranopt.ir.measure import EXACT, Meter, PlainMeter, Step
 from cranopt.mm.repair import repair
 from cranopt.mm.splitter import PlainSplitter
 from cranopt.mm.trace import Stop
 
 VERIFIED = 5e-7  # half of what a plan promises
-_EXACT = 1e-8
 _WIDEST_MARGIN = 0.02
 
 
@@ -50,7 +50,7 @@ class Stepper:
             empty = solution.status == "infeasible" and not self.margin
             message = f"backend {self.name!r}: {solution.message or solution.status}"
             return Failure(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
-        if (miss := self.measure(point).violation) <= _EXACT:
+        if (miss := self.measure(point).violation) <= EXACT:
             return point
         mended = point if constraints.band else repair(constraints, point)
         if (usage := self.measure(mended)).violation <= VERIFIED:
@@ -65,6 +65,26 @@ class Stepper:
         return Failure(
             Stop.SOLVER_FAILED, f"backend {self.name!r} missed a constraint by {miss:.1e}"
         )
+
+    def steps(
+        self,
+        subproblem: Subproblem,
+        majorize: Callable[[], tuple[float, Subproblem]],
+        count: int,
+        tolerance: float,
+    ) -> Iterator[Step | Failure]:
+        """Solve, verify and bound afresh, `count` times. A solver may work some steps ahead."""
+        look_ahead = getattr(self.solver, "_look_ahead", None)
+        while count:
+            if isinstance(point := self(subproblem), Failure):
+                yield point
+                return
+            (value, subproblem), count = majorize(), count - 1
+            yield point, value, self.measure.usage.active_stations
+            if look_ahead and count and not self.margin:
+                ahead, subproblem = look_ahead(majorize, subproblem, value, count, tolerance)
+                look_ahead, count = ahead and look_ahead, count - len(ahead)
+                yield from ahead
 
 
 def solver_for(constraints: Constraints, backend: Backend) -> Solver:
@@ -82,6 +102,6 @@ def solver_for(constraints: Constraints, backend: Backend) -> Solver:
 def _meter(constraints: Constraints, backend: Backend, plain: bool) -> Meter:
     if plain or constraints.band or constraints.correlated or not is_compiled(backend):
         return PlainMeter(constraints)
-    from cranopt.mm.compiled.meter import CompiledMeter
+    from cranopt.ir.compiled.meter import CompiledMeter
 
     return CompiledMeter(constraints)

@@ -17,8 +17,8 @@ from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.duality.workspace import seated
 from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir.compiled.meter import CompiledMeter
 from cranopt.ir.measure import PlainMeter
-from cranopt.mm.compiled.meter import CompiledMeter
 from cranopt.moments import KNOWN, Moments
 from tests import reference_fading as fading
 from tests.reference import rayleigh

@@ -3,9 +3,9 @@ import pytest
 
 import cranopt
 from cranopt.ir import Point
+from cranopt.ir.compiled.meter import CompiledMeter
 from cranopt.ir.measure import PlainMeter
 from cranopt.majorizers import Log
-from cranopt.mm.compiled.meter import CompiledMeter
 from tests.reference import scattered
 
 

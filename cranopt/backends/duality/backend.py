@@ -9,15 +9,19 @@ from cranopt._arrays import Complexes, Floats
 from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
+from cranopt.backends.duality.looking_ahead import look_ahead
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import Workspace, seated
 from cranopt.backends.scheduling import Scheduler
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir.compiled.reweighting import CompiledBound
+from cranopt.ir.measure import Step
 from cranopt.ir.power_caps import NO_CAPS
 
 _MOST_TAPS = 2**21  # numbers in the taps and factors, for a second try without the Gram matrices
 _FEWEST_PASSES = 20  # a solve that is not sure of these is attended from the start
+_FUEL_TO_LOOK_AHEAD, _FEW_ENTRIES = 1000, 2048  # passes in a tenth of a second; coefficients
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,17 @@ class _Solver:
         return Solution(
             "infeasible", None, message, users, stations, ratios if barred else None, caps
         )
+
+    def _look_ahead(
+        self, bound: object, subproblem: Subproblem, value: float, most: int, tolerance: float
+    ) -> tuple[list[Step], Subproblem]:
+        """Steps under a compiled bound, if they are small and plain. Otherwise there are none."""
+        small = self.fuel > _FUEL_TO_LOOK_AHEAD and len(subproblem.beam_weights) <= _FEW_ENTRIES
+        plain = self.plain and self.constraints.max_signal_ratio is None
+        if not (small and plain and isinstance(bound, CompiledBound)):
+            return [], subproblem
+        self._load(subproblem)
+        return look_ahead(self.work, self.fuel, bound, subproblem, value, most, tolerance)
 
     def _solve(self, weights: Floats, coefficients: Complexes, trials: int) -> int:
         """Most solves are brief. One that is not goes on, attended, from where it stands."""

@@ -4,7 +4,6 @@ At the paper's size that one's NumPy calls cost more than the solve that they fe
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported
 from cranopt.ir import Subproblem
 from cranopt.ir.bound import Bound, Majorizer
-from cranopt.mm.compiled.meter import Ledger
+from cranopt.ir.compiled.meter import Ledger
 
 
 class Reweighting(Bundle):
@@ -63,34 +62,31 @@ def reweight(
     return total
 
 
-def compiled_bound(
-    bound: Bound, ledger: Ledger, majorizer: Majorizer, unit_w: float
-) -> Callable[[], tuple[float, Subproblem]]:
-    """A function that majorizes at the point last tallied in `ledger`."""
-    constraints, first = bound.constraints, bound.first
-    per_nat = np.zeros(0) if first.log_weights is None else first.log_weights
-    model = Reweighting(
-        bound.objective.load_bounds.lines,
-        bound.objective.wake_w,
-        bound.link_w,
-        constraints.quantized,
-        per_nat,
-        np.zeros(constraints.stations + len(bound.link_w) + constraints.antennas),
-        majorizer.station_tau_w,
-        majorizer.link_tau_w,
-        unit_w,
-        bound.gap,
-    )
-    entries, blank, head, tail = (
-        len(first.beam_weights),
-        np.ones(len(per_nat)),
-        first[:2],
-        first[4:],
-    )
+class CompiledBound:
+    """Called, it majorizes at the point last tallied in `ledger`."""
 
-    def majorize() -> tuple[float, Subproblem]:
-        beams, noise = np.empty(entries), blank.copy() if len(blank) else blank
-        value = reweight(model, ledger, beams, noise)
-        return value, Subproblem._make((*head, beams, noise if len(noise) else None, *tail))
+    def __init__(self, bound: Bound, ledger: Ledger, majorizer: Majorizer, unit_w: float) -> None:
+        constraints, first = bound.constraints, bound.first
+        per_nat = np.zeros(0) if first.log_weights is None else first.log_weights
+        self.ledger, self._first, self._blank = ledger, first, np.ones(len(per_nat))
+        self.model = Reweighting(
+            bound.objective.load_bounds.lines,
+            bound.objective.wake_w,
+            bound.link_w,
+            constraints.quantized,
+            per_nat,
+            np.zeros(constraints.stations + len(bound.link_w) + constraints.antennas),
+            majorizer.station_tau_w,
+            majorizer.link_tau_w,
+            unit_w,
+            bound.gap,
+        )
 
-    return majorize
+    def __call__(self) -> tuple[float, Subproblem]:
+        beams, noise = np.empty(len(self._first.beam_weights)), self._blank.copy()
+        return reweight(self.model, self.ledger, beams, noise), self.subproblem(beams, noise)
+
+    def subproblem(self, beam_weights: Floats, noise_weights: Floats) -> Subproblem:
+        """Only these weights change from step to step. The second are empty without quantisers."""
+        first, noise = self._first, noise_weights if len(noise_weights) else None
+        return Subproblem._make((*first[:2], beam_weights, noise, *first[4:]))
