@@ -22,7 +22,7 @@ sums = cast(Callable[[Ints, NDArray[Any], int], Floats], np.bincount)
 
 def numeric(name: str, value: object, kinds: str = "iuf") -> NDArray[Any]:
     """View `value` as an array whose dtype is one of NumPy's `kinds`."""
-    if hasattr(value, "mask") and np.ma.is_masked(value):
+    if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill or remove them")
     try:
         array = np.asarray(value if isinstance(value, _PLAIN) else _off_device(value))

@@ -99,3 +99,9 @@ def test_bad_subbands_are_refused_before_memory_is_taken(shape, subbands, named)
         Network(np.ones(shape), subbands=subbands, noise_w=1)
     with pytest.raises(InputError, match=named):
         Network(np.ones(shape), noise_w=1).with_subbands(subbands)
+
+
+def test_a_pandas_array_with_a_missing_value_is_refused_as_masked():
+    noise_w = pytest.importorskip("pandas").array([1.0, None], dtype="Float64")
+    with pytest.raises(ValueError, match="masked entries"):
+        Network(np.eye(2), noise_w=noise_w)
