@@ -41,16 +41,13 @@ def factory(name: str) -> Callable[..., Backend]:
     """What builds the backend of this name. A plugin cannot replace a built-in one."""
     if (short := name.lower()) in BUILT_IN:
         return _built_in(*BUILT_IN[short])
-    if name in (plugins := _plugins()):
-        try:
-            found = plugins[name].load()
-        except Exception as error:
-            raise UnavailableError(f"backend {name!r} does not load: {error}") from error
-    else:
-        raise InputError(
-            f"{unknown_name('backend', name, names())}, or a solver as in cvxpy:gurobi"
-        )
-    return cast("Callable[..., Backend]", found)
+    if name not in (plugins := _plugins()):
+        unknown = unknown_name("backend", name, names())
+        raise InputError(f"{unknown}, or a solver as in cvxpy:gurobi")
+    try:
+        return cast("Callable[..., Backend]", plugins[name].load())
+    except Exception as error:
+        raise UnavailableError(f"backend {name!r} does not load: {error}") from error
 
 
 def resolve(backend: Backend | str) -> Backend:

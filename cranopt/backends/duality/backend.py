@@ -97,7 +97,6 @@ class _Solver:
         plain = self.plain and self.constraints.max_signal_ratio is None
         if not (small and plain and isinstance(bound, CompiledBound)):
             return [], subproblem
-        self._load(subproblem)
         return look_ahead(self.work, self.fuel, bound, subproblem, value, most, tolerance)
 
     def _solve(self, weights: Floats, coefficients: Complexes, trials: int) -> int:

@@ -45,12 +45,8 @@ def _take_steps(
         miss, active[step] = tally(ledger, beams[step], noise[step])
         if not miss <= EXACT:
             return step
-        before, value, fuel = (
-            value,
-            reweight(model, ledger, beam_weights, noise_weights),
-            work.uplink.fuel,
-        )
-        values[step] = value
+        before, fuel = value, work.uplink.fuel
+        value = values[step] = reweight(model, ledger, beam_weights, noise_weights)
         if tolerance and before - value <= tolerance * abs(value):
             return step + 1
     return len(values)
