@@ -1,6 +1,6 @@
 """Caps on power as backends see them: weighted sums of what is sent and what is heard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -31,8 +31,8 @@ class PowerCaps:
 
     def __post_init__(self) -> None:
         kinds = float, np.int64, np.int64, float, complex
-        for name, kind in zip(self.__annotations__, kinds, strict=True):
-            vars(self)[name] = np.ascontiguousarray(getattr(self, name), kind)
+        for field, kind in zip(fields(self), kinds, strict=True):
+            vars(self)[field.name] = np.ascontiguousarray(getattr(self, field.name), kind)
         # Compiled code reads these without bounds checks.
         if not (
             self.receivers.ndim == 2
