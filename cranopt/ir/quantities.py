@@ -1,5 +1,6 @@
 """Quantities: arrays that a plan will have, which index, sum, add and scale before it exists."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, numeric, require
 from cranopt.errors import InputError
+from cranopt.sizes import MAX_CHANNEL_ENTRIES
 
 POWERS = frozenset({"transmit_w", "antenna_w", "received_w"})
 PROMISE = 1e-6  # the relative miss of a target or limit that a plan may have
@@ -77,6 +79,7 @@ class Quantity:
 
     def __getitem__(self, index: Any) -> "Quantity":
         try:
+            _check_index(self.shape, index)
             picks = np.asarray(self._numbered()[index])
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"cannot index {self} of shape {self.shape}: {error}") from error
@@ -216,8 +219,12 @@ class Quantity:
     ) -> "Quantity":
         from scipy import sparse
 
+        weights = self._weights()
+        for matrix in weights.values():
+            terms = int(np.diff(matrix.indptr)[columns].sum())
+            _check_size(text or str(self), min(terms, math.prod(shape) * matrix.shape[1]))
         linear = sparse.csr_array((values, (rows, columns)), (math.prod(shape), self.size))
-        parts = {field: linear @ matrix for field, matrix in self._weights().items()}
+        parts = {field: linear @ matrix for field, matrix in weights.items()}
         return Quantity(shape, parts, text, linear @ self._constant)
 
     def _factors(self, value: Any, theirs: int, ours: int) -> Floats:
@@ -226,6 +233,8 @@ class Quantity:
             factors.shape[theirs] != self.shape[ours]
         ):
             raise InputError(f"shapes {factors.shape} and {self.shape} of {self} do not fit for @")
+        terms = max(int(np.count_nonzero(factors)), factors.size // max(self.shape[ours], 1))
+        _check_size(f"a product with {self}", terms * (self.size // max(self.shape[ours], 1)))
         return factors
 
 
@@ -257,7 +266,7 @@ def _cap(left: Quantity, sign: str, right: Any) -> Cap:
     if isinstance(right, Quantity):
         left, limit, text = left - right, np.zeros(()), f"{left} {sign} {right}"
     else:
-        limit = numeric(f"the limit of {left}", right, "biuf").astype(float)
+        limit = _floats(right, f"the limit of {left}")
         none = np.inf if sign == "≤" else -np.inf
         sound = np.isfinite(limit) | (limit == none)
         require(f"the limit of {left}", limit, sound, f"it must be finite, or {none} for no limit")
@@ -273,18 +282,41 @@ def _cap(left: Quantity, sign: str, right: Any) -> Cap:
 def _numbers(value: Any, name: str) -> Floats:
     if isinstance(value, Quantity):
         raise InputError(f"{name} must be a number, not {value}: quantities are linear")
-    array = numeric(name, value, "biuf").astype(float)
+    array = _floats(value, name)
     require(name, array, np.isfinite(array), "it must be finite")
     return array
 
 
+def _floats(value: Any, name: str) -> Floats:
+    array = numeric(name, value, "biuf")
+    _check_size(name, array.size)
+    return array.astype(float)
+
+
+def _check_size(name: str, terms: int) -> None:
+    if terms > MAX_CHANNEL_ENTRIES:
+        raise InputError(f"{name} has {terms:,} terms, past the limit of {MAX_CHANNEL_ENTRIES:,}")
+
+
+def _check_index(shape: tuple[int, ...], index: Any) -> None:
+    parts = index if isinstance(index, tuple) else (index,)
+    for part in parts:
+        _check_size("the index", np.size(part))
+    # An empty last axis shows the result's shape without taking its memory.
+    with contextlib.suppress(IndexError):  # indexing the quantity itself says it better
+        result = np.empty((*shape, 0))[(*parts, slice(None))]
+        _check_size("the result", math.prod(result.shape[:-1]))
+
+
 def _common(quantity: Quantity, shape: tuple[int, ...]) -> tuple[int, ...]:
     try:
-        return np.broadcast_shapes(quantity.shape, shape)
+        common = np.broadcast_shapes(quantity.shape, shape)
     except ValueError:
         raise InputError(
             f"{quantity} has shape {quantity.shape}, which does not fit {shape}"
         ) from None
+    _check_size(f"{quantity}, broadcast to {common},", math.prod(common))
+    return common
 
 
 def _index_text(index: Any) -> str:

@@ -203,3 +203,27 @@ def test_a_name_is_given_once(name):
     problem = PROBLEM.subject_to(few=PROBLEM.active.sum() <= 2)
     with pytest.raises(InputError, match=f"'{name}'"):
         problem.subject_to(**{name: problem.active[0] <= 1})
+
+
+HUGE = np.broadcast_to(1.0, (10**6, 10**6, 1))
+TALL, WIDE = np.zeros((10**6, 1), int), np.zeros(10**6, int)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda p: HUGE * p.active,
+        lambda p: p.active / HUGE,
+        lambda p: p.active - HUGE,
+        lambda p: p.active <= HUGE,
+        lambda p: p.active[TALL] + p.active[WIDE],
+        lambda p: p.clusters[TALL, WIDE],
+        lambda p: p.active[np.broadcast_to(0, HUGE.shape)],
+        lambda p: np.ones(10**6) * p.clusters.sum(),
+        lambda p: np.ones((10**6, 1)) @ p.active[WIDE][None],
+    ],
+)
+def test_a_huge_broadcast_is_refused_by_size(build):
+    problem = cranopt.formulate(cranopt.Network(np.ones((20, 30)), noise_w=1), 1)
+    with pytest.raises(InputError, match="past the limit"):
+        build(problem)
