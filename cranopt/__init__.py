@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         units,
     )
     from cranopt.day_folder import save_day
+    from cranopt.deadline import Progress
     from cranopt.files import (
         load_network,
         load_plan,
@@ -38,7 +39,8 @@ if TYPE_CHECKING:
         save_tables,
     )
     from cranopt.ir import Problem
-    from cranopt.network import Network
+    from cranopt.model.network import Network
+    from cranopt.model.traffic import Traffic
     from cranopt.plan import Plan, Status
     from cranopt.planning import (
         Day,
@@ -52,23 +54,21 @@ if TYPE_CHECKING:
         solve,
     )
     from cranopt.power import PowerModel
-    from cranopt.stages.watch import Progress
     from cranopt.strategies.formulating import formulate
-    from cranopt.traffic import Traffic
 
 # Loaded on first use, so that importing cranopt costs nothing.
 _HOMES = {
     "FadingRates": "planning",
-    "Network": "network",
+    "Network": "model.network",
     "Plan": "plan",
     "PowerModel": "power",
     "Problem": "ir",
-    "Progress": "stages.watch",
+    "Progress": "deadline",
     "Status": "plan",
     "compare": "planning",
     "day": "planning",
     "Day": "planning",
-    "Traffic": "traffic",
+    "Traffic": "model.traffic",
     "evaluate": "planning",
     "fade": "planning",
     "formulate": "strategies.formulating",

@@ -11,7 +11,7 @@ from cranopt import units
 from cranopt.errors import counted
 
 if TYPE_CHECKING:
-    from cranopt.network import Network
+    from cranopt.model.network import Network
     from cranopt.plan import Plan
 
 _MOST_ROWS, _MOST_LISTED = 20, 12

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from cranopt._arrays import Ints, numeric, require, whole
 from cranopt.errors import InputError
-from cranopt.network import Network
-from cranopt.sizes import check_size
+from cranopt.model.network import Network
+from cranopt.model.sizes import check_size
 
 __all__ = ["from_deepmimo", "from_quadriga", "from_sionna"]
 

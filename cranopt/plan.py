@@ -12,7 +12,7 @@ from cranopt._arrays import Complexes, Floats, Mask
 from cranopt.errors import InputError
 from cranopt.ir.variables import sinr_for
 from cranopt.mm.trace import Stop, Trace
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 
 class Status(StrEnum):

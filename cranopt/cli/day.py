@@ -14,10 +14,10 @@ from cranopt.errors import InputError, counted
 from cranopt.files import day_tables
 from cranopt.files.limits import as_path
 from cranopt.files.python import load_strategy, split_spec
-from cranopt.network import Network
+from cranopt.model.network import Network
+from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan
 from cranopt.planning import Day
-from cranopt.traffic import Traffic
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

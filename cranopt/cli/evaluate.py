@@ -16,7 +16,7 @@ from cranopt.files.beams import Beams, Choice, read_beams
 from cranopt.files.python import load_strategy
 from cranopt.ir import Problem
 from cranopt.ir.signals import Noise
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.strategies import BUILT_IN
 

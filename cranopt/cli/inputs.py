@@ -13,7 +13,7 @@ from cranopt.errors import InputError
 from cranopt.files.layout import VALUES, Layout
 from cranopt.files.networks import Loaded, read_network
 from cranopt.files.python import load_power_model
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.power import PowerModel
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from cranopt import _clock as clock
-from cranopt.stages.watch import Progress
+from cranopt.deadline import Progress
 
 _QUIET_S, _LINE_EVERY_S = 2.0, 5.0
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from cranopt.statistics.mean_gains import COHERENCE_LENGTH, PILOT_POWER_W, PRECODERS
+from cranopt.model.statistics.mean_gains import COHERENCE_LENGTH, PILOT_POWER_W, PRECODERS
 
 _NAMES = "pilots", "pilot_power_w", "coherence_length", "precoder"
 

@@ -12,7 +12,7 @@ from cranopt.cli.inputs import allow_negative_values, cluster_size, number_list
 from cranopt.files.description import describe
 from cranopt.files.networks import save_network
 from cranopt.files.records import check_record_path
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.scenarios.path_loss import LAWS
 
 # A scenario gets a flag for each of these that it has as a parameter, with its own default.

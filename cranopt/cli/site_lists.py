@@ -19,8 +19,8 @@ from cranopt.files.places.masts import disagreeing, first_rows
 from cranopt.files.places.record import first_few
 from cranopt.files.places.source import CUT_IT
 from cranopt.files.places.survey import check_strays, refuse_degrees
-from cranopt.network import Network
-from cranopt.sizes import MAX_ANTENNAS, MAX_USERS
+from cranopt.model.network import Network
+from cranopt.model.sizes import MAX_ANTENNAS, MAX_USERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

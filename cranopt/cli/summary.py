@@ -9,8 +9,8 @@ from cranopt._arrays import Floats
 from cranopt.cli import wording
 from cranopt.errors import counted, named
 from cranopt.files.plan_json import plain_prices
+from cranopt.methods.bounds.branch_and_bound.proof import GAP_W
 from cranopt.plan import Plan, Status
-from cranopt.stages.branch_and_bound.proof import GAP_W
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}
 _PLAIN = """status stop_reason message strategy method backend majorizer total_power_w lower_bound_w

@@ -10,7 +10,7 @@ from cranopt.errors import counted, named
 from cranopt.ir import Evaluation
 from cranopt.ir.quantities import PROMISE
 from cranopt.ir.variables import sinr_for
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 _MOST_USERS = 30
 _UNITS = {"rates": " Mbit/s", "max_power_w": " W", "backhaul_limit_mbps": " Mbit/s"}

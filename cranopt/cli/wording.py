@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cranopt._arrays import Floats, Mask
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import added_costs_w
 
 Rows = list[tuple[str, str]]

@@ -6,7 +6,7 @@ from cranopt.errors import InputError
 from cranopt.files.cells import plain
 from cranopt.files.channel_text import ChannelTable
 from cranopt.files.matrix_kinds import ANTENNA, BEAMS, USER
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 _AN_ANTENNA = re.compile(rf"({ANTENNA})[ _]?\d+([ _].*)?")
 _A_USER = re.compile(rf"({USER})[ _]?(\d+|ids?|index|names?|no\.?|#)?")

@@ -23,7 +23,7 @@ from cranopt.files.records import record_kind
 from cranopt.files.slices import parse_slice, sliced_shape, take
 from cranopt.files.text import read_text
 from cranopt.ir.signals import Noise
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import Plan
 
 _BEAMS_NAME = re.compile(r"(.*\.)?(w|w_.*|beams|beamformers?|precoders?)", re.IGNORECASE)

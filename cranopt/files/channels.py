@@ -12,7 +12,7 @@ from cranopt.files.containers.variable import Array, Variable, from_parts, known
 from cranopt.files.layout import Layout
 from cranopt.files.readings import check_axes
 from cranopt.files.slices import parse_slice, sliced_shape, take
-from cranopt.sizes import check_size
+from cranopt.model.sizes import check_size
 
 CHANNEL_NAME = re.compile(r"(.*\.)?(h|h_.*|chan|channels?|channel_?matrix|csi|cfr)", re.IGNORECASE)
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))

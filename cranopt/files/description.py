@@ -7,8 +7,8 @@ import numpy as np
 from cranopt import units
 from cranopt._arrays import Floats
 from cranopt.errors import counted
-from cranopt.network import Network
-from cranopt.statistics import MeanGains
+from cranopt.model.network import Network
+from cranopt.model.statistics import MeanGains
 
 _DOUBTFUL_SNR_DB = 130
 _THERMAL_DBM_PER_HZ = -174

@@ -19,7 +19,7 @@ from cranopt.files.statistics import (
     statistics_values,
 )
 from cranopt.files.subbands import stated_subbands
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 ARGUMENTS = [field.name for field in fields(Network) if field.name not in ("channel", "statistics")]
 _LABELS = [field.name for field in fields(Network) if "str" in str(field.type)]

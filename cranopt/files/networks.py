@@ -33,9 +33,9 @@ from cranopt.files.network_fields import (
 from cranopt.files.records import MARKS, record_kind, write_record
 from cranopt.files.subbands import regridded, stated_subbands
 from cranopt.files.text import read_text
-from cranopt.network import Network
-from cranopt.sizes import check_size
-from cranopt.statistics import MeanGains, SampleMoments
+from cranopt.model.network import Network
+from cranopt.model.sizes import check_size
+from cranopt.model.statistics import MeanGains, SampleMoments
 
 _RESERVED = [*ARGUMENTS, "rate_mbps", "channel_shape", *MARKS]
 _PARTS = "parts"  # among the values read: the subbands that the file asks of a flat channel

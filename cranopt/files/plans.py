@@ -26,7 +26,7 @@ from cranopt.files.records import (
     write_record,
 )
 from cranopt.mm.trace import Trace
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import BUILT_IN_COSTS, Plan
 
 # MATLAB has no vectors and drops trailing axes, so arrays get their shape back from the network.

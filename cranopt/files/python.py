@@ -12,10 +12,10 @@ from cranopt._arrays import Floats
 from cranopt.errors import InputError, unknown_name
 from cranopt.files.limits import MAX_TEXT_BYTES, PathLike, as_path, existing_file
 from cranopt.ir import Problem
-from cranopt.network import Network
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import resolve
+from cranopt.model.power.model import BackhaulTree
 from cranopt.power import Backhaul, PowerModel, Station
-from cranopt.power.catalog import resolve
-from cranopt.power.model import BackhaulTree
 from cranopt.strategies import BUILT_IN, Strategy
 
 _PARTS = (PowerModel, Station, Backhaul, BackhaulTree)

@@ -11,7 +11,7 @@ from cranopt.errors import InputError
 from cranopt.files.atomic import check_writable, replacing
 from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, as_path, check_unpacked
-from cranopt.sizes import MAX_CHANNEL_ENTRIES
+from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
 VERSIONS = {"network": 2, "plan": 2}
 MARKS = ("format", "format_version")

@@ -12,7 +12,7 @@ from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.decibels import power_gains
 from cranopt.files.layout import Layout, named_antennas, settled
 from cranopt.files.records import read_fields, text
-from cranopt.statistics import MeanGains, SampleMoments, Statistics
+from cranopt.model.statistics import MeanGains, SampleMoments, Statistics
 
 _GAINS = [field.name for field in fields(MeanGains)]
 _SAMPLES = {"sample_mean": "mean", "sample_variance": "variance", "data_share": "data_share"}

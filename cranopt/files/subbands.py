@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from cranopt._arrays import whole
 from cranopt.errors import counted
 from cranopt.files.containers.variable import Variable
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 
 def stated_subbands(variables: Mapping[str, Variable]) -> int | None:

@@ -15,8 +15,8 @@ from cranopt.files.text import read_text
 from cranopt.files.times import HOUR_S
 from cranopt.files.traffic_slots import read_slots
 from cranopt.files.traffic_table import Column, name_key, read_table
-from cranopt.network import Network
-from cranopt.traffic import Traffic
+from cranopt.model.network import Network
+from cranopt.model.traffic import Traffic
 
 
 def load_traffic(

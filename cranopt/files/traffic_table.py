@@ -17,8 +17,8 @@ from cranopt.files.cells import (
     split_rows,
 )
 from cranopt.files.times import DAY_S, HOUR_S, parse_span, parse_time
-from cranopt.sizes import MAX_USERS
-from cranopt.traffic import MAX_SLOTS
+from cranopt.model.sizes import MAX_USERS
+from cranopt.model.traffic import MAX_SLOTS
 
 _UNIT = "(?:in)?(?:h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?|hh?mm(?:ss)?|utc|local)?"
 # Titles are matched in lower case, letters and digits only. Earlier patterns win.

@@ -7,7 +7,7 @@ from cranopt.ir.power_caps import PowerCaps
 from cranopt.ir.problem import Problem
 from cranopt.ir.quantities import Cap, Quantity
 from cranopt.ir.subproblem import Subproblem
-from cranopt.moments import Moments
+from cranopt.model.moments import Moments
 
 __all__ = [
     "Cap",

@@ -12,7 +12,7 @@ from cranopt.ir.measure import Usage
 from cranopt.ir.objective import LEAST_W_PER_MBPS, Objective
 from cranopt.ir.subproblem import Subproblem
 from cranopt.ir.variables import quantizer_gap, subband_mbps_per_nat
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 FIRST_NOISE_WEIGHT = 1000.0
 

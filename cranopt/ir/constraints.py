@@ -11,7 +11,7 @@ from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
-from cranopt.moments import KNOWN, Moments
+from cranopt.model.moments import KNOWN, Moments
 
 _NONE = np.zeros(0, np.int64)
 

@@ -11,9 +11,9 @@ import numpy as np
 from cranopt._arrays import Floats, scalar
 from cranopt.errors import InputError
 from cranopt.ir.quantities import POWERS, Cap, Field, Quantity, shown
-from cranopt.power.curve_set import CurveSet, Group
-from cranopt.power.curves import Curve, Linear, Load, _Function, as_curve
-from cranopt.power.profile import sample, sample_counts
+from cranopt.model.power.curve_set import CurveSet, Group
+from cranopt.model.power.curves import Curve, Linear, Load, _Function, as_curve
+from cranopt.model.power.profile import sample, sample_counts
 
 _MOST_COUNTED = 20_000  # a count that can be larger is sampled like any other load
 Part = tuple[Curve, Quantity]

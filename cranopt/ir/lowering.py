@@ -15,9 +15,9 @@ from cranopt.ir.objective import Objective, sort_terms
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.ir.quantities import POWERS, Cap, Field, Matrix, Quantity
 from cranopt.ir.variables import Variables, band_of, quantizer_gap, signal_ratio, sinr_for
-from cranopt.moments import Moments
-from cranopt.network import Network
-from cranopt.power.curve_set import CurveSet
+from cranopt.model.moments import Moments
+from cranopt.model.network import Network
+from cranopt.model.power.curve_set import CurveSet
 
 
 class PowerRows(NamedTuple):

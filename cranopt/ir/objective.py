@@ -11,7 +11,7 @@ from cranopt._arrays import Floats, Mask
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import Counts
 from cranopt.ir.quantities import POWERS, Quantity
-from cranopt.power.curve_set import CurveSet, Tangents
+from cranopt.model.power.curve_set import CurveSet, Tangents
 
 # Subproblems need a positive price on power and on quantiser bits, even where the model has none.
 LEAST_W_PER_W = 1e-6

@@ -20,11 +20,11 @@ from cranopt.ir.quantities import Cap, Field, Quantity, Receivers
 from cranopt.ir.routes import RoutedBound
 from cranopt.ir.subproblem import Subproblem
 from cranopt.ir.variables import Variables
-from cranopt.moments import Moments
-from cranopt.network import Network
-from cranopt.power.model import PowerModel
-from cranopt.sizes import check_size
-from cranopt.statistics import MeanGains
+from cranopt.model.moments import Moments
+from cranopt.model.network import Network
+from cranopt.model.power.model import PowerModel
+from cranopt.model.sizes import check_size
+from cranopt.model.statistics import MeanGains
 
 RESERVED = (
     "rates",

@@ -10,7 +10,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, numeric, require
 from cranopt.errors import InputError
-from cranopt.sizes import MAX_CHANNEL_ENTRIES
+from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
 POWERS = frozenset({"transmit_w", "antenna_w", "received_w"})
 PROMISE = 1e-6  # the relative miss of a target or limit that a plan may have

@@ -11,7 +11,7 @@ from cranopt.ir.constraints import Constraints
 from cranopt.ir.measure import Usage
 from cranopt.ir.objective import Objective
 from cranopt.ir.subproblem import Subproblem
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 # Of each coefficient. A link that starts out shared stays so, while a compressed one can turn.
 _FIRST_SHARED = 0.1

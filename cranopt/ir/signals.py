@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir.band import WHOLE, Band
-from cranopt.moments import KNOWN, Moments
+from cranopt.model.moments import KNOWN, Moments
 
 Noise = NDArray[Any]
 

@@ -8,8 +8,8 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats, Ints, Mask, require
 from cranopt.errors import InputError
 from cranopt.ir.band import WHOLE, Band
-from cranopt.moments import Moments
-from cranopt.network import Network
+from cranopt.model.moments import Moments
+from cranopt.model.network import Network
 
 _QUANTIZER_BITS = 32  # backhaul curves are sampled up to this resolution on every antenna
 

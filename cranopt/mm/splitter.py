@@ -10,7 +10,7 @@ from cranopt.backends.base import Solution
 from cranopt.backends.scheduling import filled
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Moments, Point, PowerCaps, Subproblem
-from cranopt.sizes import MAX_CHANNEL_ENTRIES
+from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
 _LEAST_GAIN, _LEAST_SHARE = 1e-5, 1e-3  # of the cost, and of a user's largest rate in a subband
 _LONGER, _SHORTER = 1.4, 0.35

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.methods.pipeline import request_for, require_support
+from cranopt.model.network import Network
 from cranopt.plan import Plan
-from cranopt.planning.methods import request_for, require_support
 from cranopt.planning.solving import solve
 from cranopt.strategies import BUILT_IN, Strategy
 from cranopt.strategies.coverage import PAPER, unbuilt_for

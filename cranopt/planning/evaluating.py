@@ -7,12 +7,13 @@ from cranopt._arrays import Complexes, Floats, Mask, numeric, one_per, require
 from cranopt.errors import InputError
 from cranopt.ir import Evaluation, Problem, signals
 from cranopt.ir.signals import Noise
-from cranopt.network import Network
-from cranopt.planning import combiners, verifying
-from cranopt.planning.regridding import beams_on
+from cranopt.methods import verifying
+from cranopt.methods.regridding import beams_on
+from cranopt.methods.run import Beams
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import PowerChoice
 from cranopt.planning.solving import problem_for
-from cranopt.power.catalog import PowerChoice
-from cranopt.stages.run import Beams
+from cranopt.reductions import combiners
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import from_origin
 

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from cranopt._arrays import Floats, one_per
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.methods.pipeline import request_for
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import PowerChoice
 from cranopt.plan import Plan
-from cranopt.planning import admission
-from cranopt.planning.methods import request_for
 from cranopt.planning.solving import solve
-from cranopt.power.catalog import PowerChoice
+from cranopt.reductions import admission
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import MAX_BITS_PER_HZ, checked_rates, origin_of
 

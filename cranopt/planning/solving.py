@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 
 from cranopt import _clock as clock
 from cranopt.backends.base import Backend
+from cranopt.deadline import Progress
 from cranopt.errors import InputError, named
 from cranopt.ir import Problem
 from cranopt.ir.bound import Majorizer
+from cranopt.methods.pipeline import plan_for, request_for
+from cranopt.methods.run import Request
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.mm.trace import Stop
-from cranopt.network import Network
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import PowerChoice
 from cranopt.plan import Plan, Status
-from cranopt.planning import admission, combiners, starts
-from cranopt.planning.methods import plan_for, request_for
-from cranopt.power.catalog import PowerChoice
-from cranopt.stages.run import Request
-from cranopt.stages.watch import Progress
+from cranopt.reductions import admission, combiners, special_cases
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import formulate, from_origin
 
@@ -113,8 +113,8 @@ def problem_for(
 
 def unadvised(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
     """A plan for exactly these rates, with no advice if there is none."""
-    earlier = earlier or starts.flat_plan(_planned, problem.origin, request)
-    return starts.never_worse(_planned, problem, request, earlier)
+    earlier = earlier or special_cases.flat_plan(_planned, problem.origin, request)
+    return special_cases.never_worse(_planned, problem, request, earlier)
 
 
 def _planned(problem: Problem, request: Request, earlier: Plan | None) -> Plan:
@@ -130,7 +130,7 @@ def _admitted(problem: Problem, request: Request, earlier: Plan | None) -> Plan 
         tried.append((unadvised(fewer, request, kept.plan or earlier), kept, doubtful))
     if not tried:
         return None
-    plan, kept, doubtful = min(tried, key=lambda each: starts.watts(each[0]))
+    plan, kept, doubtful = min(tried, key=lambda each: special_cases.watts(each[0]))
     rejected = tuple(np.flatnonzero(kept.rates_mbps < origin.target_mbps).tolist())
     if not (plan.found and rejected):
         return plan if plan.found else None

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cranopt._arrays import Floats, Ints
 from cranopt.errors import InputError, counted
+from cranopt.model.traffic import DAY_H
 from cranopt.planning import Day
 from cranopt.plots import canvas
-from cranopt.traffic import DAY_H
 
 _MOST_LABELLED = 48
 _MOST_WITH_SLEEPERS = 16  # stations, past which those that never wake get no row

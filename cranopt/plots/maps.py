@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from cranopt._arrays import Complexes, Floats, Mask
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.plots import canvas
 from cranopt.plots.canvas import BLUE, GREEN, GREY, LITERAL, RED

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 _TURNS = np.exp(1j * np.pi / 3 * np.arange(6))
 

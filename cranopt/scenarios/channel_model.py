@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from cranopt import units
 from cranopt._arrays import Complexes, Floats, Ints, scalar, whole
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.model.network import Network
+from cranopt.model.sizes import check_size
 from cranopt.scenarios import echoes
 from cranopt.scenarios.fading import draw_channel
-from cranopt.sizes import check_size
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from cranopt import units
 from cranopt._arrays import Complexes, scalar, whole
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.scenarios.channel_model import ChannelModel
 
 _TURN = np.exp(1j * np.pi / 3)  # places are complex numbers, east + i north, in metres

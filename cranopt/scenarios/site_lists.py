@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from cranopt import units
 from cranopt._arrays import Floats, numeric, require, scalar, whole
-from cranopt._network_checks import antenna_counts
 from cranopt.errors import InputError
-from cranopt.network import Network
-from cranopt.power.catalog import EARTH, earth
+from cranopt.model.network import Network
+from cranopt.model.network_checks import antenna_counts
+from cranopt.model.power.catalog import EARTH, earth
 from cranopt.scenarios.channel_model import ChannelModel
 from cranopt.scenarios.geography import to_metres
 from cranopt.scenarios.path_loss import law

@@ -1,12 +1,12 @@
 """Transmission strategies. Each only chooses the variables of a `Problem`."""
 
 from cranopt.strategies.base import Strategy
-from cranopt.strategies.compressing import compression
-from cranopt.strategies.correlating import multivariate_compression
-from cranopt.strategies.mixing import hybrid
-from cranopt.strategies.nearest import single_bs
-from cranopt.strategies.per_cell import per_cell_comp
-from cranopt.strategies.sharing import data_sharing
+from cranopt.strategies.compression import compression
+from cranopt.strategies.data_sharing import data_sharing
+from cranopt.strategies.hybrid import hybrid
+from cranopt.strategies.multivariate import multivariate_compression
+from cranopt.strategies.per_cell_comp import per_cell_comp
+from cranopt.strategies.single_bs import single_bs
 
 __all__ = [
     "Strategy",

@@ -13,10 +13,10 @@ from cranopt.ir.costs import Term
 from cranopt.ir.lowering import lower
 from cranopt.ir.problem import Origin, quantity
 from cranopt.ir.variables import Variables, effective_channel, effective_moments
-from cranopt.network import Network
-from cranopt.power.curve_set import CurveSet
-from cranopt.power.hardware import Hardware, lay_over
-from cranopt.power.model import PowerModel
+from cranopt.model.network import Network
+from cranopt.model.power.curve_set import CurveSet
+from cranopt.model.power.hardware import Hardware, lay_over
+from cranopt.model.power.model import PowerModel
 
 
 class Strategy(Protocol):

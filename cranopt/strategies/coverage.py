@@ -1,8 +1,8 @@
 """What the built-in strategies are not built for, for callers that run several of them."""
 
 from cranopt.backends.base import Backend
-from cranopt.network import Network
-from cranopt.strategies import correlating
+from cranopt.model.network import Network
+from cranopt.strategies import multivariate as correlating
 
 PAPER = ("data-sharing", "compression", "single-bs", "per-cell-comp")
 # Each is also the capability that a backend declares for it.

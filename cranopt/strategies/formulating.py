@@ -10,9 +10,9 @@ from cranopt._arrays import Floats, one_per, require
 from cranopt.errors import InputError, unknown_name
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
-from cranopt.network import Network
-from cranopt.power import catalog
-from cranopt.power.catalog import PowerChoice
+from cranopt.model.network import Network
+from cranopt.model.power import catalog
+from cranopt.model.power.catalog import PowerChoice
 from cranopt.strategies import BUILT_IN
 from cranopt.strategies.base import Strategy, with_combiners
 

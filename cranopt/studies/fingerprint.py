@@ -3,8 +3,8 @@
 A user's function counts by its code and by every value that it reads, not by its name or place.
 Installed libraries count by name. Pickles would not do: they hold paths and line numbers.
 
-Stored studies hold these digests, so cranopt's own names count by where they lived in the first
-release, and a field added since then counts only when it is set.
+Stored studies hold these digests, so cranopt's own names count by where they lived when they
+were released, and a field added since then counts only when it is set.
 """
 
 import dataclasses
@@ -22,118 +22,9 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.plan import Plan, added_costs_w
-
-# These two tables record the first release, and must not follow the code.
-# Where the names are public (None for the inner parts of power models), and where they lived.
-_HOMES = (
-    ("cranopt", "errors", "CranoptError InputError UnavailableError"),
-    ("cranopt", "files.networks", "load_network save_network"),
-    ("cranopt", "files.plan_tables", "save_tables"),
-    ("cranopt", "files.plans", "load_plan save_plan"),
-    ("cranopt", "ir.problem", "Problem"),
-    ("cranopt", "network", "Network"),
-    ("cranopt", "plan", "Plan Status"),
-    ("cranopt", "planning.comparing", "compare"),
-    ("cranopt", "planning.operating", "max_rate most_efficient"),
-    ("cranopt", "planning.solving", "solve"),
-    ("cranopt", "power.model", "PowerModel"),
-    ("cranopt", "search.watch", "Progress"),
-    ("cranopt", "strategies", "formulate"),
-    ("cranopt.backends", "backends.base", "Backend Solution"),
-    ("cranopt.backends", "backends.cvxpy", "CvxpyBackend"),
-    ("cranopt.backends", "backends.duality", "DualityBackend"),
-    ("cranopt.backends", "backends.mosek", "MosekBackend"),
-    ("cranopt.backends", "backends.pyomo", "PyomoBackend"),
-    ("cranopt.converters", "converters", "from_sionna from_deepmimo from_quadriga"),
-    ("cranopt.export", "export", "pyomo_model"),
-    ("cranopt.ir", "ir.constraints", "Constraints Point"),
-    ("cranopt.ir", "ir.subproblem", "Subproblem"),
-    ("cranopt.majorizers", "ir.terms", "Majorizer"),
-    ("cranopt.majorizers", "majorizers", "Concave Log Exp Gaussian Arctan Lp"),
-    ("cranopt.mm", "mm.driver", "minimize Iteration"),
-    ("cranopt.mm", "mm.trace", "Trace Stop"),
-    ("cranopt.plots", "plots.breakdown", "power_breakdown"),
-    ("cranopt.plots", "plots.iterations", "convergence"),
-    ("cranopt.plots", "plots.maps", "plan_map"),
-    ("cranopt.plots", "plots.sweeps", "sweep"),
-    (
-        "cranopt.power",
-        "power.catalog",
-        "earth square_root_amplifier doherty_amplifier optical_link fixed_plus_per_bit_link",
-    ),
-    ("cranopt.power", "power.curves", "Curve Linear Step PowerLaw PiecewiseLinear"),
-    ("cranopt.power", "power.model", "Station Backhaul"),
-    ("cranopt.power", "power.tree", "backhaul_tree"),
-    ("cranopt.scenarios", "scenarios.hexagons", "hexagonal"),
-    ("cranopt.scenarios", "scenarios.site_lists", "sites"),
-    (
-        "cranopt.strategies",
-        "strategies",
-        "Strategy data_sharing compression single_bs per_cell_comp",
-    ),
-    ("cranopt.studies", "studies.paper_grid", "paper"),
-    ("cranopt.studies", "studies.running", "run"),
-    ("cranopt.studies", "studies.tables", "load"),
-    ("cranopt.testing", "testing.backends", "check_backend"),
-    ("cranopt.testing", "testing.draws", "networks points"),
-    ("cranopt.testing", "testing.majorizers", "check_majorizer"),
-    ("cranopt.testing", "testing.power", "check_power_model"),
-    ("cranopt.units", "units", "db_to_ratio ratio_to_db dbm_to_w w_to_dbm noise_w"),
-    (None, "power.catalog", "_Doherty"),
-    (None, "power.curves", "_Sum _Function"),
-    (None, "power.model", "Hop BackhaulTree"),
-)
-_FIELDS = {
-    "Arctan": "station_tau_w link_tau_w",
-    "Backhaul": "load capacity_mbps",
-    "BackhaulTree": "hops link",
-    "Concave": "station_tau_w link_tau_w",
-    "Constraints": (
-        "channel sinr_targets antenna_station allowed max_power_w compressed max_signal_ratio "
-        "entry_user entry_antenna entry_link entry_station link_user link_station"
-    ),
-    "CvxpyBackend": "solver options",
-    "DualityBackend": "",
-    "Exp": "station_tau_w link_tau_w",
-    "Gaussian": "station_tau_w link_tau_w",
-    "Hop": "stations sleep_w active_w",
-    "Iteration": "index objective active_stations point",
-    "Linear": "gain offset_w",
-    "Log": "station_tau_w link_tau_w",
-    "Lp": "station_tau_w link_tau_w p",
-    "MosekBackend": "options",
-    "Network": (
-        "channel antennas noise_w max_power_w bandwidth_hz candidates snr_gap_db "
-        "quantizer_gap_db backhaul_limit_mbps combiners station_positions_m user_positions_m "
-        "station_cells user_cells station_names user_names station_types"
-    ),
-    "PiecewiseLinear": "loads watts",
-    "Plan": (
-        "status stop_reason message network target_mbps strategy method backend majorizer "
-        "versions trace beamformers quantization_w combiners total_power_w sleep_power_w "
-        "activation_power_w load_power_w backhaul_power_w all_awake_power_w transmit_w sinr "
-        "rates_mbps backhaul_mbps active clusters overloaded lower_bound_w rejected_users "
-        "blamed_users blamed_stations feasible_scale"
-    ),
-    "Point": "coefficients quantization_w",
-    "PowerLaw": "gain exponent",
-    "PowerModel": "station backhaul",
-    "Progress": "stage fraction total_power_w lower_bound_w",
-    "PyomoBackend": "solver options",
-    "Solution": "status point message user_prices station_prices antenna_prices",
-    "Station": "sleep_w active_w load max_power_w",
-    "Step": "height_w above",
-    "Subproblem": (
-        "constraints max_power_w beam_weights noise_weights log_weights curvatures knees_w"
-    ),
-    "Trace": "objectives active_stations stop_reason message point",
-    "_Doherty": "max_power_w efficiency ways",
-    "_Function": "function",
-    "_Sum": "parts",
-}
-_RELEASED = {name: (public, home) for public, home, names in _HOMES for name in names.split()}
+from cranopt.studies.released import FIELDS, HOMES
 
 
 class Fingerprinter:
@@ -233,35 +124,40 @@ class Fingerprinter:
 
 
 def _home(value: type | FunctionType) -> str:
-    """The module of a class, function or method: for one of ours, that of the first release."""
-    name = value.__qualname__.partition(".")[0]
-    return f"cranopt.{_RELEASED[name][1]}" if _is_released(value) else value.__module__
+    """The module of a class, function or method: for one of ours, where it was released."""
+    return _released_home(value) or value.__module__
 
 
-def _is_released(value: type | FunctionType) -> bool:
+def _released_home(value: type | FunctionType) -> str | None:
+    if str(value.__module__).partition(".")[0] != "cranopt":
+        return None
     name = value.__qualname__.partition(".")[0]
-    if name not in _RELEASED or str(value.__module__).partition(".")[0] != "cranopt":
-        return False
-    if (public := _RELEASED[name][0]) is None:
-        return True
-    try:  # an internal namesake must not pass for the public one
-        found = getattr(importlib.import_module(public), name)
+    for public, home, names in HOMES:
+        if name in names.split() and (public is None or _is_public(value, public, name)):
+            return f"cranopt.{home}"
+    return None
+
+
+def _is_public(value: type | FunctionType, module: str, name: str) -> bool:
+    """Whether `value` is the `name` that `module` exports, and not an internal namesake."""
+    try:
+        found = getattr(importlib.import_module(module), name)
     except ImportError:  # its extra is missing, so this is a namesake
         return False
     return bool(found.__module__ == value.__module__)
 
 
 def _unset_additions(value: object) -> set[str]:
-    """The fields that a class has gained since the first release, and that hold their defaults."""
+    """The fields that a class has gained since its release, and that hold their defaults."""
     unset, digest = set(), Fingerprinter()
     for kind in type(value).__mro__:
-        if kind.__qualname__ not in _FIELDS or not _is_released(kind):
+        if kind.__qualname__ not in FIELDS or not _released_home(kind):
             continue
         defaults = {name: each.default for name, each in inspect.signature(kind).parameters.items()}
         for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
             if field.default_factory is not dataclasses.MISSING:
                 defaults[field.name] = field.default_factory()
-        for name in defaults.keys() - _FIELDS[kind.__qualname__].split():
+        for name in defaults.keys() - FIELDS[kind.__qualname__].split():
             if hasattr(value, name) and digest(getattr(value, name)) == digest(defaults[name]):
                 unset.add(name)
     if isinstance(value, Plan) and not added_costs_w(value.costs_w):

@@ -10,7 +10,7 @@ import numpy as np
 
 from cranopt._arrays import whole
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 MAX_SOLVES = 1_000_000
 _BATCH = 4  # solves that travel together: enough to hide the cost of a message and a commit

@@ -16,9 +16,9 @@ from cranopt import scenarios, strategies
 from cranopt._arrays import numeric, one_per
 from cranopt.backends import registry
 from cranopt.errors import InputError, unknown_name
-from cranopt.network import Network
-from cranopt.planning.methods import request_for
-from cranopt.power import catalog
+from cranopt.methods.pipeline import request_for
+from cranopt.model.network import Network
+from cranopt.model.power import catalog
 from cranopt.strategies.coverage import BEYOND_PAPER, unbuilt_for
 from cranopt.strategies.formulating import checked_rates
 from cranopt.studies.grid import Axis, Case, Grid, Scenario, axis_of

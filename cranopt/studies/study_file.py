@@ -12,7 +12,7 @@ from cranopt.files import load_network
 from cranopt.files.limits import PathLike, as_path, existing_file
 from cranopt.files.python import load_power_model, load_strategy, run_file
 from cranopt.files.text import read_text
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.strategies import Strategy
 from cranopt.studies.grid import Grid, Label, Scenario, axis_of
 from cranopt.studies.settings import grid_for, setting_names

@@ -9,7 +9,7 @@ import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from cranopt.errors import InputError
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.planning import solve
 from cranopt.studies.grid import Batch, Grid
 from cranopt.studies.rows import Row, error_row, plan_row

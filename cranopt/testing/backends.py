@@ -11,7 +11,7 @@ from cranopt.backends import registry
 from cranopt.backends.base import CAPABILITIES, Backend, Solution
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 from cranopt.ir.power_caps import NO_CAPS
-from cranopt.moments import KNOWN, Moments
+from cranopt.model.moments import KNOWN, Moments
 from cranopt.testing.planted import Known, Recipe, plant
 
 _SIZES = (1, 2), (2, 3), (3, 4)  # users and stations, smallest first

@@ -10,7 +10,7 @@ from cranopt._arrays import Floats, whole
 from cranopt.errors import InputError
 from cranopt.ir import Cost, Evaluation, Problem, Quantity
 from cranopt.ir.costs import Term, as_cost
-from cranopt.power.curves import Curve, _Function
+from cranopt.model.power.curves import Curve, _Function
 from cranopt.testing.curves import check_derivatives, check_repeatable, loads_up_to
 from cranopt.testing.draws import for_all, points
 from cranopt.testing.objectives import Case, check_bound

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cranopt._arrays import Floats
-from cranopt.power.curves import Curve, _Function, _Sum
+from cranopt.model.power.curves import Curve, _Function, _Sum
 
 
 def loads_up_to(top: float) -> Floats:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cranopt._arrays import whole
 from cranopt.errors import InputError
 from cranopt.ir import Point, Problem
-from cranopt.network import Network
+from cranopt.model.network import Network
 
 Drawn = TypeVar("Drawn")
 _NOISE_W = 1e-11

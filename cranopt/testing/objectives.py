@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from cranopt._arrays import Floats, whole
 from cranopt.ir import Constraints, Point, Problem
 from cranopt.ir.bound import Majorizer, fitted
-from cranopt.network import Network
+from cranopt.model.network import Network
 from cranopt.power import PowerModel
 from cranopt.strategies.formulating import formulate
 from cranopt.testing.draws import for_all, networks, points

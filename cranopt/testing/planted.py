@@ -11,7 +11,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
-from cranopt.moments import Moments
+from cranopt.model.moments import Moments
 
 
 class Known(NamedTuple):

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from cranopt import majorizers
 from cranopt.errors import InputError
-from cranopt.network import Network
-from cranopt.power import catalog
-from cranopt.power.catalog import PowerChoice
-from cranopt.power.model import BackhaulTree, PowerModel
+from cranopt.model.network import Network
+from cranopt.model.power import catalog
+from cranopt.model.power.catalog import PowerChoice
+from cranopt.model.power.model import BackhaulTree, PowerModel
 from cranopt.strategies.formulating import formulate
 from cranopt.testing.curves import check_curve, loads_up_to
 from cranopt.testing.objectives import check_objectives, small_networks

@@ -115,7 +115,7 @@ def test_an_interrupt_stops_the_kernel_and_reaches_the_caller(source, endless, m
 
     problem, before = tight("data-sharing"), set(threading.enumerate())
     ends = endless()
-    monkeypatch.setattr("cranopt.stages.watch._QUIET_S", 0.0)
+    monkeypatch.setattr("cranopt.deadline._QUIET_S", 0.0)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

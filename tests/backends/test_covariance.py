@@ -8,7 +8,7 @@ import pytest
 from cranopt.backends import CvxpyBackend, DualityBackend
 from cranopt.ir import Constraints, PowerCaps, Subproblem
 from cranopt.ir.measure import PlainMeter
-from cranopt.moments import Moments
+from cranopt.model.moments import Moments
 from tests.reference import rayleigh
 from tests.reference_strategies import semidefinite
 

@@ -19,7 +19,7 @@ from cranopt.backends.duality.workspace import seated
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.compiled.meter import CompiledMeter
 from cranopt.ir.measure import PlainMeter
-from cranopt.moments import KNOWN, Moments
+from cranopt.model.moments import KNOWN, Moments
 from tests import reference_fading as fading
 from tests.reference import rayleigh
 

@@ -12,7 +12,7 @@ from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace, seated
 from cranopt.ir import Constraints, PowerCaps
-from cranopt.moments import Moments
+from cranopt.model.moments import Moments
 from tests.reference import rayleigh
 
 OWNER = np.repeat(np.arange(4), [3, 1, 2, 4])

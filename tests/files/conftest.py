@@ -6,7 +6,7 @@ import pytest
 
 from cranopt import Network, Plan, Status
 from cranopt.mm.trace import Stop, Trace
-from cranopt.statistics import MeanGains, SampleMoments
+from cranopt.model.statistics import MeanGains, SampleMoments
 
 
 @pytest.fixture

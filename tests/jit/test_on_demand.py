@@ -31,7 +31,7 @@ print(usual(-1.0))
 SOLVES = """
 import cranopt
 from cranopt.backends.duality import cholesky, crowd, listeners, user_space
-from cranopt.stages.link_annealing import array_estimates
+from cranopt.methods.search.links import array_estimates
 
 def show():
     kernels = (cholesky.decompose, crowd.factorize_shared, listeners.hear, user_space.form,

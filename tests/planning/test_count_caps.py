@@ -7,7 +7,7 @@ import pytest
 
 import cranopt
 from cranopt import InputError, Network, formulate, solve
-from cranopt.stages.feasibility import by_counting
+from cranopt.methods.stages.feasibility import by_counting
 from tests.brute_force import every_choice, every_support
 from tests.reference import TINY, as_numbers, audit, heard_w, least_transmit_w, rayleigh, scattered
 

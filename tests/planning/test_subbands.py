@@ -7,8 +7,8 @@ import pytest
 
 import cranopt
 from cranopt import InputError, Network, PowerModel, evaluate, export, formulate, ir, power, solve
+from cranopt.methods.infeasibility import capacity
 from cranopt.plan import added_costs_w
-from cranopt.stages import capacity
 from tests.reference import rayleigh, scattered
 from tests.reference_subbands import (
     audit,

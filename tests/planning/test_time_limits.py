@@ -7,7 +7,7 @@ import pytest
 
 from cranopt import _clock as clock
 from cranopt import formulate, solve
-from cranopt.stages.watch import Progress, Watch
+from cranopt.deadline import Progress, Watch
 from tests.reference import audit, rayleigh, scattered
 
 NETWORK = scattered(0, 6, 4, (1, 2, 1, 2, 1, 1))

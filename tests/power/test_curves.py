@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cranopt import InputError
+from cranopt.model.power.curves import as_curve
 from cranopt.power import Linear, PiecewiseLinear, PowerLaw, Step
-from cranopt.power.curves import as_curve
 
 
 def test_sums_know_their_value_slope_and_curvature():

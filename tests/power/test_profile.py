@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cranopt.model.power.curves import as_curve
+from cranopt.model.power.profile import Spline, sample
 from cranopt.power import Linear, PiecewiseLinear, PowerLaw, Step
-from cranopt.power.curves import as_curve
-from cranopt.power.profile import Spline, sample
 
 CURVES = [
     PowerLaw(40, 0.5),

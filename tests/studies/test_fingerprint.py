@@ -185,6 +185,43 @@ INSTANCES = {
     'load_plan(SAMPLES / "plan-v1.npz")': "6fbc51dbc468",
     "ir.Constraints([[1j]], [1], [0], [[True]], [2])": "9f39ba7ca490",
 }
+# The same for the second release.
+NAMES |= {
+    "Day": "3e78e1d46add",
+    "FadingRates": "5ad81e19cf18",
+    "Traffic": "6a6d0ae9290b",
+    "day": "3bf8b28a9eb4",
+    "evaluate": "216f4e697d23",
+    "fade": "a566d0b5bdca",
+    "load_traffic": "072d70f13eed",
+    "save_day": "595eb348f738",
+    "ir.Cap": "5c427b5974f8",
+    "ir.Quantity": "857368dc3f4c",
+    "ir.Cost": "9d64f33bc172",
+    "ir.cost": "31dfc7e49593",
+    "ir.maximum": "580b83a9b13f",
+    "ir.Evaluation": "ed9903284b28",
+    "ir.Moments": "0d3b6636eefc",
+    "ir.PowerCaps": "c2b46dba31ab",
+    "majorizers.Scaled": "111c7cf5877d",
+    "oran.power_model": "97a9edeba032",
+    "plots.day": "c26fe9de5f2b",
+    "plots.fading_rates": "29dee55ce140",
+    "plots.subband_rates": "d4a379611e01",
+    "power.tr38864": "b93df8ddec13",
+    "strategies.hybrid": "bcb0d571efc8",
+    "strategies.multivariate_compression": "94705c7959e8",
+    "testing.check_cost": "599a275b18d1",
+}
+INSTANCES |= {
+    "oran.power_model()": "226759ead688",
+    "oran.power_model(7.2)": "8a1a6f073b94",
+    "Traffic([0, 12], [0.5, 1])": "29a5609c6965",
+    "Network.from_gains([[1.0, 2.0]], antennas=4, noise_w=1)": "dc2d432333a5",
+    "Network([[[1, 2j]]], noise_w=0.5)": "3e083e328755",
+    "majorizers.Scaled(majorizers.Log(), 2)": "a188d8f10422",
+    'load_plan(SAMPLES / "plan-v2.npz")': "95bdf0e05e95",
+}
 # Bytecode differs between versions of Python, and these are for 3.11.
 USERS_CODE = {
     """
@@ -249,15 +286,16 @@ def move_everything(monkeypatch):
     stations = power.doherty_amplifier(), power.optical_link(), power.Station(load=math.sqrt)
     inner = [tree, tree.hops[0], *(station.load for station in stations)]
     monkeypatch.setitem(sys.modules, "cranopt.elsewhere", ModuleType("cranopt.elsewhere"))
-    for value in [*map(public, NAMES), *map(type, inner), cranopt.Network.replace]:
+    paths = NAMES.keys() - {"plots.day"}  # one module cannot hold it and its namesake
+    for value in [*map(public, paths), *map(type, inner), cranopt.Network.replace]:
         monkeypatch.setattr(value, "__module__", "cranopt.elsewhere")
 
 
-def test_public_names_keep_the_digests_of_the_first_release(layout):
+def test_public_names_keep_the_digests_of_their_release(layout):
     assert {path: short(public(path)) for path in NAMES} == NAMES
 
 
-def test_instances_keep_the_digests_of_the_first_release(layout):
+def test_instances_keep_the_digests_of_their_release(layout):
     assert {source: short(evaluated(source)) for source in INSTANCES} == INSTANCES
 
 

@@ -7,7 +7,7 @@ import pytest
 from cranopt.backends import CvxpyBackend, DualityBackend, Solution
 from cranopt.ir import Point
 from cranopt.ir.power_caps import NO_CAPS
-from cranopt.moments import KNOWN
+from cranopt.model.moments import KNOWN
 from cranopt.testing import check_backend
 from cranopt.testing.backends import RECIPES
 from cranopt.testing.planted import plant

@@ -6,8 +6,8 @@ import pytest
 
 import cranopt
 from cranopt.ir import cost
+from cranopt.model.power.curve_set import CurveSet, Tangents
 from cranopt.power import Curve, Linear, PiecewiseLinear, PowerLaw, Step
-from cranopt.power.curve_set import CurveSet, Tangents
 from cranopt.testing import check_cost
 
 NETWORK = cranopt.Network([[1, 0.5j, 0.2], [0.3, 1, 1j]], [2, 1], noise_w=1e-3, max_power_w=2)

@@ -6,6 +6,7 @@ import pytest
 
 import cranopt
 from cranopt import PowerModel
+from cranopt.model.power import profile
 from cranopt.power import (
     Backhaul,
     Linear,
@@ -15,7 +16,6 @@ from cranopt.power import (
     Step,
     backhaul_tree,
     earth,
-    profile,
 )
 from cranopt.testing import check_power_model
 

@@ -6,7 +6,7 @@ import re
 
 from cranopt.errors import InputError, unknown_name
 from cranopt.files.cells import is_real, plain
-from cranopt.power.catalog import EARTH
+from cranopt.model.power.catalog import EARTH
 
 
 def station_types(labels: list[str], cells: list[str], title: str) -> list[str] | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, Mask
-from cranopt.traffic import DAY_H, Traffic
+from cranopt.model.traffic import DAY_H, Traffic
 
 _TIE_WH = 1e-4  # a switch always costs this, so that no station changes for nothing
 _NODES = 5000

@@ -9,7 +9,7 @@ from cranopt._arrays import Floats, Mask
 from cranopt.ir import Problem
 from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, Status
-from cranopt.planning.starts import watts
+from cranopt.reductions.special_cases import watts
 
 # From a problem, a warm start and a share of the effort to a plan, found or not.
 Planner = Callable[[Problem, Plan | None, float], Plan]

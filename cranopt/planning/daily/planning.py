@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 
 from cranopt import _clock as clock
 from cranopt._arrays import Floats, Ints, scalar
+from cranopt.deadline import Progress
 from cranopt.errors import InputError, counted, unknown_name
 from cranopt.ir import Problem
-from cranopt.network import Network
+from cranopt.methods.pipeline import request_for
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import PowerChoice
+from cranopt.model.traffic import DAY_H, Traffic
 from cranopt.plan import Plan, Status
 from cranopt.planning import solving
 from cranopt.planning.daily.choosing import cheapest_cycle
 from cranopt.planning.daily.options import Options
 from cranopt.planning.daily.result import Day
-from cranopt.planning.methods import request_for
-from cranopt.power.catalog import PowerChoice
-from cranopt.stages.watch import Progress
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import checked_rates, from_origin
-from cranopt.traffic import DAY_H, Traffic
 
 _OPTIONS = "method", "backend", "majorizer", "seed", "effort", "time_limit_s", "max_iterations"
 _FEW = 512  # loads times sets, up to which every set of stations is tried

@@ -6,8 +6,8 @@ import numpy as np
 
 from cranopt._arrays import Floats, Mask
 from cranopt.errors import InputError, counted
+from cranopt.model.traffic import DAY_H, Traffic
 from cranopt.plan import Plan, Status
-from cranopt.traffic import DAY_H, Traffic
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

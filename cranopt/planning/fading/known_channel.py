@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from cranopt._arrays import Complexes, Floats, require
 from cranopt.errors import InputError
 from cranopt.ir.quantities import PROMISE
+from cranopt.model.power.hardware import lay_over
+from cranopt.model.power.model import PowerModel
 from cranopt.plan import Plan
-from cranopt.planning.combiners import is_free
 from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian, is_flat
 from cranopt.planning.fading.refitting import Refitter
-from cranopt.power.hardware import lay_over
-from cranopt.power.model import PowerModel
+from cranopt.reductions.combiners import is_free
 from cranopt.scenarios.echoes import over_subbands
 
 _OWN_CAPS = "max_power_w", "backhaul_limit_mbps", "all_awake"  # which the links and limits keep

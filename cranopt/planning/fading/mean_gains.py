@@ -8,8 +8,8 @@ array costs nothing: in a basis of that span their z form a Bartlett factor.
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints
+from cranopt.model.statistics import MeanGains
 from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian
-from cranopt.statistics import MeanGains
 
 _NOTES = (
     "each draw has Rayleigh fading, and precoders made afresh from noisy pilots",

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from cranopt._arrays import Complexes, Floats, Ints, Mask
 from cranopt.ir.band import Band
 from cranopt.ir.variables import band_of, rates_for
-from cranopt.network import Network
+from cranopt.methods.regridding import beams_on
+from cranopt.model.network import Network
 from cranopt.plan import Plan
-from cranopt.planning.regridding import beams_on
 
 
 class Outcome(NamedTuple):

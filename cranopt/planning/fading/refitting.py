@@ -7,15 +7,15 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir import Constraints, Subproblem, signals
 from cranopt.ir.variables import rates_for, sinr_for
+from cranopt.methods.infeasibility.scaling import largest_scale
+from cranopt.methods.polishing import native
+from cranopt.methods.run import Beams
 from cranopt.mm.steps import Failure, Stepper
 from cranopt.mm.trace import Stop
-from cranopt.moments import KNOWN, Moments
-from cranopt.network import Network
-from cranopt.planning.combiners import is_free, mmse
+from cranopt.model.moments import KNOWN, Moments
+from cranopt.model.network import Network
 from cranopt.planning.fading.parts import InUse, Outcome, combined
-from cranopt.planning.scaling import largest_scale
-from cranopt.stages.polishing import native
-from cranopt.stages.run import Beams
+from cranopt.reductions.combiners import is_free, mmse
 
 _PRECISION, _ROUNDS = 0.02, 6
 

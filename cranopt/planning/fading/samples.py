@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from cranopt._arrays import Floats
 from cranopt.errors import InputError
-from cranopt.moments import Moments
+from cranopt.model.moments import Moments
+from cranopt.model.statistics import SampleMoments
 from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian
-from cranopt.statistics import SampleMoments
 
 _KEPT = "the plan's amplitudes are kept"
 _GAUSSIAN = (

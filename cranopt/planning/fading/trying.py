@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cranopt._arrays import frozen, numeric, require, whole
+from cranopt.deadline import Progress
 from cranopt.errors import InputError, counted, named
-from cranopt.network import Network
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import PowerChoice, resolve
+from cranopt.model.power.model import PowerModel
+from cranopt.model.statistics import MeanGains, SampleMoments
 from cranopt.plan import Plan
 from cranopt.planning.fading import channel_error, known_channel, mean_gains, samples
 from cranopt.planning.fading.parts import InUse, Outcome, Trial
 from cranopt.planning.fading.result import FadingRates
-from cranopt.power.catalog import PowerChoice, resolve
-from cranopt.power.model import PowerModel
 from cranopt.scenarios.echoes import checked_spread
-from cranopt.stages.watch import Progress
-from cranopt.statistics import MeanGains, SampleMoments
 
 DRAWS, FEWEST_DRAWS, MAX_RATES = 1000, 20, 2**25
 _AT_ONCE = 2**19  # numbers in a chunk of draws

@@ -1,0 +1,1 @@
+"""Proofs that there is no plan, and who is to blame."""

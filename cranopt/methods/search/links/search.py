@@ -1,0 +1,109 @@
+"""The search over the links that carry data."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cranopt.deadline import Progress, Watch
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.evaluation import best_of
+from cranopt.methods.polishing import native, polish
+from cranopt.methods.search.annealing import schedule
+
+if TYPE_CHECKING:
+    from cranopt.methods.search.links.chain import Chain
+
+_MANY = 60  # users from which moves go in batches first
+_BATCHES, _FAILURES = 300, 8  # the most batches in all, and the most that one user may spoil
+COOLING = schedule.Cooling(15_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 150)
+_AGREEING, _ALIKE = 5, 1e-3  # the search ends once this many coolings come this near to its best
+_FIRST_HEAT = 0.55  # of the later coolings', so that the first keeps what is good about its start
+_RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to that one's best
+
+
+def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions) -> Evaluation:
+    """The best plan that the walk meets, which is never worse than `start`."""
+    from cranopt.backends.duality.attending import sliced
+    from cranopt.backends.duality.subbands.parts import NATS
+    from cranopt.methods.search.links import chain as chains
+    from cranopt.methods.search.links import walk
+    from cranopt.methods.search.links.support import set_fine
+
+    rng, effort, watch, fine, until_within_caps = options
+    unit_w, constraints = schedule.unit_w(problem, start, start.clusters.sum()), problem.constraints
+    chain = chains.chain_from(problem, start, rng, unit_w, fine * unit_w)
+    if chain is None:
+        return start
+
+    ends_w: list[float] = []  # the best of each cooling
+
+    def advance(until: int, heat: float) -> None:
+        heat_w = heat * unit_w * (1.0 if ends_w or until_within_caps else _FIRST_HEAT)
+        sliced(chain.support.work, lambda: walk.walk(chain, until, heat_w), watch.beat)
+
+    def refine(step: int) -> None:
+        if step in _RETURNS and chain.now.total_w > chain.recent_w:
+            sliced(chain.support.work, lambda: chains.go_back(chain), watch.beat)
+        if step == len(COOLING.heats) - 1 and not chain.support.broken:
+            ends_w.append(min(chain.recent_w, chain.now.total_w))
+            chain.recent_w = math.inf
+        before = chain.support.costs.fine_w
+        after = schedule.next_fine_w(before, fine * unit_w, chain.support.broken)
+        if after != before:
+            chain.memo.floors[:] = 0.0
+            chain.now.total_w += set_fine(chain.support, after)
+
+    def coolings() -> float:
+        """A link and a station for each user is a plain matching; sharing either takes longer."""
+        if sum(end_w <= chain.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
+            return 0.0
+        awake = len(np.unique(chain.support.station[chain.best]))
+        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
+        if constraints.band:  # where stations are always shared, and each cooling is dear
+            return float(max(0.7 * by_links, 2))
+        by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1, 10])
+        return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
+
+    # Large arrays and subbands make each evaluation dearer, and leave few stations to choose.
+    dearer = max(problem.network.ports.mean() / 8, 1) ** 0.6
+    if constraints.band:
+        dearer *= max(constraints.band.subbands / 8, 1) ** 0.7
+    cooling = COOLING._replace(evaluations=math.ceil(COOLING.evaluations / dearer))
+
+    def is_over(done: float) -> bool:
+        within = not chain.best_broken
+        best_w = problem.lowered.objective.constant_w + chain.best_w if within else None
+        return watch.tick(Progress("search", done, best_w)) or (until_within_caps and within)
+
+    if constraints.users < _MANY or not _descend(chain, effort, watch, is_over):
+        any(
+            map(
+                is_over,
+                schedule.anneal(advance, refine, coolings, cooling, constraints.users, effort),
+            )
+        )
+    links = np.zeros((constraints.users, constraints.stations), bool)
+    links[chain.support.user, chain.support.station] = chain.best
+    if constraints.band:
+        state = chain.best_schedule.reshape(chain.support.subbands.state.shape)
+        problem = problem._split(state[NATS, :, : constraints.users].T)
+    return best_of(start, polish(problem, links[:, constraints.antenna_station], native())) or start
+
+
+def _descend(chain: "Chain", effort: float, watch: Watch, is_over: Callable[[float], bool]) -> bool:
+    """Batches of greedy moves, until none gains. Returns whether the search is over."""
+    from cranopt.backends.duality.attending import sliced
+    from cranopt.methods.search.links.descent import descend
+
+    batch = 8.0
+    for _ in range(math.ceil(_BATCHES * min(effort, 10))):
+        batch = sliced(chain.support.work, partial(descend, chain, batch, _FAILURES), watch.beat)
+        if is_over(0.0):
+            return True
+        if not batch:
+            break
+    chain.restless[:] = 0
+    return False

@@ -1,0 +1,163 @@
+"""What one more unit of each limit would save, from the optimality conditions at a plan's beams.
+
+On a fixed support the gradient of the cost is a sum of the binding constraints' gradients. Their
+factors are found by least squares, so they owe nothing to the backend that found the beams.
+"""
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints, sums
+from cranopt.ir import Evaluation, Problem, signals
+from cranopt.methods.polishing import Settled, beams_of, point_of, support_of
+from cranopt.methods.routing import routed
+
+_NEAR = 0.025  # of its limit; a solver's slack may leave a binding constraint that far below
+_SLACK_WEIGHT = 10.0  # of the condition that a price times its slack is zero
+
+
+def shadow_prices(problem: Problem, at: Evaluation) -> dict[str, float | Floats]:
+    """By cap, in the shape of its quantity. A cap on switches has none on a fixed support."""
+    constraints, lowered = problem.constraints, problem.lowered
+    weights = [cap.counts.backhaul.toarray() for cap in lowered.rate_caps]
+    rates = np.vstack([np.zeros((0, constraints.stations)), *weights])
+    used = np.concatenate([at.transmit_w, at._sums_w, rates @ at.backhaul_mbps])
+    limits = np.concatenate(
+        [
+            constraints.max_power_w,
+            constraints.caps.limits,
+            *(cap.limit for cap in lowered.rate_caps),
+        ]
+    )
+    prices, near = np.zeros(len(used)), np.flatnonzero(used > (1 - _NEAR) * limits)
+    if len(near):
+        prices[near] = _multipliers(problem, at, rates, near, limits[near], used[near])
+    found = {name: np.zeros(len(cap.limit)) for name, cap in problem.caps.items()}
+    for name, budgets, elements in lowered.power_rows:
+        found[name][elements] = prices[budgets]
+    first = len(used) - len(rates)
+    for cap in lowered.rate_caps:
+        found[cap.name][cap.elements], first = (
+            prices[first:][: len(cap.limit)],
+            first + len(cap.limit),
+        )
+    shapes = {name: cap.quantity.shape for name, cap in problem.caps.items()}
+    return {n: p.reshape(shapes[n]) if shapes[n] else float(p[0]) for n, p in found.items()}
+
+
+def _multipliers(
+    problem: Problem, at: Evaluation, rates: Floats, near: Ints, limits: Floats, used: Floats
+) -> Floats:
+    narrow = problem._within(support_of(problem, beams_of(at)))
+    if problem.variables.routable:
+        narrow = routed(narrow, at, at.shared_links) or narrow
+    slopes = _Slopes(narrow, at)
+    constraints, point = narrow.constraints, point_of(narrow, beams_of(at))
+    bound, stations = narrow.majorize(point, Settled())[1], constraints.stations
+    _, linear, curvatures, knees = bound.budgets
+    cost = slopes.of_budgets(
+        linear + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
+    )
+    noise_weights, log_weights = np.zeros(constraints.antennas), bound.quantizer_weights[1]
+    noise_weights[constraints.quantized] = bound.quantizer_weights[0]
+    cost += slopes.of(
+        bound.beam_weights * point.coefficients, slopes.sent(noise_weights) - log_weights
+    )
+    budgets = stations + len(constraints.caps)
+    columns = [
+        slopes.of_budgets(1.0 * (np.arange(budgets) == row))
+        if row < budgets
+        else slopes.of_rates(rates[row - budgets])
+        for row in near
+    ]
+    # Each unknown is in watts: a price times its limit.
+    matrix = np.column_stack([np.column_stack(columns) / limits, slopes.of_targets()])
+    normal, right = matrix.T @ matrix, -matrix.T @ cost
+    normal[np.diag_indices(len(near))] += (_SLACK_WEIGHT * (1 - used / limits)) ** 2
+    size, free = np.sqrt(normal.diagonal()) + 1e-150, np.ones(len(right), bool)
+    while True:
+        worth = np.zeros(len(right))
+        scaled = (normal / size / size[:, None])[np.ix_(free, free)]
+        worth[free] = np.linalg.solve(scaled + 1e-12 * np.eye(len(scaled)), (right / size)[free])
+        worth /= size
+        if not (negative := worth[: len(near)] < 0).any():
+            break
+        free[: len(near)] &= ~negative
+    slack = (used < (1 - 1e-3) * limits) & (worth[: len(near)] < 1e-3 * np.abs(worth).sum())
+    return np.where(slack, 0.0, worth[: len(near)] / limits)
+
+
+class _Slopes:
+    """Gradients in the coefficients and in the logarithm of each new noise, in watts."""
+
+    def __init__(self, problem: Problem, at: Evaluation) -> None:
+        self.constraints = constraints = problem.constraints
+        self.bound, self.beams = problem._bound, at._beams[:, problem.served]
+        self.entry, self.noise = (constraints.entry_antenna, constraints.entry_user), at._noise
+        self.size = np.linalg.norm(self.beams, axis=0)[constraints.entry_user]
+        self.factor = signals.factor(at._noise) if at._noise.ndim > 1 else None
+
+    def of(self, by_entry: Complexes, by_noise: Floats) -> Floats:
+        by_entry = (by_entry.T * self.size).T
+        return np.concatenate([by_entry.real, by_entry.imag, by_noise])
+
+    def sent(self, weights: Floats) -> Floats:
+        """What each quantiser's new noise comes to, under these weights on what antennas send."""
+        total = weights * self.noise if self.factor is None else weights @ abs(self.factor) ** 2
+        return np.asarray(total[..., self.constraints.quantized])
+
+    def _spilt(self, channel: Complexes) -> Floats:
+        """(listeners, quantisers) what each hears of each one's new noise."""
+        if self.factor is None:
+            return self.sent(np.asarray(abs(channel) ** 2))
+        return np.asarray(abs(channel @ self.factor[:, self.constraints.quantized]) ** 2)
+
+    def of_targets(self) -> Floats:
+        """A column for each user's interference less its signal over γ.
+
+        With subbands it is their sum, each weighed by what it takes from the user's rate.
+        """
+        constraints, (antenna, user) = self.constraints, self.entry
+        band, moments, own = constraints.band, constraints.moments, np.arange(constraints.users)
+        subband, sent = antenna % band.subbands, (self.beams, self.noise)
+        wanted, unwanted = signals.subband_powers(constraints.channel, moments, *sent, band)
+        shares = wanted / unwanted / (band.snr_gap * unwanted + wanted)
+        heard = (
+            self._heard(constraints.channel)
+            if band
+            else moments.heard(constraints.channel, self.beams)[None]
+        )
+        heard[:, own, own] *= -(unwanted / (wanted + 1e-300)).T
+        by_entry = constraints.entry_means.conj() * heard[subband, :, user].T
+        by_entry += constraints.entry_variances * self.beams[antenna, user]
+        by_noise = self._spilt(constraints.channel)
+        by_noise += self.sent(moments.noise_gains(0 * constraints.channel))
+        by_noise *= shares[:, constraints.quantized % band.subbands]
+        return self.of((by_entry * shares[:, subband]).T, by_noise.T)
+
+    def _heard(self, channel: Complexes) -> Complexes:
+        """(subbands, listeners, beams)."""
+        band = self.constraints.band
+        return np.asarray(band.apart(channel) @ band.apart(self.beams.T).swapaxes(1, 2))
+
+    def of_budgets(self, prices: Floats) -> Floats:
+        constraints, caps = self.constraints, self.constraints.caps
+        by_antenna = prices[constraints.antenna_station]
+        pulled = np.zeros_like(self.beams)
+        by_noise = np.zeros(len(constraints.quantized))
+        if prices[constraints.stations :].any():
+            own, heard = caps.spread(prices[constraints.stations :])
+            by_antenna, by_noise = by_antenna + own, heard @ self._spilt(caps.receivers)
+            back = constraints.band.apart(caps.receivers.conj()).swapaxes(1, 2) * heard
+            pulled = (back @ self._heard(caps.receivers)).swapaxes(0, 1).reshape(pulled.shape)
+        by_entry = by_antenna[self.entry[0]] * self.beams[self.entry] + pulled[self.entry]
+        return self.of(by_entry, self.sent(by_antenna) + by_noise)
+
+    def of_rates(self, weights: Floats) -> Floats:
+        constraints, bound, quantized = self.constraints, self.bound, self.constraints.quantized
+        per_nat = weights[bound.owner] * bound.mbps_per_nat
+        coded_w = abs(self.beams[self.entry]) ** 2 * constraints.entry_coded
+        variance = bound.gap * sums(self.entry[0], coded_w, constraints.antennas)
+        per_variance = np.zeros(constraints.antennas)
+        per_variance[quantized] = per_nat / (variance + signals.variances(self.noise))[quantized]
+        by_entry = bound.gap * per_variance[self.entry[0]] * constraints.entry_coded
+        return self.of(by_entry * self.beams[self.entry], self.sent(per_variance) - per_nat)

@@ -1,0 +1,34 @@
+"""The proof of `method="exact"`."""
+
+import math
+from dataclasses import replace
+
+from cranopt.ir import Evaluation, Problem
+from cranopt.methods.bounds.branch_and_bound import proof
+from cranopt.methods.infeasibility import blame
+from cranopt.methods.run import Refusal, Run
+from cranopt.mm.trace import Stop
+
+
+def obstacle(run: Run) -> str | None:
+    return proof.uncovered(run.problem)
+
+
+def apply(run: Run) -> Run:
+    problem, best = run.standing()
+    if not problem.constraints.users:
+        return replace(run, bound_w=best.total_power_w)
+    best, bound_w, finished = proof.prove(problem, best, run.request.watch)
+    if bound_w == math.inf:
+        return replace(run, bound_w=None, refusal=ruled_out(problem, best))
+    stop = Stop.PROVEN if finished else Stop.SOLVER_FAILED
+    return replace(run, best=best, bound_w=max(bound_w, run.bound_w or 0.0), stop=stop)
+
+
+def ruled_out(problem: Problem, closest: Evaluation) -> Refusal:
+    """The verdict when no plan is left, blaming what the closest one misses."""
+    users, stations, missed = blame.for_misses(problem, closest)
+    message = f"branch and bound ruled out every choice of links within {blame.caps_named(missed)}"
+    # The proof may have leant on any of the others, so none of them is cleared.
+    message += ", given the other constraints" * (len(problem.caps) > len(missed) + 1)
+    return blame.proven(message, users, stations, missed)

@@ -1,0 +1,71 @@
+"""Put many stations to sleep at once, where far more are awake than the targets need.
+
+MM leaves each user with a station near it, whatever its widths, and a search that closes one
+station at a time is slow to undo that on a large network.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt import majorizers, mm
+from cranopt._arrays import Mask, sums
+from cranopt.deadline import Progress
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.evaluation import best_of
+from cranopt.methods.bounds.counting import least_antennas
+from cranopt.methods.polishing import beams_of, native, point_of
+from cranopt.methods.run import Run
+from cranopt.methods.stages.rounding import finished, screened
+from cranopt.methods.stages.trimming import link_shares
+
+_SHARE, _MISSES, _STEPS = 0.2, 2, 10  # of the stations in one batch; halvings of it; MM steps
+_SPARE = 1.3  # times the antennas that counting asks for, below which plans grow dear
+
+
+def obstacle(run: Run) -> str | None:
+    if reason := run.no_choice():
+        return reason
+    if not run.request.effort or run.request.watch.stop:
+        return "there is to be no search"
+    return None if _without(*run.standing(), _SHARE).any() else "few stations could be spared"
+
+
+def apply(run: Run) -> Run:
+    """Bar the faintest batch, reweight on the rest, and go on while that pays."""
+    (problem, start), watch = run.standing(), run.request.watch.share(0.7)
+    best, share, owner = start, _SHARE, problem.constraints.antenna_station
+    while share >= _SHARE / 2**_MISSES and (kept := _without(problem, best, share)).any():
+        if watch.tick(Progress("search", 0.0, None if best._excess else best.total_power_w)):
+            break
+        narrow = problem._within(kept[owner])
+        trace = mm.minimize(
+            narrow,
+            majorizer=majorizers.Scaled(),
+            backend=native(),
+            max_iterations=_STEPS,
+            tolerance=2e-3,
+            start=point_of(narrow, beams_of(best)),
+            callback=lambda _: watch.beat(),
+        )
+        found = trace.point and screened(narrow, Evaluation._at(narrow, trace.point), native())
+        if found and best_of(best, found) is found:
+            best = found
+        else:
+            share /= 2
+    return run if best is start else replace(run, best=finished(run, best))
+
+
+def _without(problem: Problem, at: Evaluation, share: float) -> Mask:
+    """The sending stations less the faintest `share` of them; none if none can be spared."""
+    constraints, sending = problem.constraints, np.flatnonzero(at.transmit_w > 0)
+    loads = sums(constraints.link_station, link_shares(problem, at), constraints.stations)
+    kept, links = at.transmit_w > 0, constraints.links
+    spare = problem.network._widths[sending].sum() - _SPARE * least_antennas(constraints)
+    left, wanted = links @ kept.astype(int), round(share * len(sending))
+    for station in sending[np.argsort(loads[sending], kind="stable")]:
+        width = problem.network._widths[station]
+        if wanted and width <= spare and (left[links[:, station]] > 1).all():
+            kept[station], wanted, spare = False, wanted - 1, spare - width
+            left -= links[:, station]
+    return kept if kept.sum() < len(sending) else np.zeros_like(kept)

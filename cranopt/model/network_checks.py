@@ -1,0 +1,172 @@
+"""Each argument of a `Network`, checked and made read-only."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._arrays import (
+    Complexes,
+    Floats,
+    Ints,
+    Mask,
+    frozen,
+    numeric,
+    one_per,
+    require,
+    scalar,
+)
+from cranopt.errors import InputError
+from cranopt.model.sizes import MAX_ANTENNAS, check_size
+from cranopt.model.statistics import Statistics, mean_gains
+
+
+def checked_channel(value: ArrayLike | None, subbands: int | None) -> Complexes:
+    array = numeric("channel", value, "iufc")
+    if subbands and array.ndim == 2:
+        check_size(len(array), array.shape[1], 1, subbands)
+        array = np.broadcast_to(array[..., None], (*array.shape, subbands))
+    shape, last = (array.shape[:-1], ", subbands") if subbands else (array.shape, "")
+    if len(shape) not in (2, 3) or array.size == 0:
+        hint = "; give subbands if its last axis is those" if array.ndim == 4 else ""
+        raise InputError(
+            f"channel has shape {array.shape}; it must be (users, transmit antennas{last}) or "
+            f"(users, receive antennas, transmit antennas{last}), with at least one of each{hint}"
+        )
+    if subbands and array.shape[-1] != subbands:
+        raise InputError(
+            f"channel has shape {array.shape}, whose last axis is not {subbands} subbands; to cut "
+            f"a flat channel with receive antennas into parts, use with_subbands({subbands})"
+        )
+    check_size(shape[0], shape[-1], shape[1] if len(shape) == 3 else 1, subbands or 1)
+    require("channel", array, np.isfinite(array), "gains must be finite (0 for a blocked link)")
+    return frozen(np.array(array, complex, order="C"))
+
+
+def antenna_counts(value: object, stations: int) -> Floats:
+    """Whole numbers, still as floats, so that a size limit is checked before they can overflow."""
+    counts = one_per("antennas", value, stations, "station")
+    require("antennas", counts, counts == np.rint(counts), "it must be a whole number")
+    return counts
+
+
+def checked_antennas(value: ArrayLike, columns: int) -> Ints:
+    array = numeric("antennas", value)
+    counts = antenna_counts(array, max(array.size, 1))
+    if len(counts) == 1 and columns % counts[0] == 0:
+        counts = np.full(int(columns // counts[0]), counts[0])
+    if counts.sum() != columns:
+        told = f"is {counts[0]:g} a station" if len(counts) == 1 else f"adds up to {counts.sum():g}"
+        raise InputError(
+            f"antennas {told}, which does not fit the channel's {columns} columns; "
+            "the channel must have users first and transmit antennas last, or be given subbands"
+        )
+    return frozen(counts.astype(np.int64))
+
+
+def checked_array_sizes(value: ArrayLike, stations: int) -> Ints:
+    counts = antenna_counts(value, stations)
+    require("antennas", counts, counts <= MAX_ANTENNAS, f"the limit is {MAX_ANTENNAS} a station")
+    return frozen(counts.astype(np.int64))
+
+
+def check_alone(statistics: object, **others: object) -> None:
+    if not isinstance(statistics, Statistics):
+        raise InputError("statistics must come from Network.from_gains or Network.from_samples")
+    for name in (name for name, value in others.items() if value is not None):
+        raise InputError(f"a network {statistics} takes no {name}, which is for a known channel")
+
+
+def checked_error_variance(
+    value: ArrayLike | None, channel: Complexes, subbands: int | None
+) -> Floats | None:
+    if value is None:
+        return None
+    array = numeric("error_variance", value)
+    if subbands and array.shape == channel.shape[:-1]:
+        array = np.broadcast_to(array[..., None], channel.shape)
+    if array.shape != channel.shape and array.size != 1:
+        raise InputError(
+            f"error_variance has shape {array.shape}; it must be one value, or have the channel's "
+            f"shape {channel.shape}"
+        )
+    mend = "it must be finite, and 0 or more (it is a power, like |channel|², and not in dB)"
+    require("error_variance", array, np.isfinite(array) & (array >= 0), mend)
+    whole_array = array if array.size > 1 else np.broadcast_to(array.item(), channel.shape)
+    return frozen(np.array(whole_array, float, order="C"))
+
+
+def checked_mean_gain(value: ArrayLike | None, users: int, stations: int) -> Floats | None:
+    gain = None if value is None else mean_gains.checked_gain("mean_gain", value)
+    if gain is not None and gain.shape != (users, stations):
+        raise InputError(
+            f"mean_gain has shape {gain.shape}; it must be (users, stations) = {users, stations}"
+        )
+    return gain
+
+
+def checked_candidates(value: ArrayLike | None, users: int, stations: int) -> Mask:
+    if value is None:
+        return frozen(np.ones((users, stations), bool))
+    array = numeric("candidates", value, "biuf")
+    if array.shape != (users, stations):
+        raise InputError(
+            f"candidates has shape {array.shape}; it must be (users, stations) = {users, stations}"
+        )
+    if array.dtype != bool:
+        require("candidates", array, (array == 0) | (array == 1), "it must be true or false")
+    return frozen(np.array(array, bool, order="C"))
+
+
+def checked_gap(name: str, value: ArrayLike) -> float:
+    gap = scalar(name, value, "non-negative")
+    if gap > 100:
+        raise InputError(f"{name} is {gap:g}; it must be from 0 to 100 dB")
+    return gap
+
+
+def checked_combiners(
+    value: ArrayLike | None, channel: Complexes, subbands: int | None
+) -> Complexes | None:
+    if value is None:
+        return None
+    array = numeric("combiners", value, "iufc")
+    band = (subbands,) if subbands else ()
+    if array.ndim == 2 and subbands:
+        array = np.broadcast_to(array[..., None], array.shape + band)
+    if channel.ndim != 3 + len(band) or array.shape != channel.shape[:2] + band:
+        raise InputError(
+            f"combiners has shape {array.shape} and channel {channel.shape}; they must be "
+            "(users, receive antennas) and (users, receive antennas, transmit antennas)"
+        )
+    require("combiners", array, np.isfinite(array), "it must be finite")
+    largest = abs(array).max(1)
+    require("combiners", largest, largest > 0, "each user needs a non-zero combiner")
+    return frozen(array.astype(complex))
+
+
+def checked_positions(name: str, value: ArrayLike | None, count: int) -> Floats | None:
+    if value is None:
+        return None
+    array = numeric(name, value)
+    if array.shape != (count, 2):
+        raise InputError(f"{name} has shape {array.shape}; it must be {count, 2}, east and north")
+    require(name, array, np.isfinite(array), "it must be finite")
+    return frozen(array.astype(float))
+
+
+def checked_cells(name: str, value: ArrayLike | None, count: int, of: str) -> Ints | None:
+    if value is None:
+        return None
+    cells = one_per(name, value, count, of, "non-negative")
+    require(name, cells, (cells == np.rint(cells)) & (cells < 2**53), "it must be a whole number")
+    return frozen(cells.astype(np.int64))
+
+
+def checked_texts(name: str, value: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    texts = np.asarray(value, object).ravel()
+    if len(texts) != count:
+        raise InputError(f"{name} has {len(texts)} entries; it needs {count}")
+    return tuple(str(text) for text in texts)

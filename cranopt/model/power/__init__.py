@@ -1,0 +1,1 @@
+"""Power models and their curves. `cranopt.power` has the public names."""

@@ -1,0 +1,94 @@
+"""A power model laid over one network: checked, sampled, and one value for each station."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from cranopt._arrays import Floats, Ints, Mask
+from cranopt.errors import InputError
+from cranopt.model.network import Network
+from cranopt.model.power.catalog import earth
+from cranopt.model.power.curve_set import CurveSet, Group
+from cranopt.model.power.model import Backhaul, BackhaulTree, PowerModel, Station
+from cranopt.model.power.profile import sample
+
+Part = TypeVar("Part", Station, Backhaul)
+_PAPER_STATION, _PAPER_BACKHAUL = Station(), Backhaul()
+_NO_HOPS = CurveSet.lines(np.zeros(0))
+
+
+class Hardware(NamedTuple):
+    """`hop_stations` is (hops, stations), and marks those behind each shared hop."""
+
+    sleep_w: Floats
+    activation_w: Floats
+    max_power_w: Floats
+    capacity_mbps: Floats
+    amplifiers: CurveSet  # of an awake station's transmit power
+    links: CurveSet  # of its backhaul rate
+    hop_stations: Mask
+    hops: CurveSet  # of the number awake behind each
+
+
+def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
+    """Bind `model` to `network`. No backhaul link is expected to carry more than `top_mbps`."""
+    count = network.stations
+    stations = model.station
+    if stations is None and network.station_types is not None:
+        kinds = zip(network.station_types, network.antennas, strict=True)
+        stations = [earth(kind, chains) for kind, chains in kinds]
+    tree = model.backhaul if isinstance(model.backhaul, BackhaulTree) else None
+    links: Any = tree.link if tree else model.backhaul
+    sleep, activation, capacity = np.zeros((3, count))
+    limit, enforced = network.max_power_w.copy(), network.backhaul_limit_mbps
+    amplifiers, backhaul = [], []
+    for station, members in _members("station", stations or _PAPER_STATION, count):
+        sleep[members], activation[members] = station.sleep_w, station.active_w - station.sleep_w
+        if station.max_power_w is not None:
+            limit[members] = np.minimum(limit[members], station.max_power_w)
+        top, label = float(limit[members].max()), f"station {members[0]}'s load curve"
+        amplifiers.append(
+            Group(station.load, sample(station.load, top, 9, label, "W"), members, top)
+        )
+    for link, members in _members("backhaul", links or _PAPER_BACKHAUL, count):
+        ceiling = np.inf if enforced is None else float(enforced[members].max())
+        label = f"backhaul link {members[0]}'s load curve"
+        profile = sample(link.load, min(top_mbps, ceiling), 5, label, "Mbit/s")
+        capacity[members] = link.capacity_mbps
+        backhaul.append(Group(link.load, profile, members, ceiling))
+    if enforced is not None:
+        capacity = np.where(enforced < np.inf, enforced, capacity)
+    curves = CurveSet.of(amplifiers, count), CurveSet.of(backhaul, count)
+    return Hardware(sleep, activation, limit, capacity, *curves, *_hops(tree, count))
+
+
+def _hops(tree: BackhaulTree | None, count: int) -> tuple[Mask, CurveSet]:
+    if tree is None:
+        return np.empty((0, count), bool), _NO_HOPS
+    hops = tree.hops
+    behind, watts = np.zeros((len(hops), count), bool), np.zeros((3, len(hops)))
+    for index, hop in enumerate(hops):
+        for stray in (station for station in hop.stations if not 0 <= station < count):
+            raise InputError(
+                f"the backhaul tree has station {stray}, but they are 0 to {count - 1}"
+            )
+        behind[index, list(hop.stations)] = True
+        watts[:2, index] = hop.sleep_w, hop.active_w - hop.sleep_w
+    return behind, CurveSet(watts[0], watts[1], watts[2])
+
+
+def _members(name: str, parts: Part | Sequence[Part], count: int) -> list[tuple[Part, Ints]]:
+    """Each distinct part, with the stations that have it."""
+    if not isinstance(parts, Sequence):
+        return [(parts, np.arange(count))]
+    if len(parts) != count:
+        raise InputError(f"the power model has {len(parts)} {name} models for {count} stations")
+    groups: dict[object, tuple[Part, list[int]]] = {}
+    for index, part in enumerate(parts):
+        try:
+            group = groups.setdefault(part, (part, []))
+        except TypeError:  # a user's curve need not be hashable
+            group = groups.setdefault(id(part), (part, []))
+        group[1].append(index)
+    return [(part, np.array(members)) for part, members in groups.values()]

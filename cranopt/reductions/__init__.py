@@ -1,0 +1,1 @@
+"""Reductions, which solve a problem by way of simpler ones."""
