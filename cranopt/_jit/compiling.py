@@ -83,13 +83,7 @@ def _declare(function: Function, *, from_python: bool, optional: bool = False) -
         nonlocal compiled
         function.__qualname__ = cache.qualified_name(function, signature)
         options = EXPORTED_OPTIONS if from_python else INNER_OPTIONS
-        try:
-            dispatcher = njit(signature, cache=True, **options)(function)
-        except (RuntimeError, OSError):  # nowhere to write a cache
-            dispatcher = njit(signature, **options)(function)
-        else:
-            if dispatcher.stats.cache_misses:
-                cache.remove_older(function, dispatcher.stats.cache_path)
+        dispatcher = _load_or_compile(function, signature, options)
         (built,) = dispatcher.overloads.values()
         pointer.value = built.library.get_pointer_to_function(built.fndesc.mangled_name)
         if not optional:
@@ -124,6 +118,21 @@ def _declare(function: Function, *, from_python: bool, optional: bool = False) -
     lower_builtin(call, *arguments)(emit)
     (_ON_DEMAND.setdefault(function.__module__, []) if optional else _WAITING).append(build)
     return cast(Function, call)
+
+
+def _load_or_compile(function: Any, signature: Any, options: dict[str, Any]) -> Any:
+    """A cache that is damaged or cannot be written costs time, and never the solve."""
+    for _ in range(2):
+        try:
+            dispatcher = njit(signature, cache=True, **options)(function)
+        except Exception:  # reading a damaged file may fail in any way
+            if not cache.remove_current(function):
+                break
+        else:
+            if dispatcher.stats.cache_misses:
+                cache.remove_older(function, dispatcher.stats.cache_path)
+            return dispatcher
+    return njit(signature, **options)(function)  # a fault of the kernel itself is raised here
 
 
 def _build_all() -> None:

@@ -1,4 +1,5 @@
 import enum
+import itertools
 import math
 import types
 from collections import namedtuple
@@ -121,6 +122,24 @@ def test_only_the_rebuilt_kernels_own_files_are_removed(project, python):
     edit(project, "caller", "@exported", "\n@exported")  # the line is part of a file's name
     python("-c", RUN)
     assert not index.exists() and all(path.exists() for path in others)
+
+
+def test_damaged_files_are_compiled_again_and_replaced(tmp_path, python):
+    damages = [lambda _: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))]
+    cases = list(itertools.product(["nbi", "nbc"], damages))
+    source = "from cranopt._jit.compiling import exported\n"
+    for number in range(len(cases)):
+        source += f"@exported\ndef add{number}(x: int) -> int:\n    return x + {number}\n"
+    (tmp_path / "part.py").write_text(source)
+    script = f"import part; print(*[getattr(part, f'add{{n}}')(1) for n in range({len(cases)})])"
+    assert python("-c", script) == "1 2 3 4 5 6"
+    damaged = {}
+    for number, (suffix, damage) in enumerate(cases):
+        (path,) = tmp_path.rglob(f"part.add{number}_*.{suffix}")
+        damaged[path] = damage(path.read_bytes())
+        path.write_bytes(damaged[path])
+    assert python("-c", script) == "1 2 3 4 5 6"
+    assert all(path.read_bytes() != data for path, data in damaged.items())
 
 
 def test_the_packages_digests_are_the_same_in_every_process(python):
