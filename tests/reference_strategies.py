@@ -85,6 +85,29 @@ def semidefinite(subproblem):
 
     Each pivot is at most a Schur complement. No rank is asked for, so this is a lower bound.
     """
+    return _solved(cp.Minimize, *_semidefinite_model(subproblem, 1))
+
+
+def bearable_noise(subproblem):
+    """The most receiver noise at which the targets can be met: below 1, they cannot be.
+
+    This model always has an interior. One without a point ends in a certificate on some
+    processors, and in a numerical error on others.
+    """
+    receiver_noise = cp.Variable()
+    _, rules = _semidefinite_model(subproblem, receiver_noise)
+    return _solved(cp.Maximize, receiver_noise, rules)
+
+
+def _solved(sense, objective, rules):
+    model = cp.Problem(sense(objective), rules)
+    with warnings.catch_warnings(action="ignore"):
+        model.solve("CLARABEL")
+    assert model.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE), model.status
+    return model.value
+
+
+def _semidefinite_model(subproblem, receiver_noise):
     constraints, caps = subproblem.constraints, subproblem.constraints.caps
     size, gap = constraints.antennas, constraints.quantizer_gap
     assert constraints.allowed.all()
@@ -104,7 +127,8 @@ def semidefinite(subproblem):
         zip(constraints.channel, constraints.sinr_targets, strict=True)
     ):
         error = constraints.moments.variance[0, user] @ sent_w if constraints.moments else 0
-        rules.append(heard(row, beams[user]) * (1 + 1 / target) >= heard(row, sent) + error + 1)
+        everything = heard(row, sent) + error + receiver_noise
+        rules.append(heard(row, beams[user]) * (1 + 1 / target) >= everything)
     if constraints.max_signal_ratio is not None:
         room = cp.multiply(constraints.max_signal_ratio, pivots)
         rules.append(sent_w - own_w + (own_w - pivots) / gap <= room)
@@ -117,8 +141,7 @@ def semidefinite(subproblem):
     for used, limit, weight, curvature, knee in zip(sums, *subproblem.budgets, strict=True):
         rules.append(used <= limit)
         cost += weight * used + curvature / 2 * cp.pos(used - knee) ** 2
-    with warnings.catch_warnings(action="ignore"):
-        return cp.Problem(cp.Minimize(cost), rules).solve("CLARABEL")
+    return cost, rules
 
 
 def every_route(network, rate_mbps, per_mbps=0.5):
@@ -155,23 +178,41 @@ def _on_routes(network, rates, per_mbps, shared, quantizes):
         noise_w[quantizes] = coded_w[quantizes] / (2 ** x[count:] - 1)
         return beams, noise_w, (abs(beams) ** 2).sum(1) + noise_w
 
-    def slack(x):
-        beams, noise_w, sent_w = unpacked(x)
+    def reception(x):
+        beams, noise_w, _ = unpacked(x)
         heard = channel @ beams
         rest = (abs(heard) ** 2 * (1 - np.eye(len(heard)))).sum(1) + abs(channel) ** 2 @ noise_w
-        margins = heard.diagonal() - np.sqrt(targets * (rest + 1))
-        return np.r_[margins, 1 - sent_w / network.max_power_w]
+        return heard.diagonal(), rest
 
-    start, most = (
-        (np.linalg.pinv(channel) * np.sqrt(targets))[used],
-        np.minimum(bits, 20)[quantizes],
-    )
-    found = optimize.minimize(
-        lambda x: 2.8 * unpacked(x)[2].sum() + per_mbps * megahertz * x[count:].sum(),
-        np.r_[start, np.minimum(most, 5)],
-        method="SLSQP",
-        bounds=[(None, None)] * count + [(0.01, top) for top in most],
-        constraints={"type": "ineq", "fun": slack},
-        options={"maxiter": 100},
-    )
-    return found.fun if slack(found.x).min() > -1e-6 else np.inf
+    def slack(x):
+        signal, rest = reception(x)
+        return np.r_[signal - np.sqrt(targets * (rest + 1)), 1 - unpacked(x)[2] / most_w]
+
+    def watts(x):
+        return 2.8 * unpacked(x)[2].sum() + per_mbps * megahertz * x[count:].sum()
+
+    def repaired(x):
+        """With the beams scaled to meet the targets exactly, or None if that cannot be done."""
+        signal, rest = reception(x)
+        bearable = (signal**2 / targets - rest).min()
+        if not bearable > 0 or (unpacked(x)[2] > bearable * most_w * (1 + 1e-6)).any():
+            return None
+        return np.r_[x[:count] / np.sqrt(bearable), x[count:]]
+
+    most_w, most_bits, best = network.max_power_w, np.minimum(bits, 20)[quantizes], np.inf
+    x = np.r_[(np.linalg.pinv(channel) * np.sqrt(targets))[used], np.minimum(most_bits, 5)]
+    # Where SLSQP stops depends on round-off, and is often just outside the constraints. So only
+    # repaired points count, and it starts again from each until that gains nothing.
+    while True:
+        found = optimize.minimize(
+            watts,
+            x,
+            method="SLSQP",
+            bounds=[(None, None)] * count + [(0.01, top) for top in most_bits],
+            constraints={"type": "ineq", "fun": slack},
+            options={"maxiter": 100},
+        )
+        x = repaired(found.x)
+        if x is None or watts(x) > best - 1e-4:
+            return best
+        best = watts(x)

@@ -10,7 +10,7 @@ from cranopt.ir import Constraints, PowerCaps, Subproblem
 from cranopt.ir.measure import PlainMeter
 from cranopt.model.moments import Moments
 from tests.reference import rayleigh
-from tests.reference_strategies import semidefinite
+from tests.reference_strategies import bearable_noise, semidefinite
 
 
 def subproblem_with(parts):
@@ -48,6 +48,8 @@ def test_infeasible_just_where_the_semidefinite_model_is():
     for ratio in (0.1, 0.2, 0.4, 0.8):
         constraints = replace(subproblem.constraints, max_signal_ratio=np.full(4, ratio))
         subproblem = subproblem._replace(constraints=constraints)
-        verdicts.append("infeasible" if semidefinite(subproblem) == np.inf else "solved")
+        bearable = bearable_noise(subproblem)
+        assert abs(bearable - 1) > 0.01  # so the verdict owes nothing to a tolerance
+        verdicts.append("infeasible" if bearable < 1 else "solved")
         assert DualityBackend().prepare(constraints)(subproblem).status == verdicts[-1]
     assert len(set(verdicts)) == 2
