@@ -35,7 +35,7 @@ def save_day(day: Day, folder: PathLike) -> None:
         raise InputError(f"save_day takes a Day first, not {type(day).__name__}")
     if not day.found:
         raise InputError(f"there is nothing to save: the day is {day.status} ({day.message})")
-    with replacing_files(check_day_folder(folder), _results_in) as draft:
+    with replacing_files(check_day_folder(folder), _results_in, _SUMMARY) as draft:
         (draft / _PLANS).mkdir()
         rows = day_tables.slot_rows(day)
         for row, plan in zip(rows, day.plans, strict=True):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cranopt.errors import InputError
 from cranopt.files.limits import PathLike, as_path
+from cranopt.files.signals import cleanup_before_kill
 
 
 def check_writable(path: PathLike) -> Path:
@@ -50,15 +51,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = check_writable(path)
     # Not tempfile: its files are private, and a result should get the usual permissions.
     draft = target.with_name(f".cranopt-{secrets.token_hex(8)}{as_path(path).suffix}")
-    try:
-        draft.touch(exist_ok=False)
-        if target.exists():
-            shutil.copymode(target, draft)
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        draft.unlink(missing_ok=True)
+    with cleanup_before_kill():
+        try:
+            draft.touch(exist_ok=False)
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            os.replace(draft, target)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        finally:
+            draft.unlink(missing_ok=True)

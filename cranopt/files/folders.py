@@ -1,16 +1,23 @@
 """Replacing several files of a folder together, or not at all."""
 
+import ctypes
 import os
 import secrets
 import shutil
-import signal
-import threading
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
 from cranopt.errors import InputError
 from cranopt.files.limits import PathLike, as_path
+from cranopt.files.signals import cleanup_before_kill, signals_deferred
+
+_DRAFT = ".cranopt-draft-"
+_MOST_LINKS = 10_000
+_AT_FDCWD = -100
+_EXCHANGE = 2  # Linux's RENAME_EXCHANGE, and RENAME_SWAP on macOS
 
 
 def check_folder(path: PathLike) -> Path:
@@ -34,33 +41,35 @@ def check_folder(path: PathLike) -> Path:
 
 
 @contextmanager
-def replacing_files(folder: Path, earlier: Callable[[Path], Iterable[Path]]) -> Iterator[Path]:
+def replacing_files(
+    folder: Path, earlier: Callable[[Path], Iterable[Path]], last: str
+) -> Iterator[Path]:
     """Give an empty folder, whose files move into `folder` if the block succeeds.
 
-    The files that `earlier` lists in `folder` then go, and all others stay.
+    The files that `earlier` lists in `folder` then go, and all others stay. Where the system can
+    exchange two folders, all of that is one step, even for a process that is killed. Elsewhere the
+    file named `last` goes first and comes last, so a folder that has it is whole.
     """
-    stage = folder / f".cranopt-{secrets.token_hex(8)}"
-    new, old = stage / "new", stage / "old"
     try:
-        new.mkdir(parents=True)
-        old.mkdir()
-        yield new
-        drafts = sorted(path for path in new.rglob("*") if path.is_file())
-        moves = [(path, old / f"{at}-{path.name}") for at, path in enumerate(earlier(folder))]
-        moves += [(draft, folder / draft.relative_to(new)) for draft in drafts]
-        with _signals_deferred():
-            _move_all(moves)
-            shutil.rmtree(stage, ignore_errors=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        place = folder.resolve()
+        with cleanup_before_kill(), _draft_in(place) as draft:
+            (draft / "new").mkdir()
+            yield draft / "new"
+            with signals_deferred(), _out_of_sight(place) as moved:
+                _swap_files(moved, moved / draft.name, earlier, last)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror or error}") from error
-    finally:
-        shutil.rmtree(new, ignore_errors=True)
-        for empty in (old, stage):  # an earlier file that could not be put back is kept
-            with suppress(OSError):
-                empty.rmdir()
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
+def _swap_files(
+    folder: Path, draft: Path, earlier: Callable[[Path], Iterable[Path]], last: str
+) -> None:
+    new = draft / "new"
+    leaving = sorted(earlier(folder), key=lambda path: path.name != last)
+    coming = sorted(filter(Path.is_file, new.rglob("*")), key=lambda path: path.name == last)
+    moves = [(path, draft / f"old-{at}-{path.name}") for at, path in enumerate(leaving)]
+    moves += [(path, folder / path.relative_to(new)) for path in coming]
     with ExitStack() as undo:
         for source, target in moves:
             target.parent.mkdir(exist_ok=True)
@@ -70,16 +79,80 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 @contextmanager
-def _signals_deferred() -> Iterator[None]:
-    """Ctrl-C and a polite kill take effect after the block."""
-    caught: list[int] = []
+def _draft_in(parent: Path) -> Iterator[Path]:
+    """A hidden folder that lasts as long as the block. Those of killed processes are removed."""
+    for abandoned in parent.glob(_DRAFT + "*"):
+        with _lock(abandoned) as unused:
+            if unused:
+                shutil.rmtree(abandoned, ignore_errors=True)
+    token = secrets.token_hex(8)
+    draft = parent / f".cranopt-{token}"
     try:
-        with ExitStack() as restore:
-            if threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    previous = signal.signal(number, lambda sent, _: caught.append(sent))
-                    restore.callback(signal.signal, number, previous)
-            yield
+        draft.mkdir()
+        with _lock(draft) as locked:
+            if locked:  # only now may another process try the lock
+                draft = draft.rename(parent / (_DRAFT + token))
+            yield draft
     finally:
-        if caught:
-            signal.raise_signal(caught[0])
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def _lock(folder: Path) -> Iterator[bool]:
+    """Whether this process now holds the folder's lock, which ends with the process."""
+    with ExitStack() as stack:
+        locked = False
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                locked = True
+        yield locked
+
+
+@contextmanager
+def _out_of_sight(folder: Path) -> Iterator[Path]:
+    """Where the folder is during the block, while a copy made of hard links takes its place.
+
+    It stays where it is if there can be no such copy. So does the working folder, since a kill in
+    the block would leave the user's shell in the hidden one.
+    """
+    with ExitStack() as stack:
+        try:
+            if Path.cwd().is_relative_to(folder):
+                raise OSError("it is the working folder")
+            if next(islice(folder.rglob("*"), _MOST_LINKS, None), None):
+                raise OSError("too many files to link")
+            hidden = stack.enter_context(_draft_in(folder.parent)) / "folder"
+            drafts = shutil.ignore_patterns(_DRAFT + "*")
+            shutil.copytree(folder, hidden, symlinks=True, ignore=drafts, copy_function=os.link)
+            linked = set(hidden.rglob("*"))
+            _exchange(folder, hidden)
+        except OSError:
+            hidden = folder
+        try:
+            yield hidden
+        finally:
+            if hidden != folder:
+                _exchange(folder, hidden)
+                for path in sorted(set(hidden.rglob("*")) - linked):  # written meanwhile
+                    with suppress(OSError):
+                        os.replace(path, folder / path.relative_to(hidden))
+
+
+def _exchange(one: Path, other: Path) -> None:
+    """Give each of two folders the other's name in one step, which Python has no call for."""
+    first = os.fsencode(one)
+    second = os.fsencode(other)
+    system = None if sys.platform == "win32" else ctypes.CDLL(None, use_errno=True)
+    if renameat2 := getattr(system, "renameat2", None):
+        failed = renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _EXCHANGE)
+    elif renamex := getattr(system, "renamex_np", None):
+        failed = renamex(first, second, _EXCHANGE)
+    else:
+        raise OSError("this system cannot exchange folders")
+    if failed:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))

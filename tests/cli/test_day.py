@@ -103,7 +103,7 @@ def meddle(monkeypatch, action):
     replace, pending = os.replace, [action]
 
     def meddling(source, target):
-        if Path(target) == Path("out/schedule.csv") and pending:
+        if Path(source).parts[-2:] == ("new", "schedule.csv") and pending:
             pending.pop()()
         replace(source, target)
 
