@@ -32,10 +32,28 @@ def angle(cell: str, axis: str) -> float:
     return degrees if abs(degrees) <= LIMITS[axis] else math.nan
 
 
+def pair(cell: str) -> tuple[str, str] | None:
+    """The two angles of a cell like "48.14, 11.57". GeoJSON's square brackets would leave doubt."""
+    text = cell[:200].strip("() ")
+    for separator in (";", ", ", ",", r"(?<=[NS])\s", r"\s"):
+        halves = [half.strip() for half in re.split(separator, text)]
+        if len(halves) == 2 and all(map(_is_fractional_angle, halves)):
+            return halves[0], halves[1]
+    return None
+
+
+def _is_fractional_angle(text: str) -> bool:
+    """Whole numbers are left out, because 48,14 is more likely one number than two."""
+    readable = any(math.isfinite(angle(text, axis)) for axis in LIMITS)
+    return readable and bool(re.search(r"\d[.,°]", text))
+
+
 def joined(degrees: str, minutes: str, seconds: str, hemisphere: str) -> str:
     """One cell from an angle's columns. Beside decimal degrees, lat_min means something else."""
     if minutes and re.fullmatch(r"[+-]?\d+", whole := re.sub(r"[.,]0+$|°$", "", plain(degrees))):
         degrees = f"{whole}°{minutes}" + (f" {seconds}" if seconds else "")
+    if plain(hemisphere) == "o":  # west in French and Spanish, but east in German
+        return f"{degrees} O"
     side = re.fullmatch("n(orth)?|s(outh)?|e(ast)?|w(est)?", plain(hemisphere))
     if side and side[0][0] in "sw" and not re.search("^-|[sw]$", plain(degrees)):
         return f"{degrees} {side[0][0]}"

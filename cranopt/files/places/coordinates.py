@@ -77,7 +77,10 @@ class Coordinates:
 
     def _angles(self, rows: list[Row], axis: str) -> list[float]:
         parts = [axis, *(f"{axis} {part}" for part in ("minutes", "seconds", "hemisphere"))]
-        if any(part in self._at for part in parts[1:]):
+        if self._table.columns["latitude"] == self._table.columns["longitude"]:
+            half = (axis == "latitude") == titles.longitude_first(self._titles[axis])
+            cells = [(angles.pair(self._cell(row, axis)) or ("", ""))[half] for row in rows]
+        elif any(part in self._at for part in parts[1:]):
             cells = [angles.joined(*(self._cell(row, part) for part in parts)) for row in rows]
         else:
             cells = [row.cells[self._at[axis]] for row in rows]

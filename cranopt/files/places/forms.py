@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cranopt.errors import InputError
 from cranopt.files.containers import container_kind
+from cranopt.files.places import shapefiles
 from cranopt.files.places.delimited import delimited_table
 from cranopt.files.places.geojson import PREAMBLE, geojson_table
 from cranopt.files.places.kml import kml_table
@@ -30,7 +31,12 @@ def open_table(file: Path, source: Source, sheet: str | None, stations: bool) ->
         archive = open_archive(file)
         if "[Content_Types].xml" in archive.namelist():
             return workbook_table(archive, sheet, stations)
-        source = replace(source, open=partial(archive.open, _member(archive)))
+        member = _member(archive)
+        if member.lower().endswith(".shp") and sheet is None:
+            return shapefiles.zipped_shapefile_table(archive, member, source)
+        source = replace(source, open=partial(archive.open, member))
+    elif head.startswith(shapefiles.SIGNATURE) and sheet is None:
+        return shapefiles.shapefile_table(file, source)
     elif container_kind(file) is not None:
         raise InputError(f"it is a binary file; {_FORMS}")
     if sheet is not None:
@@ -46,9 +52,9 @@ def open_table(file: Path, source: Source, sheet: str | None, stations: bool) ->
 
 
 def _member(archive: zipfile.ZipFile) -> str:
-    """The only file, or a KMZ's only map apart from one that just links to it."""
+    """The only file or shapefile, or a KMZ's only map apart from one that just links to it."""
     names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
-    maps = [name for name in names if name.lower().endswith(".kml")]
+    maps = [name for name in names if name.lower().endswith((".kml", ".shp"))]
     if len(maps) == 2 and "doc.kml" in maps and archive.getinfo("doc.kml").file_size < 2**16:
         index = b"".join(Source(partial(archive.open, "doc.kml")).chunks())
         if b"Placemark" not in index:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from cranopt.errors import InputError
 from cranopt.files.cells import Row, plain
-from cranopt.files.places import titles, wkt
+from cranopt.files.places import angles, titles, wkt
 
 Readings = Mapping[str, list[Row]]  # the first rows, under each separator
 
 _OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated"
 _OPENCELLID_ROW = re.compile(r"(gsm|umts|lte|nr|cdma|nbiot)(\|\d[\d.,e+]*){4}\|-?[\d.,]*")
 _GEOMETRY = re.compile(r"\w*(wkt|geom|geometry|shape|point|location|position|coordinates)\w*")
+_PAIR = re.compile("point|location|position|coord|koord|gps|geo|lat.*(lon|lng)|(lon|lng).*lat")
 
 
 class Header(NamedTuple):
@@ -42,6 +43,9 @@ def find_header(readings: Readings) -> Header | None:
     for separator, row in rows:
         if pair := titles.paired(row):
             return Header(separator, row, titles.columns(row, pair))
+    for separator, row in rows:
+        if (at := _column_of_pairs(row, readings[separator])) is not None:
+            return Header(separator, row, titles.columns(row, {"latitude": at, "longitude": at}))
     return None
 
 
@@ -62,6 +66,17 @@ def no_header(readings: Readings) -> InputError:
         f"no header names the coordinates{seen}; title two columns latitude and longitude, or x_m "
         "and y_m, or give a column of WKT points"
     )
+
+
+def _column_of_pairs(header: Row, rows: list[Row]) -> int | None:
+    """The column whose cells hold both angles, like "48.14, 11.57"."""
+    below = [row.cells for row in rows if row.line > header.line]
+    for at, title in enumerate(header.cells[:1000]):
+        if _PAIR.search(titles.key(title)):
+            cells = [row[at] for row in below if at < len(row) <= len(header.cells)]
+            if 2 * sum(angles.pair(cell) is not None for cell in cells) > len(below):
+                return at
+    return None
 
 
 def _is_sentence(row: Row, separator: str) -> bool:

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,6 +12,18 @@ from cranopt.errors import InputError, import_extra
 from cranopt.files.places.titles import UNITS_M, key
 
 _WGS84 = re.compile(r"(urnogcdefcrs)?(epsg)?4326|.*crs84|wgs84|deg(rees)?")
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """PROJ fetches no grids in the block, whatever PROJ_NETWORK or the caller has set."""
+    network = import_extra("pyproj", "geo").network
+    enabled = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(enabled)
 
 
 class Crs:
@@ -28,21 +42,20 @@ class Crs:
         if self.local or _WGS84.fullmatch(key(name)):
             return
         pyproj = import_extra("pyproj", "geo")
-        pyproj.network.set_network_enabled(False)  # whatever PROJ_NETWORK says
         try:
             crs = pyproj.CRS.from_user_input(name).to_2d()
             if not (crs.is_projected or crs.is_geographic):
                 raise InputError(f"{name!r:.80} ({crs.name}) is no map; give a horizontal system")
-            self._transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+            with _offline():
+                self._transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
         except (pyproj.exceptions.ProjError, UnicodeError) as error:
             raise InputError(
                 f"unknown coordinate system {name!r:.80}; --crs takes a code like EPSG:25832, or "
                 "the unit of a local plane: m, km, ft or us-ft"
             ) from error
-        self._area, self.name = (
-            crs.area_of_use,
-            f"{name:.40} ({crs.name}, {crs.axis_info[0].unit_name})",
-        )
+        self._area = crs.area_of_use
+        given = "its own system" if "[" in name else name[:40]
+        self.name = f"{given} ({crs.name}, {crs.axis_info[0].unit_name})"
         if crs.is_projected:
             self.unit_m = crs.axis_info[0].unit_conversion_factor
 
@@ -51,7 +64,8 @@ class Crs:
         if self.local and self.unit_m:
             return points * self.unit_m
         if self._transformer is not None:
-            points = np.column_stack(self._transformer.transform(*points.T.tolist()))
+            with _offline():
+                points = np.column_stack(self._transformer.transform(*points.T.tolist()))
         return np.where(abs(points) <= [360, 90], points, np.nan)[:, ::-1]
 
     def check_area(self, places: Floats) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cranopt.errors import InputError, counted
 from cranopt.files.limits import PathLike, existing_file, naming
-from cranopt.files.places import equipment
+from cranopt.files.places import equipment, titles
 from cranopt.files.places.circle import Circle
 from cranopt.files.places.coordinates import Coordinates
 from cranopt.files.places.forms import open_table
@@ -111,8 +111,12 @@ def _account(table: Table, roles: list[str], places: Places, crs: Crs | None) ->
     rest = [title for at, title in enumerate(table.header.cells) if title and at not in used]
     unit = crs.name if crs else "degrees" if places.degrees else "metres"
     sheet = f" of {table.noun.removesuffix(', row')}" if table.noun.endswith(", row") else ""
+    if table.columns.get("latitude", -1) == table.columns.get("longitude"):
+        turned = titles.longitude_first(_title(table, "latitude"))
+        unit += f" with the {'longitude' if turned else 'latitude'} first"
+    read = dict.fromkeys(_title(table, role) for role in roles)
     return (
-        f"in {unit}, from the columns {', '.join(_title(table, role) for role in roles)}{sheet}"
+        f"in {unit}, from the columns {', '.join(read)}{sheet}"
         + (f"\n  not used: {', '.join(rest[:300]):.300}" if rest else "")
         + f"\n  extent: {extent(places)}"
         + ("; if x and y are not metres, give --crs" if places.unit_assumed else "")

@@ -45,6 +45,12 @@ _WORDS = {"lat": "latitude", "latitude": "latitude", "breitengrad": "latitude"}
 _WORDS |= dict.fromkeys(["lon", "long", "lng", "longitude", "längengrad"], "longitude")
 _WORDS |= dict.fromkeys(["x", "east", "easting", "eastings", "rechtswert"], "x")
 _WORDS |= dict.fromkeys(["y", "north", "northing", "northings", "hochwert"], "y")
+_PART_WORDS = {
+    "degrees": {"d", "dg", "deg", "degree", "degrees", "degrés", "grad", "grados"},
+    "minutes": {"m", "mn", "min", "mins", "minute", "minutes", "minuten", "minutos"},
+    "seconds": {"s", "sc", "sec", "secs", "second", "seconds", "secondes", "sek", "sekunden"},
+    "hemisphere": {"ns", "ew", "dir", "direction", "hem", "hemisphere"},
+}
 _NO_PLACE = re.compile(
     r"rad(ians?)?|min\w*|max\w*|sec\w*|dir\w*|hem\w*|ref|err\w*|std|px|pixels?|size|vel\w*|speed"
 )
@@ -68,8 +74,24 @@ def names_coordinates(header: Row) -> bool:
     return {"latitude", "longitude"} <= found or {"x", "y"} <= found
 
 
+def angle_parts(header: Row) -> dict[str, int]:
+    """The columns that hold a part of an angle, by words in any order, as in POS_MN_LAT."""
+    found: dict[str, int] = {}
+    for at, title in enumerate(header.cells[:1000]):
+        words = set(_words(title))
+        axes = {_WORDS[word] for word in words if word in _WORDS} & {"latitude", "longitude"}
+        parts = [part for part, spellings in _PART_WORDS.items() if words & spellings]
+        if len(axes) == len(parts) == 1:
+            found.setdefault(f"{axes.pop()} {parts[0]}", at)
+    return found
+
+
 def paired(header: Row) -> dict[str, int] | None:
     """Two titles that differ only in their axis, like X_UTM and Y_UTM."""
+    parts = angle_parts(header)
+    angles = ("latitude", "longitude")
+    if all(f"{axis} degrees" in parts and f"{axis} minutes" in parts for axis in angles):
+        return {axis: parts[f"{axis} degrees"] for axis in angles}
     groups: dict[tuple[str, ...], dict[str, int]] = {}
     for at, title in enumerate(header.cells[:1000]):
         words = _words(title)
@@ -97,9 +119,17 @@ def columns(header: Row, axes: dict[str, int] | None = None) -> dict[str, int]:
             if matches:
                 found[role] = matches[0]
                 break
+    for role, at in angle_parts(header).items():
+        if role in _PARTS and at not in found.values():
+            found.setdefault(role, at)
     degrees = {"latitude", "longitude"} <= set(found)
     unused = ("x", "y") if degrees else ("latitude", "longitude")
     return {role: at for role, at in found.items() if role.split()[0] not in unused}
+
+
+def longitude_first(title: str) -> bool:
+    """Of two angles in one cell the latitude comes first, unless the title says otherwise."""
+    return bool(re.search("(lon|lng).*lat|xy", key(title)))
 
 
 def unit_m(title: str) -> float | None:

@@ -22,6 +22,7 @@ from cranopt.files.places.table import HEADER_LINES, Table, as_cell
 _MOST_BYTES, _MOST_HELD_BYTES = 2 * MAX_TEXT_BYTES, 2 * MAX_TEXT_BYTES
 _MOST_SHEETS, _MOST_ROWS, _LONGEST_ROW = 256, 2**20, 2**18
 _RELEASED = (["worksheet", "sheetData", "row"], ["sst", "si"])
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
 _TOO_LARGE = "the workbook is past the limit on {}; save the sheet as CSV"
 
 
@@ -93,8 +94,15 @@ def _checked(archive: zipfile.ZipFile) -> io.BytesIO:
                 pass
             held = meter.held
             with target.open(name, "w") as stream:
-                stream.writelines(source.chunks())
+                chunks = source.chunks()
+                stream.write(_transitional(next(chunks, b"")))
+                stream.writelines(chunks)
     return copy
+
+
+def _transitional(start: bytes) -> bytes:
+    """Strict Open XML differs in its namespaces, and openpyxl knows only the usual ones."""
+    return _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", start)
 
 
 class _Meter(Handler):

@@ -1,0 +1,95 @@
+"""Site lists in the shapes of public registers, and the state that reading them must not change."""
+
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+
+from cranopt import InputError
+from cranopt.files.places import read_places
+
+SITES = np.array([[44.25, -1.5], [44.5125, -1.25]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "REF;P_DG_LAT;P_MN_LAT;P_SC_LAT;P_NS_LAT;P_DG_LON;P_MN_LON;P_SC_LON;P_EW_LON\n"
+        "a;44;15;0;N;1;30;0;W\nb;44;30;45;N;1;15;0;W\n",
+        "name;geo_point_2d\na;44.25, -1.5\nb;44.5125, -1.25\n",
+        'name,location\na,"(44.25,-1.5)"\nb,"(44.5125,-1.25)"\n',
+        "name\tlon_lat\na\t-1.5 44.25\nb\t-1.25 44.5125\n",
+        "name,gps\na,44°15'N 1°30'W\nb,44°30'45\"N 1°15'W\n",
+    ],
+)
+def test_angles_in_many_cells_or_in_one(tmp_path, text):
+    (tmp_path / "sites.csv").write_text(text, "utf-8")
+    assert read_places(tmp_path / "sites.csv", stations=True).coordinates == pytest.approx(SITES)
+
+
+def test_a_pair_in_square_brackets_has_no_sure_order(tmp_path):
+    (tmp_path / "sites.csv").write_text("name;coordinates\na;[-1.5, 44.25]\nb;[-1.25, 44.5]\n")
+    with pytest.raises(InputError, match="no header names the coordinates"):
+        read_places(tmp_path / "sites.csv", stations=True)
+
+
+@pytest.fixture
+def shapes(tmp_path):
+    """The sites in Web Mercator, by its closed form."""
+    shapefile = pytest.importorskip("shapefile")
+    pyproj = pytest.importorskip("pyproj")
+    latitude, longitude = np.radians(SITES.T)
+    points = 6378137 * np.column_stack([longitude, np.arcsinh(np.tan(latitude))])
+    with shapefile.Writer(str(tmp_path / "sites"), encoding="cp1251") as writer:
+        writer.field("NAME", "C")
+        for name, point in zip(["Юг", "007"], points, strict=True):
+            writer.point(*point)
+            writer.record(name)
+    (tmp_path / "sites.prj").write_text(pyproj.CRS(3857).to_wkt("WKT1_ESRI"))
+    (tmp_path / "sites.cpg").write_text("1251")
+    return tmp_path / "sites.shp"
+
+
+def test_a_shapefile_is_read_in_the_system_of_its_prj(shapes):
+    parts = list(shapes.parent.iterdir())
+    with zipfile.ZipFile(shapes.with_suffix(".zip"), "w") as archive:
+        for part in parts:
+            archive.write(part, f"export/{part.name}")
+    for path in (shapes, shapes.with_suffix(".zip")):
+        places = read_places(path, stations=True)
+        assert places.coordinates == pytest.approx(SITES)
+        assert list(places.names) == ["Юг", "007"]
+
+
+def test_a_shapefile_that_is_cut_short_is_refused(shapes):
+    shapes.write_bytes(shapes.read_bytes()[:-9])
+    with pytest.raises(InputError, match="damaged"):
+        read_places(shapes, stations=True)
+
+
+def test_projs_network_is_left_as_the_caller_set_it(shapes):
+    network = pytest.importorskip("pyproj").network
+    before = network.is_network_enabled()
+    network.set_network_enabled(True)  # Web Mercator has no grids to fetch
+    try:
+        read_places(shapes, stations=True)
+        assert network.is_network_enabled()
+    finally:
+        network.set_network_enabled(before)
+
+
+def test_a_strict_workbook_reads_as_the_usual_kind(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["lat", "lon"], *SITES.tolist()]:
+        book.active.append(row)
+    book.save(usual := io.BytesIO())
+    with zipfile.ZipFile(usual) as source, zipfile.ZipFile(tmp_path / "s.xlsx", "w") as strict:
+        for name in source.namelist():
+            data = source.read(name)
+            for part in (b"spreadsheetml", b"officeDocument"):
+                old = b"schemas.openxmlformats.org/%b/2006/" % part
+                data = data.replace(old, b"purl.oclc.org/ooxml/%b/" % part)
+            strict.writestr(name, data)
+    assert read_places(tmp_path / "s.xlsx", stations=True).coordinates == pytest.approx(SITES)
