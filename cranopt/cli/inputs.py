@@ -1,6 +1,7 @@
 """The arguments that say which network to use, shared by `solve`, `compare` and `evaluate`."""
 
 import argparse
+import os
 import re
 import sys
 from dataclasses import replace
@@ -10,6 +11,7 @@ from cranopt import units
 from cranopt._arrays import Floats, one_per
 from cranopt.cli import pilots
 from cranopt.errors import InputError
+from cranopt.files.decibels import warn_of_received_power
 from cranopt.files.layout import VALUES, Layout
 from cranopt.files.networks import Loaded, read_network
 from cranopt.files.python import load_power_model
@@ -118,6 +120,12 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
         "in dB, or as path losses in dB",
     )
     layout.add_argument(
+        "--reference-dbm",
+        type=float,
+        metavar="DBM",
+        help="the power sent, where --values gain-db reads received powers such as RSRP",
+    )
+    layout.add_argument(
         "--axes",
         metavar="NAMES",
         help="in the file's order, from user, station, antenna, receive, subband and part (real, "
@@ -175,7 +183,10 @@ def _load(arguments: argparse.Namespace) -> Loaded:
         arguments.subbands,
         axes=arguments.axes,
         values=arguments.values,
+        reference_dbm=arguments.reference_dbm,
     )
+    if layout.values == "gain-db" and layout.reference_dbm is None:
+        warn_of_received_power(layout.variable or os.path.basename(arguments.file))
     return read_network(arguments.file, layout, arguments.cluster_size, overrides)
 
 

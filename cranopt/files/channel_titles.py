@@ -5,6 +5,7 @@ import re
 from cranopt._arrays import Complexes, Mask
 from cranopt.errors import InputError
 from cranopt.files.cells import plain
+from cranopt.files.decibels import RECEIVED_HINT
 from cranopt.files.matrix_kinds import CHANNEL, MatrixKind
 
 
@@ -17,6 +18,7 @@ _PART = _words("re|real|im|imag|imaginary")
 _LETTERS = {pair: _words("|".join(pair)) for pair in ("iq", "ri")}
 _NOT_GAINS = _words("dbm?|phase|magnitude|angle|noise|rate|mbps|[xyz]_m|latitude|longitude")
 _DECIBELS = _words("db")
+_DBM = _words("dbm")
 _NUMBERED = re.compile(r"^[a-z][a-z_]*\d+$")
 
 
@@ -50,6 +52,11 @@ def by_titles(
             raise InputError(
                 f"the column {title!r} on line {line} is not a gain as an amplitude; if all "
                 "columns are mean gains in dB give --values gain-db, or for path losses loss-db"
+            )
+        if kind.entry == "gain" and _DBM.search(title) and not written_complex.any():
+            raise InputError(
+                f"the column {title!r} on line {line} is not a gain; {RECEIVED_HINT}, and take "
+                "dBm out of the titles"
             )
         if _NOT_GAINS.search(bare if kind.in_decibels else title):
             wanted = "gains in dB" if kind.in_decibels else "complex amplitudes"

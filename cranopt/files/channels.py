@@ -51,6 +51,8 @@ def named_variable(variables: Mapping[str, Variable], wanted: str) -> Variable:
     """The variable of that name, which may be a pair like `H_real+H_imag`."""
     choices = with_parts_joined(variables)
     every = {v.name: v for v in [*variables.values(), *choices.values()]}
+    if wanted not in every and "/" in wanted:  # as HDF5 writes a path
+        wanted = "+".join(part.strip("/").replace("/", ".") for part in wanted.split("+"))
     if wanted not in every:
         raise InputError(f"it has no variable {wanted!r}; it holds {listing(choices.values())}")
     return every[wanted]
@@ -73,10 +75,14 @@ def read_channel(variable: Variable, layout: Layout) -> Array:
     values = take(variable.read(), index)
     place = variable.name + (f"[{layout.slice}]" if layout.slice else "")
     mend = "gains must be finite (0 for a blocked link); mend it or leave it out with --slice"
+    if np.isnan(values).any():
+        mend = f"NaN marks a missing entry, and {mend}"
     if values.dtype.kind != "c" and layout.values is None:
         mend += "; decibels take --values gain-db or loss-db"
     if not layout.in_decibels:
         require(place, values, np.isfinite(values), mend)
+    if layout.reference_dbm is not None:  # a zero may still stand for a blocked link
+        values = np.where(values == 0, 0, values - layout.reference_dbm)
     values = layout.users_first(values)
     return values.conj() if layout.conjugate else values
 

@@ -1,5 +1,6 @@
 """Real matrices that are not amplitudes: telling them, and making mean power gains of them."""
 
+import logging
 import re
 
 import numpy as np
@@ -14,12 +15,17 @@ OVER_NOISE = (
     "powers in mW"
 )
 POWER_HINT = "if they are mean power gains, give --values power"
+RECEIVED_HINT = (
+    "received powers in dBm, such as RSRP, include the power that was sent, so as gains they would "
+    "make every link too strong; give that power too, like --values gain-db --reference-dbm 15"
+)
 
 # After a number, as in H_10dB, the unit belongs to that number.
 _DB_NAME = re.compile(
     r"(?<!\d)(?<!\d[-_ ])(dB|(?i:(?<![a-z])dbm?(?![a-z])|(gain|loss|beta|noise|snr|pl)s?db))"
 )
-_LOSS_NAME = re.compile(r"path[-_ ]?loss|(?<![a-z])(pl|rsrp|rssi)(?![a-z])", re.IGNORECASE)
+_LOSS_NAME = re.compile(r"path[-_ ]?loss|(?<![a-z])pl(?![a-z])", re.IGNORECASE)
+_RECEIVED_NAME = re.compile(r"rsrp|(?<![a-z])rssi?(?![a-z])|(?<!\d)(?<!\d[-_ ])dbm", re.IGNORECASE)
 _OVER_NOISE_NAME = re.compile(r"over_?noise|(?<![a-z])snr(?![-_]?\d)", re.IGNORECASE)
 _MOST_NOISE_W = 1e-6  # of a real receiver; more means that the gains are scaled
 _FAR_DB, _NEAR_DB = 30, 10
@@ -29,6 +35,11 @@ def refuse_decibels(name: str, label: str, values: Array, noise_w: float | None)
     """Decibels would be solved as enormous amplitudes. `label` is the name that may tell."""
     if values.dtype.kind == "c" or not (levels := values[values != 0].astype(float)).size:
         return
+    if abs(levels).max() > 1 and _RECEIVED_NAME.search(label):
+        raise InputError(
+            f"{name} runs from {levels.min():g} to {levels.max():g}, and by the name {label!r} it "
+            f"holds no amplitudes; {RECEIVED_HINT} (or else say what it holds with --values)"
+        )
     if abs(levels).max() > 1 and (_DB_NAME.search(label) or _LOSS_NAME.search(label)):
         clue = f"the name {label!r}"
     elif values.size > 3 and _in_decibel_range(levels, noise_w):
@@ -39,10 +50,17 @@ def refuse_decibels(name: str, label: str, values: Array, noise_w: float | None)
         f"{name} runs from {levels.min():g} to {levels.max():g}, and by {clue} it looks like "
         "gains in dB, not amplitudes; say what it holds:\n"
         "  mean gains in dB, higher for a stronger link: --values gain-db\n"
+        "  received dBm, such as RSRP, if 15 dBm were sent: --values gain-db --reference-dbm 15\n"
         "  path losses in dB, lower for a stronger link: --values loss-db\n"
         "  mean gains as power ratios: --values power\n"
         "  real amplitudes: --values amplitude"
     )
+
+
+def warn_of_received_power(label: str) -> None:
+    """For decibels that are taken as gains, though their name says otherwise."""
+    if _RECEIVED_NAME.search(label):
+        logging.getLogger("cranopt").warning("%r may hold no gains: %s", label, RECEIVED_HINT)
 
 
 def _in_decibel_range(levels: Floats, noise_w: float | None) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 
 from cranopt.errors import InputError
 from cranopt.files.axes import Roles, arrange, arranged_shape, length_of, match, parse_axes
@@ -19,7 +20,8 @@ class Layout:
 
     `subbands` is how many are wanted in the end. `subband_axis` is whether the last axis that the
     slice keeps is subbands, and None while nothing says. `roles` names every axis that the slice
-    keeps, where `axes` is given or axes of length 1 are passed over.
+    keeps, where `axes` is given or axes of length 1 are passed over. `reference_dbm` is the power
+    that was sent, where the values are received powers in dBm.
     """
 
     variable: str | None = None
@@ -32,6 +34,15 @@ class Layout:
     axes: str | Sequence[str] | None = None
     values: str | None = None
     roles: Roles | None = None
+    reference_dbm: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.reference_dbm is None:
+            return
+        if self.values != "gain-db":
+            raise InputError("--reference-dbm turns received dBm into gains; add --values gain-db")
+        if not (isinstance(self.reference_dbm, Real) and abs(self.reference_dbm) < 200):
+            raise InputError("--reference-dbm must be a power in dBm, such as 15")
 
     @property
     def mean_gains(self) -> bool:

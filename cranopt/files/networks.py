@@ -66,6 +66,7 @@ def load_network(
     *,
     variable: str | None = None,
     values: str | None = None,
+    reference_dbm: float | None = None,
     axes: str | Sequence[str] | None = None,
     slice: str | None = None,
     antennas_first: bool = False,
@@ -88,6 +89,7 @@ def load_network(
         values: "amplitude" for a channel, or "power", "gain-db" or "loss-db" for (users, stations)
             mean gains, which go to `Network.from_gains`. By default they are amplitudes, and a
             real matrix that looks like decibels is refused.
+        reference_dbm: the power that was sent, where "gain-db" reads received powers such as RSRP.
         axes: their names in the file's order, like "antenna,user,station", from user, station,
             antenna, receive, subband and part (real, imaginary). Those of length 1 need none.
         slice: the part to use, in NumPy's notation and the file's axis order, like ":,:,0".
@@ -103,7 +105,7 @@ def load_network(
             Mean gains also take those of `Network.from_gains`.
     """
     flags = variable, slice, antennas_first, conjugate, receive_axis, subbands
-    layout = Layout(*flags, axes=axes, values=values)
+    layout = Layout(*flags, axes=axes, values=values, reference_dbm=reference_dbm)
     if "noise_dbm" in arguments:
         raise InputError("noise_dbm is only a flag; give noise_w=cranopt.units.dbm_to_w(...)")
     try:

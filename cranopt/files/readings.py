@@ -31,6 +31,8 @@ def check_axes(channel: Variable, shape: tuple[int, ...], layout: Layout) -> Non
     lines, long = [f"{subject}; say what they are:"], [length for length in shape if length > 1]
     if 1 in shape:
         lines[0] = f"{subject}; say what they are (one of length 1 may be left out):"
+    if len(channel.shape) in (6, 7) and channel.dtype.kind == "c" and layout.slice is None:
+        raise InputError(_as_sionna(channel))
     # A lone axis of length 1 may be one user or antenna, or no axis at all.
     for lengths in (long, [*shape]) if len(long) == len(shape) - 1 < 3 else (long,):
         for names in dict.fromkeys(_readings(channel, lengths, shape, layout)):
@@ -39,6 +41,23 @@ def check_axes(channel: Variable, shape: tuple[int, ...], layout: Layout) -> Non
     known = ("user", "station") if layout.mean_gains else NAMES
     lines.append(f"Or name them in any order with --axes, from {', '.join(known)}.")
     raise InputError("\n  ".join(lines))
+
+
+def _as_sionna(channel: Variable) -> str:
+    """No other tool writes so many axes."""
+    batched = len(channel.shape) == 7
+    receivers = channel.shape[-5] > 1
+    names = f"user,{'receive,' * receivers}station,antenna"
+    first = f"{'0,' * batched}:,{':' if receivers else '0'},:,:,0"
+    return (
+        f"{channel} has {len(channel.shape)} axes, like "
+        + ("Sionna's h_freq: (batch, " if batched else "Sionna RT's cfr(): (")
+        + "user, its antenna, station, its antenna, time, subcarrier). If it is that, give:\n"
+        f"  for subcarrier 0: --axes {names} --slice '{first},0'\n"
+        f"  for every subcarrier as a subband: --axes {names},subband --slice '{first},:'\n"
+        + "  The ray tracer must have run with normalize_delays=False.\n" * (not batched)
+        + f"  Or name them in any order with --axes, from {', '.join(NAMES)}."
+    )
 
 
 def _readings(

@@ -25,6 +25,7 @@ _REFUSED = {
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "it is compressed; unpack it first",
     (b"\xd0\xcf\x11\xe0",): "it is an Office document; save the sheet as CSV",
     (b"version https://git-lfs",): "it is only a Git LFS pointer; run git lfs pull",
+    (b"CDF\x05",): "it is in NetCDF's 64-bit data format, CDF-5; convert it with nccopy -k nc4",
     (b"Octave-1-",): "it is in Octave's binary format; save it with save -v7",
 }
 # A matrix whose size is not stated is left to the reader of text tables.
