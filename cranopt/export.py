@@ -43,7 +43,7 @@ def pyomo_model(problem: Problem) -> Any:
     model.steps = pyo.VarList(domain=pyo.Binary)
     for term in (term for terms in problem.costs.values() for term in terms):
         total += float(term.curves.idle_w.sum()) + _jumps_w(model, term, switches)
-        if not term.quantity._names & POWERS:
+        if not term.quantity.field_names & POWERS:
             total += _counted_w(model, term, switches)
     model.total_power_w = pyo.Objective(expr=total)
     return model
@@ -143,7 +143,7 @@ def _add_count_caps(model: Any, problem: Problem, switches: Switches) -> None:
 def _jumps_w(model: Any, term: Term, switches: Switches) -> Any:
     """The steps at zero. Each is paid as soon as any station or link in its sum is on."""
     total, on = 0.0, switches | {"backhaul_mbps": switches["transmit_w"]}
-    weights = {field.name: matrix for field, matrix in term.quantity._weights().items()}
+    weights = {field.name: matrix for field, matrix in term.quantity.weights().items()}
     # Sampling leaves a continuous curve a jump too small to need a binary.
     for row in np.flatnonzero(term.curves.jump_w > 1e-12).tolist():
         members = [each for name in weights for _, each in _cells(weights[name], row, on[name])]
@@ -159,7 +159,7 @@ def _jumps_w(model: Any, term: Term, switches: Switches) -> Any:
 def _counted_w(model: Any, term: Term, switches: Switches) -> Any:
     """The rise of a cost on switches and rates. A curved one picks one value of its count."""
     curves, total = term.curves, 0.0
-    weights = {field.name: matrix for field, matrix in term.quantity._weights().items()}
+    weights = {field.name: matrix for field, matrix in term.quantity.weights().items()}
     for row in np.flatnonzero(curves.slope).tolist():
         total += float(curves.slope[row]) * _sum(weights, row, switches)
     for _, profile, rows, _ in curves.bent:

@@ -26,7 +26,7 @@ def describe(network: Network) -> str:
         counted(network.stations, "station"),
         counted(network.antennas.sum(), "transmit antenna"),
         counted(network.subbands, "subband") if network.subbands else "",
-        network._knowledge,
+        network.knowledge,
         span,
     )
     return ", ".join(filter(None, parts))

@@ -12,7 +12,7 @@ from cranopt._arrays import Floats, scalar
 from cranopt.errors import InputError
 from cranopt.ir.quantities import POWERS, Cap, Field, Quantity, shown
 from cranopt.model.power.curve_set import CurveSet, Group
-from cranopt.model.power.curves import Curve, Linear, Load, _Function, as_curve
+from cranopt.model.power.curves import Curve, FunctionCurve, Linear, Load, as_curve
 from cranopt.model.power.profile import sample, sample_counts
 
 _MOST_COUNTED = 20_000  # a count that can be larger is sampled like any other load
@@ -38,7 +38,7 @@ class Cost:
         return " + ".join(texts)
 
     @property
-    def _quantities(self) -> list[Quantity]:
+    def quantities(self) -> list[Quantity]:
         return [quantity for parts in (self.parts, *self.maxima) for _, quantity in parts]
 
 
@@ -66,7 +66,7 @@ def maximum(*costs: Cost | Quantity | float) -> Cost:
     each = [as_cost(value, "an argument of maximum") for value in costs]
     for one in each:
         sound = len(one.parts) == 1 and not one.maxima and one.parts[0][1].size == 1
-        if not sound or one.parts[0][1]._names - {"active", "clusters"}:
+        if not sound or one.parts[0][1].field_names - {"active", "clusters"}:
             raise InputError(
                 f"maximum takes curves of single sums of active and clusters, not {one!r:.80}"
             )
@@ -102,7 +102,7 @@ class Term(NamedTuple):
     def __str__(self) -> str:
         if self.dearest:
             return f"max({self.quantity})"
-        curves, quantity, parts = self.curves, self.quantity._tight, []
+        curves, quantity, parts = self.curves, self.quantity.bracketed, []
         if curves.idle_w.any():
             parts.append(f"{curves.idle_w.sum():.6g}")
         if curves.jump_w.any():
@@ -132,23 +132,23 @@ def _dearest(terms: list[Term]) -> Term:
     rows = reduce(
         add, (term.quantity.sum() * place for term, place in zip(terms, places, strict=True))
     )
-    stacked = Quantity(rows.shape, rows._parts, ", ".join(map(str, terms)))
+    stacked = Quantity(rows.shape, rows.matrices, ", ".join(map(str, terms)))
     return Term(stacked, CurveSet.joined([term.curves for term in terms]), dearest=True)
 
 
 def _term(
     label: str, curve: Curve, quantity: Quantity, tops: Callable[[Field], Floats], caps: list[Cap]
 ) -> Term:
-    weights, offsets = quantity._weights(), quantity._constant
+    weights, offsets = quantity.weights(), quantity.constant
     if any((matrix.data < 0).any() for matrix in weights.values()):
         raise InputError(f"{label} has a negative weight in {quantity}; a cost may only rise")
-    bare = Quantity(quantity.shape, quantity._parts, quantity._text)
-    reach = bare._value({field: tops(field) for field in weights})
+    bare = quantity.without_constant()
+    reach = bare.value({field: tops(field) for field in weights})
     capped = np.minimum.reduce([reach + np.inf, *(_limit_on(bare, cap) for cap in caps)])
-    is_count = quantity._names <= {"active", "clusters"} and not any(
+    is_count = quantity.field_names <= {"active", "clusters"} and not any(
         (numbers % 1).any() for numbers in (offsets, *(matrix.data for matrix in weights.values()))
     )
-    is_power, groups = bool(quantity._names & POWERS), []
+    is_power, groups = bool(quantity.field_names & POWERS), []
     for offset in np.unique(offsets).tolist():
         rows = np.flatnonzero(offsets == offset)
         top = max(float(np.minimum(reach, capped)[rows].max()), 0.0)
@@ -158,7 +158,7 @@ def _term(
         else:
             profile = sample(shifted, top, 12 if is_power else 5, label, f"of {quantity}")
         # A backhaul rate may outgrow its usual range, and is then priced as it is.
-        usual = "backhaul_mbps" in quantity._names
+        usual = "backhaul_mbps" in quantity.field_names
         ceiling = max(float(capped[rows].max()), 0.0) if usual else top
         groups.append(Group(shifted, profile, rows, ceiling))
     return Term(bare, CurveSet.of(groups, quantity.size))
@@ -166,7 +166,7 @@ def _term(
 
 def _limit_on(quantity: Quantity, cap: Cap) -> Floats:
     """The cap's limits if it is on this very quantity, and otherwise none."""
-    ours, theirs = quantity._weights(), cap.quantity._weights()
+    ours, theirs = quantity.weights(), cap.quantity.weights()
     alike = cap.quantity.size == quantity.size and ours.keys() == theirs.keys()
     if alike and not any((ours[field] != theirs[field]).nnz for field in ours):
         return cap.limit
@@ -175,9 +175,9 @@ def _limit_on(quantity: Quantity, cap: Cap) -> Floats:
 
 def _shifted(curve: Curve, offset: float, is_count: bool) -> Curve:
     """The curve from `offset` on. Users index lists with counts, so those go in as `int`."""
-    if (line := curve._affine()) is not None and offset > 0:
+    if (line := curve.as_line()) is not None and offset > 0:
         return Linear(line.slope, line.idle + line.jump + line.slope * offset)
-    plain = curve.function if isinstance(curve, _Function) else None
+    plain = curve.function if isinstance(curve, FunctionCurve) else None
     if not offset and not (plain and is_count):
         return curve
 
@@ -187,4 +187,4 @@ def _shifted(curve: Curve, offset: float, is_count: bool) -> Curve:
         return (plain or curve)(load + offset)
 
     moved.__name__ = repr(curve)
-    return _Function(moved)
+    return FunctionCurve(moved)

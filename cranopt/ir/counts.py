@@ -23,7 +23,7 @@ class Counts(NamedTuple):
     def of(cls, quantity: Quantity, users: int, stations: int) -> "Counts":
         from scipy import sparse
 
-        given = {field.name: matrix for field, matrix in quantity._weights().items()}
+        given = {field.name: matrix for field, matrix in quantity.weights().items()}
         widths = {"active": stations, "clusters": users * stations, "backhaul_mbps": stations}
         first, second, third = (
             given[name] if name in given else sparse.csr_array((quantity.size, width))

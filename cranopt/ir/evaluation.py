@@ -49,7 +49,9 @@ class Evaluation:
         self._noise_w, signal_w = signals.variances(noise), signals.signal_w(beamformers)
         self._antenna_w = signal_w + self._noise_w
         self.transmit_w: Floats = sums(owner, self._antenna_w, stations)
-        used = np.logical_or.reduceat(beamformers != 0, network._widths.cumsum() - network._widths)
+        used = np.logical_or.reduceat(
+            beamformers != 0, network.columns_per_station.cumsum() - network.columns_per_station
+        )
         self.clusters: Mask = np.ascontiguousarray(used.T)
         self.shared_links: Mask = self.clusters & variables.shares_data(network)
         if variables.routable:
@@ -169,7 +171,7 @@ class Evaluation:
         """For each cap that is missed, how far each element is above its limit."""
         found = {}
         for name, cap in self._problem.caps.items():
-            values = cap.quantity._value(self._fields)
+            values = cap.quantity.value(self._fields)
             if (missed := ~(values <= cap.allowed)).any():
                 found[name] = np.where(missed, values - cap.limit, 0.0)
         return found
@@ -200,9 +202,7 @@ class Evaluation:
     def _costs(self, fields: "_Fields") -> dict[str, float]:
         return {
             name: float(
-                sum(
-                    term.watts(term.quantity._value(fields), beyond=self._foreign) for term in terms
-                )
+                sum(term.watts(term.quantity.value(fields), beyond=self._foreign) for term in terms)
             )
             for name, terms in self._problem.costs.items()
         }

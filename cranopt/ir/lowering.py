@@ -56,7 +56,7 @@ def lower(
     costs: Mapping[str, tuple[Term, ...]],
 ) -> tuple[Constraints, Lowered]:
     """The first cap and the first cost on all of `transmit_w` become the stations' own budgets."""
-    users, stations, owner = network.users, network.stations, network._owner
+    users, stations, owner = network.users, network.stations, network.column_station
     budgets = _Budgets(network)
     counted: list[CountCap] = []
     rated: list[CountCap] = []
@@ -126,7 +126,7 @@ def split(
 
 
 def _is_power(label: str, quantity: Quantity) -> bool:
-    names = quantity._names
+    names = quantity.field_names
     if names & POWERS and names - POWERS:
         raise InputError(
             f"{label} mixes {min(names & POWERS)} with {min(names - POWERS)}; a sum may hold "
@@ -136,9 +136,9 @@ def _is_power(label: str, quantity: Quantity) -> bool:
 
 
 def _is_rate_cap(name: str, cap: Cap, variables: Variables) -> bool:
-    if not len(variables.quantizers) or "backhaul_mbps" not in cap.quantity._names:
+    if not len(variables.quantizers) or "backhaul_mbps" not in cap.quantity.field_names:
         return False
-    if len(cap.quantity._names) > 1 or _has_negative_weight(cap.quantity):
+    if len(cap.quantity.field_names) > 1 or _has_negative_weight(cap.quantity):
         raise InputError(
             f"constraint {name!r} is {cap}, but under compression backhaul_mbps takes only upper "
             "limits on sums of its own elements"
@@ -149,7 +149,7 @@ def _is_rate_cap(name: str, cap: Cap, variables: Variables) -> bool:
 
 
 def _has_negative_weight(quantity: Quantity) -> bool:
-    return any(part is not None and (part.data < 0).any() for part in quantity._parts.values())
+    return any(part is not None and (part.data < 0).any() for part in quantity.matrices.values())
 
 
 class _Budgets:
@@ -165,7 +165,7 @@ class _Budgets:
         self._later: list[CurveSet] = []
 
     def cap(self, name: str, cap: Cap) -> None:
-        if not len(self.max_power_w) and cap.quantity._is_whole("transmit_w"):
+        if not len(self.max_power_w) and cap.quantity.is_whole("transmit_w"):
             self.max_power_w, every = cap.limit, np.arange(self.count)
             self.rows.append(PowerRows(name, every, every))
             return
@@ -174,7 +174,7 @@ class _Budgets:
                 f"constraint {name!r} is {cap}: a lower limit on a power is not convex. To keep a "
                 "station awake, use problem.active[station] >= 1"
             )
-        heard = "received_w" in cap.quantity._names
+        heard = "received_w" in cap.quantity.field_names
         if (cap.limit < 0).any() or (heard and (cap.limit == 0).any()):
             raise InputError(
                 f"constraint {name!r} is {cap}, but its limit must be a positive number of watts "
@@ -190,10 +190,10 @@ class _Budgets:
 
     def cost(self, name: str, term: Term) -> None:
         quantity, curves, _ = term
-        if not self.curves and quantity._is_whole("transmit_w"):
+        if not self.curves and quantity.is_whole("transmit_w"):
             self.curves.append(curves)
             return
-        if curves.jump_w.any() and quantity._names != {"transmit_w"}:
+        if curves.jump_w.any() and quantity.field_names != {"transmit_w"}:
             raise InputError(
                 f"cost {name!r} jumps at zero in {quantity}; only stations and links switch off, "
                 "so put the jump on transmit_w, active or clusters"
@@ -203,8 +203,8 @@ class _Budgets:
 
     def _unreached(self, quantity: Quantity) -> Floats:
         """More than each element can be within the stations' limits."""
-        tops = {field: reach(field, self.network, self.max_power_w) for field in quantity._parts}
-        return 2 * quantity._value(tops) + 1e-100
+        tops = {field: reach(field, self.network, self.max_power_w) for field in quantity.matrices}
+        return 2 * quantity.value(tops) + 1e-100
 
     def _add(self, quantity: Quantity, elements: Ints, limits: Floats, curves: CurveSet) -> None:
         self._sums.append((quantity, elements, limits))
@@ -215,9 +215,9 @@ class _Budgets:
         """The quantity's weights on antennas, and on receivers from their `first` columns."""
         from scipy import sparse
 
-        owner = self.network._owner
+        owner = self.network.column_station
         total = sparse.csr_array((quantity.size, width or len(owner)))
-        for field, matrix in quantity._weights().items():
+        for field, matrix in quantity.weights().items():
             cells = (matrix[:, owner] if field.name == "transmit_w" else matrix).tocoo()
             places = cells.row, cells.col + first.get(field, 0)
             total = total + sparse.csr_array((cells.data, places), total.shape)
@@ -229,10 +229,10 @@ class _Budgets:
             return NO_CAPS
         from scipy import sparse
 
-        antennas = len(self.network._owner)
+        antennas = len(self.network.column_station)
         first: dict[Field, int] = {}
         channels = np.zeros((0, antennas), complex)
-        for field in (field for quantity, _, _ in self._sums for field in quantity._parts):
+        for field in (field for quantity, _, _ in self._sums for field in quantity.matrices):
             if field.receivers is not None and field not in first:
                 first[field] = antennas + len(channels)
                 channels = np.vstack([channels, field.receivers.channel])
@@ -249,7 +249,7 @@ class _Budgets:
 def reach(field: Field, network: Network, max_power_w: Floats) -> Floats:
     """The most that each element of a power can be, within the stations' limits."""
     if field.receivers is None:
-        return max_power_w if field.name == "transmit_w" else max_power_w[network._owner]
-    starts = np.cumsum(network._widths) - network._widths
+        return max_power_w if field.name == "transmit_w" else max_power_w[network.column_station]
+    starts = np.cumsum(network.columns_per_station) - network.columns_per_station
     gains = np.add.reduceat(abs(field.receivers.channel) ** 2, starts, axis=1)
     return np.asarray(np.sqrt(gains * max_power_w).sum(1) ** 2)

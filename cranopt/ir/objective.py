@@ -84,15 +84,15 @@ def sort_terms(
             continue
         constant_w += sum(curves.idle_w.tolist())
         if np.count_nonzero(curves.jump_w):
-            if quantity._is_whole("transmit_w") or quantity._is_whole("backhaul_mbps"):
+            if quantity.is_whole("transmit_w") or quantity.is_whole("backhaul_mbps"):
                 sending_w += curves.jump_w
             else:
                 always_w, gate = _gates(quantity, curves.jump_w, users, anchored)
                 constant_w += always_w
                 gates.append(gate)
-        if quantity._names & POWERS:
+        if quantity.field_names & POWERS:
             continue
-        for field, matrix in quantity._parts.items():
+        for field, matrix in quantity.matrices.items():
             slopes[field.name] += curves.slope if matrix is None else curves.slope @ matrix
         if bent := curves.bent:
             rise = CurveSet(*np.zeros((3, quantity.size)), tuple(bent))  # type: ignore[call-arg]
@@ -114,7 +114,7 @@ def _gates(quantity: Quantity, jump_w: Floats, users: int, anchored: Mask) -> tu
     """The watts of the rows that an anchored station holds open, and the other rows."""
     counts = Counts.of(quantity, users, len(anchored)).anchoring(anchored)
     members = counts.stations + counts.backhaul
-    for field, matrix in quantity._weights().items():
+    for field, matrix in quantity.weights().items():
         if field.name == "transmit_w":
             members = members + matrix
     marked = Counts(1.0 * (members > 0), 1.0 * (counts.links > 0), 0 * members, counts.offset)

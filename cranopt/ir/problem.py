@@ -128,7 +128,7 @@ class Problem:
         if self.network.statistics is not None:
             return self._isotropic_w("received_w").__rmatmul__(abs(channel) ** 2)
         receivers = Receivers(frozen(np.array(channel, complex, ndmin=2)))
-        return Quantity._of(Field("received_w", channel.shape[:-1], receivers))
+        return Quantity.of(Field("received_w", channel.shape[:-1], receivers))
 
     def _isotropic_w(self, name: str) -> Quantity:
         """Each antenna's mean power under local precoders, which favour no direction."""
@@ -164,7 +164,7 @@ class Problem:
             raise InputError("name each cost, as in plus(cooling=0.2 * problem.transmit_w.sum())")
         parts = {name: as_cost(value, f"cost {name!r}") for name, value in costs.items()}
         for name, cost in parts.items():
-            self._check_part("cost", name, cost._quantities, [*self.costs])
+            self._check_part("cost", name, cost.quantities, [*self.costs])
         return self._adding({}, parts)
 
     @property
@@ -200,7 +200,7 @@ class Problem:
         """Whether a cap or a cost is on `clusters`."""
         quantities = [cap.quantity for cap in self.caps.values()]
         quantities += [term.quantity for terms in self.costs.values() for term in terms]
-        return any("clusters" in each._names for each in quantities)
+        return any("clusters" in each.field_names for each in quantities)
 
     @cached_property
     def _link_index(self) -> Ints:
@@ -246,7 +246,7 @@ class Problem:
     ) -> None:
         if name in taken:
             raise InputError(f"a {kind} named {name!r} is there already, or is the network's own")
-        for field in (field for each in quantities for field in each._parts):
+        for field in (field for each in quantities for field in each.matrices):
             if field.receivers is None:
                 fits = field.shape == quantity(field.name, self.network).shape
             else:
@@ -298,4 +298,4 @@ def quantity(name: str, network: Network) -> Quantity:
     """The plan's field of that name, whole."""
     sent = network.channel.shape[-2 if network.subbands else -1 :]
     shapes = {"antenna_w": sent, "clusters": network.candidates.shape}
-    return Quantity._of(Field(name, shapes.get(name, (network.stations,))))
+    return Quantity.of(Field(name, shapes.get(name, (network.stations,))))

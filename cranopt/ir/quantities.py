@@ -52,7 +52,7 @@ class Quantity:
         self.shape, self._parts, self._text, self._offset = shape, parts, text, offset
 
     @classmethod
-    def _of(cls, field: Field) -> "Quantity":
+    def of(cls, field: Field) -> "Quantity":
         return cls(field.shape, {field: None}, field.name + "(…)" * (field.receivers is not None))
 
     @property
@@ -67,7 +67,7 @@ class Quantity:
             raise InputError(f"cannot sum {self} of shape {self.shape}: {error}") from error
         rows = np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), self.shape).ravel()
         shape = np.shape(np.zeros(self.shape, bool).any(axis))
-        text = f"{self._tight}.sum({'' if axis is None else f'axis={axis}'})"
+        text = f"{self.bracketed}.sum({'' if axis is None else f'axis={axis}'})"
         return self._mapped(rows, np.arange(self.size), np.ones(self.size), shape, text)
 
     def mean(
@@ -83,7 +83,7 @@ class Quantity:
             picks = np.asarray(self._numbered()[index])
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"cannot index {self} of shape {self.shape}: {error}") from error
-        return self._picked(picks, 1.0, f"{self._tight}[{_index_text(index)}]")
+        return self._picked(picks, 1.0, f"{self.bracketed}[{_index_text(index)}]")
 
     def __len__(self) -> int:
         if not self.shape:
@@ -96,7 +96,7 @@ class Quantity:
     def __mul__(self, factor: Any) -> "Quantity":
         factors = _numbers(factor, f"a factor of {self}")
         picks = np.broadcast_to(self._numbered(), _common(self, factors.shape))
-        return self._picked(picks, factors, f"{shown(factors)} · {self._tight}")
+        return self._picked(picks, factors, f"{shown(factors)} · {self.bracketed}")
 
     def __truediv__(self, divisor: Any) -> "Quantity":
         divisors = _numbers(divisor, f"a divisor of {self}")
@@ -104,10 +104,10 @@ class Quantity:
         return self * (1 / divisors)
 
     def __neg__(self) -> "Quantity":
-        return self._picked(self._numbered(), -1.0, f"−{self._tight}")
+        return self._picked(self._numbered(), -1.0, f"−{self.bracketed}")
 
     def __add__(self, other: Any) -> "Quantity":
-        if hasattr(other, "parts"):  # a cost, which takes it from here
+        if hasattr(other, "maxima"):  # a cost, which takes it from here
             return NotImplemented
         if not isinstance(other, Quantity):
             offset = _numbers(other, f"what is added to {self}")
@@ -115,10 +115,10 @@ class Quantity:
         shape = _common(self, other.shape)
         sides = [q._picked(np.broadcast_to(q._numbered(), shape), 1.0, "") for q in (self, other)]
         parts = dict(sides[0]._parts)
-        for field, matrix in sides[1]._weights().items():
+        for field, matrix in sides[1].weights().items():
             parts[field] = parts[field] + matrix if field in parts else matrix
         text = self._text if other._text == "0" else f"{self} + {other}".replace("+ −", "− ")
-        return Quantity(shape, parts, text, sides[0]._constant + sides[1]._constant)
+        return Quantity(shape, parts, text, sides[0].constant + sides[1].constant)
 
     def __sub__(self, other: Any) -> "Quantity":
         plain = not isinstance(other, Quantity)
@@ -136,7 +136,7 @@ class Quantity:
         factors = self._factors(left, -1, 0)
         others = sparse.identity(math.prod(self.shape[1:]))
         cells = sparse.kron(sparse.csr_array(np.atleast_2d(factors)), others, "coo")
-        shape, text = factors.shape[:-1] + self.shape[1:], f"{shown(factors)} @ {self._tight}"
+        shape, text = factors.shape[:-1] + self.shape[1:], f"{shown(factors)} @ {self.bracketed}"
         return self._mapped(cells.row, cells.col, cells.data, shape, text)
 
     def __matmul__(self, right: Any) -> "Quantity":
@@ -145,7 +145,7 @@ class Quantity:
         factors = self._factors(right, 0, -1)
         others = sparse.identity(math.prod(self.shape[:-1]))
         cells = sparse.kron(others, sparse.csr_array(np.atleast_2d(factors.T)), "coo")
-        shape, text = self.shape[:-1] + factors.shape[1:], f"{self._tight} @ {shown(factors)}"
+        shape, text = self.shape[:-1] + factors.shape[1:], f"{self.bracketed} @ {shown(factors)}"
         return self._mapped(cells.row, cells.col, cells.data, shape, text)
 
     def __le__(self, limit: Any) -> "Cap":
@@ -176,22 +176,30 @@ class Quantity:
         return self._text
 
     @property
-    def _tight(self) -> str:
+    def bracketed(self) -> str:
         return f"({self})" if any(f" {sign} " in self._text for sign in "+−·@") else self._text
 
     @property
-    def _constant(self) -> Floats:
+    def constant(self) -> Floats:
         return np.zeros(self.size) if self._offset is None else self._offset
 
     @property
-    def _names(self) -> set[str]:
+    def matrices(self) -> Mapping[Field, Matrix | None]:
+        """As `weights`, with None for a field that is taken whole."""
+        return self._parts
+
+    def without_constant(self) -> "Quantity":
+        return Quantity(self.shape, self._parts, self._text)
+
+    @property
+    def field_names(self) -> set[str]:
         return {field.name for field in self._parts}
 
-    def _is_whole(self, name: str) -> bool:
+    def is_whole(self, name: str) -> bool:
         """Whether this is the field of that name, as it stands."""
         return any(part is None and field.name == name for field, part in self._parts.items())
 
-    def _weights(self) -> dict[Field, Matrix]:
+    def weights(self) -> dict[Field, Matrix]:
         """For each field, the matrix from its flattened elements to ours."""
         from scipy import sparse
 
@@ -200,9 +208,9 @@ class Quantity:
             for field, part in self._parts.items()
         }
 
-    def _value(self, read: Mapping[Field, Floats]) -> Floats:
+    def value(self, read: Mapping[Field, Floats]) -> Floats:
         """Flattened, from flattened fields."""
-        total = self._constant
+        total = self.constant
         for field, part in self._parts.items():
             total = total + (read[field] if part is None else part @ read[field])
         return total
@@ -219,13 +227,13 @@ class Quantity:
     ) -> "Quantity":
         from scipy import sparse
 
-        weights = self._weights()
+        weights = self.weights()
         for matrix in weights.values():
             terms = int(np.diff(matrix.indptr)[columns].sum())
             _check_size(text or str(self), min(terms, math.prod(shape) * matrix.shape[1]))
         linear = sparse.csr_array((values, (rows, columns)), (math.prod(shape), self.size))
         parts = {field: linear @ matrix for field, matrix in weights.items()}
-        return Quantity(shape, parts, text, linear @ self._constant)
+        return Quantity(shape, parts, text, linear @ self.constant)
 
     def _factors(self, value: Any, theirs: int, ours: int) -> Floats:
         factors = _numbers(value, f"a factor of {self}")
@@ -250,7 +258,7 @@ class Cap:
     def allowed(self) -> Floats:
         """The most that counts as within the limit. Sums of switches have rounding errors too."""
         allowed = self.limit + PROMISE * abs(self.limit)
-        for field, part in self.quantity._parts.items():
+        for field, part in self.quantity.matrices.items():
             if part is not None and field.name not in POWERS:
                 allowed = allowed + 1e-12 * abs(part).sum(1)
         return allowed
@@ -275,8 +283,8 @@ def _cap(left: Quantity, sign: str, right: Any) -> Cap:
         left = left + np.zeros(shape)
     if sign == "≥":
         left, limit = -left, -limit
-    limit = np.broadcast_to(limit, shape).ravel() - left._constant
-    return Cap(Quantity(shape, left._parts, left._text), limit, text)
+    limit = np.broadcast_to(limit, shape).ravel() - left.constant
+    return Cap(left.without_constant(), limit, text)
 
 
 def _numbers(value: Any, name: str) -> Floats:

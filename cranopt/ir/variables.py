@@ -35,7 +35,7 @@ class Variables(NamedTuple):
         """(stations,) those whose backhaul carries the data of all whom they serve."""
         shares = np.ones(network.stations, bool)
         if len(self.quantizers):
-            shares[network._owner[self.quantizers]] = False
+            shares[network.column_station[self.quantizers]] = False
         return shares
 
     def top_mbps(self, network: Network, target_mbps: Floats) -> float:
@@ -86,7 +86,7 @@ def signal_ratio(network: Network, limit_mbps: Floats) -> Floats:
 def effective_channel(network: Network) -> Complexes:
     """(users, antennas) channel after the combiners, divided by the noise amplitude."""
     with np.errstate(over="ignore"):
-        channel = network._combined() * (1 / np.sqrt(_noise_w(network)))[:, None]
+        channel = network.combined_channel() * (1 / np.sqrt(_noise_w(network)))[:, None]
     size = abs(channel)
     mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
     require("channel/√noise_w", size, size < 1e15, mend)
@@ -95,7 +95,7 @@ def effective_channel(network: Network) -> Complexes:
 
 def effective_moments(network: Network) -> Moments:
     """What users hear beyond that channel, divided likewise."""
-    if not (moments := network._moments()):
+    if not (moments := network.moments()):
         return moments
     with np.errstate(over="ignore"):
         moments = moments.over(_noise_w(network))

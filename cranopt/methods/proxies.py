@@ -13,7 +13,7 @@ def with_quantizers(problem: Problem, quantizers: Ints) -> Problem:
     """With these, the caps and costs on stations and powers, and a flat price on backhaul."""
 
     def stays(quantity: Quantity) -> bool:
-        return quantity._names <= POWERS | {"active"}
+        return quantity.field_names <= POWERS | {"active"}
 
     caps = {name: cap for name, cap in problem.caps.items() if stays(cap.quantity)}
     costs = {

@@ -60,12 +60,12 @@ def flat_origin(origin: Origin) -> Origin:
 
 def _flat(quantity: Quantity, count: int) -> Quantity:
     centre, parts = slice(count // 2, None, count), {}
-    for field, matrix in quantity._weights().items():
+    for field, matrix in quantity.weights().items():
         if field.receivers is not None:
             flat = field._replace(receivers=Receivers(field.receivers.channel[:, centre]))
             parts[flat] = matrix
         elif field.name == "antenna_w":  # which weighs all of an antenna's subbands alike
             parts[Field(field.name, field.shape[:1])] = matrix[:, centre]
         else:
-            parts[field] = quantity._parts[field]
-    return Quantity(quantity.shape, parts, quantity._text, quantity._offset)
+            parts[field] = quantity.matrices[field]
+    return Quantity(quantity.shape, parts, str(quantity), quantity.constant)

@@ -73,7 +73,7 @@ def plan_of(run: Run) -> Plan:
         quantization_w=final.quantization_w,
         quantization_covariance_w=final.quantization_covariance_w,
         shared_links=final.shared_links if problem.variables.routable else None,
-        combiners=None if network.combiners is None else network._unit_combiners,
+        combiners=None if network.combiners is None else network.unit_combiners,
         total_power_w=final.total_power_w,
         costs_w=final.costs_w,
         sleep_power_w=final.costs_w["sleep"],

@@ -16,7 +16,9 @@ from cranopt.ir.variables import signal_ratio
 
 def is_split(problem: Problem) -> bool:
     """Whether some limit is shared by several quantisers."""
-    antennas = problem.network._widths + problem.variables.routable  # whose data is one more claim
+    antennas = (
+        problem.network.columns_per_station + problem.variables.routable
+    )  # whose data is one more claim
     return any(
         (((cap.counts.backhaul > 0) @ antennas) > 1).any() for cap in problem.lowered.rate_caps
     )

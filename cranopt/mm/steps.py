@@ -74,7 +74,7 @@ class Stepper:
         tolerance: float,
     ) -> Iterator[Step | Failure]:
         """Solve, verify and bound afresh, `count` times. A solver may work some steps ahead."""
-        look_ahead = getattr(self.solver, "_look_ahead", None)
+        look_ahead = getattr(self.solver, "look_ahead", None)
         while count:
             if isinstance(point := self(subproblem), Failure):
                 yield point

@@ -243,14 +243,14 @@ class Network:
         return self.channel.shape[1] if self.channel.ndim > (3 if self.subbands else 2) else None
 
     @property
-    def _widths(self) -> Ints:
+    def columns_per_station(self) -> Ints:
         """(stations,) coefficients in each link: the ports, once for each subband."""
         return self.ports * self.subbands if self.subbands else self.ports
 
     @property
-    def _owner(self) -> Ints:
+    def column_station(self) -> Ints:
         """The station of each of those."""
-        return np.arange(self.stations).repeat(self._widths)
+        return np.arange(self.stations).repeat(self.columns_per_station)
 
     @property
     def data_bandwidth_hz(self) -> float:
@@ -262,30 +262,34 @@ class Network:
 
         It is summed over a link's antennas, with the watt spread evenly over any subbands.
         """
-        gains = (abs(self._combined()) ** 2).reshape(self.users, -1, self._widths.sum()).sum(1)
-        starts = np.cumsum(self._widths) - self._widths
+        gains = (
+            (abs(self.combined_channel()) ** 2)
+            .reshape(self.users, -1, self.columns_per_station.sum())
+            .sum(1)
+        )
+        starts = np.cumsum(self.columns_per_station) - self.columns_per_station
         return np.add.reduceat(gains, starts, axis=1) / self.noise_w[:, None] / (self.subbands or 1)
 
-    def _combined(self) -> Complexes:
-        """The channel after any combiners at unit norm, with a column for each of `_owner`."""
+    def combined_channel(self) -> Complexes:
+        """The channel after any combiners at unit norm, with a column for each of `column_station`."""
         channel = self.channel
         if self.combiners is not None:
-            channel = np.einsum("km...,kmn...->kn...", self._unit_combiners.conj(), channel)
+            channel = np.einsum("km...,kmn...->kn...", self.unit_combiners.conj(), channel)
         return channel.reshape(*channel.shape[:-2], -1) if self.subbands else channel
 
     @property
-    def _unit_combiners(self) -> Complexes:
+    def unit_combiners(self) -> Complexes:
         assert self.combiners is not None
         return np.asarray(self.combiners / np.linalg.norm(self.combiners, axis=1, keepdims=True))
 
-    def _moments(self) -> Moments:
-        """What users hear beyond `_combined`."""
+    def moments(self) -> Moments:
+        """What users hear beyond `combined_channel`."""
         if self.statistics is not None:
             return self.statistics.moments(self.antennas, self.noise_w)[1]
         if (variance := self.error_variance) is None or not variance.any():
             return KNOWN
         if self.combiners is not None:
-            variance = np.einsum("km...,kmn...->kn...", abs(self._unit_combiners) ** 2, variance)
+            variance = np.einsum("km...,kmn...->kn...", abs(self.unit_combiners) ** 2, variance)
         return Moments(variance.reshape(1, self.users, -1))
 
     def replace(self, **changes: Any) -> "Network":
@@ -346,14 +350,14 @@ class Network:
             f"Network({counted(self.users, 'user')}, {counted(self.stations, 'station')}, "
             f"{counted(self.antennas.sum(), 'antenna')}, {self.bandwidth_hz / 1e6:g} MHz"
             f"{'' if self.subbands is None else ' in ' + counted(self.subbands, 'subband')}"
-            f"{self._knowledge and ', '}{self._knowledge})"
+            f"{self.knowledge and ', '}{self.knowledge})"
         )
 
     def _repr_html_(self) -> str:
         return notebook.network_html(self)
 
     @property
-    def _knowledge(self) -> str:
+    def knowledge(self) -> str:
         """How the channel is known, in words; nothing if it is known exactly."""
         if self.statistics is not None:
             return str(self.statistics)

@@ -88,7 +88,7 @@ def _checked(
         )
     if variables.routable:
         links = None if shared is None else _checked_links(shared, network)
-        coded = 0 * beams if links is None else (beams.T * ~links[:, network._owner]).T
+        coded = 0 * beams if links is None else (beams.T * ~links[:, network.column_station]).T
         noise_w = _checked_noise(0.0 if noise is None else noise, coded)
         return beams_on(network, beams, noise_w)._replace(shared=links)
     if (noise is not None) != (len(variables.quantizers) > 0):

@@ -27,7 +27,7 @@ def quantizing(strategy: str, network: Network) -> Variables:
             f"strategy {strategy!r} is not built for a network {network.statistics}, whose "
             "stations precode for themselves; use 'data-sharing', or a channel with error_variance"
         )
-    return Variables(network.candidates, np.arange(network._widths.sum()))
+    return Variables(network.candidates, np.arange(network.columns_per_station.sum()))
 
 
 def require_whole_band(strategy: str, network: Network) -> None:

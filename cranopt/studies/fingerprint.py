@@ -24,7 +24,7 @@ import numpy as np
 
 from cranopt.model.network import Network
 from cranopt.plan import Plan, added_costs_w
-from cranopt.studies.released import FIELDS, HOMES
+from cranopt.studies.released import FIELDS, FORMER_NAMES, HOMES
 
 
 class Fingerprinter:
@@ -102,7 +102,7 @@ class Fingerprinter:
 
     def _class(self, kind: type) -> list[object]:
         if not self._is_own(kind.__module__):
-            return [_home(kind), kind.__qualname__]
+            return [_home(kind), _released_name(kind)]
         members = {
             name: getattr(member, "__func__", member)
             for name, member in vars(kind).items()
@@ -128,10 +128,19 @@ def _home(value: type | FunctionType) -> str:
     return _released_home(value) or value.__module__
 
 
+def _released_name(value: type | FunctionType) -> str:
+    name = value.__qualname__
+    return FORMER_NAMES.get(name, name) if _is_ours(value) else name
+
+
+def _is_ours(value: type | FunctionType) -> bool:
+    return str(value.__module__).partition(".")[0] == "cranopt"
+
+
 def _released_home(value: type | FunctionType) -> str | None:
-    if str(value.__module__).partition(".")[0] != "cranopt":
+    if not _is_ours(value):
         return None
-    name = value.__qualname__.partition(".")[0]
+    name = _released_name(value).partition(".")[0]
     for public, home, names in HOMES:
         if name in names.split() and (public is None or _is_public(value, public, name)):
             return f"cranopt.{home}"
@@ -151,13 +160,13 @@ def _unset_additions(value: object) -> set[str]:
     """The fields that a class has gained since its release, and that hold their defaults."""
     unset, digest = set(), Fingerprinter()
     for kind in type(value).__mro__:
-        if kind.__qualname__ not in FIELDS or not _released_home(kind):
+        if _released_name(kind) not in FIELDS or not _released_home(kind):
             continue
         defaults = {name: each.default for name, each in inspect.signature(kind).parameters.items()}
         for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
             if field.default_factory is not dataclasses.MISSING:
                 defaults[field.name] = field.default_factory()
-        for name in defaults.keys() - FIELDS[kind.__qualname__].split():
+        for name in defaults.keys() - FIELDS[_released_name(kind)].split():
             if hasattr(value, name) and digest(getattr(value, name)) == digest(defaults[name]):
                 unset.add(name)
     if isinstance(value, Plan) and not added_costs_w(value.costs_w):

@@ -146,3 +146,5 @@ FIELDS = {
     "_Function": "function",
     "_Sum": "parts",
 }
+# Inner classes that have another name today.
+FORMER_NAMES = {"CurveSum": "_Sum", "FunctionCurve": "_Function"}

@@ -10,7 +10,7 @@ from cranopt._arrays import Floats, whole
 from cranopt.errors import InputError
 from cranopt.ir import Cost, Evaluation, Problem, Quantity
 from cranopt.ir.costs import Term, as_cost
-from cranopt.model.power.curves import Curve, _Function
+from cranopt.model.power.curves import Curve, FunctionCurve
 from cranopt.testing.curves import check_derivatives, check_repeatable, loads_up_to
 from cranopt.testing.draws import for_all, points
 from cranopt.testing.objectives import Case, check_bound
@@ -56,7 +56,7 @@ def _check_curves(curve: Curve, quantity: Quantity, term: Term) -> None:
         loads = loads_up_to(top := min(float(profile.loads[-1]), ceiling))
         repeated = np.arange(top + 1) if profile.is_complete else loads
         check_repeatable(shifted, repeated, f"of {term.quantity}")
-        if ((loads := loads + quantity._constant[rows[0]]) > 0).all():
+        if ((loads := loads + quantity.constant[rows[0]]) > 0).all():
             check_derivatives(curve, loads, f"of {quantity}")
 
 
@@ -69,7 +69,7 @@ def _check_case(name: str, cost: Cost, case: Case) -> None:
 def _check_watts(name: str, cost: Cost, at: Evaluation, terms: tuple[Term, ...]) -> None:
     wanted, places = 0.0, []
     for (curve, quantity), term in zip(cost.parts, terms, strict=True):
-        bare, values = term.quantity._value(at._fields), quantity._value(at._fields)
+        bare, values = term.quantity.value(at._fields), quantity.value(at._fields)
         for _, profile, rows, ceiling in term.curves.groups:
             if (bare[rows] > ceiling).any():  # past a cap, where the curve is never called
                 return
@@ -84,7 +84,7 @@ def _check_watts(name: str, cost: Cost, at: Evaluation, terms: tuple[Term, ...])
 
 def _watts(curve: Curve, values: Floats, is_count: bool) -> float:
     """One element at a time, from what the user wrote."""
-    if is_count and isinstance(curve, _Function):
+    if is_count and isinstance(curve, FunctionCurve):
         function = curve.function
-        curve = _Function(lambda load: function(load if np.ndim(load) else round(float(load))))
+        curve = FunctionCurve(lambda load: function(load if np.ndim(load) else round(float(load))))
     return float(sum(curve(values[index : index + 1])[0] for index in range(len(values))))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cranopt._arrays import Floats
-from cranopt.model.power.curves import Curve, _Function, _Sum
+from cranopt.model.power.curves import Curve, CurveSum, FunctionCurve
 
 
 def loads_up_to(top: float) -> Floats:
@@ -30,11 +30,11 @@ def check_repeatable(curve: Curve, loads: Floats, unit: str) -> None:
 
 def check_derivatives(curve: Curve, loads: Floats, unit: str) -> None:
     """The slope and the curvature must fit the values."""
-    if isinstance(curve, _Sum):
+    if isinstance(curve, CurveSum):
         for _, part in curve.parts:
             check_derivatives(part, loads, unit)
         return
-    if isinstance(curve, _Function):  # it claims no derivatives
+    if isinstance(curve, FunctionCurve):  # it claims no derivatives
         return
     # Once the slope fits the values, it can vouch for the curvature.
     pairs = ("slope", curve.slope, curve.__call__), ("curvature", curve.curvature, curve.slope)

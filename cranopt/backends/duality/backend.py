@@ -89,7 +89,7 @@ class _Solver:
             "infeasible", None, message, users, stations, ratios if barred else None, caps
         )
 
-    def _look_ahead(
+    def look_ahead(
         self, bound: object, subproblem: Subproblem, value: float, most: int, tolerance: float
     ) -> tuple[list[Step], Subproblem]:
         """Steps under a compiled bound, if they are small and plain. Otherwise there are none."""

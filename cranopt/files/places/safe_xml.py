@@ -19,7 +19,7 @@ class Handler(ContentHandler):
         super().__init__()
         self.path: list[str] = []
         self.parser = create_parser(forbid_dtd=True)
-        self._names: set[str] = set()
+        self.field_names: set[str] = set()
         self._unparsed = 0
 
     def start(self, tag: str, attributes: Any) -> None:
@@ -55,9 +55,9 @@ class Handler(ContentHandler):
     def startElement(self, name: str, attrs: Any) -> None:
         self._unparsed = 0
         names = [name, *attrs.keys()]
-        if not self._names.issuperset(names):
-            self._names.update(names)
-            if len(self._names) > _MOST_NAMES or max(map(len, names)) > _LONGEST_NAME:
+        if not self.field_names.issuperset(names):
+            self.field_names.update(names)
+            if len(self.field_names) > _MOST_NAMES or max(map(len, names)) > _LONGEST_NAME:
                 raise InputError("its XML is past the limit on the number or length of names")
         if any(len(attrs[key]) > _LONGEST_NAME for key in names[1:] if key.startswith("xmlns")):
             raise InputError("its XML is past the limit on the length of a namespace")

@@ -94,7 +94,9 @@ def _supports(problem: Problem, raw: Evaluation) -> Iterator[Mask]:
     owner, quantized = constraints.antenna_station, constraints.quantized
     powers = abs(raw._beams[:, problem.served].T) ** 2
     shares = powers / powers.sum(1, keepdims=True)
-    link_shares = np.add.reduceat(shares, np.cumsum(network._widths) - network._widths, axis=1)
+    link_shares = np.add.reduceat(
+        shares, np.cumsum(network.columns_per_station) - network.columns_per_station, axis=1
+    )
     free = ~problem.variables.shares_data(network) & (not problem._counts_links)
     coded = ~raw.shared_links[problem.served][:, owner]
     resolved, loudest = np.expm1(raw._nats) / problem._bound.gap, (shares * coded).max(0)

@@ -61,10 +61,12 @@ def _without(problem: Problem, at: Evaluation, share: float) -> Mask:
     constraints, sending = problem.constraints, np.flatnonzero(at.transmit_w > 0)
     loads = sums(constraints.link_station, link_shares(problem, at), constraints.stations)
     kept, links = at.transmit_w > 0, constraints.links
-    spare = problem.network._widths[sending].sum() - _SPARE * least_antennas(constraints)
+    spare = problem.network.columns_per_station[sending].sum() - _SPARE * least_antennas(
+        constraints
+    )
     left, wanted = links @ kept.astype(int), round(share * len(sending))
     for station in sending[np.argsort(loads[sending], kind="stable")]:
-        width = problem.network._widths[station]
+        width = problem.network.columns_per_station[station]
         if wanted and width <= spare and (left[links[:, station]] > 1).all():
             kept[station], wanted, spare = False, wanted - 1, spare - width
             left -= links[:, station]

@@ -40,16 +40,16 @@ class Curve(ABC):
         low = np.maximum(at - step, 0.0)
         return np.asarray((self(low + 2 * step) - 2 * self(low + step) + self(low)) / step**2)
 
-    def _affine(self) -> Affine | None:
+    def as_line(self) -> Affine | None:
         """The curve's coefficients, when it is known to be a line above zero."""
         return None
 
     def __add__(self, other: "Load | float") -> "Curve":
         part = as_curve(other, "curve") if callable(other) else Linear(0.0, other)
-        return _Sum(((1.0, self), (1.0, part)))
+        return CurveSum(((1.0, self), (1.0, part)))
 
     def __mul__(self, factor: float) -> "Curve":
-        return _Sum(((scalar("factor", factor, "any"), self),))
+        return CurveSum(((scalar("factor", factor, "any"), self),))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -87,7 +87,7 @@ class Linear(_Straight):
     def slope(self, load: ArrayLike) -> Floats:
         return np.full(np.shape(load), self.gain)
 
-    def _affine(self) -> Affine:
+    def as_line(self) -> Affine:
         return Affine(self.offset_w, 0.0, self.gain)
 
 
@@ -107,7 +107,7 @@ class Step(_Straight):
     def slope(self, load: ArrayLike) -> Floats:
         return np.zeros(np.shape(load))
 
-    def _affine(self) -> Affine | None:
+    def as_line(self) -> Affine | None:
         return Affine(0.0, self.height_w, 0.0) if self.above == 0 else None
 
 
@@ -136,7 +136,7 @@ class PowerLaw(Curve):
         with np.errstate(divide="ignore", over="ignore"):
             return np.asarray(factor * np.asarray(load, float) ** (self.exponent - order))
 
-    def _affine(self) -> Affine | None:
+    def as_line(self) -> Affine | None:
         return Affine(0.0, 0.0, self.gain) if self.exponent == 1 else None
 
 
@@ -167,7 +167,7 @@ class PiecewiseLinear(_Straight):
 
 
 @dataclass(frozen=True, repr=False)
-class _Sum(Curve):
+class CurveSum(Curve):
     parts: tuple[tuple[float, Curve], ...]
 
     def __call__(self, load: ArrayLike) -> Floats:
@@ -179,10 +179,10 @@ class _Sum(Curve):
     def curvature(self, load: ArrayLike) -> Floats:
         return np.asarray(sum(factor * part.curvature(load) for factor, part in self.parts))
 
-    def _affine(self) -> Affine | None:
+    def as_line(self) -> Affine | None:
         total = np.zeros(3)
         for factor, part in self.parts:
-            if (line := part._affine()) is None:
+            if (line := part.as_line()) is None:
                 return None
             total += factor * np.array(line)
         return Affine(*total.tolist())
@@ -192,7 +192,7 @@ class _Sum(Curve):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Function(Curve):
+class FunctionCurve(Curve):
     """A plain Python function."""
 
     function: Callable[[Any], Any]
@@ -217,7 +217,7 @@ class _Function(Curve):
             raise InputError(f"the curve {self} fails at {load:g}: {cause}") from error
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Function) and other.function is self.function
+        return isinstance(other, FunctionCurve) and other.function is self.function
 
     def __hash__(self) -> int:
         return id(self.function)
@@ -232,4 +232,4 @@ def as_curve(load: Load, name: str) -> Curve:
         return load
     if not callable(load):
         raise InputError(f"{name} must be a function or a curve such as Linear(2.8), not {load!r}")
-    return _Function(load)
+    return FunctionCurve(load)

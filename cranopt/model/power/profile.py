@@ -47,7 +47,7 @@ class Profile:
 def sample(curve: Curve, top: float, decades: int, label: str, unit: str) -> Profile:
     """Sample `curve` from zero to `top`, refusing one that no majorizer could serve."""
     ends = np.array([0.0, top])
-    line = curve._affine()
+    line = curve.as_line()
     if line is not None and min(line) >= 0:
         return Profile(line.idle, line.jump, ends, line.slope * ends, ends)
     grid = np.r_[0.0, np.geomspace(top * 10.0**-decades, top, SAMPLES)]

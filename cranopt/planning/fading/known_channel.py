@@ -77,7 +77,7 @@ def _mean_gain(used: InUse) -> Floats:
         mend = "that is a link SNR above 300 dB a watt, so check its unit and noise_w"
         require("mean_gain", gain, gain < 1e30 * network.noise_w[:, None], mend)
         return gain[np.ix_(used.users, used.stations)]
-    counts = network._widths[used.stations]
+    counts = network.columns_per_station[used.stations]
     power = (abs(used.of_channel(network.channel)) ** 2).mean(1)
     return np.asarray(np.add.reduceat(power, np.cumsum(counts) - counts, axis=1) / counts)
 

@@ -65,7 +65,7 @@ class InUse(NamedTuple):
     @classmethod
     def of(cls, plan: Plan) -> "InUse":
         assert plan.clusters is not None and plan.beamformers is not None
-        network, owner = plan.network, plan.network._owner
+        network, owner = plan.network, plan.network.column_station
         beams, quantization_w, _ = beams_on(network, plan.beamformers, plan.quantization_w)
         sending = plan.clusters.any(0) | (np.bincount(owner, quantization_w) > 0)
         users, stations = np.flatnonzero(plan.clusters.any(1)), np.flatnonzero(sending)
@@ -87,7 +87,7 @@ class InUse(NamedTuple):
 
     def of_channel(self, channel: NDArray[Any]) -> NDArray[Any]:
         """(users, receive antennas, columns) of an array in the shape of the network's channel."""
-        shaped = channel.reshape(len(channel), -1, self.network._widths.sum())
+        shaped = channel.reshape(len(channel), -1, self.network.columns_per_station.sum())
         return shaped[self.users][..., self.columns]
 
     def of_combiners(self, combiners: Complexes) -> Complexes:
