@@ -84,6 +84,42 @@ def test_precoders_of_any_scale_give_the_same_network():
     assert cranopt.evaluate(scaled, 1, amplitudes).sinr == pytest.approx(truth.sinr(amplitudes))
 
 
+def centralised(kind, channels):
+    adjoint = channels.conj().swapaxes(1, 2)
+    if kind == "regularised":
+        return adjoint @ np.linalg.inv(channels @ adjoint + np.eye(channels.shape[1]))
+    nulling = np.linalg.pinv(channels)
+    if kind == "rescaled":
+        return nulling * np.exp((1 + 1j) * np.arange(channels.shape[2]) / 4)[:, None]
+    return nulling / np.linalg.norm(nulling, axis=1, keepdims=True) if kind == "unit" else nulling
+
+
+@pytest.mark.parametrize("kind", ["nulling", "unit", "rescaled", "regularised"])
+@pytest.mark.parametrize(
+    ("draws", "users", "stations", "antennas"), [(30, 4, 2, 4), (200, 6, 5, 2), (400, 5, 60, 1)]
+)
+def test_centralised_precoders_are_refused(kind, draws, users, stations, antennas):
+    channels = rayleigh(0, draws, users, stations * antennas)
+    with pytest.raises(InputError, match="centralised precoders"):
+        Network.from_samples(channels, centralised(kind, channels), antennas, noise_w=1)
+
+
+def test_fading_that_stations_share_is_refused():
+    channels = rayleigh(0, 300, 2, 8) * abs(rayleigh(1, 300, 2, 1))
+    with pytest.raises(InputError, match="fading that stations share"):
+        samples(channels)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_local_precoders_are_taken_with_heavy_tails_and_slow_fading(seed):
+    draws, users, stations = (20, 50, 200)[seed % 3], 1 + seed % 4, 2 + seed % 5
+    channels = rayleigh(seed, draws, users, 2 * stations)
+    if seed % 2:  # each draw is much like the last
+        channels = sum(np.roll(channels, lag, axis=0) for lag in range(5))
+    precoders = np.concatenate([np.linalg.pinv(own) for own in np.split(channels, stations, 2)], 1)
+    assert samples(channels, precoders).stations == stations
+
+
 def test_neighbours_get_different_pilots():
     gain = np.repeat(np.eye(3), 3, axis=0)[np.random.default_rng(0).permutation(9)] + 1e-3
     pilots = Network.from_gains(gain, 8, pilots=3, noise_w=1).statistics.pilot_index
@@ -108,6 +144,10 @@ def samples(channels=None, precoders=None, antennas=2, **options):
     channels = rayleigh(0, 30, 2, 4) if channels is None else channels
     precoders = channels.conj().swapaxes(1, 2) if precoders is None else precoders
     return Network.from_samples(channels, precoders, antennas, noise_w=1, **options)
+
+
+def huge(*shape):
+    return np.broadcast_to(1.0, shape)
 
 
 REFUSED = [
@@ -140,6 +180,10 @@ REFUSED = [
     (lambda: samples(precoders=np.ones((30, 2, 4))), r"precoders \(30, 2, 4\)"),
     (lambda: samples(precoders=np.full((30, 4, 2), np.inf)), "precoders.*finite"),
     (lambda: samples(antennas=3), "antennas"),
+    (lambda: samples(huge(10**11, 2, 4), huge(10**11, 4, 2)), "at most 33554432 draws"),
+    (lambda: samples(huge(30, 2, 10**11), huge(30, 10**11, 2)), "past the limits"),
+    (lambda: samples(antennas=huge(10**12)), "antennas has .* past the limit"),
+    (lambda: samples(pilots=huge(10**12), coherence_length=9), "pilots has shape"),
     (lambda: samples(pilots=2), "pilots and coherence_length"),
     (lambda: samples(pilots=9, coherence_length=8), "9 pilots.*coherence_length"),
     (lambda: samples(error_variance=0.1), "samples.*error_variance"),

@@ -201,6 +201,7 @@ class Network:
         Args:
             channels: (draws, users, antennas) true channels.
             precoders: (draws, antennas, users), each station's made from what it alone knows.
+                Draws in which stations depend on each other are refused.
             antennas: one count for all stations, or one per station.
             pilots, coherence_length: given together, they take the pilots' share from the rate.
             arguments: `Network`'s, of which `noise_w` is needed.

@@ -52,6 +52,8 @@ def antenna_counts(value: object, stations: int) -> Floats:
 
 def checked_antennas(value: ArrayLike, columns: int) -> Ints:
     array = numeric("antennas", value)
+    if array.size > MAX_ANTENNAS:
+        raise InputError(f"antennas has {array.size} entries, past the limit of {MAX_ANTENNAS}")
     counts = antenna_counts(array, max(array.size, 1))
     if len(counts) == 1 and columns % counts[0] == 0:
         counts = np.full(int(columns // counts[0]), counts[0])

@@ -11,8 +11,10 @@ from cranopt.errors import InputError, named
 from cranopt.model.moments import Moments
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES, check_size
 from cranopt.model.statistics import pilots as piloting
+from cranopt.model.statistics.dependence import stations_depend
 
 FEWEST_DRAWS = 20
+MAX_DRAWN_ENTRIES = 2**28
 _AT_ONCE = 2**20  # gains
 
 
@@ -74,6 +76,13 @@ class SampleMoments:
                 f"the precoders of {named('user', silent, None)} are all zero, at every station "
                 "and in every draw"
             )
+        if stations_depend(channels, precoders, antennas):
+            raise InputError(
+                "the stations' gains depend on each other in these draws, as they do with "
+                "centralised precoders such as pinv(channels) or with fading that stations share; "
+                "from_samples needs independent fading, and precoders that each station makes "
+                "from its own channels. For centralised precoding, solve each draw as a Network"
+            )
         ends = np.cumsum(antennas)
         found = [
             _station(channels[..., first:end], precoders[:, first:end])
@@ -109,6 +118,11 @@ def checked_draws(channels: ArrayLike, precoders: ArrayLike) -> tuple[NDArray[An
             "a thousand for rates within a few percent"
         )
     check_size(*heard.shape[1:])
+    if heard.size > MAX_DRAWN_ENTRIES:
+        raise InputError(
+            f"channels has {heard.size} entries, past the limit of {MAX_DRAWN_ENTRIES}; give at "
+            f"most {MAX_DRAWN_ENTRIES // heard[0].size} draws"
+        )
     return heard, sent
 
 
@@ -122,12 +136,19 @@ def _check_size(users: int, stations: int) -> None:
 
 def _station(channels: NDArray[Any], precoders: NDArray[Any]) -> tuple[Complexes, Floats]:
     """(beams, users) moments of one station."""
-    draws, users = channels.shape[:2]
-    sent = precoders.astype(complex)
-    sent /= abs(sent).max((0, 1)) + 1e-300  # so that no square overflows
-    sent /= np.sqrt((abs(sent) ** 2).sum(1).mean(0)) + 1e-300
-    mean, power = np.zeros((users, users), complex), np.zeros((users, users))
-    for first in range(0, draws, step := max(_AT_ONCE // users**2, 1)):
-        gains = channels[first : first + step] @ sent[first : first + step]
-        mean, power = mean + gains.sum(0) / draws, power + (abs(gains) ** 2).sum(0) / draws
-    return mean.T, np.maximum(power - abs(mean) ** 2, 0).T
+    draws, users, antennas = channels.shape
+    step = max(_AT_ONCE // (users * max(users, antennas)), 1)
+    parts = [slice(first, first + step) for first in range(0, draws, step)]
+    # Dividing by the largest first keeps the squares from overflowing.
+    largest = np.max([abs(precoders[part].astype(complex)).max((0, 1)) for part in parts], axis=0)
+    mean = np.zeros((users, users), complex)
+    power = np.zeros((users, users))
+    sent_power = np.full(users, 1e-300)
+    for part in parts:
+        sent = precoders[part].astype(complex) / (largest + 1e-300)
+        gains = channels[part] @ sent
+        mean += gains.sum(0) / draws
+        power += (abs(gains) ** 2).sum(0) / draws
+        sent_power += (abs(sent) ** 2).sum((0, 1)) / draws
+    variance = np.maximum(power - abs(mean) ** 2, 0)
+    return (mean / np.sqrt(sent_power)).T, (variance / sent_power).T
