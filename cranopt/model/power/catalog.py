@@ -45,6 +45,9 @@ def tr38864(
 
     The report's powers are relative, so `unit_w` gives the watts of deep sleep. `sleep` is the
     state that a sleeping station is in: "deep", "light" or "micro".
+
+    Full load is at `max_power_w`. Set 1 has it at 55 dBm, which is 316 W, and not at the default
+    of 20 W. For that, give `cranopt.units.dbm_to_w(55)` both here and as the network's limit.
     """
     states, unit = _TR38864[whole("category", category, 1, 2)], scalar("unit_w", unit_w)
     if sleep not in _SLEEPS:
