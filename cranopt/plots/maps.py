@@ -39,7 +39,10 @@ def plan_map(plan: Plan) -> Figure:
     size, served = _marker_size(network), plan.clusters.any(1)
     entries = [
         *_mark(axes, stations[plan.active], "awake station", "^", size, RED, RED),
-        *_mark(axes, stations[~plan.active], "sleeping station", "^", 0.6 * size, "white", GREY),
+        # Under the awake ones, since the sectors of a mast share their place.
+        *_mark(
+            axes, stations[~plan.active], "sleeping station", "^", 0.6 * size, "white", GREY, 2.5
+        ),
         *_mark(axes, users[served], "user", "o", 0.35 * size, "black", "black"),
         *_mark(axes, users[~served], "unserved user", "X", 0.6 * size, "black", "white"),
         *_mark(axes, stations[plan.overloaded], "overloaded backhaul", "o", 3 * size, "none", RED),
@@ -99,12 +102,25 @@ def _ground(network: Network, title: str) -> tuple[Figure, Axes, Tiling | None]:
 
 
 def _mark(
-    axes: Axes, places: Complexes, label: str, marker: Any, size: float, face: str, edge: str
+    axes: Axes,
+    places: Complexes,
+    label: str,
+    marker: Any,
+    size: float,
+    face: str,
+    edge: str,
+    layer: float = 3,
 ) -> Entries:
     if not len(places):
         return []
     marks = axes.scatter(
-        places.real, places.imag, size, marker=marker, facecolors=face, edgecolors=edge, zorder=3
+        places.real,
+        places.imag,
+        size,
+        marker=marker,
+        facecolors=face,
+        edgecolors=edge,
+        zorder=layer,
     )
     marks.set(label=label, linewidth=0.9)
     return [(marks, label)]

@@ -31,6 +31,15 @@ def test_map_puts_stations_where_they_are(plan):
     assert len(drawn(figure, "serving").get_segments()) == np.count_nonzero(plan.beamformers)
 
 
+def test_an_awake_sector_is_not_hidden_by_the_sleeping_ones_of_its_mast():
+    places = {"station_positions_m": np.zeros((3, 2)), "user_positions_m": [[90, 50]]}
+    figure = plots.plan_map(cranopt.solve(cranopt.Network([[1, 9, 1]], noise_w=1, **places), 5))
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
+    across, up = figure.axes[0].transData.transform((0, 0)).round().astype(int)
+    assert f"#{bytes(pixels[up - 2, across - 2, :3]).hex()}" == canvas.RED
+
+
 def test_wrapped_links_are_as_long_as_their_path_loss_says():
     network = hexagonal(2, 0, shadowing_db=0, fading=False)
     plan = cranopt.solve(network, 40, method="mm")
