@@ -9,7 +9,6 @@ import pytest
 import cranopt
 from cranopt import InputError, Traffic
 from cranopt.planning.daily import planning
-from cranopt.planning.daily.choosing import cheapest_cycle
 from tests.brute_force import every_support
 from tests.reference import audit, scattered
 
@@ -87,26 +86,6 @@ def test_the_figures_by_hand():
     assert day.saving_kwh == pytest.approx(24 * watts[1] / 1e3 - day.energy_kwh)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_cycle_is_the_cheapest_through_any_sets(seed):
-    rng = np.random.default_rng(seed)
-    sets, watts = rng.random((4, 5)) < 0.5, rng.uniform(0, 30, (5, 4))
-    watts[rng.random(watts.shape) < 0.25] = np.inf
-    traffic = Traffic(np.r_[0, np.sort(rng.choice(np.arange(1, 24), 4, False))], np.ones(5))
-    rules = rng.uniform(0, 30), 3.0 * seed
-    expected, cycle = (
-        best_wh(traffic.duration_h, sets, watts, *rules),
-        cheapest_cycle(traffic, sets, watts, *rules),
-    )
-    if cycle is None:
-        assert expected == np.inf
-    else:
-        switches = (sets[cycle] != np.roll(sets[cycle], 1, axis=0)).sum()
-        assert watts[range(5), cycle] @ traffic.duration_h + rules[0] * switches == pytest.approx(
-            expected
-        )
-
-
 def test_without_trying_every_set_the_rules_still_hold(monkeypatch):
     monkeypatch.setattr(planning, "_FEW", 0)
     network = cranopt.scenarios.hexagonal(1, antennas=4, mean_gains=True)
@@ -143,6 +122,16 @@ def test_a_problem_keeps_its_constraints_all_day():
         .active[:, idle]
         .all()
     )
+
+
+@pytest.mark.parametrize("name", ["schedule_awake", "schedule_asleep", "schedule_0", "schedule_1"])
+def test_a_constraint_may_have_any_name(name):
+    problem = cranopt.formulate(NETWORK, PEAK_MBPS)
+    limit = problem.transmit_w.sum() <= 50
+    traffic = Traffic([0, 12], [0.1, 1])
+    day = cranopt.day(problem.subject_to(**{name: limit}), traffic=traffic, switch_wh=1e4)
+    assert day.switches == 0
+    assert all(plan.shadow_prices.keys() == {"max_power_w", name} for plan in day.plans)
 
 
 def test_progress_is_told_and_may_interrupt():

@@ -1,12 +1,13 @@
 """What each set of awake stations costs in each slot, solved for only when it is needed."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 
 from cranopt._arrays import Floats, Mask
-from cranopt.ir import Problem
+from cranopt.ir import Cap, Problem
 from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, Status
 from cranopt.reductions.special_cases import watts
@@ -14,7 +15,6 @@ from cranopt.reductions.special_cases import watts
 # From a problem, a warm start and a share of the effort to a plan, found or not.
 Planner = Callable[[Problem, Plan | None, float], Plan]
 _EFFORT = 0.15  # on a given set, where few choices are left
-_CAPS = "schedule_awake", "schedule_asleep"
 
 
 class Options:
@@ -48,11 +48,10 @@ class Options:
         """With just these stations awake, though some may be silent."""
         if (plan := self._plans.get(key := (load, awake.tobytes()))) is None:
             active, own = self._problems[load].active, self._own[load]
-            rules = active >= 1.0 * awake, active <= 1.0 * awake
-            problem = self._problems[load].subject_to(**dict(zip(_CAPS, rules, strict=True)))
+            rules = [active >= 1.0 * awake, active <= 1.0 * awake]
             fits = own.active is not None and (own.active <= awake).all()
             start = own if fits else self._found_at[key[1]] or own
-            plan = self._plans[key] = _as_own(self._planner(problem, start, _EFFORT), own)
+            plan = self._plans[key] = self._under(rules, load, start)
         return plan
 
     def nested(self, load: int, last: Plan, *, rising: bool) -> Plan:
@@ -62,10 +61,7 @@ class Options:
         """
         assert last.active is not None
         active, awake = self._problems[load].active, 1.0 * last.active
-        problem = self._problems[load].subject_to(
-            **{_CAPS[0]: active >= awake if rising else active <= awake}
-        )
-        plan = _as_own(self._planner(problem, last, _EFFORT), self._own[load])
+        plan = self._under([active >= awake if rising else active <= awake], load, last)
         if plan.found:
             self._keep(load, plan)
         return plan
@@ -87,6 +83,14 @@ class Options:
             table[load, column[key]] = watts(plan)
         return table
 
+    def _under(self, rules: list[Cap], load: int, start: Plan) -> Plan:
+        """The plan under further constraints, which get names that the caller has not used."""
+        problem = self._problems[load]
+        names = (f"schedule_{number}" for number in itertools.count())
+        added = dict(zip((name for name in names if name not in problem.caps), rules, strict=False))
+        plan = self._planner(problem.subject_to(**added), start, _EFFORT)
+        return _as_own(plan, self._own[load], added)
+
     def _keep(self, load: int, plan: Plan) -> None:
         assert plan.active is not None
         key = plan.active.tobytes()
@@ -94,7 +98,7 @@ class Options:
         self._plans[load, key] = min(self._plans.get((load, key), plan), plan, key=watts)
 
 
-def _as_own(plan: Plan, own: Plan) -> Plan:
+def _as_own(plan: Plan, own: Plan, added: Collection[str]) -> Plan:
     """As an answer to the slot's own problem, of which a bound on a given set says nothing."""
     if not plan.found:
         return plan
@@ -106,5 +110,5 @@ def _as_own(plan: Plan, own: Plan) -> Plan:
         target_mbps=own.target_mbps,
         rejected_users=own.rejected_users,
         lower_bound_w=own.lower_bound_w,
-        shadow_prices={n: p for n, p in (plan.shadow_prices or {}).items() if n not in _CAPS},
+        shadow_prices={n: p for n, p in (plan.shadow_prices or {}).items() if n not in added},
     )

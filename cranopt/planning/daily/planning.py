@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ from cranopt.model.power.catalog import PowerChoice
 from cranopt.model.traffic import DAY_H, Traffic
 from cranopt.plan import Plan, Status
 from cranopt.planning import solving
-from cranopt.planning.daily.choosing import cheapest_cycle
 from cranopt.planning.daily.options import Options
 from cranopt.planning.daily.result import Day
+from cranopt.planning.daily.scheduler import cheapest_cycle
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import checked_rates, from_origin
 
@@ -160,9 +161,15 @@ def _scheduled(
     rules, every = (result.switch_wh, result.min_dwell_h), range(len(own))
     _gather(table, own, any(rules), advance)
     sets = table.sets
+
+    def choose(fraction: float, *, hopeful: bool) -> Ints | None:
+        advance(fraction)
+        watts = table.watts(hopeful=hopeful)[load_of]
+        hours = result.traffic.duration_h
+        return cheapest_cycle(watts, sets, hours, *rules, partial(advance, fraction))
+
     for done in range(_ROUNDS):
-        advance(0.4 + 0.6 * done / _ROUNDS)
-        cycle = cheapest_cycle(result.traffic, sets, table.watts(hopeful=True)[load_of], *rules)
+        cycle = choose(0.4 + 0.6 * done / _ROUNDS, hopeful=True)
         chosen = [] if cycle is None else list(zip(load_of, sets[cycle], strict=True))
         if not (guessed := [cell for cell in chosen if not table.is_known(*cell)]):
             break
@@ -171,7 +178,7 @@ def _scheduled(
     for awake in (sets[0], np.asarray(sets.any(0))):  # a set that is kept all day meets any rule
         if all(table.plan(load, awake).found for load in every):
             break
-    cycle = cheapest_cycle(result.traffic, sets, table.watts(hopeful=False)[load_of], *rules)
+    cycle = choose(1.0, hopeful=False)
     if cycle is None:
         message = (
             f"every slot has a plan, but no schedule was found in which stations dwell for "
