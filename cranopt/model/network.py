@@ -272,7 +272,7 @@ class Network:
         return np.add.reduceat(gains, starts, axis=1) / self.noise_w[:, None] / (self.subbands or 1)
 
     def combined_channel(self) -> Complexes:
-        """The channel after any combiners at unit norm, with a column for each of `column_station`."""
+        """The channel after any unit combiners, with the columns of `column_station`."""
         channel = self.channel
         if self.combiners is not None:
             channel = np.einsum("km...,kmn...->kn...", self.unit_combiners.conj(), channel)

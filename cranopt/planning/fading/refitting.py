@@ -104,6 +104,6 @@ class Refitter:
         return _Fit(share, rates_for(network, sinr), beams, bool(band) or not any(stalls[:1]))
 
 
-def combined_channel(channel: Complexes, combiners: Complexes) -> Complexes:
+def _combined(channel: Complexes, combiners: Complexes) -> Complexes:
     unit = combiners / np.linalg.norm(combiners, axis=1, keepdims=True)
     return combined(channel, unit.conj())
