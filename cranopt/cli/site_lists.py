@@ -12,12 +12,11 @@ from cranopt import scenarios
 from cranopt._arrays import whole
 from cranopt.errors import InputError, counted
 from cranopt.files.atomic import check_outputs
-from cranopt.files.limits import naming
+from cranopt.files.limits import CUT_IT, naming
 from cranopt.files.places import Circle, Places, read_places
 from cranopt.files.places.angles import LIMITS, angle
 from cranopt.files.places.masts import disagreeing, first_rows
 from cranopt.files.places.record import first_few
-from cranopt.files.places.source import CUT_IT
 from cranopt.files.places.survey import check_strays, refuse_degrees
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_USERS

@@ -3,9 +3,9 @@
 import re
 
 from cranopt.errors import InputError
-from cranopt.files.cells import plain
 from cranopt.files.channel_text import ChannelTable
 from cranopt.files.matrix_kinds import ANTENNA, BEAMS, USER
+from cranopt.files.tables.cells import plain
 from cranopt.model.network import Network
 
 _AN_ANTENNA = re.compile(rf"({ANTENNA})[ _]?\d+([ _].*)?")

@@ -21,7 +21,7 @@ from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.plans import load_plan
 from cranopt.files.records import record_kind
 from cranopt.files.slices import parse_slice, sliced_shape, take
-from cranopt.files.text import read_text
+from cranopt.files.tables.workbook import is_workbook, read_table_text
 from cranopt.ir.signals import Noise
 from cranopt.model.network import Network
 from cranopt.plan import Plan
@@ -77,9 +77,9 @@ def _row(network: Network) -> str:
 def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Beams:
     shape = _shape(network)
     with naming(file):
-        kind = container_kind(file)
+        kind = None if is_workbook(file) else container_kind(file)
     if kind is None:
-        text = read_text(file)
+        text = read_table_text(file)
         with naming(file):
             return _from_text(text, network, choice, notes)
     with naming(file), open_variables(file, kind) as variables:

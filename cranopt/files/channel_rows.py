@@ -3,15 +3,24 @@
 import re
 
 from cranopt.errors import InputError
-from cranopt.files.cells import SEPARATORS, Row, numbered_lines, parse_number, split_rows
 from cranopt.files.channel_titles import titles_columns
+from cranopt.files.tables.cells import parse_number
+from cranopt.files.tables.rows import (
+    COMMENT_MARK,
+    SEPARATORS,
+    Line,
+    Row,
+    best_separator,
+    numbered_lines,
+    split_rows,
+)
 
-Lines = list[tuple[int, str]]
+Lines = list[Line]
 
 _LONGEST_SIDE = 40_000  # twice the most antennas, for parts in separate columns, and some labels
 
-# A spreadsheet's #N/A or #DIV/0! is a missing value, and #1 before a number labels a row.
-_COMMENT = re.compile(r'\s*(%|//|#(?![A-Z/0]+[!?]|N/[AV]|\w{0,20}\d[,;|\s]+[-+(."\d]))')
+# MATLAB's comments start with %, and #1 before a number labels a row.
+_COMMENT = re.compile(rf'\s*(%|(?!#\w{{0,20}}\d[,;|\s]+[-+(."\d]){COMMENT_MARK})')
 _DISPLAY = re.compile(r"\s*(Columns? \d+( (through|and) \d+)?:?|[\d.]+e[+-]\d+ +\*)\s*")
 _OPENING = re.compile(r"\s*(\w+\s*=\s*)?((np\.)?array\()?\[(?=[-+\[\d.(\s]|$)")
 _IMAGINARY = r"[\d.,]{0,40}(?:[eE][+-]?\d+)?\*?[ijIJ](?!\w)"
@@ -22,14 +31,14 @@ _PARENTHESES = re.compile(r'(?<!")\([^()"]{1,200}\)(?!")')
 
 def channel_rows(text: str) -> list[Row]:
     """The rows of a table, split by the separator under which most cells are numbers."""
-    lines = numbered_lines(text)
+    lines = list(numbered_lines([text]))
     _check_side(len(lines), "lines")
     _refuse_displays(lines)
     comments = [(number, line) for number, line in lines[:100] if _COMMENT.match(line)]
     lines = _unbracketed([(number, line) for number, line in lines if not _COMMENT.match(line)])
     sample = [(number, line[:4000]) for number, line in lines[-12:]]
     scores = {separator: _score(sample, separator) for separator in SEPARATORS}
-    separator = max(SEPARATORS, key=scores.__getitem__)
+    separator = best_separator(scores.__getitem__)
     whole_lines = [line.strip(' "\t;') for _, line in sample]
     alone = [line[:1] != "," and parse_number(line) is not None for line in whole_lines]
     if scores[separator] < 1 and alone and sum(alone) / len(alone) > scores[separator]:

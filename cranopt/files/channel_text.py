@@ -9,11 +9,13 @@ import numpy as np
 
 from cranopt._arrays import Complexes
 from cranopt.errors import InputError
-from cranopt.files.cells import Row, parse_number, plain, refuse_summary
 from cranopt.files.channel_rows import channel_rows
 from cranopt.files.channel_titles import by_titles, titles_columns
 from cranopt.files.containers.variable import Array
 from cranopt.files.matrix_kinds import CHANNEL, MatrixKind
+from cranopt.files.tables.cells import parse_number, plain, refuse_summary
+from cranopt.files.tables.decimals import single_mark
+from cranopt.files.tables.rows import Row
 
 _ENDLESS = re.compile(r"[+-]?inf(inity)?")
 
@@ -234,7 +236,6 @@ def _label_columns(
 
 def _numbers(rows: list[Row], start: int, notes: list[str], kind: MatrixKind) -> Complexes:
     gains = np.empty((len(rows), len(rows[0].cells) - start), complex)
-    marks: dict[str, str] = {}
     for index, row in enumerate(rows):
         for column, cell in enumerate(row.cells[start:]):
             number = parse_number(cell)
@@ -253,14 +254,6 @@ def _numbers(rows: list[Row], start: int, notes: list[str], kind: MatrixKind) ->
                     * real
                 )
             gains[index, column] = number
-            for mark in ".,":
-                if mark not in marks and mark in cell and not re.fullmatch(r"\([^ij]*\)", cell):
-                    marks[mark] = f"{cell!r} on line {row.line}"
-    if len(marks) > 1:
-        raise InputError(
-            f"it has both {marks['.']} and {marks[',']}; use one decimal mark throughout, "
-            "and no thousands separator"
-        )
-    if "," in marks:
+    if single_mark(Row(row.line, row.cells[start:]) for row in rows) == ",":
         notes.append("commas in numbers are decimal marks")
     return gains

@@ -4,9 +4,9 @@ import re
 
 from cranopt._arrays import Complexes, Mask
 from cranopt.errors import InputError
-from cranopt.files.cells import plain
 from cranopt.files.decibels import RECEIVED_HINT
 from cranopt.files.matrix_kinds import CHANNEL, MatrixKind
+from cranopt.files.tables.cells import plain
 
 
 def _words(pattern: str) -> re.Pattern[str]:

@@ -1,10 +1,12 @@
 """How much a file may hold. Readers check these before they take the memory."""
 
+import math
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from cranopt.errors import InputError
 
@@ -17,6 +19,38 @@ MAX_TEXT_LINES = 500_000
 MAX_TEXT_CELLS = 4_000_000
 MAX_VARIABLES = 100_000
 MAX_AXES = 16
+
+
+class Limit(NamedTuple):
+    """The most that a table may hold once it is unpacked, and what to do with a larger one."""
+
+    size_bytes: int
+    lines: int
+    cells: float
+    advice: str = "save only the part you need"
+
+    def check_bytes(self, count: int) -> None:
+        if count > self.size_bytes:
+            self._refuse(f"{self.size_bytes >> 20:,} MiB")
+
+    def check_lines(self, count: int) -> None:
+        if count > self.lines:
+            self._refuse(f"{self.lines:,} lines")
+
+    def check_cells(self, count: int) -> None:
+        if count > self.cells:
+            self._refuse(f"{self.cells:,.0f} cells")
+
+    def _refuse(self, limit: str) -> None:
+        raise InputError(f"it is past the limit of {limit}; {self.advice}")
+
+
+CUT_IT = "take a town from it with --near LAT,LON --radius-km R"
+
+TEXT = Limit(MAX_TEXT_BYTES, MAX_TEXT_LINES, MAX_TEXT_CELLS)
+SITE_LIST = Limit(MAX_TEXT_BYTES, MAX_TEXT_LINES, math.inf, CUT_IT)
+REGISTER = Limit(MAX_FILE_BYTES, 50_000_000, math.inf)  # a site list that is cut as it is read
+TRAFFIC_LOG = Limit(2**31, 20_000_000, math.inf, "save fewer days or cells")
 
 
 def as_path(path: PathLike) -> Path:

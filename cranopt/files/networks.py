@@ -32,7 +32,7 @@ from cranopt.files.network_fields import (
 )
 from cranopt.files.records import MARKS, record_kind, write_record
 from cranopt.files.subbands import regridded, stated_subbands
-from cranopt.files.text import read_text
+from cranopt.files.tables.workbook import is_workbook, read_table_text
 from cranopt.model.network import Network
 from cranopt.model.sizes import check_size
 from cranopt.model.statistics import MeanGains, SampleMoments
@@ -237,7 +237,7 @@ def _read_values(
     file: Path, layout: Layout, overrides: Mapping[str, Any], notes: list[str]
 ) -> dict[str, Any]:
     with naming(file):
-        kind = container_kind(file)
+        kind = None if is_workbook(file) else container_kind(file)
     if kind is None:
         return _from_text(file, layout, notes)
     with naming(file), open_variables(file, kind) as variables:
@@ -325,7 +325,7 @@ def _chosen_channel(
 
 
 def _from_text(file: Path, layout: Layout, notes: list[str]) -> dict[str, Any]:
-    text = read_text(file)
+    text = read_table_text(file)
     with naming(file):
         if layout.variable is not None:
             raise InputError("a text table has no variables to choose from; drop --variable")

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from cranopt.files.cells import is_real, plain
+from cranopt.files.tables.cells import is_real, plain
 
 HOUR_S, DAY_S = 3600, 86400
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from cranopt._arrays import Floats
 from cranopt.errors import InputError, counted, named
-from cranopt.files.cells import parse_number, plain
 from cranopt.files.containers import container_kind
 from cranopt.files.limits import MAX_TEXT_BYTES, PathLike, existing_file, naming
-from cranopt.files.text import read_text
+from cranopt.files.tables.cells import parse_number, plain
+from cranopt.files.tables.source import read_text
 from cranopt.files.times import HOUR_S
 from cranopt.files.traffic_slots import read_slots
 from cranopt.files.traffic_table import Column, name_key, read_table

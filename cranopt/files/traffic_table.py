@@ -7,15 +7,8 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from cranopt.errors import InputError
-from cranopt.files.cells import (
-    SEPARATORS,
-    Row,
-    numbered_lines,
-    parse_number,
-    plain,
-    refuse_summary,
-    split_rows,
-)
+from cranopt.files.tables.cells import parse_number, plain, refuse_summary
+from cranopt.files.tables.rows import SEPARATORS, Row, numbered_lines, split_rows
 from cranopt.files.times import DAY_S, HOUR_S, parse_span, parse_time
 from cranopt.model.sizes import MAX_USERS
 from cranopt.model.traffic import MAX_SLOTS
@@ -112,7 +105,7 @@ def read_table(text: str, names: Collection[str]) -> Table:
 
 
 def _header_and_rows(text: str, names: Collection[str]) -> tuple[Row | None, list[Row]]:
-    lines = [line for line in numbered_lines(text) if not _RULE.fullmatch(line[1])]
+    lines = [line for line in numbered_lines([text]) if not _RULE.fullmatch(line[1])]
     if len(lines) > _MOST_LINES:
         raise InputError(f"it has {len(lines):,} lines, past the limit of {MAX_SLOTS} slots")
     remarks = [(n, line[mark.end() :]) for n, line in lines if (mark := _COMMENT.match(line))]

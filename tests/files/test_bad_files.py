@@ -52,7 +52,7 @@ def test_missing_files_folders_and_workbooks(tmp_path):
     refused(tmp_path, "folder")
     with zipfile.ZipFile(tmp_path / "h.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "")
-    refused(tmp_path / "h.xlsx", "as CSV")
+    refused(tmp_path / "h.xlsx", "damaged")
 
 
 @pytest.mark.parametrize("form", ["4", "5", "npz", "octave"])

@@ -5,6 +5,7 @@ import shlex
 
 import h5py
 import numpy as np
+import openpyxl
 import pytest
 from scipy.io import netcdf_file
 
@@ -126,3 +127,17 @@ def test_received_power_becomes_gain_by_the_power_that_was_sent(tmp_path, capsys
     flags = "--values gain-db --noise-dbm -94 --rate 1 --method mm"
     main(["solve", str(path), *flags.split()])
     assert "may hold no gains" in capsys.readouterr().err
+
+
+def test_a_workbook_reads_as_its_text_does(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["user", "a", "b"], [], ["Zoë", "1+2i", 0.5], ["007", -1.25, "3j"]]:
+        book.active.append(row)
+    book.save(tmp_path / "h.xlsx")
+    network = cranopt.load_network(tmp_path / "h.xlsx", noise_w=1)
+    assert network.channel.tolist() == [[1 + 2j, 0.5], [-1.25, 3j]]
+    assert network.user_names == ("Zoë", "007")
+    book.active["B4"] = "#REF!"
+    book.save(tmp_path / "h.xlsx")
+    with pytest.raises(InputError, match="line 4, column 2"):
+        cranopt.load_network(tmp_path / "h.xlsx", noise_w=1)

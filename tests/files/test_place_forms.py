@@ -13,7 +13,7 @@ import pytest
 from cranopt import InputError, UnavailableError
 from cranopt.files.places import Circle, read_places
 from cranopt.files.places.angles import angle
-from cranopt.files.text import text_blocks
+from cranopt.files.tables.decoding import text_blocks
 
 SITES, NAMES = [[-37.5, 144.25], [-37.125, 145]], ["Süd", "007"]
 FEET = "+proj=webmerc +datum=WGS84 +units=ft"

@@ -32,8 +32,8 @@ def open_npz(file: Path) -> Iterator[list[Variable]]:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise InputError(
-                "it is a zip archive with no NumPy arrays; save a workbook's sheet as CSV, "
-                "and a tensor with numpy.save"
+                "it is a zip archive with no NumPy arrays; unpack it, or save a tensor "
+                "with numpy.save"
             )
         # zipfile bounds the output of these two methods only.
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):

@@ -19,7 +19,7 @@ from cranopt.files.containers.variable import (
     unreadable,
 )
 from cranopt.files.limits import MAX_TEXT_CELLS, check_variables
-from cranopt.files.text import read_text
+from cranopt.files.tables.source import read_text
 
 _DEEPEST = 8
 _NAME = re.compile(r"^[ \t]*[#%] *name:", re.MULTILINE)

@@ -3,7 +3,7 @@
 import math
 import re
 
-from cranopt.files.cells import is_real, plain
+from cranopt.files.tables.cells import is_real, plain
 
 LIMITS = {"latitude": 90, "longitude": 360}
 

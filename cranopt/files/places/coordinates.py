@@ -6,12 +6,14 @@ import numpy as np
 
 from cranopt._arrays import Floats
 from cranopt.errors import InputError
-from cranopt.files.cells import Row
-from cranopt.files.places import angles, lengths, titles, wkt
+from cranopt.files.places import angles, titles, wkt
 from cranopt.files.places.projection import Crs
 from cranopt.files.places.survey import looks_like_degrees
 from cranopt.files.places.table import Table
+from cranopt.files.tables import decimals
+from cranopt.files.tables.rows import Row
 
+_LONGEST = 1e9
 _NOWHERE = (math.nan, math.nan, None)
 
 
@@ -24,7 +26,7 @@ class Coordinates:
     def __init__(self, table: Table, roles: list[str], crs: Crs | None) -> None:
         self._table, self._at = table, {role: at for at, role in enumerate(roles)}
         self._titles = {role: table.header.cells[at] for role, at in table.columns.items()}
-        self._lengths = lengths.Lengths(table.separator)
+        self._lengths = decimals.Decimals(table.separator)
         self._given, self._stated, self._settled = crs, table.crs, False
         self._units = [titles.unit_m(self._titles.get(axis, "")) for axis in "xy"]
         self.crs: Crs | None = None
@@ -61,7 +63,7 @@ class Coordinates:
         else:
             x = self._pairs([row])[0, 0]
             role = "x" if np.isnan(x) or (self.degrees and np.isnan(place[1])) else "y"
-            wanted = lengths.wanted(self._cell(row, role))
+            wanted = decimals.wanted(self._cell(row, role))
         cell = self._cell(row, role)
         if (
             self.crs
@@ -92,7 +94,8 @@ class Coordinates:
             axes = {"x": "longitude", "y": "latitude"}.items()
             return np.array([[angles.angle(self._cell(r, a), b) for a, b in axes] for r in rows])
         cells = [row.cells[self._at[axis]] for row in rows for axis in "xy"]
-        return np.reshape(self._lengths.read(cells), (-1, 2))
+        lengths = self._lengths.read(cells).reshape(-1, 2)
+        return np.where(abs(lengths) <= _LONGEST, lengths, np.nan)
 
     def _points(self, rows: list[Row]) -> Floats:
         points = [wkt.point(row.cells[self._at["point"]]) or _NOWHERE for row in rows]

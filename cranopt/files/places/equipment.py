@@ -5,7 +5,7 @@ import math
 import re
 
 from cranopt.errors import InputError, unknown_name
-from cranopt.files.cells import is_real, plain
+from cranopt.files.tables.cells import is_real, plain
 from cranopt.model.power.catalog import EARTH
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from cranopt.errors import InputError, counted
-from cranopt.files.cells import Row
 from cranopt.files.places import titles
 from cranopt.files.places.record import first_few
-from cranopt.files.places.source import Source
 from cranopt.files.places.table import Table
+from cranopt.files.tables.rows import Row
+from cranopt.files.tables.source import Source
 
 FEATURE_ID = "feature id"
 
@@ -32,7 +32,7 @@ def feature_table(source: Source, features: Callable[[], Iterator[Feature]], nou
     points = others = 0
     for feature in features():
         points, others = points + len(feature.points), others + (not feature.points)
-        source.check_lines(points + others)
+        source.limit.check_lines(points + others)
         if feature.points:
             keys |= dict.fromkeys(key for key, cell in feature.properties.items() if cell)
         elif len(labels) < 5:

@@ -1,6 +1,5 @@
 """Telling a list's form from its first bytes, whatever its suffix."""
 
-import gzip
 import re
 import zipfile
 from dataclasses import replace
@@ -13,31 +12,30 @@ from cranopt.files.places import shapefiles
 from cranopt.files.places.delimited import delimited_table
 from cranopt.files.places.geojson import PREAMBLE, geojson_table
 from cranopt.files.places.kml import kml_table
-from cranopt.files.places.source import Source, open_archive
 from cranopt.files.places.table import Table
 from cranopt.files.places.titles import listed
 from cranopt.files.places.workbook import workbook_table
+from cranopt.files.tables.source import ZIP, Source, is_gzipped, member_names, open_archive
+from cranopt.files.tables.workbook import is_workbook
 
 _FORMS = "save the list as CSV, xlsx, GeoJSON or KML"
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", re.IGNORECASE)
 
 
 def open_table(file: Path, source: Source, sheet: str | None, stations: bool) -> Table:
-    """The table in a file, given as a `source` of its bytes as they are stored."""
+    """The table in a file, given with the `source` of its bytes."""
     head = source.head()
-    if head.startswith(b"\x1f\x8b"):
-        source = replace(source, open=partial(gzip.GzipFile, file))
-    elif head.startswith(b"PK\x03\x04"):
+    if is_workbook(file):
+        return workbook_table(file, sheet, stations)
+    if head.startswith(ZIP):
         archive = open_archive(file)
-        if "[Content_Types].xml" in archive.namelist():
-            return workbook_table(archive, sheet, stations)
         member = _member(archive)
         if member.lower().endswith(".shp") and sheet is None:
             return shapefiles.zipped_shapefile_table(archive, member, source)
-        source = replace(source, open=partial(archive.open, member))
+        source = source.member(archive, member)
     elif head.startswith(shapefiles.SIGNATURE) and sheet is None:
         return shapefiles.shapefile_table(file, source)
-    elif container_kind(file) is not None:
+    elif not is_gzipped(file) and container_kind(file) is not None:
         raise InputError(f"it is a binary file; {_FORMS}")
     if sheet is not None:
         raise InputError(f"it is no workbook, so it has no sheet {sheet!r}")
@@ -53,7 +51,7 @@ def open_table(file: Path, source: Source, sheet: str | None, stations: bool) ->
 
 def _member(archive: zipfile.ZipFile) -> str:
     """The only file or shapefile, or a KMZ's only map apart from one that just links to it."""
-    names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+    names = member_names(archive)
     maps = [name for name in names if name.lower().endswith((".kml", ".shp"))]
     if len(maps) == 2 and "doc.kml" in maps and archive.getinfo("doc.kml").file_size < 2**16:
         index = b"".join(Source(partial(archive.open, "doc.kml")).chunks())

@@ -10,8 +10,9 @@ from cranopt.errors import InputError
 from cranopt.files.places import titles
 from cranopt.files.places.features import FEATURE_ID, Feature, feature_table
 from cranopt.files.places.json_stream import JsonStream
-from cranopt.files.places.source import Source
-from cranopt.files.places.table import Table, as_cell
+from cranopt.files.places.table import Table
+from cranopt.files.tables.cells import as_cell
+from cranopt.files.tables.source import Source
 
 PREAMBLE = re.compile(r"\A(?:\s*+(?://|```).*)*+\s*")  # comments, or a Markdown fence
 

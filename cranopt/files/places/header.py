@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from cranopt.errors import InputError
-from cranopt.files.cells import Row, plain
 from cranopt.files.places import angles, titles, wkt
+from cranopt.files.tables.cells import plain
+from cranopt.files.tables.rows import Row
 
 Readings = Mapping[str, list[Row]]  # the first rows, under each separator
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from cranopt.errors import InputError
 from cranopt.files.places.features import Feature, feature_table
-from cranopt.files.places.safe_xml import Handler
-from cranopt.files.places.source import Source
-from cranopt.files.places.table import Number, Table
+from cranopt.files.places.table import Table
+from cranopt.files.tables.cells import Number
+from cranopt.files.tables.safe_xml import Handler
+from cranopt.files.tables.source import Source
 
 _SHAPES = ("LineString", "Polygon", "Track", "Model")
 _LONGEST_PLACEMARK = 2**20

@@ -2,13 +2,11 @@
 
 import logging
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
-from cranopt.errors import InputError, counted
-from cranopt.files.limits import PathLike, existing_file, naming
+from cranopt.errors import counted
+from cranopt.files.limits import REGISTER, SITE_LIST, PathLike, existing_file
 from cranopt.files.places import equipment, titles
 from cranopt.files.places.circle import Circle
 from cranopt.files.places.coordinates import Coordinates
@@ -16,16 +14,11 @@ from cranopt.files.places.forms import open_table
 from cranopt.files.places.projection import Crs
 from cranopt.files.places.record import Places
 from cranopt.files.places.selection import select
-from cranopt.files.places.source import Source
 from cranopt.files.places.survey import extent, refuse_degrees
 from cranopt.files.places.table import Table
+from cranopt.files.tables.source import Source
 
 _EQUIPMENT = ("type", "antennas", "power limit")
-_NOTES = {
-    "legacy": "has bytes that are not UTF-8, which were read as Windows-1252; save it as UTF-8 if "
-    "names look wrong",
-    "control": "has stray control characters, which were read as blanks",
-}
 
 
 def read_places(
@@ -45,8 +38,8 @@ def read_places(
         sheet: the one to read of a workbook.
     """
     file, system = existing_file(path), None if crs is None else Crs(crs)
-    source = Source(lambda: file.open("rb"), encoding, register=near is not None)
-    with naming(file), _code_page_suspected(source):
+    source = Source.of(file, SITE_LIST if near is None else REGISTER, encoding)
+    with source.reported(file):
         table = open_table(file, source, sheet, stations)
         roles = [role for role in table.columns if stations or role not in _EQUIPMENT]
         coordinates = Coordinates(table, roles, system)
@@ -73,8 +66,6 @@ def read_places(
             coordinates.unit_assumed,
         )
     log = logging.getLogger("cranopt")
-    for note in sorted(source.notes):
-        log.info("%s %s", file, _NOTES[note])
     count = counted(len(rows), "site" if stations else "user")
     log.info("read %s: %s %s", file, count, _account(table, roles, places, coordinates.crs))
     if system and coordinates.crs is not system:
@@ -82,18 +73,6 @@ def read_places(
     if coordinates.crs:
         coordinates.crs.check_area(points)
     return places
-
-
-@contextmanager
-def _code_page_suspected(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if source.notes != {"legacy"}:
-            raise
-        raise InputError(
-            f"{error}\n  it was read as Windows-1252; name another code page with --encoding"
-        ) from error
 
 
 def _tidy(cell: str) -> str:

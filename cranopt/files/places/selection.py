@@ -9,12 +9,13 @@ import numpy as np
 
 from cranopt._arrays import Floats
 from cranopt.errors import InputError, counted
-from cranopt.files.cells import Row, refuse_summary
 from cranopt.files.limits import MAX_TEXT_BYTES, MAX_TEXT_LINES
 from cranopt.files.places.circle import Circle
 from cranopt.files.places.coordinates import Coordinates
 from cranopt.files.places.record import first_few
 from cranopt.files.places.table import Table
+from cranopt.files.tables.cells import refuse_summary
+from cranopt.files.tables.rows import Row, comment_text
 
 _BATCH_ROWS = 20_000
 _SUMMARY = re.compile("total|sum|mean|average", re.IGNORECASE)  # spares most rows the full test
@@ -86,7 +87,7 @@ def _batches(
     for row in table.rows:
         line, cells = row
         # Joined exports repeat the header; a name may start with #, so a comment has few cells.
-        if cells == titles or (len(cells) == 1 and cells[0].startswith("#")):
+        if cells == titles or (len(cells) == 1 and comment_text(cells[0]) is not None):
             continue
         if not table.geometry and _SUMMARY.search(cells[0] or next(filter(None, cells))):
             refuse_summary(row)

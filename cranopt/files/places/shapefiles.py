@@ -6,17 +6,17 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cranopt.errors import InputError, import_extra
 from cranopt.files.containers.variable import damage_reported
-from cranopt.files.limits import existing_file
+from cranopt.files.limits import TEXT, existing_file
 from cranopt.files.places.features import Feature, feature_table
-from cranopt.files.places.source import Source
-from cranopt.files.places.table import Table, as_cell
-from cranopt.files.text import text_blocks
+from cranopt.files.places.table import Table
+from cranopt.files.tables.cells import as_cell
+from cranopt.files.tables.decoding import text_blocks
+from cranopt.files.tables.source import Source
 
 SIGNATURE = b"\x00\x00\x27\x0a"
 
@@ -30,7 +30,7 @@ def zipped_shapefile_table(archive: zipfile.ZipFile, member: str, source: Source
     parts = {}
     for suffix in _SUFFIXES:
         if name := names.get(member[:-4].lower() + suffix):
-            parts[suffix] = _whole(Source(partial(archive.open, name)))
+            parts[suffix] = _whole(source.member(archive, name))
     return _table(parts, source)
 
 
@@ -40,12 +40,12 @@ def shapefile_table(file: Path, source: Source) -> Table:
     for suffix in _SUFFIXES[1:]:
         for path in (file.with_suffix(suffix), file.with_suffix(suffix.upper())):
             if path.exists():
-                parts[suffix] = _whole(Source(partial(io.FileIO, existing_file(path))))
+                parts[suffix] = _whole(Source.of(existing_file(path)))
     return _table(parts, source)
 
 
 def _whole(source: Source) -> bytes:
-    return b"".join(replace(source, register=False).chunks())
+    return b"".join(replace(source, limit=TEXT).chunks())
 
 
 def _table(parts: dict[str, bytes], source: Source) -> Table:

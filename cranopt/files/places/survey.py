@@ -6,8 +6,8 @@ import numpy as np
 
 from cranopt._arrays import Floats
 from cranopt.errors import InputError, counted
+from cranopt.files.limits import CUT_IT
 from cranopt.files.places.record import Places, first_few
-from cranopt.files.places.source import CUT_IT
 from cranopt.scenarios.geography import WIDEST_M, in_space, tangent_plane
 
 _FAR_M = 50e3

@@ -3,15 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cranopt.files.cells import Row
+from cranopt.files.tables.rows import Row
 
 HEADER_LINES = 50  # how far down the header may be
-
-
-class Number(str):
-    """A cell that its file stores as a number, so its decimal mark is in no doubt."""
-
-    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -33,10 +27,3 @@ class Table:
     separator: str = ""
     geometry: bool = False
     crs: str | None = None
-
-
-def as_cell(value: object) -> str:
-    """A value from a workbook or from JSON."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Number(repr(value).removesuffix(".0"))
-    return "" if value is None or isinstance(value, list | dict) else str(value).strip()

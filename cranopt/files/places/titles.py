@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from cranopt.errors import InputError
-from cranopt.files.cells import Row
+from cranopt.files.tables.rows import Row
 
 UNITS_M = {"km": 1e3, "cm": 0.01, "mm": 1e-3, "mi": 1609.344, "miles": 1609.344, "yd": 0.9144}
 UNITS_M |= dict.fromkeys(["m", "metre", "metres", "meter", "meters"], 1.0)

@@ -1,13 +1,17 @@
 """The one place that turns a text file's bytes into a string."""
 
 import codecs
-import logging
 import re
 from collections.abc import Iterator
 from itertools import chain
 
 from cranopt.errors import InputError
-from cranopt.files.limits import MAX_TEXT_BYTES, PathLike, existing_file
+
+LEGACY_GUESSED = (
+    "has bytes that are not UTF-8, which were read as Windows-1252; save it as UTF-8 if names look "
+    "wrong"
+)
+CONTROL_BLANKED = "has stray control characters, which were read as blanks"
 
 # UTF-32 comes first because its little-endian mark starts like UTF-16's.
 _MARKS = (
@@ -18,40 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-
-
-def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """A file's text, with every line end as "\\n".
-
-    A byte-order mark decides the encoding, then `encoding`. Without either the file is UTF-16 or
-    UTF-8 if it reads as such, and otherwise Windows-1252, which a notice says.
-    """
-    file = existing_file(path, MAX_TEXT_BYTES)
-    data = file.read_bytes()
-    named = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    codec, guessed = named or _unmarked(data), False
-    try:
-        text = data.decode(codec)
-    except LookupError as error:
-        raise InputError(f"unknown encoding {codec!r}; use a name like cp1251 or gbk") from error
-    except UnicodeError as error:
-        if named or codec != "utf-8":
-            raise InputError(
-                f"{file} is not valid {codec} text (byte {getattr(error, 'start', 0)}); "
-                "save it again as UTF-8"
-            ) from error
-        text, guessed = _legacy(data), True
-    # Joined files carry marks in the middle, and DOS tools end with Ctrl-Z.
-    text = re.sub("\r{0,2}\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
-    if _CONTROL.search(text):
-        raise InputError(f"{file} holds binary data, not text; save it as UTF-8 text")
-    if guessed:
-        logging.getLogger("cranopt").info(
-            "%s has bytes that are not UTF-8, which were read as Windows-1252; "
-            "save it as UTF-8 if names look wrong",
-            file,
-        )
-    return text
 
 
 def _legacy(data: bytes) -> str:
@@ -73,13 +43,15 @@ def _unmarked(data: bytes) -> str:
 
 
 def text_blocks(chunks: Iterator[bytes], encoding: str | None, notes: set[str]) -> Iterator[str]:
-    """Text too long to hold, decoded as in `read_text`, with stray control characters as blanks.
+    """The text in pieces, with every line end as "\\n" and stray control characters as blanks.
 
-    `notes` gains "legacy" where Windows-1252 was guessed, and "control" for such a character.
+    A byte-order mark decides the encoding, then `encoding`. Without either the text is UTF-16 or
+    UTF-8 if it reads as such, and otherwise Windows-1252. `notes` gains what had to be assumed.
     """
     first = next(chunks, b"")
     named = next((name for mark, name in _MARKS if first.startswith(mark)), encoding)
-    codec, ends = named or _unmarked(first), ""
+    codec = named or _unmarked(first)
+    ends = ""  # carriage returns whose line feed may be in the next chunk
     try:
         b"\0\0\0\0".decode(codec, "ignore")  # refuses codecs such as zlib, which give no text
         decoder = codecs.getincrementaldecoder(codec)()
@@ -96,7 +68,8 @@ def text_blocks(chunks: Iterator[bytes], encoding: str | None, notes: set[str]) 
             whole = codecs.utf_8_decode(data, "replace", not chunk)[1]
             text = _legacy(data[:whole])
             decoder.setstate((data[whole:], 0))
-            notes.add("legacy")
+            notes.add(LEGACY_GUESSED)
+        # Joined files carry byte-order marks in the middle.
         text = ends + text.replace("\ufeff", "")
         ends = text[-2:][len(text[-2:].rstrip("\r")) :] if chunk else ""
         text = text.removesuffix(ends)
@@ -105,5 +78,5 @@ def text_blocks(chunks: Iterator[bytes], encoding: str | None, notes: set[str]) 
         # Ctrl-Z ends DOS files, and a record separator starts each line of a GeoJSON sequence.
         text, strays = _CONTROL.subn(" ", text.replace("\x1a", " ").replace("\x1e", " "))
         if strays:
-            notes.add("control")
+            notes.add(CONTROL_BLANKED)
         yield text

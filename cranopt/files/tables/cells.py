@@ -1,17 +1,11 @@
-"""Splitting a text table into cells, and reading the number in one."""
+"""What a single cell says."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 from cranopt.errors import InputError
-from cranopt.files.limits import MAX_TEXT_CELLS, MAX_TEXT_LINES
+from cranopt.files.tables.rows import Row
 
-SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of blanks
-
-_LONGEST_LINE = 2**21
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
 _IMAGINARY = re.compile(rf"(?:([+-]?{_UNSIGNED}) ?(?=[+-]))?(\+-|[+-]?) ?({_UNSIGNED})?\*?[ij]")
@@ -26,50 +20,17 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?")
 _FORTRAN = re.compile(r"(?<=[\d.])d(?=[+-]?\d)")
 
 
-class Row(NamedTuple):
-    """The cells of a line, numbered from 1 as in an editor."""
+class Number(str):
+    """A cell that its file stores as a number, so its decimal mark is in no doubt."""
 
-    line: int
-    cells: list[str]
-
-
-def numbered_lines(text: str) -> list[tuple[int, str]]:
-    """The lines that are not blank, a Markdown fence or Excel's "sep=" hint."""
-    if text.count("\n") > MAX_TEXT_LINES:
-        raise InputError(f"it has more than the limit of {MAX_TEXT_LINES:,} lines")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    lines = [(number, line) for number, line in lines if not line.startswith("```")]
-    if long := [number for number, line in lines if len(line) > _LONGEST_LINE]:
-        raise InputError(f"line {long[0]} is past the limit of {_LONGEST_LINE:,} characters")
-    return lines[1:] if lines and re.fullmatch('"?sep=."?', lines[0][1], re.IGNORECASE) else lines
+    __slots__ = ()
 
 
-def split_rows(
-    lines: list[tuple[int, str]], separator: str, *, excerpt: bool = False
-) -> Iterator[Row]:
-    """The rows that hold anything, without their trailing empty cells.
-
-    Only an `excerpt` may end inside quotes.
-    """
-    sources: Iterable[str] = (line + "\n" for _, line in lines)
-    if separator == " ":
-        sources = (" ".join(line.split()) + "\n" for _, line in lines)
-    reader = csv.reader(sources, delimiter=separator, skipinitialspace=True)
-    start = total = 0
-    try:
-        for raw in reader:
-            if (total := total + len(raw)) > MAX_TEXT_CELLS:
-                raise InputError(f"it has more than the limit of {MAX_TEXT_CELLS:,} cells")
-            if not excerpt and reader.line_num == len(lines) and raw and raw[-1].endswith("\n"):
-                raise csv.Error("the text ends inside quotes")
-            cells = [cell.strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Row(lines[start][0], cells)
-            start = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"line {lines[start][0]} has an open quote or too long a cell") from error
+def as_cell(value: object) -> str:
+    """A value from a workbook or from JSON."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(repr(value).removesuffix(".0"))
+    return "" if value is None or isinstance(value, list | dict) else str(value).strip()
 
 
 def plain(cell: str) -> str:
