@@ -17,7 +17,7 @@ from cranopt._jit import assumptions
 
 ROOT = Path(__file__).parents[2]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-DECLARED = {Requirement(line).name: line for line in DEPENDENCIES}
+DECLARED = {Requirement(line).name: line for line in DEPENDENCIES if not Requirement(line).marker}
 
 
 def assert_helpful(message):
@@ -36,6 +36,16 @@ def refusal(subject):
 def test_the_version_under_test_is_declared_with_a_ceiling(name):
     allowed = Requirement(DECLARED[name]).specifier
     assert metadata.version(name) in allowed and "99" not in allowed
+
+
+def test_intel_macs_get_a_numba_that_has_a_wheel_for_them():
+    def allows(version, machine):
+        mac = {"sys_platform": "darwin", "platform_machine": machine}
+        rules = [rule for rule in map(Requirement, DEPENDENCIES) if rule.name == "numba"]
+        return all(version in r.specifier for r in rules if not r.marker or r.marker.evaluate(mac))
+
+    assert allows("0.62.1", "x86_64") and not allows("0.63.0", "x86_64")
+    assert allows("0.63.0", "arm64")
 
 
 def test_the_check_passes_without_compiling():
