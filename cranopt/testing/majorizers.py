@@ -66,7 +66,7 @@ def _check_line(majorizer: Majorizer, tau_w: float, grid: Floats, anchor_w: floa
     rounding = _ROUNDING * abs(values).max()
     require(
         abs(height - value) <= 1e-9 * abs(value) + rounding,
-        f"not tight: the line is at {height:.9g} and the stand-in at {value:.9g}",
+        f"not tight: the line is {height - value:.3g} off the stand-in's {value:.9g}",
     )
 
     # Differences to the right, at many lengths: the best of them is the derivative.
@@ -84,8 +84,8 @@ def _check_line(majorizer: Majorizer, tau_w: float, grid: Floats, anchor_w: floa
     worst = np.argmax(excess := values - above - 1e-9 * (abs(above) + slope * anchor_w) - rounding)
     require(
         excess[worst] <= 0,
-        f"not an upper bound: at {grid[worst]:.6g} W the line is at {above[worst]:.9g} and the "
-        f"stand-in at {values[worst]:.9g}",
+        f"not an upper bound: at {grid[worst]:.6g} W the line is "
+        f"{values[worst] - above[worst]:.3g} below the stand-in's {values[worst]:.9g}",
     )
 
 

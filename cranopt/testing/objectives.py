@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, NoReturn
 
@@ -18,6 +18,7 @@ from cranopt.strategies.formulating import formulate
 from cranopt.testing.draws import for_all, networks, points
 
 _ROUNDING = 1e-11
+_CANCELLATION = 1e-14
 
 
 class Case(NamedTuple):
@@ -35,9 +36,10 @@ class _Exact:
     inner: Majorizer
     station_tau_w: float
     link_tau_w: float
+    least_widths: float = 0.0  # smaller powers count as this many smoothing widths
 
     def value(self, power_w: Floats, tau_w: float, /) -> Floats:
-        return self.inner.value(power_w, tau_w)
+        return self.inner.value(np.maximum(power_w, self.least_widths * tau_w), tau_w)
 
     def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
         return self.value(anchor_w, tau_w), np.zeros_like(anchor_w)
@@ -82,7 +84,8 @@ def check_bound(majorizer: Majorizer, case: Case) -> None:
     problem, anchor, other = case
     majorizer = fitted(majorizer, problem.constraints)
     exact = _Exact(majorizer, majorizer.station_tau_w, majorizer.link_tau_w)
-
+    # Near zero, log(1 + x/τ) and its like keep the round-off that they have at x = τ.
+    noise_w = _CANCELLATION * abs(problem.majorize(anchor, replace(exact, least_widths=1))[0])
     stretched = partial(_stretched, problem.constraints, anchor, other)
 
     def fail(fault: str) -> NoReturn:
@@ -99,28 +102,28 @@ def check_bound(majorizer: Majorizer, case: Case) -> None:
         return height + there - here, _ROUNDING * (abs(height) + abs(here) + abs(there) + logs)
 
     (height, slack), value = bound(anchor, anchor), objective(anchor)
-    if not abs(height - value) <= slack + 1e-9 * abs(value):
-        fail(f"not tight: the bound is {height:.9g} W where the objective is {value:.9g} W")
+    if not abs(height - value) <= slack + noise_w + 1e-9 * abs(value):
+        fail(f"not tight: the bound is {height - value:.3g} W off an objective of {value:.9g} W")
     if not (problem.majorize(anchor, majorizer)[1].beam_weights > 0).all():
         fail("not positive: a beam weight is zero or less")
 
     for point in (other, *(stretched(step) for step in (-1, -0.03, 0.03, 1))):
         (above, slack), below = bound(anchor, point), objective(point)
-        if not below <= above + slack:
-            fail(f"not an upper bound: {above:.9g} W against {below:.9g} W at {point}")
+        if not below <= above + slack + noise_w:
+            fail(f"not an upper bound: {below - above:.3g} W short of {below:.9g} W at {point}")
 
     misses = []
     for step in (1e-3, 1e-5, 1e-7):  # one of them is short enough for a sharp bend
         ahead, behind = stretched(step), stretched(-step)
         (high, slack), (low, _) = bound(anchor, ahead), bound(anchor, behind)
         rise = objective(ahead) - objective(behind)
-        misses.append(abs(high - low - rise) - 1e-4 * abs(rise) - 1e-2 * slack)
+        misses.append(abs(high - low - rise) - 1e-4 * abs(rise) - 1e-2 * slack - noise_w)
     if not min(misses) <= 0:
         fail("not the same gradient: the bound and the objective part ways at the anchor")
 
     above, slack = bound(anchor, other)
     nudged = bound(stretched(1e-11), other)[0]
-    if not abs(nudged - above) <= 1e7 * slack:
+    if not abs(nudged - above) <= 1e7 * slack + noise_w:
         fail(
             f"not continuous: a nudge takes the bound from {above:.9g} to {nudged:.9g} W at {other}"
         )

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 import cranopt
+from cranopt.ir import Point
 from cranopt.ir.bound import Bound
 from cranopt.majorizers import BUILT_IN, Concave, Log
 from cranopt.testing import check_majorizer
+from cranopt.testing.objectives import Case, check_bound
 
 
 class Loose(Log):
@@ -59,6 +61,45 @@ class OneSlopeForAll(Log):
 
     def slope(self, power_w, tau_w):
         return super().slope(power_w, tau_w) if len(power_w) == 1 else 0 * power_w + 1
+
+
+class TypedLog(Concave):
+    """The paper's, as it is printed. Adding 1 loses the digits of a small power."""
+
+    def value(self, power_w, tau_w):
+        return np.log(1 + power_w / tau_w) / np.log(1 + 1 / tau_w)
+
+    def slope(self, power_w, tau_w):
+        return 1 / ((power_w + tau_w) * np.log(1 + 1 / tau_w))
+
+
+class ShiftedRoot(Concave):
+    def value(self, power_w, tau_w):
+        return np.sqrt(power_w + tau_w) - np.sqrt(tau_w)
+
+    def slope(self, power_w, tau_w):
+        return 0.5 / np.sqrt(power_w + tau_w)
+
+
+@pytest.mark.parametrize("typed", [TypedLog, ShiftedRoot])
+def test_round_off_passes_but_a_slope_that_is_one_percent_off_does_not(typed):
+    widths = {"station_tau_w": 100, "link_tau_w": 1}
+    check_majorizer(typed(**widths), examples=15)
+    problem = cranopt.formulate(cranopt.Network([[1.0]], noise_w=1), 10)
+    points = [Point(np.array([amplitude + 0j]), None) for amplitude in np.geomspace(1e-7, 1, 30)]
+    for point in points:
+        check_bound(typed(**widths), Case(problem, point, points[0]))
+    for factor in (0.99, 1.01):
+
+        class Off(typed):
+            def slope(self, power_w, tau_w, factor=factor):
+                return factor * super().slope(power_w, tau_w)
+
+        for wrong in (Off(), Off(**widths)):
+            with pytest.raises(AssertionError, match="not the same gradient"):
+                check_majorizer(wrong)
+        with pytest.raises(AssertionError, match=r"not an upper bound|not the same gradient"):
+            check_bound(Off(**widths), Case(problem, points[15], points[0]))
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
