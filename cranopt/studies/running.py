@@ -20,7 +20,7 @@ from cranopt.studies import cluster, local, store, tables
 from cranopt.studies.fingerprint import Fingerprinter
 from cranopt.studies.grid import Batch, Grid, Scenario
 from cranopt.studies.rows import ERROR, Row
-from cranopt.studies.settings import grid_for
+from cranopt.studies.settings import check_strategy_functions, grid_for
 from cranopt.studies.worker import Worker, pack
 
 MAX_WORKERS = 512
@@ -72,6 +72,8 @@ def execute(
     cores = loky.cpu_count() if workers is None else whole("workers", workers, 1, MAX_WORKERS)
     home, digest = None if folder is None else as_path(folder), Fingerprinter()
     settings = _describe(grid, digest)
+    if home is None or not os.path.exists(home / store.FILE_NAME):  # a begun study may go on
+        check_strategy_functions(grid)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
         if home is not None:

@@ -16,12 +16,12 @@ from cranopt import scenarios, strategies
 from cranopt._arrays import numeric, one_per
 from cranopt.backends import registry
 from cranopt.errors import InputError, unknown_name
-from cranopt.methods.pipeline import request_for
+from cranopt.methods.pipeline import request_for, require_support
 from cranopt.model.network import Network
 from cranopt.model.power import catalog
 from cranopt.strategies.coverage import BEYOND_PAPER, unbuilt_for
-from cranopt.strategies.formulating import checked_rates
-from cranopt.studies.grid import Axis, Case, Grid, Scenario, axis_of
+from cranopt.strategies.formulating import checked_rates, formulate
+from cranopt.studies.grid import Axis, Case, Grid, Label, Scenario, axis_of
 from cranopt.studies.rows import COLUMNS
 
 SOLVE_SETTINGS = (
@@ -47,7 +47,9 @@ _OVERRIDES = (
     "snr_gap_db",
     "subbands",
 )
+_DECISIVE = ("strategy", "power", "method", "backend")
 _MOST_CHECKED_NETWORKS = 64
+_MOST_CHECKED_SOLVES = 1024
 
 
 def grid_for(
@@ -90,6 +92,49 @@ def grid_for(
     _try_networks(grid)
     _try_channel_models(grid)
     return grid
+
+
+def check_strategy_functions(grid: Grid) -> None:
+    """What a function is not built for shows only in the problem that it returns.
+
+    A refusal counts if the next drop meets it too. Any other error is left to that solve's row.
+    """
+    if not any(map(callable, _values(grid, "strategy"))):
+        return
+    per_network = grid.solves_per_network
+    firsts = range(0, grid.size, grid.drops * per_network)[:_MOST_CHECKED_NETWORKS]
+    for first in firsts:
+        refusals = _refusals(grid, first)
+        if refusals and grid.drops > 1:
+            again = _refusals(grid, first + per_network)
+            refusals = {choice: words for choice, words in refusals.items() if choice in again}
+        for (label, *_), words in refusals.items():
+            raise InputError(f"strategy {label!r} cannot be run in this study: {words}")
+
+
+def _refusals(grid: Grid, first: int) -> dict[tuple[Label, ...], str]:
+    """On the network of solve `first`, for each strategy function, power, method and backend."""
+    try:
+        network = draw_network(grid.scenario, grid.case(first))
+    except (Exception, SystemExit):
+        return {}
+    choices: dict[tuple[Label, ...], dict[str, Any]] = {}
+    for number in range(first, first + min(grid.solves_per_network, _MOST_CHECKED_SOLVES)):
+        case = grid.case(number)
+        if callable(case.solve_settings["strategy"]):
+            choices.setdefault(tuple(map(case.labels.get, _DECISIVE)), case.solve_settings)
+    refusals = {}
+    for choice, given in choices.items():
+        try:
+            problem = formulate(
+                network, given["rate_mbps"], strategy=given["strategy"], power=given.get("power")
+            )
+            require_support(problem, request_for(given["method"], given.get("backend", "duality")))
+        except InputError as error:
+            refusals[choice] = str(error)
+        except (Exception, SystemExit):
+            continue
+    return refusals
 
 
 def setting_names(scenario: Scenario) -> list[str]:

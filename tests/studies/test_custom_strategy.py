@@ -95,3 +95,41 @@ def test_the_figure_of_parts_shows_added_costs_only_if_there_are_some(grid, tmp_
         figure = drawn["station_and_backhaul_power"]
         assert ("added costs (W)" in [t.get_text() for t in figure.legends[0].texts]) == added
         assert any(np.isclose(line.get_ydata(), 7).any() for line in figure.axes[0].lines) == added
+
+
+def wrapping(name):
+    def mine(network, target_mbps, power):
+        return cranopt.formulate(network, target_mbps, strategy=name, power=power)
+
+    return mine
+
+
+@pytest.mark.parametrize(
+    ("strategy", "settings", "message"),
+    [
+        (wrapping("compression"), {"mean_gains": [False, True]}, "mean gains"),
+        (wrapping("compression"), {"method": ["mm", "exact"]}, "method 'exact'"),
+        (wrapping("multivariate-compression"), {"backend": ["duality", "pyomo"]}, "'pyomo'"),
+        (lambda network, target_mbps, power: None, {}, "must return a Problem"),
+    ],
+)
+def test_what_its_problem_cannot_do_is_refused_before_anything_is_stored(
+    tmp_path, strategy, settings, message
+):
+    settings = {"rings": 0, "rate_mbps": 5, "drops": 2, "strategy": {"mine": strategy}} | settings
+    with pytest.raises(InputError, match=f"strategy 'mine' cannot be run.*{message}"):
+        studies.run(cranopt.scenarios.hexagonal, **settings, folder=tmp_path / "out", workers=1)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_refusal_of_one_drop_is_only_that_drops_error():
+    def scenario(seed):
+        return cranopt.Network([[1.0 + seed]], noise_w=1)
+
+    def choosy(network, target_mbps, power):
+        if abs(network.channel).max() < 2:
+            raise InputError("too weak")
+        return cranopt.formulate(network, target_mbps, power=power)
+
+    results = studies.run(scenario, rate_mbps=5, strategy=choosy, method="mm", drops=2, workers=1)
+    assert results.status.tolist() == ["error", "feasible"]
