@@ -2,10 +2,12 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
 import importlib
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -29,10 +31,30 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 plan, 2 bad input, 3 infeasible, 4 no plan and no proof, 130 interrupted."""
-    if argv is None:  # the process is ours: collecting numba's many objects is a third of its life
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
-    words = list(sys.argv[1:] if argv is None else argv)
+    pressed = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    try:
+        if argv is None:  # the process is ours
+            if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+                with contextlib.suppress(ValueError):  # not the main thread
+                    signal.signal(signal.SIGINT, interrupt)
+            gc.set_threshold(200_000)  # collecting numba's many objects is a third of its life
+            atexit.register(gc.freeze)
+        return _run(_parse(list(sys.argv[1:] if argv is None else argv)))
+    except (KeyboardInterrupt, Exception) as error:
+        # An extension module that is interrupted while it loads raises an error of its own.
+        if not (pressed or isinstance(error, KeyboardInterrupt)):
+            raise
+        print("cranopt: interrupted", file=sys.stderr)
+        return 130
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="cranopt",
         description="Verified minimum-power plans for cloud radio access networks.",
@@ -47,7 +69,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f"cranopt.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    arguments = parser.parse_args(words)
+    return parser.parse_args(words)
+
+
+def _run(arguments: argparse.Namespace) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # users' names may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     notices, handler = logging.getLogger("cranopt"), logging.StreamHandler(sys.stderr)
@@ -64,9 +89,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (CranoptError, OSError) as error:
         print(f"cranopt: error: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("cranopt: interrupted", file=sys.stderr)
-        return 130
     finally:
         notices.removeHandler(handler)
         notices.setLevel(level)
