@@ -1,5 +1,7 @@
 """Without a licence, the Fusion model is read back as a task and Clarabel solves that."""
 
+import os
+import subprocess
 import sys
 
 import mosek
@@ -100,13 +102,30 @@ def test_options_reach_the_task_or_are_refused(program):
 
 @pytest.mark.parametrize("backend", ["mosek", "cvxpy:mosek", "pyomo:mosek"])
 def test_one_line_without_a_licence(steps, backend, monkeypatch, capfd):
-    def refuse(self, feature):
+    def refuse(self):
         raise mosek.Error(mosek.rescode.err_missing_license_file, "several\nlines")
 
-    monkeypatch.setattr(mosek.Env, "checkoutlicense", refuse)
+    monkeypatch.setattr(mosek.Task, "optimize", refuse)
     with pytest.raises(cranopt.UnavailableError, match=r"^MOSEK has no valid licence .*'duality'$"):
         steps(backend, "data-sharing")
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_licence_is_sought_where_fusion_was_told(tmp_path):
+    """In a process of its own, since the global environment cannot be reset."""
+    script = """
+from mosek.fusion import Model
+from cranopt import UnavailableError
+from cranopt.backends.conic.mosek import require_licence
+Model.putlicensepath("elsewhere.lic")
+try:
+    require_licence()
+except UnavailableError as error:
+    print(error.__cause__)
+"""
+    bare = os.environ | {"MOSEKLM_LICENSE_FILE": "", "HOME": str(tmp_path)}
+    said = subprocess.check_output([sys.executable, "-c", script], env=bare, text=True)
+    assert "elsewhere.lic" in said
 
 
 def test_missing_package(steps, monkeypatch):

@@ -1,6 +1,7 @@
 """The MOSEK backend: one Fusion model, with parameters for all that changes between steps."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -37,12 +38,19 @@ class MosekBackend:
         return ConicSolver(constraints, partial(FusionModel, options=self.options))
 
 
-def require_licence() -> None:
-    """Refuse in one line unless MOSEK is installed and licensed."""
+def require_licence(*, own_environment: bool = False) -> None:
+    """Refuse in one line unless MOSEK is installed and licensed.
+
+    An empty task is solved where the real one will be. Fusion and cvxpy use the global environment,
+    which `Model.putlicensepath` configures and which keeps its one token. Pyomo makes its own.
+    """
     mosek = import_extra("mosek", "mosek")
     try:
-        with mosek.Env() as environment:
-            environment.checkoutlicense(mosek.feature.pts)
+        with (
+            mosek.Env() if own_environment else nullcontext() as environment,
+            mosek.Task(environment) as task,
+        ):
+            task.optimize()
     except mosek.Error as error:
         raise UnavailableError(_NO_LICENCE.format(error.errno)) from error
 
