@@ -1,4 +1,7 @@
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pyomo.environ as pyo
 import pytest
@@ -78,3 +81,26 @@ def test_bad_options_are_named(network):
         cranopt.solve(network, 5, method="mm", backend=PyomoBackend("scip_direct", {"foo": 1}))
     plan = cranopt.solve(network, 5, method="mm", backend=PyomoBackend("pounce", {"foo": 1}))
     assert plan.status == "failed" and "foo" in plan.message
+
+
+def test_threads_take_turns(steps, network, monkeypatch):
+    """Two solves at once would each redirect the process's output, and hang."""
+    kind = type(pyo.SolverFactory("scip_direct"))
+    solve, inside, crowded = kind.solve, threading.Lock(), threading.Event()
+
+    def watched(*arguments, **options):
+        if not inside.acquire(blocking=False):
+            crowded.set()
+            raise RuntimeError("two solves at once")
+        try:
+            crowded.wait(0.05)
+            return solve(*arguments, **options)
+        finally:
+            inside.release()
+
+    monkeypatch.setattr(kind, "solve", watched)
+    run = partial(steps, strategy="data-sharing", on=network.with_strongest(1), count=1)
+    with ThreadPoolExecutor(3) as pool:
+        found = list(pool.map(run, ["pyomo:scip_direct"] * 3))
+    assert not crowded.is_set()
+    assert found == [pytest.approx(run("duality"), rel=1e-3)] * 3

@@ -1,7 +1,7 @@
 """The cvxpy backend: one parametrised problem, for any of its conic solvers."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,17 +13,25 @@ from cranopt._arrays import Ints
 from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
+from cranopt.backends.conic.solver import (
+    SCIP_OPTIONS,
+    Answer,
+    ConicSolver,
+    checked_options,
+    failure,
+)
 from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
 _MOST_COMPILED_ONCE = 2000  # variables; above it, compiling every step is the cheaper way
 _GAINS_EACH = 4  # for a variable, which only many receivers or overlapping caps exceed
 _MOST_PADDING = 4  # a padded block's rows, over those of the whole program
+_SCS_SIGINT = -5
 _OWN_SOLVE = {"GUROBI": "optimize", "CPLEX": "solve"}
 _FOR_CVXPY = ("solver", "warm_start", "verbose", "canon_backend", "ignore_dpp", "enforce_dpp")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
+    "SCIP": SCIP_OPTIONS,
     "CLARABEL": {
         "direct_solve_method": "qdldl",
         "warm_start": False,  # it would keep the equilibration of the first weights
@@ -106,6 +114,24 @@ def _padded(blocks: list[Ints]) -> list[Ints]:
     return [*merged, blocks[-1]]
 
 
+class _CaughtInterrupt(Exception):
+    """The solver stopped for Ctrl-C."""
+
+
+def _unpack(unpack: Callable[..., None], raw: Any, chain: Any, inverse_data: Any) -> None:
+    """cvxpy does not say why a solver stopped, so look at the solver's own result first."""
+    solver = chain.solver.name()
+    if solver == "SCS" and raw["info"]["status_val"] == _SCS_SIGINT:
+        raise _CaughtInterrupt
+    if solver == "SCIP":
+        ended = raw["model"].getStatus()
+        if ended == "userinterrupt":
+            raise _CaughtInterrupt
+        if ended == "gaplimit":  # the accuracy that was asked for
+            raw["status"] = "optimal"
+    unpack(raw, chain, inverse_data)
+
+
 class _Model:
     def __init__(self, program: ConicProgram, options: dict[str, Any]) -> None:
         import cvxpy as cp
@@ -130,6 +156,7 @@ class _Model:
         if len(layout.equalities):
             cones.append(mix[layout.equalities] @ scaled == 0)
         self.problem = cp.Problem(cp.Minimize(objective), cones)
+        self.problem.unpack_results = partial(_unpack, self.problem.unpack_results)
         if hasattr(cp, "COO_CANON_BACKEND"):  # far quicker with parameters than the default
             self.options = {"canon_backend": cp.COO_CANON_BACKEND, **options}
         if max(x.size, self.gains.size / _GAINS_EACH) > _MOST_COMPILED_ONCE:
@@ -146,6 +173,8 @@ class _Model:
         try:
             with warnings.catch_warnings(action="ignore"):  # the status says the same
                 self.problem.solve(**self.options)
+        except _CaughtInterrupt:
+            return Answer("interrupted", None, f"{solver} was interrupted")
         except cp.SolverError as error:
             if not str(error).startswith(f"Solver '{solver}' failed"):
                 return failure(solver, error)

@@ -1,6 +1,7 @@
 """The Pyomo backend: one model with mutable parameters, for any solver that Pyomo can drive."""
 
 import logging
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,7 +14,13 @@ from scipy import sparse
 from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
+from cranopt.backends.conic.solver import (
+    SCIP_OPTIONS,
+    Answer,
+    ConicSolver,
+    checked_options,
+    failure,
+)
 from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
@@ -21,16 +28,11 @@ _LINEAR_ONLY = ("cbc", "glpk", "highs")
 _NO_LOGARITHM = ("cplex", "gurobi", "mosek", "xpress")  # Pyomo passes them polynomials only
 _AMPL = ("bonmin", "conopt", "couenne", "knitro", "minos", "snopt")  # Pyomo looks on the path
 _INTERIOR = ("pounce", "ipopt", "knitro", "bonmin")
+_IN_PROCESS_SCIP = ("scip_direct", "scip_persistent")
+_TURN = threading.RLock()
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "pounce": {"tol": 1e-8, "max_iter": 500},
-    "scip_direct": {
-        "limits/gap": 1e-6,
-        "limits/time": 60,
-        "display/verblevel": 0,
-        # Substituting the rows away would hide the cones, and SCIP would branch on them.
-        "presolving/donotaggr": True,
-        "presolving/donotmultaggr": True,
-    },
+    "scip_direct": SCIP_OPTIONS,
 }
 
 
@@ -70,7 +72,7 @@ class PyomoBackend:
             able = (n for n in factory if n[0] != "_" and not any(w in n for w in _LINEAR_ONLY))
             raise unknown_name("Pyomo solver", self.solver, sorted({*able, *_AMPL, "pounce"}))
         if name.startswith("mosek"):
-            require_licence()
+            require_licence(own_environment=True)
         with _quiet():
             try:
                 solver = factory(name)
@@ -96,14 +98,18 @@ class PyomoBackend:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Pyomo logs to standard output, and tells nothing there that a status does not."""
+    """Pyomo logs to standard output, and tells nothing there that a status does not.
+
+    Threads take turns, because a solve redirects the file descriptors of the whole process.
+    """
     logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    with _TURN:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
 
 
 class _Model:
@@ -168,6 +174,8 @@ class _Model:
         results = self.solver.solve(model, load_solutions=False, options=self.options)
         ended = results.solver.termination_condition
         message = f"{self.name} says {ended}"
+        if self.name in _IN_PROCESS_SCIP and ended == Ended.resourceInterrupt:
+            return Answer("interrupted", None, message)
         if ended not in (Ended.optimal, Ended.locallyOptimal, Ended.globallyOptimal):
             return Answer("infeasible" if ended == Ended.infeasible else "failed", None, message)
         model.solutions.load_from(results)

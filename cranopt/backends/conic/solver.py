@@ -1,6 +1,7 @@
 """What all conic backends share: lower, solve, and solve again if the units were far off."""
 
 import re
+import signal
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +16,14 @@ from cranopt.backends.conic.program import ConicProgram
 from cranopt.errors import CranoptError, InputError, UnavailableError
 from cranopt.ir import Constraints, Point, Subproblem
 
+SCIP_OPTIONS = {
+    "limits/gap": 1e-6,
+    "limits/time": 60,
+    "display/verblevel": 0,
+    # Substituting the rows away would hide the cones, and SCIP would branch on them.
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+}
 _ATTEMPTS = 8
 _NEAR_ENOUGH = 100.0  # as a factor in power or cost
 # CPLEX and Xpress report the size limits of their free licences without that word.
@@ -26,9 +35,10 @@ class Answer(NamedTuple):
     """A solver's word on a cone program.
 
     "inaccurate" comes with an x that missed the solver's tolerance. It only serves to choose units.
+    "interrupted" means that the solver caught a Ctrl-C that was meant for Python.
     """
 
-    status: Literal["solved", "inaccurate", "infeasible", "failed"]
+    status: Literal["solved", "inaccurate", "infeasible", "failed", "interrupted"]
     x: Floats | None
     message: str
 
@@ -70,7 +80,7 @@ class ConicSolver:
         for _ in range(_ATTEMPTS):
             program = self._lower(subproblem, used)
             self._model = self._model or self._build(program)
-            status, x, message = self._model(program)
+            status, x, message = _uninterrupted(self._model, program)
             if x is None or not (abs(x) < 1e30).all():
                 return Solution("infeasible" if status == "infeasible" else "failed", None, message)
             point = program.point(x)
@@ -92,6 +102,13 @@ class ConicSolver:
             self._lowering = kept = Lowering(self._powers, used.interference, bent=bent)
             self._model = None
         return kept(subproblem, used)
+
+
+def _uninterrupted(model: Model, program: ConicProgram) -> Answer:
+    """Hand a caught Ctrl-C on to Python's handler, and solve again if that lets the run go on."""
+    while (answer := model(program)).status == "interrupted":
+        signal.raise_signal(signal.SIGINT)
+    return answer
 
 
 def _plain(powers: Powers, subproblem: Subproblem) -> Subproblem:
