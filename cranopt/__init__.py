@@ -31,11 +31,14 @@ if TYPE_CHECKING:
     from cranopt.day_folder import save_day
     from cranopt.deadline import Progress
     from cranopt.files import (
+        load_area,
         load_network,
         load_plan,
         load_traffic,
+        save_area,
         save_network,
         save_plan,
+        save_stations,
         save_tables,
     )
     from cranopt.ir import Problem
@@ -72,14 +75,17 @@ _HOMES = {
     "evaluate": "planning",
     "fade": "planning",
     "formulate": "strategies.formulating",
+    "load_area": "files",
     "load_network": "files",
     "load_plan": "files",
     "load_traffic": "files",
     "max_rate": "planning",
     "most_efficient": "planning",
+    "save_area": "files",
     "save_day": "day_folder",
     "save_network": "files",
     "save_plan": "files",
+    "save_stations": "files",
     "save_tables": "files",
     "solve": "planning",
 }
@@ -107,6 +113,7 @@ __all__ = [
     "fade",
     "formulate",
     "ir",
+    "load_area",
     "load_network",
     "load_plan",
     "load_traffic",
@@ -117,9 +124,11 @@ __all__ = [
     "oran",
     "plots",
     "power",
+    "save_area",
     "save_day",
     "save_network",
     "save_plan",
+    "save_stations",
     "save_tables",
     "scenarios",
     "solve",

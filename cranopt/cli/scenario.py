@@ -13,7 +13,7 @@ from cranopt.files.description import describe
 from cranopt.files.networks import save_network
 from cranopt.files.records import check_record_path
 from cranopt.model.network import Network
-from cranopt.scenarios.path_loss import LAWS
+from cranopt.scenarios.path_loss import MODELS
 
 # A scenario gets a flag for each of these that it has as a parameter, with its own default.
 _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
@@ -30,7 +30,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "bandwidth_hz": (float, "HZ", "width of the band"),
     "noise_dbm_per_hz": (float, "DBM", "density of noise plus outside interference"),
     "antenna_gain_dbi": (float, "DBI", "a station's antenna gain"),
-    "path_loss": (str, "LAW", f"one of {', '.join(LAWS)}"),
+    "path_loss": (str, "LAW", f"one of {', '.join(MODELS)}"),
     "path_loss_at_1km_db": (float, "DB", "path loss at 1 km"),
     "path_loss_db_per_decade": (float, "DB", "further loss at ten times the distance"),
     "shadowing_db": (float, "DB", "standard deviation of log-normal shadowing"),

@@ -242,6 +242,8 @@ def _read_values(
         return _from_text(file, layout, notes)
     with naming(file), open_variables(file, kind) as variables:
         saved = record_kind(variables)
+        if saved not in (None, "network", "plan"):
+            raise InputError(f"it is a saved {saved}, not a network; cranopt.load_{saved} opens it")
         if saved == "plan":
             notes.append("this is the network of a saved plan")
             rates = {"rate_mbps": variables["target_mbps"]} if "target_mbps" in variables else {}

@@ -13,7 +13,7 @@ from cranopt.files.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, as_path, check_unpacked
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
-VERSIONS = {"network": 2, "plan": 2}
+VERSIONS = {"network": 2, "plan": 2, "area": 1}
 MARKS = ("format", "format_version")
 
 

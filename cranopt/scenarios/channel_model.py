@@ -60,10 +60,9 @@ class ChannelModel:
         check_size(users, columns, self.receive_antennas, self.subbands or 1)
 
     def network(
-        self, rng: np.random.Generator, gain_db: ArrayLike, antennas: ArrayLike, **arguments: Any
+        self, rng: np.random.Generator, gain: Floats, antennas: ArrayLike, **arguments: Any
     ) -> Network:
         """Call it after all other draws, so that a seed has the same gains in every model."""
-        gain = units.db_to_ratio(gain_db)
         if self.mean_gains:
             return Network.from_gains(gain, antennas, **self._pilot_settings, **arguments)
         counts = np.broadcast_to(antennas, gain.shape[1]).astype(np.int64)

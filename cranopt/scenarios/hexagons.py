@@ -104,7 +104,7 @@ def hexagonal(
     density = scalar("noise_dbm_per_hz", noise_dbm_per_hz, "any")
     network = model.network(
         rng,
-        gain_db,
+        units.db_to_ratio(gain_db),
         antennas,
         noise_w=units.noise_w(density, scalar("bandwidth_hz", bandwidth_hz)),
         max_power_w=max_power_w,

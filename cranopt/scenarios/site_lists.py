@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Floats, numeric, require, scalar, whole
-from cranopt.errors import InputError
+from cranopt._arrays import numeric, scalar, whole
 from cranopt.model.network import Network
 from cranopt.model.network_checks import antenna_counts
-from cranopt.model.power.catalog import EARTH, earth
 from cranopt.scenarios.channel_model import ChannelModel
-from cranopt.scenarios.geography import to_metres
-from cranopt.scenarios.path_loss import law
-
-_FARTHEST_M = 100e3
+from cranopt.scenarios.geography import check_within_reach, rectangle, to_metres
+from cranopt.scenarios.layout import Layout, checked_places
+from cranopt.scenarios.path_loss import LAWS, USER_HEIGHT_M
+from cranopt.scenarios.propagation import Propagation
+from cranopt.scenarios.radio import transmit_limits_w
 
 
 def sites(
@@ -30,15 +29,15 @@ def sites(
     station_types: Sequence[str] | None = None,
     station_names: Sequence[str] | None = None,
     user_names: Sequence[str] | None = None,
-    min_distance_m: float = 10.0,
+    min_distance_m: float | None = None,
     max_power_w: ArrayLike | None = None,
     bandwidth_hz: float = 10e6,
     noise_dbm_per_hz: float = -150.0,
-    antenna_gain_dbi: float = 15.0,
+    antenna_gain_dbi: float | None = None,
     path_loss: str = "macro",
     path_loss_at_1km_db: float | None = None,
     path_loss_db_per_decade: float | None = None,
-    shadowing_db: float = 8.0,
+    shadowing_db: float | None = None,
     fading: bool = True,
     snr_gap_db: float = 0.0,
     quantizer_gap_db: float = 4.3,
@@ -50,6 +49,15 @@ def sites(
     precoder: str | None = None,
     subbands: int | None = None,
     delay_spread_s: float | None = None,
+    carrier_hz: float | None = None,
+    station_height_m: ArrayLike | None = None,
+    user_height_m: float = USER_HEIGHT_M,
+    sectors: ArrayLike = 1,
+    azimuth_deg: ArrayLike | None = None,
+    tilt_deg: ArrayLike | None = None,
+    indoor_share: float = 0.0,
+    high_loss_share: float = 0.0,
+    site_names: Sequence[str] | None = None,
 ) -> Network:
     """One random drop of channels between given places. Other arguments are as in `hexagonal`.
 
@@ -58,9 +66,12 @@ def sites(
         users: their places likewise, or how many to draw in the rectangle around the stations.
         antennas: one count, or one per station.
         station_types: an EARTH type per station, which sets its power model.
-        min_distance_m: shorter links count as this long.
+        min_distance_m: shorter links count as this long; by default 10 m, or 1 m indoors.
         max_power_w: by default 20 W, or the type's limit per antenna where types are given.
-        path_loss: "macro", "pico" or "free-space"; the next two arguments override its constants.
+        path_loss: a model, as in `path_loss_db`; the next two arguments override a distance law's
+            constants. Such a law has by default 15 dBi of antenna gain and 8 dB of shadowing.
+        carrier_hz, station_height_m, user_height_m, indoor_share, high_loss_share: as in `Area`.
+        sectors, azimuth_deg, tilt_deg, site_names: likewise.
     """
     model = ChannelModel(
         receive_antennas=receive_antennas,
@@ -75,74 +86,53 @@ def sites(
         delay_spread_s=delay_spread_s,
     )
     rng = np.random.default_rng(whole("seed", seed))
-    given = _places("stations", stations)
+    places = {"stations": checked_places("stations", stations)}
     count = whole("users", users, 1) if numeric("users", users).ndim == 0 else None
-    listed = np.zeros((0, 2)) if count else _places("users", users)
-    counts = antenna_counts(antennas, len(given))
-    model.check_size(count or len(listed), len(given), sum(map(int, counts)))
-    station_m, user_m = to_metres(given, listed) if degrees else (given, listed)
-    nearest = scalar("min_distance_m", min_distance_m)
-    if count:
-        user_m = _scatter(rng, station_m, count)
-    metres = np.hypot(*(np.subtract.outer(user_m[:, i], station_m[:, i]) for i in (0, 1)))
-    if (gap := metres.min()) > _FARTHEST_M:
-        raise InputError(
-            f"the nearest user is {gap / 1000:,.0f} km from any station; check that both lists "
-            "use the same coordinates, in the same order"
-        )
-
-    at_1km, per_decade = law(path_loss)
-    if path_loss_at_1km_db is not None:
-        at_1km = scalar("path_loss_at_1km_db", path_loss_at_1km_db, "any")
-    if path_loss_db_per_decade is not None:
-        per_decade = scalar("path_loss_db_per_decade", path_loss_db_per_decade)
-    gain_db = (
-        scalar("antenna_gain_dbi", antenna_gain_dbi, "any")
-        - at_1km
-        - per_decade * np.log10(np.maximum(metres, nearest) / 1000)
-        + rng.normal(0, scalar("shadowing_db", shadowing_db, "non-negative"), metres.shape)
+    if count is None:
+        places["users"] = checked_places("users", users)
+    metres = to_metres(places) if degrees else places
+    rows = len(places["stations"])
+    plain = str(path_loss).lower() in LAWS and azimuth_deg is None
+    if plain and site_names is None:  # each row has its own shadowing, wherever it stands
+        site_names = [str(row) for row in range(rows)]
+    angles = azimuth_deg, tilt_deg
+    layout = Layout.of(rows, metres["stations"], station_names, site_names, sectors, *angles)
+    counts = antenna_counts(layout.by_station("antennas", antennas), len(layout.row))
+    model.check_size(count or len(places["users"]), len(counts), sum(map(int, counts)))
+    propagation = Propagation(
+        layout,
+        path_loss=path_loss,
+        carrier_hz=carrier_hz,
+        station_height_m=station_height_m,
+        user_height_m=user_height_m,
+        indoor_share=indoor_share,
+        high_loss_share=high_loss_share,
+        min_distance_m=min_distance_m,
+        antenna_gain_dbi=antenna_gain_dbi,
+        shadowing_db=shadowing_db,
+        path_loss_at_1km_db=path_loss_at_1km_db,
+        path_loss_db_per_decade=path_loss_db_per_decade,
     )
-    types = None if station_types is None else _types(station_types, len(given))
-    if max_power_w is None:
-        max_power_w = 20.0 if types is None else counts * [EARTH[kind][0] for kind in types]
+    if count:
+        middle, size = rectangle(metres["stations"], propagation.model.least_side_m, 0.0)
+        metres["users"] = middle + size * rng.uniform(-0.5, 0.5, (count, 2))
+    check_within_reach(metres["stations"], metres["users"])
+
+    types = layout.types(station_types)
     density = scalar("noise_dbm_per_hz", noise_dbm_per_hz, "any")
     network = model.network(
         rng,
-        gain_db,
+        units.db_to_ratio(propagation.gain_db(rng, metres["users"])),
         counts,
         noise_w=units.noise_w(density, scalar("bandwidth_hz", bandwidth_hz)),
-        max_power_w=max_power_w,
+        max_power_w=transmit_limits_w(layout, max_power_w, types, counts),
         bandwidth_hz=bandwidth_hz,
         snr_gap_db=snr_gap_db,
         quantizer_gap_db=quantizer_gap_db,
-        station_positions_m=station_m,
-        user_positions_m=user_m,
-        station_names=station_names,
+        station_positions_m=layout.positions_m,
+        user_positions_m=metres["users"],
+        station_names=station_names if len(counts) == rows else layout.names,
         user_names=user_names,
         station_types=types,
     )
     return network if cluster_size is None else network.with_strongest(cluster_size)
-
-
-def _places(name: str, value: ArrayLike) -> Floats:
-    array = numeric(name, value)
-    if array.ndim != 2 or array.shape[1] != 2 or not len(array):
-        raise InputError(f"{name} has shape {array.shape}; give a row of two coordinates for each")
-    require(name, array, abs(array) < 1e9, "it must be a coordinate in metres or degrees")
-    return array.astype(float)
-
-
-def _types(value: Sequence[str], count: int) -> list[str]:
-    types = [str(kind).strip().lower() for kind in np.asarray(value, object).ravel()]
-    if len(types) not in (1, count):
-        raise InputError(f"station_types has {len(types)} entries; give one per station ({count})")
-    for kind in dict.fromkeys(types):
-        earth(kind)  # refuses an unknown type
-    return types * (count // len(types))
-
-
-def _scatter(rng: np.random.Generator, stations: Floats, count: int) -> Floats:
-    """Uniform in the stations' rectangle, widened to 200 m where they lie on a line or a point."""
-    low, high = stations.min(0), stations.max(0)
-    offsets = np.maximum(high - low, 200.0) * rng.uniform(-0.5, 0.5, (count, 2))
-    return np.asarray((low + high) / 2 + offsets, float)

@@ -1,0 +1,146 @@
+"""Mean gains from stations to users: path loss, line of sight, shadowing, walls and antennas."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._arrays import Floats, Mask, one_per, scalar
+from cranopt.errors import InputError
+from cranopt.scenarios import path_loss as losses
+from cranopt.scenarios import tr38901
+from cranopt.scenarios.layout import Layout
+from cranopt.scenarios.loss_model import Links, LossModel
+
+_INDOOR_DB_PER_M = 0.5
+
+
+class Propagation:
+    """A model over a layout. The arguments are `Area`'s, and None takes the model's own value."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        path_loss: str,
+        carrier_hz: float | None,
+        station_height_m: ArrayLike | None,
+        user_height_m: float,
+        indoor_share: float,
+        high_loss_share: float,
+        min_distance_m: float | None,
+        antenna_gain_dbi: float | None,
+        shadowing_db: float | None,
+        path_loss_at_1km_db: float | None,
+        path_loss_db_per_decade: float | None,
+    ) -> None:
+        assert layout.row_m is not None
+        self.layout = layout
+        self.row_m = layout.row_m
+        self.model = _model(path_loss, path_loss_at_1km_db, path_loss_db_per_decade)
+        self.carrier_hz = losses.checked_carrier(path_loss, carrier_hz)
+
+        self._user_height_m = np.asarray(scalar("user_height_m", user_height_m, "non-negative"))
+        if station_height_m is None:
+            station_height_m = self.model.station_height_m or self._user_height_m
+        self._height_m = one_per("station_height_m", station_height_m, layout.rows, "site", "any")
+        losses.check_heights(path_loss, self._height_m, self._user_height_m)
+        if min_distance_m is None:
+            min_distance_m = 1.0 if self.model.indoors else 10.0
+        self._nearest_m = scalar("min_distance_m", min_distance_m)
+
+        self._indoor_share = _share("indoor_share", indoor_share)
+        self._high_loss_share = _share("high_loss_share", high_loss_share)
+        if self._indoor_share and self.model.indoors:
+            raise InputError(
+                f"indoor_share puts users behind an outer wall, but under {path_loss!r} the "
+                "stations are indoors too; leave it out"
+            )
+        if self._high_loss_share and not self._indoor_share:
+            raise InputError("high_loss_share is a share of the indoor users; give indoor_share")
+        self._shadowing_db = None
+        if shadowing_db is not None:
+            self._shadowing_db = scalar("shadowing_db", shadowing_db, "non-negative")
+
+        self._sectors = np.flatnonzero(~np.isnan(layout.azimuth_deg))
+        self._peak_dbi = np.full(len(layout.row), self.model.omni_gain_dbi)
+        self._peak_dbi[self._sectors] = self.model.sector_gain_dbi
+        if antenna_gain_dbi is not None:
+            self._peak_dbi[:] = scalar("antenna_gain_dbi", antenna_gain_dbi, "any")
+
+    def gain_db(self, rng: np.random.Generator, user_m: Floats) -> Floats:
+        """(users, stations), with a new draw of sight, shadowing and walls."""
+        east_m = user_m[:, :1] - self.row_m[:, 0]
+        north_m = user_m[:, 1:] - self.row_m[:, 1]
+        ground_m = np.maximum(np.sqrt(east_m**2 + north_m**2), self._nearest_m)
+        links = Links(ground_m, self._height_m, self._user_height_m, self.carrier_hz)
+        depth_m, wall_db = self._walls(rng, len(user_m))
+
+        # The sectors of a site share their draws.
+        site = self.layout.row_site
+        shape = len(user_m), site.max() + 1
+        sight: Mask = np.asarray(False)
+        outdoors = links._replace(ground_m=np.maximum(ground_m - depth_m, 0))
+        if (chance := self.model.sight_probability(outdoors)) is not None:
+            sight = rng.random(shape)[:, site] < chance
+        deviation_db: Floats | float | None = self._shadowing_db
+        if deviation_db is None:
+            deviation_db = self.model.deviation_db(links, sight)
+        shadow_db = deviation_db * rng.standard_normal(shape)[:, site]
+
+        loss_db = self.model.loss_db(links, sight) + wall_db - shadow_db
+        gain_db = self._peak_dbi - loss_db[:, self.layout.row]
+        if len(self._sectors):
+            gain_db[:, self._sectors] -= self._off_axis_db(east_m, north_m)
+        return gain_db
+
+    def _walls(self, rng: np.random.Generator, users: int) -> tuple[Floats, Floats]:
+        """(users, 1) how far each is inside a building, and the loss of that and of the wall."""
+        if not self._indoor_share:
+            return np.zeros((users, 1)), np.zeros((users, 1))
+        indoor = rng.random((users, 1)) < self._indoor_share
+        depth_m = indoor * self.model.deepest_m * rng.random((2, users, 1)).min(0)
+        high = rng.random(users) < self._high_loss_share
+        walls = np.array(
+            [tr38901.wall_loss_db(self.carrier_hz, high=each) for each in (False, True)]
+        )
+        wall_db = rng.normal(*walls[high.astype(int)].T)[:, None]
+        return depth_m, indoor * wall_db + _INDOOR_DB_PER_M * depth_m
+
+    def _off_axis_db(self, east_m: Floats, north_m: Floats) -> Floats:
+        """(users, sectors), from where each user lies as seen from each row."""
+        row = self.layout.row[self._sectors]
+        azimuth = np.radians(self.layout.azimuth_deg[self._sectors])
+        tilt = np.radians(self.layout.tilt_deg[self._sectors])
+        east_m, north_m = east_m[:, row], north_m[:, row]
+        up_m = self._user_height_m - self._height_m[row]
+        level_m = east_m * np.sin(azimuth) + north_m * np.cos(azimuth)
+        # In the antenna's own frame.
+        aside_m = east_m * np.cos(azimuth) - north_m * np.sin(azimuth)
+        ahead_m = level_m * np.cos(tilt) - up_m * np.sin(tilt)
+        above_m = level_m * np.sin(tilt) + up_m * np.cos(tilt)
+        across = np.arctan2(aside_m, ahead_m)
+        up = np.arctan2(above_m, np.sqrt(ahead_m**2 + aside_m**2))
+        return tr38901.sector_loss_db(np.degrees(across), np.degrees(up))
+
+
+def _model(name: str, at_1km_db: float | None, db_per_decade: float | None) -> LossModel:
+    model = losses.model_named(name)
+    if at_1km_db is None and db_per_decade is None:
+        return model
+    if not isinstance(model, losses.DistanceLaw):
+        raise InputError(
+            "path_loss_at_1km_db and path_loss_db_per_decade are the constants of a distance law "
+            f"({', '.join(losses.LAWS)}), which {name!r} is not; leave them out"
+        )
+    if at_1km_db is not None:
+        model = replace(model, at_1km_db=scalar("path_loss_at_1km_db", at_1km_db, "any"))
+    if db_per_decade is not None:
+        model = replace(model, db_per_decade=scalar("path_loss_db_per_decade", db_per_decade))
+    return model
+
+
+def _share(name: str, value: float) -> float:
+    if (share := scalar(name, value, "non-negative")) > 1:
+        raise InputError(f"{name} is {share:g}; give a share from 0 to 1, not a percentage")
+    return share
