@@ -8,6 +8,7 @@ import pytest
 from cranopt import InputError, Network, PowerModel, formulate, power, solve
 from cranopt.backends import DualityBackend
 from cranopt.majorizers import Log
+from cranopt.model.power import catalog
 from cranopt.power import Backhaul, Linear, PiecewiseLinear, Station, Step
 from tests.brute_force import every_support
 from tests.reference import audit, scattered
@@ -171,7 +172,7 @@ def test_bad_models_are_refused_before_solving(make, named):
 
 @pytest.mark.parametrize("name", ["paper", "macro", "square-root", "doherty", "optical"])
 def test_built_in_models_can_be_sent_to_other_processes(name):
-    model, network = pickle.loads(pickle.dumps((power.catalog.resolve(name), LINK)))
+    model, network = pickle.loads(pickle.dumps((catalog.resolve(name), LINK)))
     assert (
         solve(network, 10, power=model).total_power_w == solve(LINK, 10, power=name).total_power_w
     )
