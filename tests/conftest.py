@@ -1,7 +1,12 @@
+import compileall
+import gc
+import os
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import cranopt
 from cranopt.backends.duality import workspace
@@ -10,6 +15,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The matrices are small, so more BLAS threads would only spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1)
+gc.set_threshold(100_000)  # numba, cvxpy and Pyomo make many objects that live to the end
 
 
 def pytest_addoption(parser):
@@ -19,8 +28,13 @@ def pytest_addoption(parser):
 def pytest_sessionstart(session):
     """Compile once, before any worker or subprocess needs the kernels."""
     if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(Path(cranopt.__file__).parent, quiet=1)
         cranopt.solve(cranopt.Network([[1.0]], noise_w=1), 1, method="exact")
         cranopt.solve(cranopt.Network([[1.0] * 20], 20, noise_w=1), 1, effort=0.01)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 Users fill lanes of eight, so the sizes lie on both sides of that.
 """
 
+import gc
 import itertools
 import math
 
@@ -214,6 +215,7 @@ def forced(in_user_space):
 
 
 def main():
+    gc.set_threshold(200_000)  # compiling makes many objects that stay
     for users in USERS:
         solve_all("taps", users, cases(users))
         solve_all("taps", users, fading_cases(users))

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 PROBES = """
@@ -64,8 +65,9 @@ OUTSIDE = [
 
 
 def test_awkward_networks_stay_within_their_arrays(python):
-    script = Path(__file__).with_name("exercise.py")
-    assert python(script, NUMBA_BOUNDSCHECK="1").endswith("done")
+    """A checked build has files of its own, so it can be kept in the usual cache."""
+    script, cache = Path(__file__).with_name("exercise.py"), os.environ.get("NUMBA_CACHE_DIR", "")
+    assert python(script, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache).endswith("done")
 
 
 def test_stray_accesses_are_caught_by_a_checked_build_with_files_of_its_own(python, tmp_path):
