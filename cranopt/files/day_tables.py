@@ -24,6 +24,7 @@ def summary(day: Day) -> dict[str, Any]:
 def slot_rows(day: Day) -> list[dict[str, Any]]:
     """A slot's energy includes the switches at its start, so that the slots add up to the day."""
     traffic, active = day.traffic, day.active
+    shares = traffic.overall
     switches = (active != np.roll(active, 1, axis=0)).sum(1)
     energy_kwh = (day.total_power_w * traffic.duration_h + day.switch_wh * switches) / 1e3
     return [
@@ -32,7 +33,7 @@ def slot_rows(day: Day) -> list[dict[str, Any]]:
             "start": traffic.start_time(slot),
             "start_h": float(traffic.start_h[slot]),
             "duration_h": float(traffic.duration_h[slot]),
-            "share": float(traffic.shares[slot].mean()),
+            "share": float(shares[slot]),
             "total_target_mbps": float(plan.target_mbps.sum()),
             "active_stations": plan.active_stations,
             "switches": int(switches[slot]),

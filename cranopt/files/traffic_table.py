@@ -11,7 +11,7 @@ from cranopt.files.tables.cells import parse_number, plain, refuse_summary
 from cranopt.files.tables.rows import SEPARATORS, Row, numbered_lines, split_rows
 from cranopt.files.times import DAY_S, HOUR_S, parse_span, parse_time
 from cranopt.model.sizes import MAX_USERS
-from cranopt.model.traffic import MAX_SLOTS
+from cranopt.model.traffic import DAY_H, MAX_SLOTS
 
 _UNIT = "(?:in)?(?:h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?|hh?mm(?:ss)?|utc|local)?"
 # Titles are matched in lower case, letters and digits only. Earlier patterns win.
@@ -80,9 +80,9 @@ def read_table(text: str, names: Collection[str]) -> Table:
     width = len(header.cells) if header else max(len(row.cells) for row in rows)
     if width > MAX_USERS + 8:
         raise InputError(f"it has {width:,} columns, past the limit of {MAX_USERS:,} users")
-    if len(rows) > MAX_SLOTS:
+    if len(rows) > MAX_SLOTS[DAY_H]:
         raise InputError(
-            f"it has {len(rows):,} rows, past the limit of {MAX_SLOTS} slots; "
+            f"it has {len(rows):,} rows, past the limit of {MAX_SLOTS[DAY_H]} slots; "
             "give one day, in steps of 5 minutes or more"
         )
     for row in rows:
@@ -107,7 +107,7 @@ def read_table(text: str, names: Collection[str]) -> Table:
 def _header_and_rows(text: str, names: Collection[str]) -> tuple[Row | None, list[Row]]:
     lines = [line for line in numbered_lines([text]) if not _RULE.fullmatch(line[1])]
     if len(lines) > _MOST_LINES:
-        raise InputError(f"it has {len(lines):,} lines, past the limit of {MAX_SLOTS} slots")
+        raise InputError(f"it has {len(lines):,} lines, past the limit of {MAX_SLOTS[DAY_H]} slots")
     remarks = [(n, line[mark.end() :]) for n, line in lines if (mark := _COMMENT.match(line))]
     lines = [(n, _AFTERTHOUGHT.sub("", line)) for n, line in lines if not _COMMENT.match(line)]
     separator = max(SEPARATORS, key=lambda each: _fit(lines[:_LOOKED_AT], each))

@@ -1,14 +1,19 @@
-"""A day's traffic, as shares of the peak rates."""
+"""The traffic of a day or a week, as shares of the peak."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, frozen, numeric, require
+from cranopt._arrays import Floats, frozen, numeric, one_per, require, scalar
 from cranopt.errors import InputError
+from cranopt.model.traffic_record import TrafficRecord
 
-DAY_H, MAX_SLOTS = 24.0, 288
+DAY_H = 24.0
+WEEK_H = 168.0
+MAX_SLOTS = {DAY_H: 288, WEEK_H: 672}  # steps of 5 and of 15 minutes
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 # EARTH's daily profile at hours 0 to 23, as digitised by github.com/tmc-calc/mob-traffic-ds.
 _EARTH = (
     *(0.79, 0.62, 0.42, 0.28, 0.20, 0.16, 0.15, 0.19, 0.26, 0.39, 0.51, 0.59),
@@ -18,47 +23,133 @@ _EARTH = (
 
 @dataclass(frozen=True, init=False, eq=False)
 class Traffic:
-    """Slots that each run to the next one's start, and the last to the day's end.
+    """Slots that each run to the next one's start, and the last to the period's end.
 
     Args:
-        start_h: (slots,) hours after midnight, rising from 0.
-        shares: of the peak, from 0 to 1: (slots,) for all users, or (slots, users).
+        start_h: (slots,) hours after midnight, rising from 0. A week starts on Monday.
+        shares: of the peak, from 0 to 1: (slots,) for all users, (slots, users), or (slots, cells).
+        period_h: 24 for a day, or 168 for a week.
+        cells: the columns' titles, if the columns are cells or sites and not users.
+        cell_weights: (cells,) the traffic of each at a share of 1, as a share of the peak of all
+            together. By default the cells are equally large.
+        price_per_kwh: one price or (slots,), in any currency. It may be negative.
+        co2_kg_per_kwh: one factor or (slots,).
+        record: what `load_traffic` read.
     """
 
     start_h: Floats
     shares: Floats
+    period_h: float = DAY_H
+    cells: tuple[str, ...] | None = None
+    cell_weights: Floats | None = None
+    price_per_kwh: Floats | None = None
+    co2_kg_per_kwh: Floats | None = None
+    record: TrafficRecord | None = None
 
-    def __init__(self, start_h: ArrayLike, shares: ArrayLike) -> None:
-        starts, loads = numeric("start_h", start_h), numeric("shares", shares)
-        if (
-            starts.ndim != 1
-            or loads.ndim not in (1, 2)
-            or len(loads) != len(starts)
-            or not loads.size
-        ):
-            raise InputError(
-                f"start_h has shape {starts.shape} and shares {loads.shape}; they must be "
-                "(slots,), and (slots,) or (slots, users)"
+    def __init__(
+        self,
+        start_h: ArrayLike,
+        shares: ArrayLike,
+        *,
+        period_h: float = DAY_H,
+        cells: Sequence[str] | None = None,
+        cell_weights: ArrayLike | None = None,
+        price_per_kwh: ArrayLike | None = None,
+        co2_kg_per_kwh: ArrayLike | None = None,
+        record: TrafficRecord | None = None,
+    ) -> None:
+        starts = numeric("start_h", start_h)
+        loads = numeric("shares", shares)
+        period_h = scalar("period_h", period_h)
+        _check_slots(starts, loads, period_h)
+        if cells is not None:
+            cells = _checked_cells(cells, loads)
+            cell_weights = _checked_weights(cell_weights, loads)
+        elif cell_weights is not None:
+            raise InputError("cell_weights needs cells, the titles of the columns")
+        if price_per_kwh is not None:
+            price_per_kwh = one_per("price_per_kwh", price_per_kwh, len(starts), "slot", "any")
+        if co2_kg_per_kwh is not None:
+            co2_kg_per_kwh = one_per(
+                "co2_kg_per_kwh", co2_kg_per_kwh, len(starts), "slot", "non-negative"
             )
-        if len(starts) > MAX_SLOTS:
-            raise InputError(f"{len(starts)} slots are past the limit of {MAX_SLOTS}")
-        require("start_h", starts[:1], starts[:1] == 0, "the first slot must start at 0")
-        require("start_h", starts, starts < DAY_H, "it must be an hour of the day, below 24")
-        rising = np.r_[True, starts[1:] > starts[:-1]]
-        require("start_h", starts, rising, "each slot must start after the last")
-        require("shares", loads, (loads >= 0) & (loads <= 1), "a share of the peak is from 0 to 1")
-        vars(self).update(start_h=frozen(starts.astype(float)), shares=frozen(loads.astype(float)))
+        vars(self).update(
+            start_h=frozen(starts.astype(float)),
+            shares=frozen(loads.astype(float)),
+            period_h=period_h,
+            cells=cells,
+            cell_weights=cell_weights,
+            price_per_kwh=price_per_kwh,
+            co2_kg_per_kwh=co2_kg_per_kwh,
+            record=record,
+        )
 
     @classmethod
-    def earth(cls) -> "Traffic":
-        """The EARTH project's average day in Europe, by the hour."""
-        return cls(np.arange(24), _EARTH)
+    def earth(cls, *, week: bool = False) -> "Traffic":
+        """The EARTH project's average day in Europe by the hour, or seven such days."""
+        period_h = WEEK_H if week else DAY_H
+        return cls(np.arange(period_h), np.resize(_EARTH, int(period_h)), period_h=period_h)
 
     @property
     def duration_h(self) -> Floats:
         """(slots,) how long each lasts."""
-        return np.diff(self.start_h, append=DAY_H)
+        return np.diff(self.start_h, append=self.period_h)
+
+    @property
+    def overall(self) -> Floats:
+        """(slots,) one share for everyone: the cells' weighted sum, or the users' mean."""
+        if self.cell_weights is not None:
+            return np.minimum(self.shares @ self.cell_weights, 1)
+        return np.asarray(self.shares.reshape(len(self.shares), -1).mean(1))
 
     def start_time(self, slot: int) -> str:
-        """A slot's start, such as "06:30"."""
-        return "{:02}:{:02}".format(*divmod(round(60 * self.start_h[slot]), 60))
+        """A slot's start, such as "06:30", or in a week "Tue 06:30"."""
+        return time_label(self.start_h[slot], self.period_h)
+
+
+def time_label(hour: float, period_h: float) -> str:
+    """A time to the minute, with its weekday if the period is a week."""
+    hours, minutes = divmod(round(60 * hour), 60)
+    if period_h == DAY_H:
+        return f"{hours:02}:{minutes:02}"
+    return f"{WEEKDAYS[hours // 24 % 7]} {hours % 24:02}:{minutes:02}"
+
+
+def _check_slots(starts: Floats, loads: Floats, period_h: float) -> None:
+    if period_h not in MAX_SLOTS:
+        raise InputError(f"period_h is {period_h:g}; it must be 24 for a day, or 168 for a week")
+    if starts.ndim != 1 or loads.ndim not in (1, 2) or len(loads) != len(starts) or not loads.size:
+        raise InputError(
+            f"start_h has shape {starts.shape} and shares {loads.shape}; they must be "
+            "(slots,), and (slots,) or (slots, users)"
+        )
+    if len(starts) > MAX_SLOTS[period_h]:
+        raise InputError(f"{len(starts)} slots are past the limit of {MAX_SLOTS[period_h]}")
+    require("start_h", starts[:1], starts[:1] == 0, "the first slot must start at 0")
+    period = "day" if period_h == DAY_H else "week"
+    within = f"it must be an hour of the {period}, below {period_h:g}"
+    require("start_h", starts, starts < period_h, within)
+    rising = np.r_[True, starts[1:] > starts[:-1]]
+    require("start_h", starts, rising, "each slot must start after the last")
+    require("shares", loads, (loads >= 0) & (loads <= 1), "a share of the peak is from 0 to 1")
+
+
+def _checked_cells(cells: Sequence[str], loads: Floats) -> tuple[str, ...]:
+    titles = tuple(cells) if np.iterable(cells) and not isinstance(cells, str) else ()
+    if loads.shape[1:] != (len(titles),) or not all(isinstance(title, str) for title in titles):
+        raise InputError(f"cells must hold a title for each column of shares, shape {loads.shape}")
+    if len(set(titles)) < len(titles):
+        repeated = next(title for title in titles if titles.count(title) > 1)
+        raise InputError(f"the cell {repeated!r:.40} has more than one column")
+    return tuple(map(str, titles))
+
+
+def _checked_weights(given: ArrayLike | None, loads: Floats) -> Floats:
+    count = loads.shape[1]
+    given = 1 / count if given is None else given
+    weights = one_per("cell_weights", given, count, "cell", "non-negative")
+    if (peak := (loads @ weights).max()) > 1 + 1e-9:
+        raise InputError(
+            f"with these cell_weights the cells add up to {peak:g} times the peak; divide by that"
+        )
+    return weights

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cranopt._arrays import Floats, Ints
 from cranopt.errors import InputError, counted
-from cranopt.model.traffic import DAY_H
+from cranopt.model.traffic import DAY_H, WEEKDAYS
 from cranopt.planning import Day
 from cranopt.plots import canvas
 
@@ -30,15 +30,19 @@ def day(day: Day) -> Figure:
     heights_in = 1.2, 2.0, float(np.clip(0.15 * len(stations), 1.2, 4.8))
     figure = canvas.new_figure(8, sum(heights_in) + 1.5)
     traffic, power, schedule = figure.subplots(3, sharex=True, height_ratios=heights_in)
-    edges = np.r_[day.traffic.start_h, DAY_H]
+    edges = np.r_[day.traffic.start_h, day.traffic.period_h]
     _draw_traffic(traffic, day, edges)
     _draw_power(power, day, edges)
     _draw_schedule(schedule, day, edges, stations, heights_in[2])
-    hours = range(0, 25, 3)
-    schedule.set_xticks(hours, [f"{hour:02}:00" for hour in hours])
-    schedule.set(xlim=(0, DAY_H), xlabel="time of day")
+    period = "day" if day.traffic.period_h == DAY_H else "week"
+    if period == "day":
+        hours = range(0, 25, 3)
+        schedule.set_xticks(hours, [f"{hour:02}:00" for hour in hours])
+    else:
+        schedule.set_xticks(DAY_H * np.arange(7), WEEKDAYS, ha="left")
+    schedule.set(xlim=(0, edges[-1]), xlabel=f"time of {period}")
     figure.suptitle(
-        f"{canvas.shortened(day.peak_plan.strategy)}: {day.energy_kwh:,.2f} kWh a day, "
+        f"{canvas.shortened(day.peak_plan.strategy)}: {day.energy_kwh:,.2f} kWh a {period}, "
         f"{day.switches:,} switch{'es' * (day.switches != 1)}",
         **canvas.LITERAL,
     )
@@ -49,8 +53,9 @@ def day(day: Day) -> Figure:
 def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
     shares = day.traffic.shares.reshape(len(day.plans), -1)
     least, most, varied = shares.min(1), shares.max(1), np.ptp(shares, axis=1).any()
-    label = "mean of the users" if varied else None
-    axes.stairs(shares.mean(1), edges, baseline=None, color=canvas.GREEN, lw=1.8, label=label)
+    overall = "mean of the users" if day.traffic.cells is None else "all cells"
+    label = overall if varied else None
+    axes.stairs(day.traffic.overall, edges, baseline=None, color=canvas.GREEN, lw=1.8, label=label)
     band = {"baseline": least, "label": "least to most"} if varied else {}
     axes.stairs(most, edges, fill=True, color=canvas.GREEN, alpha=0.18, lw=0, **band)
     short = [slot for slot, plan in enumerate(day.plans) if plan.rejected_users]
@@ -107,6 +112,6 @@ def _draw_schedule(axes: Axes, day: Day, edges: Floats, stations: Ints, height_i
     labels = [canvas.shortened(names[s] if names and names[s].strip() else s, 18) for s in stations]
     size = min(9, 62 * height_in / rows)
     axes.set_yticks(np.arange(rows) + 0.5, labels, fontsize=size, **canvas.LITERAL)
-    axes.hlines(range(1, rows), 0, DAY_H, color="white", linewidth=0.8)
+    axes.hlines(range(1, rows), 0, edges[-1], color="white", linewidth=0.8)
     axes.tick_params(axis="y", length=0)
     axes.set_ylabel("station")

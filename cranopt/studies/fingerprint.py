@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from cranopt.model.network import Network
+from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan, added_costs_w
 from cranopt.studies.released import FIELDS, FORMER_NAMES, HOMES
 
@@ -173,6 +174,8 @@ def _unset_additions(value: object) -> set[str]:
         unset.add("costs_w")  # it only repeats four fields of the first release
     if isinstance(value, Network):
         unset.add("mean_gain")  # scenarios set it since, and it changes no plan
+    if isinstance(value, Traffic):
+        unset.add("record")  # it names the file, and changes no plan
     return unset
 
 

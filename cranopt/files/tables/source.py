@@ -35,7 +35,9 @@ class Source:
     @classmethod
     def of(cls, file: Path, limit: Limit = TEXT, encoding: str | None = None) -> "Source":
         """A file's bytes, which are unpacked if it is gzipped."""
-        return cls(partial(gzip.GzipFile if is_gzipped(file) else io.FileIO, file), limit, encoding)
+        if is_gzipped(file):
+            return cls(partial(gzip.GzipFile, file), limit, encoding)
+        return cls(partial(io.FileIO, file), limit, encoding)
 
     def member(self, archive: zipfile.ZipFile, name: str) -> "Source":
         """A file in an archive, read in the same way."""

@@ -68,7 +68,8 @@ def day(
         raise InputError(f"min_dwell_h is {min_dwell_h:g}; it is in hours, and at most 24")
     origin = solving.problem_for(network, rate_mbps, strategy, power).origin
     traffic = _checked(traffic, origin.network)
-    rates = traffic.shares.reshape(len(traffic.shares), -1) * origin.target_mbps
+    shares = traffic.shares if traffic.cells is None else traffic.overall
+    rates = shares.reshape(len(shares), -1) * origin.target_mbps
     loads, load_of = _distinct(rates)
     problems = [
         from_origin(origin._replace(target_mbps=checked_rates(origin.network, each)))
@@ -120,7 +121,8 @@ def _checked(traffic: Traffic | str, network: Network) -> Traffic:
             f"traffic must be 'earth' or a cranopt.Traffic, not {traffic!r:.40}; "
             "cranopt.load_traffic reads one from a file"
         )
-    if (columns := traffic.shares[0].size) not in (1, network.users):
+    columns = traffic.shares[0].size
+    if traffic.cells is None and columns not in (1, network.users):
         raise InputError(
             f"traffic has {columns} shares a slot; give one, or one per user ({network.users})"
         )
@@ -190,6 +192,10 @@ def _scheduled(
     if short := [slot for slot, plan in enumerate(plans) if plan.rejected_users]:
         times = ", ".join(map(result.traffic.start_time, short))
         notes.append(f"not every user is admitted in {counted(len(short), 'slot')}, at {times}")
+    if result.traffic.cells is not None:
+        notes.append("the cells' traffic is added up, and scales every user's rate alike")
+    if result.traffic.price_per_kwh is not None or result.traffic.co2_kg_per_kwh is not None:
+        notes.append("the schedule has the least energy; prices and CO2 factors do not weight it")
     if plans[0].network.statistics is None:
         notes.append("the plans hold for one draw of the fading; for a real day, give mean gains")
     return replace(result, status=Status.FEASIBLE, message="; ".join(notes), plans=plans)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, Mask
 from cranopt.errors import InputError, counted
-from cranopt.model.traffic import DAY_H, Traffic
+from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan, Status
 
 
@@ -75,7 +75,7 @@ class Day:
     def peak_plan_kwh(self) -> float:
         """If `peak_plan` were kept all day."""
         self._require_schedule()
-        return (self.peak_plan.total_power_w or 0.0) * DAY_H / 1e3
+        return (self.peak_plan.total_power_w or 0.0) * self.traffic.period_h / 1e3
 
     @property
     def saving_kwh(self) -> float:
