@@ -52,7 +52,7 @@ def pyomo_model(problem: Problem) -> Any:
 def _refuse_others(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must come from cranopt.formulate, not {type(problem).__name__}")
-    if len(problem.variables.quantizers) or problem.variables.fixed:
+    if problem.lowered.strategy.quantizes or problem.lowered.strategy.fixed:
         raise InputError(
             f"strategy {problem.strategy!r} has no mixed-integer model; 'data-sharing' has"
         )

@@ -10,9 +10,10 @@ import numpy as np
 from cranopt import _notebook as notebook
 from cranopt._arrays import Complexes, Floats, Mask
 from cranopt.errors import InputError
-from cranopt.ir.variables import sinr_for
-from cranopt.mm.trace import Stop, Trace
+from cranopt.ir.radio import sinr_for
+from cranopt.mm.trace import Trace
 from cranopt.model.network import Network
+from cranopt.stop import Stop
 
 
 class Status(StrEnum):
@@ -53,7 +54,8 @@ class Plan:
         quantization_w: (transmit antennas,) q², or (transmit antennas, subbands); None without
             compression.
         quantization_covariance_w: (transmit antennas, transmit antennas) under multivariate
-            compression, with `quantization_w` as its diagonal; otherwise None.
+            compression, and for each subband if there are any, with `quantization_w` as its
+            diagonal; otherwise None.
         combiners: (users, receive antennas) of unit norm, and for each subband if there are any;
             None for single-antenna users.
         total_power_w: the sum of `costs_w`, by the true curves.
@@ -74,7 +76,7 @@ class Plan:
         overloaded: (stations,) mask of links loaded past their capacity.
         shadow_prices: for each cap by name, in its shape, the watts that one more unit of its
             limit would save on this support.
-        lower_bound_w: no plan draws less than this; given for data sharing with linear load curves.
+        lower_bound_w: no plan draws less than this; given unless the strategy fixes the links.
         rejected_users: users that admission control left out.
         blamed_users, blamed_stations: who makes the targets infeasible, most to blame first.
         blamed_constraints: the caps that do, by name.

@@ -31,6 +31,7 @@ from cranopt._jit.internals import (
     njit,
     type_callable,
 )
+from cranopt.deadline import out_of_time
 from cranopt.errors import UnavailableError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -148,7 +149,7 @@ def _build_all() -> None:
                     _WAITING[0]()
                     _WAITING.popleft()
             clock.pause(time.monotonic() - started)
-            clock.beat()
+            out_of_time()  # which lets a progress callback run
 
 
 class _Notice(Listener):  # type: ignore[misc]

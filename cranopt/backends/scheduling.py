@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cranopt import _clock as clock
 from cranopt._arrays import Floats, sums
 from cranopt.backends.base import Solution
+from cranopt.deadline import out_of_time
 from cranopt.ir import Constraints, Subproblem
 
 # From a subproblem, (users, subbands) nats and the most steps, to a solution and its own split.
@@ -50,7 +50,7 @@ class Scheduler:
             solution, split = self._splitter(priced, share * self._split, _CLIMBING_STEPS)
             if solution.point is None:
                 share = reached + (share - reached) / (2 if reached else 8)
-                if share < max(reached * (1 + _LEAST_RISE), _LEAST_SHARE) or clock.beat():
+                if share < max(reached * (1 + _LEAST_RISE), _LEAST_SHARE) or out_of_time():
                     break
                 continue
             self._split, users = split / share, solution.user_prices
@@ -60,7 +60,7 @@ class Scheduler:
             prices = np.sqrt(prices * ((loads / loads.max()) ** 2 + 0.01) / limits)
             sent = float(prices @ (loads * limits))
             reached, share = share, min(share + min(1.5 * (share - reached), share / 2), 1.0)
-        message = f"no split of the rates over the subbands was found past {reached:.1%} of them"
+        message = "no allocation of the rates to the subbands was found"
         return Solution("unmet", None, message, users)
 
 

@@ -8,9 +8,9 @@ from contextlib import redirect_stdout
 import cranopt
 from cranopt.cli import inputs, options, summary, wording
 from cranopt.files.python import load_strategy
-from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, added_costs_w
 from cranopt.planning.comparing import Strategies, left_out
+from cranopt.stop import Stop
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,7 @@ from cranopt.errors import InputError
 from cranopt.files.beams import Beams, Choice, read_beams
 from cranopt.files.python import load_strategy
 from cranopt.ir import Problem
-from cranopt.ir.signals import Noise
+from cranopt.ir.noise import Noise
 from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.strategies import BUILT_IN
@@ -75,8 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     strategy, power = load_strategy(name), inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
         problem = cranopt.formulate(network, rate_mbps, strategy=strategy, power=power)
-        variables = problem.variables
-        if noise_w is None and len(variables.quantizers) and not variables.routable:
+        if noise_w is None and not problem.lowered.strategy.takes(quantized=False):
             raise InputError(
                 f"strategy {name!r} needs the quantisation noise; give --quantization-w or "
                 "--quantization-variable"
@@ -102,10 +101,8 @@ def _strategy_name(beams: Beams, noise_w: Noise | None) -> str:
         return "hybrid"
     if noise_w is None:
         return "data-sharing"
-    # With subbands, a second axis is theirs.
-    return (
-        "multivariate-compression" if noise_w.ndim == beams.beamformers.ndim == 2 else "compression"
-    )
+    # A covariance has as many axes as the beams, with or without subbands.
+    return "multivariate-compression" if noise_w.ndim == beams.beamformers.ndim else "compression"
 
 
 def _check_stations(plan: Plan, network: Network, arguments: argparse.Namespace) -> None:

@@ -9,7 +9,7 @@ from cranopt.cli import wording
 from cranopt.errors import counted, named
 from cranopt.ir import Evaluation
 from cranopt.ir.quantities import PROMISE
-from cranopt.ir.variables import sinr_for
+from cranopt.ir.radio import sinr_for
 from cranopt.model.network import Network
 
 _MOST_USERS = 30

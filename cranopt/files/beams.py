@@ -22,7 +22,7 @@ from cranopt.files.plans import load_plan
 from cranopt.files.records import record_kind
 from cranopt.files.slices import parse_slice, sliced_shape, take
 from cranopt.files.tables.workbook import is_workbook, read_table_text
-from cranopt.ir.signals import Noise
+from cranopt.ir.noise import Noise
 from cranopt.model.network import Network
 from cranopt.plan import Plan
 
@@ -141,7 +141,7 @@ def _from_variables(
         used = named_variable(variables, choice.variable)
     beams, noise_w, links = _matrix(used, network, choice.slice, notes), None, None
     if noise is not None and noise.size:
-        square = beams.ndim == 2 and noise.size > 1 and noise.shape == (len(beams),) * 2
+        square = noise.size > 1 and noise.shape == (len(beams), len(beams), *beams.shape[2:])
         noise_w = noise.read() if square else _noise(noise, beams)
         notes.append(f"also took {noise} as the quantisation noise" + "'s covariance" * square)
     if shared is not None and shared.size:

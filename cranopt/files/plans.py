@@ -35,7 +35,7 @@ _AXES = {
     "target_mbps": ("users",),
     "beamformers": ("antennas", "users", "subbands"),
     "quantization_w": ("antennas", "subbands"),
-    "quantization_covariance_w": ("antennas", "antennas"),
+    "quantization_covariance_w": ("antennas", "antennas", "subbands"),
     "combiners": ("users", "receivers", "subbands"),
     "transmit_w": ("stations",),
     "sinr": ("users",),

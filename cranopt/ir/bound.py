@@ -9,12 +9,12 @@ from cranopt._arrays import Floats, Ints, sums
 from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.measure import Usage
-from cranopt.ir.objective import LEAST_W_PER_MBPS, Objective
+from cranopt.ir.objective import Objective
+from cranopt.ir.radio import quantizer_gap, subband_mbps_per_nat
 from cranopt.ir.subproblem import Subproblem
-from cranopt.ir.variables import quantizer_gap, subband_mbps_per_nat
 from cranopt.model.network import Network
 
-FIRST_NOISE_WEIGHT = 1000.0
+_FIRST_NOISE_WEIGHT = 1000 / 2.8  # times the price of a watt, so that quantisers start fine
 
 
 class Majorizer(Protocol):
@@ -55,6 +55,8 @@ class Bound:
         per_mbps: (stations,) the linear cost of a quantiser's rate.
     """
 
+    reads_entries = False  # whether it needs `Usage.entry_w`
+
     def __init__(
         self,
         constraints: Constraints,
@@ -67,7 +69,7 @@ class Bound:
         self.gap, self.mbps_per_nat = quantizer_gap(network), subband_mbps_per_nat(network)
         carrying_w = objective.per_mbps[constraints.link_station] * link_mbps
         self.link_w = objective.link_w[link_index] + carrying_w
-        self.per_mbps = np.maximum(objective.per_mbps, LEAST_W_PER_MBPS)
+        self.per_mbps = np.maximum(objective.per_mbps, objective.least_w_per_mbps)
         self.owner = constraints.antenna_station[constraints.quantized]
         parts = (*objective.curved, *objective.maxima)  # a sum lies above its dearest part
         self.curved = [(part.counts.on(link_index), part.hull) for part in parts]
@@ -83,7 +85,7 @@ class Bound:
         slopes, per_mbps = self.objective.load_bounds.typical, self.per_mbps
         for counts, hull in self.curved:
             per_mbps = per_mbps + hull.typical @ counts.backhaul
-        noise_weights = np.full(len(self.owner), FIRST_NOISE_WEIGHT)
+        noise_weights = np.full(len(self.owner), _FIRST_NOISE_WEIGHT * self.objective.w_per_w)
         log_weights = per_mbps[self.owner] * self.mbps_per_nat
         beams = slopes[self.constraints.entry_station]
         return self.subproblem(beams, noise_weights, log_weights, slopes)
@@ -94,13 +96,15 @@ class Bound:
         signal_w = usage.signal_w[quantized]
         nats = signals.nats(signal_w, usage.noise_w[quantized], self.gap)
         mbps = sums(self.owner, nats * self.mbps_per_nat, constraints.stations)
-        total, slopes, by_link, per_mbps, bends = self._slopes(usage, majorizer, mbps)
-        by_antenna, noise_weights, log_weights = self._quantizers(usage, signal_w, slopes, per_mbps)
+        total, slopes, by_link, per_mbps, bends = self.slopes(usage, majorizer, mbps)
+        by_antenna, noise_weights, log_weights = self.quantizer_weights(
+            usage, signal_w, slopes, per_mbps
+        )
         beams = (slopes[constraints.link_station] + by_link)[constraints.entry_link]
         beams += by_antenna[constraints.entry_antenna]
         return total, self.subproblem(beams, noise_weights, log_weights, slopes, bends)
 
-    def _slopes(
+    def slopes(
         self, usage: Usage, majorizer: Majorizer, mbps: Floats
     ) -> tuple[float, Floats, Floats, Floats, tuple[Floats, Floats] | None]:
         """The objective, its slopes by budget, by link power and by rate, and the budgets' bends.
@@ -114,7 +118,7 @@ class Bound:
         slopes[: self.constraints.stations] += by_station
         return total + counted_w, slopes, by_link, per_mbps, bends
 
-    def _quantizers(
+    def quantizer_weights(
         self, usage: Usage, signal_w: Floats, slopes: Floats, per_mbps: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Weights on each antenna's signal, ψ and κ, from the tangent of ln(q² + Γ × signal)."""

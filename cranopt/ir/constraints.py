@@ -1,6 +1,6 @@
 """The feasible set, which stays the same through all MM steps, and points in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
+from cranopt.ir.noise import Noise, noise_of
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.model.moments import KNOWN, Moments
 
@@ -26,7 +27,7 @@ class Point(NamedTuple):
     """
 
     coefficients: Complexes
-    quantization_w: signals.Noise | None = None
+    quantization_w: Noise | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +146,11 @@ class Constraints:
         return self.coded[self.allowed]
 
     @property
+    def entry_shared(self) -> Mask | None:
+        """(entries,) mask of those that carry data, if each entry has been given its route."""
+        return None if self.coded is None else ~self.entry_coded
+
+    @property
     def users(self) -> int:
         return len(self.sinr_targets)
 
@@ -199,9 +205,44 @@ class Constraints:
             None if ratio is None else ratio[own],
             caps=self.caps.subband(index, self.band),
             moments=Moments(self.moments.variance[..., own]) if self.moments else KNOWN,
+            coded=None if self.coded is None else self.coded[:, own],
+            correlated=self.correlated,
+            quantizer_gap=self.quantizer_gap,
         )
 
-    def _on_links(self, links: Mask) -> Mask:
+    @property
+    def noise_shape(self) -> tuple[int, ...]:
+        """Of a point's `quantization_w`; (0,) if it has none."""
+        return (self.antennas,) * (1 + self.correlated) if self.compressed else (0,)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a whole band, with independent noise and one route for all entries."""
+        return not (self.band or self.correlated or self.coded is not None)
+
+    def flattened(self, sinr: Floats) -> "tuple[Constraints, Ints]":
+        """A whole band for these (users, subbands) targets, and each entry's place in this set.
+
+        It has a user for each positive target, who hears only that subband.
+        """
+        user, subband = sinr.nonzero()
+        count = self.band.subbands
+        within = (np.arange(count)[:, None] == np.arange(self.antennas) % count)[subband]
+        variance = self.moments.variance
+        flat = replace(
+            self,
+            channel=self.channel[user] * within,
+            sinr_targets=sinr[user, subband],
+            allowed=self.allowed[user] & within,
+            caps=self.caps.flattened(self.band),
+            moments=Moments(variance[:, user] * within) if len(variance) else KNOWN,
+            coded=None if self.coded is None else self.coded[user],
+            band=WHOLE,
+        )
+        place = self.allowed.cumsum().reshape(self.allowed.shape) - 1
+        return flat, place[user[flat.entry_user], flat.entry_antenna]
+
+    def on_links(self, links: Mask) -> Mask:
         """The part of `allowed` that lies on these links."""
         support = np.zeros_like(self.allowed)
         support[self.allowed] = links[self.entry_link]
@@ -213,17 +254,14 @@ class Constraints:
         dense[self.entry_antenna, self.entry_user] = point.coefficients
         return dense
 
-    def point(self, beamformers: Complexes, quantization_w: signals.Noise | None = None) -> Point:
+    def point(self, beamformers: Complexes, quantization_w: Noise | None = None) -> Point:
         """The point that an (antennas, users) matrix gives; what is not allowed is left out."""
         coefficients = beamformers[self.entry_antenna, self.entry_user]
         if quantization_w is None or not self.compressed:
             return Point(coefficients)
-        noise = np.asarray(quantization_w)
-        if not self.correlated:
-            noise = signals.variances(noise)
-        elif noise.ndim == 1:
-            noise = np.diag(noise)
-        return Point(coefficients, self.noise(Point(coefficients, noise)))
+        given = noise_of(np.asarray(quantization_w))
+        noise = given.covariance if self.correlated else given.variances
+        return Point(coefficients, noise_of(noise).on(self.quantized))
 
     def by_antenna(self, values: Floats, elsewhere: float = 0.0) -> Floats | None:
         """Values on `quantized`, as points and subproblems hold them: None without compression."""
@@ -233,19 +271,15 @@ class Constraints:
         dense[self.quantized] = values
         return dense
 
-    def noise(self, point: Point) -> signals.Noise:
+    def noise(self, point: Point) -> Noise:
         """The point's quantisation noise or its covariance, which is zero off `quantized`."""
         if point.quantization_w is None:
             return np.zeros(self.antennas)
-        given = np.asarray(point.quantization_w)
-        dense = np.zeros(given.shape, float if given.ndim == 1 else complex)
-        own = np.ix_(*given.ndim * [self.quantized])
-        dense[own] = given[own]
-        return dense
+        return noise_of(np.asarray(point.quantization_w)).on(self.quantized)
 
     def noise_w(self, point: Point) -> Floats:
         """(antennas,) each one's own quantisation noise."""
-        return signals.variances(self.noise(point))
+        return noise_of(self.noise(point)).variances
 
     def signal_ratios(self, point: Point) -> Floats:
         """(antennas,) what `max_signal_ratio` limits."""
@@ -256,6 +290,6 @@ class Constraints:
     def budget_use(self, point: Point) -> Floats:
         """Each station's transmit power, and then each sum of `caps`."""
         beams, noise = self.beamformers(point), self.noise(point)
-        antenna_w = signals.signal_w(beams) + signals.variances(noise)
+        antenna_w = signals.signal_w(beams) + noise_of(noise).variances
         sent = sums(self.antenna_station, antenna_w, self.stations)
         return np.concatenate([sent, self.caps.values(beams, noise, self.band)])

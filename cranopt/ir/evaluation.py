@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Mask, sums
-from cranopt.ir import routes, signals
+from cranopt.ir import signals
+from cranopt.ir.beams import Beams
 from cranopt.ir.constraints import Point
 from cranopt.ir.counts import Counts
-from cranopt.ir.problem import Problem
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.noise import noise_of
 from cranopt.ir.quantities import PROMISE, Field
-from cranopt.ir.variables import (
-    mbps_per_nat,
-    quantizer_gap,
+from cranopt.ir.radio import (
     rates_for,
     sinr_for,
     subband_mbps_per_nat,
@@ -33,74 +33,38 @@ class Evaluation:
         shared_links: those of them that carry their user's data.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        beamformers: Complexes,
-        noise: signals.Noise,
-        shared: Mask | None = None,
-        *,
-        foreign: bool = False,
-    ) -> None:
+    def __init__(self, problem: LoweredProblem, beams: Beams, *, foreign: bool = False) -> None:
+        network = problem.network
+        owner = problem.constraints.antenna_station
         self._foreign = foreign  # others' beams may be far past a limit, and are priced there
-        network, variables = problem.network, problem.variables
-        owner, stations = problem.constraints.antenna_station, network.stations
-        self._problem, self._beams, self._noise = problem, beamformers, noise
-        self._noise_w, signal_w = signals.variances(noise), signals.signal_w(beamformers)
-        self._antenna_w = signal_w + self._noise_w
-        self.transmit_w: Floats = sums(owner, self._antenna_w, stations)
-        used = np.logical_or.reduceat(
-            beamformers != 0, network.columns_per_station.cumsum() - network.columns_per_station
-        )
+        self.problem = problem
+        self.noise_w = noise_of(beams.noise).variances
+        self.antenna_w = signals.signal_w(beams.beamformers) + self.noise_w
+        self.transmit_w: Floats = sums(owner, self.antenna_w, network.stations)
+        widths = network.columns_per_station
+        used = np.logical_or.reduceat(beams.beamformers != 0, widths.cumsum() - widths)
         self.clusters: Mask = np.ascontiguousarray(used.T)
-        self.shared_links: Mask = self.clusters & variables.shares_data(network)
-        if variables.routable:
-            self.shared_links = self.clusters & (self._routes() if shared is None else shared)
-            signal_w = signals.signal_w(beamformers * ~self.shared_links.T[owner])
-        self._nats = np.zeros(len(owner))
-        if len(variables.quantizers):
-            self._nats = signals.nats(signal_w, noise, quantizer_gap(network))
-        coded_mbps = sums(owner, self._nats * subband_mbps_per_nat(network), stations)
-        self.backhaul_mbps: Floats = problem.target_mbps @ self.shared_links + coded_mbps
+        self.shared_links, self.nats = problem.strategy.backhaul(problem, beams, self.clusters)
+        self.beams = beams._replace(shared=self.shared_links)
+        quantized_mbps = sums(owner, self.nats * subband_mbps_per_nat(network), network.stations)
+        self.backhaul_mbps: Floats = problem.target_mbps @ self.shared_links + quantized_mbps
         self.active = self._woken(used.any(1) | (self.transmit_w > 0))
-        self._fields = _Fields(self, self.active)
-        self.costs_w = self._costs(self._fields)
+        self.fields = _Fields(self, self.active)
+        self.costs_w = self._costs(self.fields)
         self.total_power_w = sum(self.costs_w.values())
 
     @classmethod
-    def _at(cls, problem: Problem, point: Point) -> "Evaluation":
-        constraints = problem.constraints
-        beams = np.zeros((constraints.antennas, problem.network.users), complex)
-        beams[constraints.entry_antenna, problem.served[constraints.entry_user]] = (
-            point.coefficients
-        )
-        shared = None
-        if constraints.coded is not None:
-            shared = np.zeros(problem.variables.links.shape, bool)
-            data = ~constraints.entry_coded
-            shared[
-                problem.served[constraints.entry_user[data]], constraints.entry_station[data]
-            ] = True
-        return cls(problem, beams, constraints.noise(point), shared)
-
-    def _routes(self) -> Mask:
-        problem, network = self._problem, self._problem.network
-        nats, owner = (
-            problem.target_mbps / mbps_per_nat(network),
-            problem.constraints.antenna_station,
-        )
-        powers = np.asarray(abs(self._beams) ** 2, float)
-        powers[self._beams != 0] += 1e-300  # so that no link is lost to underflow
-        return routes.cheapest(powers, self._noise_w, owner, nats, quantizer_gap(network))
+    def at(cls, problem: LoweredProblem, point: Point) -> "Evaluation":
+        return cls(problem, problem.beams_at(point))
 
     @cached_property
     def sinr(self) -> Floats:
         """(users,) as a ratio. With subbands, the one that would give the same rate in each."""
-        return self._problem.constraints.band.effective(self._subband_sinr)
+        return self.problem.constraints.band.effective(self.subband_sinr)
 
     @cached_property
-    def _subband_sinr(self) -> Floats:
-        problem, sent = self._problem, (self._beams, self._noise)
+    def subband_sinr(self) -> Floats:
+        problem, sent = self.problem, (self.beams.beamformers, self.beams.noise)
         band = problem.constraints.band
         return np.asarray(
             np.divide(*signals.subband_powers(problem.channel, problem.moments, *sent, band))
@@ -109,38 +73,38 @@ class Evaluation:
     @property
     def beamformers(self) -> Complexes:
         """(antennas, users), or (antennas, users, subbands)."""
-        if not (count := self._problem.network.subbands):
-            return self._beams
+        if not (count := self.problem.network.subbands):
+            return self.beams.beamformers
         return np.ascontiguousarray(
-            self._beams.reshape(-1, count, self._beams.shape[1]).swapaxes(1, 2)
+            self.beams.beamformers.reshape(-1, count, self.beams.beamformers.shape[1]).swapaxes(
+                1, 2
+            )
         )
 
     @property
     def quantization_w(self) -> Floats | None:
         """(antennas,), or (antennas, subbands); None without compression."""
-        count = self._problem.network.subbands
-        noise_w = self._noise_w.reshape(-1, count) if count else np.array(self._noise_w)
-        return noise_w if len(self._problem.variables.quantizers) else None
+        count = self.problem.network.subbands
+        noise_w = self.noise_w.reshape(-1, count) if count else np.array(self.noise_w)
+        return noise_w if self.problem.strategy.quantizes else None
 
     @property
     def quantization_covariance_w(self) -> Complexes | None:
-        """(antennas, antennas) under multivariate compression, and otherwise None."""
-        if not self._problem.variables.correlated:
-            return None
-        return np.asarray(self._noise if self._noise.ndim > 1 else np.diag(self._noise), complex)
+        """As in a plan: None but under multivariate compression."""
+        return self.problem.strategy.plan_fields(self).get("quantization_covariance_w")
 
     @property
     def subband_rates_mbps(self) -> Floats | None:
         """(users, subbands) what each gets in each; None for a network without subbands."""
-        network = self._problem.network
+        network = self.problem.network
         return (
-            rates_for(network, self._subband_sinr) / network.subbands if network.subbands else None
+            rates_for(network, self.subband_sinr) / network.subbands if network.subbands else None
         )
 
     @property
     def rates_mbps(self) -> Floats:
         """(users,) achieved."""
-        return rates_for(self._problem.network, self.sinr)
+        return rates_for(self.problem.network, self.sinr)
 
     @cached_property
     def violations(self) -> dict[str, float]:
@@ -148,13 +112,13 @@ class Evaluation:
 
         "rates" is in Mbit/s, and "candidates" counts the links in use that may not be.
         """
-        problem, found = self._problem, {}
+        problem, found = self.problem, {}
         reached = self.sinr >= sinr_for(problem.network, problem.target_mbps) * (1 - PROMISE)
         if not reached.all():
             found["rates"] = float((problem.target_mbps - self.rates_mbps)[~reached].max())
-        if strays := np.count_nonzero(self.clusters & ~problem.variables.links):
+        if strays := np.count_nonzero(self.clusters & ~problem.links):
             found["candidates"] = float(strays)
-        return found | {name: float(over.max()) for name, over in self._overs.items()}
+        return found | {name: float(over.max()) for name, over in self.overs.items()}
 
     @property
     def meets_targets(self) -> bool:
@@ -166,36 +130,44 @@ class Evaluation:
         """Whether every constraint is met, the rates among them."""
         return not self.violations
 
+    @property
+    def solves_its_problem(self) -> bool:
+        """Whether it is feasible, serves nobody without a rate, and uses any links that it must."""
+        problem = self.problem
+        links = problem.links & (problem.target_mbps > 0)[:, None]
+        fits = self.clusters == links if problem.strategy.fixed else self.clusters <= links
+        return bool(fits.all()) and self.feasible
+
     @cached_property
-    def _overs(self) -> dict[str, Floats]:
+    def overs(self) -> dict[str, Floats]:
         """For each cap that is missed, how far each element is above its limit."""
         found = {}
-        for name, cap in self._problem.caps.items():
-            values = cap.quantity.value(self._fields)
+        for name, cap in self.problem.caps.items():
+            values = cap.quantity.value(self.fields)
             if (missed := ~(values <= cap.allowed)).any():
                 found[name] = np.where(missed, values - cap.limit, 0.0)
         return found
 
     @cached_property
-    def _excess(self) -> float:
+    def excess(self) -> float:
         """All misses of caps, each against the size of its limit."""
-        caps = self._problem.caps
+        caps = self.problem.caps
         return sum(
-            float((over / _size(caps[name].limit)).sum()) for name, over in self._overs.items()
+            float((over / _size(caps[name].limit)).sum()) for name, over in self.overs.items()
         )
 
-    def _counted(self, counts: Counts) -> Floats:
+    def counted(self, counts: Counts) -> Floats:
         """These rows, at these beams."""
         return counts(self.active, self.clusters.ravel(), self.backhaul_mbps)
 
     @property
-    def _sums_w(self) -> Floats:
+    def sums_w(self) -> Floats:
         """The sums of the feasible set's caps."""
-        constraints = self._problem.constraints
-        return constraints.caps.values(self._beams, self._noise, constraints.band)
+        constraints = self.problem.constraints
+        return constraints.caps.values(self.beams.beamformers, self.beams.noise, constraints.band)
 
     @property
-    def _all_awake_w(self) -> float:
+    def all_awake_w(self) -> float:
         """The total if the sleeping stations idled awake."""
         return sum(self._costs(_Fields(self, np.ones_like(self.active))).values())
 
@@ -204,12 +176,12 @@ class Evaluation:
             name: float(
                 sum(term.watts(term.quantity.value(fields), beyond=self._foreign) for term in terms)
             )
-            for name, terms in self._problem.costs.items()
+            for name, terms in self.problem.costs.items()
         }
 
     def _woken(self, sending: Mask) -> Mask:
         """Those that send or are anchored, and the silent ones that lower limits still call for."""
-        lowered = self._problem.lowered
+        lowered = self.problem
         awake = sending | lowered.settled.anchored
         if not any((cap.counts.stations.data < 0).any() for cap in lowered.count_caps):
             return awake
@@ -236,10 +208,10 @@ class _Fields(dict[Field, Floats]):
     """A plan's fields, flattened when they are first read."""
 
     def __init__(self, at: Evaluation, active: Mask) -> None:
-        self._sent = at._beams, at._noise, at._problem.constraints.band
+        self._sent = at.beams.beamformers, at.beams.noise, at.problem.constraints.band
         self._arrays = {
             "transmit_w": at.transmit_w,
-            "antenna_w": at._antenna_w,
+            "antenna_w": at.antenna_w,
             "active": active,
             "clusters": at.clusters,
             "backhaul_mbps": at.backhaul_mbps,
@@ -259,7 +231,7 @@ def _size(limit: Floats) -> Floats:
 
 def rank(evaluation: Evaluation) -> tuple[float, float]:
     """Lower is better: within the caps first, then cheap."""
-    return evaluation._excess, evaluation.total_power_w
+    return evaluation.excess, evaluation.total_power_w
 
 
 def best_of(*evaluations: Evaluation | None) -> Evaluation | None:

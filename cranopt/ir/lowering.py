@@ -1,62 +1,36 @@
 """From named caps and costs to what the stages work with: a feasible set and a sorted objective."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._arrays import Floats, Ints, Mask
 from cranopt.errors import InputError
 from cranopt.ir import presolve
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import CountCap, Counts
-from cranopt.ir.objective import Objective, sort_terms
+from cranopt.ir.lowered import LoweredProblem, PowerRows
+from cranopt.ir.objective import scaled_to, sort_terms
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.ir.quantities import POWERS, Cap, Field, Matrix, Quantity
-from cranopt.ir.variables import Variables, band_of, quantizer_gap, signal_ratio, sinr_for
-from cranopt.model.moments import Moments
+from cranopt.ir.radio import band_of, effective_channel, effective_moments, sinr_for
+from cranopt.ir.strategy import TransmissionStrategy
 from cranopt.model.network import Network
 from cranopt.model.power.curve_set import CurveSet
 
 
-class PowerRows(NamedTuple):
-    """Where the `elements` of a named cap are among the budgets."""
-
-    name: str
-    budgets: Ints
-    elements: Ints
-
-
-class Lowered(NamedTuple):
-    """Every cap is in one of `power_rows`, `count_caps` and `rate_caps`.
-
-    Attributes:
-        objective: all costs.
-        power_rows: caps that are cones of the feasible set.
-        count_caps: caps that only a choice of stations and links can keep.
-        rate_caps: caps on the rates of quantisers. The feasible set has one split of them.
-        settled: what the caps have decided already.
-    """
-
-    objective: Objective
-    power_rows: tuple[PowerRows, ...]
-    count_caps: tuple[CountCap, ...]
-    rate_caps: tuple[CountCap, ...]
-    settled: presolve.Settled
-
-
 def lower(
+    strategy: TransmissionStrategy,
     network: Network,
-    channel: Complexes,
-    moments: Moments,
     target_mbps: Floats,
-    variables: Variables,
+    links: Mask,
     caps: Mapping[str, Cap],
     costs: Mapping[str, tuple[Term, ...]],
-) -> tuple[Constraints, Lowered]:
+) -> LoweredProblem:
     """The first cap and the first cost on all of `transmit_w` become the stations' own budgets."""
-    users, stations, owner = network.users, network.stations, network.column_station
+    users, stations = network.users, network.stations
+    owner = network.column_station
     budgets = _Budgets(network)
     counted: list[CountCap] = []
     rated: list[CountCap] = []
@@ -68,7 +42,7 @@ def lower(
         # A lower limit of zero, as in `active >= mask`, says nothing, and must not bar a proof.
         elements = np.flatnonzero((cap.limit < np.inf) & ~(counts.is_falling & (cap.limit >= 0)))
         counts = counts.rows(elements)
-        kind = rated if _is_rate_cap(name, cap, variables) else counted
+        kind = rated if strategy.quantizes and _is_rate_cap(name, cap) else counted
         kind.append(CountCap(name, counts, cap.limit[elements], cap.allowed[elements], elements))
     terms = [(name, term) for name, parts in costs.items() for term in parts]
     for name, term in terms:
@@ -76,44 +50,64 @@ def lower(
             budgets.cost(name, term)
 
     (served,) = target_mbps.nonzero()
-    links, settled = variables.links, presolve.Settled(np.zeros(stations, bool), {})
+    settled = presolve.Settled(np.zeros(stations, bool), {})
     if counted:
-        link_mbps = np.outer(target_mbps, variables.shares_data(network))
+        link_mbps = np.outer(target_mbps, np.full(stations, not strategy.quantizes))
         settled = presolve.settle(counted, links & (target_mbps > 0)[:, None], link_mbps)
-        settled = settled._replace(barred={}) if variables.fixed else settled
+        settled = settled._replace(barred={}) if strategy.fixed else settled
+    usable = links
     for barred in settled.barred.values():
-        links = links & ~barred
-    allowed, ratio = links[served].take(owner, axis=1), None
+        usable = usable & ~barred
+    allowed = usable[served].take(owner, axis=1)
     if rated:
-        ratio = signal_ratio(network, split(rated, owner, np.ones(len(owner))))
-        budgets.silenced |= {cap.name: ratio <= 0 for cap in rated if (cap.limit <= 0).any()}
-        # What a limit leaves to the hybrid's quantisers is known only once its routes are.
-        ratio = None if variables.routable else np.where(ratio > 0, ratio, np.inf)
+        even_mbps = shared_out(rated, owner, np.ones(len(owner)))
+        budgets.silenced |= {cap.name: even_mbps <= 0 for cap in rated if (cap.limit <= 0).any()}
     for name, silenced in budgets.silenced.items():
         allowed = allowed & ~silenced
-        settled.barred[name] = links & (np.bincount(owner, silenced, stations) > 0)
+        settled.barred[name] = usable & (np.bincount(owner, silenced, stations) > 0)
+    channel = effective_channel(network)
+    moments = effective_moments(network)
     constraints = Constraints(
         channel[served],
         sinr_for(network, target_mbps[served]),
         owner,
         allowed,
         budgets.max_power_w,
-        len(variables.quantizers) > 0,
-        ratio,
         caps=budgets.power_caps(),
         moments=moments.among(served),
         band=band_of(network),
-        correlated=variables.correlated,
-        quantizer_gap=quantizer_gap(network) if variables.correlated else 1.0,
+        **strategy.variables(network),
     )
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
     counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
-    return constraints, Lowered(objective, (*budgets.rows,), (*counted,), (*rated,), settled)
+    problem = LoweredProblem(
+        strategy=strategy,
+        network=network,
+        target_mbps=target_mbps,
+        caps=caps,
+        costs=costs,
+        links=links,
+        channel=channel,
+        moments=moments,
+        served=served,
+        constraints=constraints,
+        objective=scaled_to(objective, constraints, network, target_mbps),
+        power_rows=tuple(budgets.rows),
+        count_caps=tuple(counted),
+        rate_caps=tuple(rated),
+        settled=settled,
+    )
+    return strategy.with_backhaul_shares(problem, even_mbps) if rated else problem
 
 
-def split(
-    rate_caps: "list[CountCap] | tuple[CountCap, ...]", owner: Ints, shares: Floats
-) -> Floats:
+def restated(
+    problem: LoweredProblem, caps: Mapping[str, Cap], costs: Mapping[str, tuple[Term, ...]]
+) -> LoweredProblem:
+    """The same variables under other caps and costs."""
+    return lower(problem.strategy, problem.network, problem.target_mbps, problem.links, caps, costs)
+
+
+def shared_out(rate_caps: Sequence[CountCap], owner: Ints, shares: Floats) -> Floats:
     """Each antenna's rate, if every limit is divided in proportion to `shares`."""
     mbps = np.full(len(owner), np.inf)
     for cap in rate_caps:
@@ -135,8 +129,8 @@ def _is_power(label: str, quantity: Quantity) -> bool:
     return bool(names & POWERS)
 
 
-def _is_rate_cap(name: str, cap: Cap, variables: Variables) -> bool:
-    if not len(variables.quantizers) or "backhaul_mbps" not in cap.quantity.field_names:
+def _is_rate_cap(name: str, cap: Cap) -> bool:
+    if "backhaul_mbps" not in cap.quantity.field_names:
         return False
     if len(cap.quantity.field_names) > 1 or _has_negative_weight(cap.quantity):
         raise InputError(

@@ -10,6 +10,7 @@ from cranopt._arrays import Complexes, Floats, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints, Point
+from cranopt.ir.noise import noise_of
 
 NOTICEABLE = 1e-4  # share of a user's beam power below which a link does not count as active
 EXACT = 1e-8  # a relative miss that needs no repair
@@ -51,12 +52,10 @@ class PlainMeter:
     def __call__(self, point: Point) -> Usage:
         constraints, (coefficients, given) = self._constraints, arrays_of(point, self._shapes)
         beams, noise_w = constraints.beamformers(point), constraints.noise(point)
-        powers, new_w = np.asarray(abs(coefficients) ** 2, float), signals.innovations(noise_w)
-        coded = 1.0 if constraints.coded is None else constraints.entry_coded
-        signal_w = sums(constraints.entry_antenna, powers * coded, constraints.antennas).astype(
-            float
-        )
-        signal_w += np.maximum(signals.variances(noise_w) - new_w, 0) / constraints.quantizer_gap
+        powers, new_w = np.asarray(abs(coefficients) ** 2, float), noise_of(noise_w).innovations
+        coded_w = powers * constraints.entry_coded
+        signal_w = sums(constraints.entry_antenna, coded_w, constraints.antennas).astype(float)
+        signal_w += np.maximum(noise_of(noise_w).variances - new_w, 0) / constraints.quantizer_gap
         link_w = sums(constraints.entry_link, powers, len(constraints.link_user)).astype(float)
         usage = Usage(link_w, constraints.budget_use(point), signal_w, new_w, powers)
         beam_w = sums(constraints.link_user, link_w, constraints.users)
@@ -67,7 +66,7 @@ class PlainMeter:
         )
         reached = sinr / constraints.sinr_targets
         misses = np.concatenate([1 - reached, usage.budget_w / self._limits - 1])
-        given = signals.variances(given)
+        given = noise_of(given).variances
         sound = (given > 0) | ((given == 0) & (signal_w[: len(given)] == 0))
         if np.isfinite(misses).all() and sound.all():
             usage.violation = max(float(misses.max()), ratio_miss(constraints, usage))
@@ -77,16 +76,14 @@ class PlainMeter:
 
 def shapes_of(constraints: Constraints) -> tuple[tuple[int, ...], ...]:
     """The shapes that `arrays_of` gives for a point of this set."""
-    axes = 1 + constraints.correlated
-    noise = axes * (constraints.antennas,) if constraints.compressed else _NO_NOISE.shape
-    return constraints.entry_user.shape, noise
+    return constraints.entry_user.shape, constraints.noise_shape
 
 
 def arrays_of(point: Point, shapes: tuple[tuple[int, ...], ...]) -> tuple[Complexes, Floats]:
     """A point's coefficients and its quantisation noise, which is empty if it has none."""
     coefficients = np.asarray(point.coefficients, complex)
     noise = _NO_NOISE if point.quantization_w is None else np.asarray(point.quantization_w)
-    noise = np.asarray(noise, complex if noise.ndim > 1 else float)
+    noise = np.asarray(noise, complex if len(shapes[1]) > 1 else float)
     if (coefficients.shape, noise.shape) != shapes:
         raise InputError(
             f"a point has coefficients and quantization_w of shapes {coefficients.shape} and "

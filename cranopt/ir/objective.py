@@ -1,21 +1,26 @@
 """All costs, sorted by how they depend on a plan. Bounds and compiled tables both read this."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._arrays import Floats, Mask
+from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import Counts
 from cranopt.ir.quantities import POWERS, Quantity
+from cranopt.ir.radio import subband_mbps_per_nat
+from cranopt.model.network import Network
 from cranopt.model.power.curve_set import CurveSet, Tangents
 
-# Subproblems need a positive price on power and on quantiser bits, even where the model has none.
-LEAST_W_PER_W = 1e-6
-LEAST_W_PER_MBPS = 1e-4
+# Subproblems need a positive price on power and on quantisers' bits, even where the model has
+# none. These are shares of what the problem itself charges, so that the unit of cost is of no
+# account: of a typical watt, and of the least that the beams can cost.
+_LEAST_OF_A_WATT = 4e-7
+_LEAST_OF_THE_BEAMS = 1e-4
 
 
 class Gates(NamedTuple):
@@ -46,6 +51,8 @@ class Objective:
         loads: the rise of a curve for each budget: the stations' powers, then the caps' sums.
         maxima: costs on counts, of which only the dearest row counts.
         gates, curved: the rest, which the paper's model does not have.
+        w_per_w: a typical price of a transmitted watt, which is positive even if they are free.
+        least_w_per_mbps: the price of a quantiser's rate where the model has none.
     """
 
     constant_w: float
@@ -56,6 +63,13 @@ class Objective:
     gates: tuple[Gates, ...]
     curved: tuple[CurvedCounts, ...]
     maxima: tuple[CurvedCounts, ...]
+    w_per_w: float = 1.0
+    least_w_per_mbps: float = 0.0
+
+    @property
+    def least_w_per_w(self) -> float:
+        """The price of a transmitted watt where the model has none."""
+        return _LEAST_OF_A_WATT * self.w_per_w
 
     @property
     def is_linear(self) -> bool:
@@ -65,8 +79,55 @@ class Objective:
     @cached_property
     def load_bounds(self) -> Tangents:
         least = np.zeros(len(self.loads.slope))
-        least[: len(self.wake_w)] = LEAST_W_PER_W
+        least[: len(self.wake_w)] = self.least_w_per_w
         return Tangents(self.loads, concave_hull=False, least_slope=least)
+
+    def linear_below(self, sum_mbps: float) -> "Objective":
+        """One of lines alone that is never higher, as long as no link carries over `sum_mbps`."""
+        if not (self.curved or self.maxima or self.loads.bent):
+            return self
+        slopes, short_w = self.loads.lines_below()
+        wake_w, link_w, per_mbps = self.wake_w, self.link_w, self.per_mbps
+        weighted = [(part, 1.0) for part in self.curved]
+        weighted += [(part, 1 / len(part.counts.offset)) for part in self.maxima]  # their mean
+        for (_, counts, curves, _), weight in weighted:
+            by_row, own_short_w = curves.lines_below(counts.backhaul.sum(1) * sum_mbps)
+            short_w += weight * own_short_w
+            wake_w = wake_w + weight * by_row @ counts.stations
+            link_w = link_w + weight * by_row @ counts.links
+            per_mbps = per_mbps + weight * by_row @ counts.backhaul
+        return replace(
+            self,
+            constant_w=self.constant_w - short_w,
+            wake_w=wake_w,
+            link_w=link_w,
+            per_mbps=per_mbps,
+            loads=CurveSet.lines(slopes),
+            curved=(),
+            maxima=(),
+        )
+
+
+def scaled_to(
+    objective: Objective, constraints: Constraints, network: Network, target_mbps: Floats
+) -> Objective:
+    """With the prices that stand in for missing ones, in proportion to those that it has."""
+    stations = constraints.stations
+    slopes = Tangents(objective.loads, concave_hull=False).typical
+    w_per_w = float(slopes[:stations].sum()) / stations
+    switch_w = objective.wake_w.max() + objective.link_w.max()
+    switch_w += objective.per_mbps.max() * target_mbps.max()
+    switch_w += sum(gate.watts.max(initial=0) for gate in objective.gates)
+    switch_w += sum(part.hull.typical.max() for part in (*objective.curved, *objective.maxima))
+    if w_per_w <= 1e-3 * (other := float(switch_w / constraints.max_power_w.max())):
+        w_per_w = other or float(slopes.max()) or 1.0
+    if not len(constraints.quantized):
+        return replace(objective, w_per_w=w_per_w)
+    gains = (abs(constraints.channel) ** 2 * constraints.allowed).sum(1)
+    alone_w = np.minimum(constraints.sinr_targets / (gains + 1e-200), constraints.max_power_w.sum())
+    all_mbps = len(constraints.quantized) * subband_mbps_per_nat(network)  # at one nat each
+    least = _LEAST_OF_THE_BEAMS * w_per_w * float(alone_w.sum()) / all_mbps
+    return replace(objective, w_per_w=w_per_w, least_w_per_mbps=least)
 
 
 def sort_terms(

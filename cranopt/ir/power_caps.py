@@ -8,6 +8,7 @@ from cranopt._arrays import Complexes, Floats, Ints, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
+from cranopt.ir.noise import Noise, noise_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,11 @@ class PowerCaps:
     def __len__(self) -> int:
         return len(self.limits)
 
-    def values(self, beamformers: Complexes, noise_w: signals.Noise, band: Band = WHOLE) -> Floats:
+    def values(self, beamformers: Complexes, noise_w: Noise, band: Band = WHOLE) -> Floats:
         """Each sum, for (antennas, users) beams and (antennas,) quantisation noise."""
         if not len(self):
             return self.limits
-        sent = signals.signal_w(beamformers) + signals.variances(noise_w)
+        sent = signals.signal_w(beamformers) + noise_of(noise_w).variances
         heard = signals.received_w(self.receivers, beamformers, noise_w, band)
         return sums(self.rows, self.weights * np.r_[sent, heard][self.columns], len(self))
 
@@ -70,6 +71,21 @@ class PowerCaps:
         )
         cells = self.rows[kept], columns[kept], self.weights[kept]
         return PowerCaps(self.limits, *cells, self.receivers[:, index::count])
+
+    def flattened(self, band: Band) -> "PowerCaps":
+        """The same sums on a whole band, where each receiver has a row for each subband."""
+        if not len(self.receivers):
+            return self
+        antennas = self.receivers.shape[1]
+        count = band.subbands
+        repeats = np.where(self.columns < antennas, 1, count)
+        cell = np.repeat(np.arange(len(repeats)), repeats)
+        offset = np.arange(len(cell)) - (repeats.cumsum() - repeats)[cell]
+        columns = self.columns + np.maximum(self.columns - antennas, 0) * (count - 1)
+        within = np.arange(count)[:, None] == np.arange(antennas) % count
+        receivers = (self.receivers[:, None] * within).reshape(-1, antennas)
+        cells = self.rows[cell], columns[cell] + offset, self.weights[cell]
+        return PowerCaps(self.limits, *cells, receivers)
 
     def spread(self, prices: Floats) -> tuple[Floats, Floats]:
         """What prices on the sums come to for each antenna, and for each receiver."""

@@ -2,35 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import _notebook as notebook
-from cranopt._arrays import Complexes, Floats, Ints, Mask, frozen, numeric, require
+from cranopt._arrays import Floats, Ints, frozen, numeric, require
 from cranopt.errors import InputError
-from cranopt.ir import lowering, printing, signals
-from cranopt.ir.bound import Bound, Majorizer, fitted
+from cranopt.ir import lowering, printing
+from cranopt.ir.bound import Majorizer
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, Term, as_cost, sampled
-from cranopt.ir.measure import PlainMeter
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import Cap, Field, Quantity, Receivers
-from cranopt.ir.routes import RoutedBound
 from cranopt.ir.subproblem import Subproblem
-from cranopt.ir.variables import Variables
-from cranopt.model.moments import Moments
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
 from cranopt.model.sizes import check_size
 from cranopt.model.statistics import MeanGains
 
-RESERVED = (
-    "rates",
-    "candidates",
-    "backhaul_limit_mbps",
-)  # names that a network's own constraints take
+# Names that a network's own constraints take.
+RESERVED = ("rates", "candidates", "backhaul_limit_mbps")
 
 
 class Origin(NamedTuple):
@@ -56,26 +49,32 @@ class Problem:
     `backhaul_mbps`.
 
     Attributes:
-        strategy: name of the strategy that built it.
         network: the network it came from.
         target_mbps: (network users,) targets.
-        served: the users with a positive rate. They are the users of `constraints`, in order.
-        constraints: the convex part of the feasible set, as backends see it.
     """
 
-    strategy: str
     network: Network
     target_mbps: Floats
-    served: Ints
-    constraints: Constraints
-    channel: Complexes  # of all users, after the combiners and with noise scaled to 1
-    moments: Moments  # likewise
-    variables: Variables
     caps: Mapping[str, Cap]
     costs: Mapping[str, tuple[Term, ...]]
     capacity_mbps: Floats  # a link that carries more is flagged, whether or not that is a cap
-    lowered: lowering.Lowered
     origin: Origin
+    lowered: LoweredProblem
+
+    @property
+    def strategy(self) -> str:
+        """The name of the strategy that built it."""
+        return self.lowered.strategy.name
+
+    @property
+    def served(self) -> Ints:
+        """The users with a positive rate. They are the users of `constraints`, in order."""
+        return self.lowered.served
+
+    @property
+    def constraints(self) -> Constraints:
+        """The convex part of the feasible set, as backends see it."""
+        return self.lowered.constraints
 
     @property
     def transmit_w(self) -> Quantity:
@@ -156,7 +155,7 @@ class Problem:
                     f"problem.active.sum() <= 9, not {cap!r:.40}"
                 )
             self._check_part("constraint", name, [cap.quantity], [*RESERVED, *self.caps])
-        return self._adding(constraints, {})
+        return self.adding(constraints, {})
 
     def plus(self, /, *unnamed: NoReturn, **costs: Cost | Quantity | float) -> "Problem":
         """This problem with more costs, each named: `ir.cost(curve, quantity)`, or plain watts."""
@@ -165,26 +164,16 @@ class Problem:
         parts = {name: as_cost(value, f"cost {name!r}") for name, value in costs.items()}
         for name, cost in parts.items():
             self._check_part("cost", name, cost.quantities, [*self.costs])
-        return self._adding({}, parts)
+        return self.adding({}, parts)
 
     @property
     def needs(self) -> frozenset[str]:
         """The capabilities that a backend must have to solve this."""
-        wanted = {
-            "compression": len(self.variables.quantizers),
-            "convex-loads": not self.lowered.objective.load_bounds.is_concave,
-            "backhaul-limits": self.constraints.max_signal_ratio is not None
-            or self.lowered.rate_caps,
-            "hybrid": self.variables.routable,
-            "multivariate-compression": self.variables.correlated,
-            "power-caps": len(self.constraints.caps),
-            "fading": self.constraints.moments,
-        }
-        return frozenset(name for name, needed in wanted.items() if needed)
+        return self.lowered.needs
 
     def first_subproblem(self) -> Subproblem:
         """Least transmit cost, which also settles whether the constraints can be met."""
-        return self._bound.first
+        return self.lowered.bound.first
 
     def majorize(self, point: Point, majorizer: Majorizer) -> tuple[float, Subproblem]:
         """The smoothed objective at `point`, and the subproblem that bounds it from there.
@@ -192,54 +181,7 @@ class Problem:
         Up to a constant, the subproblem's cost lies above the smoothed objective and touches it.
         Under the hybrid, that objective is for links that are a tenth shared, as MM starts them.
         """
-        usage = PlainMeter(self.constraints)(point)
-        return self._bound.afresh()(usage, fitted(majorizer, self.constraints))
-
-    @property
-    def _counts_links(self) -> bool:
-        """Whether a cap or a cost is on `clusters`."""
-        quantities = [cap.quantity for cap in self.caps.values()]
-        quantities += [term.quantity for terms in self.costs.values() for term in terms]
-        return any("clusters" in each.field_names for each in quantities)
-
-    @cached_property
-    def _link_index(self) -> Ints:
-        """Where each link of `constraints` is in the network's flattened (users, stations)."""
-        constraints = self.constraints
-        return self.served[constraints.link_user] * constraints.stations + constraints.link_station
-
-    @cached_property
-    def _link_mbps(self) -> Floats:
-        """The data that each link of `constraints` puts on its station's backhaul."""
-        constraints, shares = self.constraints, self.variables.shares_data(self.network)
-        rates = self.target_mbps[self.served]
-        return rates[constraints.link_user] * shares[constraints.link_station]
-
-    @cached_property
-    def _bound(self) -> Bound:
-        given = self.constraints, self.lowered.objective, self.network, self._link_index
-        if self.variables.routable:
-            return RoutedBound(*given, self.target_mbps[self.served][self.constraints.link_user])
-        return Bound(*given, self._link_mbps)
-
-    def _within(self, allowed: Mask) -> "Problem":
-        """The same problem on fewer entries."""
-        narrow = replace(self.constraints, allowed=allowed & self.constraints.allowed)
-        return replace(self, constraints=narrow)
-
-    def _split(self, rates: Floats) -> "Problem":
-        """The same problem, to be tried first with (users, subbands) in proportion to `rates`."""
-        band = replace(self.constraints.band, split=rates)
-        return replace(self, constraints=replace(self.constraints, band=band))
-
-    def _split_like(self, point: Point) -> "Problem":
-        """The same problem, to be tried first with the point's split of the rates, if any."""
-        if not (band := (own := self.constraints).band):
-            return self
-        sent = own.beamformers(point), own.noise_w(point)
-        powers = signals.subband_powers(own.channel, own.moments, *sent, band)
-        rates = band.nats(np.divide(*powers))
-        return self._split(rates) if rates.any() else self
+        return self.lowered.majorize(point, majorizer)
 
     def _check_part(
         self, kind: str, name: str, quantities: list[Quantity], taken: list[str]
@@ -254,28 +196,30 @@ class Problem:
             if not fits:
                 raise InputError(f"{kind} {name!r} uses {field.name} of a network of another size")
 
-    def _adding(self, caps: Mapping[str, Cap], costs: Mapping[str, Cost]) -> "Problem":
+    def adding(self, caps: Mapping[str, Cap], costs: Mapping[str, Cost]) -> "Problem":
+        """With caps and costs that have been checked."""
         every_cap = {**self.caps, **caps}
         terms = {n: sampled(n, cost, self._tops, every_cap.values()) for n, cost in costs.items()}
-        origin = self.origin._replace(added=(*self.origin.added, (caps, costs)))
-        return replace(self._restated(every_cap, {**self.costs, **terms}), origin=origin)
-
-    def _restated(
-        self, caps: Mapping[str, Cap], costs: Mapping[str, tuple[Term, ...]]
-    ) -> "Problem":
-        given = self.network, self.channel, self.moments, self.target_mbps, self.variables
-        constraints, lowered = lowering.lower(*given, caps, costs)
-        return replace(self, constraints=constraints, lowered=lowered, caps=caps, costs=costs)
+        every_cost = {**self.costs, **terms}
+        return replace(
+            self,
+            caps=every_cap,
+            costs=every_cost,
+            origin=self.origin._replace(added=(*self.origin.added, (caps, costs))),
+            lowered=lowering.restated(self.lowered, every_cap, every_cost),
+        )
 
     def _tops(self, field: Field) -> Floats:
         """The most that each element of a field is expected to be."""
         network = self.network
         if field.name == "backhaul_mbps":
-            tops = np.full(network.stations, self.variables.top_mbps(network, self.target_mbps))
+            tops = np.full(
+                network.stations, self.lowered.strategy.top_mbps(network, self.target_mbps)
+            )
             limits = network.backhaul_limit_mbps
             return tops if limits is None else np.asarray(np.minimum(tops, limits))
         if field.name == "clusters":
-            return self.variables.links.ravel().astype(float)
+            return self.lowered.links.ravel().astype(float)
         if field.name == "active":
             return np.ones(network.stations)
         return lowering.reach(field, network, self.constraints.max_power_w)
@@ -288,10 +232,10 @@ class Problem:
         )
 
     def __str__(self) -> str:
-        return printing.written(*printing.statement(self))
+        return printing.written(*printing.statement(self.lowered))
 
     def _repr_html_(self) -> str:
-        return notebook.problem_html(*printing.statement(self))
+        return notebook.problem_html(*printing.statement(self.lowered))
 
 
 def quantity(name: str, network: Network) -> Quantity:

@@ -4,16 +4,12 @@ Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation 
 (antennas, antennas) covariance of all of it.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir.band import WHOLE, Band
+from cranopt.ir.noise import Noise, noise_of
 from cranopt.model.moments import KNOWN, Moments
-
-Noise = NDArray[Any]
 
 
 def signal_w(beamformers: Complexes) -> Floats:
@@ -21,49 +17,24 @@ def signal_w(beamformers: Complexes) -> Floats:
     return np.asarray((beamformers.real**2 + beamformers.imag**2).sum(1))
 
 
-def variances(noise_w: Noise) -> Floats:
-    """Each antenna's quantisation noise."""
-    return noise_w if noise_w.ndim == 1 else noise_w.diagonal().real
+def noise_heard(channel: Complexes, moments: Moments, noise_w: Noise) -> Floats:
+    """(receivers, antennas) what each row of `channel` hears of each antenna's innovation."""
+    noise = noise_of(noise_w)
+    heard = noise.heard(channel)
+    return heard + noise.sent(moments.variance[0]) if len(moments.variance) else heard
 
 
-def factor(noise_w: Noise) -> Complexes:
-    """C in Q = CCᴴ, lower triangular, of a covariance. It is NaN unless that is positive definite.
-
-    An antenna with no noise has a row and a column of zeros.
-    """
-    root, fed = np.zeros(noise_w.shape, complex), np.ix_(*2 * [np.flatnonzero(noise_w.any(0))])
-    try:
-        root[fed] = np.linalg.cholesky(noise_w[fed])
-    except np.linalg.LinAlgError:
-        root[fed] = np.nan
-    return root
-
-
-def is_covariance(matrix: Noise) -> bool:
-    """Whether it is Hermitian, and positive definite on the antennas that have any noise."""
-    size = np.sqrt(abs(matrix.diagonal()))
-    mirrored = abs(matrix - matrix.conj().T) <= 1e-9 * np.outer(size, size)
-    return bool(mirrored.all() and np.isfinite(factor(matrix)).all())
-
-
-def innovations(noise_w: Noise) -> Floats:
-    """The part of each antenna's noise that those before it do not predict."""
-    return noise_w if noise_w.ndim == 1 else factor(noise_w).diagonal().real ** 2
-
-
-def spilt(channel: Complexes, moments: Moments, noise_w: Noise) -> Floats:
+def noise_received(channel: Complexes, moments: Moments, noise_w: Noise) -> Floats:
     """The quantisation noise that each row of `channel` hears."""
-    if noise_w.ndim == 1:
-        return np.asarray(moments.noise_gains(channel) @ noise_w)
-    return signal_w(channel @ factor(noise_w)) + moments.noise_gains(0 * channel) @ variances(
-        noise_w
-    )
+    if not noise_w.any():
+        return np.zeros(len(channel))
+    return np.asarray(noise_heard(channel, moments, noise_w).sum(1))
 
 
 def received_w(toward: Complexes, beamformers: Complexes, noise_w: Noise, band: Band) -> Floats:
     """All that each row of `toward` hears of the stations."""
     heard = band.apart(toward) @ band.apart(beamformers.T).swapaxes(1, 2)
-    return np.asarray((abs(heard) ** 2).sum((0, 2)) + spilt(toward, KNOWN, noise_w))
+    return np.asarray((abs(heard) ** 2).sum((0, 2)) + noise_received(toward, KNOWN, noise_w))
 
 
 def sinr(
@@ -84,7 +55,7 @@ def _powers(
     wanted = np.array(heard.diagonal(), float)
     np.fill_diagonal(heard, 0)
     unwanted = heard.sum(1) + moments.leaked(beamformers).sum(1)
-    return wanted, unwanted + spilt(channel, moments, noise_w) + 1
+    return wanted, unwanted + noise_received(channel, moments, noise_w) + 1
 
 
 def subband_powers(
@@ -98,7 +69,7 @@ def subband_powers(
     users = np.arange(len(channel))
     wanted = np.asarray(heard[:, users, users].T, float)
     heard[:, users, users] = 0
-    leaks = moments.noise_gains(channel) * noise_w
+    leaks = noise_heard(channel, moments, noise_w)
     if len(moments.variance):
         leaks += moments.variance[0] * signal_w(beamformers)
     return wanted, (heard.sum(2) + band.apart(leaks).sum(2)).T + 1
@@ -106,9 +77,9 @@ def subband_powers(
 
 def signal_ratios(signal_w: Floats, noise_w: Noise, quantizer_gap: float) -> Floats:
     """What each quantiser must resolve, over its new noise. Predicted noise counts as signal."""
-    new_w = innovations(noise_w)
-    if noise_w.ndim > 1:
-        signal_w = signal_w + np.maximum(variances(noise_w) - new_w, 0) / quantizer_gap
+    noise = noise_of(noise_w)
+    new_w = noise.innovations
+    signal_w = signal_w + np.maximum(noise.variances - new_w, 0) / quantizer_gap
     with np.errstate(divide="ignore"):
         return np.divide(signal_w, new_w, out=np.zeros(len(signal_w)), where=signal_w != 0)
 

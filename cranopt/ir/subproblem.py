@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._arrays import Floats
-from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints, Point
+from cranopt.ir.noise import noise_of
 
 
 class Budgets(NamedTuple):
@@ -80,6 +80,6 @@ class Subproblem(NamedTuple):
         if point.quantization_w is not None:
             noise_weights, log_weights = self.quantizer_weights
             noise, own = constraints.noise(point), constraints.quantized
-            total += noise_weights @ signals.variances(noise)[own]
-            total -= log_weights @ np.log(signals.innovations(noise)[own])
+            total += noise_weights @ noise_of(noise).variances[own]
+            total -= log_weights @ np.log(noise_of(noise).innovations[own])
         return float(total)

@@ -10,11 +10,10 @@ from cranopt.ir.quantities import PROMISE
 from cranopt.methods import verifying
 from cranopt.methods.bounds.branch_and_bound.proof import GAP_W
 from cranopt.methods.infeasibility import blame
-from cranopt.methods.polishing import beams_of
-from cranopt.methods.run import Refusal, Run
+from cranopt.methods.run import NoPlan, Run
 from cranopt.methods.shadow_prices import shadow_prices
-from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, Status
+from cranopt.stop import Stop
 
 _LIBRARIES = {
     "cvxpy": ("cvxpy", "scs", "clarabel"),
@@ -36,43 +35,41 @@ def versions(backend: str) -> dict[str, str]:
     return found
 
 
-def plan_of(run: Run) -> Plan:
+def plan_of(problem: Problem, run: Run) -> Plan:
     """What a finished run comes to. Its beams are checked once more, as the caller asked."""
-    problem, request, origin = run.problem, run.request, run.problem.origin
+    request, origin = run.request, problem.origin
     blank = Plan(
         status=Status.FAILED,
-        stop_reason=request.watch.stop or run.stop,
+        stop_reason=request.deadline.stop or run.stop,
         network=origin.network,
         target_mbps=origin.target_mbps,
         strategy=problem.strategy,
-        method=request.method,
+        method=request.method.name,
         backend=request.backend.name,
         majorizer=majorizers.name_of(request.majorizer),
         versions=versions(request.backend.name),
         trace=run.trace and replace(run.trace, point=None),
-        lower_bound_w=run.bound_w if request.method == "exact" else None,
+        lower_bound_w=run.bound_w if request.method.proves else None,
     )
-    if run.refusal is not None or run.best is None or run.best._excess:
-        return _refused(blank, problem, run.refusal or _not_found(run))
-    final = Evaluation(verifying.as_asked(problem), *beams_of(run.best))
+    if run.no_plan is not None or run.best is None or run.best.excess:
+        return _without_plan(blank, problem, run.no_plan or _not_found(run))
+    final = Evaluation(verifying.as_asked(problem), run.best.beams)
     if final.violations:
-        return _refused(blank, problem, _unverified(problem, final))
+        return _without_plan(blank, problem, _unverified(problem, final))
     notes, status = list(run.notes), Status.FEASIBLE
     if run.bound_w is not None:
         blank = replace(blank, lower_bound_w=min(run.bound_w, final.total_power_w))
-        proven = request.method == "exact" and run.best.total_power_w - run.bound_w <= GAP_W
+        proven = request.method.proves and run.best.total_power_w - run.bound_w <= GAP_W
         status = Status.OPTIMAL if proven else status
         claim = "'optimal' and the bound hold" if status == Status.OPTIMAL else "the bound holds"
         notes += verifying.scope(problem, claim)
-    network = final._problem.network
+    network = final.problem.network
     return replace(
         blank,
         status=status,
         message="; ".join(notes),
         beamformers=final.beamformers,
         quantization_w=final.quantization_w,
-        quantization_covariance_w=final.quantization_covariance_w,
-        shared_links=final.shared_links if problem.variables.routable else None,
         combiners=None if network.combiners is None else network.unit_combiners,
         total_power_w=final.total_power_w,
         costs_w=final.costs_w,
@@ -80,7 +77,7 @@ def plan_of(run: Run) -> Plan:
         activation_power_w=final.costs_w["activation"],
         load_power_w=final.costs_w["load"],
         backhaul_power_w=final.costs_w["backhaul"],
-        all_awake_power_w=final._all_awake_w,
+        all_awake_power_w=final.all_awake_w,
         transmit_w=final.transmit_w,
         sinr=final.sinr,
         rates_mbps=final.rates_mbps,
@@ -89,44 +86,45 @@ def plan_of(run: Run) -> Plan:
         active=final.active,
         clusters=final.clusters,
         overloaded=final.backhaul_mbps > problem.capacity_mbps * (1 + PROMISE),
-        shadow_prices=shadow_prices(problem, run.best),
+        shadow_prices=shadow_prices(run.problem, run.best),
+        **run.problem.strategy.plan_fields(final),
     )
 
 
-def _refused(blank: Plan, problem: Problem, refusal: Refusal) -> Plan:
-    notes = verifying.scope(problem, "that holds") if refusal.status == Status.INFEASIBLE else []
+def _without_plan(blank: Plan, problem: Problem, no_plan: NoPlan) -> Plan:
+    notes = verifying.scope(problem, "that holds") if no_plan.status == Status.INFEASIBLE else []
     return replace(
         blank,
-        status=refusal.status,
-        stop_reason=refusal.stop,
-        message="; ".join([refusal.message, *notes]),
-        blamed_users=refusal.users,
-        blamed_stations=refusal.stations,
-        blamed_constraints=refusal.constraints,
+        status=no_plan.status,
+        stop_reason=no_plan.stop,
+        message="; ".join([no_plan.message, *notes]),
+        blamed_users=no_plan.users,
+        blamed_stations=no_plan.stations,
+        blamed_constraints=no_plan.constraints,
     )
 
 
-def _not_found(run: Run) -> Refusal:
-    stop, closest = run.request.watch.stop or Stop.NOT_FOUND, run.best
+def _not_found(run: Run) -> NoPlan:
+    stop, closest = run.request.deadline.stop or Stop.NOT_FOUND, run.best
     if closest is None:
-        names = tuple(cap.name for cap in run.problem.lowered.rate_caps)
+        names = tuple(cap.name for cap in run.problem.rate_caps)
         message = (
-            f"no split of {blame.caps_named(names)} over the antennas was found that meets the "
+            f"no sharing of {blame.caps_named(names)} over the antennas was found that meets the "
             "targets, and none is ruled out"
         )
-        return Refusal(Status.FAILED, stop, message, constraints=names)
-    worst = ", ".join(f"{over.max():.4g}" for over in closest._overs.values())
+        return NoPlan(Status.FAILED, stop, message, constraints=names)
+    worst = ", ".join(f"{over.max():.4g}" for over in closest.overs.values())
     message = (
-        f"no choice of stations and links within {blame.caps_named(list(closest._overs))} was "
+        f"no choice of stations and links within {blame.caps_named(list(closest.overs))} was "
         f"found, and none is ruled out; the closest misses by {worst}"
     )
-    return Refusal(Status.FAILED, stop, message, *blame.for_misses(run.problem, closest))
+    return NoPlan(Status.FAILED, stop, message, *blame.for_misses(run.problem, closest))
 
 
-def _unverified(problem: Problem, final: Evaluation) -> Refusal:
+def _unverified(problem: Problem, final: Evaluation) -> NoPlan:
     missed = ", ".join(f"{name} by {over:.3g}" for name, over in final.violations.items())
     message = f"the best beams miss {missed} when recomputed"
     if changed := problem.origin.changed:
         message += f" as asked: the strategy solved with its own {', '.join(changed)}"
     stop = Stop.NOT_FOUND if changed else Stop.SOLVER_FAILED
-    return Refusal(Status.FAILED, stop, message, constraints=tuple(final.violations))
+    return NoPlan(Status.FAILED, stop, message, constraints=tuple(final.violations))

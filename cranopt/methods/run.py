@@ -4,38 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
-from cranopt._arrays import Complexes, Mask
 from cranopt.backends.base import Backend
-from cranopt.deadline import Watch
-from cranopt.ir import Evaluation, Point, Problem
-from cranopt.ir.bound import Majorizer
-from cranopt.ir.signals import Noise
-from cranopt.mm.trace import Stop, Trace
+from cranopt.ir import Evaluation, Point
+from cranopt.ir.beams import Beams
+from cranopt.ir.evaluation import best_of
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.methods.request import Request
+from cranopt.mm.trace import Trace
 from cranopt.plan import Status
+from cranopt.stop import Stop
 
 
-class Beams(NamedTuple):
-    """What an `Evaluation` is of."""
-
-    beamformers: Complexes  # (antennas, network users)
-    noise: Noise
-    shared: Mask | None = None  # the hybrid's routes, which are otherwise the cheapest
-
-
-@dataclass(frozen=True)
-class Request:
-    """`solve`'s options, checked."""
-
-    method: str
-    backend: Backend
-    majorizer: Majorizer
-    seed: int
-    effort: float
-    max_iterations: int
-    watch: Watch
-
-
-class Refusal(NamedTuple):
+class NoPlan(NamedTuple):
     """Why there is no plan, and who is to blame for it, most to blame first."""
 
     status: Status
@@ -59,36 +39,40 @@ class Run:
         problem: as it was given.
         request: the options.
         backend: who solves on a fixed support: the chosen one under "mm", else the native one.
-        earlier: the beams of a warm start.
-        convex: the problem, with a split of any rate caps under which it is feasible.
+        starts: the beams of earlier plans to start from.
+        convex: the problem, with shares of any rate caps under which it is feasible.
         first: the feasible point that was found for it, and the solver that found it.
         trace: of the MM steps.
         unrounded: where those ended, from each start.
-        best: the best beams so far. They meet the targets, but may still miss caps on counts.
+        best: the incumbent. It meets the targets, but may still miss caps on counts.
         bound_w: a lower bound on total power.
         stop: why the last stage that had a say ended.
-        refusal: set when no later stage could find a plan.
+        no_plan: set when no later stage could find a plan.
         notes: caveats for the plan's message.
     """
 
-    problem: Problem
+    problem: LoweredProblem
     request: Request
     backend: Backend
-    earlier: Beams | None = None
-    convex: Problem | None = None
+    starts: tuple[Beams, ...] = ()
+    convex: LoweredProblem | None = None
     first: FirstStep | None = None
     trace: Trace | None = None
     unrounded: tuple[Evaluation, ...] = ()
     best: Evaluation | None = None
     bound_w: float | None = None
     stop: Stop = Stop.NOT_FOUND
-    refusal: Refusal | None = None
+    no_plan: NoPlan | None = None
     notes: tuple[str, ...] = ()
+
+    def offered(self, *found: Evaluation | None) -> "Run":
+        """With the best of these as the incumbent, if that is better."""
+        return replace(self, best=best_of(self.best, *found))
 
     def noting(self, note: str) -> "Run":
         return replace(self, notes=(*self.notes, note))
 
-    def standing(self) -> tuple[Problem, Evaluation]:
+    def standing(self) -> tuple[LoweredProblem, Evaluation]:
         """The problem and the best beams, for a stage whose `obstacle` has seen that they exist."""
         assert self.convex is not None and self.best is not None
         return self.convex, self.best
@@ -99,7 +83,7 @@ class Run:
             return "there are no beams to start from"
         if not self.problem.constraints.users:
             return "nobody is served"
-        return "the strategy has chosen the links" if self.problem.variables.fixed else None
+        return "the strategy has chosen the links" if self.problem.strategy.fixed else None
 
 
 class Stage(Protocol):
@@ -112,8 +96,8 @@ class Stage(Protocol):
 
 
 def follow(stages: Iterable[Stage], run: Run) -> Run:
-    """Each stage that applies, in turn, until one refuses."""
+    """Each stage that applies, in turn, until one finds that there is no plan."""
     for stage in stages:
-        if run.refusal is None and stage.obstacle(run) is None:
+        if run.no_plan is None and stage.obstacle(run) is None:
             run = stage.apply(run)
     return run

@@ -7,35 +7,36 @@ factors are found by least squares, so they owe nothing to the backend that foun
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, sums
-from cranopt.ir import Evaluation, Problem, signals
-from cranopt.methods.polishing import Settled, beams_of, point_of, support_of
-from cranopt.methods.routing import routed
+from cranopt.ir import Evaluation, signals
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.noise import noise_of
+from cranopt.methods.polishing import Settled
 
 _NEAR = 0.025  # of its limit; a solver's slack may leave a binding constraint that far below
 _SLACK_WEIGHT = 10.0  # of the condition that a price times its slack is zero
 
 
-def shadow_prices(problem: Problem, at: Evaluation) -> dict[str, float | Floats]:
+def shadow_prices(problem: LoweredProblem, at: Evaluation) -> dict[str, float | Floats]:
     """By cap, in the shape of its quantity. A cap on switches has none on a fixed support."""
-    constraints, lowered = problem.constraints, problem.lowered
-    weights = [cap.counts.backhaul.toarray() for cap in lowered.rate_caps]
+    constraints = problem.constraints
+    weights = [cap.counts.backhaul.toarray() for cap in problem.rate_caps]
     rates = np.vstack([np.zeros((0, constraints.stations)), *weights])
-    used = np.concatenate([at.transmit_w, at._sums_w, rates @ at.backhaul_mbps])
+    used = np.concatenate([at.transmit_w, at.sums_w, rates @ at.backhaul_mbps])
     limits = np.concatenate(
         [
             constraints.max_power_w,
             constraints.caps.limits,
-            *(cap.limit for cap in lowered.rate_caps),
+            *(cap.limit for cap in problem.rate_caps),
         ]
     )
     prices, near = np.zeros(len(used)), np.flatnonzero(used > (1 - _NEAR) * limits)
     if len(near):
         prices[near] = _multipliers(problem, at, rates, near, limits[near], used[near])
     found = {name: np.zeros(len(cap.limit)) for name, cap in problem.caps.items()}
-    for name, budgets, elements in lowered.power_rows:
+    for name, budgets, elements in problem.power_rows:
         found[name][elements] = prices[budgets]
     first = len(used) - len(rates)
-    for cap in lowered.rate_caps:
+    for cap in problem.rate_caps:
         found[cap.name][cap.elements], first = (
             prices[first:][: len(cap.limit)],
             first + len(cap.limit),
@@ -45,13 +46,12 @@ def shadow_prices(problem: Problem, at: Evaluation) -> dict[str, float | Floats]
 
 
 def _multipliers(
-    problem: Problem, at: Evaluation, rates: Floats, near: Ints, limits: Floats, used: Floats
+    problem: LoweredProblem, at: Evaluation, rates: Floats, near: Ints, limits: Floats, used: Floats
 ) -> Floats:
-    narrow = problem._within(support_of(problem, beams_of(at)))
-    if problem.variables.routable:
-        narrow = routed(narrow, at, at.shared_links) or narrow
+    support = problem.support_of(at.beams)
+    narrow = problem.strategy.restricted(problem, support, at.beams) or problem.within(support)
     slopes = _Slopes(narrow, at)
-    constraints, point = narrow.constraints, point_of(narrow, beams_of(at))
+    constraints, point = narrow.constraints, narrow.point_of(at.beams)
     bound, stations = narrow.majorize(point, Settled())[1], constraints.stations
     _, linear, curvatures, knees = bound.budgets
     cost = slopes.of_budgets(
@@ -89,12 +89,11 @@ def _multipliers(
 class _Slopes:
     """Gradients in the coefficients and in the logarithm of each new noise, in watts."""
 
-    def __init__(self, problem: Problem, at: Evaluation) -> None:
+    def __init__(self, problem: LoweredProblem, at: Evaluation) -> None:
         self.constraints = constraints = problem.constraints
-        self.bound, self.beams = problem._bound, at._beams[:, problem.served]
-        self.entry, self.noise = (constraints.entry_antenna, constraints.entry_user), at._noise
+        self.bound, self.beams = problem.bound, at.beams.beamformers[:, problem.served]
+        self.entry, self.noise = (constraints.entry_antenna, constraints.entry_user), at.beams.noise
         self.size = np.linalg.norm(self.beams, axis=0)[constraints.entry_user]
-        self.factor = signals.factor(at._noise) if at._noise.ndim > 1 else None
 
     def of(self, by_entry: Complexes, by_noise: Floats) -> Floats:
         by_entry = (by_entry.T * self.size).T
@@ -102,14 +101,11 @@ class _Slopes:
 
     def sent(self, weights: Floats) -> Floats:
         """What each quantiser's new noise comes to, under these weights on what antennas send."""
-        total = weights * self.noise if self.factor is None else weights @ abs(self.factor) ** 2
-        return np.asarray(total[..., self.constraints.quantized])
+        return noise_of(self.noise).sent(weights)[..., self.constraints.quantized]
 
-    def _spilt(self, channel: Complexes) -> Floats:
+    def _noise_heard(self, channel: Complexes) -> Floats:
         """(listeners, quantisers) what each hears of each one's new noise."""
-        if self.factor is None:
-            return self.sent(np.asarray(abs(channel) ** 2))
-        return np.asarray(abs(channel @ self.factor[:, self.constraints.quantized]) ** 2)
+        return noise_of(self.noise).heard(channel)[:, self.constraints.quantized]
 
     def of_targets(self) -> Floats:
         """A column for each user's interference less its signal over γ.
@@ -129,7 +125,7 @@ class _Slopes:
         heard[:, own, own] *= -(unwanted / (wanted + 1e-300)).T
         by_entry = constraints.entry_means.conj() * heard[subband, :, user].T
         by_entry += constraints.entry_variances * self.beams[antenna, user]
-        by_noise = self._spilt(constraints.channel)
+        by_noise = self._noise_heard(constraints.channel)
         by_noise += self.sent(moments.noise_gains(0 * constraints.channel))
         by_noise *= shares[:, constraints.quantized % band.subbands]
         return self.of((by_entry * shares[:, subband]).T, by_noise.T)
@@ -146,7 +142,7 @@ class _Slopes:
         by_noise = np.zeros(len(constraints.quantized))
         if prices[constraints.stations :].any():
             own, heard = caps.spread(prices[constraints.stations :])
-            by_antenna, by_noise = by_antenna + own, heard @ self._spilt(caps.receivers)
+            by_antenna, by_noise = by_antenna + own, heard @ self._noise_heard(caps.receivers)
             back = constraints.band.apart(caps.receivers.conj()).swapaxes(1, 2) * heard
             pulled = (back @ self._heard(caps.receivers)).swapaxes(0, 1).reshape(pulled.shape)
         by_entry = by_antenna[self.entry[0]] * self.beams[self.entry] + pulled[self.entry]
@@ -158,6 +154,6 @@ class _Slopes:
         coded_w = abs(self.beams[self.entry]) ** 2 * constraints.entry_coded
         variance = bound.gap * sums(self.entry[0], coded_w, constraints.antennas)
         per_variance = np.zeros(constraints.antennas)
-        per_variance[quantized] = per_nat / (variance + signals.variances(self.noise))[quantized]
+        per_variance[quantized] = per_nat / (variance + noise_of(self.noise).variances)[quantized]
         by_entry = bound.gap * per_variance[self.entry[0]] * constraints.entry_coded
         return self.of(by_entry * self.beams[self.entry], self.sent(per_variance) - per_nat)

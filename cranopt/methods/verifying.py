@@ -5,29 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt.ir import Problem
-from cranopt.ir.variables import effective_channel, effective_moments
-from cranopt.strategies.base import limits
+from cranopt.ir.built_in import limits
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.radio import effective_channel, effective_moments
 
 
-def as_asked(problem: Problem) -> Problem:
+def as_asked(problem: Problem) -> LoweredProblem:
     """The problem's costs and caps, on the caller's network, with its limits and at its rates."""
     origin, built = problem.origin, problem.network
     if not origin.changed:
-        return problem
+        return problem.lowered
     network = origin.network
     if network.combiners is None:
         network = network.replace(combiners=built.combiners)
     caps = dict(problem.caps)
     for name, cap in limits(network, network.max_power_w).items():
         caps[name] = replace(cap, limit=np.minimum(cap.limit, caps.get(name, cap).limit))
-    links = problem.variables.links & (network.candidates | ~built.candidates)
+    links = problem.lowered.links & (network.candidates | ~built.candidates)
     return replace(
-        problem,
+        problem.lowered,
         network=network,
         channel=effective_channel(network),
         moments=effective_moments(network),
         target_mbps=origin.target_mbps,
-        variables=problem.variables._replace(links=links),
+        links=links,
         caps=caps,
     )
 

@@ -5,16 +5,17 @@ from collections.abc import Callable
 
 from cranopt import majorizers
 from cranopt.errors import InputError
-from cranopt.ir import Problem, Subproblem
+from cranopt.ir import Subproblem
 from cranopt.ir.bound import Majorizer
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.measure import Meter
 
 
 def bound_at(
-    meter: Meter, problem: Problem, majorizer: Majorizer
+    meter: Meter, problem: LoweredProblem, majorizer: Majorizer
 ) -> Callable[[], tuple[float, Subproblem]]:
     """A function that majorizes `problem` at the point that `meter` last measured."""
-    bound, ledger = problem._bound.afresh(), getattr(meter, "ledger", None)
+    bound, ledger = problem.bound.afresh(), getattr(meter, "ledger", None)
     inner, unit_w = majorizer, 1.0
     if type(majorizer) is majorizers.Scaled:
         inner, unit_w = majorizer.inner, majorizer.unit_w or 1.0

@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cranopt import _clock as clock
 from cranopt import majorizers
 from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import Backend, is_compiled
+from cranopt.deadline import out_of_time
 from cranopt.errors import InputError
 from cranopt.ir import Point, Problem
 from cranopt.ir.bound import Majorizer, fitted
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.measure import arrays_of, shapes_of
 from cranopt.mm.basis import Basis, is_reducible
 from cranopt.mm.bounds import bound_at
 from cranopt.mm.steps import VERIFIED, Failure, Stepper
-from cranopt.mm.trace import Stop, Trace
+from cranopt.mm.trace import Trace
+from cranopt.stop import Stop
 
 MAX_ITERATIONS, TOLERANCE = 100, 1e-5
 _SOLVER_NOISE = 1e-3  # a smaller rise is put down to the solver's accuracy
@@ -72,6 +74,19 @@ def minimize(
     registry.require_capabilities(backend, problem.needs)
     iterations = whole("max_iterations", max_iterations, 1)
     tolerance = scalar("tolerance", tolerance, "non-negative")
+    return descend(problem.lowered, majorizer, backend, iterations, tolerance, start, callback)
+
+
+def descend(
+    problem: LoweredProblem,
+    majorizer: Majorizer,
+    backend: Backend,
+    iterations: int,
+    tolerance: float = TOLERANCE,
+    start: Point | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Trace:
+    """`minimize`, with arguments that have been checked."""
     constraints = problem.constraints
     if not constraints.users:
         silence = Point(np.zeros(0, complex), constraints.by_antenna(np.zeros(0)))
@@ -83,20 +98,20 @@ def minimize(
     majorizer = fitted(majorizer, constraints)
     if start is not None:
         arrays_of(start, shapes_of(constraints))
-        problem = problem._split_like(start)
-    compiled = is_compiled(backend) and not problem.variables.routable
+        problem = problem.allocated_like(start)
+    compiled = is_compiled(backend) and not problem.bound.reads_entries
     if not (iterations > 1 and compiled and is_reducible(constraints)):
-        return _descend(problem, majorizer, backend, iterations, tolerance, start, callback)
+        return _loop(problem, majorizer, backend, iterations, tolerance, start, callback)
     basis = Basis(constraints)
     start = start and basis.reduce(start)
     lifted = callback and (lambda step: callback(replace(step, point=basis.lift(step.point))))
     smaller = replace(problem, constraints=basis.reduced)
-    trace = _descend(smaller, majorizer, backend, iterations, tolerance, start, lifted)
+    trace = _loop(smaller, majorizer, backend, iterations, tolerance, start, lifted)
     return replace(trace, point=trace.point and basis.lift(trace.point))
 
 
-def _descend(
-    problem: Problem,
+def _loop(
+    problem: LoweredProblem,
     majorizer: Majorizer,
     backend: Backend,
     iterations: int,
@@ -104,10 +119,10 @@ def _descend(
     start: Point | None,
     callback: Callable[[Iteration], object] | None,
 ) -> Trace:
-    stepper = Stepper(problem.constraints, backend, plain=problem.variables.routable)
+    stepper = Stepper(problem.constraints, backend, plain=problem.bound.reads_entries)
     meter = stepper.measure
     majorize = bound_at(meter, problem, majorizer)
-    subproblem, best, objective, active = problem.first_subproblem(), None, math.inf, 0
+    subproblem, best, objective, active = problem.bound.first, None, math.inf, 0
     if start is not None:
         if meter(start).violation == math.inf:
             raise InputError("start must be finite, with quantisation noise wherever it has signal")
@@ -119,7 +134,7 @@ def _descend(
     reason, message = Stop.ITERATION_LIMIT, ""
     steps = stepper.steps(subproblem, majorize, iterations, tolerance)
     for iteration in range(iterations):
-        if clock.beat() or (isinstance(step := next(steps), Failure) and clock.beat()):
+        if out_of_time() or (isinstance(step := next(steps), Failure) and out_of_time()):
             reason = Stop.TIME_LIMIT
             break
         if isinstance(step, Failure):

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints
+from cranopt._arrays import Floats
 from cranopt.backends.base import Solution
 from cranopt.backends.scheduling import filled
 from cranopt.errors import InputError
-from cranopt.ir import Constraints, Moments, Point, PowerCaps, Subproblem
+from cranopt.ir import Constraints, Point, Subproblem, signals
+from cranopt.ir.noise import noise_of
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
 _LEAST_GAIN, _LEAST_SHARE = 1e-5, 1e-3  # of the cost, and of a user's largest rate in a subband
@@ -67,7 +68,7 @@ class PlainSplitter:
         kept *= (split.sum(1) / kept.sum(1))[:, None]
         if kept.max() > _MOST_NATS:
             return "a subband would need an SINR above 300 dB"
-        flat, entries = flattened(constraints, kept)
+        flat, entries = constraints.flattened(constraints.band.sinr(kept))
         weights = subproblem.beam_weights[entries]
         found = self._solve(subproblem._replace(constraints=flat, beam_weights=weights))
         if isinstance(found, str):
@@ -75,42 +76,15 @@ class PlainSplitter:
         coefficients = np.zeros(len(constraints.entry_user), complex)
         coefficients[entries] = found.coefficients
         # A quantiser with no beam is priced at its own optimum, and sends next to nothing.
+        noise = noise_of(noise_of(flat.noise(found)).within(constraints.band))
         noise_weights, log_weights = subproblem.quantizer_weights
-        noise_w, idle_w = flat.noise_w(found)[constraints.quantized], log_weights / noise_weights
-        priced = Point(coefficients, constraints.by_antenna(np.where(noise_w > 0, noise_w, idle_w)))
+        idle_w = np.zeros(constraints.antennas)
+        idle_w[constraints.quantized] = log_weights / noise_weights
+        idle_w *= noise.variances == 0
         faint_w = np.minimum(idle_w, 1e-12 / max(constraints.noise_gains.max(), 1.0))
-        point = Point(coefficients, constraints.by_antenna(np.where(noise_w > 0, noise_w, faint_w)))
-        return _Solved(point, kept, subproblem.cost(priced))
-
-
-def flattened(constraints: Constraints, split: Floats) -> tuple[Constraints, Ints]:
-    """A user for each rate of the split, hearing only its subband, and each entry's old place."""
-    band, caps, (user, subband) = constraints.band, constraints.caps, split.nonzero()
-    count, antennas = band.subbands, constraints.antennas
-    within = np.arange(count)[:, None] == np.arange(antennas) % count
-    allowed, variance = constraints.allowed[user] & within[subband], constraints.moments.variance
-    if len(caps.receivers):
-        repeats = np.where(caps.columns < antennas, 1, count)
-        cell = np.repeat(np.arange(len(repeats)), repeats)
-        offset = np.arange(len(cell)) - (repeats.cumsum() - repeats)[cell]
-        columns = caps.columns + np.maximum(caps.columns - antennas, 0) * (count - 1)
-        receivers = (caps.receivers[:, None] * within).reshape(-1, antennas)
-        caps = PowerCaps(
-            caps.limits, caps.rows[cell], columns[cell] + offset, caps.weights[cell], receivers
-        )
-    flat = Constraints(
-        constraints.channel[user] * within[subband],
-        band.sinr(split[user, subband]),
-        constraints.antenna_station,
-        allowed,
-        constraints.max_power_w,
-        constraints.compressed,
-        constraints.max_signal_ratio,
-        caps=caps,
-        moments=Moments(variance[:, user] * within[subband]) if len(variance) else Moments(),
-    )
-    place = constraints.allowed.cumsum().reshape(constraints.allowed.shape) - 1
-    return flat, place[user[flat.entry_user], flat.entry_antenna]
+        beams = constraints.beamformers(Point(coefficients))
+        priced = constraints.point(beams, noise.plus(idle_w))
+        return _Solved(constraints.point(beams, noise.plus(faint_w)), kept, subproblem.cost(priced))
 
 
 def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats]:
@@ -127,13 +101,10 @@ def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats
         variance = constraints.moments.variance[0]
     weights = np.zeros(constraints.allowed.shape)
     weights[constraints.allowed] = subproblem.beam_weights + by_antenna[constraints.entry_antenna]
-    arrays = (
-        listeners,
-        variance,
-        weights,
-        constraints.beamformers(point).T,
-        constraints.noise_w(point),
+    noise_w = signals.noise_heard(
+        constraints.channel, constraints.moments, constraints.noise(point)
     )
+    arrays = listeners, variance, weights, constraints.beamformers(point).T, noise_w
     marginal, multipliers = np.full((2, users, band.subbands), np.inf)
     for subband, (channel, spread, weight, beams, noise_w) in enumerate(
         zip(*map(band.apart, arrays), strict=True)
@@ -141,7 +112,7 @@ def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats
         heard, powers = abs(channel @ beams.T) ** 2, abs(beams) ** 2
         wanted, leaks = heard.diagonal().copy(), heard[:users] * (1 - np.eye(users))
         leaks += spread @ powers.T
-        floor = leaks.sum(1) + (abs(channel[:users]) ** 2 + spread) @ noise_w + 1
+        floor = leaks.sum(1) + noise_w.sum(1) + 1
         # At the minimiser a beam's cost, with its leaks priced, is λ times its user's floor.
         cost = (weight * powers).sum(1) + by_receiver @ heard[users:]
         own = np.maximum(np.linalg.solve(np.diag(floor) - leaks.T, cost), 0)

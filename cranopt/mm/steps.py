@@ -12,7 +12,7 @@ from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.measure import EXACT, Meter, PlainMeter, Step
 from cranopt.mm.repair import repair
 from cranopt.mm.splitter import PlainSplitter
-from cranopt.mm.trace import Stop
+from cranopt.stop import Stop
 
 VERIFIED = 5e-7  # half of what a plan promises
 _WIDEST_MARGIN = 0.02
@@ -31,7 +31,7 @@ class Stepper:
     def __init__(self, constraints: Constraints, backend: Backend, *, plain: bool = False) -> None:
         """`plain` asks for the meter that gives each entry's power."""
         self.constraints, self.name = constraints, backend.name
-        self.measure: Meter = _meter(constraints, backend, plain or constraints.coded is not None)
+        self.measure: Meter = _meter(constraints, backend, plain)
         self.solver = solver_for(constraints, backend)
         self.margin = 0.0  # kept from step to step, since a solver's slack is much the same
 
@@ -100,7 +100,7 @@ def solver_for(constraints: Constraints, backend: Backend) -> Solver:
 
 
 def _meter(constraints: Constraints, backend: Backend, plain: bool) -> Meter:
-    if plain or constraints.band or constraints.correlated or not is_compiled(backend):
+    if plain or not (constraints.is_plain and is_compiled(backend)):
         return PlainMeter(constraints)
     from cranopt.ir.compiled.meter import CompiledMeter
 

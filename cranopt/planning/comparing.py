@@ -1,6 +1,7 @@
 """Several strategies on one network."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,19 +9,24 @@ from numpy.typing import ArrayLike
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError
-from cranopt.methods.pipeline import request_for, require_support
+from cranopt.ir import Problem
+from cranopt.methods.refusals import require_support, unbuilt_for
+from cranopt.methods.request import SEARCH, request_for
 from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.planning.solving import solve
-from cranopt.strategies import BUILT_IN, Strategy
-from cranopt.strategies.coverage import PAPER, unbuilt_for
-from cranopt.strategies.formulating import checked_rates, formulate
+from cranopt.strategies import BUILT_IN, PAPER, Strategy
+from cranopt.strategies.formulating import from_origin, resolve, stated, with_strategy
 
 Strategies = str | Iterable[Strategy | str] | Mapping[str, Strategy | str]
 
 
 def compare(
-    network: Network, rate_mbps: ArrayLike, *, strategies: Strategies | None = None, **options: Any
+    network: Network | Problem,
+    rate_mbps: ArrayLike | None = None,
+    *,
+    strategies: Strategies | None = None,
+    **options: Any,
 ) -> dict[str, Plan]:
     """A plan for each strategy, by name. `options` go to `solve`.
 
@@ -28,31 +34,33 @@ def compare(
     do not apply are left out, such as "per-cell-comp" if the network has no cells. Only data
     sharing has an exact method, so with method="exact" the others use the search.
 
+    A `Problem` brings its rates, power model, constraints and costs, which hold for every strategy.
+
     `strategies` may also list names and functions, or map labels to them. Each is then solved as
     asked, and one that cannot be is refused before anything is solved.
     """
-    rates = checked_rates(network, rate_mbps)
+    origin = stated(network, rate_mbps, None, options.pop("power", None))
     for name in {"strategy", "warm_start"} & options.keys():
         raise InputError(
             f"compare runs several strategies, so it takes no {name}; use solve for one, or "
             "list them as strategies"
         )
-    method, backend = options.get("method", "search"), options.get("backend", "duality")
-    if (offered := _offered(strategies)) is not None:
-        plans, absent = {}, left_out(network, strategies, backend)
-        for name in (name for name in offered if name not in absent):
-            unprovable = name != "data-sharing" and str(method).lower() == "exact"
-            chosen = options | {"method": "search"} if unprovable else options
-            plans[name] = solve(network, rates, strategy=name, **chosen)
-        return plans
-    request, power = request_for(method, backend), options.pop("power", None)
-    problems = {
-        label: formulate(network, rates, strategy=strategy, power=power)
-        for label, strategy in _labelled(strategies).items()
+    method, backend = options.pop("method", "search"), options.get("backend", "duality")
+    request = request_for(method, backend)
+    if (offered := _offered(strategies)) is None:
+        chosen = _labelled(strategies)
+    else:
+        absent = left_out(origin.network, strategies, backend)
+        chosen = {name: name for name in offered if name not in absent}
+    jobs = {}
+    for label, strategy in chosen.items():
+        problem = from_origin(with_strategy(origin, resolve(strategy)))
+        unprovable = offered and request.method.proves and label != "data-sharing"
+        jobs[label] = problem, (SEARCH if unprovable else request.method)
+        require_support(problem, replace(request, method=jobs[label][1]))
+    return {
+        label: solve(problem, method=own.name, **options) for label, (problem, own) in jobs.items()
     }
-    for problem in problems.values():
-        require_support(problem, request)
-    return {label: solve(problem, **options) for label, problem in problems.items()}
 
 
 def left_out(
@@ -61,11 +69,7 @@ def left_out(
     """The strategies that `compare` skips, each with its reason."""
     reasons, solver = {}, registry.resolve(backend)
     for name in _offered(strategies) or ():
-        if name == "per-cell-comp" and (
-            network.user_cells is None or network.station_cells is None
-        ):
-            reasons[name] = "the network has no cells"
-        elif obstacle := unbuilt_for(name, network, solver):
+        if obstacle := unbuilt_for(BUILT_IN[name], network, solver):
             reasons[name] = f"it is not built for {obstacle}"
     return reasons
 

@@ -1,1 +1,1 @@
-"""Reductions, which solve a problem by way of simpler ones."""
+"""Reductions. Each turns a problem into simpler ones, and maps their plans back."""

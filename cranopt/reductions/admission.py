@@ -1,82 +1,57 @@
-"""What would work when the targets do not: lower rates, or fewer users."""
+"""Admission: where not all users fit, serve as many as can be."""
 
+import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt.deadline import Progress
+from cranopt.errors import named
 from cranopt.ir import Problem
-from cranopt.ir.problem import Origin
-from cranopt.methods.infeasibility.scaling import diagnosing, largest_scale
-from cranopt.methods.pipeline import plan_for
-from cranopt.methods.run import Request
-from cranopt.methods.stages.feasibility import examine
-from cranopt.mm.trace import Stop
-from cranopt.plan import Plan, Status
-from cranopt.reductions import combiners, special_cases
+from cranopt.methods.request import Request
+from cranopt.plan import Plan
+from cranopt.reductions import special_cases
+from cranopt.reductions.attempts import Attempt, attempt, is_costly
+from cranopt.reductions.base import Planner, Starts, found, watts
+from cranopt.stop import Stop
 from cranopt.strategies.formulating import from_origin
 
-_SWAP_TRIALS, _OVERTIME_S = 400, 0.15
+_SWAP_TRIALS = 400
 
 
-class Attempt(NamedTuple):
-    rates_mbps: Floats
-    works: bool
-    blamed: tuple[int, ...] = ()
-    plan: Plan | None = None  # where it took one to know
-    undecided: bool = False  # no solver could say, so it is no sign that the rates are too high
-    ruled_out: bool = False  # by a proof
+def applies(problem: Problem, request: Request) -> bool:
+    return request.admit
 
 
-def is_costly(problem: Problem) -> bool:
-    """Whether an `attempt` may take a search of its own, not just one convex solve."""
-    lowered, origin = problem.lowered, problem.origin
-    counted = lowered.count_caps or lowered.rate_caps or origin.changed
-    return bool(counted) or combiners.is_free(origin.network)
+def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
+    plan = inner(problem, request, starts)
+    if plan.found or plan.stop_reason == Stop.SOLVER_FAILED:  # which says nothing about who fits
+        return plan
+    with request.deadline.overtime(math.inf):  # it must end with a plan
+        return _for_fewer(inner, problem, request, starts) or plan
 
 
-def attempt(origin: Origin, rates_mbps: Floats, request: Request) -> Attempt:
-    """Whether `solve` would find a plan for these rates, caps on counts included."""
-    request.watch.tick(Progress("diagnosis", 0.0))
-    problem = from_origin(combiners.reach(origin._replace(target_mbps=rates_mbps), request))
-    own = _attempt(problem, rates_mbps, request, free := combiners.is_free(origin.network))
-    if own.works or (own.ruled_out and not free):
-        return own
-    narrower = special_cases.special_cases(problem.strategy, origin)
-    others = (attempt(each, rates_mbps, request) for each in narrower)
-    return next((other for other in others if other.works), own)
-
-
-def _attempt(problem: Problem, rates_mbps: Floats, request: Request, free: bool) -> Attempt:
-    found, lowered = examine(problem, diagnosing(request), request.backend), problem.lowered
-    if (refusal := found.refusal) is not None:
-        stalled, proven = refusal.stop == Stop.SOLVER_FAILED, refusal.status == Status.INFEASIBLE
-        return Attempt(rates_mbps, False, refusal.users, None, stalled, proven)
-    # The hybrid's feasible set has no limits on backhaul until its routes are chosen.
-    unwatched = lowered.count_caps or (lowered.rate_caps and problem.variables.routable)
-    if found.convex is not None and not (unwatched or problem.origin.changed or free):
-        return Attempt(rates_mbps, True)
-    # Admission must end with a plan, so out of time it still gets a moment for each attempt.
-    watch = request.watch.afresh(_OVERTIME_S) if request.watch.stop else request.watch.aside()
-    brief = replace(request, method="mm", backend=found.backend, effort=0.0, watch=watch)
-    plan = plan_for(problem, brief)
-    return Attempt(rates_mbps, plan.found, plan.blamed_users, plan)
-
-
-def feasible_scale(origin: Origin, request: Request, too_much: float, precision: float) -> float:
-    """The largest multiple of the rates, below `too_much`, for which a plan was found."""
-
-    def works(rates: Floats) -> bool:
-        return not request.watch.stop and attempt(origin, rates, request).works
-
-    return largest_scale(works, origin.network, origin.target_mbps, too_much, precision)
+def _for_fewer(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan | None:
+    origin, tried = problem.origin, []
+    for kept, doubtful in largest_sets(problem, request):
+        fewer = from_origin(origin._replace(target_mbps=kept.rates_mbps))
+        tried.append((inner(fewer, request, found(kept.plan) or starts), kept, doubtful))
+    if not tried:
+        return None
+    plan, kept, doubtful = min(tried, key=lambda each: watts(each[0]))
+    rejected = tuple(np.flatnonzero(kept.rates_mbps < origin.target_mbps).tolist())
+    if not (plan.found and rejected):
+        return plan if plan.found else None
+    names = origin.network.user_names
+    notes = [f"{named('user', rejected, names)} not admitted"]
+    if doubtful:
+        notes.append(f"the solver stalled on {named('user', doubtful, names)}, who may yet fit")
+    message = "; ".join(filter(None, [*notes, plan.message]))
+    return replace(plan, target_mbps=origin.target_mbps, rejected_users=rejected, message=message)
 
 
 def largest_sets(problem: Problem, request: Request) -> list[tuple[Attempt, list[int]]]:
     """What `admit` gives for the problem or its special cases, where it serves the most users."""
-    narrower = map(from_origin, special_cases.special_cases(problem.strategy, problem.origin))
+    narrower = map(from_origin, special_cases.narrower(problem))
     sets: dict[bytes, tuple[Attempt, list[int]]] = {}
     for kept, doubtful in (admit(each, request) for each in (problem, *narrower)):
         sets.setdefault(kept.rates_mbps.tobytes(), (kept, doubtful))
@@ -91,17 +66,17 @@ def admit(problem: Problem, request: Request) -> tuple[Attempt, list[int]]:
     trade one admitted user for two rejected ones. Out of time, it drops a quarter at once.
     """
     origin, rates_mbps = problem.origin, problem.origin.target_mbps
-    best, watch, trials = attempt(origin, rates_mbps, request), request.watch, 0
+    best, deadline, trials = attempt(origin, rates_mbps, request), request.deadline, 0
     while not best.works and best.rates_mbps.any():
         rates = best.rates_mbps.copy()
-        count = 1 + np.count_nonzero(rates) // 4 if watch.stop else 1
+        count = 1 + np.count_nonzero(rates) // 4 if deadline.stop else 1
         rates[list(best.blamed[:count]) or np.argsort(-rates, kind="stable")[:count]] = 0
         best = attempt(origin, rates, request)
 
     def filled(start: Attempt, waiting: list[int]) -> tuple[Attempt, list[int], set[int]]:
         nonlocal trials
         rivals, undecided = list[int](), set[int]()
-        for user in (user for user in waiting if not watch.stop):
+        for user in (user for user in waiting if not deadline.stop):
             rates = start.rates_mbps.copy()
             rates[user], trials = rates_mbps[user], trials + 1
             trial = attempt(origin, rates, request)
@@ -117,7 +92,7 @@ def admit(problem: Problem, request: Request) -> tuple[Attempt, list[int]]:
     best, rivals, doubtful = filled(best, rejected())
     queue, trials = list(dict.fromkeys([*rivals, *range(len(rates_mbps))])), 0
     budget = _SWAP_TRIALS // (20 if is_costly(problem) else 1)
-    while queue and len(waiting := rejected()) > 1 and trials < budget and not watch.stop:
+    while queue and len(waiting := rejected()) > 1 and trials < budget and not deadline.stop:
         if best.rates_mbps[leaving := queue.pop(0)]:
             without = best.rates_mbps.copy()
             without[leaving] = 0

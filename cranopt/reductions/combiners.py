@@ -6,31 +6,31 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.deadline import Progress
-from cranopt.errors import InputError
 from cranopt.ir import Evaluation, Problem, signals
+from cranopt.ir.beams import Beams
+from cranopt.ir.noise import noise_of
 from cranopt.ir.problem import Origin
-from cranopt.ir.variables import band_of
+from cranopt.ir.radio import band_of
 from cranopt.methods.bounds import counting
 from cranopt.methods.bounds.components import counted_w
 from cranopt.methods.infeasibility import capacity
 from cranopt.methods.infeasibility.scaling import diagnosing, largest_scale
-from cranopt.methods.pipeline import plan_for
-from cranopt.methods.polishing import beams_of
-from cranopt.methods.regridding import beams_in
-from cranopt.methods.run import Beams, Request
+from cranopt.methods.pipeline import beams_of
+from cranopt.methods.request import MM, Request
 from cranopt.methods.stages.feasibility import Finding, examine
-from cranopt.mm.trace import Stop
 from cranopt.model.network import Network
 from cranopt.plan import Plan, Status
-from cranopt.strategies.base import with_combiners
+from cranopt.reductions.base import Planner, Starts, watts
+from cranopt.stop import Stop
+from cranopt.strategies.base import has_free_combiners, with_combiners
 from cranopt.strategies.formulating import from_origin
 
-_ROUNDS, _LEAST_GAIN_W = 12, 0.01
+_ROUNDS = 12
+_LEAST_GAIN = 2e-5  # of the watts that a plan can change
 
 
-def is_free(network: Network) -> bool:
-    """Whether the combiners are ours to choose."""
-    return (network.receive_antennas or 1) > 1 and network.combiners is None
+def applies(problem: Problem, request: Request) -> bool:
+    return has_free_combiners(problem.origin.network)
 
 
 def mmse(network: Network, beams: Beams) -> Complexes:
@@ -43,9 +43,9 @@ def mmse(network: Network, beams: Beams) -> Complexes:
     wanted = heard[:, users, :, users].swapaxes(0, 1)
     heard[:, users, :, users] = 0
     spread = heard @ heard.conj().swapaxes(2, 3) + np.eye(shape[1])
-    correlated, own_w = beams.noise.ndim > 1, signals.variances(beams.noise)
-    spilt = channel @ beams.noise if correlated else channel * band.apart(own_w)[:, None, None]
-    spread += spilt @ channel.conj().swapaxes(2, 3)
+    noise = noise_of(beams.noise)
+    own_w = noise.variances
+    spread += noise.coloured(channel, band) @ channel.conj().swapaxes(2, 3)
     if network.error_variance is not None:
         leaks = network.error_variance.reshape(*shape, -1) * (
             signals.signal_w(beams.beamformers) + own_w
@@ -58,7 +58,7 @@ def mmse(network: Network, beams: Beams) -> Complexes:
 
 def reach(origin: Origin, request: Request) -> Origin:
     """With combiners under which the rates are feasible, or come as close as was found."""
-    if not is_free(origin.network):
+    if not has_free_combiners(origin.network):
         return origin
     tuned, reached, rates_mbps = with_combiners(origin.network), 0.0, origin.target_mbps
 
@@ -74,59 +74,72 @@ def reach(origin: Origin, request: Request) -> Origin:
         return _examined(origin, tuned, rates, request).convex is not None
 
     for _ in range(3 * _ROUNDS):
-        if works(rates_mbps) or request.watch.tick(Progress("diagnosis", 0.0)):
+        if works(rates_mbps) or request.deadline.report(Progress("diagnosis", 0.0)):
             break
         if (scale := largest_scale(works, tuned, rates_mbps, 1.0, 5e-3)) <= reached * 1.005:
             break
         found, reached = _examined(origin, tuned, scale * rates_mbps, request), scale
-        assert found.convex is not None and found.point is not None
-        at = Evaluation._at(found.convex, found.point)
-        tuned = tuned.replace(combiners=mmse(tuned, beams_of(at)))
+        if found.convex is None or found.point is None:  # time ran out
+            break
+        at = Evaluation.at(found.convex, found.point)
+        tuned = tuned.replace(combiners=mmse(tuned, at.beams))
     return origin._replace(network=tuned)
 
 
 def _examined(origin: Origin, network: Network, rates_mbps: Floats, request: Request) -> Finding:
     problem = from_origin(origin._replace(network=network, target_mbps=rates_mbps))
-    first = request.backend if request.method == "mm" else diagnosing(request)
-    return examine(problem, first, request.backend)
+    first = diagnosing(request) if request.method.searches else request.backend
+    return examine(problem.lowered, first, request.backend)
 
 
-def alternate(origin: Origin, request: Request, earlier: Plan | None) -> Plan:
+def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
     """Solve, update the combiners, and solve again from that plan while it gains."""
-    if request.method == "exact":
-        raise InputError("method 'exact' needs fixed combiners; give the network its combiners")
-    tuned = reach(origin, request).network
-    if earlier is not None and earlier.combiners is not None:
-        before = earlier.network.replace(combiners=earlier.combiners)
-        warm = tuned.replace(combiners=before.with_subbands(tuned.subbands).combiners)
-        if _examined(origin, warm, origin.target_mbps, request).convex is not None:
-            tuned = warm
-    best = plan_for(problem := from_origin(origin._replace(network=tuned)), request, earlier)
-    if best.status == Status.INFEASIBLE and not _hopeless(problem, origin.network):
+    origin = problem.origin
+    tuned = _first_combiners(origin, request, starts)
+    fixed = from_origin(origin._replace(network=tuned))
+    best = inner(fixed, request, starts)
+    if best.status == Status.INFEASIBLE and not _hopeless(fixed, origin.network):
         message = f"with the best combiners found, {best.message}; others are not ruled out"
         best = replace(best, status=Status.FAILED, stop_reason=Stop.NOT_FOUND, message=message)
-    if request.method != "mm" and best.total_power_w is not None:  # never worse than "mm"
-        plain = alternate(origin, replace(request, method="mm"), None)
-        if plain.total_power_w is not None and plain.total_power_w < best.total_power_w:
-            best = replace(plain, method=best.method, stop_reason=best.stop_reason)
+    if request.method.searches and best.found and not request.deadline.stop:
+        plain = solve(inner, problem, replace(request, method=MM), ())  # a search is never worse
+        best = min(
+            best, replace(plain, method=best.method, stop_reason=best.stop_reason), key=watts
+        )
     brief = replace(request, effort=request.effort / 4)
+    least_gain_w = _LEAST_GAIN * (watts(best) - fixed.lowered.objective.constant_w)
     for _ in range(_ROUNDS):
-        beams = beams_in(best, tuned, True)
-        if beams is None or best.total_power_w is None or request.watch.stop:
+        if not best.found or request.deadline.stop:
             break
-        tuned = tuned.replace(combiners=mmse(tuned, beams))
-        plan = plan_for(from_origin(origin._replace(network=tuned)), brief, best)
-        gain = -np.inf if plan.total_power_w is None else best.total_power_w - plan.total_power_w
-        if gain > 0:
-            best = replace(plan, trace=best.trace)
-        if gain < _LEAST_GAIN_W:
+        tuned = tuned.replace(combiners=mmse(tuned, beams_of(best, fixed.lowered)))
+        plan = inner(from_origin(origin._replace(network=tuned)), brief, (best,))
+        gain_w = watts(best) - watts(plan)
+        best = min(best, replace(plan, trace=best.trace), key=watts)
+        if gain_w <= least_gain_w:
             break
-    if best.lower_bound_w is not None and best.total_power_w is not None:
+    if best.lower_bound_w is not None and best.found:
         # What is transmitted was bounded for one set of combiners, which leaves the count.
         own = from_origin(origin._replace(network=tuned.replace(combiners=best.combiners)))
-        bound_w = min(counted_w(own, any_combiners=True), best.total_power_w)
+        bound_w = min(counted_w(own.lowered, any_combiners=True), watts(best))
         best = replace(best, lower_bound_w=bound_w)
-    return replace(best, network=origin.network, stop_reason=request.watch.stop or best.stop_reason)
+    stop = request.deadline.stop or best.stop_reason
+    return replace(best, network=origin.network, stop_reason=stop)
+
+
+def _first_combiners(origin: Origin, request: Request, starts: Starts) -> Network:
+    """Those of the best start that solves the problem, or else of one that makes it feasible."""
+    warm = []
+    for plan in sorted((plan for plan in starts if plan.combiners is not None), key=watts):
+        before = plan.network.replace(combiners=plan.combiners)
+        combiners = before.with_subbands(origin.network.subbands).combiners
+        warm.append(origin.network.replace(combiners=combiners))
+        lowered = from_origin(origin._replace(network=warm[-1])).lowered
+        if Evaluation(lowered, beams_of(plan, lowered)).solves_its_problem:
+            return warm[-1]
+    for network in warm:
+        if _examined(origin, network, origin.target_mbps, request).convex is not None:
+            return network
+    return reach(origin, request).network
 
 
 def _hopeless(problem: Problem, free: Network) -> bool:
@@ -134,16 +147,17 @@ def _hopeless(problem: Problem, free: Network) -> bool:
 
     A strategy may choose links by the combiners, so here each user has all its candidates.
     """
-    constraints, links = problem.constraints, free.candidates | problem.variables.links
+    lowered = problem.lowered
+    constraints, links = lowered.constraints, free.candidates | lowered.links
     amplitudes = np.sqrt(free.link_snr() * constraints.max_power_w) * links
     # No subband has more than the gain of them all.
     alone = amplitudes[problem.served].sum(1) ** 2 * constraints.band.subbands
     if (alone < constraints.sinr_targets).any():
         return True
-    chosen = problem.origin.changed or problem.variables.fixed
-    if constraints.band and not chosen and capacity.by_counting(problem):
+    chosen = problem.origin.changed or lowered.strategy.fixed
+    if constraints.band and not chosen and capacity.by_counting(lowered):
         return True
     return not problem.origin.changed and any(
-        counting.crowded(problem, cap) or (counting.least_values(problem, cap) > cap.allowed).any()
+        counting.crowded(lowered, cap) or (counting.least_values(lowered, cap) > cap.allowed).any()
         for cap in problem.lowered.count_caps
     )

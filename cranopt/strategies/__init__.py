@@ -1,14 +1,20 @@
-"""Transmission strategies. Each only chooses the variables of a `Problem`."""
+"""Transmission strategies. Each is an object that builds a `Problem` when it is called.
 
-from cranopt.strategies.base import Strategy
-from cranopt.strategies.compression import compression
-from cranopt.strategies.data_sharing import data_sharing
+`data_sharing`, `compression`, `hybrid`, `multivariate_compression`, `single_bs` and
+`per_cell_comp` are the built-in ones, and each is a `Strategy`.
+"""
+
+from cranopt.strategies.base import BaseStrategy, Strategy
+from cranopt.strategies.compression import Compression, compression
+from cranopt.strategies.data_sharing import DataSharing, data_sharing
 from cranopt.strategies.hybrid import hybrid
 from cranopt.strategies.multivariate import multivariate_compression
 from cranopt.strategies.per_cell_comp import per_cell_comp
 from cranopt.strategies.single_bs import single_bs
 
 __all__ = [
+    "Compression",
+    "DataSharing",
     "Strategy",
     "compression",
     "data_sharing",
@@ -18,16 +24,7 @@ __all__ = [
     "single_bs",
 ]
 
-BUILT_IN: dict[str, Strategy] = {
-    "data-sharing": data_sharing,
-    "compression": compression,
-    "single-bs": single_bs,
-    "per-cell-comp": per_cell_comp,
-    "hybrid": hybrid,
-    "multivariate-compression": multivariate_compression,
-}
-# The strategies whose plans are also plans of another.
-SPECIAL_CASES: dict[str, tuple[Strategy, ...]] = {
-    "hybrid": (data_sharing, compression),
-    "multivariate-compression": (compression,),
-}
+_PAPER = (data_sharing, compression, single_bs, per_cell_comp)
+_LATER = (hybrid, multivariate_compression)
+PAPER = tuple(strategy.name for strategy in _PAPER)
+BUILT_IN: dict[str, BaseStrategy] = {strategy.name: strategy for strategy in (*_PAPER, *_LATER)}

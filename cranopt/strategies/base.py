@@ -1,21 +1,25 @@
-"""What all strategies share: the power model as costs, and the network's limits as caps."""
+"""What all strategies share: they turn a network, rates and a power model into a problem."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats
+from cranopt._arrays import Floats, Ints, Mask
 from cranopt.errors import InputError
-from cranopt.ir import Cap, Problem
-from cranopt.ir.costs import Term
+from cranopt.ir import Cap, Evaluation, Problem
+from cranopt.ir.beams import Beams, is_covariance
+from cranopt.ir.bound import Bound
+from cranopt.ir.built_in import limits, power_costs
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.lowering import lower
-from cranopt.ir.problem import Origin, quantity
-from cranopt.ir.variables import Variables, effective_channel, effective_moments
+from cranopt.ir.noise import noise_of
+from cranopt.ir.problem import Origin
+from cranopt.ir.strategy import TransmissionStrategy
 from cranopt.model.network import Network
-from cranopt.model.power.curve_set import CurveSet
-from cranopt.model.power.hardware import Hardware, lay_over
+from cranopt.model.power.hardware import lay_over
 from cranopt.model.power.model import PowerModel
 
 
@@ -25,67 +29,113 @@ class Strategy(Protocol):
     def __call__(self, network: Network, target_mbps: Floats, power: PowerModel, /) -> Problem: ...
 
 
-def build(
-    name: str,
-    strategy: Strategy,
-    network: Network,
-    target_mbps: Floats,
-    power: PowerModel,
-    variables: Variables,
-    **own_caps: Cap,
-) -> Problem:
-    """The problem of `strategy`, which has chosen its variables."""
-    origin = Origin(strategy, network, target_mbps, power)
-    network = with_combiners(network)
-    hardware = lay_over(power, network, variables.top_mbps(network, target_mbps))
-    caps, costs = limits(network, hardware.max_power_w) | own_caps, _costs(network, hardware)
-    channel, moments = effective_channel(network), effective_moments(network)
-    constraints, lowered = lower(network, channel, moments, target_mbps, variables, caps, costs)
-    problem = Problem(
-        strategy=name,
-        network=network,
-        target_mbps=target_mbps,
-        served=target_mbps.nonzero()[0],
-        constraints=constraints,
-        channel=channel,
-        moments=moments,
-        variables=variables,
-        caps=caps,
-        costs=costs,
-        capacity_mbps=hardware.capacity_mbps,
-        lowered=lowered,
-        origin=origin,
-    )
-    if power.costs is None:
+class Obstacle(NamedTuple):
+    """What a strategy is not built for, and what to do about it."""
+
+    what: str
+    advice: str
+
+
+class BaseStrategy(TransmissionStrategy):
+    """A strategy as an object. Calling it builds the problem."""
+
+    fixed = False
+    chooses_routes = False
+
+    def links(self, network: Network, target_mbps: Floats) -> Mask:
+        """(users, stations) mask of who may serve whom. By default, the network's candidates."""
+        return network.candidates
+
+    def constraints(self, problem: Problem) -> dict[str, Cap]:
+        """The strategy's own constraints by name, as `Problem.subject_to` takes them."""
+        return {}
+
+    def obstacle(self, network: Network) -> Obstacle | None:
+        return None
+
+    def __call__(self, network: Network, target_mbps: Floats, power: PowerModel) -> Problem:
+        if (obstacle := self.obstacle(network)) is not None:
+            what, advice = obstacle
+            raise InputError(f"strategy {self.name!r} is not built for {what}; {advice}")
+        origin = Origin(self, network, target_mbps, power)
+        network = with_combiners(network)
+        hardware = lay_over(power, network, self.top_mbps(network, target_mbps))
+        caps = limits(network, hardware.max_power_w)
+        costs = power_costs(network, hardware)
+        links = self._checked_links(network, target_mbps)
+        lowered = lower(self, network, target_mbps, links, caps, costs)
+        problem = Problem(
+            network, target_mbps, caps, costs, hardware.capacity_mbps, origin, lowered
+        )
+        if own := self.constraints(problem):
+            problem = problem.subject_to(**own)
+        if power.costs is not None:
+            if not isinstance(added := power.costs(problem), Mapping):
+                raise InputError(
+                    f"a power model's costs must return a dict by name, not {added!r:.40}"
+                )
+            problem = problem.plus(**added)
+        return problem if problem.origin is origin else replace(problem, origin=origin)
+
+    def _checked_links(self, network: Network, target_mbps: Floats) -> Mask:
+        links = np.asarray(self.links(network, target_mbps))
+        if links.dtype != bool or links.shape != network.candidates.shape:
+            raise InputError(
+                f"the links of strategy {self.name!r} must be a mask of shape (users, stations) = "
+                f"{network.candidates.shape}, not {links.dtype} of shape {links.shape}"
+            )
+        return links
+
+    def special_cases(self) -> "tuple[BaseStrategy, ...]":
+        return ()
+
+    def bound(self, problem: LoweredProblem) -> Bound:
+        given = problem.constraints, problem.objective, problem.network
+        return Bound(*given, problem.link_index, problem.link_mbps)
+
+    def restricted(
+        self, problem: LoweredProblem, support: Mask, start: Beams | None
+    ) -> LoweredProblem | None:
+        return problem.within(support)
+
+    def backhaul_claims(self, network: Network) -> Ints:
+        return network.columns_per_station
+
+    def with_backhaul_shares(self, problem: LoweredProblem, antenna_mbps: Floats) -> LoweredProblem:
         return problem
-    if not isinstance(added := power.costs(problem), Mapping):
-        raise InputError(f"a power model's costs must return a dict by name, not {added!r:.40}")
-    return replace(problem.plus(**added), origin=origin)
+
+    def takes(self, *, quantized: bool) -> bool:
+        return quantized == self.quantizes
+
+    def adopted(self, beams: Beams) -> Beams:
+        return beams._replace(noise=noise_of(beams.noise).variances)
+
+    def plan_fields(self, at: Evaluation) -> dict[str, Any]:
+        return {}
+
+    def refuse_routes(self, shared: ArrayLike | None) -> None:
+        if shared is not None:
+            raise InputError(f"strategy {self.name!r} takes no shared_links; 'hybrid' does")
+
+    def refuse_covariance(self, noise: ArrayLike | None, network: Network) -> None:
+        if noise is not None and is_covariance(noise, network):
+            raise InputError(
+                f"strategy {self.name!r} takes no covariance as quantization_w; "
+                "'multivariate-compression' does"
+            )
+
+    @property
+    def __name__(self) -> str:
+        """As a strategy function has one. It labels results."""
+        return self.name.replace("-", "_")
+
+    def __repr__(self) -> str:
+        return f"<strategy {self.name}>"
 
 
-def limits(network: Network, max_power_w: Floats) -> dict[str, Cap]:
-    """The caps that a network states."""
-    caps = {"max_power_w": Cap(quantity("transmit_w", network), max_power_w)}
-    if (mbps := network.backhaul_limit_mbps) is not None:
-        caps["backhaul_limit_mbps"] = Cap(quantity("backhaul_mbps", network), mbps)
-    return caps
-
-
-def _costs(network: Network, hardware: Hardware) -> dict[str, tuple[Term, ...]]:
-    active, amplifiers = quantity("active", network), hardware.amplifiers
-    sent, carried = quantity("transmit_w", network), quantity("backhaul_mbps", network)
-    load: tuple[Term, ...] = (Term(sent, amplifiers),)
-    if np.count_nonzero(amplifiers.idle_w):  # drawn at zero load, but only while awake
-        load = Term(sent, amplifiers.above_idle()), Term(active, CurveSet.lines(amplifiers.idle_w))
-    backhaul: tuple[Term, ...] = (Term(carried, hardware.links),)
-    if len(hardware.hop_stations):
-        backhaul += (Term(hardware.hop_stations @ active, hardware.hops),)
-    return {
-        "sleep": (Term(active, CurveSet.lines(0 * hardware.sleep_w, hardware.sleep_w)),),
-        "activation": (Term(active, CurveSet.lines(hardware.activation_w)),),
-        "load": load,
-        "backhaul": backhaul,
-    }
+def has_free_combiners(network: Network) -> bool:
+    """Whether the combiners are ours to choose."""
+    return (network.receive_antennas or 1) > 1 and network.combiners is None
 
 
 def with_combiners(network: Network) -> Network:

@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,9 @@ from cranopt.ir.problem import Origin
 from cranopt.model.network import Network
 from cranopt.model.power import catalog
 from cranopt.model.power.catalog import PowerChoice
+from cranopt.model.power.model import PowerModel
 from cranopt.strategies import BUILT_IN
-from cranopt.strategies.base import Strategy, with_combiners
+from cranopt.strategies.base import BaseStrategy, Strategy, with_combiners
 
 MIN_BITS_PER_HZ, MAX_BITS_PER_HZ = 1e-12, 60
 _DECISIVE = [
@@ -39,16 +41,42 @@ def formulate(
     return from_origin(origin_of(network, rate_mbps, strategy, power))
 
 
+def stated(
+    network: Network | Problem,
+    rate_mbps: ArrayLike | None,
+    strategy: Strategy | str | None,
+    power: PowerChoice,
+) -> Origin:
+    """What was asked for: a problem's own request, or the one that these arguments state."""
+    if not isinstance(network, Problem):
+        if rate_mbps is None:
+            raise InputError("give a network and its rate_mbps, or a Problem from formulate")
+        return origin_of(
+            network, rate_mbps, "data-sharing" if strategy is None else strategy, power
+        )
+    for name, value in {"rate_mbps": rate_mbps, "strategy": strategy, "power": power}.items():
+        if value is not None:
+            raise InputError(
+                f"a Problem has its {name} already; give that to formulate, and all else by name"
+            )
+    return network.origin
+
+
 def origin_of(
     network: Network, rate_mbps: ArrayLike, strategy: Strategy | str, power: PowerChoice
 ) -> Origin:
     """`formulate`'s arguments, checked."""
     rates = checked_rates(network, rate_mbps)
+    return Origin(resolve(strategy), network, rates, catalog.resolve(power))
+
+
+def resolve(strategy: Strategy | str) -> Strategy:
+    """A strategy from itself, or from its name."""
     if isinstance(strategy, str) and strategy.lower() in BUILT_IN:
         strategy = BUILT_IN[strategy.lower()]
     if not callable(strategy):
         raise unknown_name("strategy", strategy, BUILT_IN)
-    return Origin(strategy, network, rates, catalog.resolve(power))
+    return strategy
 
 
 def from_origin(origin: Origin) -> Problem:
@@ -69,7 +97,7 @@ def from_origin(origin: Origin) -> Problem:
         return problem
     origin = origin._replace(changed=_changes(origin._replace(network=network), problem.origin))
     for caps, costs in origin.added:
-        problem = problem._adding(caps, costs)
+        problem = problem.adding(caps, costs)
     return replace(problem, origin=origin)
 
 
@@ -89,8 +117,7 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
     """One target per user, refused if it cannot be in Mbit/s."""
     if isinstance(network, Problem):
         raise InputError(
-            "this takes a Network, since it chooses rates or strategies itself; add your "
-            "constraints and costs in a strategy function"
+            "this takes a Network; add your constraints and costs in a strategy function"
         )
     if not isinstance(network, Network):
         raise InputError(
@@ -107,3 +134,19 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
         )
         require("rate_mbps", rates, usual, mend)
     return rates
+
+
+def with_strategy(origin: Origin, strategy: Strategy) -> Origin:
+    """The same request under another strategy, with all that a user's own functions add to it."""
+    if isinstance(origin.strategy, BaseStrategy):
+        return origin._replace(strategy=strategy)
+    return origin._replace(strategy=partial(_instead, origin.strategy, strategy))
+
+
+def _instead(
+    own: Strategy, other: Strategy, network: Network, target_mbps: Floats, power: PowerModel
+) -> Problem:
+    origin = own(network, target_mbps, power).origin
+    if origin.strategy is own:
+        return from_origin(origin._replace(strategy=other))
+    return from_origin(with_strategy(origin, other))

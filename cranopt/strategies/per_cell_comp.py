@@ -1,23 +1,31 @@
 """A baseline: coordination within each cell, with no sleep."""
 
-from cranopt._arrays import Floats
-from cranopt.errors import InputError
-from cranopt.ir import Problem
-from cranopt.ir.problem import quantity
-from cranopt.ir.variables import Variables
+import numpy as np
+
+from cranopt._arrays import Floats, Mask
+from cranopt.ir import Cap, Problem
 from cranopt.model.network import Network
-from cranopt.model.power.model import PowerModel
-from cranopt.strategies.base import build
+from cranopt.strategies.base import Obstacle
+from cranopt.strategies.data_sharing import DataSharing
 
 
-def per_cell_comp(network: Network, target_mbps: Floats, power: PowerModel) -> Problem:
+class PerCellComp(DataSharing):
     """Every station of a user's cell serves it, candidate or not, and no station sleeps."""
-    if network.user_cells is None or network.station_cells is None:
-        raise InputError(
-            "strategy 'per-cell-comp' needs the network's user_cells and station_cells"
-        )
-    variables = Variables(network.user_cells[:, None] == network.station_cells, fixed=True)
-    awake = quantity("active", network) >= 1
-    return build(
-        "per-cell-comp", per_cell_comp, network, target_mbps, power, variables, all_awake=awake
-    )
+
+    name = "per-cell-comp"
+    fixed = True
+
+    def obstacle(self, network: Network) -> Obstacle | None:
+        if network.user_cells is None or network.station_cells is None:
+            return Obstacle("a network without cells", "give it user_cells and station_cells")
+        return None
+
+    def links(self, network: Network, target_mbps: Floats) -> Mask:
+        assert network.user_cells is not None
+        return np.asarray(network.user_cells[:, None] == network.station_cells)
+
+    def constraints(self, problem: Problem) -> dict[str, Cap]:
+        return {"all_awake": problem.active >= 1}
+
+
+per_cell_comp = PerCellComp()

@@ -25,6 +25,8 @@ import numpy as np
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan, added_costs_w
+from cranopt.strategies import BUILT_IN
+from cranopt.strategies.base import BaseStrategy
 from cranopt.studies.released import FIELDS, FORMER_NAMES, HOMES
 
 
@@ -68,6 +70,8 @@ class Fingerprinter:
             return _contents(value)
         if isinstance(value, FunctionType):
             return self._function(value)
+        if isinstance(value, BaseStrategy) and (home := _function_home(value)):
+            return [home, value.__name__, None]
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, property):
@@ -127,6 +131,14 @@ class Fingerprinter:
 def _home(value: type | FunctionType) -> str:
     """The module of a class, function or method: for one of ours, where it was released."""
     return _released_home(value) or value.__module__
+
+
+def _function_home(strategy: BaseStrategy) -> str | None:
+    """Where a built-in strategy lived, if it was released as a function."""
+    if type(strategy) is not type(BUILT_IN.get(strategy.name)):
+        return None
+    homes = (home for _, home, names in HOMES if strategy.__name__ in names.split())
+    return next((f"cranopt.{home}" for home in homes), None)
 
 
 def _released_name(value: type | FunctionType) -> str:

@@ -8,8 +8,7 @@ import pandas as pd
 from cranopt._arrays import scalar
 from cranopt.files.limits import PathLike
 from cranopt.scenarios import hexagonal
-from cranopt.strategies import BUILT_IN
-from cranopt.strategies.coverage import PAPER
+from cranopt.strategies import BUILT_IN, PAPER
 from cranopt.studies.figures import draw_paper
 from cranopt.studies.grid import axis_of
 from cranopt.studies.running import execute

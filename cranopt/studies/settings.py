@@ -16,10 +16,10 @@ from cranopt import scenarios, strategies
 from cranopt._arrays import numeric, one_per
 from cranopt.backends import registry
 from cranopt.errors import InputError, unknown_name
-from cranopt.methods.pipeline import request_for, require_support
+from cranopt.methods.refusals import require_support, unbuilt_for
+from cranopt.methods.request import request_for
 from cranopt.model.network import Network
 from cranopt.model.power import catalog
-from cranopt.strategies.coverage import BEYOND_PAPER, unbuilt_for
 from cranopt.strategies.formulating import checked_rates, formulate
 from cranopt.studies.grid import Axis, Case, Grid, Label, Scenario, axis_of
 from cranopt.studies.rows import COLUMNS
@@ -218,7 +218,7 @@ def _check_proofs(grid: Grid) -> None:
     others = [
         s for s in _values(grid, "strategy") if not callable(s) and s.lower() != "data-sharing"
     ]
-    others += [name for name in _built_in_names(grid) if name in BEYOND_PAPER]
+    others += [name for name in _built_in_names(grid) if strategies.BUILT_IN[name].quantizes]
     if others and "exact" in map(str.lower, _values(grid, "method")):
         raise InputError(
             f"method 'exact' is for data sharing only, not {others[0]!r}; use 'mm' or 'search', "
@@ -229,7 +229,7 @@ def _check_proofs(grid: Grid) -> None:
 def _check_coverage(grid: Grid, network: Network) -> None:
     backends = map(registry.resolve, _values(grid, "backend") or ["duality"])
     for backend, name in itertools.product(backends, _built_in_names(grid)):
-        if obstacle := unbuilt_for(name, network, backend):
+        if obstacle := unbuilt_for(strategies.BUILT_IN[name], network, backend):
             raise InputError(
                 f"strategy {name!r} is not built for {obstacle}; leave it out, or run it without "
                 "that as a study of its own"
@@ -238,7 +238,7 @@ def _check_coverage(grid: Grid, network: Network) -> None:
 
 def _try_channel_models(grid: Grid) -> None:
     """Try the first networks that could have statistics or subbands, however late they come."""
-    if not {"compression", *BEYOND_PAPER}.intersection(_built_in_names(grid)):
+    if not any(strategies.BUILT_IN[name].quantizes for name in _built_in_names(grid)):
         return
     for name in ("mean_gains", "subbands"):
         if not (values := list(filter(None, _values(grid, name)))):

@@ -10,6 +10,7 @@ from cranopt._arrays import scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import CAPABILITIES, Backend, Solution
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
+from cranopt.ir.noise import noise_of
 from cranopt.ir.power_caps import NO_CAPS
 from cranopt.model.moments import KNOWN, Moments
 from cranopt.testing.planted import Known, Recipe, plant
@@ -177,7 +178,7 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
     stray = np.count_nonzero(np.asarray(point.quantization_w)) > np.count_nonzero(noise_w)
     if stray or (constraints.noise_w(point)[constraints.quantized] <= 0).any():
         return "must give positive quantization_w on quantised antennas, and zero on the others"
-    if noise_w.ndim > 1 and not signals.is_covariance(noise_w):
+    if not noise_of(noise_w).is_valid:
         return "must give a covariance that is Hermitian and positive definite"
 
     beams = constraints.beamformers(point)

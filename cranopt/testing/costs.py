@@ -62,14 +62,16 @@ def _check_curves(curve: Curve, quantity: Quantity, term: Term) -> None:
 
 def _check_case(name: str, cost: Cost, case: Case) -> None:
     for point in (case.anchor, case.other):
-        _check_watts(name, cost, Evaluation._at(case.problem, point), case.problem.costs[name])
+        _check_watts(
+            name, cost, Evaluation.at(case.problem.lowered, point), case.problem.costs[name]
+        )
     check_bound(majorizers.Log(), case)
 
 
 def _check_watts(name: str, cost: Cost, at: Evaluation, terms: tuple[Term, ...]) -> None:
     wanted, places = 0.0, []
     for (curve, quantity), term in zip(cost.parts, terms, strict=True):
-        bare, values = term.quantity.value(at._fields), quantity.value(at._fields)
+        bare, values = term.quantity.value(at.fields), quantity.value(at.fields)
         for _, profile, rows, ceiling in term.curves.groups:
             if (bare[rows] > ceiling).any():  # past a cap, where the curve is never called
                 return

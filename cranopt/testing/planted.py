@@ -11,6 +11,7 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
+from cranopt.ir.noise import Noise, noise_of
 from cranopt.model.moments import Moments
 
 
@@ -145,7 +146,7 @@ def _step(
     subproblem = subproblem._replace(beam_weights=weights - prices[constraints.entry_station])
 
     if len(constraints.quantized):
-        owner, noise_w = constraints.antenna_station, signals.innovations(constraints.noise(point))
+        owner, noise_w = constraints.antenna_station, noise_of(constraints.noise(point)).innovations
         noise_weights = cheapest[owner] * rng.uniform(1, 5, constraints.antennas)
         if constraints.correlated:
             noise_weights = _joint_weights(constraints, weights)
@@ -186,7 +187,7 @@ def _with_ratios(subproblem: Subproblem, point: Point, rents: Floats) -> Subprob
     noise_weights, log_weights = np.array([subproblem.noise_weights, subproblem.log_weights])
     finite, gap = np.where(rent > 0, ratios, 0), constraints.quantizer_gap
     if constraints.correlated:  # a rent is charged on all of Qₙₙ, and paid back on the pivot
-        refund = (finite + 1 / gap) * signals.innovations(constraints.noise(point))
+        refund = (finite + 1 / gap) * noise_of(constraints.noise(point)).innovations
         rent[limited] = np.minimum(rent[limited], 0.9 * log_weights[limited] / refund[limited])
         noise_weights, log_weights = noise_weights - rent / gap, log_weights - rent * refund
     else:
@@ -317,14 +318,14 @@ def _optimum(
     signal_w = abs(beams) ** 2 @ np.linalg.solve(coupling, np.ones(constraints.users))
     heard, quantized = (abs(protection) ** 2).sum(0), constraints.quantized
     noise_w = shares * (signal_w + 1e-3 * signal_w.max()) / (1 + heard / np.median(weights))
-    noise: signals.Noise = noise_w * np.isin(np.arange(len(noise_w)), quantized)
+    noise: Noise = noise_w * np.isin(np.arange(len(noise_w)), quantized)
     prices = multipliers @ gains + antenna_prices + heard
     if constraints.correlated:
         listeners = np.vstack([constraints.channel * np.sqrt(multipliers)[:, None], protection])
         noise, prices = _correlated(
             noise, _joint_weights(constraints, own_weights), prices, listeners
         )
-    spilt = signals.spilt(constraints.channel, constraints.moments, noise)
+    spilt = signals.noise_received(constraints.channel, constraints.moments, noise)
     return constraints.point(beams * np.sqrt(np.linalg.solve(coupling, 1 + spilt)), noise), prices
 
 

@@ -15,9 +15,19 @@ from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.attending import attended
 from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.workspace import Workspace
+from cranopt.deadline import Deadline, out_of_time
 from tests.reference import audit, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
+
+
+class Halting(Deadline):
+    def __init__(self, answers):
+        super().__init__()
+        self.answers = answers
+
+    def has_passed(self):
+        return bool(next(self.answers))
 
 
 @exported
@@ -96,10 +106,10 @@ def test_the_pulse_halts_a_solve_and_the_solver_works_afterwards(endless, monkey
     subproblem, expected = problem.first_subproblem(), DualityBackend().prepare(problem.constraints)
     cost, ends, beats = subproblem.cost(expected(subproblem).point), endless(), iter([0, 0, 1])
     solver = DualityBackend().prepare(problem.constraints)
-    with clock.pulsing(lambda: bool(next(beats))):
+    with Halting(beats):
         halted = solver(subproblem)
     assert (halted.status, halted.message, ends) == ("failed", "the solve was cut short", [1])
-    assert not clock.beat()
+    assert not out_of_time()
     monkeypatch.undo()
     assert subproblem.cost(solver(subproblem).point) == pytest.approx(cost)
 
@@ -122,7 +132,7 @@ def test_an_interrupt_stops_the_kernel_and_reaches_the_caller(source, endless, m
             cranopt.solve(problem, progress=interrupt)
     finally:
         signal.signal(signal.SIGINT, handler)
-    assert ends == [1] and not clock.beat()
+    assert ends == [1] and not out_of_time()
 
 
 def test_a_first_solve_that_never_ends_is_no_verdict_on_the_targets(endless, monkeypatch):

@@ -9,8 +9,8 @@ from cranopt import InputError, Network, formulate, mm, solve
 from cranopt.backends import DualityBackend
 from cranopt.backends.duality.subbands.splitter import CompiledSplitter
 from cranopt.backends.scheduling import even_split, filled, first_split
-from cranopt.ir.variables import subband_mbps_per_nat
-from cranopt.mm.splitter import flattened, marginal_costs
+from cranopt.ir.radio import subband_mbps_per_nat
+from cranopt.mm.splitter import marginal_costs
 from cranopt.mm.steps import solver_for
 from tests.reference import clarabel
 from tests.reference_subbands import audit, least_transmit_w, selective, water_filling
@@ -47,7 +47,10 @@ def test_limits_on_power_and_on_quantisers_bind_together():
     split = even_split((free := formulate(network, 10, strategy="compression")).constraints)
     limit_w = 0.9 * free.constraints.budget_use(at(free, split).point).max()
     problem = formulate(network.replace(max_power_w=limit_w), 10, strategy="compression")
-    subproblem, (flat, entries) = problem.first_subproblem(), flattened(problem.constraints, split)
+    subproblem, (flat, entries) = (
+        problem.first_subproblem(),
+        problem.constraints.flattened(problem.constraints.band.sinr(split)),
+    )
     whole = subproblem._replace(constraints=flat, beam_weights=subproblem.beam_weights[entries])
     assert subproblem.cost(at(problem, split).point) == pytest.approx(clarabel(whole), rel=1e-5)
 

@@ -13,13 +13,12 @@ from cranopt._arrays import Ints
 from cranopt._jit.compiling import exported
 from cranopt.backends import DualityBackend, Solution
 from cranopt.backends.duality.lagrangian import charge
-from cranopt.deadline import Watch
+from cranopt.deadline import Deadline
 from cranopt.ir import Evaluation
-from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.methods.bounds.branch_and_bound import clusters, proof, sizes
 from cranopt.methods.bounds.branch_and_bound.ladder import Ladder
 from cranopt.methods.bounds.components import counted_w, least_ties, most_users
-from cranopt.methods.pipeline import request_for
+from cranopt.methods.request import request_for
 from cranopt.methods.run import Run, follow
 from cranopt.methods.search.links.support import Support, empty
 from cranopt.methods.stages import bounding, feasibility
@@ -110,7 +109,7 @@ CASES = {
 
 def started(problem, backend="duality"):
     request = request_for("mm", backend)
-    return follow((feasibility, bounding), Run(problem, request, request.backend))
+    return follow((feasibility, bounding), Run(problem.lowered, request, request.backend))
 
 
 def cheap_bound_w(problem, backend="duality"):
@@ -119,9 +118,9 @@ def cheap_bound_w(problem, backend="duality"):
 
 def proven(problem):
     """From a plan with every link: its watts at the end, and each bound that was told."""
-    start, told = Evaluation._at(problem, started(problem).first.point), []
-    watch = Watch(None, lambda progress: told.append(progress.lower_bound_w))
-    best, bound_w, closed = proof.prove(problem, start, watch)
+    start, told = Evaluation.at(problem.lowered, started(problem).first.point), []
+    deadline = Deadline(None, lambda progress: told.append(progress.lower_bound_w))
+    best, bound_w, closed = proof.prove(problem.lowered, start, deadline)
     assert closed and best.total_power_w - bound_w <= proof.GAP_W
     return best.total_power_w, [bound_w, *filter(None, told)]
 
@@ -129,17 +128,17 @@ def proven(problem):
 def by_sizes(problem):
     """From no plan at all: the bound where the tree ends, and the watts of its best plan."""
     constraints, constant_w = problem.constraints, problem.lowered.objective.constant_w
-    support = empty(problem, constraints.links, np.random.default_rng(0))
-    ties = least_ties(most_users(problem), constraints.users)
+    support = empty(problem.lowered, constraints.links, np.random.default_rng(0))
+    ties = least_ties(most_users(problem.lowered), constraints.users)
     tree = sizes.planted(support, ties, np.zeros(len(support.used), bool), math.inf, 0.005)
     ladder = Ladder(tree, sizes.explore, 0.0, 3.0)
     while not ladder.is_spent(goal_w := min(tree.best_w - 0.005, 1e4)):
-        ladder.climb(goal_w, tree.steps + 7, Watch(None, None))
+        ladder.climb(goal_w, tree.steps + 7, Deadline(None, None))
     return constant_w + ladder.bound_w, constant_w + tree.best_w
 
 
 def check(problem, least_w):
-    slack_w = 1e-4 + LEAST_W_PER_W * problem.constraints.max_power_w.sum()
+    slack_w = 1e-4 + problem.lowered.objective.least_w_per_w * problem.constraints.max_power_w.sum()
     assert cheap_bound_w(problem) <= least_w + 1e-4
     if problem.constraints.antennas == problem.constraints.stations:
         bound_w, best_w = by_sizes(problem)
@@ -178,7 +177,7 @@ def test_the_best_cluster_is_the_best_of_all_combinations(size):
     channel, rng = rayleigh(size, 9, 9), np.random.default_rng(size)
     variance, multiplier = rng.uniform(0, 0.1, (9, 9)), rng.uniform(0, 5, 9)
     problem = formulate(cranopt.Network(channel, noise_w=1, error_variance=variance), 1)
-    support = empty(problem, problem.constraints.links, rng)
+    support = empty(problem.lowered, problem.constraints.links, rng)
     support.work.uplink.multiplier[:9] = multiplier
     others = np.delete(channel * multiplier[:, None] ** 0.5, 1, axis=0)
     matrix = others.conj().T @ others + np.diag(2.8 + multiplier @ variance)
@@ -214,7 +213,7 @@ def test_subbands_are_counted_as_antennas():
     network = selective(0, 3, 2, 2)
     plan = solve(network, 20, effort=0.1)
     assert plan.active.sum() == 1
-    assert counted_w(formulate(network, 20)) == plan.lower_bound_w == 84 + 2 * 56 + 2 * 10
+    assert counted_w(formulate(network, 20).lowered) == plan.lower_bound_w == 84 + 2 * 56 + 2 * 10
 
 
 def test_the_bound_for_free_combiners_holds_for_fixed_ones():

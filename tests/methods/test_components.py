@@ -38,7 +38,7 @@ def test_least_ties_against_every_partition(most_exact, monkeypatch):
 @pytest.mark.parametrize(("rate_mbps", "most"), [(9.99, 2), (10, 1)])
 def test_shares_that_fill_an_antenna_exactly_do_not_fit(rate_mbps, most):
     network = cranopt.Network([[1], [1]], noise_w=1e-4)  # 10 Mbit/s takes half of an antenna
-    assert components.most_users(formulate(network, rate_mbps)).tolist() == [0, most]
+    assert components.most_users(formulate(network, rate_mbps).lowered).tolist() == [0, most]
     assert solve(network, rate_mbps, method="mm").found == (most == 2)
 
 
@@ -48,13 +48,13 @@ def test_counting_for_any_combiners_does_not_lean_on_the_present_ones():
         cranopt.Network(channel, noise_w=1e-6, combiners=[each, each]) for each in ([0, 1], [1, 0])
     )
     assert solve(loud, rate_mbps, method="mm").found
-    assert components.most_users(formulate(faint, rate_mbps))[1] == 1
-    assert components.most_users(formulate(faint, rate_mbps), any_combiners=True)[1] == 2
+    assert components.most_users(formulate(faint, rate_mbps).lowered)[1] == 1
+    assert components.most_users(formulate(faint, rate_mbps).lowered, any_combiners=True)[1] == 2
 
 
 def test_ties_are_paid_for():
     # At 20 Mbit/s an antenna serves one user, and three serve fewer than four.
     problem = formulate(scattered(0, 6, 5), 20)
-    assert components.counted_w(problem) == pytest.approx(6 * 56 + 5 * 28 + 5 * 10)
+    assert components.counted_w(problem.lowered) == pytest.approx(6 * 56 + 5 * 28 + 5 * 10)
     problem = formulate(scattered(0, 4, 5), 20)
-    assert components.counted_w(problem) == pytest.approx(4 * 84 + (5 + 3) * 10)
+    assert components.counted_w(problem.lowered) == pytest.approx(4 * 84 + (5 + 3) * 10)

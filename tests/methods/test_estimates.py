@@ -44,7 +44,7 @@ class Case:
         if receivers:
             problem = problem.plus(heard=HEARD_PRICE * problem.received_w(self.toward))
         start = cranopt.evaluate(problem, beamformers=1.0 * self.links[:, self.owner].T)
-        self.chain = chain_from(problem, start, rng, 1.0, 0.0)
+        self.chain = chain_from(problem.lowered, start, rng, 1.0, 0.0)
         for _ in range(3):  # one screening solve leaves the multipliers a little off
             attempt(self.chain, np.inf)
 
@@ -142,7 +142,7 @@ def test_the_fixed_cost_of_a_switch_is_the_difference_of_two_prices():
 
     links = np.array([[1, 1, 0, 0], [1, 0, 1, 0], [1, 1, 0, 0]], bool)
     start = cranopt.evaluate(problem, beamformers=1.0 * links.T)
-    chain = chain_from(problem, start, np.random.default_rng(0), 1.0, 0.0)
+    chain = chain_from(problem.lowered, start, np.random.default_rng(0), 1.0, 0.0)
     for link in range(links.size):
         switched = links ^ (np.arange(links.size) == link).reshape(links.shape)
         assert switch_w(chain, link) == pytest.approx(fixed_w(switched) - fixed_w(links))

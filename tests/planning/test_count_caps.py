@@ -157,7 +157,7 @@ def test_counting_never_rules_out_beams_that_exist(seed):
         caps[f"{name}_each"] = quantity <= np.where(rng.random(values.shape) < 0.6, values, np.inf)
     problem = problem.subject_to(**caps)
     assert cranopt.evaluate(problem, beamformers=beams).feasible
-    assert by_counting(problem) is None
+    assert by_counting(problem.lowered) is None
     assert (problem.constraints.links >= links).all()
 
 

@@ -199,9 +199,12 @@ def test_no_proof_rules_out_rates_that_have_a_plan(seed):
 
     top, users = cranopt.max_rate(network, strategy=quiet), np.arange(network.users)
     audit(solve(problem := formulate(network, top, strategy=quiet), method="mm", max_iterations=2))
-    assert capacity.refusal(problem, users) is None and capacity.by_counting(problem) is None
+    assert (
+        capacity.refusal(problem.lowered, users) is None
+        and capacity.by_counting(problem.lowered) is None
+    )
     if network.users == 1:  # where the relaxation is tight
-        assert capacity.refusal(formulate(network, 1.02 * top, strategy=quiet), users)
+        assert capacity.refusal(formulate(network, 1.02 * top, strategy=quiet).lowered, users)
 
 
 def test_without_a_proof_it_is_not_called_infeasible():

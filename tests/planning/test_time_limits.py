@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from cranopt import _clock as clock
-from cranopt import formulate, solve
-from cranopt.deadline import Progress, Watch
+from cranopt import formulate, max_rate, solve
+from cranopt.deadline import Deadline, Progress
+from cranopt.strategies.base import with_combiners
 from tests.reference import audit, rayleigh, scattered
 
 NETWORK = scattered(0, 6, 4, (1, 2, 1, 2, 1, 1))
@@ -139,28 +140,62 @@ def test_the_callback_is_never_left_long_without_news(kind, strategy, fake_clock
 
 
 def test_a_stage_that_uses_up_its_share_does_not_stop_the_whole(fake_clock):
-    fake, watch = fake_clock(0), Watch(10, None)
-    part, fake.seconds = watch.share(0.3), 2.9
-    assert not part.beat()
+    fake, whole = fake_clock(0), Deadline(10)
+    part, fake.seconds = whole.part(0.3), 2.9
+    assert not part.has_passed()
     fake.seconds = 3.1
-    assert part.beat() and part.stop == "time-limit" and not watch.beat()
+    assert part.has_passed() and part.stop == "time-limit" and not whole.has_passed()
     fake.seconds = 10.1
-    assert watch.beat() and watch.share(0.5).stop == "time-limit"
+    assert whole.has_passed() and whole.part(0.5).stop == "time-limit"
 
 
-@pytest.mark.parametrize(("least_s", "ends_s"), [(1, 11.5), (20, 20)])
-def test_overtime_is_a_share_of_the_limit_or_a_least_time(least_s, ends_s, fake_clock):
+@pytest.mark.parametrize(
+    ("options", "ends_s"), [({}, 11.5), ({"least_s": 20}, 20), ({"past_limit_s": 2}, 12)]
+)
+def test_overtime_is_a_share_of_the_limit_or_a_least_time(options, ends_s, fake_clock):
     fake = fake_clock(0)
-    pulse, fake.seconds = Watch(10, None).overtime(least_s), ends_s - 0.1
-    assert not pulse()
+    overtime, fake.seconds = Deadline(10).overtime(**options), ends_s - 0.1
+    assert not overtime.has_passed()
     fake.seconds = ends_s + 0.1
-    assert pulse()
+    assert overtime.has_passed()
 
 
-def test_an_interrupt_outlasts_the_deadline_and_leaves_a_few_seconds(fake_clock):
+def test_an_interrupt_ends_every_part_and_leaves_a_few_seconds(fake_clock):
     fake, answers = fake_clock(0), iter([True])
-    watch = Watch(2, lambda _: next(answers, False))
-    pulse = watch.overtime(10)
-    assert watch.share(0.5).tick(Progress("mm", 0.0)) and not pulse()
+    whole = Deadline(100, lambda _: next(answers, False))
+    overtime = whole.overtime()
+    assert whole.part(0.5).report(Progress("mm", 0.0)) and not overtime.has_passed()
     fake.seconds = 3.1
-    assert pulse() and watch.stop == "interrupted"
+    assert overtime.has_passed() and whole.stop == "interrupted"
+
+
+class Expiring:
+    """Stands still until it has been read so often, and then jumps past every limit each time."""
+
+    def __init__(self, readings):
+        self.left = readings
+
+    def __call__(self):
+        self.left -= 1
+        return 100.0 * max(-self.left, 0)
+
+
+@pytest.mark.parametrize("strategy", ["data-sharing", "multivariate-compression"])
+def test_a_limit_may_expire_at_every_reading_of_the_clock(strategy, monkeypatch):
+    """With free combiners, at rates that the first ones miss and under a limit on backhaul."""
+    network = scattered(0, 2, 2)
+    network = network.replace(channel=network.channel[:, None] * rayleigh(0, 2, 2, 2))
+    rate = 1.02 * max_rate(with_combiners(network))
+    problem = formulate(network.replace(backhaul_limit_mbps=1e3), rate, strategy=strategy)
+    options = {"time_limit_s": 1, "method": "mm", "max_iterations": 2}
+    monkeypatch.setattr(clock, "paused_s", lambda: 0.0)
+    monkeypatch.setattr(clock, "now", whole := Expiring(10**9))
+    assert solve(problem, **options).found
+    for readings in range(1, min(10**9 - whole.left, 120)):
+        monkeypatch.setattr(clock, "now", Expiring(readings))
+        plan = solve(problem, **options)
+        assert plan.status in ("feasible", "failed")
+        if plan.found:
+            assert audit(plan)[0] == pytest.approx(plan.total_power_w)
+        else:
+            assert plan.stop_reason == "time-limit"

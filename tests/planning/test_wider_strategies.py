@@ -9,8 +9,9 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, evaluate, formulate, solve
 from cranopt.methods import pipeline
+from cranopt.methods.request import request_for
 from cranopt.power import Backhaul, Station
-from cranopt.reductions import admission
+from cranopt.reductions import attempts
 from cranopt.strategies import BUILT_IN
 from tests.reference import rayleigh, scattered
 from tests.reference_strategies import audit, every_route
@@ -46,9 +47,7 @@ def test_the_hybrid_serves_where_neither_pure_strategy_can(mixed):
     audit(mixed)
     assert mixed.shared_links.any() and mixed.quantization_w.any()
     for strategy in PARTS["hybrid"]:
-        plan = pipeline.plan_for(
-            formulate(NEITHER, 20, strategy=strategy), pipeline.request_for("mm")
-        )
+        plan = pipeline.plan_for(formulate(NEITHER, 20, strategy=strategy), request_for("mm"))
         assert plan.status == "infeasible"
 
 
@@ -57,8 +56,8 @@ def test_the_hybrids_largest_rate_and_admission_keep_to_backhaul_limits():
     plan = solve(network, 20, strategy="hybrid", method="mm", admit=True)
     audit(plan)
     assert plan.rejected_users == (0,)
-    origin, request = formulate(network, 1, strategy="hybrid").origin, pipeline.request_for()
-    works = [admission.attempt(origin, np.full(2, mbps), request).works for mbps in (11.9, 12.1)]
+    origin, request = formulate(network, 1, strategy="hybrid").origin, request_for()
+    works = [attempts.attempt(origin, np.full(2, mbps), request).works for mbps in (11.9, 12.1)]
     assert works == [True, False]
 
 
@@ -127,7 +126,7 @@ def test_never_worse_than_a_special_case(strategy, setting):
 @BOTH
 def test_a_special_case_stands_in_when_its_own_stages_fail(strategy, monkeypatch):
     def stages(all_stages, run):
-        return run if run.problem.strategy == strategy else follow(all_stages, run)
+        return run if run.problem.strategy.name == strategy else follow(all_stages, run)
 
     follow = pipeline.follow
     monkeypatch.setattr(pipeline, "follow", stages)
@@ -183,9 +182,8 @@ def test_refusals_come_before_any_solving(strategy, monkeypatch):
     monkeypatch.setattr(pipeline, "follow", None)
     with pytest.raises(InputError, match=f"covers data sharing, not '{strategy}'"):
         solve(NEITHER, 20, strategy=strategy, method="exact")
-    for network in (SMALL.with_subbands(2), Network.from_gains(np.ones((2, 2)), 4, noise_w=1)):
-        with pytest.raises(InputError, match=f"strategy '{strategy}' is not built for"):
-            solve(network, 1, strategy=strategy)
+    with pytest.raises(InputError, match=f"strategy '{strategy}' is not built for"):
+        solve(Network.from_gains(np.ones((2, 2)), 4, noise_w=1), 1, strategy=strategy)
 
 
 def test_evaluate_tells_the_strategy_from_what_it_is_given(mixed):

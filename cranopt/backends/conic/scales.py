@@ -6,7 +6,8 @@ import numpy as np
 
 from cranopt._arrays import Floats, sums
 from cranopt.backends.conic.powers import Powers
-from cranopt.ir import Constraints, Point, Subproblem, signals
+from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir.noise import noise_of
 
 _TINY = 1e-200
 
@@ -95,7 +96,7 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     beam_w = np.maximum(np.minimum(beam_w, bearable_w), _TINY)
 
     unhindered = log_weights / (noise_weights + powers.by_quantizer(powers.prices(prices)))
-    noise_w = signals.innovations(constraints.noise(point))[quantized]
+    noise_w = noise_of(constraints.noise(point)).innovations[quantized]
     noise_w = np.clip(noise_w, 1e-12 * unhindered, unhindered)
     resolved_w = np.minimum(power, beam_w) * unknowns.resolved
     signal_w = sums(unknowns.antenna, resolved_w, constraints.antennas)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
-from cranopt.ir import Constraints, Point, Subproblem, signals
+from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir.noise import noise_of
 
 
 class Unknowns:
@@ -45,7 +46,7 @@ class Unknowns:
         if not len(self.pivots):
             return point.coefficients
         own, noise = self.constraints.quantized, self.constraints.noise(point)
-        factor = signals.factor(noise) if noise.ndim > 1 else np.diag(np.sqrt(noise))
+        factor = noise_of(noise).factor
         return np.asarray(np.r_[point.coefficients, factor[own[self._row], own[self._column]]])
 
     def point(self, values: Floats) -> Point:

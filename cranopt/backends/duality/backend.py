@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt import _clock as clock
 from cranopt._arrays import Complexes, Floats
 from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
+from cranopt.backends.duality.correlation import covariance_of
 from cranopt.backends.duality.looking_ahead import look_ahead
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
-from cranopt.backends.duality.workspace import Workspace, seated
+from cranopt.backends.duality.workspace import seated
 from cranopt.backends.scheduling import Scheduler
+from cranopt.deadline import out_of_time
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.compiled.reweighting import CompiledBound
@@ -38,15 +39,6 @@ class DualityBackend:
         from cranopt.backends.duality.subbands.splitter import CompiledSplitter
 
         return Scheduler(constraints, CompiledSplitter(constraints))
-
-
-def _covariance(work: Workspace) -> Complexes:
-    joint, count, antennas = work.joint, work.joint.count, work.joint.antenna[: work.joint.count]
-    factor = np.zeros((len(joint.antenna), count), complex)
-    factor[antennas] = np.triu(joint.direction[:count, :count]).T * np.sqrt(
-        work.antennas.noise[antennas]
-    )
-    return factor @ factor.conj().T
 
 
 class _Solver:
@@ -75,7 +67,7 @@ class _Solver:
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None
             if constraints.correlated:
-                return Solution("solved", Point(coefficients, _covariance(work)))
+                return Solution("solved", Point(coefficients, covariance_of(work)))
             return Solution("solved", Point(coefficients, noise))
         users, prices = work.uplink.multiplier[: constraints.users].copy(), work.prices.price.copy()
         work.uplink.multiplier[:] = work.prices.price[:] = 0.0  # no start for another solve
@@ -105,7 +97,7 @@ class _Solver:
         outcome = kernels.solve(*given, self.fuel) if self.fuel > _FEWEST_PASSES else PAUSED
         if outcome != PAUSED:
             return outcome
-        return attended(self.work, lambda: kernels.solve(*given, ENDLESS), clock.beat)
+        return attended(self.work, lambda: kernels.solve(*given, ENDLESS), out_of_time)
 
     def _by_barrier(self, weights: Floats, coefficients: Complexes) -> int:
         """Solve with far larger log weights first, then follow the optimum down to the real ones.

@@ -6,7 +6,9 @@ ones, which leaves its least price dₙ = lₙᴴAlₙ, and then sₙ = κₙ/d�
 
 import math
 
-from cranopt._arrays import Floats
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats
 from cranopt._jit.compiling import on_demand
 from cranopt.backends.duality.workspace import Workspace
 
@@ -130,3 +132,13 @@ def respond_jointly(work: Workspace, is_ratio: bool, row: int, filled: int) -> i
                 response[filled], response[filled + 1] = change.real, change.imag
                 filled += 2
     return filled
+
+
+def covariance_of(work: Workspace) -> Complexes:
+    """Q, after a solve."""
+    joint, count, antennas = work.joint, work.joint.count, work.joint.antenna[: work.joint.count]
+    factor = np.zeros((len(joint.antenna), count), complex)
+    factor[antennas] = np.triu(joint.direction[:count, :count]).T * np.sqrt(
+        work.antennas.noise[antennas]
+    )
+    return factor @ factor.conj().T

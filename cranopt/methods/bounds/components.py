@@ -5,18 +5,19 @@ stations take many *ties*: links beyond one for each user.
 """
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, sums
-from cranopt.ir import Problem
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.bounds.counting import antenna_shares
 
 NEVER = 2**40  # ties, for a number of stations that cannot serve the users at all
 _MOST_EXACT = 128  # stations, past which ties are counted in fractions of the best part
 
 
-def most_users(problem: Problem, *, any_combiners: bool = False) -> Ints:
+def most_users(problem: LoweredProblem, *, any_combiners: bool = False) -> Ints:
     """(stations + 1,) the most users that each number of stations can serve, from none.
 
     They need more antennas than their `antenna_shares`. A variance v also keeps their Σ γ below
@@ -41,7 +42,7 @@ def most_users(problem: Problem, *, any_combiners: bool = False) -> Ints:
     return np.minimum(most, fitting)
 
 
-def _loudest(problem: Problem, any_combiners: bool) -> float:
+def _loudest(problem: LoweredProblem, any_combiners: bool) -> float:
     """An SNR that no user can pass."""
     constraints, network = problem.constraints, problem.network
     gains = (abs(constraints.channel) ** 2).sum(1)
@@ -76,13 +77,20 @@ def _least_ties(most_users: tuple[int, ...], users: int) -> Ints:
     return np.where(most < users, NEVER, np.maximum(ties, count - users))
 
 
-def counted_w(problem: Problem, *, any_combiners: bool = False) -> float:
-    """The least that any data-sharing plan draws, apart from what it transmits."""
-    constraints, objective = problem.constraints, problem.lowered.objective
+def counted_w(problem: LoweredProblem, *, any_combiners: bool = False) -> float:
+    """The least that any plan draws, apart from what it transmits.
+
+    With quantisers, the backhaul still carries the sum of the rates, by the cut-set bound.
+    """
+    constraints, sum_mbps = problem.constraints, float(problem.target_mbps.sum())
+    if (objective := problem.objective.linear_below(sum_mbps)) is not problem.objective:
+        problem = replace(problem, objective=objective)
     ties = least_ties(most_users(problem, any_combiners=any_combiners), constraints.users)
     firsts = constraints.link_user.searchsorted(np.arange(constraints.users))
-    link_w = np.minimum.reduceat(problem._bound.link_w, firsts)
-    wake_w = np.sort(objective.wake_w[np.unique(constraints.link_station)]).cumsum()
+    link_w = np.minimum.reduceat(problem.bound.link_w, firsts)
+    stations = np.unique(constraints.link_station)
+    wake_w = np.sort(objective.wake_w[stations]).cumsum()
     ties = ties[1 : len(wake_w) + 1]
     switches_w = (wake_w + ties * link_w.min()).min(where=ties < NEVER, initial=np.inf)
-    return float(objective.constant_w + link_w.sum() + switches_w)
+    quantized_w = problem.strategy.quantizes * objective.per_mbps[stations].min() * sum_mbps
+    return float(objective.constant_w + link_w.sum() + switches_w + quantized_w)

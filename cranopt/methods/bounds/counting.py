@@ -3,8 +3,9 @@
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, sums
-from cranopt.ir import Constraints, Problem
+from cranopt.ir import Constraints
 from cranopt.ir.counts import CountCap
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.presolve import lowest
 from cranopt.ir.quantities import Matrix
 
@@ -30,12 +31,12 @@ def least_antennas(constraints: Constraints) -> int:
     return int(needed * (1 - 1e-12)) + 1 if constraints.users else 0
 
 
-def least_values(problem: Problem, cap: CountCap) -> Floats:
+def least_values(problem: LoweredProblem, cap: CountCap) -> Floats:
     """A floor on each row of a cap, since every user needs a link and enough antennas must send."""
-    constraints, counts = problem.constraints, cap.counts.on(problem._link_index)
-    by_link = counts.carrying(constraints.link_station, problem._link_mbps)
+    constraints, counts = problem.constraints, cap.counts.on(problem.link_index)
+    by_link = counts.carrying(constraints.link_station, problem.link_mbps)
     floor = counts.offset + lowest(counts.stations)
-    if problem.variables.fixed:
+    if problem.strategy.fixed:
         sending = (
             sums(constraints.link_station, np.ones(by_link.shape[1]), constraints.stations) > 0
         )
@@ -77,7 +78,7 @@ def _enough_antennas(weights: Floats, widths: Floats, needed: int) -> float:
     return float(max(np.sort(weights)[:count].sum(), np.interp(needed - free, reached, paid)))
 
 
-def crowded(problem: Problem, cap: CountCap) -> tuple[Ints, Ints] | None:
+def crowded(problem: LoweredProblem, cap: CountCap) -> tuple[Ints, Ints] | None:
     """Users whose rates cannot fit a cap on single stations' backhaul, and those stations.
 
     Each user's data must reach at least one station, so a flow that may even split it must exist.
@@ -98,7 +99,7 @@ def crowded(problem: Problem, cap: CountCap) -> tuple[Ints, Ints] | None:
     full = rates @ links > limits
     if not full.any():
         return None
-    if problem.variables.fixed:
+    if problem.strategy.fixed:
         return np.flatnonzero(links[:, full].any(1)), np.flatnonzero(full)
     import networkx as nx
 

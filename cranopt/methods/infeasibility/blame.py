@@ -8,10 +8,11 @@ from cranopt import units
 from cranopt._arrays import Floats, Ints, sums
 from cranopt.backends.base import Solution
 from cranopt.errors import named
-from cranopt.ir import Evaluation, Problem
-from cranopt.methods.run import Refusal
-from cranopt.mm.trace import Stop
+from cranopt.ir import Evaluation
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.methods.run import NoPlan
 from cranopt.plan import Status
+from cranopt.stop import Stop
 
 _BLAMED_SHARE = 0.9  # the blamed are the fewest who hold this much of a certificate
 _NETWORK_CAPS = {"max_power_w": "the power limits", "backhaul_limit_mbps": "the backhaul limits"}
@@ -27,27 +28,25 @@ def proven(
     users: Sequence[int] | Ints = (),
     stations: Sequence[int] | Ints = (),
     constraints: Sequence[str] = (),
-) -> Refusal:
+) -> NoPlan:
     blamed = tuple(map(int, users)), tuple(map(int, stations)), tuple(constraints)
-    return Refusal(Status.INFEASIBLE, Stop.INFEASIBLE, message, *blamed)
+    return NoPlan(Status.INFEASIBLE, Stop.INFEASIBLE, message, *blamed)
 
 
-def for_deafness(problem: Problem) -> Refusal:
+def for_deafness(problem: LoweredProblem) -> NoPlan:
     """Some users hear no antenna that may serve them."""
     network, deaf = problem.network, problem.served[~problem.constraints.reachable]
     heard = network.link_snr()[deaf] > 0
-    caps = [
-        name for name, out in problem.lowered.settled.barred.items() if (out[deaf] & heard).any()
-    ]
+    caps = [name for name, out in problem.settled.barred.items() if (out[deaf] & heard).any()]
     cause = "no signal from any station that may serve them"
-    if problem.variables.fixed:
-        cause = f"no station with a signal left to them under {problem.strategy}"
+    if problem.strategy.fixed:
+        cause = f"no station with a signal left to them under {problem.strategy.name}"
     cause += f" within {caps_named(caps)}" if caps else ""
     message = f"{named('user', deaf, network.user_names)}: unreachable, with {cause}"
     return proven(message, deaf, (), caps)
 
 
-def for_certificate(problem: Problem, solution: Solution, caps: Sequence[str]) -> Refusal:
+def for_certificate(problem: LoweredProblem, solution: Solution, caps: Sequence[str]) -> NoPlan:
     """From a backend's "infeasible", with whatever multipliers it gave.
 
     `caps` are those, apart from the network's power limits, without which the targets can be met.
@@ -80,7 +79,7 @@ def for_certificate(problem: Problem, solution: Solution, caps: Sequence[str]) -
     )
     alone = sums(constraints.link_user, np.sqrt(gains), constraints.users) ** 2
     weak = np.flatnonzero(alone < constraints.sinr_targets)
-    if len(weak) and not set(caps) & set(problem.lowered.settled.barred):
+    if len(weak) and not set(caps) & set(problem.settled.barred):
         weak = weak[np.argsort(alone[weak] / constraints.sinr_targets[weak])]
         best, needed = units.ratio_to_db([alone[weak[0]], constraints.sinr_targets[weak[0]]])
         users, caps = problem.served[weak], ["max_power_w"]
@@ -94,20 +93,20 @@ def for_certificate(problem: Problem, solution: Solution, caps: Sequence[str]) -
 
 
 def for_misses(
-    problem: Problem, closest: Evaluation
+    problem: LoweredProblem, closest: Evaluation
 ) -> tuple[tuple[int, ...], tuple[int, ...], tuple[str, ...]]:
     """The users and stations that weigh most in the rows that these beams miss, and those caps."""
     by_link = np.zeros(closest.clusters.shape)
-    for name, counts, _, _, elements in problem.lowered.count_caps:
-        if name in closest._overs:
-            missed = 1.0 * (closest._overs[name][elements] > 0)
+    for name, counts, _, _, elements in problem.count_caps:
+        if name in closest.overs:
+            missed = 1.0 * (closest.overs[name][elements] > 0)
             by_rate, by_switch = missed @ counts.backhaul, missed @ counts.stations
             by_link += (missed @ counts.links).reshape(by_link.shape)
             by_link += np.outer(problem.target_mbps, by_rate + by_switch)
     by_link = np.maximum(by_link, 0) * closest.clusters
     by_user, by_station = by_link.sum(1), by_link.sum(0)
     users = np.argsort(-by_user, kind="stable")[: np.count_nonzero(by_user)]
-    return tuple(users.tolist()), tuple(np.flatnonzero(by_station).tolist()), tuple(closest._overs)
+    return tuple(users.tolist()), tuple(np.flatnonzero(by_station).tolist()), tuple(closest.overs)
 
 
 def heaviest(weights: Floats) -> Ints:

@@ -11,16 +11,17 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats, Ints, Mask
 from cranopt.backends.scheduling import filled
 from cranopt.errors import named
-from cranopt.ir import Constraints, Problem, signals
-from cranopt.ir.variables import subband_mbps_per_nat
+from cranopt.ir import Constraints, signals
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.radio import subband_mbps_per_nat
 from cranopt.methods.bounds import counting
 from cranopt.methods.infeasibility import blame
-from cranopt.methods.run import Refusal
+from cranopt.methods.run import NoPlan
 
 _PRICINGS, _MOST_TOGETHER = 40, 64
 
 
-def by_counting(problem: Problem) -> Refusal | None:
+def by_counting(problem: LoweredProblem) -> NoPlan | None:
     """A proof that holds for any channel: too few antennas, or too little backhaul."""
     constraints, network = problem.constraints, problem.network
     stations = np.unique(constraints.link_station)
@@ -33,7 +34,7 @@ def by_counting(problem: Problem) -> Refusal | None:
             f"antennas, and {len(constraints.fed) // count} may serve them"
         )
         return blame.proven(message, users)
-    for cap in problem.lowered.rate_caps:  # all data passes through the quantisers
+    for cap in problem.rate_caps:  # all data passes through the quantisers
         weights = cap.counts.backhaul[:, stations].toarray()
         mbps = np.divide(
             cap.allowed[:, None], weights, out=np.full(weights.shape, np.inf), where=weights > 0
@@ -49,7 +50,7 @@ def by_counting(problem: Problem) -> Refusal | None:
     return None
 
 
-def refusal(problem: Problem, order: Ints) -> Refusal | None:
+def refusal(problem: LoweredProblem, order: Ints) -> NoPlan | None:
     """A proof, if one is found. `order` has the users, those most to blame first."""
     constraints, band = problem.constraints, problem.constraints.band
     needs = band.subbands * band.nats(constraints.sinr_targets)
@@ -58,10 +59,10 @@ def refusal(problem: Problem, order: Ints) -> Refusal | None:
         if nats < needs[users].sum() * (1 - 1e-9):
             caps = [
                 rows.name
-                for rows in problem.lowered.power_rows
+                for rows in problem.power_rows
                 if worth[rows.budgets].sum() > 1e-3 * worth.sum()
             ]
-            caps += list(problem.lowered.settled.barred)
+            caps += list(problem.settled.barred)
             who = named("user", problem.served[users], problem.network.user_names)
             mbps = np.array([nats, needs[users].sum()]) * subband_mbps_per_nat(problem.network)
             message = (

@@ -6,7 +6,7 @@ from cranopt import _jit
 from cranopt._arrays import Floats
 from cranopt.backends.base import Backend
 from cranopt.methods.polishing import native
-from cranopt.methods.run import Request
+from cranopt.methods.request import Request
 from cranopt.model.network import Network
 from cranopt.strategies.formulating import MIN_BITS_PER_HZ
 

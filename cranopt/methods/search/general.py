@@ -1,96 +1,100 @@
-"""The search for compression over subbands: close, swap and open stations, by MM steps.
+"""Simulated annealing over any problem's switches. All that it needs is to solve on a support.
 
-Those steps choose each station's antennas and subbands, and the split follows. Few stations suit
-only a split in which users take turns, which the search over data sharing's links finds.
+MM steps choose what the switches leave open: a user's links, a station's antennas and subbands.
 """
 
 import math
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask
+from cranopt._arrays import Mask
 from cranopt.deadline import Progress
-from cranopt.ir import Evaluation, Problem, signals
+from cranopt.ir import Evaluation, signals
+from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of, rank
-from cranopt.methods.polishing import beams_of, native, polish
-from cranopt.methods.proxies import with_quantizers
-from cranopt.methods.run import Beams
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.majorizers import Scaled
+from cranopt.methods import proxies
+from cranopt.methods.polishing import native, polish
+from cranopt.methods.rounding import reweight_and_round, round_off
 from cranopt.methods.search.annealing import schedule
 from cranopt.methods.search.links import search as link_annealing
-from cranopt.methods.stages.rounding import round_off
+from cranopt.methods.search.switches import Switches
+from cranopt.strategies import data_sharing
 
-_TRIALS, _STEPS = 100, 6  # at effort 1 and 8 subbands; MM steps in each
-_CLOSE, _OPEN = 0.35, 0.1  # shares of the moves; the rest are swaps
-_HEAT, _RETURN = 1.0, 0.7  # in units; the share done at which the walk goes back to its best
+_TRIALS = 100  # at effort 1, on up to 1,600 coefficients
+_STEPS = 6  # of MM, in each trial
+_TEMPERATURE = 1.0  # at first, in units of a typical move
+_RETURN = 0.7  # the share done at which the walk goes back to its best
 _SHARING_EFFORT = 0.2
 
 
-def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions) -> Evaluation:
+def search(
+    problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
-    rng, effort, watch, _, until_within_caps = options
-    best = _on(problem, start.transmit_w > 0, start) or start
-    shared = _by_sharing(problem, start, options._replace(watch=watch.share(0.4).aside("search")))
-    if shared is not None and not watch.stop:
-        best = best_of(best, _on(problem, shared.transmit_w > 0, shared)) or best
+    switches = Switches(problem)
+    best = now = _first(problem, switches, start, options)
     size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
-    trials, now = math.ceil(_TRIALS * min(effort, 1e6) / size), best
-    heat_w = _HEAT * schedule.unit_w(problem, best, 2 * int(np.count_nonzero(best.transmit_w)))
+    trials = math.ceil(_TRIALS * min(options.effort, 1e6) / size)
+    unit_w = schedule.unit_w(problem, best, 2 * int(np.count_nonzero(best.transmit_w)))
     for trial in range(trials):
-        known, done = best_of(start, best) or best, trial / trials
-        progress = Progress("search", done, None if known._excess else known.total_power_w)
-        if watch.tick(progress) or (until_within_caps and not known._excess):
+        known = best_of(start, best) or best
+        done = trial / trials
+        progress = Progress("search", done, None if known.excess else known.total_power_w)
+        if options.deadline.report(progress) or (options.until_within_caps and not known.excess):
             break
         now = best if trial == int(_RETURN * trials) else now
-        if (found := _on(problem, _moved(problem, now, rng), now)) is not None:
-            allowance_w = heat_w * (1 - done) * rng.exponential()
-            now = found if rank(found) < (now._excess, now.total_power_w + allowance_w) else now
+        if (found := solve_on(problem, switches.moved(now, options.rng), now)) is not None:
+            allowance_w = _TEMPERATURE * unit_w * (1 - done) * options.rng.exponential()
+            now = found if rank(found) < (now.excess, now.total_power_w + allowance_w) else now
             best = best_of(best, found) or best
-    narrow = problem._within((best.transmit_w > 0)[problem.constraints.antenna_station])
-    best = polish(narrow, narrow.constraints.allowed, native(), beams_of(best)) or best
-    return best_of(start, round_off(narrow, best, native())) or start
+    narrow = problem.within(switches.support(best))
+    polished = polish(narrow, narrow.constraints.allowed, native(), best.beams)
+    return best_of(start, round_off(narrow, best_of(polished, best) or best, native())) or start
 
 
-def _by_sharing(
-    problem: Problem, start: Evaluation, options: schedule.SearchOptions
-) -> Evaluation | None:
-    proxy = with_quantizers(problem, np.zeros(0, np.int64))
-    if not proxy.constraints.reachable.all():
-        return None
-    first = round_off(proxy, Evaluation(proxy, start._beams, 0 * start._noise_w), native())
-    brief = options._replace(effort=_SHARING_EFFORT * options.effort, until_within_caps=False)
-    return link_annealing.search(proxy, first, brief)
+def solve_on(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
+    """A few steps on a support, from the rate allocation of `near`."""
+    problem = problem.allocated(problem.constraints.band.nats(near.subband_sinr[problem.served]))
+    if problem.strategy.quantizes:
+        return _with_quantizers(problem, support, near)
+    if not (problem.bound.link_w.any() or problem.counts_links or problem.objective.curved):
+        return polish(problem, support, native(), steps=_STEPS)
+    return reweight_and_round(problem.within(support), None, Scaled(), native(), 2 * _STEPS, 1e-3)
 
 
-def _on(problem: Problem, awake: Mask, near: Evaluation) -> Evaluation | None:
-    """A few steps on these stations from the split of `near`, with every quantiser within reach."""
-    constraints, bound = problem.constraints, problem._bound
-    variance = near._noise_w + bound.gap * signals.signal_w(near._beams)
+def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
+    """Every quantiser starts within reach of the steps, and those of a new station in use."""
+    owner = problem.constraints.antenna_station
+    variance = near.noise_w + problem.bound.gap * signals.signal_w(near.beams.beamformers)
     typical = float(np.median(variance[variance > 1e-3 * variance.max()]))
-    woken = (awake & (near.transmit_w == 0))[constraints.antenna_station]
+    woken = support.any(0) & (near.transmit_w == 0)[owner]
     variance = np.maximum(variance, np.where(woken, 1.0, 0.03) * typical)
-    narrow = problem._split(constraints.band.nats(near._subband_sinr[problem.served]))
-    support = constraints.allowed & awake[constraints.antenna_station]
-    if problem._counts_links:
-        support &= near.clusters[problem.served][:, constraints.antenna_station] | woken
+    if problem.counts_links:
+        support = support & (near.clusters[problem.served][:, owner] | woken)
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    return polish(narrow, support, native(), Beams(0 * near._beams, variance), _STEPS)
+    start = Beams(0 * near.beams.beamformers, variance, near.shared_links)
+    return polish(problem, support, native(), start, _STEPS)
 
 
-def _moved(problem: Problem, at: Evaluation, rng: np.random.Generator) -> Mask:
-    """Close a station, a lightly used one more likely; open one that its users hear; or both."""
-    constraints, awake = problem.constraints, at.transmit_w > 0
-    powers = abs(at._beams[:, problem.served]) ** 2
-    served = np.add.reduceat(
-        powers / powers.sum(0), np.searchsorted(constraints.antenna_station, range(len(awake)))
+def _first(
+    problem: LoweredProblem, switches: Switches, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
+    """Over subbands, few stations suit only users who take turns, which data sharing's finds."""
+    best = solve_on(problem, switches.support(start), start) or start
+    if not (problem.strategy.quantizes and problem.constraints.band):
+        return best
+    proxy = proxies.under(data_sharing, problem)
+    if not proxy.constraints.reachable.all():
+        return best
+    shared = Evaluation(proxy, Beams(start.beams.beamformers, 0 * start.noise_w))
+    brief = options._replace(
+        effort=_SHARING_EFFORT * options.effort,
+        deadline=options.deadline.part(0.4, stage="search"),
+        until_within_caps=False,
     )
-    kind, station = rng.random(), _drawn(awake / (served.sum(1) + 0.3), rng)
-    strength = problem.network.link_snr()[problem.served] * constraints.links
-    nearness = served[station] @ (strength / strength.max(1, keepdims=True)) ** 0.7 * ~awake
-    awake[station] = kind < _OPEN
-    if kind < 1 - _CLOSE and nearness.any():
-        awake[_drawn(nearness, rng)] = True
-    return awake
-
-
-def _drawn(odds: Floats, rng: np.random.Generator) -> int:
-    return int(rng.choice(len(odds), p=odds / odds.sum()))
+    shared = link_annealing.search(proxy, round_off(proxy, shared, native()), brief)
+    if options.deadline.stop:
+        return best
+    return best_of(best, solve_on(problem, switches.support(shared), shared)) or best

@@ -1,39 +1,38 @@
-"""A lower bound that takes no search: counting, plus the least transmit cost with every link."""
+"""A lower bound that takes no search: a combinatorial one, plus the least transmit cost."""
 
 from dataclasses import replace
 
+import numpy as np
+
 from cranopt.backends.base import is_compiled
-from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.methods.bounds.components import counted_w
 from cranopt.methods.run import Run
 
 
 def obstacle(run: Run) -> str | None:
-    problem = run.problem
-    if len(problem.variables.quantizers) or problem.variables.fixed:
-        return "it covers data sharing"
-    if run.first is None:
-        return "nobody is served"
-    return "a load curve is not a line" if problem.lowered.objective.loads.bent else None
+    if run.problem.strategy.fixed:
+        return "the strategy has chosen the links"
+    return None if run.problem.constraints.users else "nobody is served"
 
 
 def apply(run: Run) -> Run:
-    constraints, slopes = run.problem.constraints, run.problem.lowered.objective.loads.slope
-    # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
-    free = slopes[: constraints.stations] < LEAST_W_PER_W
-    sent_w = _sent_w(run) - LEAST_W_PER_W * float(constraints.max_power_w[free].sum())
-    return replace(run, bound_w=counted_w(run.problem) + max(sent_w, 0.0))
+    return replace(run, bound_w=counted_w(run.problem) + max(_sent_w(run), 0.0))
 
 
 def _sent_w(run: Run) -> float:
     """A floor on the cost of what is transmitted."""
-    assert run.first is not None
-    constraints, objective = run.problem.constraints, run.problem.lowered.objective
-    if constraints.band:  # the first step's split need not be the best
+    problem, first = run.problem, run.first
+    constraints, objective = problem.constraints, problem.objective
+    if constraints.band:  # the first step's rate allocation need not be the best
         return 0.0
-    if is_compiled(run.first.backend):  # which ends only where a dual point proves its answer
-        return float(objective.loads.slope @ constraints.budget_use(run.first.point)) * (1 - 1e-6)
-    # Another's point is checked to be feasible, not to be the least. So take each user alone.
-    prices = objective.load_bounds.typical[constraints.antenna_station]
+    slopes = objective.loads.lines_below()[0]
+    is_least = not (problem.strategy.quantizes or objective.loads.bent)
+    if first and is_least and is_compiled(first.backend):  # whose dual point proves its answer
+        # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
+        free = slopes[: constraints.stations] < objective.least_w_per_w
+        moved_w = objective.least_w_per_w * constraints.max_power_w[free].sum()
+        return float(slopes @ constraints.budget_use(first.point) * (1 - 1e-6) - moved_w)
+    # Otherwise take each user alone.
+    prices = np.maximum(slopes[constraints.antenna_station], 1e-100)
     gains = (abs(constraints.channel) ** 2 * constraints.allowed / prices).sum(1)
     return float((constraints.sinr_targets / gains).sum())

@@ -6,30 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt import _clock as clock
 from cranopt import _jit
 from cranopt.backends.base import Backend, Solution, Solver, is_compiled
 from cranopt.errors import named
-from cranopt.ir import Constraints, Evaluation, Point, Problem
-from cranopt.methods import splitting
+from cranopt.ir import Constraints, Evaluation, Point
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.lowering import restated
+from cranopt.methods import shares
 from cranopt.methods.bounds import counting
 from cranopt.methods.infeasibility import blame, capacity
-from cranopt.methods.polishing import native, point_of
-from cranopt.methods.run import FirstStep, Refusal, Run
+from cranopt.methods.polishing import native
+from cranopt.methods.run import FirstStep, NoPlan, Run
 from cranopt.mm.steps import Failure, Stepper, solver_for
-from cranopt.mm.trace import Stop
 from cranopt.plan import Status
+from cranopt.stop import Stop
 
-_LEAST_S = 10.0
+_GRACE_S = 2.0  # past a time limit
 
 
 class Finding(NamedTuple):
-    """With neither a problem nor a refusal, no split of the rate caps was found to work."""
+    """With neither a problem nor a no_plan, no split of the rate caps was found to work."""
 
     backend: Backend  # who decided
-    convex: Problem | None = None
+    convex: LoweredProblem | None = None
     point: Point | None = None
-    refusal: Refusal | None = None
+    no_plan: NoPlan | None = None
 
 
 def obstacle(run: Run) -> str | None:
@@ -38,19 +39,22 @@ def obstacle(run: Run) -> str | None:
 
 def apply(run: Run) -> Run:
     """With no point there can be no plan, so this may outlast a short time limit."""
-    first, watch = _Keeping(run.backend), run.request.watch
-    with clock.pulsing(watch.overtime(_LEAST_S)):
+    first, deadline = _Keeping(run.backend), run.request.deadline
+    has_plan = deadline.is_limited and any(
+        Evaluation(run.problem, start).solves_its_problem for start in run.starts
+    )
+    with deadline.overtime(past_limit_s=0.0 if has_plan else _GRACE_S):
         found = examine(run.problem, first, run.request.backend, explain=True)
-        unmet = found.refusal is not None and found.refusal.stop == Stop.NOT_FOUND
-        if unmet and run.earlier is not None:  # whose split may work where no fresh one does
-            run = replace(run, problem=run.problem._split_like(point_of(run.problem, run.earlier)))
-            found = examine(run.problem, first, run.request.backend, explain=True)
-    refusal, backend = found.refusal, run.backend if found.backend is first else found.backend
-    if refusal is not None and refusal.status == Status.FAILED and watch.stop:
+        for start in run.starts:  # whose rate allocation may work where no fresh one does
+            if found.no_plan is not None and found.no_plan.stop == Stop.NOT_FOUND:
+                run = replace(run, problem=run.problem.allocated_like(run.problem.point_of(start)))
+                found = examine(run.problem, first, run.request.backend, explain=True)
+    no_plan, backend = found.no_plan, run.backend if found.backend is first else found.backend
+    if no_plan is not None and no_plan.status == Status.FAILED and deadline.stop:
         message = "the run ended before it was settled whether the targets can be met"
-        refusal = Refusal(Status.FAILED, watch.stop, message)
+        no_plan = NoPlan(Status.FAILED, deadline.stop, message)
     step = None if found.point is None else FirstStep(found.point, found.backend)
-    return replace(run, convex=found.convex, first=step, refusal=refusal, backend=backend)
+    return replace(run, convex=found.convex, first=step, no_plan=no_plan, backend=backend)
 
 
 class _Keeping:
@@ -67,39 +71,41 @@ class _Keeping:
         return self._kept[1]
 
 
-def examine(problem: Problem, first: Backend, chosen: Backend, *, explain: bool = False) -> Finding:
+def examine(
+    problem: LoweredProblem, first: Backend, chosen: Backend, *, explain: bool = False
+) -> Finding:
     """Count, and then ask `first`. Where the native solver stalls, the chosen backend decides.
 
     `explain` takes further solves to find which caps are to blame.
     """
-    if (refusal := by_counting(problem)) is not None:
-        return Finding(first, refusal=_with_accomplices(problem, refusal) if explain else refusal)
+    if (no_plan := by_counting(problem)) is not None:
+        return Finding(first, no_plan=_with_accomplices(problem, no_plan) if explain else no_plan)
     if not problem.constraints.users:
         return Finding(first, problem)
     backend, solution = _ask(problem, first, chosen)
     tried = problem
-    if solution.status in ("infeasible", "unmet") and splitting.is_split(problem):
+    if solution.status in ("infeasible", "unmet") and shares.is_shared(problem):
         # An even split failed, which proves nothing.
-        tried = splitting.relaxed(problem)
+        tried = shares.relaxed(problem)
         backend, solution = _ask(tried, first, chosen)
         if solution.point is not None:
-            for other in splitting.splits(problem, Evaluation._at(tried, solution.point)):
+            for other in shares.uneven(problem, Evaluation.at(tried, solution.point)):
                 if (point := _first_step(other, backend).point) is not None:
-                    return Finding(backend, other._split_like(point), point)
+                    return Finding(backend, other.allocated_like(point), point)
             return Finding(backend)
     if solution.status == "solved":
         assert solution.point is not None
-        return Finding(backend, problem._split_like(solution.point), solution.point)
+        return Finding(backend, problem.allocated_like(solution.point), solution.point)
     if solution.status == "unmet":
-        return Finding(backend, refusal=_unmet(problem, solution, explain))
+        return Finding(backend, no_plan=_unmet(problem, solution, explain))
     if solution.status == "failed":
         message = f"{solution.message}, so it is not settled whether the targets can be met"
-        return Finding(backend, refusal=Refusal(Status.FAILED, Stop.SOLVER_FAILED, message))
+        return Finding(backend, no_plan=NoPlan(Status.FAILED, Stop.SOLVER_FAILED, message))
     caps = _culprits(problem, backend) if explain else []
-    return Finding(backend, refusal=blame.for_certificate(tried, solution, caps))
+    return Finding(backend, no_plan=blame.for_certificate(tried, solution, caps))
 
 
-def _unmet(problem: Problem, solution: Solution, explain: bool) -> Refusal:
+def _unmet(problem: LoweredProblem, solution: Solution, explain: bool) -> NoPlan:
     """No split over the subbands was found, which only a relaxation can turn into a proof."""
     prices, constraints = solution.user_prices, problem.constraints
     if prices is None:
@@ -108,17 +114,18 @@ def _unmet(problem: Problem, solution: Solution, explain: bool) -> Refusal:
     if explain and (proof := capacity.refusal(problem, order)) is not None:
         return proof
     users = tuple(problem.served[blame.heaviest(prices)].tolist())
-    return Refusal(
-        Status.FAILED, Stop.NOT_FOUND, f"{solution.message}, and none is ruled out", users
-    )
+    names = [rows.name for rows in problem.power_rows] + [cap.name for cap in problem.rate_caps]
+    names = list(dict.fromkeys([*names, *problem.settled.barred]))
+    message = f"{solution.message} within {blame.caps_named(names)}, and none is ruled out"
+    return NoPlan(Status.FAILED, Stop.NOT_FOUND, message, users, constraints=tuple(names))
 
 
-def by_counting(problem: Problem) -> Refusal | None:
+def by_counting(problem: LoweredProblem) -> NoPlan | None:
     """A proof of infeasibility that takes no solve."""
     network = problem.network
     if not problem.constraints.reachable.all():
         return blame.for_deafness(problem)
-    for cap in problem.lowered.count_caps:
+    for cap in problem.count_caps:
         limits, stated = blame.caps_named([cap.name]), problem.caps[cap.name]
         if (crowd := counting.crowded(problem, cap)) is not None:
             users, stations = problem.served[crowd[0]], crowd[1]
@@ -138,18 +145,17 @@ def by_counting(problem: Problem) -> Refusal | None:
     return capacity.by_counting(problem) if problem.constraints.band else None
 
 
-def _with_accomplices(problem: Problem, refusal: Refusal) -> Refusal:
+def _with_accomplices(problem: LoweredProblem, no_plan: NoPlan) -> NoPlan:
     """Other caps may have barred links or anchored stations before the counting began."""
-    lowered = problem.lowered
-    suspects = [*(cap.name for cap in lowered.count_caps), *lowered.settled.barred]
-    others = [name for name in suspects if name not in refusal.constraints]
+    suspects = [*(cap.name for cap in problem.count_caps), *problem.settled.barred]
+    others = [name for name in suspects if name not in no_plan.constraints]
     if not (names := _needed(problem, others, lambda fewer: by_counting(fewer) is not None)):
-        return refusal
-    message = f"{refusal.message}, given {blame.caps_named(names)}"
-    return refusal._replace(message=message, constraints=(*refusal.constraints, *names))
+        return no_plan
+    message = f"{no_plan.message}, given {blame.caps_named(names)}"
+    return no_plan._replace(message=message, constraints=(*no_plan.constraints, *names))
 
 
-def _ask(problem: Problem, first: Backend, chosen: Backend) -> tuple[Backend, Solution]:
+def _ask(problem: LoweredProblem, first: Backend, chosen: Backend) -> tuple[Backend, Solution]:
     solution = _first_step(problem, first)
     if is_compiled(first):
         stalled = solution.status == "failed" and not is_compiled(chosen)
@@ -161,12 +167,12 @@ def _ask(problem: Problem, first: Backend, chosen: Backend) -> tuple[Backend, So
     return (first, solution) if second.status == "failed" else (native(), second)
 
 
-def _first_step(problem: Problem, backend: Backend) -> Solution:
+def _first_step(problem: LoweredProblem, backend: Backend) -> Solution:
     if not problem.constraints.reachable.all():
         return Solution("infeasible")
     if is_compiled(backend) or problem.constraints.band:  # whose points are verified already
-        return solver_for(problem.constraints, backend)(problem.first_subproblem())
-    step = Stepper(problem.constraints, backend)(problem.first_subproblem())
+        return solver_for(problem.constraints, backend)(problem.bound.first)
+    step = Stepper(problem.constraints, backend)(problem.bound.first)
     if isinstance(step, Failure):
         return Solution(
             "infeasible" if step.reason == Stop.INFEASIBLE else "failed", None, step.message
@@ -174,24 +180,23 @@ def _first_step(problem: Problem, backend: Backend) -> Solution:
     return Solution("solved", step)
 
 
-def _culprits(problem: Problem, backend: Backend) -> list[str]:
+def _culprits(problem: LoweredProblem, backend: Backend) -> list[str]:
     """Caps that rule out the targets together, and of which none can be left out."""
-    lowered = problem.lowered
-    names = [rows.name for rows in lowered.power_rows[1:]] + [cap.name for cap in lowered.rate_caps]
+    names = [rows.name for rows in problem.power_rows[1:]] + [cap.name for cap in problem.rate_caps]
 
-    def is_infeasible(fewer: Problem) -> bool:
-        fewer = splitting.relaxed(fewer) if fewer.lowered.rate_caps else fewer
+    def is_infeasible(fewer: LoweredProblem) -> bool:
+        fewer = shares.relaxed(fewer) if fewer.rate_caps else fewer
         return _first_step(fewer, backend).status == "infeasible"
 
-    return _needed(problem, [*names, *lowered.settled.barred], is_infeasible)
+    return _needed(problem, [*names, *problem.settled.barred], is_infeasible)
 
 
 def _needed(
-    problem: Problem, names: list[str], is_infeasible: Callable[[Problem], bool]
+    problem: LoweredProblem, names: list[str], is_infeasible: Callable[[LoweredProblem], bool]
 ) -> list[str]:
     """Those of the named caps that are left when each goes that the proof can do without."""
     caps = dict(problem.caps)
     for name in dict.fromkeys(names):
         fewer = {other: cap for other, cap in caps.items() if other != name}
-        caps = fewer if is_infeasible(problem._restated(fewer, problem.costs)) else caps
+        caps = fewer if is_infeasible(restated(problem, fewer, problem.costs)) else caps
     return [name for name in dict.fromkeys(names) if name in caps]

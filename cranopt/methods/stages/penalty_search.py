@@ -8,8 +8,7 @@ from cranopt import _jit
 from cranopt.methods.bounds.branch_and_bound import proof
 from cranopt.methods.run import Run
 from cranopt.methods.search.annealing.schedule import FINES, SearchOptions
-from cranopt.methods.stages import proving as branch_and_bound
-from cranopt.methods.stages import searching
+from cranopt.methods.stages import proving, searching
 
 _FEW_LINKS, _LAST_RESORT_STEPS = 64, 100_000
 
@@ -17,7 +16,7 @@ _FEW_LINKS, _LAST_RESORT_STEPS = 64, 100_000
 def obstacle(run: Run) -> str | None:
     if reason := run.no_choice():
         return reason
-    if not run.standing()[1]._excess:
+    if not run.standing()[1].excess:
         return "every cap is met"
     return None if _jit.is_enabled() else "it needs compiled code"
 
@@ -26,14 +25,14 @@ def apply(run: Run) -> Run:
     """A small network gets a short branch and bound as a last resort, which may be a proof."""
     (problem, best), request = run.standing(), run.request
     # Without this there is no plan, so it may use the overtime.
-    rng, watch = np.random.default_rng([request.seed, 1]), request.watch.lasting()
+    rng, deadline = np.random.default_rng([request.seed, 1]), request.deadline.overtime()
     for fine in FINES:
-        if best._excess and not watch.stop:
-            options = SearchOptions(rng, 0.25, watch, fine, until_within_caps=True)
+        if best.excess and not deadline.stop:
+            options = SearchOptions(rng, 0.25, deadline, fine, until_within_caps=True)
             best = searching.anneal(problem, best, options)
     few = len(problem.constraints.link_user) <= _FEW_LINKS
-    if best._excess and few and request.method != "exact" and not proof.uncovered(problem):
-        best, bound_w, _ = proof.prove(problem, best, watch, _LAST_RESORT_STEPS)
+    if best.excess and few and not request.method.proves and not proof.uncovered(problem):
+        best, bound_w, _ = proof.prove(problem, best, deadline, _LAST_RESORT_STEPS)
         if bound_w == np.inf:
-            return replace(run, refusal=branch_and_bound.ruled_out(problem, best))
+            return replace(run, no_plan=proving.ruled_out(problem, best))
     return replace(run, best=best)

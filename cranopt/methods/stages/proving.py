@@ -3,29 +3,33 @@
 import math
 from dataclasses import replace
 
-from cranopt.ir import Evaluation, Problem
+from cranopt.ir import Evaluation
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.bounds.branch_and_bound import proof
 from cranopt.methods.infeasibility import blame
-from cranopt.methods.run import Refusal, Run
-from cranopt.mm.trace import Stop
+from cranopt.methods.run import NoPlan, Run
+from cranopt.stop import Stop
 
 
 def obstacle(run: Run) -> str | None:
-    return proof.uncovered(run.problem)
+    return None if run.request.method.proves else "no proof was asked for"
 
 
 def apply(run: Run) -> Run:
     problem, best = run.standing()
     if not problem.constraints.users:
         return replace(run, bound_w=best.total_power_w)
-    best, bound_w, finished = proof.prove(problem, best, run.request.watch)
+    best, bound_w, finished = proof.prove(problem, best, run.request.deadline)
     if bound_w == math.inf:
-        return replace(run, bound_w=None, refusal=ruled_out(problem, best))
+        return replace(run, bound_w=None, no_plan=ruled_out(problem, best))
     stop = Stop.PROVEN if finished else Stop.SOLVER_FAILED
+    if finished and best.total_power_w - bound_w > proof.GAP_W:
+        stop = Stop.BUDGET
+        run = run.noting("the bound leaves out the parts of a maximum that are not whole counts")
     return replace(run, best=best, bound_w=max(bound_w, run.bound_w or 0.0), stop=stop)
 
 
-def ruled_out(problem: Problem, closest: Evaluation) -> Refusal:
+def ruled_out(problem: LoweredProblem, closest: Evaluation) -> NoPlan:
     """The verdict when no plan is left, blaming what the closest one misses."""
     users, stations, missed = blame.for_misses(problem, closest)
     message = f"branch and bound ruled out every choice of links within {blame.caps_named(missed)}"

@@ -8,15 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt import majorizers, mm
 from cranopt._arrays import Mask, sums
 from cranopt.deadline import Progress
-from cranopt.ir import Evaluation, Problem
+from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.majorizers import Scaled
 from cranopt.methods.bounds.counting import least_antennas
-from cranopt.methods.polishing import beams_of, native, point_of
+from cranopt.methods.polishing import native
+from cranopt.methods.rounding import reweight_and_round
 from cranopt.methods.run import Run
-from cranopt.methods.stages.rounding import finished, screened
+from cranopt.methods.stages.rounding import finished
 from cranopt.methods.stages.trimming import link_shares
 
 _SHARE, _MISSES, _STEPS = 0.2, 2, 10  # of the stations in one batch; halvings of it; MM steps
@@ -26,29 +28,21 @@ _SPARE = 1.3  # times the antennas that counting asks for, below which plans gro
 def obstacle(run: Run) -> str | None:
     if reason := run.no_choice():
         return reason
-    if not run.request.effort or run.request.watch.stop:
+    if not run.request.searches or run.request.deadline.stop:
         return "there is to be no search"
     return None if _without(*run.standing(), _SHARE).any() else "few stations could be spared"
 
 
 def apply(run: Run) -> Run:
     """Bar the faintest batch, reweight on the rest, and go on while that pays."""
-    (problem, start), watch = run.standing(), run.request.watch.share(0.7)
+    (problem, start), deadline = run.standing(), run.request.deadline.part(0.7)
     best, share, owner = start, _SHARE, problem.constraints.antenna_station
     while share >= _SHARE / 2**_MISSES and (kept := _without(problem, best, share)).any():
-        if watch.tick(Progress("search", 0.0, None if best._excess else best.total_power_w)):
+        if deadline.report(Progress("search", 0.0, None if best.excess else best.total_power_w)):
             break
-        narrow = problem._within(kept[owner])
-        trace = mm.minimize(
-            narrow,
-            majorizer=majorizers.Scaled(),
-            backend=native(),
-            max_iterations=_STEPS,
-            tolerance=2e-3,
-            start=point_of(narrow, beams_of(best)),
-            callback=lambda _: watch.beat(),
-        )
-        found = trace.point and screened(narrow, Evaluation._at(narrow, trace.point), native())
+        narrow = problem.within(kept[owner])
+        with deadline:
+            found = reweight_and_round(narrow, best, Scaled(), native(), _STEPS, 2e-3, finish=False)
         if found and best_of(best, found) is found:
             best = found
         else:
@@ -56,7 +50,7 @@ def apply(run: Run) -> Run:
     return run if best is start else replace(run, best=finished(run, best))
 
 
-def _without(problem: Problem, at: Evaluation, share: float) -> Mask:
+def _without(problem: LoweredProblem, at: Evaluation, share: float) -> Mask:
     """The sending stations less the faintest `share` of them; none if none can be spared."""
     constraints, sending = problem.constraints, np.flatnonzero(at.transmit_w > 0)
     loads = sums(constraints.link_station, link_shares(problem, at), constraints.stations)

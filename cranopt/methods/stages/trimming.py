@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt import _clock as clock
-from cranopt import mm
 from cranopt._arrays import Floats, Mask, sums
-from cranopt.deadline import Progress
-from cranopt.ir import Evaluation, Problem
+from cranopt.deadline import Progress, out_of_time
+from cranopt.ir import Evaluation
 from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.evaluation import best_of
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import Matrix
-from cranopt.methods.polishing import beams_of, point_of, polish, support_of
+from cranopt.methods.polishing import polish
+from cranopt.methods.rounding import reweight_and_round
 from cranopt.methods.run import Run
-from cranopt.methods.stages.rounding import round_off
 
 _TRIALS, _STEPS = 60, 15  # reweightings for one set of caps, and MM steps in each
 _STEEPER = 1.5  # a step is worth a try when it is this much steeper than the hull that MM saw
@@ -35,7 +34,7 @@ class _Bar(NamedTuple):
 class _Rows:
     """All rows of some caps, with their weights on the problem's links and then its stations."""
 
-    def __init__(self, problem: Problem, caps: Sequence[CountCap]) -> None:
+    def __init__(self, problem: LoweredProblem, caps: Sequence[CountCap]) -> None:
         from scipy import sparse
 
         self.counts = Counts.stacked([cap.counts for cap in caps])
@@ -44,7 +43,7 @@ class _Rows:
 
     def missed(self, at: Evaluation) -> Iterator[tuple[float, Floats]]:
         """The excess and the weights of each row that is over its limit."""
-        over = at._counted(self.counts) - self.allowed
+        over = at.counted(self.counts) - self.allowed
         for row in np.flatnonzero(over > 0):
             cells = slice(*self.weights.indptr[row : row + 2])
             columns = self.weights.indices[cells]
@@ -55,7 +54,7 @@ def obstacle(run: Run) -> str | None:
     if reason := run.no_choice():
         return reason
     problem, best = run.standing()
-    if best._excess or _step_down(problem, best):
+    if best.excess or _step_down(problem, best):
         return None
     return "no cap is missed, and no cost has a step within reach"
 
@@ -63,23 +62,23 @@ def obstacle(run: Run) -> str | None:
 def apply(run: Run) -> Run:
     """Meet the caps, and then go down the steps of costs for as long as that pays."""
     problem, best = run.standing()
-    caps = problem.lowered.count_caps
-    if best._excess and caps:
+    caps = problem.count_caps
+    if best.excess and caps:
         best = best_of(best, _trim(run, caps, best)) or best
-    while not best._excess and (step := _step_down(problem, best)):
+    while not best.excess and (step := _step_down(problem, best)):
         if (found := best_of(best, _trim(run, (*caps, step), best))) is best or found is None:
             break
         best = found
     return replace(run, best=best)
 
 
-def _step_down(problem: Problem, at: Evaluation) -> CountCap | None:
+def _step_down(problem: LoweredProblem, at: Evaluation) -> CountCap | None:
     """A cap just below the step of a cost on switches that saves the most for each unit."""
     found, steepest = None, 0.0
-    for name, counts, curves, hull in problem.lowered.objective.curved:
-        if counts.backhaul.nnz and len(problem.variables.quantizers):
+    for name, counts, curves, hull in problem.objective.curved:
+        if counts.backhaul.nnz and problem.strategy.quantizes:
             continue
-        values = at._counted(counts)
+        values = at.counted(counts)
         seen, carrying = hull.tangent(values)[1], _by_link(problem, counts)
         weights = np.r_[counts.stations.data, carrying.data]
         unit = weights[weights > 0].min(initial=np.inf)  # the least by which a row can fall
@@ -102,7 +101,7 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
     At first nothing else in a row may take a barred switch's place, so each success gains. When no
     switch can be spared like that, one is barred for good with the others free, which moves on.
     """
-    problem, watch = run.standing()[0], run.request.watch
+    problem, deadline = run.standing()[0], run.request.deadline
     links = held = np.ones(len(problem.constraints.link_user), bool)
     # Bars under which the targets were out of reach: as things stand, and for good.
     needed_now, needed = set[bytes](), set[bytes]()
@@ -112,8 +111,8 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
         if not bars:
             strict = bool(bars := _bars(problem, rows, at, needed | needed_now))
             bars = bars or _bars(problem, rows, at, needed)[:1]
-        stopped = watch.tick(Progress("rounding", trial / _TRIALS))
-        if not bars or (stopped and not at._excess) or clock.beat():  # a plan is worth overtime
+        stopped = deadline.report(Progress("rounding", trial / _TRIALS))
+        if not bars or (stopped and not at.excess) or out_of_time():  # a plan is worth overtime
             break
         barred, rivals = np.logical_or.reduce(bars)
         fewer = held & ~barred & ~rivals if strict else links & ~barred
@@ -127,15 +126,17 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
     return at
 
 
-def link_shares(problem: Problem, at: Evaluation) -> Floats:
+def link_shares(problem: LoweredProblem, at: Evaluation) -> Floats:
     """Each link's share of its user's beam power."""
     constraints = problem.constraints
-    powers = abs(at._beams[constraints.entry_antenna, problem.served[constraints.entry_user]])
+    powers = abs(
+        at.beams.beamformers[constraints.entry_antenna, problem.served[constraints.entry_user]]
+    )
     link_w = sums(constraints.entry_link, powers**2, len(constraints.link_user))
     return link_w / sums(constraints.link_user, link_w, constraints.users)[constraints.link_user]
 
 
-def _bars(problem: Problem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> list[_Bar]:
+def _bars(problem: LoweredProblem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> list[_Bar]:
     """For each row over its limit, the faintest switches that make up half of the excess."""
     station, shares = problem.constraints.link_station, link_shares(problem, at)
     shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
@@ -153,32 +154,22 @@ def _bars(problem: Problem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> 
     return [found[switch] for switch in sorted(found, key=shares.__getitem__)]
 
 
-def _by_link(problem: Problem, counts: Counts) -> Matrix:
+def _by_link(problem: LoweredProblem, counts: Counts) -> Matrix:
     constraints = problem.constraints
-    return counts.on(problem._link_index).carrying(constraints.link_station, problem._link_mbps)
+    return counts.on(problem.link_index).carrying(constraints.link_station, problem.link_mbps)
 
 
 def _reweighted(run: Run, links: Mask, start: Evaluation) -> Evaluation | None:
     problem = run.standing()[0]
-    narrow = problem._within(problem.constraints._on_links(links))
-    trace = mm.minimize(
-        narrow,
-        majorizer=run.request.majorizer,
-        backend=run.backend,
-        max_iterations=_STEPS,
-        tolerance=1e-3,
-        start=point_of(narrow, beams_of(start)),
-    )
-    if trace.point is None:
-        return None
-    return round_off(narrow, Evaluation._at(narrow, trace.point), run.backend)
+    narrow = problem.within(problem.constraints.on_links(links))
+    return reweight_and_round(narrow, start, run.request.majorizer, run.backend, _STEPS, 1e-3)
 
 
 def _filled(run: Run, rows: _Rows, links: Mask, at: Evaluation) -> Evaluation:
     """With the links that lower limits call for: on awake stations first, the strongest first."""
     problem = run.standing()[0]
-    constraints, used = problem.constraints, at.clusters.flat[problem._link_index]
-    strength = problem.network.link_snr().flat[problem._link_index]
+    constraints, used = problem.constraints, at.clusters.flat[problem.link_index]
+    strength = problem.network.link_snr().flat[problem.link_index]
     order = np.lexsort((-strength, ~at.active[constraints.link_station]))
     added = np.zeros_like(used)
     for excess, weights in rows.missed(at):
@@ -188,5 +179,5 @@ def _filled(run: Run, rows: _Rows, links: Mask, at: Evaluation) -> Evaluation:
         added[options[before < excess]] = True
     if not added.any():
         return at
-    support = support_of(problem, beams_of(at)) | constraints._on_links(added)
-    return polish(problem, support, run.backend, beams_of(at)) or at
+    support = problem.support_of(at.beams) | constraints.on_links(added)
+    return polish(problem, support, run.backend, at.beams) or at

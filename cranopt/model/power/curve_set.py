@@ -77,6 +77,24 @@ class CurveSet:
     def is_concave(self) -> bool:
         return Tangents(self, concave_hull=False).is_concave
 
+    def lines_below(self, reach: Floats | float = 0.0) -> tuple[Floats, float]:
+        """Slopes of lines from zero that stay below the rises, but for the watts returned.
+
+        They do so over the sampled range, and up to `reach` if that is further.
+        """
+        slopes, short_w = self.slope.copy(), 0.0
+        for _, profile, rows, _ in self.bent:
+            loads, rise_w = profile.loads, profile.rise_w
+            if profile.is_complete:
+                slopes[rows] = (rise_w[1:] / loads[1:]).min()
+                continue
+            # Between two samples a curve is only known not to fall.
+            slope = (rise_w[1:-1] / loads[2:]).min()
+            further = np.broadcast_to(reach, slopes.shape)[rows] / loads[-1]
+            slopes[rows] = slope / np.maximum(further, 1)
+            short_w += float(slopes[rows].sum() * loads[1])
+        return slopes, short_w
+
     def watts(self, loads: Floats, *, beyond: bool = False) -> Floats:
         """True watts, from the curves' own functions.
 

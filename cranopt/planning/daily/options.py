@@ -8,9 +8,9 @@ import numpy as np
 
 from cranopt._arrays import Floats, Mask
 from cranopt.ir import Cap, Problem
-from cranopt.mm.trace import Stop
 from cranopt.plan import Plan, Status
-from cranopt.reductions.special_cases import watts
+from cranopt.reductions.base import watts
+from cranopt.stop import Stop
 
 # From a problem, a warm start and a share of the effort to a plan, found or not.
 Planner = Callable[[Problem, Plan | None, float], Plan]

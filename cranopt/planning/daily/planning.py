@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt import _clock as clock
 from cranopt._arrays import Floats, Ints, scalar
 from cranopt.deadline import Progress
 from cranopt.errors import InputError, counted, unknown_name
 from cranopt.ir import Problem
-from cranopt.methods.pipeline import request_for
+from cranopt.methods.request import request_for
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import PowerChoice
 from cranopt.model.traffic import DAY_H, Traffic
@@ -23,6 +22,8 @@ from cranopt.planning import solving
 from cranopt.planning.daily.options import Options
 from cranopt.planning.daily.result import Day
 from cranopt.planning.daily.scheduler import cheapest_cycle
+from cranopt.reductions import chain
+from cranopt.reductions.base import found
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import checked_rates, from_origin
 
@@ -83,9 +84,9 @@ def day(
 
     def briefly(problem: Problem, start: Plan | None, share: float) -> Plan:
         request = request_for(**options, progress=tell)
-        with clock.pulsing(request.watch.overtime(1.0)):
-            return solving.unadvised(
-                problem, replace(request, effort=share * request.effort), start
+        with request.deadline.overtime():
+            return chain.plan_of(
+                problem, replace(request, effort=share * request.effort), found(start)
             )
 
     own: list[Plan] = []

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._arrays import Complexes, Floats
-from cranopt.ir import signals
+from cranopt.ir.noise import Correlated
 from cranopt.plan import Plan
 from cranopt.planning.fading.parts import InUse, Outcome, Trial, combined, gaussian, is_flat
 
@@ -26,13 +26,16 @@ def trial(plan: Plan, used: InUse, channels: NDArray[Any] | None) -> Trial:
     variance = used.of_channel(network.error_variance)
     deviation, shared = np.sqrt(combined(variance, abs(unit) ** 2)), band and is_flat(network)
     beams, quantization_w = band.apart(used.beams.T).swapaxes(1, 2), band.apart(used.quantization_w)
-    root = None
+    roots = None
     if (covariance := plan.quantization_covariance_w) is not None:
-        root = signals.factor(covariance[np.ix_(used.columns, used.columns)])
+        kept = used.columns[:: band.subbands] // band.subbands
+        blocks = np.moveaxis(np.atleast_3d(covariance[np.ix_(kept, kept)]), -1, 0)
+        roots = np.stack([Correlated(block).factor for block in blocks])
 
-    def spilt(true: Complexes, noise_w: Floats) -> Floats:
-        heard = abs(true) ** 2 @ noise_w if root is None else (abs(true @ root) ** 2).sum(-1)
-        return np.asarray(heard)
+    def noise_received(true: Complexes, subband: int) -> Floats:
+        if roots is None:
+            return np.asarray(abs(true) ** 2 @ quantization_w[subband])
+        return np.asarray((abs(true @ roots[subband]) ** 2).sum(-1))
 
     def error(rng: np.random.Generator, count: int) -> Complexes:
         if not shared:
@@ -52,8 +55,8 @@ def trial(plan: Plan, used: InUse, channels: NDArray[Any] | None) -> Trial:
                 [combined(used.of_channel(channels[draw]), unit.conj()) for draw in draws]
             )
         rates_mbps = [
-            used.outcome(part @ sent, spilt(part, noise_w)).rates_mbps
-            for part, sent, noise_w in zip(band.apart(true), beams, quantization_w, strict=True)
+            used.outcome(part @ sent, noise_received(part, subband)).rates_mbps
+            for subband, (part, sent) in enumerate(zip(band.apart(true), beams, strict=True))
         ]
         return Outcome(np.mean(rates_mbps, 0))
 

@@ -13,8 +13,8 @@ from cranopt.model.power.model import PowerModel
 from cranopt.plan import Plan
 from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian, is_flat
 from cranopt.planning.fading.refitting import Refitter
-from cranopt.reductions.combiners import is_free
 from cranopt.scenarios.echoes import over_subbands
+from cranopt.strategies.base import has_free_combiners
 
 _OWN_CAPS = "max_power_w", "backhaul_limit_mbps", "all_awake"  # which the links and limits keep
 
@@ -108,7 +108,7 @@ def _notes(plan: Plan, drawn: bool, spread_s: float | None) -> tuple[str, ...]:
     if plan.quantization_w is not None:
         where = ", in each subband" if split else ""
         notes.append(f"each antenna keeps the backhaul rate that it has in the plan{where}")
-    if is_free(network):
+    if has_free_combiners(network):
         notes.append("combiners are chosen afresh by a few MMSE rounds, and better ones may exist")
     if lost := [name for name in plan.shadow_prices or () if name not in _OWN_CAPS]:
         notes.append(

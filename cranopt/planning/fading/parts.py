@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cranopt._arrays import Complexes, Floats, Ints, Mask
 from cranopt.ir.band import Band
-from cranopt.ir.variables import band_of, rates_for
-from cranopt.methods.regridding import beams_on
+from cranopt.ir.beams import beams_on
+from cranopt.ir.radio import band_of, rates_for
 from cranopt.model.network import Network
 from cranopt.plan import Plan
 

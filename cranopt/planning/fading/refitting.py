@@ -6,16 +6,17 @@ import numpy as np
 
 from cranopt._arrays import Complexes, Floats
 from cranopt.ir import Constraints, Subproblem, signals
-from cranopt.ir.variables import rates_for, sinr_for
+from cranopt.ir.beams import Beams
+from cranopt.ir.radio import rates_for, sinr_for
 from cranopt.methods.infeasibility.scaling import largest_scale
 from cranopt.methods.polishing import native
-from cranopt.methods.run import Beams
 from cranopt.mm.steps import Failure, Stepper
-from cranopt.mm.trace import Stop
 from cranopt.model.moments import KNOWN, Moments
 from cranopt.model.network import Network
 from cranopt.planning.fading.parts import InUse, Outcome, combined
-from cranopt.reductions.combiners import is_free, mmse
+from cranopt.reductions.combiners import mmse
+from cranopt.stop import Stop
+from cranopt.strategies.base import has_free_combiners
 
 _PRECISION, _ROUNDS = 0.02, 6
 
@@ -47,7 +48,7 @@ class Refitter:
         """For one draw of (users, receive antennas, columns)."""
         network = self.used.network
         channel = channel / np.sqrt(self.used.noise_w)[:, None, None]
-        if is_free(network):
+        if has_free_combiners(network):
             fit = self._with_free_combiners(channel)
         elif network.combiners is None:
             fit = self._fit(channel[:, 0])

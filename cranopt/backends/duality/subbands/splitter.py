@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt import _clock as clock
 from cranopt._arrays import Complexes, Floats
 from cranopt._jit.bundles import GivenFloats, GivenInts
 from cranopt._jit.compiling import exported
@@ -13,6 +12,7 @@ from cranopt._jit.lanes import WIDTH
 from cranopt.backends.base import Solution
 from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.beams import gather
+from cranopt.backends.duality.correlation import covariance_of
 from cranopt.backends.duality.lagrangian import most_charged, noise_price
 from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS, sort_slots
 from cranopt.backends.duality.subbands.filling import descend
@@ -20,7 +20,9 @@ from cranopt.backends.duality.subbands.parts import MULTIPLIER, NATS, Subbands, 
 from cranopt.backends.duality.subbands.pricing import solve_split
 from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace, allocate, check_room, listeners_of, seated
+from cranopt.deadline import out_of_time
 from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.ir.noise import joined
 
 _LEAST_GAIN = 3e-6
 _STILL_FAINT = 100  # times the interference term beside a slot's weight
@@ -37,6 +39,7 @@ class CompiledSplitter:
         for subband in range(count):
             parts.append(seated(constraints.subband(subband)))
             check_room(parts[-1], count)
+        self._parts = parts
         self._subbands = tied(constraints, parts)
         subband_of = constraints.entry_antenna % count
         self._entries = np.argsort(subband_of, kind="stable")
@@ -64,7 +67,7 @@ class CompiledSplitter:
             return outcome
 
         head.uplink.fuel = ENDLESS
-        if (call() if self._is_brief else attended(head, call, clock.beat)) != SOLVED:
+        if (call() if self._is_brief else attended(head, call, out_of_time)) != SOLVED:
             state[MULTIPLIER] = prices.price[:] = 0.0
             if head.solved:  # which left out the couplings of faint slots
                 head.solved = 0
@@ -73,6 +76,8 @@ class CompiledSplitter:
         head.solved = 1
         _read(head, self._subbands, self._firsts, self._entries, coefficients, noise)
         point = Point(coefficients, noise if len(constraints.quantized) else None)
+        if constraints.correlated:
+            point = Point(coefficients, joined(np.stack([*map(covariance_of, self._parts)])))
         multipliers = state[MULTIPLIER, :, :users].sum(0)
         return Solution("solved", point, "", multipliers), state[NATS, :, :users].T.copy()
 

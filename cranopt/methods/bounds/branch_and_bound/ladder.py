@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from cranopt.backends.duality.attending import sliced
-from cranopt.deadline import Pace, Watch
+from cranopt.deadline import Deadline, Pace
 
 
 class Ladder:
@@ -39,14 +39,14 @@ class Ladder:
         """Whether more passes could not raise its bound."""
         return bool(self._reached_w >= min(goal_w, self.tree.unsettled_w))
 
-    def climb(self, goal_w: float, until: int, watch: Watch) -> None:
+    def climb(self, goal_w: float, until: int, deadline: Deadline) -> None:
         """One slice of work, which ends by the time that the tree has taken `until` steps."""
         tree = self.tree
         if self._started is None:
             tree.cutoff_w, self._started = self._reached_w + self._stride_w, tree.steps
         tree.cutoff_w = min(tree.cutoff_w, goal_w)
         steps = partial(self._explore, tree, min(self._pace.next(), until - tree.steps))
-        if sliced(tree.support.work, steps, watch.beat):
+        if sliced(tree.support.work, steps, deadline.has_passed):
             self._reached_w, taken = max(self._reached_w, tree.cutoff_w), tree.steps - self._started
             # Aim at passes that each take about four times as long as the last.
             growth = math.log(max(taken / self._last_steps, 1.01))

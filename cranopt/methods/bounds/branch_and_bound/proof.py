@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cranopt.deadline import Progress, Watch
-from cranopt.ir import Evaluation, Problem
+from cranopt.deadline import Deadline, Progress
+from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
-from cranopt.ir.objective import LEAST_W_PER_W
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.bounds.components import least_ties, most_users
 from cranopt.methods.bounds.counting import least_antennas
 from cranopt.methods.polishing import native, polish
@@ -22,19 +23,19 @@ _LEAD = 4  # times as long is the turn of the tree with the higher bound
 _MOST_USERS, _MOST_CANDIDATES = 64, 24  # for the tree over sizes
 
 
-def uncovered(problem: Problem) -> str | None:
+def uncovered(problem: LoweredProblem) -> str | None:
     """Why the bound does not cover `problem`: it adds rising counts to a linear transmit cost."""
-    if len(problem.variables.quantizers) or problem.variables.fixed:
-        return f"covers data sharing, not {problem.strategy!r}"
+    if problem.strategy.quantizes or problem.strategy.fixed:
+        return f"covers data sharing, not {problem.strategy.name!r}"
     if problem.constraints.band:
         return "covers a whole band, not subbands"
     for name, terms in problem.costs.items():
-        for term in terms:
+        for term in (term for term in terms if not term.dearest):
             for curve, profile, rows, _ in term.curves.bent:
                 if not profile.is_complete:
                     place = f"element {rows[0]} of {term.quantity}"
                     return f"needs lines, but {curve!r} in cost {name!r} is not one ({place})"
-    for cap in problem.lowered.count_caps:
+    for cap in problem.count_caps:
         if any((weights.data < 0).any() for weights in cap.counts[:3]):
             return (
                 "covers upper limits and stations that must be awake, but constraint "
@@ -44,7 +45,7 @@ def uncovered(problem: Problem) -> str | None:
 
 
 def prove(
-    problem: Problem, start: Evaluation, watch: Watch, most_steps: int = _ENDLESS
+    problem: LoweredProblem, start: Evaluation, deadline: Deadline, most_steps: int = _ENDLESS
 ) -> tuple[Evaluation, float, bool]:
     """The best plan, a lower bound on total power, and whether the gap is closed.
 
@@ -56,13 +57,16 @@ def prove(
     from cranopt.methods.bounds.branch_and_bound.ladder import Ladder
     from cranopt.methods.search.links.support import assign, empty
 
-    constraints, objective = problem.constraints, problem.lowered.objective
+    problem = _with_whole_counts(problem)
+    constraints, objective = problem.constraints, problem.objective
     support = empty(problem, constraints.links, np.random.default_rng(0))
     links, items = len(support.used), len(support.used) + constraints.stations
     assign(support, np.ones(links, bool))
     # Free transmit power is solved at a tiny price, which a bound must not count.
     floor_w, unpaid = objective.constant_w, support.weight - objective.loads.slope
-    unreal_w = LEAST_W_PER_W * constraints.max_power_w[unpaid[: constraints.stations] > 0].sum()
+    unreal_w = (
+        objective.least_w_per_w * constraints.max_power_w[unpaid[: constraints.stations] > 0].sum()
+    )
     costs = support.costs
     dearest_w = costs.wake_w.sum() + costs.link_w.sum() + costs.jump_w.sum() + 1
     dearest_w += (
@@ -84,9 +88,9 @@ def prove(
         ties=least_ties(most_users(problem), constraints.users),
         counted=np.zeros(len(costs.limit)),
         gap_w=max(GAP_W / 2 - unreal_w, 0.0),
-        best_w=math.inf if start._excess else start.total_power_w - floor_w,
+        best_w=math.inf if start.excess else start.total_power_w - floor_w,
     )
-    sliced(support.work, lambda: branch.relax(tree, math.inf), watch.beat)
+    sliced(support.work, lambda: branch.relax(tree, math.inf), deadline.has_passed)
     root_w = branch.fixed_bound(tree) + tree.transmit_w
 
     def goal_w() -> float:
@@ -96,7 +100,7 @@ def prove(
         return max(ladder.bound_w for ladder in ladders)
 
     def is_over() -> bool:
-        return bound_w() >= goal_w() or watch.stop is not None
+        return bound_w() >= goal_w() or deadline.stop is not None
 
     # With a cap on steps the aim is any plan at all, which one pass finds soonest.
     stride_w = (goal_w() - root_w) / (64 if most_steps == _ENDLESS else 0.5)
@@ -109,12 +113,12 @@ def prove(
             steps /= 1 if ladder.bound_w >= bound_w() else _LEAD
             until = min(ladder.tree.steps + math.ceil(steps), most_steps)
             while ladder.tree.steps < until and not (ladder.is_spent(goal_w()) or is_over()):
-                ladder.climb(goal_w(), until, watch)
+                ladder.climb(goal_w(), until, deadline)
                 for other in ladders:  # they share the array `best` too
                     other.tree.best_w = ladder.tree.best_w
                 best_w = None if tree.best_w == math.inf else floor_w + tree.best_w
                 done = min((bound_w() - root_w) / max(goal_w() - root_w, 1e-9), 1.0)
-                watch.tick(Progress("exact", done, best_w, floor_w + bound_w() - unreal_w))
+                deadline.report(Progress("exact", done, best_w, floor_w + bound_w() - unreal_w))
         if turn == _FIRST_TURN and most_steps == _ENDLESS and bound_w() < goal_w():
             ladders += [Ladder(*each, root_w, stride_w) for each in _by_sizes(problem, tree)]
         turn = min(turn * _LONGER, 100 * _FIRST_TURN)
@@ -128,12 +132,21 @@ def prove(
     total_w = floor_w + bound_w() - unreal_w
     return (
         best,
-        total_w if best._excess else min(total_w, best.total_power_w),
+        total_w if best.excess else min(total_w, best.total_power_w),
         bound_w() >= goal_w(),
     )
 
 
-def _by_sizes(problem: Problem, tree: Any) -> list[tuple[Any, Callable[[Any, int], bool]]]:
+def _with_whole_counts(problem: LoweredProblem) -> LoweredProblem:
+    """A relaxation, in which a maximum keeps only the parts whose every value is known."""
+    maxima = []
+    for part in problem.objective.maxima:
+        known = (g for g in part.curves.groups if g.profile.is_complete or g.profile.is_line)
+        maxima.append(part._replace(curves=replace(part.curves, groups=tuple(known))))
+    return problem.with_objective(maxima=tuple(maxima)) if maxima else problem
+
+
+def _by_sizes(problem: LoweredProblem, tree: Any) -> list[tuple[Any, Callable[[Any, int], bool]]]:
     """The tree over sizes with its kernel, where it applies."""
     constraints = problem.constraints
     if (

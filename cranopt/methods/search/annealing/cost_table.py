@@ -5,8 +5,8 @@ import numpy as np
 from cranopt._arrays import Floats, Ints
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import inline, kernel
-from cranopt.ir import Problem
 from cranopt.ir.counts import CountCap, Counts
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import Matrix
 from cranopt.model.power.curve_set import CurveSet
 
@@ -52,12 +52,15 @@ class CostTable(Bundle):
     limit: Floats
     unit: Floats  # a typical weight of the row
     idling_w: Floats  # for each unit over the limit, if silent stations can wake to meet it
+    least_w_per_w: float
     fine_w: float  # for each `unit` over any other limit
 
 
-def tabulate(problem: Problem, links: Ints, fine_w: float) -> tuple[CostTable, Counts | None]:
+def tabulate(
+    problem: LoweredProblem, links: Ints, fine_w: float
+) -> tuple[CostTable, Counts | None]:
     """The table for these of the problem's links, and the weights of its rows if it has any."""
-    objective, caps = problem.lowered.objective, problem.lowered.count_caps
+    objective, caps = problem.objective, problem.count_caps
     parts = [part.counts for part in objective.curved] + [gate.members for gate in objective.gates]
     parts += [cap.counts for cap in caps] + [part.counts for part in objective.maxima]
     runs = [CurveSet.lines(np.zeros(0)), *(part.curves for part in objective.maxima)]
@@ -69,15 +72,15 @@ def tabulate(problem: Problem, links: Ints, fine_w: float) -> tuple[CostTable, C
     offset, unit, idling_w, jump_w = np.zeros((4, len(limit)))
     jump_w[: len(gated)], counts = gated, None
     if parts:
-        counts = Counts.stacked(parts).on(problem._link_index[links])
-        station, mbps = problem.constraints.link_station[links], problem._link_mbps[links]
+        counts = Counts.stacked(parts).on(problem.link_index[links])
+        station, mbps = problem.constraints.link_station[links], problem.link_mbps[links]
         sizes = abs(counts.stations), abs(counts.carrying(station, mbps))
         offset, cells = counts.offset, sum((size > 0).sum(1) for size in sizes)
         unit = (sum(size.sum(1) for size in sizes) + 1e-100) / np.maximum(cells, 1)
         idling_w[len(gated) : len(limit) - len(pooled.slope)] = _idling_w(caps, objective.wake_w)
     table = CostTable(
         wake_w=objective.wake_w,
-        link_w=problem._bound.link_w[links],
+        link_w=problem.bound.link_w[links],
         loads=_curves(objective.loads),
         curves=_curves(CurveSet.joined([*curves, CurveSet.lines(np.zeros(len(limit) - priced))])),
         maxima=Maxima(
@@ -91,6 +94,7 @@ def tabulate(problem: Problem, links: Ints, fine_w: float) -> tuple[CostTable, C
         limit=limit + 1e-9 * unit,  # running sums drift
         unit=unit,
         idling_w=idling_w,
+        least_w_per_w=objective.least_w_per_w,
         fine_w=fine_w,
     )
     return table, counts

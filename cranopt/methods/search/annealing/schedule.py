@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt.deadline import Pace, Watch
-from cranopt.ir import Evaluation, Problem
+from cranopt.deadline import Deadline, Pace
+from cranopt.ir import Evaluation
+from cranopt.ir.lowered import LoweredProblem
 
 EVALUATION = 16  # a walk's budget counts sixteenths of an evaluation, as lesser work costs less
 _CROWD = 250  # users, past which a search takes about the same time whatever their number
@@ -19,7 +20,7 @@ class SearchOptions(NamedTuple):
 
     rng: np.random.Generator
     effort: float
-    watch: Watch
+    deadline: Deadline
     fine: float = FINES[0]
     until_within_caps: bool = False  # end at the first plan that meets them
 
@@ -60,9 +61,9 @@ def anneal(
         finished += 1
 
 
-def unit_w(problem: Problem, start: Evaluation, carriers: int) -> float:
+def unit_w(problem: LoweredProblem, start: Evaluation, carriers: int) -> float:
     """The size of a typical move: parts of a carrier's, a station's and a user's transmit cost."""
-    objective, loads = problem.lowered.objective, problem.lowered.objective.loads
+    objective, loads = problem.objective, problem.objective.loads
     carrying_w = (
         objective.per_mbps @ start.backhaul_mbps + objective.link_w @ start.clusters.ravel()
     )
@@ -73,9 +74,9 @@ def unit_w(problem: Problem, start: Evaluation, carriers: int) -> float:
             wake_w += max(slopes) * counts.stations.data.mean()
         else:
             carrying_w += (
-                curves.watts(start._counted(counts)) - curves.watts(0 * counts.offset)
+                curves.watts(start.counted(counts)) - curves.watts(0 * counts.offset)
             ).sum()
-    budget_w = np.concatenate([start.transmit_w, start._sums_w])
+    budget_w = np.concatenate([start.transmit_w, start.sums_w])
     load_w = (loads.watts(budget_w) - loads.idle_w).sum() / problem.constraints.users
     return float(carrying_w / carriers / 2 + wake_w / 6 + load_w / 10) or 1e-9
 

@@ -9,7 +9,6 @@ import math
 from cranopt._jit.compiling import inline, kernel
 from cranopt.backends.duality.beams import gather, is_coded
 from cranopt.backends.duality.lagrangian import most_charged
-from cranopt.ir.objective import LEAST_W_PER_W
 from cranopt.methods.search.annealing.cost_table import (
     add_column,
     breaks,
@@ -119,7 +118,9 @@ def reweight(state: State) -> float:
         antennas.log_weight[antenna] = 0.0
         if trial.fed[antenna]:
             station = antennas.station[antenna]
-            per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), LEAST_W_PER_W)
+            per_watt = max(
+                slope(costs.loads, station, trial.power[station], 1.1), costs.least_w_per_w
+            )
             state.per_watt, per_mbps = per_watt, state.per_mbps[station]
             for cell in range(by_rate.start[station], by_rate.start[station + 1]):
                 row = by_rate.row[cell]
@@ -130,7 +131,7 @@ def reweight(state: State) -> float:
             state.weight[antenna] = per_watt + state.gap * per_variance
             ceiling += state.weight[antenna] * prices.limit[station]
     for station in range(len(trial.awake) if len(trial.shared) else 0):
-        per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), LEAST_W_PER_W)
+        per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), costs.least_w_per_w)
         state.shared_weight[station] = per_watt
         ceiling += per_watt * prices.limit[station]
     for user in range(len(state.choice)):

@@ -3,37 +3,40 @@
 import numpy as np
 
 from cranopt.deadline import Progress
-from cranopt.ir import Evaluation, Problem
+from cranopt.ir import Evaluation
+from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.polishing import native, polish
-from cranopt.methods.run import Beams
+from cranopt.methods.rounding import round_off
 from cranopt.methods.search.annealing import schedule
-from cranopt.methods.stages.rounding import round_off
 
 COOLING = schedule.Cooling(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
 _WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
 _WITH_ROUTES = 6  # and when their routes are
 
 
-def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions) -> Evaluation:
+def search(
+    problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
     from cranopt.backends.duality.attending import sliced
     from cranopt.methods.search.antennas import moves
     from cranopt.methods.search.antennas.state import state_from
 
-    rng, effort, watch, fine, until_within_caps = options
-    constraints, floor_w = problem.constraints, problem.lowered.objective.constant_w
-    unit_w = schedule.unit_w(problem, start, 2 * start._beams.any(1).sum())
+    rng, effort, deadline, fine, until_within_caps = options
+    constraints, floor_w = problem.constraints, problem.objective.constant_w
+    unit_w = schedule.unit_w(problem, start, 2 * start.beams.beamformers.any(1).sum())
     state = state_from(problem, start, rng, unit_w, fine * unit_w)
     evaluations = COOLING.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
-    evaluations *= _WITH_ROUTES if problem.variables.routable else 1
+    evaluations *= _WITH_ROUTES if problem.strategy.chooses_routes else 1
 
     def advance(until: int, heat: float) -> None:
-        sliced(state.work, lambda: moves.rotate(state, until, heat * unit_w), watch.beat)
+        sliced(state.work, lambda: moves.rotate(state, until, heat * unit_w), deadline.has_passed)
 
     def refine(step: int) -> None:
         after = schedule.next_fine_w(state.costs.fine_w, fine * unit_w, state.now.broken)
-        if after != state.costs.fine_w and problem.lowered.count_caps:
+        if after != state.costs.fine_w and problem.count_caps:
             state.costs.fine_w, state.stale, state.memo.floors[:] = after, 1, 0.0
 
     def coolings() -> float:
@@ -43,27 +46,27 @@ def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions)
         return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
     cooling = COOLING._replace(evaluations=evaluations)
-    known_w = np.inf if start._excess else start.total_power_w
+    known_w = np.inf if start.excess else start.total_power_w
     for done in schedule.anneal(advance, refine, coolings, cooling, constraints.users, effort):
         within = not state.best.broken
         best_w = min(floor_w + state.best.total_w if within else np.inf, known_w)
         progress = Progress("search", done, best_w if best_w < np.inf else None)
-        if watch.tick(progress) or (until_within_caps and within):
+        if deadline.report(progress) or (until_within_caps and within):
             break
     support = constraints.allowed & state.best.fed
     if len(state.best.linked):
-        support &= constraints._on_links(state.best.linked)
+        support &= constraints.on_links(state.best.linked)
     shared = np.zeros(start.clusters.shape, bool)
-    if problem.variables.routable:
-        shared.flat[problem._link_index] = state.best.shared
-        support |= constraints._on_links(state.best.shared)
-    narrow = problem._within(support)
+    if problem.strategy.chooses_routes:
+        shared.flat[problem.link_index] = state.best.shared
+        support |= constraints.on_links(state.best.shared)
+    narrow = problem.within(support)
     # Only the variances shape the first step, and silent beams leave them to the noise.
     found = polish(
         narrow,
         support,
         native(),
-        Beams(0 * start._beams, state.best.variance * state.best.fed, shared),
+        Beams(0 * start.beams.beamformers, state.best.variance * state.best.fed, shared),
     )
     if found is not None:  # an antenna may have faded away in it
         found = round_off(narrow, found, native())

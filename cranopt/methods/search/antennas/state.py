@@ -12,8 +12,9 @@ from cranopt._jit.bundles import Bundle, Floats3, Ints2
 from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH
 from cranopt.backends.duality.workspace import Workspace, padded, seated
-from cranopt.ir import Evaluation, Problem, signals
+from cranopt.ir import Evaluation, signals
 from cranopt.ir.counts import Counts
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.search.annealing.cost_table import (
     Columns,
     CostTable,
@@ -110,15 +111,19 @@ class State(Bundle):
 
 
 def state_from(
-    problem: Problem, start: Evaluation, rng: np.random.Generator, unit_w: float, fine_w: float
+    problem: LoweredProblem,
+    start: Evaluation,
+    rng: np.random.Generator,
+    unit_w: float,
+    fine_w: float,
 ) -> State:
     """A walk that stands at `start`."""
-    constraints, bound, links = problem.constraints, problem._bound, len(problem._link_index)
-    routable, caps = (
-        problem.variables.routable,
-        problem.lowered.rate_caps * problem.variables.routable,
+    constraints, bound, links = problem.constraints, problem.bound, len(problem.link_index)
+    routed, caps = (
+        problem.strategy.chooses_routes,
+        problem.rate_caps * problem.strategy.chooses_routes,
     )
-    if routable:
+    if routed:
         demand(f"{__package__}.routes")
         free = np.full(constraints.antennas, np.inf) if caps else None
         constraints = replace(constraints, coded=constraints.allowed, max_signal_ratio=free)
@@ -133,14 +138,14 @@ def state_from(
     link = np.full(constraints.allowed.shape, -1)
     link[constraints.allowed] = constraints.entry_link
     link = np.ascontiguousarray(np.take_along_axis(link, order, 1), np.int64)
-    coded = start._beams * ~start.shared_links.T[constraints.antenna_station]
-    signal_w, sums_w = signals.signal_w(coded), start._sums_w
-    variance = start._noise_w + bound.gap * signal_w
-    if routable:  # whose moves may feed an antenna with no other to go by
-        variance[variance == 0] = bound.gap * np.median(start._antenna_w[start._antenna_w > 0])
-    shared = start.shared_links.flat[problem._link_index[: links * routable]]
-    linked = start.clusters.flat[problem._link_index[: links * problem._counts_links]]
-    if len(linked) and routable:
+    coded = start.beams.beamformers * ~start.shared_links.T[constraints.antenna_station]
+    signal_w, sums_w = signals.signal_w(coded), start.sums_w
+    variance = start.noise_w + bound.gap * signal_w
+    if routed:  # whose moves may feed an antenna with no other to go by
+        variance[variance == 0] = bound.gap * np.median(start.antenna_w[start.antenna_w > 0])
+    shared = start.shared_links.flat[problem.link_index[: links * routed]]
+    linked = start.clusters.flat[problem.link_index[: links * problem.counts_links]]
+    if len(linked) and routed:
         linked &= ~shared
     now, trial, before, best = (
         Selection(
@@ -162,7 +167,7 @@ def state_from(
     if len(linked):
         demand(f"{__package__}.links")
     places, blocks = 0, padded(constraints.users) // WIDTH
-    by_exchanges = problem.network.ports.max() > 1 and not (len(linked) or routable)
+    by_exchanges = problem.network.ports.max() > 1 and not (len(linked) or routed)
     if by_exchanges and constraints.users <= _MOST_EXCHANGED:
         places = padded(2 * constraints.users)
         demand(f"{__package__}.exchange", f"{__package__}.array_moves")

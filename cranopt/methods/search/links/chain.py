@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from cranopt import _clock as clock
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt._jit.bundles import Bundle, Floats2
 from cranopt._jit.compiling import demand, exported, kernel
@@ -12,9 +11,9 @@ from cranopt.backends.duality.attending import sliced
 from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.subbands.parts import NATS
 from cranopt.backends.scheduling import first_split
-from cranopt.ir import Evaluation, Problem
-from cranopt.ir.objective import LEAST_W_PER_W
-from cranopt.methods.polishing import beams_of, point_of
+from cranopt.deadline import out_of_time
+from cranopt.ir import Evaluation
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.search.annealing.cost_table import drawn, slope
 from cranopt.methods.search.annealing.memo import Memo, empty_memo, recall, remember
 from cranopt.methods.search.annealing.random import Random, seeded
@@ -76,7 +75,11 @@ class Chain(Bundle):
 
 
 def chain_from(
-    problem: Problem, start: Evaluation, rng: np.random.Generator, unit_w: float, fine_w: float
+    problem: LoweredProblem,
+    start: Evaluation,
+    rng: np.random.Generator,
+    unit_w: float,
+    fine_w: float,
 ) -> Chain | None:
     """A walk that stands at `start`, or None if that leaves no room under the power limits."""
     constraints, used = problem.constraints, start.clusters[problem.served]
@@ -93,7 +96,7 @@ def chain_from(
     ]
     if parts:
         demand(*_FOR_SUBBANDS)
-        split = first_split(problem._split_like(point_of(problem, beams_of(start))).constraints)
+        split = first_split(problem.allocated_like(problem.point_of(start.beams)).constraints)
         support.subbands.state[NATS, :, : constraints.users] = split.T
     now, before = (
         Solved(
@@ -127,7 +130,7 @@ def chain_from(
     )
     vars(chain)["_tableaus"] = tableaus  # alive for as long as their addresses are
     assign(support, used[support.user, support.station])
-    return chain if sliced(support.work, lambda: attempt(chain, math.inf), clock.beat) else None
+    return chain if sliced(support.work, lambda: attempt(chain, math.inf), out_of_time) else None
 
 
 @kernel
@@ -189,7 +192,10 @@ def _load_w(chain: Chain, room_w: float) -> tuple[float, float]:
             break
         for budget in range(len(now.price)):
             if work.prices.power[budget] > 0 and loads.last[budget] > loads.first[budget]:
-                tangent = max(slope(loads, budget, work.prices.power[budget], 1.3), LEAST_W_PER_W)
+                tangent = max(
+                    slope(loads, budget, work.prices.power[budget], 1.3),
+                    support.costs.least_w_per_w,
+                )
                 # A short step, since tangents overshoot on a convex curve.
                 weight = support.weight[budget] or tangent
                 change = min(max(math.sqrt(tangent / weight), 1 / stride), stride)

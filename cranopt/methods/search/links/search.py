@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cranopt.deadline import Progress, Watch
-from cranopt.ir import Evaluation, Problem
+from cranopt.deadline import Deadline, Progress
+from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.polishing import native, polish
 from cranopt.methods.search.annealing import schedule
 
@@ -24,7 +25,9 @@ _FIRST_HEAT = 0.55  # of the later coolings', so that the first keeps what is go
 _RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back to that one's best
 
 
-def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions) -> Evaluation:
+def search(
+    problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
     from cranopt.backends.duality.attending import sliced
     from cranopt.backends.duality.subbands.parts import NATS
@@ -32,7 +35,7 @@ def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions)
     from cranopt.methods.search.links import walk
     from cranopt.methods.search.links.support import set_fine
 
-    rng, effort, watch, fine, until_within_caps = options
+    rng, effort, deadline, fine, until_within_caps = options
     unit_w, constraints = schedule.unit_w(problem, start, start.clusters.sum()), problem.constraints
     chain = chains.chain_from(problem, start, rng, unit_w, fine * unit_w)
     if chain is None:
@@ -42,11 +45,11 @@ def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions)
 
     def advance(until: int, heat: float) -> None:
         heat_w = heat * unit_w * (1.0 if ends_w or until_within_caps else _FIRST_HEAT)
-        sliced(chain.support.work, lambda: walk.walk(chain, until, heat_w), watch.beat)
+        sliced(chain.support.work, lambda: walk.walk(chain, until, heat_w), deadline.has_passed)
 
     def refine(step: int) -> None:
         if step in _RETURNS and chain.now.total_w > chain.recent_w:
-            sliced(chain.support.work, lambda: chains.go_back(chain), watch.beat)
+            sliced(chain.support.work, lambda: chains.go_back(chain), deadline.has_passed)
         if step == len(COOLING.heats) - 1 and not chain.support.broken:
             ends_w.append(min(chain.recent_w, chain.now.total_w))
             chain.recent_w = math.inf
@@ -75,10 +78,10 @@ def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions)
 
     def is_over(done: float) -> bool:
         within = not chain.best_broken
-        best_w = problem.lowered.objective.constant_w + chain.best_w if within else None
-        return watch.tick(Progress("search", done, best_w)) or (until_within_caps and within)
+        best_w = problem.objective.constant_w + chain.best_w if within else None
+        return deadline.report(Progress("search", done, best_w)) or (until_within_caps and within)
 
-    if constraints.users < _MANY or not _descend(chain, effort, watch, is_over):
+    if constraints.users < _MANY or not _descend(chain, effort, deadline, is_over):
         any(
             map(
                 is_over,
@@ -89,18 +92,22 @@ def search(problem: Problem, start: Evaluation, options: schedule.SearchOptions)
     links[chain.support.user, chain.support.station] = chain.best
     if constraints.band:
         state = chain.best_schedule.reshape(chain.support.subbands.state.shape)
-        problem = problem._split(state[NATS, :, : constraints.users].T)
+        problem = problem.allocated(state[NATS, :, : constraints.users].T)
     return best_of(start, polish(problem, links[:, constraints.antenna_station], native())) or start
 
 
-def _descend(chain: "Chain", effort: float, watch: Watch, is_over: Callable[[float], bool]) -> bool:
+def _descend(
+    chain: "Chain", effort: float, deadline: Deadline, is_over: Callable[[float], bool]
+) -> bool:
     """Batches of greedy moves, until none gains. Returns whether the search is over."""
     from cranopt.backends.duality.attending import sliced
     from cranopt.methods.search.links.descent import descend
 
     batch = 8.0
     for _ in range(math.ceil(_BATCHES * min(effort, 10))):
-        batch = sliced(chain.support.work, partial(descend, chain, batch, _FAILURES), watch.beat)
+        batch = sliced(
+            chain.support.work, partial(descend, chain, batch, _FAILURES), deadline.has_passed
+        )
         if is_over(0.0):
             return True
         if not batch:

@@ -7,7 +7,8 @@ from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported, inline, kernel
 from cranopt.backends.duality.subbands.parts import Subbands, tied
 from cranopt.backends.duality.workspace import Workspace, allocate, check_room, listeners_of
-from cranopt.ir import Constraints, Problem
+from cranopt.ir import Constraints
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.search.annealing.cost_table import (
     Columns,
     CostTable,
@@ -45,7 +46,9 @@ class Support(Bundle):
     broken: int = 0  # rows of caps that it misses
 
 
-def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float = 0.0) -> Support:
+def empty(
+    problem: LoweredProblem, links: Mask, rng: np.random.Generator, fine_w: float = 0.0
+) -> Support:
     """A support that may use these of the problem's (users, stations) links, and uses none yet."""
     constraints = problem.constraints
     chosen = np.flatnonzero(links[constraints.link_user, constraints.link_station])
@@ -55,7 +58,7 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
     if counts is not None:
         from scipy import sparse
 
-        alone = counts.carrying(station, problem._link_mbps[chosen])
+        alone = counts.carrying(station, problem.link_mbps[chosen])
         changes = sparse.hstack([alone, alone + counts.stations[:, station], counts.stations])
     slots, parts = int((links @ problem.network.ports).max()), list[Workspace]()
     for subband in range(constraints.band.subbands if constraints.band else 0):
@@ -75,7 +78,7 @@ def empty(problem: Problem, links: Mask, rng: np.random.Generator, fine_w: float
         user_start=np.r_[0, links.sum(1).cumsum()],
         station_start=np.r_[0, links.sum(0).cumsum()],
         by_station=np.argsort(station, kind="stable"),
-        weight=problem.lowered.objective.load_bounds.typical.copy(),
+        weight=problem.objective.load_bounds.typical.copy(),
         serving=np.zeros(constraints.stations, np.int64),
         counted=costs.offset.copy(),
         journal=np.zeros(3 * len(user) + 64, np.int64),

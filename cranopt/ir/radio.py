@@ -1,48 +1,14 @@
-"""What a strategy chooses, and the radio formulas that turn a network into numbers."""
+"""The radio formulas that turn a network into numbers."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask, require
+from cranopt._arrays import Complexes, Floats, require
 from cranopt.errors import InputError
 from cranopt.ir.band import WHOLE, Band
 from cranopt.model.moments import Moments
 from cranopt.model.network import Network
-
-_QUANTIZER_BITS = 32  # backhaul curves are sampled up to this resolution on every antenna
-
-
-class Variables(NamedTuple):
-    """Which links exist, and which antennas are sent a quantised signal.
-
-    Attributes:
-        links: (users, stations) mask of who may serve whom.
-        quantizers: antennas, of which there may be none. Links to other stations carry data.
-        fixed: whether every link is to be used, which leaves only the beams to choose.
-        routable: whether a link to a station with quantisers may carry data instead.
-        correlated: whether the quantisers' noises have a full covariance.
-    """
-
-    links: Mask
-    quantizers: Ints = np.zeros(0, np.int64)
-    fixed: bool = False
-    routable: bool = False
-    correlated: bool = False
-
-    def shares_data(self, network: Network) -> Mask:
-        """(stations,) those whose backhaul carries the data of all whom they serve."""
-        shares = np.ones(network.stations, bool)
-        if len(self.quantizers):
-            shares[network.column_station[self.quantizers]] = False
-        return shares
-
-    def top_mbps(self, network: Network, target_mbps: Floats) -> float:
-        """The most that one backhaul link is expected to carry."""
-        antennas = len(self.quantizers) and network.antennas.max()
-        data_mbps = target_mbps.sum() if self.routable or not antennas else 0
-        return float(_QUANTIZER_BITS * antennas * network.bandwidth_hz / 1e6 + data_mbps or 1)
 
 
 def quantizer_gap(network: Network) -> float:

@@ -18,7 +18,7 @@ _FIRST_SHARED = 0.1
 _EVERY_CHOICE = 8  # users of an array, up to which all their routes are tried
 
 
-def cheapest(powers: Floats, noise_w: Floats, owner: Ints, nats: Floats, gap: float) -> Mask:
+def cheapest_routes(powers: Floats, noise_w: Floats, owner: Ints, nats: Floats, gap: float) -> Mask:
     """(users, stations) links to share for the least backhaul, given (antennas, users) powers.
 
     A station shares the users who weigh most on its quantisers for their `nats`, as many as pays.
@@ -46,6 +46,8 @@ class RoutedBound(Bound):
     With weights a and b on those, the best way to part it costs ab/(a + b), and shares b/(a + b).
     `Constraints.coded` fixes the parts. Otherwise each call moves them on.
     """
+
+    reads_entries = True
 
     def __init__(
         self,
@@ -80,8 +82,10 @@ class RoutedBound(Bound):
         nats = signals.nats(coded_w, usage.noise_w[quantized], self.gap)
         mbps = data_mbps + sums(self.owner, nats * self.mbps_per_nat, constraints.stations)
 
-        total, slopes, by_link, per_mbps, bends = self._slopes(usage, majorizer, mbps)
-        by_coded, noise_weights, log_weights = self._quantizers(usage, coded_w, slopes, per_mbps)
+        total, slopes, by_link, per_mbps, bends = self.slopes(usage, majorizer, mbps)
+        by_coded, noise_weights, log_weights = self.quantizer_weights(
+            usage, coded_w, slopes, per_mbps
+        )
         by_data = (per_mbps[constraints.link_station] * self.data_mbps * carried_slope)[link]
         by_coded = by_coded[antenna]
         if constraints.coded is None:

@@ -1,0 +1,157 @@
+"""A problem in the forms that the methods read, and the narrower problems that they make of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt.ir import signals
+from cranopt.ir.beams import Beams
+from cranopt.ir.bound import Bound, Majorizer, fitted
+from cranopt.ir.constraints import Constraints, Point
+from cranopt.ir.costs import Term
+from cranopt.ir.counts import CountCap
+from cranopt.ir.measure import PlainMeter
+from cranopt.ir.noise import noise_of
+from cranopt.ir.objective import Objective
+from cranopt.ir.presolve import Settled
+from cranopt.ir.quantities import Cap
+from cranopt.ir.strategy import TransmissionStrategy
+from cranopt.ir.subproblem import Subproblem
+from cranopt.model.moments import Moments
+from cranopt.model.network import Network
+
+
+class PowerRows(NamedTuple):
+    """Where the `elements` of a named cap are among the budgets."""
+
+    name: str
+    budgets: Ints
+    elements: Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoweredProblem:
+    """Every cap is in one of `power_rows`, `count_caps` and `rate_caps`.
+
+    Attributes:
+        strategy, network, target_mbps, caps, costs: as stated. Beams are priced by these.
+        links: (network users, stations) mask of who may serve whom.
+        channel, moments: of all users, after the combiners and with noise scaled to 1.
+        served: the users with a positive rate. They are the users of `constraints`, in order.
+        constraints: the convex part of the feasible set.
+        objective: all costs.
+        power_rows: caps that are cones of the feasible set.
+        count_caps: caps that only a choice of stations and links can keep.
+        rate_caps: caps on the rates of quantisers. The feasible set has one sharing of them.
+        settled: what the caps have decided already.
+    """
+
+    strategy: TransmissionStrategy
+    network: Network
+    target_mbps: Floats
+    caps: Mapping[str, Cap]
+    costs: Mapping[str, tuple[Term, ...]]
+    links: Mask
+    channel: Complexes
+    moments: Moments
+    served: Ints
+    constraints: Constraints
+    objective: Objective
+    power_rows: tuple[PowerRows, ...]
+    count_caps: tuple[CountCap, ...]
+    rate_caps: tuple[CountCap, ...]
+    settled: Settled
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The capabilities that a backend must have to solve this."""
+        wanted = {
+            "convex-loads": not self.objective.load_bounds.is_concave,
+            "backhaul-limits": self.constraints.max_signal_ratio is not None or self.rate_caps,
+            "power-caps": len(self.constraints.caps),
+            "fading": self.constraints.moments,
+        }
+        return self.strategy.needs.union(name for name, needed in wanted.items() if needed)
+
+    @cached_property
+    def bound(self) -> Bound:
+        return self.strategy.bound(self)
+
+    def majorize(self, point: Point, majorizer: Majorizer) -> tuple[float, Subproblem]:
+        usage = PlainMeter(self.constraints)(point)
+        return self.bound.afresh()(usage, fitted(majorizer, self.constraints))
+
+    @property
+    def counts_links(self) -> bool:
+        """Whether a cap or a cost is on `clusters`."""
+        quantities = [cap.quantity for cap in self.caps.values()]
+        quantities += [term.quantity for terms in self.costs.values() for term in terms]
+        return any("clusters" in each.field_names for each in quantities)
+
+    @cached_property
+    def link_index(self) -> Ints:
+        """Where each link of `constraints` is in the network's flattened (users, stations)."""
+        constraints = self.constraints
+        return self.served[constraints.link_user] * constraints.stations + constraints.link_station
+
+    @cached_property
+    def link_mbps(self) -> Floats:
+        """The data that each link of `constraints` is sure to put on its station's backhaul."""
+        rates = self.target_mbps[self.served][self.constraints.link_user]
+        return 0 * rates if self.strategy.quantizes else rates
+
+    def with_constraints(self, **changes: Any) -> "LoweredProblem":
+        return replace(self, constraints=replace(self.constraints, **changes))
+
+    def with_objective(self, **changes: Any) -> "LoweredProblem":
+        """MM steps then minimise that, while beams are still priced by `costs`."""
+        return replace(self, objective=replace(self.objective, **changes))
+
+    def within(self, allowed: Mask) -> "LoweredProblem":
+        """The same problem on fewer entries."""
+        return self.with_constraints(allowed=allowed & self.constraints.allowed)
+
+    def allocated(self, rates: Floats) -> "LoweredProblem":
+        """The same problem, to be tried first with (users, subbands) in proportion to `rates`."""
+        band = self.constraints.band
+        return self.with_constraints(band=replace(band, split=rates)) if band else self
+
+    def allocated_like(self, point: Point) -> "LoweredProblem":
+        """The same problem, to be tried first with the point's rate in each subband."""
+        own = self.constraints
+        if not own.band:
+            return self
+        sent = own.beamformers(point), own.noise(point)
+        powers = signals.subband_powers(own.channel, own.moments, *sent, own.band)
+        rates = own.band.nats(np.divide(*powers))
+        return self.allocated(rates) if rates.any() else self
+
+    def beams_at(self, point: Point) -> Beams:
+        constraints = self.constraints
+        users = self.served[constraints.entry_user]
+        beams = np.zeros((constraints.antennas, self.network.users), complex)
+        beams[constraints.entry_antenna, users] = point.coefficients
+        shared = None
+        if (data := constraints.entry_shared) is not None:
+            shared = np.zeros(self.links.shape, bool)
+            shared[users[data], constraints.entry_station[data]] = True
+        return Beams(beams, constraints.noise(point), shared)
+
+    def point_of(self, beams: Beams) -> Point:
+        """A start from these beams. A sleeping antenna is nearly silent, so that it can wake."""
+        noise = noise_of(beams.noise)
+        scale_w = noise.variances.max() or 1e-6 * signals.signal_w(beams.beamformers).max()
+        faint_w = np.where(noise.variances > 0, 0.0, 1e-6 * scale_w + 1e-30)
+        return self.constraints.point(beams.beamformers[:, self.served], noise.plus(faint_w))
+
+    def support_of(self, beams: Beams) -> Mask:
+        """The entries that these beams use. A user may move to any subband that is fed."""
+        used = np.asarray(beams.beamformers[:, self.served].T != 0)
+        if not (band := self.constraints.band):
+            return used
+        support = np.repeat(band.apart(used).any(0), band.subbands, axis=1)
+        return support & used.any(0) if self.strategy.quantizes else support

@@ -1,0 +1,53 @@
+"""Combinations that are not built. All are refused here, by name, before anything is solved."""
+
+import numpy as np
+
+from cranopt.backends import registry
+from cranopt.backends.base import Backend
+from cranopt.errors import InputError
+from cranopt.ir import Problem
+from cranopt.methods.bounds.branch_and_bound import proof
+from cranopt.methods.request import Request
+from cranopt.model.network import Network
+from cranopt.plan import Plan
+from cranopt.strategies.base import BaseStrategy, has_free_combiners
+
+
+def require_support(problem: Problem, request: Request) -> None:
+    """Refuse what the method or the backend cannot do."""
+    registry.require_capabilities(request.backend, problem.needs)
+    if not request.method.proves:
+        return
+    if has_free_combiners(problem.origin.network):
+        raise InputError("method 'exact' needs fixed combiners; give the network its combiners")
+    if (obstacle := proof.uncovered(problem.lowered)) is not None:
+        raise InputError(f"method 'exact' {obstacle}; use method 'search'")
+
+
+def unbuilt_for(strategy: BaseStrategy, network: Network, backend: Backend) -> str | None:
+    """What stands in a strategy's way, in words that follow "not built for".
+
+    It is for callers that run several strategies, and need no problem to know.
+    """
+    if (obstacle := strategy.obstacle(network)) is not None:
+        return obstacle.what
+    beyond_paper = strategy.needs - {"compression"}
+    return None if beyond_paper <= set(backend.capabilities) else f"backend {backend.name!r}"
+
+
+def check_warm_start(earlier: Plan, problem: Problem) -> None:
+    if not isinstance(earlier, Plan):
+        raise InputError(f"warm_start must be a Plan, not {type(earlier).__name__}")
+    before, network = earlier.network, problem.origin.network
+    if not (
+        (before.users, before.receive_antennas) == (network.users, network.receive_antennas)
+        and np.array_equal(before.ports, network.ports)
+        and (before.subbands or 1) <= (network.subbands or 1)
+    ):
+        raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
+    quantized = earlier.quantization_w is not None
+    if earlier.found and not problem.lowered.strategy.takes(quantized=quantized):
+        raise InputError(
+            f"warm_start is a {earlier.strategy} plan, and only one of the two has quantisers; "
+            "pass one of the same strategy"
+        )

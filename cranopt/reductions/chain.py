@@ -1,0 +1,33 @@
+"""All the reductions, from the outermost in."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from cranopt.ir import Problem
+from cranopt.methods.pipeline import plan_for
+from cranopt.methods.request import Request
+from cranopt.plan import Plan
+from cranopt.reductions import admission, backhaul_shares, combiners, special_cases, subbands
+from cranopt.reductions.base import Reduction, Starts
+
+REDUCTIONS: tuple[Reduction, ...] = (
+    admission,
+    special_cases,
+    subbands,
+    combiners,
+    backhaul_shares,
+)
+
+
+def plan_of(
+    problem: Problem,
+    request: Request,
+    starts: Starts = (),
+    reductions: Sequence[Reduction] = REDUCTIONS,
+) -> Plan:
+    """By way of each reduction that applies."""
+    for at, reduction in enumerate(reductions):
+        if reduction.applies(problem, request):
+            inner = partial(plan_of, reductions=reductions[at + 1 :])
+            return reduction.solve(inner, problem, request, starts)
+    return plan_for(problem, request, starts)
