@@ -180,7 +180,7 @@ class Expiring:
         return 100.0 * max(-self.left, 0)
 
 
-@pytest.mark.parametrize("strategy", ["data-sharing", "multivariate-compression"])
+@pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
 def test_a_limit_may_expire_at_every_reading_of_the_clock(strategy, monkeypatch):
     """With free combiners, at rates that the first ones miss and under a limit on backhaul."""
     network = scattered(0, 2, 2)
