@@ -1,6 +1,7 @@
 """The backend contract as a suite. No answer in it comes from another backend."""
 
 import copy
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -91,13 +92,12 @@ def check_backend(
 
     _check_steps(backend, "closed form", [_one_user()], tolerance)
     report = {"closed form": "passed"}
-    for number, (name, recipe) in enumerate(RECIPES.items()):
+    for name, recipe in RECIPES.items():
         if reason := _undeclared(backend, recipe.needs):
             report[name] = reason
             continue
-        rng = np.random.default_rng([seed, number])
-        for size in sorted(_SIZES[-1 - i % len(_SIZES)] for i in range(examples)):
-            _check_steps(backend, name, plant(recipe, *size, rng), tolerance)
+        for steps in _planted(name, examples, seed):
+            _check_steps(backend, name, steps, tolerance)
         report[name] = "passed"
     for name, needs, subproblem in _impossible():
         if reason := _undeclared(backend, needs):
@@ -108,6 +108,14 @@ def check_backend(
             raise _fault(backend, name, f"says {status!r}, but no point exists", subproblem)
         report[name] = "passed" if status == "infeasible" else "no certificate"
     return report
+
+
+@functools.lru_cache(4 * len(RECIPES))
+def _planted(name: str, examples: int, seed: int) -> list[list[Known]]:
+    """Planting takes longer than most solves. Backends get only copies, so these can be kept."""
+    rng = np.random.default_rng([seed, list(RECIPES).index(name)])
+    sizes = sorted(_SIZES[-1 - i % len(_SIZES)] for i in range(examples))
+    return [plant(RECIPES[name], *size, rng) for size in sizes]
 
 
 def _undeclared(backend: Backend, needs: list[str]) -> str | None:

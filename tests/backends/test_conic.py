@@ -1,5 +1,6 @@
 """The lowering alone, and the loop that chooses its units."""
 
+import functools
 from dataclasses import replace
 
 import clarabel
@@ -16,6 +17,7 @@ from cranopt.testing.backends import RECIPES
 from cranopt.testing.planted import Recipe, plant
 
 
+@functools.cache
 def planted(recipe, seed=0):
     return plant(recipe, 3, 4, np.random.default_rng(seed))
 
