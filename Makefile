@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo quick test lint docs
 
 demo: .venv/.base
 	mkdir -p out
@@ -10,8 +10,11 @@ demo: .venv/.base
 	$(BIN)/cranopt solve out/net.npz --rate 20 --strategy compression -o out/compression.npz
 	$(BIN)/cranopt plot out/data-sharing.npz -o out/map.png
 
+quick: .venv/.full
+	$(BIN)/pytest -q -n 2 --dist worksteal --quick
+
 test: .venv/.full
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.full
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ gc.set_threshold(100_000)  # numba, cvxpy and Pyomo make many objects that live 
 
 def pytest_addoption(parser):
     parser.addoption("--exact-output", action="store_true", help="check the manual's figures too")
+    parser.addoption("--quick", action="store_true", help="one case of each test that is not slow")
 
 
 def pytest_sessionstart(session):
@@ -31,6 +32,19 @@ def pytest_sessionstart(session):
         compileall.compile_dir(Path(cranopt.__file__).parent, quiet=1)
         cranopt.solve(cranopt.Network([[1.0]], noise_w=1), 1, method="exact")
         cranopt.solve(cranopt.Network([[1.0] * 20], 20, noise_w=1), 1, effort=0.01)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        firsts = {}
+        for item in items:
+            if not item.get_closest_marker("slow"):
+                firsts.setdefault(item.nodeid.partition("[")[0], item)
+        kept = set(firsts.values())
+        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+        items[:] = firsts.values()
+    # Begun late, a long test would leave the other worker idle at the end.
+    items.sort(key=lambda item: not item.get_closest_marker("longest"))
 
 
 def pytest_collection_finish():

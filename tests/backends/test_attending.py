@@ -77,6 +77,7 @@ def endless(monkeypatch, always_attended):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.slow
 def test_an_attended_run_gives_the_same_plan(strategy, always_attended, monkeypatch):
     problem, threads, start = tight(strategy), [], threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda self: threads.append(start(self)))

@@ -15,6 +15,7 @@ CONVEX = cranopt.PowerModel(Station(load=PowerLaw(2.8, 1) + PowerLaw(1e4, 2)))
 
 
 @pytest.mark.parametrize("backend", ["cvxpy", "cvxpy:clarabel"])
+@pytest.mark.slow
 def test_conformance_in_silence(backend, capfd):
     assert set(check_backend(backend, examples=1).values()) == {"passed"}
     assert capfd.readouterr().out == ""

@@ -36,6 +36,7 @@ def program(network):
     return Lowering(powers, used.interference, bent=False)(subproblem, used)
 
 
+@pytest.mark.slow
 def test_the_task_passes_conformance(read_back):
     assert set(check_backend(read_back, examples=1).values()) == {"passed"}
 

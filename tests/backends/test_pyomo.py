@@ -11,6 +11,7 @@ from cranopt.backends import PyomoBackend
 from cranopt.testing import check_backend
 
 
+@pytest.mark.slow
 def test_conformance_in_silence(capfd):
     outcomes = set(check_backend("pyomo", examples=1).values())
     assert outcomes == {"passed", "not declared: multivariate-compression"}

@@ -32,6 +32,7 @@ def test_json_is_one_object_and_a_warm_start_is_used(run):
     assert json.loads(out)["status"] == "feasible"
 
 
+@pytest.mark.slow
 def test_exit_statuses(run):
     status, out, _ = run("solve net.npz --rate 200 --json")
     assert (status, json.loads(out)["total_power_w"]) == (3, None)
@@ -92,6 +93,7 @@ def test_compare_shows_every_strategy(run):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@pytest.mark.slow
 def test_a_long_run_shows_progress_and_ctrl_c_keeps_the_best_plan(run):
     words = "-m cranopt solve net.npz --rate 10 --effort 1e6 --time-limit-s 100 --json -o p.npz"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

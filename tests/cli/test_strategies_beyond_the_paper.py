@@ -78,6 +78,7 @@ def test_compare_all_says_what_it_leaves_out(run, plans):
     assert all(f"{name}: left out, as it is not built for subbands" in out for name in WIDER)
 
 
+@pytest.mark.slow
 def test_the_papers_study_takes_other_strategies(run):
     line = "study paper --drops 1 --users-per-cell 1 --rate 20 --workers 1 -o out --strategies"
     assert run(f"{line} hybrid multivariate-compression")[0] == 0

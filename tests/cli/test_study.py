@@ -20,6 +20,7 @@ def study(words):
     return main(["study", *words.split(), "--workers", "1", "-o", "out"])
 
 
+@pytest.mark.slow
 def test_paper(tmp_path, capsys):
     assert study("paper --drops 2 --users-per-cell 2 --rate 20 60") == 0
     said = capsys.readouterr()

@@ -44,6 +44,7 @@ def workbook(part, start, unit=b" ", mebibytes=0):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS and /proc")
+@pytest.mark.slow
 def test_bombs_are_refused_under_a_memory_cap(tmp_path):
     laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
     laughs = f'<!DOCTYPE kml [<!ENTITY e0 "ha">{laughs}]><kml>&e10;</kml>'.encode()

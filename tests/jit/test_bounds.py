@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import pytest
+
 PROBES = """
 import numpy as np
 from cranopt._arrays import Floats
@@ -64,12 +66,15 @@ OUTSIDE = [
 ]
 
 
+@pytest.mark.slow
+@pytest.mark.longest
 def test_awkward_networks_stay_within_their_arrays(python):
     """A checked build has files of its own, so it can be kept in the usual cache."""
     script, cache = Path(__file__).with_name("exercise.py"), os.environ.get("NUMBA_CACHE_DIR", "")
     assert python(script, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache).endswith("done")
 
 
+@pytest.mark.slow
 def test_stray_accesses_are_caught_by_a_checked_build_with_files_of_its_own(python, tmp_path):
     def files():
         return {(path, path.stat().st_mtime_ns) for path in tmp_path.rglob("*.nb[ic]")}

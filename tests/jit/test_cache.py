@@ -82,6 +82,7 @@ def builds(project, kernel):
     return {path.name: path.stat().st_mtime_ns for path in project.rglob(f"part.{kernel}_*.nb?")}
 
 
+@pytest.mark.slow
 def test_an_edit_elsewhere_reaches_the_kernel_and_replaces_its_files(project, python):
     assert float(python("-c", RUN)) == 1102.5
     for change, expected in [
@@ -98,6 +99,7 @@ def test_an_edit_elsewhere_reaches_the_kernel_and_replaces_its_files(project, py
         assert len(after) == 2 and after.keys().isdisjoint(before), change
 
 
+@pytest.mark.slow
 def test_a_callees_body_is_rebuilt_alone_whatever_the_hash_seed(project, python):
     python("-c", RUN, PYTHONHASHSEED="1")
     caller, callee = builds(project, "result"), builds(project, "offset")
@@ -108,6 +110,7 @@ def test_a_callees_body_is_rebuilt_alone_whatever_the_hash_seed(project, python)
     assert builds(project, "offset").keys().isdisjoint(callee)
 
 
+@pytest.mark.slow
 def test_only_the_rebuilt_kernels_own_files_are_removed(project, python):
     python("-c", RUN)
     (index,) = project.rglob("part.result_*.nbi")
@@ -124,6 +127,7 @@ def test_only_the_rebuilt_kernels_own_files_are_removed(project, python):
     assert not index.exists() and all(path.exists() for path in others)
 
 
+@pytest.mark.slow
 def test_damaged_files_are_compiled_again_and_replaced(tmp_path, python):
     damages = [lambda _: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))]
     cases = list(itertools.product(["nbi", "nbc"], damages))
@@ -142,6 +146,7 @@ def test_damaged_files_are_compiled_again_and_replaced(tmp_path, python):
     assert all(path.read_bytes() != data for path, data in damaged.items())
 
 
+@pytest.mark.slow
 def test_the_packages_digests_are_the_same_in_every_process(python):
     script = """
 import importlib, pkgutil, sys, cranopt

@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import cranopt
 
 PROBES = """
@@ -47,12 +49,14 @@ show()
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_is_an_error_until_it_is_demanded_whether_compiled_or_cached(python, tmp_path):
     (tmp_path / "probes.py").write_text(PROBES)
     for _ in range(2):
         assert python("-c", CALLS).split() == ["1.0", "True", "-2.0"]
 
 
+@pytest.mark.slow
 def test_a_solve_builds_only_the_kernels_that_it_uses():
     root = Path(cranopt.__file__).parents[1]  # with the usual cache, so that nothing compiles
     done = subprocess.run([sys.executable, "-c", SOLVES], cwd=root, capture_output=True, text=True)

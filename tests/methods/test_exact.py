@@ -106,6 +106,7 @@ def test_a_time_limit_gives_a_plan_and_a_bound_at_the_papers_size(paper, limit):
     assert 28 * 56 + 11 * 28 + 14 * 10 <= plan.lower_bound_w < audit(plan)[0]
 
 
+@pytest.mark.slow
 def test_it_proves_that_no_links_fit_the_backhaul():
     # Each user needs both stations to null the other, but a link carries only one user.
     network = cranopt.Network([[1, 0.9], [0.9, 1]], noise_w=1e-3, backhaul_limit_mbps=30)

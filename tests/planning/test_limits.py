@@ -126,6 +126,7 @@ def test_a_baseline_keeps_its_links_whatever_the_limits(limit, status):
 
 
 @pytest.mark.parametrize("ticks", [0, 50])
+@pytest.mark.slow
 def test_admission_that_is_cut_short_still_ends_with_a_plan(paper, ticks):
     left = iter(range(ticks))
     limited = paper.replace(backhaul_limit_mbps=60)

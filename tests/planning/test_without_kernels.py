@@ -68,6 +68,7 @@ print(json.dumps([found, refusals]))
 """
 
 
+@pytest.mark.slow
 def test_mm_on_clarabel_loads_no_kernel_and_agrees_with_the_native_solver(tmp_path):
     settings = {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(Path(cranopt.__file__).parents[1])}
     done = subprocess.run(

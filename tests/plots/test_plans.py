@@ -136,6 +136,7 @@ def test_failed_save_leaves_the_old_picture(plan, tmp_path):
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
 
 
+@pytest.mark.slow
 def test_pyplot_is_never_imported():
     script = "import sys, cranopt.plots; sys.exit('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

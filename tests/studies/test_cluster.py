@@ -14,6 +14,7 @@ from cranopt import InputError, studies
 from cranopt.scenarios import hexagonal
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 SETTINGS = {
     "drops": 8,

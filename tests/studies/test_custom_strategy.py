@@ -34,6 +34,7 @@ def grid(tmp_path):
     return grid
 
 
+@pytest.mark.slow
 def test_a_function_runs_on_workers_under_its_own_name(tmp_path):
     (tmp_path / "mine.py").write_text(SOURCE)
     rented = runpy.run_path(str(tmp_path / "mine.py"))["rented"]
@@ -46,6 +47,7 @@ def test_a_function_runs_on_workers_under_its_own_name(tmp_path):
     np.testing.assert_allclose(results.total_power_w, [91.8, 98.8] * 2, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_study_file_sends_it_to_workers_and_errors_keep_their_line(grid):
     results = execute(grid(), None, 2, None, False)
     pd.testing.assert_frame_equal(results, execute(grid(), None, 1, None, False))

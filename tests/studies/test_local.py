@@ -49,6 +49,7 @@ def is_gone(process):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("signal_name", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_a_killed_study_leaves_no_workers_and_resumes(tmp_path, monkeypatch, signal_name):
     def stored():
         assert first.poll() is None
@@ -89,6 +90,7 @@ def test_a_killed_study_leaves_no_workers_and_resumes(tmp_path, monkeypatch, sig
     pd.testing.assert_frame_equal(resumed, runpy.run_path(script)["results"], check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_solve_that_kills_its_worker_is_one_error():
     def fatal(seed):
         if seed == 2:

@@ -81,6 +81,7 @@ def test_more_drops_give_the_study_that_had_them_from_the_start(tmp_path, drops)
         assert connection.execute(query).fetchone() == (11,)
 
 
+@pytest.mark.slow
 def test_the_command_takes_more_drops(tmp_path, capsys):
     (tmp_path / "s.toml").write_text('rings = 0\nrate_mbps = 5\nmethod = "mm"')
     command = ["study", str(tmp_path / "s.toml"), "--workers", "1", "-o", str(tmp_path), "--drops"]

@@ -66,6 +66,7 @@ def meddling(solver, subproblem, memory):
     return solver(subproblem)
 
 
+@pytest.mark.slow
 def test_the_duality_backend_passes():
     assert set(check_backend("duality").values()) == {"passed"}
 
