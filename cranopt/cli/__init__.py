@@ -22,7 +22,7 @@ _COMMANDS = {
     "day": "schedule the stations' sleep over a day of traffic",
     "evaluate": "price and check given beamformers on a network",
     "fade": "try a saved plan against draws of the fading",
-    "scenario": "make a network file",
+    "scenario": "make a network file, or an area",
     "study": "sweep drops, rates and strategies, and draw the results",
     "plot": "draw a saved plan",
     "backends": "list the backends and whether they are usable",

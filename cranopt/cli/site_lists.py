@@ -1,36 +1,35 @@
-"""The lists of `cranopt scenario sites`: their flags, and the network on them."""
+"""Lists of sites for `cranopt scenario`: their flags and columns, and the network on them."""
 
 import argparse
 import logging
 import math
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cranopt import scenarios
-from cranopt._arrays import whole
+from cranopt._arrays import Ints, whole
 from cranopt.errors import InputError, counted
 from cranopt.files.atomic import check_outputs
 from cranopt.files.limits import CUT_IT, naming
-from cranopt.files.places import Circle, Places, read_places
+from cranopt.files.places import Circle, Places, details, read_places
 from cranopt.files.places.angles import LIMITS, angle
 from cranopt.files.places.masts import disagreeing, first_rows
 from cranopt.files.places.record import first_few
 from cranopt.files.places.survey import check_strays, refuse_degrees
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_USERS
+from cranopt.scenarios.layout import numbered
+from cranopt.scenarios.path_loss import LAWS, model_named
+
+_SHAPING = "sectors", "azimuth_deg", "tilt_deg", "station_height_m"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the lists, and the flags that say how to read them."""
-    parser.add_argument(
-        "sites",
-        metavar="SITES",
-        help="CSV, xlsx, GeoJSON or KML with latitude and longitude, or x_m and y_m; optionally "
-        "name, type, antennas, max_power_w",
-    )
-    lists = parser.add_argument_group("lists")
+    """Add the lists of `scenario sites`."""
+    lists = add_sites(parser)
     lists.add_argument(
         "--users",
         required=True,
@@ -40,6 +39,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     lists.add_argument(
         "--sample-users", type=int, metavar="N", help="take N of the listed users at random"
     )
+    lists.add_argument("--users-sheet", metavar="NAME", help="the users' sheet in a workbook")
+
+
+def add_sites(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    """Add the sites, and the group of flags that say how to read lists."""
+    parser.add_argument(
+        "sites",
+        metavar="SITES",
+        help="CSV, xlsx, GeoJSON or KML with latitude and longitude, or x_m and y_m; optionally "
+        "name, type, antennas, max_power_w, height_m, sectors, azimuth, tilt",
+    )
+    lists = parser.add_argument_group("lists")
     lists.add_argument(
         "--crs", help="the system of x and y, like EPSG:25832, or just their unit: m, km, ft, us-ft"
     )
@@ -51,44 +62,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--merge-sites", action="store_true", help="make one station of the rows of one mast"
     )
     lists.add_argument("--sheet", metavar="NAME", help="the sites' sheet in a workbook")
-    lists.add_argument("--users-sheet", metavar="NAME", help="the users' sheet in a workbook")
     lists.add_argument("--encoding", metavar="NAME", help="the lists' code page, such as cp1251")
+    return lists
 
 
 def network(arguments: argparse.Namespace, options: dict[str, Any]) -> Network:
     """Read the lists, and draw a network on them with the scenario's `options`."""
     check_outputs([arguments.output], [arguments.sites, arguments.users])
-    if (arguments.near is None) != (arguments.radius_km is None):
-        raise InputError("--near and --radius-km go together, like --near 48.1,11.6 --radius-km 5")
     drawn = arguments.users.removeprefix("-").isdecimal()
     for flag in ("sample_users", "users_sheet"):
         if drawn and getattr(arguments, flag) is not None:
             raise InputError(
                 f"--{flag.replace('_', '-')} picks from a list; give a file as --users, or drop it"
             )
-    near = arguments.near and Circle(arguments.near[0], arguments.near[1], arguments.radius_km)
-    read = partial(read_places, encoding=arguments.encoding, crs=arguments.crs, near=near)
-    sites = read(arguments.sites, stations=True, sheet=arguments.sheet)
-    with naming(arguments.sites):
-        check_strays(sites, sites)
-        sites = _stations(sites, arguments.merge_sites)
-    if sites.antennas is not None:
-        options["antennas"] = [count or options["antennas"] for count in sites.antennas]
-    if options["max_power_w"] is None:
-        options["max_power_w"] = sites.max_power_w
-    options |= {
-        "degrees": sites.degrees,
-        "station_names": sites.names,
-        "station_types": sites.types,
-    }
+    # A plain distance law with no flag on antennas has no use for the columns that describe them.
+    shaped = any(options[name] is not None for name in _SHAPING)
+    modelled = shaped or options["path_loss"].lower() not in LAWS
+    sites = read_sites(arguments, ("site", *details.ANTENNAS) if modelled else ())
+    options |= equipment(sites, options)
+    options["station_names"] = sites.names
+    if not modelled:
+        del options["site_names"]
     if drawn:
         return scenarios.sites(sites.coordinates, int(arguments.users), **options)
-    listed = read(arguments.users, stations=False, sheet=arguments.users_sheet)
-    if listed.degrees != sites.degrees:
-        raise InputError(
-            f"one of {arguments.sites} and {arguments.users} is in degrees and the other in "
-            "metres; use the same in both, or name the system of x and y with --crs"
-        )
+    listed = reader(arguments)(arguments.users, stations=False, sheet=arguments.users_sheet)
+    check_same_system(arguments.sites, sites, arguments.users, listed)
     kept = _sample(arguments, len(listed.coordinates))
     users = listed.take(kept)
     with naming(arguments.users):
@@ -98,11 +96,80 @@ def network(arguments: argparse.Namespace, options: dict[str, Any]) -> Network:
         check_strays(users, sites)
     if users.names is not None:
         options["user_names"] = users.names
-    elif arguments.sample_users is not None and near:
+    elif arguments.sample_users is not None and arguments.near:
         options["user_names"] = [users.label(index) for index in range(len(kept))]
     elif arguments.sample_users is not None:
         options["user_names"] = [f"row {index + 1}" for index in kept]
     return scenarios.sites(sites.coordinates, users.coordinates, **options)
+
+
+def reader(arguments: argparse.Namespace) -> Callable[..., Places]:
+    """`read_places`, with the flags that hold for all lists."""
+    if (arguments.near is None) != (arguments.radius_km is None):
+        raise InputError("--near and --radius-km go together, like --near 48.1,11.6 --radius-km 5")
+    near = arguments.near and Circle(arguments.near[0], arguments.near[1], arguments.radius_km)
+    return partial(read_places, encoding=arguments.encoding, crs=arguments.crs, near=near)
+
+
+def read_sites(arguments: argparse.Namespace, more: Collection[str]) -> Places:
+    """The list of sites, with these further columns if it has them."""
+    sites = reader(arguments)(arguments.sites, stations=True, sheet=arguments.sheet, more=more)
+    with naming(arguments.sites):
+        check_strays(sites, sites)
+        return _stations(sites, arguments.merge_sites)
+
+
+def check_same_system(sites_file: str, sites: Places, other_file: str, other: Places) -> None:
+    """Refuse one list in degrees and the other in metres."""
+    if other.degrees != sites.degrees:
+        raise InputError(
+            f"one of {sites_file} and {other_file} is in degrees and the other in "
+            "metres; use the same in both, or name the system of x and y with --crs"
+        )
+
+
+def equipment(sites: Places, flags: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that the list's columns give. An empty cell takes its flag."""
+    found: dict[str, Any] = {"degrees": sites.degrees, "station_types": sites.types}
+    if sites.antennas is not None:
+        found["antennas"] = [count or flags["antennas"] for count in sites.antennas]
+    if flags["max_power_w"] is None:
+        found["max_power_w"] = sites.max_power_w
+
+    columns = dict(sites.details)
+    parts = [columns[role] for role in ("mechanical tilt", "electrical tilt") if role in columns]
+    if parts and "tilt" not in columns:
+        columns["tilt"] = list(np.nansum(parts, axis=0))
+    height_m = model_named(flags["path_loss"]).station_height_m or flags["user_height_m"]
+    for name, role, default in (
+        ("station_height_m", "height", height_m),
+        ("sectors", "sectors", 1),
+        ("azimuth_deg", "azimuth", math.nan),
+        ("tilt_deg", "tilt", 0.0),
+    ):
+        value = default if flags[name] is None else flags[name]
+        if role in columns:
+            found[name] = np.where(np.isnan(columns[role]), value, columns[role])
+    found.setdefault("sectors", 1 if flags["sectors"] is None else flags["sectors"])
+
+    first = first_rows(sites)
+    repeats = np.flatnonzero(first != np.arange(len(first)))
+    if "azimuth" in columns and "sectors" not in columns and len(repeats) and found["sectors"] > 1:
+        raise InputError(
+            f"the list has a row for each sector already: {sites.label(repeats[0])} is on the mast "
+            f"of {sites.label(first[repeats[0]])}; leave out --sectors, or add --merge-sites"
+        )
+    found["site_names"] = _site_names(sites, first)
+    return found
+
+
+def _site_names(sites: Places, first: Ints) -> list[str]:
+    """From the list's own column; otherwise each mast is called after its first row."""
+    masts, mast = np.unique(first, return_inverse=True)
+    own = sites.details.get("identifier") or sites.names or [""] * len(first)
+    names = numbered([own[row] or f"{sites.noun.split()[-1]} {sites.lines[row]}" for row in masts])
+    given = sites.details.get("site", [""] * len(first))
+    return [name or names[number] for name, number in zip(given, mast, strict=True)]
 
 
 def _centre(text: str) -> list[float]:

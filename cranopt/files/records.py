@@ -21,7 +21,7 @@ def check_record_path(path: PathLike, kind: str) -> Path:
     """Refuse a path that a network or plan could not be saved to."""
     file = as_path(path)
     if file.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"cannot save a {kind} as {file}; end the name in .npz or .mat")
+        raise InputError(f"cannot save the {kind} as {file}; end the name in .npz or .mat")
     check_writable(file)
     return file
 

@@ -171,4 +171,4 @@ def checked_texts(name: str, value: Sequence[str] | None, count: int) -> tuple[s
     texts = np.asarray(value, object).ravel()
     if len(texts) != count:
         raise InputError(f"{name} has {len(texts)} entries; it needs {count}")
-    return tuple(str(text) for text in texts)
+    return tuple(map(str, texts))

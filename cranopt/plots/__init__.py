@@ -1,6 +1,7 @@
 """Figures of plans and studies. None of them needs a screen or touches pyplot."""
 
 from cranopt.plots.breakdown import power_breakdown
+from cranopt.plots.coverage import coverage_map
 from cranopt.plots.daily import day
 from cranopt.plots.fading import fading_rates
 from cranopt.plots.iterations import convergence
@@ -10,6 +11,7 @@ from cranopt.plots.sweeps import sweep
 
 __all__ = [
     "convergence",
+    "coverage_map",
     "day",
     "fading_rates",
     "plan_map",

@@ -39,6 +39,8 @@ class ChannelModel:
         )
         if np.ndim(self.mean_gains) or self.mean_gains not in (True, False):
             raise InputError(f"mean_gains is {self.mean_gains!r:.40}; it must be true or false")
+        if np.size(self.fading) != 1:
+            raise InputError(f"fading is {self.fading!r:.40}; it must be true or false")
         if self.mean_gains:
             self._refuse_channel_settings()
         elif stray := list(self._pilot_settings):

@@ -63,7 +63,9 @@ def path_loss_db(
     found = model_named(model)
     if station_height_m is None:
         station_height_m = found.station_height_m or user_height_m
-    ground_m, sight = numeric("distance_m", distance_m), numeric("los", los, "b")
+    ground_m = numeric("distance_m", distance_m)
+    if (sight := np.asarray(los)).dtype != bool:
+        raise InputError(f"los must be true or false, not {los!r:.40}")
     station_m = numeric("station_height_m", station_height_m)
     user_m = numeric("user_height_m", user_height_m)
     shape = _common_shape(ground_m.shape, station_m.shape, user_m.shape, sight.shape)

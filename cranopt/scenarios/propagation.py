@@ -1,9 +1,10 @@
 """Mean gains from stations to users: path loss, line of sight, shadowing, walls and antennas."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cranopt._arrays import Floats, Mask, one_per, scalar
 from cranopt.errors import InputError
@@ -62,9 +63,9 @@ class Propagation:
         if shadowing_db is not None:
             self._shadowing_db = scalar("shadowing_db", shadowing_db, "non-negative")
 
-        self._sectors = np.flatnonzero(~np.isnan(layout.azimuth_deg))
+        self._is_sector = ~np.isnan(layout.azimuth_deg)
         self._peak_dbi = np.full(len(layout.row), self.model.omni_gain_dbi)
-        self._peak_dbi[self._sectors] = self.model.sector_gain_dbi
+        self._peak_dbi[self._is_sector] = self.model.sector_gain_dbi
         if antenna_gain_dbi is not None:
             self._peak_dbi[:] = scalar("antenna_gain_dbi", antenna_gain_dbi, "any")
 
@@ -89,9 +90,9 @@ class Propagation:
         shadow_db = deviation_db * rng.standard_normal(shape)[:, site]
 
         loss_db = self.model.loss_db(links, sight) + wall_db - shadow_db
-        gain_db = self._peak_dbi - loss_db[:, self.layout.row]
-        if len(self._sectors):
-            gain_db[:, self._sectors] -= self._off_axis_db(east_m, north_m)
+        gain_db = self._peak_dbi - loss_db.take(self.layout.row, axis=1)
+        if self._is_sector.any():
+            gain_db -= self._is_sector * self._off_axis_db(east_m, north_m)
         return gain_db
 
     def _walls(self, rng: np.random.Generator, users: int) -> tuple[Floats, Floats]:
@@ -107,13 +108,15 @@ class Propagation:
         wall_db = rng.normal(*walls[high.astype(int)].T)[:, None]
         return depth_m, indoor * wall_db + _INDOOR_DB_PER_M * depth_m
 
-    def _off_axis_db(self, east_m: Floats, north_m: Floats) -> Floats:
-        """(users, sectors), from where each user lies as seen from each row."""
-        row = self.layout.row[self._sectors]
-        azimuth = np.radians(self.layout.azimuth_deg[self._sectors])
-        tilt = np.radians(self.layout.tilt_deg[self._sectors])
-        east_m, north_m = east_m[:, row], north_m[:, row]
-        up_m = self._user_height_m - self._height_m[row]
+    def _off_axis_db(self, east_m: NDArray[Any], north_m: NDArray[Any]) -> Floats:
+        """(users, stations), from where each user lies as seen from each row."""
+        row = self.layout.row
+        # Single precision is ample for a pattern, and takes half the time.
+        azimuth = np.radians(np.nan_to_num(self.layout.azimuth_deg), dtype=np.float32)
+        tilt = np.radians(self.layout.tilt_deg, dtype=np.float32)
+        east_m = east_m.astype(np.float32).take(row, axis=1)
+        north_m = north_m.astype(np.float32).take(row, axis=1)
+        up_m = (self._user_height_m - self._height_m[row]).astype(np.float32)
         level_m = east_m * np.sin(azimuth) + north_m * np.cos(azimuth)
         # In the antenna's own frame.
         aside_m = east_m * np.cos(azimuth) - north_m * np.sin(azimuth)

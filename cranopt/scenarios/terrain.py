@@ -78,7 +78,9 @@ class Modelled:
         spiral = radius * np.exp(1j * _GOLDEN_ANGLE * turn)
         spiral -= spiral.mean()
         spiral *= spread_m * np.sqrt((2 - 2 / count) / (np.mean(abs(spiral) ** 2) or 1))
-        self._spots_m = (places_m[:, None] + np.c_[spiral.real, spiral.imag]).reshape(-1, 2)
+        # A short spiral is lopsided, so each place turns it differently.
+        offsets = np.outer(np.exp(1j * np.arange(len(places_m))), spiral).ravel()
+        self._spots_m = places_m.repeat(count, axis=0) + np.c_[offsets.real, offsets.imag]
         self._deviation_m = spread_m / np.sqrt(count)
         self.weights = shares.repeat(count) / count
 

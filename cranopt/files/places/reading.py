@@ -2,12 +2,14 @@
 
 import logging
 import unicodedata
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from cranopt.errors import counted
 from cranopt.files.limits import REGISTER, SITE_LIST, PathLike, existing_file
-from cranopt.files.places import equipment, titles
+from cranopt.files.places import details, equipment, titles
 from cranopt.files.places.circle import Circle
 from cranopt.files.places.coordinates import Coordinates
 from cranopt.files.places.forms import open_table
@@ -29,6 +31,7 @@ def read_places(
     crs: str | None = None,
     near: Circle | None = None,
     sheet: str | None = None,
+    more: Collection[str] = (),
 ) -> Places:
     """Read a list. Types, antennas and limits are read for `stations` only.
 
@@ -36,11 +39,13 @@ def read_places(
         crs: the system or unit of x and y, where the file states none.
         near: keep only these rows, of a file that may then be far longer.
         sheet: the one to read of a workbook.
+        more: the roles of further columns to read, from `details`.
     """
     file, system = existing_file(path), None if crs is None else Crs(crs)
     source = Source.of(file, SITE_LIST if near is None else REGISTER, encoding)
     with source.reported(file):
         table = open_table(file, source, sheet, stations)
+        table = replace(table, columns=table.columns | details.columns(table, more))
         roles = [role for role in table.columns if stations or role not in _EQUIPMENT]
         coordinates = Coordinates(table, roles, system)
         rows, points = select(table, roles, coordinates, near)
@@ -65,6 +70,12 @@ def read_places(
             table.noun,
             coordinates.unit_assumed,
         )
+        for at, role in enumerate(roles):
+            if role in details.IDENTIFIERS:
+                places.details[role] = [_tidy(row.cells[at]) for row in rows]
+            elif role in more:
+                column = [row.cells[at] for row in rows]
+                places.details[role] = details.numbers(table, role, labels, column)
     log = logging.getLogger("cranopt")
     count = counted(len(rows), "site" if stations else "user")
     log.info("read %s: %s %s", file, count, _account(table, roles, places, coordinates.crs))

@@ -1,8 +1,8 @@
 """A list once it is read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from cranopt._arrays import Floats
 
@@ -14,7 +14,8 @@ class Places:
     """Coordinates as (latitude, longitude) if `degrees`, and otherwise metres east and north.
 
     `lines` has the number of each place's line, or of whatever `noun` the file counts in.
-    `unit_assumed` says that nothing stated the metres.
+    `unit_assumed` says that nothing stated the metres. `details` has the further columns that
+    were asked for and found, by role.
     """
 
     coordinates: Floats
@@ -26,6 +27,7 @@ class Places:
     lines: list[int]
     noun: str
     unit_assumed: bool
+    details: dict[str, list[Any]] = field(default_factory=dict)
 
     def take(self, indices: Sequence[int]) -> "Places":
         """Only these places."""
@@ -41,6 +43,7 @@ class Places:
             antennas=some(self.antennas),
             max_power_w=some(self.max_power_w),
             lines=[self.lines[index] for index in indices],
+            details={role: some(column) or [] for role, column in self.details.items()},
         )
 
     def label(self, index: int) -> str:

@@ -36,10 +36,12 @@ def assign(gain: Floats, count: int) -> Ints:
     if count >= users:
         return frozen(np.arange(users))
     profile = np.sqrt(gain / (gain.sum(1, keepdims=True) + 1e-300))
-    index, summed = np.full(users, -1), np.zeros((count, gain.shape[1]))
-    for user in np.tile(np.argsort(gain.sum(1), kind="stable"), _SWEEPS):
+    summed = np.zeros((count, gain.shape[1]))
+    # Lists of rows are indexed faster than arrays, and an area assigns pilots in every draw.
+    profiles, sums, index = list(profile), list(summed), [-1] * users
+    for user in np.argsort(gain.sum(1), kind="stable").tolist() * _SWEEPS:
         if index[user] >= 0:
-            summed[index[user]] -= profile[user]
-        index[user] = (summed @ profile[user]).argmin()
-        summed[index[user]] += profile[user]
-    return frozen(index)
+            sums[index[user]] -= profiles[user]
+        index[user] = int(summed.dot(profiles[user]).argmin())
+        sums[index[user]] += profiles[user]
+    return frozen(np.array(index))
