@@ -69,32 +69,36 @@ def clarabel(subproblem):
     beams = cp.Variable(alpha.shape, complex=True)
     amplitude = cp.Variable(constraints.antennas, nonneg=True)
     cost = cp.sum_squares(cp.multiply(np.sqrt(alpha), beams))
-    rules = [cp.multiply(~constraints.allowed.T, beams) == 0]
-    for antenna in range(constraints.antennas):
-        if not (constraints.compressed and antenna in constraints.fed):
-            rules.append(amplitude[antenna] == 0)
-            continue
-        cost += subproblem.noise_weights[antenna] * unit * amplitude[antenna] ** 2
-        cost -= subproblem.log_weights[antenna] * (2 * cp.log(amplitude[antenna]) + np.log(unit))
+    noisy = np.isin(np.arange(constraints.antennas), constraints.fed) & constraints.compressed
+    rules = [cp.multiply(~constraints.allowed.T, beams) == 0, cp.multiply(~noisy, amplitude) == 0]
+    # Whole arrays at a time, since cvxpy's time goes by the number of expressions.
+    antenna_w = cp.sum(cp.square(cp.real(beams)) + cp.square(cp.imag(beams)), axis=1)
+    if noisy.any():
+        levels = amplitude[noisy]
+        cost += unit * subproblem.noise_weights[noisy] @ levels**2
+        cost -= subproblem.log_weights[noisy] @ (2 * cp.log(levels) + np.log(unit))
         if constraints.max_signal_ratio is not None:
-            room = np.sqrt(constraints.max_signal_ratio[antenna]) * amplitude[antenna]
-            rules.append(cp.norm(beams[antenna]) <= room)
-    for user, target in enumerate(constraints.sinr_targets):
-        heard = channel[user] @ beams
-        everything = cp.hstack([heard, cp.multiply(abs(channel[user]), amplitude), np.ones(1)])
-        rules.append(cp.norm(everything) <= np.sqrt(1 + 1 / target) * cp.real(heard[user]))
-    for station, limit in enumerate(subproblem.max_power_w):
-        own = np.flatnonzero(constraints.antenna_station == station)
-        power = cp.sum_squares(beams[own]) + cp.sum_squares(amplitude[own])
-        rules.append(power <= limit / unit)
-        if subproblem.curvatures is not None:
-            past = cp.pos(power - subproblem.knees_w[station] / unit)
-            cost += subproblem.curvatures[station] * unit**2 / 2 * past**2
+            room = cp.multiply(np.sqrt(constraints.max_signal_ratio[noisy]), levels)
+            rules.append(cp.norm(_parts(beams[noisy]), axis=1) <= room)
+    heard, spilt = channel @ beams, abs(channel) @ cp.diag(amplitude)
+    everything = cp.norm(cp.hstack([_parts(heard), spilt, np.ones((len(channel), 1))]), axis=1)
+    wanted = cp.sum(cp.multiply(np.eye(len(channel)), cp.real(heard)), axis=1)
+    rules.append(everything <= cp.multiply(np.sqrt(1 + 1 / constraints.sinr_targets), wanted))
+    owners = constraints.antenna_station == np.arange(len(subproblem.max_power_w))[:, None]
+    power = owners @ (antenna_w + amplitude**2)
+    rules.append(power <= subproblem.max_power_w / unit)
+    if subproblem.curvatures is not None:
+        past = cp.pos(power - subproblem.knees_w / unit)
+        cost += subproblem.curvatures * unit**2 / 2 @ past**2
     model = cp.Problem(cp.Minimize(cost), rules)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model.solve(solver="CLARABEL")
     return None if model.status.startswith("infeasible") else model.value
+
+
+def _parts(matrix):
+    return cp.hstack([cp.real(matrix), cp.imag(matrix)])
 
 
 def owners_of(network):

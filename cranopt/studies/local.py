@@ -1,5 +1,6 @@
 """Running batches on this machine's cores."""
 
+import gc
 import itertools
 import os
 import signal
@@ -89,6 +90,7 @@ def _start(packed: bytes, parent: int) -> None:
     global _packed
     _packed = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    gc.set_threshold(200_000)  # loading the kernels makes many objects that stay
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
