@@ -91,9 +91,21 @@ def clarabel(subproblem):
         past = cp.pos(power - subproblem.knees_w / unit)
         cost += subproblem.curvatures * unit**2 / 2 @ past**2
     model = cp.Problem(cp.Minimize(cost), rules)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        model.solve(solver="CLARABEL")
+    return optimum(model)
+
+
+def optimum(model):
+    """None if it is infeasible. Clarabel's default steps can end in a numerical error."""
+    attempts = [{}, {"max_step_fraction": 0.9}, {"equilibrate_enable": False}]
+    for settings in attempts:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                model.solve(solver="CLARABEL", **settings)
+                break
+            except cp.SolverError:
+                if settings is attempts[-1]:
+                    raise
     return None if model.status.startswith("infeasible") else model.value
 
 
@@ -144,7 +156,4 @@ def least_transmit_w(network, rate_mbps, links, budgets=(), cost=None):
     for rows, limit in [*zip(own, network.max_power_w, strict=True), *budgets]:
         rules.append(cp.norm(np.atleast_2d(rows) @ beams, "fro") <= np.sqrt(limit))
     model = cp.Problem(cp.Minimize(cp.sum_squares(beams) + (cost(beams) if cost else 0)), rules)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        model.solve(solver="CLARABEL")
-    return None if model.status.startswith("infeasible") else model.value
+    return optimum(model)

@@ -63,7 +63,8 @@ def _point(area: Stations, station: int) -> dict[str, Any] | None:
 
 
 def _column(name: str, values: Any, stations: int) -> list[Any]:
-    if isinstance(values, str) or not np.iterable(values) or len(values) != stations:
+    values = list(values) if np.iterable(values) and not isinstance(values, str) else None
+    if values is None or len(values) != stations:
         raise InputError(f"the property {name!r} must have a value for each of {stations} stations")
     return [_as_json(name, value) for value in values]
 

@@ -20,7 +20,7 @@ from cranopt.model.power.curve_set import CurveSet, Tangents
 # none. These are shares of what the problem itself charges, so that the unit of cost is of no
 # account: of a typical watt, and of the least that the beams can cost.
 _LEAST_OF_A_WATT = 4e-7
-_LEAST_OF_THE_BEAMS = 1e-4
+_LEAST_OF_THE_BEAMS = 1e-3
 
 
 class Gates(NamedTuple):
@@ -119,7 +119,7 @@ def scaled_to(
     switch_w += objective.per_mbps.max() * target_mbps.max()
     switch_w += sum(gate.watts.max(initial=0) for gate in objective.gates)
     switch_w += sum(part.hull.typical.max() for part in (*objective.curved, *objective.maxima))
-    if w_per_w <= 1e-3 * (other := float(switch_w / constraints.max_power_w.max())):
+    if w_per_w <= 1e-9 * (other := float(switch_w / constraints.max_power_w.max())):
         w_per_w = other or float(slopes.max()) or 1.0
     if not len(constraints.quantized):
         return replace(objective, w_per_w=w_per_w)

@@ -1,5 +1,7 @@
 """An area's coverage with all stations awake, and with only some."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -21,6 +23,7 @@ from cranopt.scenarios import Area
 
 _DRAWS, _SAMPLED_USERS, _SAMPLED_GAINS = 15, 5000, 2**22
 _UNHEARD_DB = 400.0
+_WEDGE_MARKER: Any = [(-1, 0), (1, 0.5), (1, -0.5), (-1, 0)]
 _WEDGE_DEG = 30  # one of 60° would look the same whichever of three ways it faced
 
 
@@ -63,7 +66,7 @@ def coverage_map(area: Area, active: ArrayLike, max_loss_db: float | None = None
             [],
             [],
             linestyle="",
-            marker=[(-1, 0), (1, 0.5), (1, -0.5), (-1, 0)] if faces else "o",
+            marker=_WEDGE_MARKER if faces else "o",
             mfc=RED,
             mec="white",
             ms=12,
@@ -99,16 +102,17 @@ def _colours(loss_db: Floats) -> ScalarMappable:
 
 def _paint(axes: Axes, points_m: Floats, loss_db: Floats, colours: ScalarMappable) -> None:
     """As cells where the points fill most of a grid, and otherwise as dots."""
+    shading: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
     east, column = np.unique(points_m[:, 0], return_inverse=True)
     north, row = np.unique(points_m[:, 1], return_inverse=True)
     if min(len(east), len(north)) > 1 and len(east) * len(north) <= 4 * len(points_m):
         cells = np.full((len(north), len(east)), np.nan)
         cells[row, column] = loss_db
-        axes.pcolormesh(east, north, cells, cmap=colours.cmap, norm=colours.norm, rasterized=True)
+        axes.pcolormesh(east, north, cells, **shading)
         return
     size = np.clip(8e4 / len(points_m), 1, 40)
     east, north = points_m.T
-    axes.scatter(east, north, size, loss_db, cmap=colours.cmap, norm=colours.norm, rasterized=True)
+    axes.scatter(east, north, size, loss_db, **shading)
 
 
 def _draw_stations(axes: Axes, area: Area, awake: Mask, span_m: float) -> None:
@@ -116,7 +120,9 @@ def _draw_stations(axes: Axes, area: Area, awake: Mask, span_m: float) -> None:
         return
     sites = np.array(area.site_names)
     dark_m = np.unique(places_m[~np.isin(sites, sites[awake])], axis=0)
-    axes.scatter(*dark_m.T, s=9, facecolors="white", edgecolors="black", linewidths=0.5)
+    axes.scatter(
+        dark_m[:, 0], dark_m[:, 1], s=9, facecolors="white", edgecolors="black", linewidths=0.5
+    )
     # Few stations are drawn large, and many so small that they leave the map in view.
     radius_m = span_m * float(np.clip(0.25 / np.sqrt(max(awake.sum(), 1)), 0.004, 0.04))
     wedges = [
@@ -128,7 +134,8 @@ def _draw_stations(axes: Axes, area: Area, awake: Mask, span_m: float) -> None:
     shapes = PatchCollection(wedges, facecolor=RED, edgecolor="white", linewidth=0.4, zorder=3)
     shapes.set_label("awake")
     axes.add_collection(shapes)
-    axes.scatter(*places_m[awake].T, s=400 * radius_m / span_m, c="black", linewidths=0, zorder=4)
+    east_m, north_m = places_m[awake].T
+    axes.scatter(east_m, north_m, s=400 * radius_m / span_m, c="black", linewidths=0, zorder=4)
 
 
 def _title(awake: Mask, users_db: Floats, max_loss_db: float | None) -> str:

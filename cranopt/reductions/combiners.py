@@ -1,5 +1,6 @@
 """Users with several antennas: alternate between the plan and its MMSE combiners."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,7 @@ from cranopt.strategies.base import has_free_combiners, with_combiners
 from cranopt.strategies.formulating import from_origin
 
 _ROUNDS = 12
+_LEAST_RISE = 4e-3  # of the rates, from one set of combiners to the next
 _LEAST_GAIN = 2e-5  # of the watts that a plan can change
 
 
@@ -76,7 +78,7 @@ def reach(origin: Origin, request: Request) -> Origin:
     for _ in range(3 * _ROUNDS):
         if works(rates_mbps) or request.deadline.report(Progress("diagnosis", 0.0)):
             break
-        if (scale := largest_scale(works, tuned, rates_mbps, 1.0, 5e-3)) <= reached * 1.005:
+        if not (scale := _higher_scale(works, tuned, rates_mbps, reached)):
             break
         found, reached = _examined(origin, tuned, scale * rates_mbps, request), scale
         if found.convex is None or found.point is None:  # time ran out
@@ -84,6 +86,20 @@ def reach(origin: Origin, request: Request) -> Origin:
         at = Evaluation.at(found.convex, found.point)
         tuned = tuned.replace(combiners=mmse(tuned, at.beams))
     return origin._replace(network=tuned)
+
+
+def _higher_scale(
+    works: Callable[[Floats], bool], network: Network, rates_mbps: Floats, reached: float
+) -> float:
+    """A share of the rates that works and is clearly above `reached`, or else 0."""
+    if not reached:
+        return largest_scale(works, network, rates_mbps, 1.0, 2e-2)
+    found = 0.0
+    step = _LEAST_RISE
+    while (scale := reached * (1 + step)) < 1 and works(scale * rates_mbps):
+        found = scale
+        step *= 3
+    return found
 
 
 def _examined(origin: Origin, network: Network, rates_mbps: Floats, request: Request) -> Finding:
@@ -95,7 +111,8 @@ def _examined(origin: Origin, network: Network, rates_mbps: Floats, request: Req
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
     """Solve, update the combiners, and solve again from that plan while it gains."""
     origin = problem.origin
-    tuned = _first_combiners(origin, request, starts)
+    hopeless = _hopeless(problem, origin.network)
+    tuned = problem.network if hopeless else _first_combiners(origin, request, starts)
     fixed = from_origin(origin._replace(network=tuned))
     best = inner(fixed, request, starts)
     if best.status == Status.INFEASIBLE and not _hopeless(fixed, origin.network):

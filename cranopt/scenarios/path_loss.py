@@ -71,8 +71,8 @@ def path_loss_db(
     shape = _common_shape(ground_m.shape, station_m.shape, user_m.shape, sight.shape)
     require("distance_m", ground_m, (ground_m >= 0) & (ground_m < 1e9), "it must be 0 or more")
     check_heights(model, station_m, user_m)
-    metres = (np.asarray(array, float) for array in (ground_m, station_m, user_m))
-    links = Links(*metres, checked_carrier(model, carrier_hz))  # type: ignore[call-arg]
+    carrier = checked_carrier(model, carrier_hz)
+    links = Links(ground_m.astype(float), station_m.astype(float), user_m.astype(float), carrier)
     if not links.direct_m.all():
         raise InputError("distance_m is 0 between antennas of the same height; it must be more")
     return np.broadcast_to(found.loss_db(links, sight), shape).copy()[()]

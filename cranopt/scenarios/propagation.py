@@ -93,7 +93,7 @@ class Propagation:
         gain_db = self._peak_dbi - loss_db.take(self.layout.row, axis=1)
         if self._is_sector.any():
             gain_db -= self._is_sector * self._off_axis_db(east_m, north_m)
-        return gain_db
+        return np.asarray(gain_db)
 
     def _walls(self, rng: np.random.Generator, users: int) -> tuple[Floats, Floats]:
         """(users, 1) how far each is inside a building, and the loss of that and of the wall."""

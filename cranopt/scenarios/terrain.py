@@ -126,7 +126,7 @@ class Measured:
         self._gain = gain
         self._points_m = points_m
         self.weights = checked_weights(weights, len(gain), "point")
-        if not gain.any(1)[self.weights > 0].any():
+        if not gain[self.weights > 0].any():
             raise InputError("the radio map is empty: gain is 0 at every point that has demand")
 
     def users(self, rng: np.random.Generator, spots: Ints) -> tuple[Floats, Floats | None]:
@@ -134,7 +134,8 @@ class Measured:
 
     def near(self, by_station: Floats) -> Floats:
         """That of the strongest station; the mean of all where none is heard."""
-        return np.where(self._gain.any(1), by_station[self._gain.argmax(1)], by_station.mean())
+        strongest = by_station[self._gain.argmax(1)]
+        return np.asarray(np.where(self._gain.any(1), strongest, by_station.mean()))
 
     def radio_map(self, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
         return self._gain, self._points_m

@@ -5,7 +5,7 @@ import cranopt
 from cranopt.backends import DualityBackend
 from cranopt.ir.measure import PlainMeter
 from cranopt.majorizers import Log
-from cranopt.power import PowerModel, Station
+from cranopt.power import Backhaul, Linear, PowerModel, Station, Step
 from tests.reference import clarabel, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
@@ -50,7 +50,7 @@ def test_it_matches_clarabel_under_convex_loads(seed, strategy):
     follow_clarabel(problem, 3)
 
 
-@pytest.mark.parametrize("model", [None, "optical"])
+@pytest.mark.parametrize("model", [None, Backhaul(Step(3.1) + Linear(1e-3))])
 @pytest.mark.parametrize("seed", range(3))
 def test_it_matches_clarabel_where_backhaul_limits_bind(seed, model):
     network = scattered(seed, 6, 3, backhaul_limit_mbps=33)

@@ -109,7 +109,12 @@ def test_mistakes_are_located_and_exit_with_2(run, flags, said):
 def test_compare_keeps_added_costs_out_of_the_stations_column(run, monkeypatch):
     line, sharing = "compare h.npy --noise-w 1 --rate 10", BUILT_IN["data-sharing"]
     titles, plain = (row.split() for row in run(line)[1].splitlines()[:2])
-    monkeypatch.setitem(BUILT_IN, "data-sharing", lambda *given: sharing(*given).plus(rent=50))
+
+    class Rented(type(sharing)):
+        def __call__(self, *given):
+            return sharing(*given).plus(rent=50)
+
+    monkeypatch.setitem(BUILT_IN, "data-sharing", Rented())
     more, dearer = (row.split() for row in run(line)[1].splitlines()[:2])
     assert "added" in more and "added" not in titles
     assert dearer[3:6] == [*plain[3:5], "50.0"]

@@ -73,9 +73,10 @@ def test_compare_runs_what_is_asked(run, flags, names):
     assert not any(line.startswith(("hybrid", "multi")) for line in lines[len(names) + 1 :])
 
 
-def test_compare_all_says_what_it_leaves_out(run, plans):
-    out = run("compare hybrid.mat --rate 5 --method mm --subbands 2 --strategies all")[1]
-    assert all(f"{name}: left out, as it is not built for subbands" in out for name in WIDER)
+def test_compare_all_says_what_it_leaves_out(run):
+    run("scenario hexagonal --rings 0 --antennas 8 --mean-gains -o gains.npz")
+    out = run("compare gains.npz --rate 5 --method mm --strategies all")[1]
+    assert all(f"{name}: left out, as it is not built for a network from" in out for name in WIDER)
 
 
 @pytest.mark.slow

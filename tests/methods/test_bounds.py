@@ -231,9 +231,22 @@ def test_with_admission_the_bound_is_for_those_admitted():
     assert plan.rejected_users and plan.lower_bound_w == cheap_bound_w(formulate(network, rates))
 
 
-@pytest.mark.parametrize(
-    "options", [{"strategy": "compression"}, {"strategy": "single-bs"}, {"power": "doherty"}]
-)
-def test_what_is_not_covered_has_no_bound(options):
-    plan = solve(scattered(0, 3, 2), 3, method="mm", **options)
+def test_a_strategy_that_fixes_the_links_has_no_bound():
+    plan = solve(scattered(0, 3, 2), 3, method="mm", strategy="single-bs")
     assert plan.found and plan.lower_bound_w is None
+
+
+@pytest.mark.parametrize("strategy", ["compression", "hybrid", "multivariate-compression"])
+def test_quantisers_are_bounded_by_their_antennas_and_the_sum_of_the_rates(strategy):
+    """Three users at an SINR of 3 need more than 3 × 3/4 antennas."""
+    plan = solve(scattered(0, 5, 3), 20, strategy=strategy, effort=0.1)
+    assert 5 * 56 + 3 * 28 + 0.5 * 60 <= plan.lower_bound_w <= plan.total_power_w
+
+
+@pytest.mark.parametrize("curve", [np.sqrt, np.square, lambda watts: 5 * np.log1p(watts)])
+def test_a_curved_load_is_bounded_below_its_true_optimum(curve):
+    """With one station and one user, the plan is 3 W whatever it costs."""
+    network = cranopt.Network([[1.0]], noise_w=1)
+    plan = solve(network, 20, power=cranopt.power.Station(0, 6, curve))
+    assert plan.total_power_w == pytest.approx(16 + curve(3.0))
+    assert 16 <= plan.lower_bound_w <= plan.total_power_w

@@ -4,7 +4,7 @@ import pytest
 import cranopt
 from cranopt import Network, solve
 from cranopt.strategies.base import with_combiners
-from tests.reference import audit
+from tests.reference import audit, rayleigh
 
 STRATEGIES = ["data-sharing", "compression"]
 
@@ -59,3 +59,15 @@ def test_a_blocked_user_is_infeasible_with_any_combiner():
     network = Network([np.eye(2), np.zeros((2, 2))], noise_w=1e-3)
     assert solve(network, 20).blamed_users == (1,) and cranopt.max_rate(network) == 0
     assert solve(network, 20, admit=True).rejected_users == (1,)
+
+
+def test_a_hopeless_tiny_problem_takes_few_solves(monkeypatch):
+    """Each trial of a lower rate has its own search for combiners, which must stay short."""
+    from cranopt.reductions import combiners
+
+    calls = []
+    examine = combiners.examine
+    monkeypatch.setattr(combiners, "examine", lambda *given: calls.append(1) or examine(*given))
+    network = cranopt.Network(rayleigh(5, 2, 2, 4), 2, noise_w=1, backhaul_limit_mbps=45)
+    plan = cranopt.solve(network, 44, strategy="compression", method="mm")
+    assert not plan.found and 0 < plan.feasible_scale < 1 and len(calls) < 200

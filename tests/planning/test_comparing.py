@@ -27,7 +27,6 @@ def test_all_leaves_out_what_does_not_apply():
 @pytest.mark.parametrize(
     ("network", "last", "options", "message"),
     [
-        (FLAT.with_subbands(2), "hybrid", {}, "'hybrid' is not built for subbands"),
         (GAINS, "multivariate-compression", {}, "not built for a network from mean gains"),
         (FLAT, "hybrid", {"method": "exact"}, "not 'hybrid'"),
         (FLAT, "multivariate-compression", {"backend": "pyomo"}, "cannot do multivariate"),
@@ -39,3 +38,20 @@ def test_a_named_strategy_is_refused_before_any_solve(monkeypatch, network, last
     monkeypatch.delattr("cranopt.planning.comparing.solve")
     with pytest.raises(InputError, match=message):
         compare(network, np.ones(2), strategies=["data-sharing", last], **options)
+
+
+def test_a_problem_brings_its_constraints_and_costs_to_every_strategy():
+    plain = cranopt.formulate(FLAT, 5)
+    problem = plain.subject_to(off=plain.active[0] <= 0).plus(rent=50)
+    plans = compare(problem, strategies=["data-sharing", "compression", "hybrid"], effort=0.1)
+    for plan in plans.values():
+        assert plan.found and not plan.active[0] and plan.costs_w["rent"] == 50
+
+
+def test_a_problems_rates_are_the_profile_of_its_operating_points():
+    """Two users who hear nothing of each other, under a limit on the sum of the powers."""
+    plain = cranopt.formulate(Network(np.eye(2), noise_w=1), [1, 2])
+    problem = plain.subject_to(grid=plain.transmit_w.sum() <= 4)
+    assert cranopt.max_rate(problem) == pytest.approx(10, rel=2e-4)  # SINRs of 1 and 3
+    best = cranopt.most_efficient(problem, method="mm")
+    assert best.transmit_w.sum() <= 4 + 1e-5 and best.target_mbps[1] == 2 * best.target_mbps[0]

@@ -4,15 +4,14 @@ import cranopt
 from cranopt import InputError, studies
 
 
-def own(seed, subbands=None):
-    return cranopt.scenarios.hexagonal(rings=0, seed=seed, subbands=subbands)
+def own(seed, mean_gains):
+    return cranopt.scenarios.hexagonal(rings=0, seed=seed, mean_gains=mean_gains)
 
 
 @pytest.mark.parametrize(
     ("strategy", "settings", "message"),
     [
-        ("hybrid", {"subbands": [None, 4]}, "'hybrid' is not built for subbands"),
-        ("hybrid", {"scenario": own, "subbands": [None, 4]}, "not built for subbands"),
+        ("hybrid", {"scenario": own, "mean_gains": [False, True]}, "not built for a network from"),
         ("Hybrid", {"mean_gains": [False, True]}, "not built for a network from mean gains"),
         (cranopt.strategies.hybrid, {"method": "exact"}, "data sharing only, not 'hybrid'"),
         ("multivariate-compression", {"antennas": [1, 37]}, "more than 1,024 antennas"),

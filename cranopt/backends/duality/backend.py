@@ -21,6 +21,7 @@ from cranopt.ir.measure import Step
 from cranopt.ir.power_caps import NO_CAPS
 
 _MOST_TAPS = 2**21  # numbers in the taps and factors, for a second try without the Gram matrices
+_NEAR = 1e-4  # of the cost
 _FEWEST_PASSES = 20  # a solve that is not sure of these is attended from the start
 _FUEL_TO_LOOK_AHEAD, _FEW_ENTRIES = 1000, 2048  # passes in a tenth of a second; coefficients
 
@@ -103,19 +104,28 @@ class _Solver:
         """Solve with far larger log weights first, then follow the optimum down to the real ones.
 
         Limited signal ratios give the dual a boundary, and the log terms are its only barrier.
-        When they are small against the rest, Newton's steps along that boundary are tiny.
+        When they are small against the rest, Newton's steps along that boundary are tiny, and in
+        the end rounding error stops them. The last optimum then stands, if it is near enough.
         """
-        work, real = self.work, self.work.antennas.log_weight.copy()
-        dearest = (
-            max(weights.max(), work.antennas.noise_weight.max())
-            * self.constraints.max_power_w.sum()
-        )
+        work = self.work
+        real = work.antennas.log_weight.copy()
+        heaviest = max(weights.max(), work.antennas.noise_weight.max())
+        most_cost = heaviest * self.constraints.max_power_w.sum()
         work.uplink.multiplier[:] = work.prices.price[:] = 0.0
-        for power in range(max(int(np.log10(dearest / real.sum())), 0), -1, -1):
+        near = None
+        for power in range(max(int(np.log10(most_cost / real.sum())), 0), -1, -1):
             work.antennas.log_weight[:] = real * 10.0**power
             outcome = self._solve(weights, coefficients, kernels.TRIALS)
             if outcome in (TOO_COSTLY, PAUSED):
                 break
+            if outcome == STALLED and near is not None:
+                work.antennas.log_weight[:], work.uplink.multiplier[:], work.prices.price[:] = near
+                return self._solve(weights, coefficients, kernels.TRIALS)
+            # A barrier moves the optimum's cost by no more than the sum of its weights.
+            is_near = work.antennas.log_weight.sum() < _NEAR * work.uplink.multiplier.sum()
+            if outcome == SOLVED and is_near:
+                state = work.antennas.log_weight, work.uplink.multiplier, work.prices.price
+                near = [each.copy() for each in state]
         return outcome
 
     def _load(self, subproblem: Subproblem) -> None:

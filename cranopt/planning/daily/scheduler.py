@@ -130,7 +130,7 @@ def _starts(cost_wh: Floats, hours: Floats, rules: _Rules) -> Ints:
     usable = np.flatnonzero(np.isfinite(cost_wh[0]))
     most = max(_STARTS_TIMES_SETS // cost_wh.shape[1], _FEWEST_STARTS)
     if len(usable) <= most:
-        return usable[cost_wh[0, usable].argsort(kind="stable")]
+        return np.asarray(usable[cost_wh[0, usable].argsort(kind="stable")])
     forward = np.r_[np.arange(len(hours)), 0]
     orders = []
     for dwell_h in dict.fromkeys((rules.longest_h, 0.0)):
@@ -183,7 +183,7 @@ def _search(
         longer = _moved(partial, parent[rows], chosen[rows], spent_wh[rows], slot, start_h, rules)
         kept = _distinct(longer, most)
         kept = kept[_most_promising(estimates_wh[:, rows[kept]], most)]
-        partial = _Partial(*(field[kept] for field in longer))
+        partial = _Partial._make(field[kept] for field in longer)
         history.append((parent[rows[kept]], partial.present))
     return float(partial.cost_wh.min()), _traced(history, int(partial.cost_wh.argmin()))
 
