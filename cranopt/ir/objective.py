@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask
+from cranopt._arrays import Floats, Ints, Mask
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import Counts
@@ -81,6 +81,34 @@ class Objective:
         least = np.zeros(len(self.loads.slope))
         least[: len(self.wake_w)] = self.least_w_per_w
         return Tangents(self.loads, concave_hull=False, least_slope=least)
+
+    def watts(self, transmit_w: Floats, links: Ints, mbps: Floats) -> float:
+        """The true total, where only stations' powers cost. `links` are places in `link_w`."""
+        sending = transmit_w > 0
+        rises_w = self.loads.watts(transmit_w) - self.loads.idle_w - self.loads.jump_w * sending
+        total_w = self.constant_w + rises_w.sum() + self.per_mbps @ mbps
+        total_w += self.wake_w @ sending + self.link_w[links].sum()
+        if self.gates or self.curved or self.maxima:
+            used = np.zeros(len(self.link_w))
+            used[links] = 1
+            for members, watts in self.gates:
+                total_w += watts @ (members(sending, used, mbps) > 0)
+            for part in self.curved:
+                total_w += part.curves.watts(part.counts(sending, used, mbps)).sum()
+            for part in self.maxima:
+                total_w += part.curves.watts(part.counts(sending, used, mbps)).max()
+        return float(total_w)
+
+    def switching_w(self, awake: Mask) -> Floats:
+        """(stations,) about what each costs by being awake, if the others stay as they are."""
+        each_w = self.wake_w.copy()
+        for members, watts in self.gates:
+            on = members.stations @ (1.0 * awake)
+            each_w += np.where(awake, watts * (on == 1) @ members.stations, 0.0)
+            each_w += np.where(awake, 0.0, watts * (on == 0) @ members.stations)
+        for part in (*self.curved, *self.maxima):
+            each_w += part.hull.typical @ part.counts.stations
+        return each_w
 
     def linear_below(self, sum_mbps: float) -> "Objective":
         """One of lines alone that is never higher, as long as no link carries over `sum_mbps`."""

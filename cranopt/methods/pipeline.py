@@ -3,6 +3,7 @@
 Each says for itself whether it applies, so a method is the stages that it lets run.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from cranopt.backends.base import Backend
@@ -22,6 +23,7 @@ from cranopt.methods.stages import (
     reweighting,
     rounding,
     searching,
+    short_proof,
     station_choice,
     thinning,
     trimming,
@@ -36,6 +38,7 @@ STAGES: tuple[Stage, ...] = (
     trimming,
     station_choice,
     penalty_search,
+    short_proof,
     thinning,
     searching,
     proving,
@@ -45,9 +48,13 @@ STAGES: tuple[Stage, ...] = (
 
 def plan_for(problem: Problem, request: Request, starts: tuple[Plan, ...] = ()) -> Plan:
     """Run the stages. The plan is no worse than any of the `starts` that solves this problem."""
-    run = started(problem.lowered, request, starts)
-    with request.deadline.overtime():
-        run = follow(STAGES, run)
+    return finished(problem, started(problem.lowered, request, starts), STAGES, starts)
+
+
+def finished(problem: Problem, run: Run, stages: Sequence[Stage], starts: tuple[Plan, ...]) -> Plan:
+    """The plan that a run comes to after these stages."""
+    with run.request.deadline.overtime():
+        run = follow(stages, run)
     for plan in starts:
         run = _or_else(run, plan)
     return report.plan_of(problem, run)

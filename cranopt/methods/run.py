@@ -9,10 +9,13 @@ from cranopt.ir import Evaluation, Point
 from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
+from cranopt.methods.bounds.branch_and_bound.proof import GAP_W
 from cranopt.methods.request import Request
 from cranopt.mm.trace import Trace
 from cranopt.plan import Status
 from cranopt.stop import Stop
+
+_RELATIVE_GAP = 1e-3
 
 
 class NoPlan(NamedTuple):
@@ -68,6 +71,20 @@ class Run:
     def offered(self, *found: Evaluation | None) -> "Run":
         """With the best of these as the incumbent, if that is better."""
         return replace(self, best=best_of(self.best, *found))
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the bound meets the incumbent, so that no search can gain."""
+        if self.best is None or self.best.excess or self.bound_w is None:
+            return False
+        return self.best.total_power_w - self.bound_w <= self.gap_w
+
+    @property
+    def gap_w(self) -> float:
+        """What is not worth a search: a proof's gap, or less where all costs are small."""
+        return min(
+            GAP_W, _RELATIVE_GAP * ((self.bound_w or 0.0) - self.problem.objective.constant_w)
+        )
 
     def noting(self, note: str) -> "Run":
         return replace(self, notes=(*self.notes, note))

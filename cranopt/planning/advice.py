@@ -1,23 +1,68 @@
-"""What would work when the targets do not."""
+"""Advice that takes further solves: what would work, and what holds stations awake."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from cranopt.ir import Problem
+from cranopt.methods.pipeline import beams_of
+from cranopt.methods.polishing import native, polish
 from cranopt.methods.request import Request
 from cranopt.plan import Plan, Status
 from cranopt.reductions import attempts
+from cranopt.reductions.base import watts
 from cranopt.stop import Stop
+from cranopt.strategies.formulating import from_origin
+
+_TRIED_STATIONS = 3
+_NOTABLE = 0.01  # of the power that a plan can change
 
 
 def advised(plan: Plan, problem: Problem, request: Request) -> Plan:
-    """A plan that was not found, with the largest share of the rates that would work."""
+    """With a note on its candidates, or without a plan, the largest share of the rates that works."""
+    if plan.found:
+        note = _on_candidates(plan, problem, request)
+        return replace(plan, message="; ".join(filter(None, [plan.message, note])))
     if plan.stop_reason == Stop.SOLVER_FAILED and plan.trace is not None:  # the rates may be fine
         return plan
     precision = 2e-2 if attempts.is_costly(problem) else 2e-3
     scale = attempts.feasible_scale(problem.origin, request, 1.0, precision)
     return plan if request.deadline.stop else _with_scale(plan, scale)
+
+
+def _on_candidates(plan: Plan, problem: Problem, request: Request) -> str:
+    """Says so if a station is awake only because it is some user's last candidate.
+
+    The evidence is a better plan, in which that station's users take the strongest awake one.
+    """
+    assert plan.active is not None and plan.clusters is not None
+    origin = problem.origin
+    served = plan.clusters.any(1)
+    listed = origin.network.candidates & plan.active
+    held = listed[served & (listed.sum(1) == 1)].any(0)
+    if not request.searches or problem.lowered.strategy.fixed or request.deadline.stop:
+        return ""
+    if plan.active.sum() < 2 or not held.any() or origin.network.candidates.all():
+        return ""
+    network = plan.network.replace(candidates=None, combiners=plan.combiners)
+    wider = from_origin(origin._replace(network=network, target_mbps=origin.target_mbps * served))
+    lowered, beams = wider.lowered, beams_of(plan, wider.lowered)
+    enough_w = watts(plan) - _NOTABLE * (watts(plan) - lowered.objective.constant_w)
+    for station in sorted(np.flatnonzero(held), key=plan.clusters.sum(0).__getitem__)[
+        :_TRIED_STATIONS
+    ]:
+        links, others = plan.clusters.copy(), plan.active.copy()
+        links[:, station] = others[station] = False
+        moved = np.flatnonzero(plan.clusters[:, station])
+        links[moved, (network.link_snr()[moved] * others).argmax(1)] = True
+        better = polish(lowered, links[served][:, network.column_station], native(), beams)
+        if better is not None and better.feasible and better.total_power_w < enough_w:
+            return (
+                f"the lists of candidates, and not the rates, decide how many stations are awake: "
+                f"{held.sum()} of the {plan.active.sum()} are some user's last candidate. Fewer "
+                "would do with a larger cluster_size (--cluster-size)"
+            )
+    return ""
 
 
 def _with_scale(plan: Plan, scale: float) -> Plan:

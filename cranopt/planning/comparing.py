@@ -10,6 +10,7 @@ from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError
 from cranopt.ir import Problem
+from cranopt.methods.bounds.branch_and_bound import proof
 from cranopt.methods.refusals import require_support, unbuilt_for
 from cranopt.methods.request import SEARCH, request_for
 from cranopt.model.network import Network
@@ -31,8 +32,8 @@ def compare(
     """A plan for each strategy, by name. `options` go to `solve`.
 
     By default these are the paper's four, and with strategies="all" every built-in one. Those that
-    do not apply are left out, such as "per-cell-comp" if the network has no cells. Only data
-    sharing has an exact method, so with method="exact" the others use the search.
+    do not apply are left out, such as "per-cell-comp" if the network has no cells. With
+    method="exact", those that it does not cover use the search.
 
     A `Problem` brings its rates, power model, constraints and costs, which hold for every strategy.
 
@@ -55,7 +56,7 @@ def compare(
     jobs = {}
     for label, strategy in chosen.items():
         problem = from_origin(with_strategy(origin, resolve(strategy)))
-        unprovable = offered and request.method.proves and label != "data-sharing"
+        unprovable = offered and request.method.proves and proof.uncovered(problem.lowered)
         jobs[label] = problem, (SEARCH if unprovable else request.method)
         require_support(problem, replace(request, method=jobs[label][1]))
     return {

@@ -45,7 +45,7 @@ def solve(
         network: the network, or a `Problem`, which brings its own rates, strategy and power model.
         rate_mbps: one target, or one per user. A user with rate zero is left unserved.
         strategy: "data-sharing" (the default), "compression", "hybrid",
-            "multivariate-compression", "single-bs", "per-cell-comp", or a function.
+            "multivariate-compression", "cellular", "single-bs", "per-cell-comp", or a function.
         method: "mm" is the paper's reweighting. "search" goes on from there over stations and
             links. "exact" goes on from that to a proof, for data sharing.
         power: a `PowerModel`, one part of it, or a built-in name. Default: the paper's.
@@ -73,7 +73,7 @@ def solve(
         refusals.check_warm_start(warm_start, problem)
     with request.deadline.overtime():
         plan = chain.plan_of(problem, replace(request, admit=admit), found(warm_start))
-        return plan if plan.found else advised(plan, problem, request)
+        return advised(plan, problem, request)
 
 
 def problem_for(

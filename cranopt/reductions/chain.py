@@ -7,7 +7,14 @@ from cranopt.ir import Problem
 from cranopt.methods.pipeline import plan_for
 from cranopt.methods.request import Request
 from cranopt.plan import Plan
-from cranopt.reductions import admission, backhaul_shares, combiners, special_cases, subbands
+from cranopt.reductions import (
+    admission,
+    backhaul_shares,
+    combiners,
+    crowds,
+    special_cases,
+    subbands,
+)
 from cranopt.reductions.base import Reduction, Starts
 
 REDUCTIONS: tuple[Reduction, ...] = (
@@ -16,6 +23,7 @@ REDUCTIONS: tuple[Reduction, ...] = (
     subbands,
     combiners,
     backhaul_shares,
+    crowds,
 )
 
 

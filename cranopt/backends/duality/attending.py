@@ -20,7 +20,9 @@ _POLL_S = 0.02
 def brief_fuel(work: Workspace) -> int:
     """The passes that can be left unattended."""
     users, slots = work.clusters.antenna.shape
-    return int(_BRIEF_FLOPS / (users**2 * (users + 4 * slots * min(slots, 14)) + 1e5))
+    beams = users**2 * (users + 4 * slots * min(slots, 14))
+    covariance = 4 * len(work.joint.antenna) ** 3
+    return int(_BRIEF_FLOPS / (beams + covariance + 1e5))
 
 
 def attended(work: Workspace, call: Callable[[], Result], pulse: Callable[[], bool]) -> Result:

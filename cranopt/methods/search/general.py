@@ -4,18 +4,19 @@ MM steps choose what the switches leave open: a user's links, a station's antenn
 """
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from cranopt._arrays import Mask
-from cranopt.deadline import Progress
+from cranopt.deadline import Progress, out_of_time
 from cranopt.ir import Evaluation, signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of, rank
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.majorizers import Scaled
 from cranopt.methods import proxies
-from cranopt.methods.polishing import native, polish
+from cranopt.methods.polishing import is_one_step, native, polish
 from cranopt.methods.rounding import reweight_and_round, round_off
 from cranopt.methods.search.annealing import schedule
 from cranopt.methods.search.links import search as link_annealing
@@ -23,6 +24,7 @@ from cranopt.methods.search.switches import Switches
 from cranopt.strategies import data_sharing
 
 _TRIALS = 100  # at effort 1, on up to 1,600 coefficients
+_CONVEX_TRIALS = 400  # where each is one convex solve
 _STEPS = 6  # of MM, in each trial
 _TEMPERATURE = 1.0  # at first, in units of a typical move
 _RETURN = 0.7  # the share done at which the walk goes back to its best
@@ -36,22 +38,46 @@ def search(
     switches = Switches(problem)
     best = now = _first(problem, switches, start, options)
     size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
-    trials = math.ceil(_TRIALS * min(options.effort, 1e6) / size)
+    trials = math.ceil(
+        (_CONVEX_TRIALS if is_one_step(problem) else _TRIALS) * min(options.effort, 1e6) / size
+    )
     unit_w = schedule.unit_w(problem, best, 2 * int(np.count_nonzero(best.transmit_w)))
+    visits = Counter[bytes]()
+    most_visits = 2 if is_one_step(problem) else 4  # where the result depends on the start
     for trial in range(trials):
         known = best_of(start, best) or best
         done = trial / trials
         progress = Progress("search", done, None if known.excess else known.total_power_w)
-        if options.deadline.report(progress) or (options.until_within_caps and not known.excess):
+        if options.deadline.report(progress) or options.is_met_by(known):
             break
         now = best if trial == int(_RETURN * trials) else now
-        if (found := solve_on(problem, switches.moved(now, options.rng), now)) is not None:
+        support, opens_group = switches.moved(now, options.rng)
+        if visits[key := support.tobytes()] >= most_visits:
+            continue
+        visits[key] += 1
+        if (found := solve_on(problem, support, now)) is not None:
+            found = thinned(problem, switches, found) if opens_group else found
             allowance_w = _TEMPERATURE * unit_w * (1 - done) * options.rng.exponential()
             now = found if rank(found) < (now.excess, now.total_power_w + allowance_w) else now
             best = best_of(best, found) or best
     narrow = problem.within(switches.support(best))
     polished = polish(narrow, narrow.constraints.allowed, native(), best.beams)
     return best_of(start, round_off(narrow, best_of(polished, best) or best, native())) or start
+
+
+def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Evaluation:
+    """Without the least used of the finest switches, in batches, for as long as that gains."""
+    share = 0.25
+    while not out_of_time():
+        support, count = switches.without_weakest(at, share)
+        found = solve_on(problem, support, at) if count else None
+        if found is not None and rank(found) < rank(at):
+            at = found
+        elif count > 1:
+            share /= 2
+        else:
+            break
+    return at
 
 
 def solve_on(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
@@ -92,7 +118,7 @@ def _first(
     brief = options._replace(
         effort=_SHARING_EFFORT * options.effort,
         deadline=options.deadline.part(0.4, stage="search"),
-        until_within_caps=False,
+        goal_w=0.0,
     )
     shared = link_annealing.search(proxy, round_off(proxy, shared, native()), brief)
     if options.deadline.stop:

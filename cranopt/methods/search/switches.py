@@ -1,5 +1,7 @@
 """Switches: groups of coefficients that cost something as soon as one of them is not zero."""
 
+import math
+
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, Mask
@@ -8,6 +10,11 @@ from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import Matrix
 
 _CLOSE, _OPEN = 0.35, 0.1  # shares of the moves; the rest are swaps
+
+
+def has_groups(problem: LoweredProblem) -> bool:
+    """Whether several stations share a cost, which moves on one of them cannot save."""
+    return any((members.stations.sum(1) > 1).any() for members, _ in problem.objective.gates)
 
 
 class Switches:
@@ -39,8 +46,11 @@ class Switches:
         """The entries that are in no switch that these beams leave off."""
         return self._as_support(self._open_entries(self._served(at).sum(1) > 0))
 
-    def moved(self, at: Evaluation, rng: np.random.Generator) -> Mask:
-        """Close a switch, a lightly used one more likely; open one that its users hear; or both."""
+    def moved(self, at: Evaluation, rng: np.random.Generator) -> tuple[Mask, bool]:
+        """Close a switch, a lightly used one more likely; open one that its users hear; or both.
+
+        Returns the support, and whether what was opened is a group of finer switches.
+        """
         served = self._served(at)
         is_on = served.sum(1) > 0
         move = rng.random()
@@ -49,9 +59,19 @@ class Switches:
         nearness = self._strength @ served[closed] * (kind & ~is_on)
         is_on[closed] = move < _OPEN
         entries = self._open_entries(is_on)
-        if move < 1 - _CLOSE and nearness.any():
+        opens = bool(move < 1 - _CLOSE and nearness.any())
+        if opens:
             entries[self.members[[_drawn(nearness, rng)]].indices] = True
-        return self._as_support(entries)
+        return self._as_support(entries), opens and bool(self.kind[closed])
+
+    def without_weakest(self, at: Evaluation, share: float) -> tuple[Mask, int]:
+        """The support less that share of the finest switches in use, and how many that is."""
+        use = self._served(at).sum(1)
+        is_on = use > 0
+        finest = np.flatnonzero(is_on & (self.kind == 0))
+        count = min(math.ceil(share * len(finest)), len(finest) - 1)
+        is_on[finest[np.argsort(use[finest], kind="stable")[:count]]] = False
+        return self._as_support(self._open_entries(is_on)), count
 
     def _served(self, at: Evaluation) -> Floats:
         """(switches, users) each one's share of each user's beam power."""

@@ -28,7 +28,7 @@ def apply(run: Run) -> Run:
     rng, deadline = np.random.default_rng([request.seed, 1]), request.deadline.overtime()
     for fine in FINES:
         if best.excess and not deadline.stop:
-            options = SearchOptions(rng, 0.25, deadline, fine, until_within_caps=True)
+            options = SearchOptions(rng, 0.25, deadline, fine, goal_w=np.inf)
             best = searching.anneal(problem, best, options)
     few = len(problem.constraints.link_user) <= _FEW_LINKS
     if best.excess and few and not request.method.proves and not proof.uncovered(problem):

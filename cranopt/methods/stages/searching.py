@@ -11,6 +11,7 @@ from cranopt.methods.search import general
 from cranopt.methods.search.annealing.schedule import SearchOptions
 from cranopt.methods.search.antennas import search as antenna_annealing
 from cranopt.methods.search.links import search as link_annealing
+from cranopt.methods.search.switches import has_groups
 from cranopt.stop import Stop
 
 
@@ -22,17 +23,22 @@ def apply(run: Run) -> Run:
     """It leaves some of a time limit for the last solve, or half of it for a proof."""
     (problem, best), request = run.standing(), run.request
     deadline = request.deadline.part(request.method.search_share)
-    if request.effort and not deadline.stop:
+    if request.effort and not (deadline.stop or run.is_proven):
         deadline.enter("search")
         rng = np.random.default_rng(request.seed)
-        best = anneal(problem, best, SearchOptions(rng, request.effort, deadline))
-    return replace(run, best=best, stop=deadline.stop or Stop.BUDGET)
+        goal_w = (run.bound_w or 0.0) + run.gap_w
+        run = run.offered(
+            anneal(problem, best, SearchOptions(rng, request.effort, deadline, goal_w=goal_w))
+        )
+    return replace(run, stop=Stop.PROVEN if run.is_proven else deadline.stop or Stop.BUDGET)
 
 
 def anneal(problem: LoweredProblem, start: Evaluation, options: SearchOptions) -> Evaluation:
-    """By a compiled search if one knows the problem, and otherwise by the general one."""
-    if not problem.strategy.quantizes:
-        return link_annealing.search(problem, start, options)
-    if not problem.constraints.band:
-        return antenna_annealing.search(problem, start, options)
-    return general.search(problem, start, options)
+    """By a compiled search if one knows the problem, and by the general one for what it leaves."""
+    if problem.strategy.quantizes and problem.constraints.band:
+        return general.search(problem, start, options)
+    compiled = antenna_annealing if problem.strategy.quantizes else link_annealing
+    best = compiled.search(problem, start, options)
+    if options.is_met_by(best) or not has_groups(problem):
+        return best
+    return general.search(problem, best, options)

@@ -28,7 +28,7 @@ _SPARE = 1.3  # times the antennas that counting asks for, below which plans gro
 def obstacle(run: Run) -> str | None:
     if reason := run.no_choice():
         return reason
-    if not run.request.searches or run.request.deadline.stop:
+    if not run.request.searches or run.request.deadline.stop or run.is_proven:
         return "there is to be no search"
     return None if _without(*run.standing(), _SHARE).any() else "few stations could be spared"
 

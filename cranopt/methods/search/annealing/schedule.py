@@ -22,7 +22,10 @@ class SearchOptions(NamedTuple):
     effort: float
     deadline: Deadline
     fine: float = FINES[0]
-    until_within_caps: bool = False  # end at the first plan that meets them
+    goal_w: float = 0.0  # end at the first plan within the constraints that draws no more
+
+    def is_met_by(self, at: Evaluation) -> bool:
+        return not at.excess and at.total_power_w <= self.goal_w
 
 
 class Cooling(NamedTuple):

@@ -24,7 +24,7 @@ def search(
     from cranopt.methods.search.antennas import moves
     from cranopt.methods.search.antennas.state import state_from
 
-    rng, effort, deadline, fine, until_within_caps = options
+    rng, effort, deadline, fine, goal_w = options
     constraints, floor_w = problem.constraints, problem.objective.constant_w
     unit_w = schedule.unit_w(problem, start, 2 * start.beams.beamformers.any(1).sum())
     state = state_from(problem, start, rng, unit_w, fine * unit_w)
@@ -51,7 +51,7 @@ def search(
         within = not state.best.broken
         best_w = min(floor_w + state.best.total_w if within else np.inf, known_w)
         progress = Progress("search", done, best_w if best_w < np.inf else None)
-        if deadline.report(progress) or (until_within_caps and within):
+        if deadline.report(progress) or (within and best_w <= goal_w):
             break
     support = constraints.allowed & state.best.fed
     if len(state.best.linked):

@@ -35,7 +35,7 @@ def search(
     from cranopt.methods.search.links import walk
     from cranopt.methods.search.links.support import set_fine
 
-    rng, effort, deadline, fine, until_within_caps = options
+    rng, effort, deadline, fine, goal_w = options
     unit_w, constraints = schedule.unit_w(problem, start, start.clusters.sum()), problem.constraints
     chain = chains.chain_from(problem, start, rng, unit_w, fine * unit_w)
     if chain is None:
@@ -44,7 +44,7 @@ def search(
     ends_w: list[float] = []  # the best of each cooling
 
     def advance(until: int, heat: float) -> None:
-        heat_w = heat * unit_w * (1.0 if ends_w or until_within_caps else _FIRST_HEAT)
+        heat_w = heat * unit_w * (1.0 if ends_w or goal_w == math.inf else _FIRST_HEAT)
         sliced(chain.support.work, lambda: walk.walk(chain, until, heat_w), deadline.has_passed)
 
     def refine(step: int) -> None:
@@ -79,7 +79,8 @@ def search(
     def is_over(done: float) -> bool:
         within = not chain.best_broken
         best_w = problem.objective.constant_w + chain.best_w if within else None
-        return deadline.report(Progress("search", done, best_w)) or (until_within_caps and within)
+        is_enough = best_w is not None and best_w <= goal_w
+        return deadline.report(Progress("search", done, best_w)) or is_enough
 
     if constraints.users < _MANY or not _descend(chain, effort, deadline, is_over):
         any(
