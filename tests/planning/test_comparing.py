@@ -19,9 +19,13 @@ def test_a_list_takes_names_and_functions_in_its_order():
 
 
 def test_all_leaves_out_what_does_not_apply():
-    assert list(compare(GAINS, 1, strategies="all", method="mm")) == ["data-sharing", "single-bs"]
+    assert list(compare(GAINS, 1, strategies="all", method="mm")) == [
+        "data-sharing",
+        "single-bs",
+        "cellular",
+    ]
     plans = compare(FLAT, 10, strategies="all", method="exact", effort=0.01)
-    assert [plan.method for plan in plans.values()] == ["exact"] + 4 * ["search"]
+    assert [plan.method for plan in plans.values()] == ["exact", *4 * ["search"], "exact"]
 
 
 @pytest.mark.parametrize(

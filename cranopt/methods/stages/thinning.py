@@ -22,6 +22,7 @@ from cranopt.methods.stages.rounding import finished
 from cranopt.methods.stages.trimming import link_shares
 
 _SHARE, _MISSES, _STEPS = 0.2, 2, 10  # of the stations in one batch; halvings of it; MM steps
+_FEW_USERS = 30
 _SPARE = 1.3  # times the antennas that counting asks for, below which plans grow dear
 
 
@@ -30,6 +31,10 @@ def obstacle(run: Run) -> str | None:
         return reason
     if not run.request.searches or run.request.deadline.stop or run.is_proven:
         return "there is to be no search"
+    problem = run.standing()[0]
+    has_arrays = problem.network.ports.mean() > 2 and not problem.constraints.band
+    if problem.strategy.quantizes and has_arrays and problem.constraints.users <= _FEW_USERS:
+        return "the search over antennas closes a few arrays sooner"
     return None if _without(*run.standing(), _SHARE).any() else "few stations could be spared"
 
 

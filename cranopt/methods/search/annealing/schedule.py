@@ -32,6 +32,7 @@ class Cooling(NamedTuple):
     evaluations: int  # in one cooling at effort 1
     heats: tuple[float, ...]  # in units of `unit_w`
     quota: int  # coolings times users, at most, so that time does not outgrow the channel matrix
+    first_share: float = 1.0  # of the evaluations, in a first run that a time limit lets finish
 
 
 def anneal(
@@ -48,14 +49,15 @@ def anneal(
     Each slice runs up to a running total, so the result does not depend on how they are cut.
     Effort lengthens the coolings and adds more of them, each by its square root.
     """
-    (evaluations, heats, quota), stretch = cooling, math.sqrt(min(effort, 1e12))
+    evaluations, heats, quota, first_share = cooling
+    stretch = math.sqrt(min(effort, 1e12))
     # An evaluation costs about users², so larger networks get fewer of them.
     size = min(users / 7, 1, (users / 14) ** -0.3, 0.27 * (users / _CROWD) ** -2.5)
     per_heat = math.ceil(EVALUATION * evaluations * stretch * size / len(heats))
     pace, spent, finished, done = Pace(), 0, 0, 0.0
     while finished < (planned := max(round(min(coolings(), quota / users) * stretch), 1)):
         for step, heat in enumerate(heats):
-            end = spent + per_heat
+            end = spent + (per_heat if finished else math.ceil(first_share * per_heat))
             while spent < end:
                 spent = min(spent + EVALUATION * pace.next(), end)
                 advance(spent, heat)

@@ -12,6 +12,7 @@ from cranopt.methods.rounding import round_off
 from cranopt.methods.search.annealing import schedule
 
 COOLING = schedule.Cooling(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
+_ARRAY, _FIRST_SHARE = 2, 0.5  # antennas a station past which the first run is that much shorter
 _WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
 _WITH_ROUTES = 6  # and when their routes are
 
@@ -46,6 +47,8 @@ def search(
         return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
     cooling = COOLING._replace(evaluations=evaluations)
+    if problem.network.ports.mean() > _ARRAY:
+        cooling = cooling._replace(first_share=_FIRST_SHARE)
     known_w = np.inf if start.excess else start.total_power_w
     for done in schedule.anneal(advance, refine, coolings, cooling, constraints.users, effort):
         within = not state.best.broken

@@ -17,6 +17,7 @@ from cranopt.methods.search.annealing import schedule
 if TYPE_CHECKING:
     from cranopt.methods.search.links.chain import Chain
 
+_MARKUPS = 4.0, 2.0, 2.0
 _MANY = 60  # users from which moves go in batches first
 _BATCHES, _FAILURES = 300, 8  # the most batches in all, and the most that one user may spoil
 COOLING = schedule.Cooling(15_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 150)
@@ -28,7 +29,27 @@ _RETURNS = (8, 12)  # after these temperatures of a cooling, the walk goes back 
 def search(
     problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
 ) -> Evaluation:
-    """The best plan that the walk meets, which is never worse than `start`."""
+    """The best plan that the walks meet, which is never worse than `start`.
+
+    Over subbands, doing without a station takes a new rate allocation for many users, which a walk
+    seldom finds at the true cost. So the first walks overprice being awake.
+    """
+    wake_w = problem.objective.wake_w
+    best = last = start
+    for markup in _MARKUPS if problem.constraints.band and wake_w.any() else ():
+        brief = options._replace(deadline=options.deadline.part(0.25, stage="search"))
+        overpriced = problem.with_objective(wake_w=markup * wake_w)
+        last = _walked(overpriced, last, brief, most_coolings=1) or last
+        best = best_of(best, last) or best
+    return best_of(best, _walked(problem, best, options)) or best
+
+
+def _walked(
+    problem: LoweredProblem,
+    start: Evaluation,
+    options: schedule.SearchOptions,
+    most_coolings: float = math.inf,
+) -> Evaluation | None:
     from cranopt.backends.duality.attending import sliced
     from cranopt.backends.duality.subbands.parts import NATS
     from cranopt.methods.search.links import chain as chains
@@ -39,7 +60,7 @@ def search(
     unit_w, constraints = schedule.unit_w(problem, start, start.clusters.sum()), problem.constraints
     chain = chains.chain_from(problem, start, rng, unit_w, fine * unit_w)
     if chain is None:
-        return start
+        return None
 
     ends_w: list[float] = []  # the best of each cooling
 
@@ -66,7 +87,7 @@ def search(
         awake = len(np.unique(chain.support.station[chain.best]))
         by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
         if constraints.band:  # where stations are always shared, and each cooling is dear
-            return float(max(0.7 * by_links, 2))
+            return float(min(max(0.7 * by_links, 1), most_coolings))
         by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1, 10])
         return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
@@ -94,7 +115,7 @@ def search(
     if constraints.band:
         state = chain.best_schedule.reshape(chain.support.subbands.state.shape)
         problem = problem.allocated(state[NATS, :, : constraints.users].T)
-    return best_of(start, polish(problem, links[:, constraints.antenna_station], native())) or start
+    return polish(problem, links[:, constraints.antenna_station], native())
 
 
 def _descend(
