@@ -80,6 +80,7 @@ def lower(
     )
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
     counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
+    counted = presolve.still_open(counted, usable & (target_mbps > 0)[:, None], strategy.fixed)
     problem = LoweredProblem(
         strategy=strategy,
         network=network,

@@ -37,6 +37,19 @@ def settle(caps: list[CountCap], links: Mask, link_mbps: Floats) -> Settled:
     return Settled(anchored, barred)
 
 
+def still_open(caps: list[CountCap], links: Mask, fixed: bool) -> list[CountCap]:
+    """Without the caps on stations alone that no choice among these links can break any more."""
+    if fixed or any((cap.counts.stations.data < 0).any() for cap in caps):  # silent ones may wake
+        return caps
+    usable = 1.0 * links.any(0)
+
+    def is_open(cap: CountCap) -> bool:
+        stations, by_link, by_rate, offset = cap.counts
+        return bool(by_link.nnz or by_rate.nnz or (stations @ usable + offset > cap.allowed).any())
+
+    return list(filter(is_open, caps))
+
+
 def lowest(weights: Matrix) -> Floats:
     """The least that each row can be, over all settings of its switches."""
     cells = weights.tocoo()

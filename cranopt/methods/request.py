@@ -29,6 +29,7 @@ MM = Method("mm", False, False, mm_share=0.7, rounding_share=1.0, search_share=0
 SEARCH = Method("search", True, False, mm_share=0.35, rounding_share=0.1, search_share=0.95)
 EXACT = Method("exact", True, True, mm_share=0.25, rounding_share=0.1, search_share=0.5)
 METHODS = {method.name: method for method in (SEARCH, MM, EXACT)}
+OPTIONS = "method", "backend", "majorizer", "seed", "effort", "time_limit_s", "max_iterations"
 
 
 @dataclass(frozen=True)

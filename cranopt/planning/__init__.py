@@ -5,16 +5,19 @@ from cranopt.planning.daily import Day, day
 from cranopt.planning.evaluating import evaluate
 from cranopt.planning.fading import FadingRates, fade
 from cranopt.planning.operating import max_rate, most_efficient
+from cranopt.planning.patterns import Pattern, sleep_pattern
 from cranopt.planning.solving import solve
 
 __all__ = [
     "Day",
     "FadingRates",
+    "Pattern",
     "compare",
     "day",
     "evaluate",
     "fade",
     "max_rate",
     "most_efficient",
+    "sleep_pattern",
     "solve",
 ]

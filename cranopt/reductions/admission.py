@@ -7,6 +7,7 @@ import numpy as np
 
 from cranopt.errors import named
 from cranopt.ir import Problem
+from cranopt.ir.problem import Origin
 from cranopt.methods.request import Request
 from cranopt.plan import Plan
 from cranopt.reductions import special_cases
@@ -59,19 +60,29 @@ def largest_sets(problem: Problem, request: Request) -> list[tuple[Attempt, list
     return [each for each in sets.values() if np.count_nonzero(each[0].rates_mbps) == most > 0]
 
 
+def shed(origin: Origin, request: Request, most: float = math.inf) -> Attempt:
+    """Drop the user most to blame until the rest fit, or until `most` are dropped.
+
+    Out of time, it drops a quarter at once.
+    """
+    best, dropped = attempt(origin, origin.target_mbps, request), 0
+    while not best.works and best.rates_mbps.any() and dropped < most:
+        rates = best.rates_mbps.copy()
+        count = 1 + np.count_nonzero(rates) // 4 if request.deadline.stop else 1
+        rates[list(best.blamed[:count]) or np.argsort(-rates, kind="stable")[:count]] = 0
+        best = attempt(origin, rates, request)
+        dropped += count
+    return best
+
+
 def admit(problem: Problem, request: Request) -> tuple[Attempt, list[int]]:
     """An attempt with as few rates as could be found set to zero, and the users left in doubt.
 
-    Drops the user most to blame until the rest fit, takes back whoever then fits, and tries to
-    trade one admitted user for two rejected ones. Out of time, it drops a quarter at once.
+    After `shed`, it takes back whoever then fits, and tries to trade one admitted user for two
+    rejected ones.
     """
     origin, rates_mbps = problem.origin, problem.origin.target_mbps
-    best, deadline, trials = attempt(origin, rates_mbps, request), request.deadline, 0
-    while not best.works and best.rates_mbps.any():
-        rates = best.rates_mbps.copy()
-        count = 1 + np.count_nonzero(rates) // 4 if deadline.stop else 1
-        rates[list(best.blamed[:count]) or np.argsort(-rates, kind="stable")[:count]] = 0
-        best = attempt(origin, rates, request)
+    best, deadline, trials = shed(origin, request), request.deadline, 0
 
     def filled(start: Attempt, waiting: list[int]) -> tuple[Attempt, list[int], set[int]]:
         nonlocal trials

@@ -8,22 +8,20 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-import loky
 import pandas as pd
 from tqdm import tqdm
 
-from cranopt._arrays import whole
+from cranopt.digests.fingerprint import Fingerprinter
 from cranopt.errors import InputError
 from cranopt.files.atomic import check_writable
 from cranopt.files.limits import PathLike, as_path
-from cranopt.studies import cluster, local, store, tables
-from cranopt.studies.fingerprint import Fingerprinter
+from cranopt.studies import store, tables
 from cranopt.studies.grid import Batch, Grid, Scenario
 from cranopt.studies.rows import ERROR, Row
 from cranopt.studies.settings import check_strategy_functions, grid_for
-from cranopt.studies.worker import Worker, pack
-
-MAX_WORKERS = 512
+from cranopt.studies.worker import Worker, compile_kernels
+from cranopt.workers import cluster, local
+from cranopt.workers.jobs import pack, run_batch
 
 Illustrator = Callable[[Grid, pd.DataFrame, Path], None]
 _log = logging.getLogger("cranopt")
@@ -67,9 +65,7 @@ def execute(
     progress: bool,
     illustrate: Illustrator | None = None,
 ) -> pd.DataFrame:
-    if workers is not None and scheduler is not None:
-        raise InputError("give workers or scheduler, not both: a cluster has its own workers")
-    cores = loky.cpu_count() if workers is None else whole("workers", workers, 1, MAX_WORKERS)
+    cores = local.checked_workers(workers, scheduler)
     home, digest = None if folder is None else as_path(folder), Fingerprinter()
     settings = _describe(grid, digest)
     if home is None or not os.path.exists(home / store.FILE_NAME):  # a begun study may go on
@@ -134,13 +130,16 @@ def _dispatch(
 ) -> Generator[list[Row], None, None]:
     if not batches:
         return
+    job = Worker(grid)
     if client is not None:
-        yield from cluster.on_cluster(grid, pack(grid, digest.own_modules), batches, client)
+        yield from cluster.on_cluster(job, pack(job, digest.own_modules), batches, client)
     elif cores == 1:
-        yield from map(Worker(grid), batches)
+        yield from (run_batch(job, batch) for batch in batches)
     else:
-        packed = pack(grid, digest.own_modules)
-        yield from local.on_cores(grid, packed, batches, min(cores, len(batches)))
+        packed = pack(job, digest.own_modules)
+        compile_kernels(grid)
+        with closing(local.Cores(job, packed, min(cores, len(batches)))) as pool:
+            yield from pool(batches)
 
 
 def _warn_of_trouble(results: pd.DataFrame) -> None:

@@ -8,9 +8,9 @@ import pytest
 
 import cranopt
 from cranopt import InputError
+from cranopt.digests.fingerprint import Fingerprinter
 from cranopt.files.places import read_places
 from cranopt.scenarios import Area
-from cranopt.studies.fingerprint import Fingerprinter
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SITES = [[-33.87, 151.2], [-33.875, 151.216]]

@@ -72,7 +72,7 @@ def test_cellular_finds_the_best_of_all_attachments_on_mean_gains(seed):
 
 
 def test_arrays_are_attached_for_the_least_transmit_power():
-    network = scattered(1, 2, 3, antennas=2, noise_w=1e-7)
+    network = scattered(1, 2, 3, antennas=2, noise_w=1e-8)
     every = (np.eye(2, dtype=bool)[list(each)] for each in itertools.product(range(2), repeat=3))
     least_w = min(filter(None, (least_transmit_w(network, 12, links) for links in every)))
     attach = Attacher(cranopt.formulate(network, 12).lowered)
@@ -158,4 +158,4 @@ def test_a_cost_that_stations_share_does_not_trap_the_search(seed, monkeypatch):
     problem = plain.plus(site=ir.cost(power.Step(6), np.kron(np.eye(4), np.ones(3)) @ plain.active))
     best_w = cranopt.solve(problem, method="exact", effort=0).total_power_w
     monkeypatch.setattr("cranopt.methods.stages.short_proof._MOST_LINKS", 0)
-    assert cranopt.solve(problem, effort=0.3).total_power_w <= 1.02 * best_w
+    assert cranopt.solve(problem).total_power_w <= 1.02 * best_w

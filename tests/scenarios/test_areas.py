@@ -8,8 +8,8 @@ from scipy import stats
 
 import cranopt
 from cranopt import InputError
+from cranopt.digests.fingerprint import Fingerprinter
 from cranopt.scenarios import Area, path_loss_db
-from cranopt.studies.fingerprint import Fingerprinter
 
 SITES = [[0, 0], [1000, 0], [0, 400]]
 GAIN = 1e-10 * np.array([[1, 0.1], [0.2, 2], [0.3, 3], [0, 0]])

@@ -8,9 +8,9 @@ import pytest
 import cranopt
 from cranopt import InputError
 from cranopt.cli import main
+from cranopt.digests.fingerprint import Fingerprinter
 from cranopt.plots import traces
 from cranopt.scenarios import hexagonal
-from cranopt.studies.fingerprint import Fingerprinter
 
 run = partial(cranopt.studies.run, rate_mbps=20, method="mm", workers=1, progress=False)
 small = partial(hexagonal, 3, rings=0)

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -129,9 +130,20 @@ _NAMED: dict[str, Callable[[], PowerModel]] = {
 }
 
 
+DEFAULT = "default"  # the paper's, but for the stations' own types
+NAMES = (DEFAULT, *_NAMED)
+
+
+def name_of(power: PowerChoice) -> str:
+    """The built-in name, or else the model in words."""
+    if power is None or isinstance(power, str):
+        return (power or DEFAULT).lower()
+    return re.sub(r" at 0x\w+", "", repr(resolve(power)))[:200]
+
+
 def resolve(power: PowerChoice) -> PowerModel:
     """A power model from itself, one part of it, a built-in name, or None for the default."""
-    if power is None:
+    if power is None or (isinstance(power, str) and power.lower() == DEFAULT):
         return PowerModel()
     if isinstance(power, PowerModel):
         return power

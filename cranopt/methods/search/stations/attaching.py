@@ -14,6 +14,7 @@ _ROUNDS, _FIRST_ROUNDS = 8, 60  # of attaching and balancing: from a near attach
 _PLAIN_STEPS = 3  # of the uplink, where no powers suit an attachment yet
 _LEAST_GAIN = 1e-4  # of the transmit cost, in a round
 _REJECTIONS = 30
+_HIGHEST_MARKUP = 1e3  # of the price at a station whose users do not fit its power limit
 
 
 class Attachment(NamedTuple):
@@ -76,7 +77,7 @@ class Attacher:
         if not self.links[:, stations].any(1).all():
             return None
         limits_w = self.problem.constraints.max_power_w
-        prices = self.load_prices(near)
+        prices = first_prices = self.load_prices(near)
         uplink = 0.0 * self._users if near is None else near.balance.uplink
         interference = 1.0 + 0 * uplink if near is None else near.balance.interference
         best, last = None, None
@@ -96,6 +97,8 @@ class Attacher:
             best = found if best is None or found.rank < best.rank else best
             load = found.transmit_w / limits_w
             gain_w = np.inf if last is None else abs(last.total_w - found.total_w)
+            if (prices > _HIGHEST_MARKUP * first_prices).any():
+                break
             if load.max() > 1:
                 prices = prices * np.where(load > 1, np.minimum(1.3 * load**2, 10), 1.0)
             elif gain_w <= _LEAST_GAIN * found.balance.uplink.sum():

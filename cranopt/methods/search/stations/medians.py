@@ -46,6 +46,16 @@ class Medians:
         served_w = self._costs[:, awake].min(1, initial=self._unserved_w)
         return float(self.open_w @ awake + served_w.sum())
 
+    def single_gains(self, awake: Mask) -> tuple[Floats, Floats]:
+        """(stations,) what the users gain by each closing and by each opening; −inf if it is none."""
+        on = np.flatnonzero(awake)
+        nearest, first_w, second_w = self._two_nearest(on)
+        closing = np.full(len(awake), -np.inf)
+        closing[on] = -sums(nearest, second_w - first_w, len(on) + 1)[:-1]
+        opening = first_w.sum() - np.minimum(self._costs, first_w[:, None]).sum(0)
+        closing[~self.free] = opening[awake | ~self.free] = -np.inf
+        return closing, opening
+
     def best_moves(self, awake: Mask, count: int, excluded: Mask | None = None) -> list[Move]:
         """Up to `count` closings, openings and swaps each, with the largest gain first.
 

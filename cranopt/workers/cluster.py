@@ -4,14 +4,12 @@ import asyncio
 import logging
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from cranopt.errors import CranoptError, InputError, import_extra
-from cranopt.studies.grid import Batch, Grid
-from cranopt.studies.rows import Row
-from cranopt.studies.worker import crashed, solve_packed
+from cranopt.workers.jobs import Batch, Job, run_packed
 
 _CONNECT_S = 10
 _LOOK_S = 2.0  # between counts of the workers
@@ -60,9 +58,9 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 def on_cluster(
-    grid: Grid, packed: bytes, batches: list[Batch], client: Any
-) -> Generator[list[Row], None, None]:
-    """Each batch's rows as they finish. Dask itself reruns the work of a worker that dies."""
+    job: Job, packed: bytes, batches: Sequence[Batch], client: Any
+) -> Generator[list[Any], None, None]:
+    """Each batch's results as they finish. Dask itself reruns the work of a worker that dies."""
     distributed = import_extra("distributed", "dask")
     waiting, flying = deque(batches), dict[Any, Batch]()
     over = threading.Event()
@@ -71,10 +69,10 @@ def on_cluster(
             _log.warning("The Dask cluster has no workers yet; waiting.")
         threading.Thread(target=_watch_workers, args=(client, staffed, over), daemon=True).start()
         finished = distributed.as_completed(loop=client.loop)
-        study = _share(client, packed)
+        shared = _share(client, packed)
         while waiting or flying:
             while waiting and len(flying) < _MOST_IN_FLIGHT:
-                future = client.submit(solve_packed, study, waiting[0], pure=False)
+                future = client.submit(run_packed, shared, waiting[0], pure=False)
                 flying[future] = waiting.popleft()
                 finished.add(future)
             batch = flying.pop(future := next(finished))
@@ -82,11 +80,13 @@ def on_cluster(
                 yield future.result()
             except distributed.KilledWorker:
                 if len(batch) == 1:
-                    yield [crashed(grid, batch[0])]
+                    yield [job.crashed(batch[0])]
                 else:
-                    waiting.extend((number,) for number in batch)
+                    waiting.extend((item,) for item in batch)
+    except CranoptError:  # the job's own
+        raise
     except (Exception, asyncio.CancelledError) as error:
-        raise CranoptError(f"{_trouble(client, error)}, then run the study again") from error
+        raise CranoptError(f"{_trouble(client, error)}, then run it again") from error
     finally:
         over.set()
         for future in flying:

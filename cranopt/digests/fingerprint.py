@@ -22,12 +22,12 @@ from typing import Any
 
 import numpy as np
 
+from cranopt.digests.released import FIELDS, FORMER_NAMES, HOMES
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan, added_costs_w
 from cranopt.strategies import BUILT_IN
 from cranopt.strategies.base import BaseStrategy
-from cranopt.studies.released import FIELDS, FORMER_NAMES, HOMES
 
 
 class Fingerprinter:
