@@ -34,7 +34,11 @@ def lower(
     budgets = _Budgets(network)
     counted: list[CountCap] = []
     rated: list[CountCap] = []
+    anchored = np.zeros(stations, bool)
     for name, cap in caps.items():
+        if (pinned := presolve.pinned_by(cap)) is not None:
+            anchored |= pinned
+            continue
         if _is_power(f"constraint {name!r}", cap.quantity):
             budgets.cap(name, cap)
             continue
@@ -50,10 +54,10 @@ def lower(
             budgets.cost(name, term)
 
     (served,) = target_mbps.nonzero()
-    settled = presolve.Settled(np.zeros(stations, bool), {})
+    settled = presolve.Settled(anchored, {})
     if counted:
         link_mbps = np.outer(target_mbps, np.full(stations, not strategy.quantizes))
-        settled = presolve.settle(counted, links & (target_mbps > 0)[:, None], link_mbps)
+        settled = presolve.settle(counted, links & (target_mbps > 0)[:, None], link_mbps, anchored)
         settled = settled._replace(barred={}) if strategy.fixed else settled
     usable = links
     for barred in settled.barred.values():
@@ -79,8 +83,9 @@ def lower(
         **strategy.variables(network),
     )
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
-    counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
-    counted = presolve.still_open(counted, usable & (target_mbps > 0)[:, None], strategy.fixed)
+    if counted:
+        counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]
+        counted = presolve.still_open(counted, usable & (target_mbps > 0)[:, None], strategy.fixed)
     problem = LoweredProblem(
         strategy=strategy,
         network=network,

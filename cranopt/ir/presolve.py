@@ -6,7 +6,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, Mask, sums
 from cranopt.ir.counts import CountCap
-from cranopt.ir.quantities import Matrix
+from cranopt.ir.quantities import Cap, Matrix
 
 
 class Settled(NamedTuple):
@@ -14,12 +14,27 @@ class Settled(NamedTuple):
     barred: dict[str, Mask]  # by cap, the (users, stations) links that it rules out
 
 
-def settle(caps: list[CountCap], links: Mask, link_mbps: Floats) -> Settled:
+def pinned_by(cap: Cap) -> Mask | None:
+    """The mask, if the cap is `active >= mask`. That is common, and needs no sparse algebra."""
+    if len(cap.quantity.matrices) != 1:
+        return None
+    ((field, matrix),) = cap.quantity.matrices.items()
+    if field.name != "active" or matrix is None or matrix.shape != 2 * field.shape:
+        return None
+    every = np.arange(field.shape[0] + 1)
+    is_diagonal = np.array_equal(matrix.indptr, every) and np.array_equal(
+        matrix.indices, every[:-1]
+    )
+    is_mask = (cap.limit == 0) | (cap.limit == -1)
+    return cap.limit < 0 if is_diagonal and (matrix.data == -1).all() and is_mask.all() else None
+
+
+def settle(caps: list[CountCap], links: Mask, link_mbps: Floats, anchored: Mask) -> Settled:
     """A switch is settled if the other way breaks a row, however the rest are set.
 
     `link_mbps` is what each of the (users, stations) `links` adds to its station's backhaul.
     """
-    anchored, barred = np.zeros(links.shape[1], bool), {}
+    anchored, barred = anchored.copy(), {}
     index = np.flatnonzero(links)
     station = index % links.shape[1]
     weights = [cap.counts.on(index).carrying(station, link_mbps.ravel()[index]) for cap in caps]

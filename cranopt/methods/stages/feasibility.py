@@ -12,6 +12,7 @@ from cranopt.errors import named
 from cranopt.ir import Constraints, Evaluation, Point
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.lowering import restated
+from cranopt.ir.quantities import POWERS
 from cranopt.methods import shares
 from cranopt.methods.bounds import counting
 from cranopt.methods.infeasibility import blame, capacity
@@ -147,7 +148,10 @@ def by_counting(problem: LoweredProblem) -> NoPlan | None:
 
 def _with_accomplices(problem: LoweredProblem, no_plan: NoPlan) -> NoPlan:
     """Other caps may have barred links or anchored stations before the counting began."""
-    suspects = [*(cap.name for cap in problem.count_caps), *problem.settled.barred]
+    on_counts = (
+        name for name, cap in problem.caps.items() if not cap.quantity.field_names & POWERS
+    )
+    suspects = [*on_counts, *problem.settled.barred]
     others = [name for name in suspects if name not in no_plan.constraints]
     if not (names := _needed(problem, others, lambda fewer: by_counting(fewer) is not None)):
         return no_plan

@@ -1,5 +1,6 @@
 """One network under a pattern: these stations are awake, and no others."""
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from cranopt._arrays import Floats, Mask
 from cranopt.errors import named
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
+from cranopt.ir.quantities import Cap, Field, Quantity
 from cranopt.ir.radio import sinr_for
 from cranopt.methods import refusals
 from cranopt.methods.request import Request
@@ -63,7 +65,7 @@ class Service(NamedTuple):
         covered = (alone >= sinr_for(network, rates)) & self.hears(network)[:, awake].any(1)
         narrow = network.replace(candidates=links)
         problem = from_origin(Origin(self.strategy, narrow, rates * covered, self.power))
-        rules = {"pattern_awake": problem.active >= 1.0 * awake}
+        rules = {"pattern_awake": _at_least(awake.tobytes())}
         if problem.lowered.count_caps or problem.lowered.links[:, ~awake].any():
             rules["pattern_asleep"] = problem.active <= 1.0 * awake
         return problem.subject_to(**rules)
@@ -91,6 +93,12 @@ class Service(NamedTuple):
             message="; ".join(filter(None, notes)),
             shadow_prices={name: each for name, each in prices if not name.startswith("pattern_")},
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _at_least(awake: bytes) -> Cap:
+    mask = np.frombuffer(awake, bool)
+    return Quantity.of(Field("active", mask.shape)) >= 1.0 * mask
 
 
 def mean_gain(network: Network) -> Floats:

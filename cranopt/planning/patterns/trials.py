@@ -17,6 +17,7 @@ from cranopt.ir import Problem
 from cranopt.methods.infeasibility.scaling import diagnosing
 from cranopt.methods.request import MM, Request, request_for
 from cranopt.methods.search.stations import attaching
+from cranopt.methods.stages.feasibility import examine
 from cranopt.model.network import Network
 from cranopt.planning.patterns.draws import Draws
 from cranopt.planning.patterns.serving import Service
@@ -107,16 +108,26 @@ def _screened(problem: Problem, request: Request, depth: Depth) -> tuple[int, fl
         majorizer=request_for(majorizer="scaled").majorizer,
         max_iterations=_SCREENING_STEPS,
     )
-    single_w = math.inf
     is_plain = not any(r.applies(problem, quick) for r in chain.REDUCTIONS if r is not crowds)
-    if is_plain and not problem.origin.changed and attaching.obstacle(lowered) is None:
+    is_plain &= problem.network is problem.origin.network
+    is_plain &= problem.target_mbps is problem.origin.target_mbps
+    if (
+        is_plain
+        and (users >= _MANY_USERS or lowered.count_caps)
+        and not attaching.obstacle(lowered)
+    ):
         single = attaching.Attacher(lowered)(np.asarray(lowered.constraints.links.any(0)))
         if single is not None and not single.excess:
-            single_w = single.total_w
-            if depth == Depth.OUTAGE or users >= _MANY_USERS:
-                return users, single_w
+            return users, single.total_w
     if depth == Depth.SCREENING and (plan := chain.plan_of(problem, quick)).found:
-        return users, min(single_w, watts(plan))
+        return users, watts(plan)
+    is_convex = is_plain and not (lowered.count_caps or lowered.rate_caps)
+    if (
+        depth == Depth.OUTAGE
+        and is_convex
+        and examine(lowered, quick.backend, quick.backend).convex
+    ):
+        return users, math.nan
     most = 3 + users // 10 if depth == Depth.SCREENING else math.inf
     kept = admission.shed(problem.origin, quick, most)
     if not kept.works:
