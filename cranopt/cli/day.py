@@ -2,20 +2,16 @@
 
 import argparse
 import json
-import os
 import sys
 from contextlib import redirect_stdout
 
 import cranopt
 from cranopt._arrays import Floats
-from cranopt.cli import inputs, options, summary, wording
+from cranopt.cli import inputs, options, summary, traffic_flags, wording
 from cranopt.day_folder import check_day_folder
-from cranopt.errors import InputError, counted
+from cranopt.errors import counted
 from cranopt.files import day_tables
-from cranopt.files.limits import as_path
 from cranopt.files.python import load_strategy, split_spec
-from cranopt.model.network import Network
-from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan
 from cranopt.planning import Day
 
@@ -23,12 +19,6 @@ from cranopt.planning import Day
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_network_arguments(parser, "NETWORK")
     group = parser.add_argument_group("day", "--rate is the peak, of which traffic gives shares.")
-    group.add_argument(
-        "--traffic",
-        default="earth",
-        metavar="FILE",
-        help="a table of start times and shares of the peak, or earth (default)",
-    )
     group.add_argument(
         "--switch-wh",
         type=float,
@@ -46,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "-o", "--output", metavar="DIR", help="save tables, plans and a figure in this folder"
     )
+    traffic_flags.add_traffic_arguments(parser)
     parser.add_argument(
         "--strategy", default="data-sharing", help="as for solve (default data-sharing)"
     )
@@ -54,13 +45,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    table = None if arguments.traffic.lower() == "earth" else arguments.traffic
+    table = traffic_flags.traffic_file(arguments)
     if arguments.output is not None:
         specs = filter(None, (arguments.power_model, arguments.strategy))
         scripts = [split_spec(spec)[0] for spec in specs]
         check_day_folder(arguments.output, [arguments.file, table, *scripts])
     network, rate_mbps, power = inputs.read_inputs(arguments)
-    traffic, strategy = _traffic(table, network), load_strategy(arguments.strategy)
+    traffic = traffic_flags.read_traffic(arguments, network)
+    strategy = load_strategy(arguments.strategy)
     with options.attended("Ctrl-C quits") as progress, redirect_stdout(sys.stderr):
         day = cranopt.day(
             network,
@@ -81,14 +73,6 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         print(json.dumps(day_tables.summary(day)) if arguments.json else _as_text(day))
     return summary.EXIT_STATUS[day.status]
-
-
-def _traffic(table: str | None, network: Network) -> Traffic:
-    if table is None:
-        return Traffic.earth()
-    if not os.path.lexists(as_path(table)):
-        raise InputError(f"--traffic is {table!r}, which is neither a file nor 'earth'")
-    return cranopt.load_traffic(table, network)
 
 
 def _as_text(day: Day) -> str:

@@ -1,5 +1,6 @@
 """A day as plain data: its summary, its slots, and its stations by slots."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ def summary(day: Day) -> dict[str, Any]:
     record |= {"switch_wh": day.switch_wh, "min_dwell_h": day.min_dwell_h}
     record |= {name: getattr(day.peak_plan, name) for name in ("strategy", "method", "versions")}
     record["unserved_slots"] = [day.traffic.start_time(slot) for slot in day.unserved_slots]
+    read = day.traffic.record
+    record["period_h"] = day.traffic.period_h
+    record["traffic"] = None if read is None else dataclasses.asdict(read)
     record["slots"] = slot_rows(day) if day.found else None
     return record
 

@@ -62,9 +62,14 @@ def parse_number(cell: str) -> complex | None:
     return complex("nan") if _MISSING.fullmatch(bare) else None
 
 
+def is_summary(label: str) -> bool:
+    """As "Total" is."""
+    return bool(_SUMMARY.fullmatch(plain(label)))
+
+
 def refuse_summary(row: Row) -> None:
     """A spreadsheet's row of totals would pass for one more user or site."""
-    if _SUMMARY.fullmatch(label := plain(next(cell for cell in row.cells if cell))):
+    if is_summary(label := plain(next(cell for cell in row.cells if cell))):
         raise InputError(f"line {row.line} looks like a summary ({label!r}); remove or rename it")
 
 

@@ -1,14 +1,30 @@
-"""Times of day as people write them, in seconds after midnight."""
+"""Times of day as people write them, in seconds after midnight, and the dates beside them."""
 
 import re
 from typing import NamedTuple
 
 from cranopt.files.tables.cells import is_real, plain
 
-HOUR_S, DAY_S = 3600, 86400
+HOUR_S = 3600
+DAY_S = 86400
+WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b\.?"
 
-_DATE = r"\d{1,4}([-./])\d\d?\1\d{1,4}"
-_STAMP = re.compile(rf"{_DATE}[t ](\d\d?:.*?) ?(?:z|utc|[+-]\d\d:?\d\d)?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+_DATE = (
+    r"\d{1,4}(?:-\d\d?-|/\d\d?/|\. ?\d\d?\. ?)\d{1,4}\.?(?![\d:])"
+    rf"|{_DAY}[-/ ]?{_MONTH}[-/, ]{{0,2}}(?:\d{{4}}|\d\d(?![\d:]))"
+    rf"|{_MONTH}[- ]{_DAY}[-, ]{{1,2}}\d{{4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
+    r"|(?:19|20)\d\d[01]\d[0-3]\d(?![\d.,])"
+)
+_STAMP = re.compile(rf"((?:{WEEKDAY},? )?(?:{_DATE})|{WEEKDAY})(?:t|,? at |[ ,_]+|$)(.*)")
+_CLOCK_FIRST = re.compile(rf"(\d\d?:[\d:]+(?: ?[ap]m)?),? ({_DATE})")
+_OFFSET = re.compile(r"(.*?\d.*?) ?(z|utc|gmt|(?:utc|gmt)?[+-][01]\d(?::?\d\d)?)")
+_ZONE_NAME = re.compile(r" (?!gmt)[a-z]{2,4}t$")  # such as CET, which only says that it is local
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)(Z|[+-]\d\d:\d\d|)")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))([01]\d|2[0-3])([0-5]\d)?([0-5]\d)?"
+)
 _CLOCKS = (
     re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)? ?(?:h|hrs?|uhr|[ap]m?)?"),
     re.compile(r"(\d\d?) ?h ?(\d\d)(?: ?m|min)?()"),
@@ -28,10 +44,42 @@ class Time(NamedTuple):
     twelve_hour: bool = False
 
 
+class Stamp(NamedTuple):
+    """The texts of a timestamp's parts. Any of them may be empty."""
+
+    date: str
+    clock: str
+    offset: str
+
+
+def split_stamp(cell: str) -> Stamp:
+    """A cell without a date is all clock."""
+    if usual := _ISO.fullmatch(cell):
+        return Stamp(*usual.groups())
+    text = plain(cell[:80])
+    if turned := _CLOCK_FIRST.fullmatch(text):
+        return Stamp(turned[2], turned[1], "")
+    if not (stamp := _STAMP.fullmatch(text)):
+        return Stamp("", cell, "")
+    time = _ZONE_NAME.sub("", stamp[2])
+    offset = ""
+    if zoned := _OFFSET.fullmatch(time):
+        time = zoned[1]
+        offset = zoned[2]
+    time = re.sub(r"^(\d\d):?(\d\d):?(\d\d)(?:[.,:]\d+)?$", r"\1:\2:\3", time)
+    return Stamp(stamp[1], time, offset)
+
+
+def compact_stamp(cell: str) -> str | None:
+    """With its marks put in, if the cell is like 203105050630."""
+    found = _COMPACT.fullmatch(cell)
+    return found and f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}"
+
+
 def parse_time(cell: str, unit_s: int = HOUR_S) -> Time | None:
     """A time from 00:00 to 24:00, without any date before it. Bare numbers count `unit_s`."""
-    text = re.sub(r"([ap])\. ?m\.?", r"\1m", plain(cell[:60])).replace(",", ".")
-    text = stamp[2] if (stamp := _STAMP.fullmatch(text)) else _WORDS.get(text, text)
+    text = re.sub(r"([ap])\. ?m\.?", r"\1m", plain(split_stamp(cell).clock[:60]))
+    text = _WORDS.get(text, text).replace(",", ".")
     if unit_s != HOUR_S and is_real(text):
         return _within_day(float(text) * unit_s, bare=False)
     if clock := next(filter(None, (form.fullmatch(text) for form in _CLOCKS)), None):
