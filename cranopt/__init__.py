@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         studies,
         units,
     )
-    from cranopt.day_folder import save_day
+    from cranopt.daily import day, save_day
     from cranopt.deadline import Progress
     from cranopt.files import (
         load_area,
@@ -52,7 +52,6 @@ if TYPE_CHECKING:
         FadingRates,
         Pattern,
         compare,
-        day,
         evaluate,
         fade,
         max_rate,
@@ -74,7 +73,7 @@ _HOMES = {
     "Progress": "deadline",
     "Status": "plan",
     "compare": "planning",
-    "day": "planning",
+    "day": "daily",
     "Day": "planning",
     "Traffic": "model.traffic",
     "evaluate": "planning",
@@ -88,7 +87,7 @@ _HOMES = {
     "max_rate": "planning",
     "most_efficient": "planning",
     "save_area": "files",
-    "save_day": "day_folder",
+    "save_day": "daily",
     "save_network": "files",
     "save_pattern": "files",
     "save_plan": "files",

@@ -22,8 +22,8 @@ class Progress:
 
     Attributes:
         stage: "feasibility", "mm", "rounding", "search" or "exact"; or "diagnosis" while other
-            rates or users are tried; or "fading" in `fade`; or "slots" and then "schedule" in
-            `day`.
+            rates or users are tried; or "fading" in `fade`; or "search", "promise" and "power" in
+            `sleep_pattern`; or "slots" and then "schedule" in `day`.
         fraction: how much of that stage is done, from 0 to 1; 0 where that is not known.
         total_power_w: the best plan so far; None while there is none.
         lower_bound_w: the best bound so far; None outside "exact".
@@ -99,6 +99,10 @@ class Deadline:
     @property
     def is_limited(self) -> bool:
         return self._run.end < math.inf
+
+    def left_s(self, share: float = 1.0) -> float | None:
+        """That share of the time left, as a `time_limit_s`."""
+        return share * max(self._ends_at() - self._run.now(), 0.0) if self.is_limited else None
 
     def enter(self, stage: str) -> None:
         """Name the stage that the next report repeats."""

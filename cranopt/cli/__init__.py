@@ -19,7 +19,8 @@ __all__ = ["main"]
 _COMMANDS = {
     "solve": "find a minimum-power plan for a network or channel file",
     "compare": "solve with several strategies, side by side",
-    "day": "schedule the stations' sleep over a day of traffic",
+    "sleep": "choose an area's sleeping stations, with a promise on outage",
+    "day": "schedule the stations' sleep over a day or a week of traffic",
     "evaluate": "price and check given beamformers on a network",
     "fade": "try a saved plan against draws of the fading",
     "scenario": "make a network file, or an area",

@@ -14,7 +14,7 @@ from cranopt.errors import InputError
 from cranopt.files.decibels import warn_of_received_power
 from cranopt.files.layout import VALUES, Layout
 from cranopt.files.networks import Loaded, read_network
-from cranopt.files.python import load_power_model
+from cranopt.files.python import load_power_model, split_spec
 from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.power import PowerModel
@@ -202,3 +202,21 @@ def read_rates(arguments: argparse.Namespace, network: Network, saved: Any) -> F
 
 def read_power(arguments: argparse.Namespace) -> PowerModel | None:
     return None if arguments.power_model is None else load_power_model(arguments.power_model)
+
+
+def named_power(arguments: argparse.Namespace) -> PowerModel | str | None:
+    """The same, but a built-in model stays a name, for results that report it."""
+    model = read_power(arguments)
+    return model if model is None or split_spec(arguments.power_model)[0] else arguments.power_model
+
+
+def refuse_network_flags(arguments: argparse.Namespace) -> None:
+    """For a file that is an area, which they would not change."""
+    blank = argparse.ArgumentParser()
+    add_network_arguments(blank)
+    for name, default in vars(blank.parse_args(["file"])).items():
+        if name not in ("file", "rate", "power_model") and getattr(arguments, name) != default:
+            raise InputError(
+                f"--{name.replace('_', '-')} is for a network; an area takes its settings in "
+                "cranopt scenario area"
+            )

@@ -1,4 +1,4 @@
-"""The solver's flags, its progress bar and Ctrl-C, shared by `solve` and `compare`."""
+"""The solver's flags, its progress bar and Ctrl-C, shared by the commands that solve."""
 
 import argparse
 import contextlib
@@ -12,9 +12,10 @@ from cranopt import _clock as clock
 from cranopt.deadline import Progress
 
 _QUIET_S, _LINE_EVERY_S = 2.0, 5.0
+_BAR = 12  # characters
 
 
-def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+def add_solver_arguments(parser: argparse.ArgumentParser, *, admit: bool = True) -> None:
     group = parser.add_argument_group("solver")
     group.add_argument("--method", default="search", help="search (default), mm or exact")
     group.add_argument(
@@ -31,15 +32,16 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--max-iterations", type=int, default=100, help="most MM steps (default 100)"
     )
-    group.add_argument(
-        "--admit", action="store_true", help="if not all fit, serve as many users as do"
-    )
+    if admit:
+        group.add_argument(
+            "--admit", action="store_true", help="if not all fit, serve as many users as do"
+        )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
     names = "method backend majorizer seed effort time_limit_s max_iterations admit"
-    return {name: getattr(arguments, name) for name in names.split()}
+    return {name: getattr(arguments, name) for name in names.split() if name in arguments}
 
 
 @contextlib.contextmanager
@@ -58,7 +60,10 @@ def attended(hint: str = "Ctrl-C keeps the best plan") -> Iterator[Callable[[Pro
         nonlocal due, shown
         if (now := clock.now()) >= due:
             due, shown = now + (0.2 if live else _LINE_EVERY_S), True
-            line = progress.stage + (f": {progress.fraction:.0%}" if progress.fraction else "")
+            line = progress.stage
+            if progress.fraction:
+                bar = f" [{'#' * round(_BAR * progress.fraction):-<{_BAR}}]" * live
+                line += f":{bar} {progress.fraction:.0%}"
             for label, watts in (
                 ("best", progress.total_power_w),
                 ("bound", progress.lower_bound_w),

@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--strategy",
         default="data-sharing",
-        help="data-sharing (default), compression, hybrid, multivariate-compression, single-bs, "
-        "per-cell-comp or file.py:name",
+        help="data-sharing (default), compression, hybrid, multivariate-compression, cellular, "
+        "single-bs, per-cell-comp or file.py:name",
     )
     options.add_solver_arguments(parser)
     parser.add_argument("--warm-start", metavar="PLAN", help="start from an earlier plan file")

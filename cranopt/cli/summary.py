@@ -56,7 +56,7 @@ def as_text(plan: Plan) -> str:
         ("saving", f"{saved:10.2f} W, {share:.1%} against all stations awake"),
     ]
     if plan.lower_bound_w is not None:
-        rows += _bound_rows(plan.total_power_w, plan.lower_bound_w)
+        rows += _bound_rows(plan.strategy, plan.total_power_w, plan.lower_bound_w)
     shared = plan.shared_links
     served, links = plan.clusters.any(1).sum(), counted(plan.clusters.sum(), "link")
     rows += [
@@ -84,13 +84,13 @@ def as_text(plan: Plan) -> str:
     return wording.table(heading, rows)
 
 
-def _bound_rows(total_w: float, bound_w: float) -> wording.Rows:
+def _bound_rows(strategy: str, total_w: float, bound_w: float) -> wording.Rows:
     gap_w = max(total_w - bound_w, 0)
     percent = math.ceil(1000 * gap_w / (total_w or 1)) / 10  # up, since it is a promise
     meaning = f"a better one saves at most {percent:.1f}%" if gap_w > GAP_W else "this is the best"
     return [
         ("lower bound", f"{bound_w:10.2f} W, a gap of {gap_w:.2f} W"),
-        ("", f"no data-sharing plan draws less, so {meaning}"),
+        ("", f"no {strategy} plan draws less, so {meaning}"),
     ]
 
 

@@ -10,6 +10,7 @@ from cranopt.files.traffic import load_traffic
 from cranopt.files.traffic.options import DATE_ORDERS
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
+from cranopt.scenarios import Area
 
 _COLUMNS = {"action": "append", "metavar": "TITLE"}
 _SWITCH = {"action": "store_true", "default": None}
@@ -54,7 +55,7 @@ def traffic_file(arguments: argparse.Namespace) -> str | None:
     return None if arguments.traffic.lower() == "earth" else str(arguments.traffic)
 
 
-def read_traffic(arguments: argparse.Namespace, network: Network | None) -> Traffic:
+def read_traffic(arguments: argparse.Namespace, network: Network | Area) -> Traffic:
     """What was read goes to standard error."""
     values = {flag: getattr(arguments, flag.replace("-", "_")) for flag in _FLAGS}
     given = {flag: value for flag, value in values.items() if value is not None}

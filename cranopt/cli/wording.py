@@ -6,6 +6,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, Mask
 from cranopt.model.network import Network
+from cranopt.model.power import catalog
 from cranopt.plan import added_costs_w
 
 Rows = list[tuple[str, str]]
@@ -21,6 +22,11 @@ _MEAN_RATES = "lower bounds on the mean over fading, with no outage promise"
 def promise_rows(network: Network) -> Rows:
     """What the rates mean, where they are not exact."""
     return [] if network.channel_model == "known" else [("rates", _MEAN_RATES)]
+
+
+def power_model_row(name: str) -> tuple[str, str]:
+    default = "default: EARTH's for a station with a type, and otherwise 84 W awake and 56 W asleep"
+    return "power model", default if name == catalog.DEFAULT else name
 
 
 def subband_rows(network: Network, rates_mbps: Floats | None = None) -> Rows:

@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 
 from cranopt.errors import InputError
-from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Array, Variable
-from cranopt.files.limits import PathLike, existing_file, naming
-from cranopt.files.records import MARKS, read_fields, record_kind, text, texts, write_record
+from cranopt.files.limits import PathLike
+from cranopt.files.records import (
+    MARKS,
+    open_record,
+    read_fields,
+    text,
+    texts,
+    write_record,
+)
 from cranopt.scenarios.areas import MATRICES, TEXT_LISTS, Area
 from cranopt.scenarios.radio import DEFAULTS
 
@@ -24,15 +30,8 @@ def save_area(area: Area, path: PathLike) -> None:
 
 def load_area(path: PathLike) -> Area:
     """Load what `save_area` wrote."""
-    file = existing_file(path)
-    with naming(file):
-        saved = None
-        if (kind := container_kind(file)) is not None:
-            with open_variables(file, kind) as variables:
-                if (saved := record_kind(variables)) == "area":
-                    return _area(variables)
-        what = f"it is a saved {saved}, not an area" if saved else "it is not a saved area"
-        raise InputError(f"{what}; write one with cranopt scenario area or save_area")
+    with open_record(path, "area", "cranopt scenario area or save_area") as variables:
+        return _area(variables)
 
 
 def _area(variables: Mapping[str, Variable]) -> Area:

@@ -1,6 +1,7 @@
 """Saved files as flat, versioned records of named arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,12 @@ from cranopt._arrays import whole
 from cranopt._version import __version__
 from cranopt.errors import InputError
 from cranopt.files.atomic import check_writable, replacing
+from cranopt.files.containers import container_kind, open_variables
 from cranopt.files.containers.variable import Array, Variable
-from cranopt.files.limits import PathLike, as_path, check_unpacked
+from cranopt.files.limits import PathLike, as_path, check_unpacked, existing_file, naming
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
-VERSIONS = {"network": 2, "plan": 2, "area": 1}
+VERSIONS = {"network": 2, "plan": 2, "area": 1, "pattern": 1}
 MARKS = ("format", "format_version")
 
 
@@ -50,8 +52,32 @@ def _for_matlab(array: Array) -> Array:
     return array.astype(float) if array.dtype.kind in "iu" else array
 
 
+@contextmanager
+def open_record(path: PathLike, kind: str, writers: str) -> Iterator[Mapping[str, Variable]]:
+    """The variables of a saved file of that kind. Errors in the block name the file."""
+    file = existing_file(path)
+    with naming(file):
+        saved = None
+        if (container := container_kind(file)) is not None:
+            with open_variables(file, container) as variables:
+                if (saved := record_kind(variables)) == kind:
+                    yield variables
+                    return
+        other = f", but a saved {saved}" if saved else ""
+        raise InputError(f"it is not a saved {kind}{other}; write one with {writers}")
+
+
+def saved_kind(path: PathLike) -> str | None:
+    """As `record_kind`, and None for a file that cannot be read."""
+    with suppress(InputError, OSError):
+        if (container := container_kind(file := existing_file(path))) is not None:
+            with open_variables(file, container) as variables:
+                return record_kind(variables)
+    return None
+
+
 def record_kind(variables: Mapping[str, Variable]) -> str | None:
-    """Whether cranopt saved this as a "network" or a "plan"; None for anyone else's file."""
+    """What cranopt saved this as, such as "plan"; None for anyone else's file."""
     mark = variables.get("format")
     if mark is not None and mark.dtype.kind in "US" and mark.size == 1:
         if not (name := text(mark.name, mark.read())).startswith("cranopt-"):

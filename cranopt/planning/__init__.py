@@ -1,11 +1,11 @@
 """From a network and rates to a verified plan."""
 
 from cranopt.planning.comparing import compare
-from cranopt.planning.daily import Day, day
 from cranopt.planning.evaluating import evaluate
 from cranopt.planning.fading import FadingRates, fade
 from cranopt.planning.operating import max_rate, most_efficient
 from cranopt.planning.patterns import Pattern, sleep_pattern
+from cranopt.planning.schedule import Day
 from cranopt.planning.solving import solve
 
 __all__ = [
@@ -13,7 +13,6 @@ __all__ = [
     "FadingRates",
     "Pattern",
     "compare",
-    "day",
     "evaluate",
     "fade",
     "max_rate",

@@ -12,7 +12,7 @@ from cranopt.model.traffic import DAY_H, WEEKDAYS
 from cranopt.planning import Day
 from cranopt.plots import canvas
 
-_MOST_LABELLED = 48
+_MOST_LABELLED = 90
 _MOST_WITH_SLEEPERS = 16  # stations, past which those that never wake get no row
 _ASLEEP = "#ececec"
 
@@ -27,7 +27,7 @@ def day(day: Day) -> Figure:
     stations = np.argsort(-awake_h.round(9), kind="stable")
     if len(stations) > _MOST_WITH_SLEEPERS and awake_h.any():
         stations = stations[: np.count_nonzero(awake_h)]
-    heights_in = 1.2, 2.0, float(np.clip(0.15 * len(stations), 1.2, 4.8))
+    heights_in = 1.2, 2.0, float(np.clip(0.15 * len(stations), 1.2, 9))
     figure = canvas.new_figure(8, sum(heights_in) + 1.5)
     traffic, power, schedule = figure.subplots(3, sharex=True, height_ratios=heights_in)
     edges = np.r_[day.traffic.start_h, day.traffic.period_h]
@@ -51,7 +51,7 @@ def day(day: Day) -> Figure:
 
 
 def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
-    shares = day.traffic.shares.reshape(len(day.plans), -1)
+    shares = day.traffic.shares.reshape(len(day.slots), -1)
     least, most, varied = shares.min(1), shares.max(1), np.ptp(shares, axis=1).any()
     overall = "mean of the users" if day.traffic.cells is None else "all cells"
     label = overall if varied else None
@@ -68,19 +68,17 @@ def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
 
 
 def _draw_power(axes: Axes, day: Day, edges: Floats) -> None:
-    always_on_w = np.array([plan.all_awake_power_w for plan in day.plans], float)
-    peak_w = np.full(len(day.plans), day.peak_plan.total_power_w)
+    peak_w = np.full(len(day.slots), 1e3 * day.peak_plan_kwh / day.traffic.period_h)
     for label, kwh, watts, colour, style in (
-        ("always on", day.always_on_kwh, always_on_w, canvas.GREY, "-"),
-        ("peak plan all day", day.peak_plan_kwh, peak_w, canvas.ORANGE, "--"),
+        ("always on", day.always_on_kwh, day.all_awake_power_w, canvas.GREY, "-"),
+        ("peak plan throughout", day.peak_plan_kwh, peak_w, canvas.ORANGE, "--"),
         ("this schedule", day.energy_kwh, day.total_power_w, canvas.BLUE, "-"),
     ):
         words = f"{label}\n{kwh:,.2f} kWh"
         axes.stairs(watts, edges, baseline=None, color=colour, ls=style, lw=1.8, label=words)
     axes.set_ylabel("power (W)")
     axes.ticklabel_format(axis="y", style="plain", useOffset=False)
-    axes.use_sticky_edges = False
-    axes.margins(y=0.08)
+    axes.set_ylim(0, 1.08 * max(day.all_awake_power_w.max(), peak_w[0], 1e-9))
     _finish(axes)
 
 
@@ -93,22 +91,22 @@ def _finish(axes: Axes) -> None:
 
 
 def _draw_schedule(axes: Axes, day: Day, edges: Floats, stations: Ints, height_in: float) -> None:
-    network, rows = day.peak_plan.network, len(stations)
+    count, rows = day.active.shape[1], len(stations)
     colours = ListedColormap([_ASLEEP, canvas.BLUE])
     awake = day.active.T[stations].astype(float)
     axes.pcolormesh(edges, np.arange(rows + 1), awake, cmap=colours, vmin=0, vmax=1)
     counts = day.active.sum(1)
     span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
-    title = f"awake (blue): {span} of {counted(network.stations, 'station')}"
-    if left_out := network.stations - rows:
-        title += f"; not shown, {left_out:,} asleep all day"
+    title = f"awake (blue): {span} of {counted(count, 'station')}"
+    if left_out := count - rows:
+        title += f"; not shown, {left_out:,} that never wake"
     axes.set_title(title, loc="left", fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     if rows > _MOST_LABELLED:
         axes.set_ylabel("stations, by hours awake")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         return
-    names = network.station_names
+    names = day.station_names
     labels = [canvas.shortened(names[s] if names and names[s].strip() else s, 18) for s in stations]
     size = min(9, 62 * height_in / rows)
     axes.set_yticks(np.arange(rows) + 0.5, labels, fontsize=size, **canvas.LITERAL)

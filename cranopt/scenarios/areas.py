@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, frozen, numeric, one_per, scalar, whole
+from cranopt._arrays import Floats, frozen, numeric, one_per, scalar, sums, whole
 from cranopt.errors import InputError, counted
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
@@ -231,6 +231,12 @@ class Area:
     def empty_share(self) -> float:
         """The share of the time with no user, which draws leave out."""
         return math.exp(-self.users)
+
+    @property
+    def station_demand(self) -> Floats:
+        """(stations,) the share of the users that each one's factor in `scaled` is for."""
+        nearest = self._terrain.near(np.arange(float(self.stations))).round().astype(np.int64)
+        return sums(nearest, np.diff(self._cumulative, prepend=0), self.stations)
 
     def sample_gains(self, count: int, seed: int = 0) -> Floats:
         """(count, stations) mean gains of that many users, drawn as the demand has them."""

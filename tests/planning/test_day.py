@@ -8,7 +8,7 @@ import pytest
 
 import cranopt
 from cranopt import InputError, Traffic
-from cranopt.planning.daily import planning
+from cranopt.daily import networks as planning
 from tests.brute_force import every_support
 from tests.reference import audit, scattered
 

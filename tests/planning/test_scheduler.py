@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from cranopt.planning.daily import scheduler
-from cranopt.planning.daily.scheduler import cheapest_cycle
+from cranopt.daily import scheduler
+from cranopt.daily.scheduler import cheapest_cycle
 
 
 def energy_wh(cycles, watts, sets, hours, switch_wh, dwell_h):

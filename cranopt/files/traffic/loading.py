@@ -12,13 +12,15 @@ from cranopt.files.limits import TRAFFIC_LOG, PathLike, existing_file
 from cranopt.files.tables.source import ZIP, Source, is_gzipped, member_names, open_archive
 from cranopt.files.tables.workbook import is_workbook, sheet_text
 from cranopt.files.traffic.options import ColumnChoice, Options, column_list, time_zone
+from cranopt.files.traffic.owners import Known
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
+from cranopt.scenarios import Area
 
 
 def load_traffic(
     path: PathLike,
-    network: Network | None = None,
+    network: Network | Area | None = None,
     *,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -44,7 +46,7 @@ def load_traffic(
 
     Args:
         path: a text table, which may be gzipped or zipped, or an xlsx workbook.
-        network: titles that are its `user_names` or `station_names` are matched by name.
+        network: or an area. Titles that name its users, stations or sites are matched by name.
         encoding: for a file that is not Unicode or Windows-1252.
         sheet: the one to read of a workbook.
         time_column: the column of times, or a list such as ["date", "hour"].
@@ -62,8 +64,7 @@ def load_traffic(
         percentile: take this percentile of each slot over the days or weeks, and not the mean.
         scale_to_peak: divide by the peak even if the values could be shares.
     """
-    if network is not None and not isinstance(network, Network):
-        raise InputError(f"network must be a cranopt.Network, not {type(network).__name__}")
+    known = None if network is None else Known.of(network)
     choices = {
         "time": time_column,
         "value": value_column,
@@ -88,7 +89,7 @@ def load_traffic(
     file = existing_file(path, TRAFFIC_LOG.size_bytes)
     source = Source.of(file, TRAFFIC_LOG, encoding)
     with source.reported(file):
-        traffic = read_traffic(file, _unpacked(file, source, sheet), network, options)
+        traffic = read_traffic(file, _unpacked(file, source, sheet), known, options)
     logging.getLogger("cranopt").info("%s", traffic.record)
     return traffic
 

@@ -9,8 +9,25 @@ from cranopt.files.traffic.options import Options
 from cranopt.files.traffic.repeats import MAX_CELLS
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_USERS
+from cranopt.scenarios import Area
 
 _CHOOSE = "choose the traffic with --value-column"
+
+
+class Known(NamedTuple):
+    """Whom a column may be for. An area's users come and go, so it has none."""
+
+    users: int
+    user_names: tuple[str, ...] | None
+    station_names: tuple[str, ...] | None
+
+    @classmethod
+    def of(cls, given: Network | Area) -> "Known":
+        if isinstance(given, Area):
+            return cls(0, None, given.station_names + given.site_names)
+        if not isinstance(given, Network):
+            raise InputError(f"network must be a Network or an Area, not {type(given).__name__}")
+        return cls(given.users, given.user_names, given.station_names)
 
 
 class Owners(NamedTuple):
@@ -26,7 +43,7 @@ def name_keys(names: tuple[str, ...] | None) -> list[str]:
     return [titles.name_key(name) for name in names or ()]
 
 
-def of_columns(columns: list[Column], network: Network | None, options: Options) -> Owners:
+def of_columns(columns: list[Column], network: Known | None, options: Options) -> Owners:
     """For a table with a column for each user or cell, or one for all."""
     in_order = list(range(len(columns)))
     keys = [titles.name_key(column.title) for column in columns]
@@ -49,9 +66,10 @@ def of_columns(columns: list[Column], network: Network | None, options: Options)
             raise InputError(f"it has {len(columns):,} cells, past the limit of {MAX_CELLS:,}")
         return _cells([column.name for column in columns])
     if network is not None and not fits:
+        per_user = f"give one per user ({network.users}), " * (network.users > 0)
         raise InputError(
-            f"it has {len(columns)} columns of shares, {listed(columns)}; give one per user "
-            f"({network.users}), {_CHOOSE}, or give --by-cell if they are cells"
+            f"it has {len(columns)} columns of shares, {listed(columns)}; "
+            f"{per_user}{_CHOOSE}, or give --by-cell if they are cells"
         )
     if len(columns) > MAX_USERS:
         raise InputError(f"it has {len(columns):,} columns, past the limit of {MAX_USERS:,} users")
@@ -59,7 +77,7 @@ def of_columns(columns: list[Column], network: Network | None, options: Options)
 
 
 def of_rows(
-    names: list[str], values: list[Column], network: Network | None, options: Options
+    names: list[str], values: list[Column], network: Known | None, options: Options
 ) -> Owners:
     """For a long table, whose rows name their cell or user."""
     if len(values) > 1:
@@ -76,7 +94,7 @@ def _cells(names: list[str]) -> Owners:
     return Owners(list(range(len(names))), names, f"the traffic of {counted(len(names), 'cell')}")
 
 
-def _users_by_name(columns: list[Column], network: Network | None) -> Owners | None:
+def _users_by_name(columns: list[Column], network: Known | None) -> Owners | None:
     users = name_keys(network and network.user_names)
     keys = [titles.name_key(column.title) for column in columns]
     known = set(users) - {""}

@@ -17,12 +17,13 @@ from cranopt.files.traffic.options import Options
 from cranopt.files.traffic.readings import check_values, read_rows
 from cranopt.files.traffic.repeats import Log, without_repeats
 from cranopt.files.traffic.times import DAY_S, HOUR_S
-from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic, time_label
 from cranopt.model.traffic_record import TrafficRecord
 
 
-def read_traffic(file: Path, source: Source, network: Network | None, options: Options) -> Traffic:
+def read_traffic(
+    file: Path, source: Source, network: owners.Known | None, options: Options
+) -> Traffic:
     """Whatever can be refused from the first rows is refused before the rest is read."""
     notes: list[str] = []
     lines = source.count_lines()

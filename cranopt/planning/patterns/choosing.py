@@ -84,22 +84,15 @@ class Chooser:
             return self._winner(None, sorted(sets[sets.any(1)], key=np.sum))
         if (best := self._by_size(start)) is None:
             return None
-        raced = len(self._raced)
-        while (done := (len(self._raced) - raced) / max(self._races, 1)) < 1 and self._races:
-            if self._deadline.report(Progress("search", done)):
+        first, width = len(self._raced), 1
+        while (raced := len(self._raced) - first) < self._races and width <= self._races:
+            if self._deadline.report(Progress("search", raced / self._races)):
                 break
-            count = 2 + len(self._raced) - raced
-            rivals = itertools.chain.from_iterable(
-                zip(
-                    *(each.neighbours(best, count // 4 + 1) for each in self._coverings),
-                    strict=True,
-                )
-            )
-            fresh = {each.tobytes(): each for each in rivals if each.tobytes() not in self._raced}
-            if not fresh:
-                break
-            best = self._winner(best, list(fresh.values())[:6])
-            assert best is not None
+            near = (each.neighbours(best, width) for each in self._coverings)
+            fresh = [each for each in itertools.chain(*near) if each.tobytes() not in self._raced]
+            winner = self._winner(best, fresh[: self._races - raced])
+            assert winner is not None
+            best, width = winner, width + 1 if winner is best else 1
         return best
 
     def _by_size(self, start: Mask | None) -> Mask | None:

@@ -126,17 +126,28 @@ class Asked:
         return cls(Job(loads, service, each), request, outage, held, described)
 
     def pattern(
-        self, trials: Trials, load: int, deadline: Deadline, start: Mask | None = None
+        self,
+        trials: Trials,
+        load: int,
+        whole: Deadline,
+        start: Mask | None = None,
+        share: float = 1.0,
     ) -> Pattern:
-        """The first set of the search's ladder whose promise holds."""
+        """The first set of the search's ladder whose promise holds.
+
+        It aims at that `share` of the time left. Only the promise may take more.
+        """
+        deadline = whole.part(share)
         deadline.enter("search")
         searching = deadline.part(_SEARCH_SHARE)
         chooser = Chooser(trials, load, self.outage, self.pinned, self.request.effort, searching)
         ladder = chooser.ladder(start)
+        if searching.stop and len(ladder) > 2:  # a safer set takes fewer draws
+            ladder = ladder[1:]
         risks = [*_RISKS[: len(ladder) - 1], sum(_RISKS[len(ladder) - 1 :])]
         for awake, risk in zip(ladder, risks, strict=True):
-            promise = validating.promise(trials, load, awake, self.outage, risk, deadline.part(0.8))
-            if promise.bound <= self.outage or deadline.has_passed():
+            promise = validating.promise(trials, load, awake, self.outage, risk, whole)
+            if promise.bound <= self.outage or whole.has_passed():
                 break
         return self.measured(trials, load, awake, promise, deadline, searching.stop)
 

@@ -64,7 +64,9 @@ class Pattern:
     longitude: Floats | None = None
     seed: int
     versions: dict[str, str] = field(default_factory=dict)
-    service: Service | None = field(default=None, metadata={"saved": False})
+    service: Service | None = (
+        None  # the strategy and the power model themselves, which no file holds
+    )
 
     @property
     def active_stations(self) -> int:

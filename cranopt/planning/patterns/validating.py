@@ -10,7 +10,7 @@ from cranopt.deadline import Deadline, Progress
 from cranopt.planning.patterns.promise import fewest_draws, upper_bound
 from cranopt.planning.patterns.trials import Depth, Outcomes, Trials
 
-_MOST_DRAWS = 25  # over the promised outage
+_MOST_DRAWS = 16  # over the promised outage
 _STEP = 32  # draws between looks at the bound
 _FEWEST_PLANS, _MOST_PLANS = 16, 128
 _PRECISION = 0.01  # of the mean power above that of all stations asleep

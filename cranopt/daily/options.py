@@ -44,6 +44,9 @@ class Options:
     def is_known(self, load: int, awake: Mask) -> bool:
         return (load, awake.tobytes()) in self._plans
 
+    def works(self, load: int, awake: Mask) -> bool:
+        return self.plan(load, awake).found
+
     def plan(self, load: int, awake: Mask) -> Plan:
         """With just these stations awake, though some may be silent."""
         if (plan := self._plans.get(key := (load, awake.tobytes()))) is None:

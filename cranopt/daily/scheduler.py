@@ -29,6 +29,7 @@ def cheapest_cycle(
     switch_wh: ArrayLike = 0.0,
     min_dwell_h: ArrayLike = 0.0,
     pulse: Callable[[], object] = lambda: None,
+    weights: Floats | None = None,
 ) -> Ints | None:
     """The index of a set for each slot, or None if no schedule was found.
 
@@ -41,6 +42,7 @@ def cheapest_cycle(
         switch_wh: what it costs to wake or to fall asleep; one value, or one per station.
         min_dwell_h: how long a station then keeps its state; one value, or one per station.
         pulse: called for each slot of each pass. It may raise an exception to stop the work.
+        weights: (slots,) what a watt-hour counts for in each, that of the switches at its start too.
     """
     usable = np.isfinite(watts)
     if not usable.any(1).all():
@@ -49,8 +51,10 @@ def cheapest_cycle(
     # The cycle is cut at the busiest slot, around which the fewest sets are worth having.
     slots = np.roll(np.arange(len(watts)), -int(watts.min(1).argmax()))
     hours = duration_h[slots]
-    extra_wh = (watts - watts.min(1, keepdims=True))[np.ix_(slots, columns)] * hours[:, None]
-    rules = _Rules.of(sets[columns], switch_wh, min_dwell_h, pulse)
+    weights = np.ones(len(slots)) if weights is None else weights[slots]
+    extra_wh = (watts - watts.min(1, keepdims=True))[np.ix_(slots, columns)]
+    extra_wh *= (weights * hours)[:, None]
+    rules = _Rules.of(sets[columns], switch_wh, min_dwell_h, pulse, np.r_[weights, weights[0]])
 
     constant_wh = extra_wh.sum(0)
     best_wh = constant_wh.min()
@@ -68,10 +72,16 @@ class _Rules(NamedTuple):
     dwell_h: Floats  # (groups,)
     switch_wh: Floats  # (sets, sets)
     pulse: Callable[[], object]
+    weights: Floats  # (slots + 1,) of a switch at the start of each
 
     @classmethod
     def of(
-        cls, sets: Mask, switch_wh: ArrayLike, dwell_h: ArrayLike, pulse: Callable[[], object]
+        cls,
+        sets: Mask,
+        switch_wh: ArrayLike,
+        dwell_h: ArrayLike,
+        pulse: Callable[[], object],
+        weights: Floats,
     ) -> "_Rules":
         stations = sets.shape[1]
         each_wh = np.broadcast_to(np.asarray(switch_wh, float), stations) + _TIE_WH
@@ -79,7 +89,7 @@ class _Rules(NamedTuple):
         groups = np.unique(np.c_[sets.T, np.broadcast_to(dwell_h, stations)].astype(float), axis=0)
         # A group with no dwell time, or one that never switches, needs no state.
         groups = groups[(groups[:, -1] > 0) & (np.ptp(groups[:, :-1], axis=1) > 0)]
-        return cls(groups[:, :-1].T > 0, groups[:, -1], leaving_wh + leaving_wh.T, pulse)
+        return cls(groups[:, :-1].T > 0, groups[:, -1], leaving_wh + leaving_wh.T, pulse, weights)
 
     @property
     def longest_h(self) -> float:
@@ -106,7 +116,8 @@ class _CostToGo:
             self.free_wh[slot] = cost_wh[slot] + self.free_wh[slot + 1]
             if self.release[slot] < rows:
                 entering_wh = self.held(slot, max(self.release[slot], slot + 1), every)
-                switched_wh = _after_a_switch(entering_wh, rules.switch_wh)
+                weight = rules.weights[slot]
+                switched_wh = weight * _after_a_switch(entering_wh / weight, rules.switch_wh)
                 np.minimum(self.free_wh[slot], switched_wh, out=self.free_wh[slot])
 
     def held(self, slot: int, release: Ints | int, sets: Ints) -> Floats:
@@ -137,7 +148,8 @@ def _starts(cost_wh: Floats, hours: Floats, rules: _Rules) -> Ints:
         total_wh = cost_wh[0, usable].copy()
         for way in (forward, forward[::-1]):
             start_h = np.r_[0, hours[way[:-1]].cumsum()]
-            total_wh += _CostToGo(cost_wh[way], start_h, dwell_h, rules).free_wh[1, usable]
+            along = rules._replace(weights=rules.weights[way])
+            total_wh += _CostToGo(cost_wh[way], start_h, dwell_h, along).free_wh[1, usable]
         orders.append(usable[total_wh.argsort(kind="stable")])
     return np.array(list(dict.fromkeys(np.transpose(orders).ravel()))[:most])
 
@@ -195,7 +207,8 @@ def _extended_wh(partial: _Partial, slot: int, rules: _Rules) -> Floats:
     # Each locked group that would switch adds 1.
     signs = (locked * (1 - 2 * awake)).astype(np.float32)
     broken = signs @ rules.awake.T.astype(np.float32) + (locked & awake).sum(1, keepdims=True)
-    return np.where(broken > 0, np.inf, partial.cost_wh[:, None] + rules.switch_wh[partial.present])
+    switch_wh = rules.weights[slot] * rules.switch_wh[partial.present]
+    return np.where(broken > 0, np.inf, partial.cost_wh[:, None] + switch_wh)
 
 
 def _moved(

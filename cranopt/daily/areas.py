@@ -1,0 +1,156 @@
+"""A day on an area: a sleep pattern for each of a few loads, and a schedule through them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cranopt._arrays import Floats, Mask, whole
+from cranopt.daily.levels import demand_of, rounded_up
+from cranopt.daily.resuming import Kept
+from cranopt.daily.rules import Rules, Watch
+from cranopt.model.power.catalog import PowerChoice
+from cranopt.plan import Status
+from cranopt.planning import Day, Pattern
+from cranopt.planning.patterns import validating
+from cranopt.planning.patterns.planning import SPARE_RISK, Asked
+from cranopt.planning.patterns.trials import Trials, trials_of
+from cranopt.scenarios import Area
+from cranopt.strategies import Strategy
+
+_LEVELS, _MOST_LEVELS = 6, 48
+_OUTAGE = 0.01
+_HOPE = 0.9  # of what further stations cost by being awake, since they also save transmit power
+
+
+@dataclass(frozen=True)
+class Request:
+    """`day`'s arguments for an area."""
+
+    area: Area
+    rate_mbps: ArrayLike
+    strategy: Strategy | str | None
+    power: PowerChoice
+    options: dict[str, Any]
+    outage: float | None
+    pinned: ArrayLike | Sequence[str] | None
+    max_loss_db: float | None
+    levels: int | None
+    workers: int | None
+    scheduler: Any
+
+
+def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
+    count = _LEVELS if request.levels is None else whole("levels", request.levels, 1, _MOST_LEVELS)
+    demand = demand_of(request.area, rules.traffic)
+    loads, load_of = rounded_up(demand, rules.traffic.duration_h, count)
+    areas = [request.area.scaled(factors) for factors in loads]
+    outage = _OUTAGE if request.outage is None else request.outage
+    given = request.rate_mbps, outage, request.strategy, request.power, request.pinned
+    asked = Asked.checked(areas, *given, request.max_loss_db, request.options)
+    with trials_of(asked.job, request.workers, request.scheduler) as trials:
+        table = _Patterns(asked, trials, loads, watch, kept)
+        own = table.find_own(spare=1 + rules.tie_slots)
+        result = Day(
+            status=Status.FAILED,
+            traffic=rules.traffic,
+            patterns=tuple(own[min(load, len(own) - 1)] for load in load_of),
+            users=np.array([areas[load].users for load in load_of]),
+            switch_wh=rules.switch_wh,
+            min_dwell_h=rules.min_dwell_h,
+            minimized=rules.minimized,
+            peak_plan=own[0],
+            wake_w=table.wake_w,
+        )
+        if not own[-1].found:
+            first = rules.traffic.start_time(int((load_of == len(own) - 1).argmax()))
+            return replace(result, message=f"no promise for the slot at {first}: {own[-1].message}")
+        table.gather()
+        if (schedule := rules.schedule(table, load_of, watch)) is None:
+            return replace(result, message=rules.no_schedule)
+    patterns = tuple(map(table.pattern, load_of, schedule))
+    return replace(
+        result, status=Status.FEASIBLE, message="; ".join(demand.notes), patterns=patterns
+    )
+
+
+class _Patterns:
+    """Each load's own pattern, and those of other sets whose promise it has tested."""
+
+    def __init__(
+        self, asked: Asked, trials: Trials, loads: Floats, watch: Watch, kept: Kept
+    ) -> None:
+        self._asked = asked
+        self._trials = trials
+        self._loads = loads
+        self._watch = watch
+        self._kept = kept
+        self._own: list[Pattern] = []
+        self._known: dict[tuple[int, bytes], Pattern] = {}
+        self.wake_w = asked.job.service.wake_w(asked.job.loads[0].first)
+        self.sets: Mask = np.zeros((0, len(self.wake_w)), bool)
+
+    def find_own(self, spare: float) -> list[Pattern]:
+        """From the busiest load on, up to the first that has no promise.
+
+        `spare` loads' worth of a time limit is left for the schedule.
+        """
+        for load in range(len(self._loads)):
+            self._watch.advance("slots", load / len(self._loads))
+            start = self._own[-1].active if self._own else None
+            share = min(
+                1.5 / (len(self._loads) - load + spare - 1), 0.9
+            )  # lighter loads are quicker
+            find = partial(
+                self._asked.pattern, self._trials, load, self._watch.deadline, start, share
+            )
+            self._own.append(self._remembered(load, None, find))
+            if not self._own[-1].found:
+                break
+        return self._own
+
+    def gather(self) -> None:
+        """The loads' own sets, and their unions from the lightest load up, which are nested."""
+        own = np.array([pattern.active for pattern in self._own])
+        every = [*own, *np.logical_or.accumulate(own[::-1])]
+        self.sets = np.array(list({awake.tobytes(): awake for awake in every}.values()))
+
+    def is_known(self, load: int, awake: Mask) -> bool:
+        return (load, awake.tobytes()) in self._known
+
+    def works(self, load: int, awake: Mask) -> bool:
+        return self.pattern(load, awake).found
+
+    def pattern(self, load: int, awake: Mask) -> Pattern:
+        def find() -> Pattern:
+            asked, deadline = self._asked, self._watch.deadline
+            risk = SPARE_RISK / len(self.sets)
+            promise = validating.promise(self._trials, load, awake, asked.outage, risk, deadline)
+            return asked.measured(self._trials, load, awake, promise, deadline)
+
+        return self._known.get((load, awake.tobytes())) or self._remembered(load, awake, find)
+
+    def watts(self, *, hopeful: bool) -> Floats:
+        table = np.full((len(self._own), len(self.sets)), np.inf)
+        for load, own in enumerate(self._own):
+            busier = [
+                each
+                for each, at in zip(self._own, self._loads, strict=True)
+                if (at >= self._loads[load]).all()
+            ]
+            for column, awake in enumerate(self.sets):
+                if (known := self._known.get((load, awake.tobytes()))) is not None:
+                    table[load, column] = known.mean_power_w if known.found else np.inf
+                elif hopeful and any((each.active <= awake).all() for each in busier):
+                    more_w = max((1.0 * awake - own.active) @ self.wake_w, 0)
+                    table[load, column] = own.mean_power_w + _HOPE * more_w + own.mean_power_error_w
+        return table
+
+    def _remembered(self, load: int, awake: Mask | None, find: Any) -> Pattern:
+        pattern = self._kept(Pattern, (self._loads, load, awake), find)
+        pattern = replace(pattern, service=self._asked.job.service)
+        self._known[load, pattern.active.tobytes()] = pattern
+        return pattern
