@@ -115,3 +115,10 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """Mark an array that we own as read-only."""
     array.flags.writeable = False
     return array
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:
+    """Independent CN(0, 1) values."""
+    pairs = rng.standard_normal((*shape, 2))
+    pairs *= np.sqrt(0.5)
+    return pairs.view(np.complex128)[..., 0]

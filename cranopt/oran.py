@@ -48,28 +48,38 @@ _PILOTS, _BLOCK, _BITS = 8, 192, 12
 _USER_GOPS = 0.0, 1.549, 3.151, 4.786, 6.448  # at 0 to 4 bit/s/Hz
 
 
-def power_model(split: float | str = 8) -> PowerModel:
+def power_model(split: float | str = 8, *, antenna_sleep: bool = False) -> PowerModel:
     """For functional split 8 or 7.2. A sleeping station draws nothing.
 
     A plan's `costs_w` has "cloud", "radios", "line_cards", "processors" and "computing", and what
     the amplifiers draw as "load". A network that is not given by mean gains counts as having 8
     pilots in blocks of 192 samples.
+
+    With `antenna_sleep`, the antennas' watts and their filters' work follow the chains that are on.
+    The rest of the baseband and the line cards stay sized for the whole array.
     """
     if (name := str(split).removesuffix(".0")) not in _SPLITS:
         raise unknown_name("split", split, _SPLITS)
     station, link = Station(0, 0, Linear(_AMPLIFIER_SLOPE)), Backhaul(Linear(0), math.inf)
-    return PowerModel(station, link, costs=partial(_costs, _SPLITS[name]))
+    options = {"antenna_sleep": True} if antenna_sleep else {}
+    return PowerModel(station, link, costs=partial(_costs, _SPLITS[name], **options))
 
 
-def _costs(split: _Split, problem: ir.Problem) -> dict[str, ir.Cost | ir.Quantity | float]:
+def _costs(
+    split: _Split, problem: ir.Problem, antenna_sleep: bool = False
+) -> dict[str, ir.Cost | ir.Quantity | float]:
     network = problem.network
     station_gops, link_gops = _baseband_gops(network)
-    radio_w = _ANTENNA_W * network.antennas + _OPTICAL_W
-    if split.filters_at_station:
-        radio_w += _PROCESSOR_W + _FULL_LOAD_W * _filter_gops(network) / _PROCESSOR_GOPS
-    else:
-        station_gops += _filter_gops(network)
+    chains = problem.active_chains if antenna_sleep else network.antennas * problem.active
+    filter_gops = _filter_gops(network) * chains.sum()
+    radio_w = _ANTENNA_W * chains.sum() + _OPTICAL_W * problem.active.sum()
     gops = problem.active @ station_gops + problem.clusters.sum(axis=0) @ link_gops
+    if split.filters_at_station:
+        radio_w += (
+            _PROCESSOR_W * problem.active.sum() + _FULL_LOAD_W / _PROCESSOR_GOPS * filter_gops
+        )
+    else:
+        gops += filter_gops
     gops = gops + _users_gops(network, problem.target_mbps)
 
     cards = _cards(split, network)
@@ -78,7 +88,7 @@ def _costs(split: _Split, problem: ir.Problem) -> dict[str, ir.Cost | ir.Quantit
     per_card = 1 / cards.min()
     return {
         "cloud": _CLOUD_W,
-        "radios": problem.active @ radio_w,
+        "radios": radio_w,
         "line_cards": ir.cost(_whole_units(_CARD_W, per_card), awake),
         "processors": ir.maximum(  # one for each line card, or as many as the work takes
             ir.cost(_whole_units(_PROCESSOR_W, per_card), awake),
@@ -92,12 +102,12 @@ def _width(network: Network) -> float:
     return network.bandwidth_hz / _BANDWIDTH_HZ
 
 
-def _filter_gops(network: Network) -> Floats:
-    """(stations,) for filtering and the Fourier transform."""
+def _filter_gops(network: Network) -> float:
+    """For filtering and the Fourier transform, on one antenna."""
     size = _SUBCARRIERS * _width(network)
     filtering = 40 * _SAMPLING_HZ * _width(network)
     transform = 8 * size * math.log2(max(size, 1)) / _SYMBOL_S
-    return np.asarray(network.antennas * (filtering + transform) / 1e9)
+    return (filtering + transform) / 1e9
 
 
 def _baseband_gops(network: Network) -> tuple[Floats, Floats]:

@@ -6,12 +6,14 @@ from enum import StrEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cranopt import _notebook as notebook
-from cranopt._arrays import Complexes, Floats, Mask
+from cranopt._arrays import Complexes, Floats, Ints, Mask
 from cranopt.errors import InputError
 from cranopt.ir.radio import sinr_for
 from cranopt.mm.trace import Trace
+from cranopt.model import precoding
 from cranopt.model.network import Network
 from cranopt.stop import Stop
 
@@ -43,14 +45,15 @@ class Plan:
         status: what is known, as a `Status`.
         stop_reason: why the run ended, as a `cranopt.mm.Stop`.
         message: the cause in words when there is no plan, and otherwise any caveat.
-        network: the network that was solved.
+        network: the network that was solved, with any precoders and chains that the plan chose.
         target_mbps: (users,) the rates asked for.
         strategy, method, backend, majorizer: how it was solved.
         versions: of cranopt and the libraries that took part.
         trace: the MM steps, or None when there were none.
         beamformers: (transmit antennas, users) in √W, exactly zero on unused links. With subbands
             they are (transmit antennas, users, subbands), and for a network from statistics
-            (stations, users) amplitudes on its local precoders.
+            (stations, users) amplitudes on its local precoders. Those may be negative or complex,
+            unless the network is `nonnegative`.
         quantization_w: (transmit antennas,) q², or (transmit antennas, subbands); None without
             compression.
         quantization_covariance_w: (transmit antennas, transmit antennas) under multivariate
@@ -72,6 +75,11 @@ class Plan:
         backhaul_mbps: (stations,) link loads.
         active: (stations,) mask of the awake.
         clusters: (users, stations) mask of the serving links.
+        active_chains: (stations,) how many antennas of each are on.
+        groups: (users,) each one's column of `beamformers` under multicast; otherwise None.
+        objective: the value of what was given to `maximize`; otherwise None.
+        outage, outage_draws: with `outage`, the largest share of so many fresh draws of the fading
+            in which a user was below its rate; otherwise None.
         shared_links: under the hybrid, those of them that carry data; otherwise None.
         overloaded: (stations,) mask of links loaded past their capacity.
         shadow_prices: for each cap by name, in its shape, the watts that one more unit of its
@@ -112,6 +120,11 @@ class Plan:
     backhaul_mbps: Floats | None = None
     active: Mask | None = None
     clusters: Mask | None = None
+    active_chains: Ints | None = None
+    groups: Ints | None = None
+    objective: float | None = None
+    outage: float | None = None
+    outage_draws: int | None = None
     shared_links: Mask | None = None
     overloaded: Mask | None = None
     shadow_prices: dict[str, float | Floats] | None = None
@@ -148,6 +161,23 @@ class Plan:
         needed = sinr_for(self.network, self.target_mbps[served])
         return float(10 * np.log10((self.sinr[served] / needed).min()))
 
+    @property
+    def user_beamformers(self) -> Complexes | None:
+        """`beamformers` with a column for each user, which under multicast is its group's."""
+        if self.beamformers is None or self.groups is None:
+            return self.beamformers
+        return self.beamformers[:, self.groups]
+
+    def precode(self, estimates: ArrayLike) -> Complexes:
+        """(draws, antennas, users) beams: the local precoders times the plan's amplitudes.
+
+        `estimates` is (draws, users, antennas), what the stations know of each draw's channel. On
+        mean gains those are the MMSE estimates from the pilots. An antenna that is off sends zero.
+        """
+        if self.beamformers is None:
+            raise InputError(f"a plan with status '{self.status}' has no amplitudes")
+        return precoding.beams(self.network, self.beamformers, estimates)
+
     def cluster_graph(self) -> Any:
         """A bipartite networkx graph of ("station", l) and ("user", k) nodes.
 
@@ -162,7 +192,8 @@ class Plan:
             graph.add_node(("station", station), bipartite=0, active=active)
         graph.add_nodes_from((("user", user) for user in range(self.network.users)), bipartite=1)
         for user, station in np.argwhere(self.clusters).tolist():
-            power = float((abs(self.beamformers[owner == station, user]) ** 2).sum())
+            column = user if self.groups is None else self.groups[user]
+            power = float((abs(self.beamformers[owner == station, column]) ** 2).sum())
             graph.add_edge(("station", station), ("user", user), power_w=power)
         return graph
 

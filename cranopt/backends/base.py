@@ -13,6 +13,7 @@ CAPABILITIES = frozenset(
         "backhaul-limits",
         "power-caps",
         "fading",
+        "nonnegative",
         "hybrid",
         "multivariate-compression",
     }
@@ -51,7 +52,8 @@ class Backend(Protocol):
     `capabilities` names what else it can do: "compression" (quantisation variables),
     "convex-loads" (`Subproblem.curvatures`), "backhaul-limits" (`max_signal_ratio`),
     "power-caps" (`Constraints.caps` with `cap_weights`, and `cap_curvatures` if it has
-    "convex-loads" too), "fading" (`Constraints.moments`), "hybrid" (`Constraints.coded`) and
+    "convex-loads" too), "fading" (`Constraints.moments`), "nonnegative"
+    (`Constraints.nonnegative`), "hybrid" (`Constraints.coded`) and
     "multivariate-compression" (`Constraints.correlated`).
     """
 

@@ -26,6 +26,12 @@ _BAR = "fading: {percentage:.0f}%, {remaining} left"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plan", metavar="PLAN", help="a plan saved by `cranopt solve -o`")
     parser.add_argument("--draws", type=int, metavar="N", help="of the fading (default 1000)")
+    parser.add_argument(
+        "--percentile",
+        type=float,
+        metavar="P",
+        help="also give the rate that P%% of the draws miss",
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the draws (default 0)")
     parser.add_argument(
         "--power-model", metavar="MODEL", help="the plan's, if that sets lower transmit limits"
@@ -51,14 +57,20 @@ def run(arguments: argparse.Namespace) -> int:
             bar.update(progress.fraction - bar.n)
 
         result = cranopt.fade(plan, arguments.draws, arguments.seed, power=power, progress=show)
+    asked, rows = {}, wording.Rows()
+    if (percent := arguments.percentile) is not None:
+        rates_mbps = result.percentile_mbps(percent)
+        asked["percentile_mbps"] = rates_mbps.tolist()
+        rows.append((f"{percent:g}% rate", _against_targets(result, rates_mbps)))
     try:  # a closed pipe must not cost the files, nor a full disk the summary
         if arguments.output is not None:
-            columns = _columns(result)
+            columns = _columns(result) | asked
             write_csv(arguments.output, columns, zip(*columns.values(), strict=True))
         if arguments.plot is not None:
             canvas.save(cranopt.plots.fading_rates(result), arguments.plot)
     finally:
-        print(json.dumps(_as_json(result, arguments.seed)) if arguments.json else _as_text(result))
+        record = _as_json(result, arguments.seed) | asked | {"outage": result.outage.tolist()}
+        print(json.dumps(record) if arguments.json else _as_text(result, rows))
     return 0
 
 
@@ -79,7 +91,7 @@ def _as_json(result: FadingRates, seed: int) -> dict[str, Any]:
     return facts | {"seed": seed, "user_names": result.plan.network.user_names} | _rates(result)
 
 
-def _as_text(result: FadingRates) -> str:
+def _as_text(result: FadingRates, more: wording.Rows) -> str:
     rows = (
         [] if result.fit_share is None else [("links fit in", f"{result.fit_share:.1%} of draws")]
     )
@@ -87,6 +99,7 @@ def _as_text(result: FadingRates) -> str:
         ("target", _span(result.target_mbps[result.served])),
         ("mean rate", _against_targets(result, result.mean_mbps)),
         ("5% rate", _against_targets(result, result.fifth_percentile_mbps)),
+        *more,
     ]
     users = counted(int(result.served.sum()), "user")
     table = wording.table(f"{users} in {counted(result.draws, 'draw')} of the fading", rows)

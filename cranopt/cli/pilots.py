@@ -5,7 +5,7 @@ from typing import Any
 
 from cranopt.model.statistics.mean_gains import COHERENCE_LENGTH, PILOT_POWER_W, PRECODERS
 
-_NAMES = "pilots", "pilot_power_w", "coherence_length", "precoder"
+_NAMES = "pilots", "pilot_power_w", "coherence_length", "precoder", "nonnegative"
 
 
 def add_arguments(parser: argparse.ArgumentParser, switch: str) -> None:
@@ -34,7 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser, switch: str) -> None:
         "--precoder",
         type=str.lower,
         choices=PRECODERS,
-        help="maximum ratio (default) or zero forcing",
+        help="maximum ratio (default), zero forcing or local MMSE",
+    )
+    group.add_argument(
+        "--nonnegative", action="store_true", default=None, help="allow no negative amplitudes"
     )
 
 

@@ -52,6 +52,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "quantizer_gap_db": (float, "DB", "loss of the quantiser under compression"),
     "channel_error_db": (float, "DB", "the estimate's error against the mean gain, like -10"),
     "subbands": (int, "N", "equal parts of the band, over which users are scheduled"),
+    "angular_spread_deg": (float, "DEG", "of the paths at an array, which correlates mean gains"),
     "delay_spread_s": (float, "S", "RMS delay spread, like 100e-9; needs --subbands"),
 }
 

@@ -23,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "single-bs, per-cell-comp or file.py:name",
     )
     options.add_solver_arguments(parser)
+    parser.add_argument(
+        "--outage",
+        type=float,
+        metavar="SHARE",
+        help="of the fades, in which a user may be below its rate",
+    )
     parser.add_argument("--warm-start", metavar="PLAN", help="start from an earlier plan file")
     parser.add_argument("-o", "--output", metavar="PLAN", help="save the plan as .npz or .mat")
     parser.add_argument("--save-stations", metavar="CSV", help="save a table of the stations")
@@ -52,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
                 strategy=strategy,
                 power=power,
                 warm_start=earlier,
+                outage=arguments.outage,
                 progress=progress,
                 **options.solver_options(arguments),
             )

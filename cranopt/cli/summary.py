@@ -16,8 +16,9 @@ EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Stat
 _PLAIN = """status stop_reason message strategy method backend majorizer total_power_w lower_bound_w
 sleep_power_w activation_power_w load_power_w backhaul_power_w all_awake_power_w active_stations
 sinr_margin_db bits_per_joule rejected_users blamed_users blamed_stations feasible_scale versions
-costs_w blamed_constraints"""
+costs_w blamed_constraints objective outage outage_draws"""
 _ARRAYS = "target_mbps rates_mbps subband_rates_mbps transmit_w backhaul_mbps active overloaded"
+_ARRAYS += " active_chains groups"
 _MOST_PRICES = 3  # of one cap
 
 
@@ -64,7 +65,7 @@ def as_text(plan: Plan) -> str:
         ("users served", f"{served} of {network.users}, over {links}"),
         *([] if shared is None else [wording.route_row(plan.clusters, shared)]),
         *wording.subband_rows(network, plan.subband_rates_mbps),
-        *wording.promise_rows(network),
+        *_promise_rows(plan),
         ("busiest backhaul", f"{plan.backhaul_mbps.max():.1f} Mbit/s"),
     ]
     if plan.overloaded.any():
@@ -82,6 +83,22 @@ def as_text(plan: Plan) -> str:
     elif plan.message:
         rows.append(("note", plan.message))
     return wording.table(heading, rows)
+
+
+def _promise_rows(plan: Plan) -> wording.Rows:
+    rows = wording.promise_rows(plan.network)
+    if plan.outage is not None:
+        rows = [
+            (
+                "outage",
+                f"{plan.outage:.2%} for the worst user, on {plan.outage_draws:,} fresh draws",
+            )
+        ]
+    if plan.active_chains is not None and "chains" in (plan.costs_w or {}):
+        rows.append(
+            ("active chains", f"{plan.active_chains.sum()} of {plan.network.antennas.sum()}")
+        )
+    return rows
 
 
 def _bound_rows(strategy: str, total_w: float, bound_w: float) -> wording.Rows:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, Mask, whole
+from cranopt._arrays import Floats, Ints, Mask, whole
 from cranopt.daily.levels import demand_of, rounded_up
 from cranopt.daily.resuming import Kept
 from cranopt.daily.rules import Rules, Watch
@@ -68,7 +68,7 @@ def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
         if not own[-1].found:
             first = rules.traffic.start_time(int((load_of == len(own) - 1).argmax()))
             return replace(result, message=f"no promise for the slot at {first}: {own[-1].message}")
-        table.gather()
+        table.gather(load_of)
         if (schedule := rules.schedule(table, load_of, watch)) is None:
             return replace(result, message=rules.no_schedule)
     patterns = tuple(map(table.pattern, load_of, schedule))
@@ -100,22 +100,22 @@ class _Patterns:
         """
         for load in range(len(self._loads)):
             self._watch.advance("slots", load / len(self._loads))
-            start = self._own[-1].active if self._own else None
+            earlier = [pattern.active for pattern in self._own]
             share = min(
                 1.5 / (len(self._loads) - load + spare - 1), 0.9
             )  # lighter loads are quicker
             find = partial(
-                self._asked.pattern, self._trials, load, self._watch.deadline, start, share
+                self._asked.pattern, self._trials, load, self._watch.deadline, earlier, share
             )
             self._own.append(self._remembered(load, None, find))
             if not self._own[-1].found:
                 break
         return self._own
 
-    def gather(self) -> None:
-        """The loads' own sets, and their unions from the lightest load up, which are nested."""
+    def gather(self, load_of: Ints) -> None:
+        """The loads' own sets, the unions of two that follow each other, and the union of all."""
         own = np.array([pattern.active for pattern in self._own])
-        every = [*own, *np.logical_or.accumulate(own[::-1])]
+        every = [*own, *(own[load_of] | own[np.roll(load_of, 1)]), own.any(0)]
         self.sets = np.array(list({awake.tobytes(): awake for awake in every}.values()))
 
     def is_known(self, load: int, awake: Mask) -> bool:

@@ -24,6 +24,7 @@ import numpy as np
 
 from cranopt.digests.released import FIELDS, FORMER_NAMES, HOMES
 from cranopt.model.network import Network
+from cranopt.model.statistics import SampleMoments
 from cranopt.model.traffic import Traffic
 from cranopt.plan import Plan, added_costs_w
 from cranopt.strategies import BUILT_IN
@@ -184,6 +185,10 @@ def _unset_additions(value: object) -> set[str]:
                 unset.add(name)
     if isinstance(value, Plan) and not added_costs_w(value.costs_w):
         unset.add("costs_w")  # it only repeats four fields of the first release
+    if isinstance(value, Plan):
+        unset.add("active_chains")  # it follows from the beams
+    if isinstance(value, SampleMoments) and not value.adapts:
+        unset |= {"channels", "precoders"}  # the moments follow from them
     if isinstance(value, Network):
         unset.add("mean_gain")  # scenarios set it since, and it changes no plan
     if isinstance(value, Traffic):

@@ -33,6 +33,8 @@ _AXES = {
     "subband_rates_mbps": ("users", "subbands"),
     "backhaul_mbps": ("stations",),
     "active": ("stations",),
+    "active_chains": ("stations",),
+    "groups": ("users",),
     "clusters": ("users", "stations"),
     "shared_links": ("users", "stations"),
     "overloaded": ("stations",),

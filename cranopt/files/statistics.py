@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from cranopt.errors import InputError
@@ -14,18 +14,20 @@ from cranopt.files.layout import Layout, named_antennas, settled
 from cranopt.files.records import read_fields, text
 from cranopt.model.statistics import MeanGains, SampleMoments, Statistics
 
-_GAINS = [field.name for field in fields(MeanGains)]
+_GAINS = [field.name for field in fields(MeanGains) if field.default is MISSING]
+_MORE_GAINS = [field.name for field in fields(MeanGains) if field.default is None]
 _SAMPLES = {"sample_mean": "mean", "sample_variance": "variance", "data_share": "data_share"}
-SETTINGS = ["pilots", "pilot_power_w", "coherence_length", "precoder"]
-NAMES = {*_GAINS, *_SAMPLES, *SETTINGS}
+_MORE_SAMPLES = {f"sample_{f.name}": f.name for f in fields(SampleMoments) if f.default is None}
+SETTINGS = ["pilots", "pilot_power_w", "coherence_length", "precoder", "correlation"]
+NAMES = {*_GAINS, *_MORE_GAINS, *_SAMPLES, *_MORE_SAMPLES, *SETTINGS}
 _GAIN_NAME = re.compile(r"gain|beta|loss|db$|^pl(?![a-z])", re.IGNORECASE)
 
 
 def statistics_values(statistics: Statistics) -> dict[str, object]:
     """What a file keeps in place of a channel."""
     if isinstance(statistics, MeanGains):
-        return {name: getattr(statistics, name) for name in _GAINS}
-    return {name: getattr(statistics, field) for name, field in _SAMPLES.items()}
+        return {name: getattr(statistics, name) for name in (*_GAINS, *_MORE_GAINS)}
+    return {name: getattr(statistics, field) for name, field in (_SAMPLES | _MORE_SAMPLES).items()}
 
 
 def statistics_names(variables: Mapping[str, Variable], layout: Layout, saved: bool) -> list[str]:
@@ -60,9 +62,17 @@ def read_statistics(
         raise InputError(f"it holds {what}, but no {lost[0]}; save it again")
     if "gain" in names:
         values["precoder"] = _precoder(values["precoder"])
-        return {"channel": None, "statistics": MeanGains(*(values[name] for name in names))}
+        more: dict[str, Any] = read_fields(variables, _MORE_GAINS)
+        return {"channel": None, "statistics": MeanGains(*(values[name] for name in names), **more)}
     mean, variance, share = (values[name] for name in names)
-    return {"channel": None, "statistics": SampleMoments(_cube(mean), _cube(variance), share)}
+    more = {
+        _MORE_SAMPLES[name]: each for name, each in read_fields(variables, _MORE_SAMPLES).items()
+    }
+    more |= {name: _cube(each) for name, each in more.items() if name not in ("uplink", "ridge")}
+    return {
+        "channel": None,
+        "statistics": SampleMoments(_cube(mean), _cube(variance), share, **more),
+    }
 
 
 def choose_gains(

@@ -28,9 +28,14 @@ def power_costs(network: Network, hardware: Hardware) -> dict[str, tuple[Term, .
     backhaul: tuple[Term, ...] = (Term(carried, hardware.links),)
     if len(hardware.hop_stations):
         backhaul += (Term(hardware.hop_stations @ active, hardware.hops),)
-    return {
+    costs: dict[str, tuple[Term, ...]] = {
         "sleep": (Term(active, CurveSet.lines(0 * hardware.sleep_w, hardware.sleep_w)),),
         "activation": (Term(active, CurveSet.lines(hardware.activation_w)),),
         "load": load,
         "backhaul": backhaul,
     }
+    if np.count_nonzero(hardware.chain_w):
+        costs["chains"] = (
+            Term(quantity("active_chains", network), CurveSet.lines(hardware.chain_w)),
+        )
+    return costs

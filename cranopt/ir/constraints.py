@@ -52,6 +52,7 @@ class Constraints:
         correlated: whether the noise is any covariance Q. Then ln q² stands for the logarithm of
             Q's Cholesky pivot sₙ, and a limit is Σₖ|wₙₖ|² + (Qₙₙ − sₙ)/Γq ≤ c sₙ.
         quantizer_gap: that Γq.
+        nonnegative: whether the coefficients must be real and not negative.
         band: its subbands. A backend is only ever given a whole band.
     """
 
@@ -68,6 +69,7 @@ class Constraints:
     correlated: bool = field(default=False, kw_only=True)
     quantizer_gap: float = field(default=1.0, kw_only=True)
     band: Band = field(default=WHOLE, kw_only=True)
+    nonnegative: bool = field(default=False, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
     entry_link: Ints = field(init=False)
@@ -97,6 +99,8 @@ class Constraints:
             self.moments.check(*channel.shape)
             if self.compressed and self.moments.by_beam:
                 raise InputError("quantisers need moments that are the same for every beam")
+        if self.nonnegative and not (self.moments.by_beam and len(self.moments.variance)):
+            raise InputError("nonnegative needs the moments of local precoders, with variances")
         if self.band is not WHOLE and (
             (np.bincount(owner) % self.band.subbands).any() or (self.band and self.moments.by_beam)
         ):
@@ -262,6 +266,12 @@ class Constraints:
         given = noise_of(np.asarray(quantization_w))
         noise = given.covariance if self.correlated else given.variances
         return Point(coefficients, noise_of(noise).on(self.quantized))
+
+    def signed(self, point: Point) -> Point:
+        """The nearest point whose coefficients have the signs that they must."""
+        if not self.nonnegative:
+            return point
+        return point._replace(coefficients=np.maximum(np.real(point.coefficients), 0) + 0j)
 
     def by_antenna(self, values: Floats, elsewhere: float = 0.0) -> Floats | None:
         """Values on `quantized`, as points and subproblems hold them: None without compression."""

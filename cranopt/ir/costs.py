@@ -10,7 +10,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, scalar
 from cranopt.errors import InputError
-from cranopt.ir.quantities import POWERS, Cap, Field, Quantity, shown
+from cranopt.ir.quantities import POWERS, SWITCHES, Cap, Field, Quantity, shown
 from cranopt.model.power.curve_set import CurveSet, Group
 from cranopt.model.power.curves import Curve, FunctionCurve, Linear, Load, as_curve
 from cranopt.model.power.profile import sample, sample_counts
@@ -66,7 +66,7 @@ def maximum(*costs: Cost | Quantity | float) -> Cost:
     each = [as_cost(value, "an argument of maximum") for value in costs]
     for one in each:
         sound = len(one.parts) == 1 and not one.maxima and one.parts[0][1].size == 1
-        if not sound or one.parts[0][1].field_names - {"active", "clusters"}:
+        if not sound or one.parts[0][1].field_names - SWITCHES:
             raise InputError(
                 f"maximum takes curves of single sums of active and clusters, not {one!r:.80}"
             )
@@ -145,7 +145,7 @@ def _term(
     bare = quantity.without_constant()
     reach = bare.value({field: tops(field) for field in weights})
     capped = np.minimum.reduce([reach + np.inf, *(_limit_on(bare, cap) for cap in caps)])
-    is_count = quantity.field_names <= {"active", "clusters"} and not any(
+    is_count = quantity.field_names <= SWITCHES and not any(
         (numbers % 1).any() for numbers in (offsets, *(matrix.data for matrix in weights.values()))
     )
     is_power, groups = bool(quantity.field_names & POWERS), []

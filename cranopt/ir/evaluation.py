@@ -4,10 +4,12 @@ Nothing is smoothed or sampled here, and any non-zero coefficient counts.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Floats, Mask, sums
+from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.ir import signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.constraints import Point
@@ -17,7 +19,6 @@ from cranopt.ir.noise import noise_of
 from cranopt.ir.quantities import PROMISE, Field
 from cranopt.ir.radio import (
     rates_for,
-    sinr_for,
     subband_mbps_per_nat,
 )
 
@@ -29,6 +30,7 @@ class Evaluation:
         total_power_w: the sum of `costs_w`.
         costs_w: every cost by name.
         transmit_w, backhaul_mbps, active: by station.
+        active_chains: (stations,) how many antennas of each are on.
         clusters: (users, stations) mask of the links in use.
         shared_links: those of them that carry their user's data.
     """
@@ -49,13 +51,25 @@ class Evaluation:
         quantized_mbps = sums(owner, self.nats * subband_mbps_per_nat(network), network.stations)
         self.backhaul_mbps: Floats = problem.target_mbps @ self.shared_links + quantized_mbps
         self.active = self._woken(used.any(1) | (self.transmit_w > 0))
-        self.fields = _Fields(self, self.active)
+        self.fields = _Fields(self, active=self.active)
         self.costs_w = self._costs(self.fields)
         self.total_power_w = sum(self.costs_w.values())
 
     @classmethod
     def at(cls, problem: LoweredProblem, point: Point) -> "Evaluation":
         return cls(problem, problem.beams_at(point))
+
+    @cached_property
+    def active_chains(self) -> Ints:
+        network = self.problem.network
+        rows = self.beams.beamformers.any(1) | (self.noise_w > 0)
+        ports = rows.reshape(-1, network.subbands or 1).any(1)
+        counts = sums(network.antenna_station, ports, network.stations).astype(np.int64)
+        return counts if network.statistics is None else counts * network.chains
+
+    def watts_with(self, **arrays: NDArray[Any]) -> float:
+        """The total if these fields had other values."""
+        return sum(self._costs(_Fields(self, **{"active": self.active} | arrays)).values())
 
     @cached_property
     def sinr(self) -> Floats:
@@ -113,9 +127,12 @@ class Evaluation:
         "rates" is in Mbit/s, and "candidates" counts the links in use that may not be.
         """
         problem, found = self.problem, {}
-        reached = self.sinr >= sinr_for(problem.network, problem.target_mbps) * (1 - PROMISE)
+        reached = self.sinr >= problem.needed_sinr * (1 - PROMISE)
         if not reached.all():
             found["rates"] = float((problem.target_mbps - self.rates_mbps)[~reached].max())
+        sent = self.beams.beamformers
+        if problem.network.nonnegative and (wrong := abs(sent - abs(sent)).max()):
+            found["nonnegative"] = float(wrong)
         if strays := np.count_nonzero(self.clusters & ~problem.links):
             found["candidates"] = float(strays)
         return found | {name: float(over.max()) for name, over in self.overs.items()}
@@ -168,8 +185,9 @@ class Evaluation:
 
     @property
     def all_awake_w(self) -> float:
-        """The total if the sleeping stations idled awake."""
-        return sum(self._costs(_Fields(self, np.ones_like(self.active))).values())
+        """The total if the sleeping stations and antennas idled awake."""
+        antennas = self.problem.network.antennas
+        return self.watts_with(active=np.ones_like(self.active), active_chains=antennas)
 
     def _costs(self, fields: "_Fields") -> dict[str, float]:
         return {
@@ -207,15 +225,17 @@ class Evaluation:
 class _Fields(dict[Field, Floats]):
     """A plan's fields, flattened when they are first read."""
 
-    def __init__(self, at: Evaluation, active: Mask) -> None:
+    def __init__(self, at: Evaluation, **given: NDArray[Any]) -> None:
         self._sent = at.beams.beamformers, at.beams.noise, at.problem.constraints.band
         self._arrays = {
             "transmit_w": at.transmit_w,
             "antenna_w": at.antenna_w,
-            "active": active,
             "clusters": at.clusters,
             "backhaul_mbps": at.backhaul_mbps,
         }
+        if at.problem.counts_chains:
+            self._arrays["active_chains"] = at.active_chains
+        self._arrays |= given
 
     def __missing__(self, field: Field) -> Floats:
         if field.receivers is None:

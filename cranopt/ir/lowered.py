@@ -19,6 +19,7 @@ from cranopt.ir.noise import noise_of
 from cranopt.ir.objective import Objective
 from cranopt.ir.presolve import Settled
 from cranopt.ir.quantities import Cap
+from cranopt.ir.radio import sinr_for
 from cranopt.ir.strategy import TransmissionStrategy
 from cranopt.ir.subproblem import Subproblem
 from cranopt.model.moments import Moments
@@ -48,6 +49,7 @@ class LoweredProblem:
         count_caps: caps that only a choice of stations and links can keep.
         rate_caps: caps on the rates of quantisers. The feasible set has one sharing of them.
         settled: what the caps have decided already.
+        margins: (network users,) times the SINR that each rate needs, against fading.
     """
 
     strategy: TransmissionStrategy
@@ -65,6 +67,7 @@ class LoweredProblem:
     count_caps: tuple[CountCap, ...]
     rate_caps: tuple[CountCap, ...]
     settled: Settled
+    margins: Floats | float = 1.0
 
     @property
     def needs(self) -> frozenset[str]:
@@ -74,6 +77,7 @@ class LoweredProblem:
             "backhaul-limits": self.constraints.max_signal_ratio is not None or self.rate_caps,
             "power-caps": len(self.constraints.caps),
             "fading": self.constraints.moments,
+            "nonnegative": self.constraints.nonnegative,
         }
         return self.strategy.needs.union(name for name, needed in wanted.items() if needed)
 
@@ -85,12 +89,17 @@ class LoweredProblem:
         usage = PlainMeter(self.constraints)(point)
         return self.bound.afresh()(usage, fitted(majorizer, self.constraints))
 
+    @cached_property
+    def field_names(self) -> set[str]:
+        """All that the caps and costs are on."""
+        quantities = [cap.quantity for cap in self.caps.values()]
+        quantities += [term.quantity for terms in self.costs.values() for term in terms]
+        return {name for each in quantities for name in each.field_names}
+
     @property
     def counts_links(self) -> bool:
         """Whether a cap or a cost is on `clusters`."""
-        quantities = [cap.quantity for cap in self.caps.values()]
-        quantities += [term.quantity for terms in self.costs.values() for term in terms]
-        return any("clusters" in each.field_names for each in quantities)
+        return "clusters" in self.field_names
 
     @cached_property
     def link_index(self) -> Ints:
@@ -103,6 +112,25 @@ class LoweredProblem:
         """The data that each link of `constraints` is sure to put on its station's backhaul."""
         rates = self.target_mbps[self.served][self.constraints.link_user]
         return 0 * rates if self.strategy.quantizes else rates
+
+    @property
+    def counts_chains(self) -> bool:
+        """Whether a cap or a cost is on `active_chains`."""
+        return "active_chains" in self.field_names
+
+    @property
+    def chooses_antennas(self) -> bool:
+        """Whether single rows of the beamformers are worth switching off."""
+        return self.counts_chains and self.network.statistics is None
+
+    @property
+    def needed_sinr(self) -> Floats:
+        """(network users,)."""
+        return np.asarray(sinr_for(self.network, self.target_mbps) * self.margins)
+
+    def with_margins(self, margins: Floats | float) -> "LoweredProblem":
+        padded = replace(self, margins=margins)
+        return padded.with_constraints(sinr_targets=padded.needed_sinr[self.served])
 
     def with_constraints(self, **changes: Any) -> "LoweredProblem":
         return replace(self, constraints=replace(self.constraints, **changes))

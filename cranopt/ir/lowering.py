@@ -6,7 +6,7 @@ import numpy as np
 
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt.errors import InputError
-from cranopt.ir import presolve
+from cranopt.ir import chains, presolve
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import CountCap, Counts
@@ -35,14 +35,18 @@ def lower(
     counted: list[CountCap] = []
     rated: list[CountCap] = []
     anchored = np.zeros(stations, bool)
+    open_caps = {}
     for name, cap in caps.items():
-        if (pinned := presolve.pinned_by(cap)) is not None:
+        if (pinned := presolve.pinned_by(cap)) is None:
+            open_caps[name] = cap
+        else:
             anchored |= pinned
-            continue
+    for name, cap in open_caps.items():
         if _is_power(f"constraint {name!r}", cap.quantity):
             budgets.cap(name, cap)
             continue
-        counts = Counts.of(cap.quantity, users, stations)
+        quantity = chains.on_stations(f"constraint {name!r}", cap.quantity, network, anchored)
+        counts = Counts.of(quantity, users, stations)
         # A lower limit of zero, as in `active >= mask`, says nothing, and must not bar a proof.
         elements = np.flatnonzero((cap.limit < np.inf) & ~(counts.is_falling & (cap.limit >= 0)))
         counts = counts.rows(elements)
@@ -80,8 +84,15 @@ def lower(
         caps=budgets.power_caps(),
         moments=moments.among(served),
         band=band_of(network),
+        nonnegative=network.nonnegative and len(served) > 0,
         **strategy.variables(network),
     )
+    for at, (name, term) in enumerate(terms):
+        if "active_chains" in term.quantity.field_names:
+            quantity = chains.on_stations(
+                f"cost {name!r}", term.quantity, network, settled.anchored
+            )
+            terms[at] = name, term._replace(quantity=quantity)
     objective = sort_terms(terms, CurveSet.joined(budgets.curves), users, settled.anchored)
     if counted:
         counted = [cap._replace(counts=cap.counts.anchoring(settled.anchored)) for cap in counted]

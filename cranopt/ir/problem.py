@@ -38,6 +38,7 @@ class Origin(NamedTuple):
     power: PowerModel
     added: tuple[tuple[Mapping[str, Cap], Mapping[str, Cost]], ...] = ()
     changed: tuple[str, ...] = ()
+    margins: Floats | None = None  # (users,) times the SINR that each rate needs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +46,8 @@ class Problem:
     """A minimum-power problem, as `formulate` builds it. `print` shows all of it.
 
     `subject_to` and `plus` give a new problem with more constraints or costs, which are written
-    with the quantities `transmit_w`, `antenna_w`, `received_w`, `active`, `clusters` and
-    `backhaul_mbps`.
+    with the quantities `transmit_w`, `antenna_w`, `received_w`, `active`, `active_chains`,
+    `clusters` and `backhaul_mbps`.
 
     Attributes:
         network: the network it came from.
@@ -93,6 +94,11 @@ class Problem:
     def active(self) -> Quantity:
         """(stations,) 1 for each that is awake."""
         return quantity("active", self.network)
+
+    @property
+    def active_chains(self) -> Quantity:
+        """(stations,) how many antennas of each are on. A constraint or cost on it lets them sleep."""
+        return quantity("active_chains", self.network)
 
     @property
     def clusters(self) -> Quantity:
@@ -220,6 +226,8 @@ class Problem:
             return tops if limits is None else np.asarray(np.minimum(tops, limits))
         if field.name == "clusters":
             return self.lowered.links.ravel().astype(float)
+        if field.name == "active_chains":
+            return network.antennas.astype(float)
         if field.name == "active":
             return np.ones(network.stations)
         return lowering.reach(field, network, self.constraints.max_power_w)

@@ -13,6 +13,7 @@ from cranopt.errors import InputError
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
 POWERS = frozenset({"transmit_w", "antenna_w", "received_w"})
+SWITCHES = frozenset({"active", "active_chains", "clusters"})
 PROMISE = 1e-6  # the relative miss of a target or limit that a plan may have
 Matrix = Any  # a SciPy sparse array in CSR form
 
@@ -187,6 +188,16 @@ class Quantity:
     def matrices(self) -> Mapping[Field, Matrix | None]:
         """As `weights`, with None for a field that is taken whole."""
         return self._parts
+
+    def replacing(self, name: str, other: Field, factors: Floats) -> "Quantity":
+        """With the field of that name read as `factors` times another of the same shape."""
+        if name not in self.field_names:
+            return self
+        parts = {field: matrix for field, matrix in self.weights().items() if field.name != name}
+        moved = self.weights()[other._replace(name=name)].multiply(factors).tocsr()
+        parts[other] = parts[other] + moved if other in parts else moved
+        parts[other].eliminate_zeros()
+        return Quantity(self.shape, parts, self._text, self._offset)
 
     def without_constant(self) -> "Quantity":
         return Quantity(self.shape, self._parts, self._text)

@@ -10,11 +10,12 @@ from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.beams import Beams, beams_on
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.methods import report
-from cranopt.methods.polishing import native
+from cranopt.methods import report, shares
+from cranopt.methods.polishing import native, polish
 from cranopt.methods.request import Request
-from cranopt.methods.run import Run, Stage, follow
+from cranopt.methods.run import NoPlan, Run, Stage, follow
 from cranopt.methods.stages import (
+    antenna_sleep,
     bounding,
     feasibility,
     final_solve,
@@ -28,7 +29,8 @@ from cranopt.methods.stages import (
     thinning,
     trimming,
 )
-from cranopt.plan import Plan
+from cranopt.plan import Plan, Status
+from cranopt.stop import Stop
 
 STAGES: tuple[Stage, ...] = (
     feasibility,
@@ -41,6 +43,7 @@ STAGES: tuple[Stage, ...] = (
     short_proof,
     thinning,
     searching,
+    antenna_sleep,
     proving,
     final_solve,
 )
@@ -58,6 +61,19 @@ def finished(problem: Problem, run: Run, stages: Sequence[Stage], starts: tuple[
     for plan in starts:
         run = _or_else(run, plan)
     return report.plan_of(problem, run)
+
+
+def solved_again(problem: Problem, request: Request, plan: Plan) -> Plan:
+    """On the support of a plan for a problem with the same entries. It may not be found."""
+    lowered = problem.lowered
+    beams = beams_of(plan, lowered)
+    run = Run(lowered, request, first_backend(request), trace=plan.trace, stop=plan.stop_reason)
+    shared = shares.following(lowered, Evaluation(lowered, beams))
+    best = polish(shared, lowered.support_of(beams), run.backend, beams)
+    if best is None:
+        no_plan = NoPlan(Status.FAILED, Stop.NOT_FOUND, "its support does not meet the targets")
+        return finished(problem, replace(run, no_plan=no_plan), (), ())
+    return finished(problem, replace(run, best=best), (final_solve,), ())
 
 
 def started(problem: LoweredProblem, request: Request, starts: tuple[Plan, ...]) -> Run:

@@ -12,12 +12,32 @@ from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.strategies.base import BaseStrategy, has_free_combiners
 
+# Each feature, with those that it does not go with.
+_APART = {
+    "outage": ("admit", "method 'exact'"),
+}
+
+
+def _features(problem: Problem, request: Request) -> dict[str, object]:
+    """Whether each is in use."""
+    return {
+        "admit": request.admit,
+        "method 'exact'": request.method.proves,
+        "outage": request.outage is not None,
+    }
+
 
 def require_support(problem: Problem, request: Request) -> None:
     """Refuse what the method or the backend cannot do."""
     registry.require_capabilities(request.backend, problem.needs)
+    asked = _features(problem, request)
+    for feature, others in _APART.items():
+        for other in (other for other in others if asked[feature] and asked[other]):
+            raise InputError(f"{feature} is not built for {other}")
     if not request.method.proves:
         return
+    if (known := problem.network.statistics) is not None and known.adapts:
+        raise InputError("method 'exact' needs fixed precoders, not 'mmse'; use method 'search'")
     if has_free_combiners(problem.origin.network):
         raise InputError("method 'exact' needs fixed combiners; give the network its combiners")
     if (obstacle := proof.uncovered(problem.lowered)) is not None:

@@ -84,6 +84,7 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         subband_rates_mbps=final.subband_rates_mbps,
         backhaul_mbps=final.backhaul_mbps,
         active=final.active,
+        active_chains=final.active_chains,
         clusters=final.clusters,
         overloaded=final.backhaul_mbps > problem.capacity_mbps * (1 + PROMISE),
         shadow_prices=shadow_prices(run.problem, run.best),

@@ -29,6 +29,7 @@ MM = Method("mm", False, False, mm_share=0.7, rounding_share=1.0, search_share=0
 SEARCH = Method("search", True, False, mm_share=0.35, rounding_share=0.1, search_share=0.95)
 EXACT = Method("exact", True, True, mm_share=0.25, rounding_share=0.1, search_share=0.5)
 METHODS = {method.name: method for method in (SEARCH, MM, EXACT)}
+LEAST_OUTAGE, MOST_OUTAGE = 1e-4, 0.5
 OPTIONS = "method", "backend", "majorizer", "seed", "effort", "time_limit_s", "max_iterations"
 
 
@@ -42,6 +43,7 @@ class Request:
     max_iterations: int
     deadline: Deadline
     admit: bool = False
+    outage: float | None = None
 
     @property
     def searches(self) -> bool:
@@ -51,6 +53,15 @@ class Request:
     def aside(self, share: float = 1.0, stage: str = "search") -> "Request":
         """For solving another problem than the user's, in this share of the time left."""
         return replace(self, deadline=self.deadline.part(share, stage=stage))
+
+
+def checked_outage(value: float) -> float:
+    if not LEAST_OUTAGE <= (outage := scalar("outage", value)) <= MOST_OUTAGE:
+        raise InputError(
+            f"outage is {outage:g}; it is a share from {LEAST_OUTAGE:g} to {MOST_OUTAGE:g}, such as "
+            "0.01 for 1%"
+        )
+    return outage
 
 
 def request_for(

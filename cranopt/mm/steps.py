@@ -50,6 +50,7 @@ class Stepper:
             empty = solution.status == "infeasible" and not self.margin
             message = f"backend {self.name!r}: {solution.message or solution.status}"
             return Failure(Stop.INFEASIBLE if empty else Stop.SOLVER_FAILED, message)
+        point = constraints.signed(point)
         if (miss := self.measure(point).violation) <= EXACT:
             return point
         mended = point if constraints.band else repair(constraints, point)

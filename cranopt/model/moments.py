@@ -59,6 +59,14 @@ class Moments:
         pilot = self.pilot[users] if len(self.pilot) else self.pilot
         return Moments(_among(self.variance, users), _among(self.mean, users), pilot)
 
+    def with_own(self, channel: Complexes) -> "Moments":
+        """With these means for each user's own beam."""
+        if not len(self.mean):
+            return self
+        mean, own = self.mean.copy(), np.arange(len(channel))
+        mean[own, own] = channel
+        return Moments(self.variance, mean, self.pilot)
+
     def over(self, noise_w: Floats) -> "Moments":
         """With each user's noise scaled to 1."""
         variance, mean, noise_w = self.variance, self.mean, noise_w[:, None]

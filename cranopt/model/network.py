@@ -57,6 +57,7 @@ class Network:
             with two axes is the same in all of them.
         mean_gain: (users, stations) the mean of |h|² over fading. It changes no plan, and only
             tells `cranopt.fade` what to draw.
+        nonnegative: with statistics, keep the amplitudes real and not negative, as √ρ is in papers.
         statistics: what `from_gains` and `from_samples` keep in place of a channel, in a form that
             is internal. `channel` is then (users, stations), each user's mean gain through its own
             precoders.
@@ -83,6 +84,7 @@ class Network:
     mean_gain: Floats | None = None
     statistics: Statistics | None = None
     subbands: int | None = None
+    nonnegative: bool = False
 
     def __init__(
         self,
@@ -108,8 +110,10 @@ class Network:
         subbands: int | None = None,
         mean_gain: ArrayLike | None = None,
         statistics: Statistics | None = None,
+        nonnegative: bool = False,
     ) -> None:
         subbands = None if subbands is None else whole("subbands", subbands, 1)
+        nonnegative = checks.checked_sign_rule(nonnegative, statistics)
         if statistics is None:
             gains = checks.checked_channel(channel, subbands)
             counts = checks.checked_antennas(antennas, gains.shape[-2 if subbands else -1])
@@ -119,7 +123,8 @@ class Network:
             checks.check_alone(statistics, channel=channel, subbands=subbands, **own)
             counts = checks.checked_array_sizes(antennas, statistics.shape[1])
             noise_w = one_per("noise_w", noise_w, statistics.shape[0], "user")
-            gains = frozen(statistics.moments(counts, noise_w)[0])
+            gains = statistics.moments(counts, noise_w)[0]
+            gains = frozen(gains.real.astype(complex) if nonnegative else gains)
         users, stations = len(gains), len(counts)
         limits = backhaul_limit_mbps
         if limits is not None:
@@ -148,6 +153,7 @@ class Network:
             subbands=subbands,
             mean_gain=checks.checked_mean_gain(mean_gain, users, stations),
             statistics=statistics,
+            nonnegative=nonnegative,
         )
 
     @classmethod
@@ -160,6 +166,7 @@ class Network:
         pilot_power_w: float = mean_gains.PILOT_POWER_W,
         coherence_length: int = mean_gains.COHERENCE_LENGTH,
         precoder: str = "mr",
+        correlation: ArrayLike | None = None,
         **arguments: Any,
     ) -> "Network":
         """A network known by its mean gains, whose stations learn the fading from pilots.
@@ -174,21 +181,26 @@ class Network:
                 for each user, up to a tenth of the block and, under "zf", 3/4 of the antennas.
             pilot_power_w: what each user sends its pilot with, against its `noise_w`.
             coherence_length: samples in which the channel stays the same.
-            precoder: "mr" for maximum ratio, or "zf" for zero forcing.
+            precoder: "mr" for maximum ratio, "zf" for zero forcing, or "mmse" for local MMSE, which
+                a plan remakes from its own multipliers.
+            correlation: (users, stations, antennas, antennas) E[hhᴴ], in any scale, since `gain`
+                gives the level. A smaller station has the first rows and columns.
             arguments: `Network`'s, of which `noise_w` is needed.
         """
         checked = mean_gains.checked_gain("gain", gain)
         counts = checks.checked_array_sizes(antennas, checked.shape[1])
-        known = MeanGains.of(checked, counts, pilots, pilot_power_w, coherence_length, precoder)
+        settings = pilot_power_w, coherence_length, precoder, correlation
+        known = MeanGains.of(checked, counts, pilots, *settings)
         return cls(None, counts, statistics=known, **arguments)
 
     @classmethod
     def from_samples(
         cls,
         channels: ArrayLike,
-        precoders: ArrayLike,
+        precoders: ArrayLike | str,
         antennas: ArrayLike = 1,
         *,
+        estimates: ArrayLike | None = None,
         pilots: ArrayLike | None = None,
         coherence_length: int | None = None,
         **arguments: Any,
@@ -201,15 +213,44 @@ class Network:
         Args:
             channels: (draws, users, antennas) true channels.
             precoders: (draws, antennas, users), each station's made from what it alone knows.
-                Draws in which stations depend on each other are refused.
+                Draws in which stations depend on each other are refused. Or "mmse", for local MMSE
+                precoders that a plan remakes from its own multipliers.
+            estimates: for "mmse", what the stations know of `channels`. By default all of it.
             antennas: one count for all stations, or one per station.
             pilots, coherence_length: given together, they take the pilots' share from the rate.
             arguments: `Network`'s, of which `noise_w` is needed.
         """
-        heard, sent = samples.checked_draws(channels, precoders)
+        heard, made_from = checks.checked_samples(channels, precoders, estimates)
         counts = checks.checked_antennas(antennas, heard.shape[-1])
-        known = SampleMoments.of(heard, sent, counts, pilots, coherence_length)
-        return cls(None, counts, statistics=known, **arguments)
+        share = samples.data_share(pilots, coherence_length, heard.shape[1])
+        make = SampleMoments.for_mmse if isinstance(precoders, str) else SampleMoments.of
+        return cls(None, counts, statistics=make(heard, made_from, counts, share), **arguments)
+
+    @classmethod
+    def from_moments(
+        cls,
+        mean: ArrayLike,
+        variance: ArrayLike,
+        antennas: ArrayLike = 1,
+        *,
+        pilots: ArrayLike | None = None,
+        coherence_length: int | None = None,
+        **arguments: Any,
+    ) -> "Network":
+        """A network known by the moments of your own local precoders. Plans are as for `from_gains`.
+
+        Args:
+            mean, variance: (beams, users, stations) of the gain with which each user hears each
+                station's precoder for each beam, at unit mean power. Either may have one row for
+                all beams.
+            antennas: the size of each station's array, which only power models read.
+            pilots, coherence_length, arguments: as for `from_samples`.
+        """
+        means, variances = checks.checked_moments(mean, variance)
+        known = SampleMoments(
+            means, variances, samples.data_share(pilots, coherence_length, len(means))
+        )
+        return cls(None, antennas, statistics=known, **arguments)
 
     @property
     def users(self) -> int:
@@ -237,6 +278,11 @@ class Network:
     def ports(self) -> Ints:
         """(stations,) rows of the beamformers: one per antenna, or one for a local precoder."""
         return self.antennas if self.statistics is None else np.ones_like(self.antennas)
+
+    @property
+    def chains(self) -> Ints:
+        """(stations,) the antennas that a plan on statistics has left on, or else all of them."""
+        return self.antennas if self.statistics is None else self.statistics.in_use(self.antennas)
 
     @property
     def receive_antennas(self) -> int | None:
@@ -286,7 +332,8 @@ class Network:
     def moments(self) -> Moments:
         """What users hear beyond `combined_channel`."""
         if self.statistics is not None:
-            return self.statistics.moments(self.antennas, self.noise_w)[1]
+            moments = self.statistics.moments(self.antennas, self.noise_w)[1]
+            return moments.with_own(self.channel) if self.nonnegative else moments
         if (variance := self.error_variance) is None or not variance.any():
             return KNOWN
         if self.combiners is not None:

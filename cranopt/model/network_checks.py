@@ -1,9 +1,10 @@
 """Each argument of a `Network`, checked and made read-only."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cranopt._arrays import (
     Complexes,
@@ -18,7 +19,7 @@ from cranopt._arrays import (
 )
 from cranopt.errors import InputError
 from cranopt.model.sizes import MAX_ANTENNAS, check_size
-from cranopt.model.statistics import Statistics, mean_gains
+from cranopt.model.statistics import Statistics, mean_gains, samples
 
 
 def checked_channel(value: ArrayLike | None, subbands: int | None) -> Complexes:
@@ -77,6 +78,53 @@ def check_alone(statistics: object, **others: object) -> None:
         raise InputError("statistics must come from Network.from_gains or Network.from_samples")
     for name in (name for name, value in others.items() if value is not None):
         raise InputError(f"a network {statistics} takes no {name}, which is for a known channel")
+
+
+def checked_sign_rule(value: object, statistics: object) -> bool:
+    given = numeric("nonnegative", value, "biuf")
+    if given.size != 1 or given.item() not in (0, 1):
+        raise InputError(f"nonnegative is {value!r:.40}; it must be true or false")
+    if given.item() and statistics is None:
+        raise InputError(
+            "nonnegative is for the amplitudes on local precoders, as in Network.from_gains; "
+            "beams on a known channel need their phases"
+        )
+    return bool(given.item())
+
+
+def checked_samples(
+    channels: ArrayLike, precoders: ArrayLike | str, estimates: ArrayLike | None
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The channels, and the precoders or else the estimates from which they are to be made."""
+    if not isinstance(precoders, str):
+        if estimates is not None:
+            raise InputError("estimates are for precoders 'mmse'; your own are made already")
+        return samples.checked_draws(channels, precoders)
+    if precoders.lower() != "mmse":
+        raise InputError(f"precoders is {precoders!r:.40}; give an array of them, or 'mmse'")
+    heard = numeric("channels", channels, "iufc")
+    known = heard if estimates is None else numeric("estimates", estimates, "iufc")
+    if heard.ndim != 3 or known.shape != heard.shape:
+        raise InputError(
+            f"channels has shape {heard.shape} and estimates {known.shape}; both must be "
+            "(draws, users, antennas)"
+        )
+    samples.checked_draws(heard, known.swapaxes(1, 2))
+    return heard, known
+
+
+def checked_moments(mean: ArrayLike, variance: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Both with a row for each beam."""
+    given = numeric("mean", mean, "iufc"), numeric("variance", variance)
+    shape = given[0].shape[-2:]
+    for name, array in zip(("mean", "variance"), given, strict=True):
+        if array.ndim != 3 or array.shape not in ((1, *shape), (shape[0], *shape)):
+            raise InputError(
+                f"{name} has shape {array.shape}; it must be (beams, users, stations), with a beam "
+                "for each user or one for all"
+            )
+    full = shape[0], *shape
+    return np.broadcast_to(given[0], full), np.broadcast_to(given[1], full)
 
 
 def checked_error_variance(

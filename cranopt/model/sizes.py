@@ -21,3 +21,13 @@ def check_size(users: int, antennas: int, receive_antennas: int = 1, subbands: i
             f"a channel with {users} users, {antennas} transmit antennas and {entries} entries is "
             f"past the limits of {MAX_USERS}, {MAX_ANTENNAS} and {MAX_CHANNEL_ENTRIES}"
         )
+
+
+def check_moments_size(users: int, stations: int) -> None:
+    """Refuse moments that differ from beam to beam, if they are too many."""
+    if users * users * stations > MAX_CHANNEL_ENTRIES:
+        raise InputError(
+            f"{users} users and {stations} stations have {users * users * stations} moments, past "
+            f"the limit of {MAX_CHANNEL_ENTRIES}; Network.from_gains takes larger networks with "
+            "precoder 'mr' or 'zf' and no correlation"
+        )

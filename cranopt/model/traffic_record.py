@@ -41,7 +41,11 @@ class TrafficRecord:
         lines.append("; ".join(f"{role}: {_listed(of)}" for role, of in self.columns.items()))
         if self.span is not None:
             taken = "the mean" if self.percentile is None else f"percentile {self.percentile:g}"
-            over = f"; took {taken} over {counted(self.days, 'day')}" if self.days > 1 else ""
+            over = (
+                f", on {counted(self.days, 'day')}; took {taken} of each slot"
+                if self.days > 1
+                else ""
+            )
             lines.append(f"{counted(self.rows, 'row')} from {self.span[0]} to {self.span[1]}{over}")
         if self.scaled:
             lines.append(f"scaled to the peak: {self.peak:.6g} at {self.peak_time} is 100%")

@@ -1,8 +1,8 @@
 """From a network and rates to a verified plan."""
 
+from cranopt.fading import FadingRates, fade
 from cranopt.planning.comparing import compare
 from cranopt.planning.evaluating import evaluate
-from cranopt.planning.fading import FadingRates, fade
 from cranopt.planning.operating import max_rate, most_efficient
 from cranopt.planning.patterns import Pattern, sleep_pattern
 from cranopt.planning.schedule import Day

@@ -25,6 +25,8 @@ def advised(plan: Plan, problem: Problem, request: Request) -> Plan:
         return replace(plan, message="; ".join(filter(None, [plan.message, note])))
     if plan.stop_reason == Stop.SOLVER_FAILED and plan.trace is not None:  # the rates may be fine
         return plan
+    if request.outage is not None:  # which the trials of lower rates would leave out
+        return plan
     precision = 2e-2 if attempts.is_costly(problem) else 2e-3
     scale = attempts.feasible_scale(problem.origin, request, 1.0, precision)
     return plan if request.deadline.stop else _with_scale(plan, scale)
@@ -40,7 +42,12 @@ def _on_candidates(plan: Plan, problem: Problem, request: Request) -> str:
     served = plan.clusters.any(1)
     listed = origin.network.candidates & plan.active
     held = listed[served & (listed.sum(1) == 1)].any(0)
-    if not request.searches or problem.lowered.strategy.fixed or request.deadline.stop:
+    if (
+        not request.searches
+        or request.outage
+        or problem.lowered.strategy.fixed
+        or request.deadline.stop
+    ):
         return ""
     if plan.active.sum() < 2 or not held.any() or origin.network.candidates.all():
         return ""

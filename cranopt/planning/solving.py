@@ -10,7 +10,7 @@ from cranopt.deadline import Progress
 from cranopt.ir import Problem
 from cranopt.ir.bound import Majorizer
 from cranopt.methods import refusals
-from cranopt.methods.request import request_for
+from cranopt.methods.request import checked_outage, request_for
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import PowerChoice
@@ -37,6 +37,7 @@ def solve(
     max_iterations: int = MAX_ITERATIONS,
     warm_start: Plan | None = None,
     admit: bool = False,
+    outage: float | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Plan:
     """Find the lowest-power way to give every user its rate.
@@ -60,6 +61,8 @@ def solve(
             fewer subbands. If it meets these targets, the new plan is no worse. Plans with and
             without quantisers cannot start each other.
         admit: if not all users can be served, serve as many as can be and list the rest.
+        outage: for mean gains, samples and channel error, the share of the fades in which each user
+            may be below its rate. Without it, the rates are bounds on the means.
         progress: called with a `Progress` as the run goes; returning True ends it early.
 
     Targets that cannot be met give a plan with status `infeasible`, not an exception.
@@ -67,12 +70,15 @@ def solve(
     request = request_for(
         method, backend, majorizer, seed, effort, time_limit_s, max_iterations, progress
     )
+    request = replace(
+        request, admit=admit, outage=None if outage is None else checked_outage(outage)
+    )
     problem = problem_for(network, rate_mbps, strategy, power)
     refusals.require_support(problem, request)
     if warm_start is not None:
         refusals.check_warm_start(warm_start, problem)
     with request.deadline.overtime():
-        plan = chain.plan_of(problem, replace(request, admit=admit), found(warm_start))
+        plan = chain.plan_of(problem, request, found(warm_start))
         return advised(plan, problem, request)
 
 

@@ -43,7 +43,7 @@ def coverage_map(area: Area, active: ArrayLike, max_loss_db: float | None = None
     if awake.shape != (area.stations,) or not np.isin(awake, (0, 1)).all():
         raise InputError(f"active must be true or false for each of {area.stations} stations")
     if max_loss_db is not None:
-        max_loss_db = scalar("max_loss_db", max_loss_db)
+        max_loss_db = scalar("max_loss_db", max_loss_db, "any")
     masks = np.array([np.ones(area.stations), awake], bool)
     points_m, loss_db = _median_loss_db(area, masks)
     users = area.sample_gains(min(_SAMPLED_USERS, _SAMPLED_GAINS // area.stations))

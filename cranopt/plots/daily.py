@@ -56,7 +56,8 @@ def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
     overall = "mean of the users" if day.traffic.cells is None else "all cells"
     label = overall if varied else None
     axes.stairs(day.traffic.overall, edges, baseline=None, color=canvas.GREEN, lw=1.8, label=label)
-    band = {"baseline": least, "label": "least to most"} if varied else {}
+    each = "least to most" if day.traffic.cells is None else "single cells, each of its own peak"
+    band = {"baseline": least, "label": each} if varied else {}
     axes.stairs(most, edges, fill=True, color=canvas.GREEN, alpha=0.18, lw=0, **band)
     short = [slot for slot, plan in enumerate(day.plans) if plan.rejected_users]
     for slot in short:

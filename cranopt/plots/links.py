@@ -11,8 +11,8 @@ LEAST_SHARE = 0.05
 
 def link_shares(plan: Plan) -> Floats:
     """(users, stations) shares of each user's beam power, over the whole band."""
-    assert plan.beamformers is not None
+    assert plan.user_beamformers is not None
     ports = plan.network.ports
-    antenna_w = (abs(np.atleast_3d(plan.beamformers)) ** 2).sum(2)
+    antenna_w = (abs(np.atleast_3d(plan.user_beamformers)) ** 2).sum(2)
     watts = np.add.reduceat(antenna_w.T, np.cumsum(ports) - ports, axis=1)
     return np.asarray(watts / np.maximum(watts.sum(1, keepdims=True), np.finfo(float).tiny))

@@ -12,9 +12,8 @@ from cranopt.methods.pipeline import plan_for
 from cranopt.methods.request import MM, Request
 from cranopt.methods.stages.feasibility import examine
 from cranopt.plan import Plan, Status
-from cranopt.reductions import backhaul_shares, combiners, special_cases
+from cranopt.reductions import backhaul_shares, special_cases, tuning
 from cranopt.stop import Stop
-from cranopt.strategies.base import has_free_combiners
 from cranopt.strategies.formulating import from_origin
 
 _ATTEMPT_S = 0.15
@@ -33,14 +32,15 @@ def is_costly(problem: Problem) -> bool:
     """Whether an `attempt` may take a search of its own, not just one convex solve."""
     lowered, origin = problem.lowered, problem.origin
     counted = lowered.count_caps or lowered.rate_caps or origin.changed
-    return bool(counted) or has_free_combiners(origin.network)
+    return bool(counted) or tuning.tuner_for(origin.network) is not None
 
 
 def attempt(origin: Origin, rates_mbps: Floats, request: Request) -> Attempt:
     """Whether `solve` would find a plan for these rates, caps on counts included."""
     request.deadline.report(Progress("diagnosis", 0.0))
-    problem = from_origin(combiners.reach(origin._replace(target_mbps=rates_mbps), request))
-    own = _attempt(problem, rates_mbps, request, free := has_free_combiners(origin.network))
+    problem = from_origin(tuning.reach(origin._replace(target_mbps=rates_mbps), request))
+    free = tuning.tuner_for(origin.network) is not None
+    own = _attempt(problem, rates_mbps, request, free)
     if own.works or (own.ruled_out and not free):
         return own
     narrower = special_cases.narrower(problem, origin)

@@ -10,18 +10,24 @@ from cranopt.plan import Plan
 from cranopt.reductions import (
     admission,
     backhaul_shares,
-    combiners,
+    chains,
     crowds,
+    free_rates,
+    outage,
     special_cases,
     subbands,
+    tuning,
 )
 from cranopt.reductions.base import Reduction, Starts
 
 REDUCTIONS: tuple[Reduction, ...] = (
     admission,
+    free_rates,
+    outage,
     special_cases,
     subbands,
-    combiners,
+    chains,
+    tuning,
     backhaul_shares,
     crowds,
 )

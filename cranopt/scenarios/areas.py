@@ -315,7 +315,7 @@ def _plain(name: str, value: Any) -> Any:
         return tuple(map(str, np.asarray(value, object).ravel()))
     if isinstance(value, str):
         return str(value).lower()
-    if name in ("degrees", "mean_gains", "fading"):
+    if name in ("degrees", "mean_gains", "fading", "nonnegative"):
         return bool(value)
     if name == "gain":
         return value

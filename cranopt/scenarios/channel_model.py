@@ -11,7 +11,8 @@ from cranopt._arrays import Complexes, Floats, Ints, scalar, whole
 from cranopt.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.sizes import check_size
-from cranopt.scenarios import echoes
+from cranopt.model.statistics.estimation import check_correlation_size
+from cranopt.scenarios import echoes, scattering
 from cranopt.scenarios.fading import draw_channel
 
 
@@ -27,8 +28,10 @@ class ChannelModel:
     pilot_power_w: float | None
     coherence_length: int | None
     precoder: str | None
+    nonnegative: bool | None
     subbands: int | None
     delay_spread_s: float | None
+    angular_spread_deg: float | None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -37,13 +40,15 @@ class ChannelModel:
             subbands=None if self.subbands is None else whole("subbands", self.subbands, 1),
             delay_spread_s=echoes.checked_spread(self.delay_spread_s),
         )
+        if self._is_correlated and scalar("angular_spread_deg", self.angular_spread_deg) > 90:
+            raise InputError(f"angular_spread_deg is {self.angular_spread_deg:g}; it is at most 90")
         if np.ndim(self.mean_gains) or self.mean_gains not in (True, False):
             raise InputError(f"mean_gains is {self.mean_gains!r:.40}; it must be true or false")
         if np.size(self.fading) != 1:
             raise InputError(f"fading is {self.fading!r:.40}; it must be true or false")
         if self.mean_gains:
             self._refuse_channel_settings()
-        elif stray := list(self._pilot_settings):
+        elif stray := [*self._pilot_settings, *["angular_spread_deg"] * self._is_correlated]:
             raise InputError(
                 f"{stray[0]} applies to mean gains only; add --mean-gains (mean_gains in Python "
                 "and in studies), or leave it out"
@@ -62,9 +67,27 @@ class ChannelModel:
         check_size(users, columns, self.receive_antennas, self.subbands or 1)
 
     def network(
-        self, rng: np.random.Generator, gain: Floats, antennas: ArrayLike, **arguments: Any
+        self,
+        rng: np.random.Generator,
+        gain: Floats,
+        antennas: ArrayLike,
+        offsets_m: Complexes | None = None,
+        azimuth_deg: Floats | float = 0.0,
+        **arguments: Any,
     ) -> Network:
-        """Call it after all other draws, so that a seed has the same gains in every model."""
+        """Call it after all other draws, so that a seed has the same gains in every model.
+
+        `offsets_m` are those of the users from the stations, if not what their positions give.
+        """
+        if self.angular_spread_deg is not None:
+            size = int(np.max(antennas))
+            check_correlation_size(gain.shape[0], gain.shape[1], size)
+            places = arguments["user_positions_m"], arguments["station_positions_m"]
+            if any(each is None for each in places):
+                raise InputError("angular_spread_deg needs the positions of the points and sites")
+            offsets_m = scattering.offsets(*places) if offsets_m is None else offsets_m
+            angles = scattering.off_axis_rad(offsets_m, azimuth_deg)
+            arguments["correlation"] = scattering.correlation(angles, self.angular_spread_deg, size)
         if self.mean_gains:
             return Network.from_gains(gain, antennas, **self._pilot_settings, **arguments)
         counts = np.broadcast_to(antennas, gain.shape[1]).astype(np.int64)
@@ -94,8 +117,12 @@ class ChannelModel:
         return echoes.over_subbands(rng, centre, gain, counts, self.subbands, spread).reshape(shape)
 
     @property
+    def _is_correlated(self) -> bool:
+        return self.angular_spread_deg is not None
+
+    @property
     def _pilot_settings(self) -> dict[str, Any]:
-        names = "pilots", "pilot_power_w", "coherence_length", "precoder"
+        names = "pilots", "pilot_power_w", "coherence_length", "precoder", "nonnegative"
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def _refuse_channel_settings(self) -> None:

@@ -41,6 +41,8 @@ def hexagonal(
     precoder: str | None = None,
     subbands: int | None = None,
     delay_spread_s: float | None = None,
+    angular_spread_deg: float | None = None,
+    nonnegative: bool | None = None,
 ) -> Network:
     """One random drop of users and channels. The defaults are the paper's table.
 
@@ -52,8 +54,10 @@ def hexagonal(
         channel_error_db: the channel is an estimate, whose error has this share of each link's
             mean gain: -10 is a tenth, and leaves nine tenths to the estimate.
         mean_gains: give the network by its mean gains, and draw no fading.
-        pilots, pilot_power_w, coherence_length, precoder: with `mean_gains`, as in
+        pilots, pilot_power_w, coherence_length, precoder, nonnegative: with `mean_gains`, as in
             `Network.from_gains`, and with its defaults.
+        angular_spread_deg: with `mean_gains`, the deviation of the paths' angles around a user's
+            own. It correlates the antennas, which are half a wavelength apart on a line.
         subbands: equal parts of the band, each with the channel at its centre. A seed has the same
             frequency response for any number of them.
         delay_spread_s: RMS, of an exponential power-delay profile. Without it the channel is flat.
@@ -69,6 +73,8 @@ def hexagonal(
         precoder=precoder,
         subbands=subbands,
         delay_spread_s=delay_spread_s,
+        angular_spread_deg=angular_spread_deg,
+        nonnegative=nonnegative,
     )
     rings, per_cell = whole("rings", rings), whole("users_per_cell", users_per_cell, 1)
     sites, antennas = (
@@ -91,10 +97,10 @@ def hexagonal(
     stations = np.add.outer(centres, layout).ravel()
     users = centres.repeat(per_cell) + _scatter(rng, cells * per_cell, pitch, layout, nearest)
 
-    apart = np.subtract.outer(users, stations)
-    metres = abs(apart)
+    direct = apart = np.subtract.outer(users, stations)
     for copy in pitch * (rings + 1 + rings * _TURN) * _TURN ** np.arange(6):
-        np.minimum(metres, abs(apart - copy), out=metres)
+        apart = np.where(abs(direct - copy) < abs(apart), direct - copy, apart)
+    metres = abs(apart)
     gain_db = (
         scalar("antenna_gain_dbi", antenna_gain_dbi, "any")
         - scalar("path_loss_at_1km_db", path_loss_at_1km_db, "any")
@@ -106,6 +112,7 @@ def hexagonal(
         rng,
         units.db_to_ratio(gain_db),
         antennas,
+        apart,
         noise_w=units.noise_w(density, scalar("bandwidth_hz", bandwidth_hz)),
         max_power_w=max_power_w,
         bandwidth_hz=bandwidth_hz,

@@ -46,6 +46,8 @@ class Radio:
         channel_error_db: float | None = None,
         subbands: int | None = None,
         delay_spread_s: float | None = None,
+        angular_spread_deg: float | None = None,
+        nonnegative: bool | None = None,
     ) -> None:
         self._model = ChannelModel(
             receive_antennas=receive_antennas,
@@ -58,6 +60,8 @@ class Radio:
             precoder=precoder,
             subbands=subbands,
             delay_spread_s=delay_spread_s,
+            angular_spread_deg=angular_spread_deg,
+            nonnegative=nonnegative,
         )
         counts = layout.by_station("antennas", antennas)
         self.antennas = checked_array_sizes(counts, len(counts))
@@ -78,6 +82,7 @@ class Radio:
             "snr_gap_db": snr_gap_db,
             "quantizer_gap_db": quantizer_gap_db,
             "station_positions_m": layout.positions_m,
+            "azimuth_deg": layout.azimuth_deg,
             "station_names": layout.names,
             "station_types": types,
         }

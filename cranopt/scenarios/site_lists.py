@@ -49,6 +49,8 @@ def sites(
     precoder: str | None = None,
     subbands: int | None = None,
     delay_spread_s: float | None = None,
+    angular_spread_deg: float | None = None,
+    nonnegative: bool | None = None,
     carrier_hz: float | None = None,
     station_height_m: ArrayLike | None = None,
     user_height_m: float = USER_HEIGHT_M,
@@ -84,6 +86,8 @@ def sites(
         precoder=precoder,
         subbands=subbands,
         delay_spread_s=delay_spread_s,
+        angular_spread_deg=angular_spread_deg,
+        nonnegative=nonnegative,
     )
     rng = np.random.default_rng(whole("seed", seed))
     places = {"stations": checked_places("stations", stations)}
@@ -124,6 +128,7 @@ def sites(
         rng,
         units.db_to_ratio(propagation.gain_db(rng, metres["users"])),
         counts,
+        azimuth_deg=layout.azimuth_deg,
         noise_w=units.noise_w(density, scalar("bandwidth_hz", bandwidth_hz)),
         max_power_w=transmit_limits_w(layout, max_power_w, types, counts),
         bandwidth_hz=bandwidth_hz,

@@ -98,6 +98,8 @@ def from_origin(origin: Origin) -> Problem:
     origin = origin._replace(changed=_changes(origin._replace(network=network), problem.origin))
     for caps, costs in origin.added:
         problem = problem.adding(caps, costs)
+    if origin.margins is not None:
+        problem = replace(problem, lowered=problem.lowered.with_margins(origin.margins))
     return replace(problem, origin=origin)
 
 

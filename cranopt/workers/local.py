@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -56,6 +57,8 @@ class Cores:
     def start(self) -> loky.ProcessPoolExecutor:
         """Workers that cannot start at all must not be blamed on each item in turn."""
         if self._pool is None:
+            # loky replaces a worker whose memory has grown, which loses nothing.
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", module="loky")
             arguments = self._packed, os.getpid()
             self._pool = loky.ProcessPoolExecutor(
                 self._workers, initializer=_start, initargs=arguments, env=_ONE_THREAD

@@ -146,6 +146,6 @@ def test_a_first_solve_that_never_ends_is_no_verdict_on_the_targets(endless, mon
 
 
 def test_an_error_in_the_thread_reaches_the_caller():
-    work = backend.seated(tight("data-sharing").constraints)
+    work = backend.workspace_for(tight("data-sharing").constraints)
     with pytest.raises(ZeroDivisionError):
         attended(work, lambda: 1 / 0, lambda: False)

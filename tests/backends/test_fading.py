@@ -15,7 +15,7 @@ from cranopt.backends.conic import scales
 from cranopt.backends.conic.cvxpy import _padded
 from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.powers import Powers
-from cranopt.backends.duality.workspace import seated
+from cranopt.backends.duality.workspace import workspace_for
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.compiled.meter import CompiledMeter
 from cranopt.ir.measure import PlainMeter
@@ -115,7 +115,7 @@ def test_deep_routes_match_the_dense_model(name, strategy, route):
         route(name)
     truth = fading.example("error", 3, (2, 18, 3) if name == "user-space" else (2, 4, 3))
     subproblem = squeezed(weighted(cranopt.formulate(truth.network, RATES, strategy=strategy)))
-    work = seated(subproblem.constraints)
+    work = workspace_for(subproblem.constraints)
     assert work.clusters.in_user_space if name == "user-space" else len(work.beams.covariance.value)
     known(truth, RATES, subproblem)("duality")
 
@@ -124,7 +124,7 @@ def test_a_crowd_matches_its_taps(route):
     truth = fading.example("error", 97, (3, 2, 3))
     subproblem = weighted(cranopt.formulate(truth.network, 0.2))
     constraints = subproblem.constraints
-    assert len(seated(constraints).beams.covariance.value)
+    assert len(workspace_for(constraints).beams.covariance.value)
     point = DualityBackend().prepare(constraints)(subproblem).point
     assert truth.sinr(constraints.beamformers(point)) == pytest.approx(truth.targets(0.2))
     route("taps")

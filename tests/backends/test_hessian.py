@@ -10,7 +10,7 @@ from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.hessian import curve
 from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.uplink import SOLVED
-from cranopt.backends.duality.workspace import Workspace, seated
+from cranopt.backends.duality.workspace import Workspace, workspace_for
 from cranopt.ir import Constraints, PowerCaps
 from cranopt.model.moments import Moments
 from tests.reference import rayleigh
@@ -61,7 +61,7 @@ def priced_workspace(users, parts):
             mean[np.diag_indices(users)] = constraints.channel
             moments = replace(moments, mean=mean)
         constraints = replace(constraints, moments=moments)
-    work, quantized = seated(constraints), constraints.quantized
+    work, quantized = workspace_for(constraints), constraints.quantized
     work.clusters.weight[:] = rng.uniform(1, 2, work.clusters.weight.shape)
     work.antennas.noise_weight[quantized] = rng.uniform(2, 3, len(quantized))
     work.antennas.log_weight[quantized] = rng.uniform(0.1, 0.5, len(quantized))

@@ -8,7 +8,7 @@ import pytest
 
 import cranopt
 from cranopt.backends import DualityBackend
-from cranopt.backends.duality.workspace import seated
+from cranopt.backends.duality.workspace import workspace_for
 from cranopt.ir import Constraints, PowerCaps, Subproblem, signals
 from tests.backends.conftest import reference
 from tests.reference import clarabel, rayleigh
@@ -150,7 +150,7 @@ def test_a_cap_on_each_antenna_and_a_protected_receiver_on_a_large_array(compres
     used = replace(free.constraints, caps=sums).budget_use(answer(free).point)[5:]
     caps = replace(sums, limits=np.r_[np.full(18, 0.4 * used[:18].max()), 0.3 * used[18]])
     subproblem = free._replace(constraints=replace(free.constraints, caps=caps))
-    assert seated(subproblem.constraints).clusters.in_user_space
+    assert workspace_for(subproblem.constraints).clusters.in_user_space
     best = subproblem.cost(reference(subproblem))
     assert verified_cost(subproblem, answer(subproblem)) == pytest.approx(best, rel=1e-4)
     route("shared")
@@ -248,7 +248,7 @@ def test_the_route_chosen_by_size_takes_the_steps_of_the_taps(size, strategy, ro
     else:
         network, rate = cranopt.scenarios.sites(places[:20], places[20:], cluster_size=6), 0.5
     problem = cranopt.formulate(network, rate, strategy=strategy)
-    work = seated(problem.constraints)
+    work = workspace_for(problem.constraints)
     assert work.clusters.in_user_space if size == "arrays" else len(work.beams.covariance.value)
     chosen = cranopt.mm.minimize(problem, max_iterations=15, tolerance=0)
     route("taps")
@@ -262,10 +262,10 @@ def test_the_workspace_stays_in_proportion_to_the_channel(strategy):
     def bytes_per_channel_byte(antennas):
         network = cranopt.scenarios.hexagonal(4, 0, antennas=antennas)
         constraints = cranopt.formulate(network, 20, strategy=strategy).constraints
-        seated(constraints)  # so that no compiling is counted
+        workspace_for(constraints)  # so that no compiling is counted
         tracemalloc.start()
         try:
-            seated(constraints)
+            workspace_for(constraints)
             return tracemalloc.get_traced_memory()[1] / network.channel.nbytes
         finally:
             tracemalloc.stop()

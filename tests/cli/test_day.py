@@ -35,7 +35,9 @@ def earlier(run, monkeypatch):
 
 
 def contents():
-    return {path: path.is_file() and path.read_bytes() for path in Path("out").rglob("*")}
+    """Without the loads that an unfinished run keeps for the next."""
+    paths = (path for path in Path("out").rglob("*") if "unfinished" not in path.parts)
+    return {path: path.is_file() and path.read_bytes() for path in paths}
 
 
 def table(name):

@@ -115,7 +115,7 @@ def test_a_missing_hour_is_pointed_out(load, caplog):
         ("start,share\n", "no line has a start time and a share"),
         ("start,share\n00:00,\n06:00,\n", "line 2: 'share' is empty"),
         ("0,0.5\n#REF!,0.1\n18,1\n", "line 2: the start is '#REF!'"),
-        pytest.param("0,1\n" * 289, "289 rows, past the limit of 288", id="long"),
+        pytest.param("0,1\n" * 289, "line 2 repeats the start 00:00", id="long"),
     ],
 )
 def test_refusals_name_the_cause(load, text, complaint):

@@ -63,11 +63,11 @@ def test_a_blocked_user_is_infeasible_with_any_combiner():
 
 def test_a_hopeless_tiny_problem_takes_few_solves(monkeypatch):
     """Each trial of a lower rate has its own search for combiners, which must stay short."""
-    from cranopt.reductions import combiners
+    from cranopt.reductions import tuning
 
     calls = []
-    examine = combiners.examine
-    monkeypatch.setattr(combiners, "examine", lambda *given: calls.append(1) or examine(*given))
+    examine = tuning.examine
+    monkeypatch.setattr(tuning, "examine", lambda *given: calls.append(1) or examine(*given))
     network = cranopt.Network(rayleigh(5, 2, 2, 4), 2, noise_w=1, backhaul_limit_mbps=45)
     plan = cranopt.solve(network, 44, strategy="compression", method="mm")
     assert not plan.found and 0 < plan.feasible_scale < 1 and len(calls) < 200

@@ -8,8 +8,8 @@ from scipy import stats
 
 import cranopt
 from cranopt import InputError, Network, fade
-from cranopt.planning.fading.mean_gains import Gains
-from cranopt.planning.fading.parts import InUse
+from cranopt.fading.in_use import InUse
+from cranopt.fading.mean_gains import Gains
 from tests.reference import rayleigh
 
 GAIN = np.random.default_rng(0).uniform(0.2, 2, (5, 3))

@@ -23,7 +23,7 @@ def test_the_panels_hold_the_day(day):
     assert watts.tolist() == day.total_power_w.tolist() and edges.tolist() == [0, 5.5, 24]
     assert [label.get_text() for label in schedule.get_yticklabels()] == ["b", "a"]
     assert schedule.collections[0].get_array().tolist() == [[1, 1], [0, 1]]
-    assert "18 asleep all day" in schedule.get_title("left")
+    assert "18 that never wake" in schedule.get_title("left")
 
 
 def test_a_day_without_a_schedule_is_refused(day, tmp_path):

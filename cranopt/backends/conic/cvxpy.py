@@ -147,7 +147,11 @@ class _Model:
             objective -= self.logs @ cp.log(x[layout.logged])
         scaled, cones = cp.multiply(self.gains, x[layout.picks]), []
         mix, shift = (_with_zero_row(part) for part in (layout.mix, layout.shift))
-        for block in _padded(layout.cones_by_size()):
+        blocks = layout.cones_by_size()
+        if blocks[0].shape[1] == 1:  # half-lines
+            lines = blocks.pop(0)[:, 0]
+            cones.append(mix[lines] @ scaled + shift[lines] @ self.offsets >= 0)
+        for block in _padded(blocks):
             heads, tails = (
                 mix[rows] @ scaled + shift[rows] @ self.offsets
                 for rows in (block[:, 0], block[:, 1:].ravel())

@@ -50,8 +50,13 @@ class Lowering:
             rows.put(heads, excess, 1.0)
             rows.put(heads + 1, excess, 1.0)
             shifted += [heads, heads + 1]
+        self._signed = signals if constraints.nonnegative else signals[:0]
+        half_lines = rows.open(np.ones(len(self._signed) // 2, np.int64))
         self._add_leaks(rows, signals)
-        self.layout = rows.finish(np.concatenate(shifted), logged, len(self._leaks))
+        # The real parts are cones of one row, and the imaginary ones come last among the zeros.
+        zeros = rows.sizes.sum() + len(self._leaks) + np.arange(len(half_lines))
+        rows.put(np.r_[half_lines, zeros], rows.pick(self._signed), 1.0)
+        self.layout = rows.finish(np.concatenate(shifted), logged, len(self._leaks) + len(zeros))
 
     def fits(self, interference: Floats, *, bent: bool) -> bool:
         """Whether the layout can still serve."""
@@ -97,7 +102,7 @@ class Lowering:
             units, squares = np.r_[units, excess_units], np.r_[squares, excess_squares]
         taps = powers.leaks
         tap_gains = abs(taps.data) * units[taps.col] / units[self._leaks[taps.row]]
-        gains += [tap_gains, tap_gains, np.ones(len(self._leaks))]
+        gains += [tap_gains, tap_gains, np.ones(len(self._leaks) + len(self._signed))]
         logs = 2 * log_weights / scales.cost
         return ConicProgram(
             self.layout, squares, logs, np.hstack(gains), np.hstack(offsets), units, unknowns

@@ -11,7 +11,7 @@ from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.correlation import covariance_of
 from cranopt.backends.duality.looking_ahead import look_ahead
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
-from cranopt.backends.duality.workspace import seated
+from cranopt.backends.duality.workspace import workspace_for
 from cranopt.backends.scheduling import Scheduler
 from cranopt.deadline import out_of_time
 from cranopt.errors import InputError
@@ -44,7 +44,7 @@ class DualityBackend:
 
 class _Solver:
     def __init__(self, constraints: Constraints) -> None:
-        self.constraints, self.work = constraints, seated(constraints)
+        self.constraints, self.work = constraints, workspace_for(constraints)
         self.quantized, self.fuel = constraints.quantized, brief_fuel(self.work)
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 
@@ -63,7 +63,7 @@ class _Solver:
             # A Gram matrix squares the conditioning, which users with nearly one channel expose.
             users, slots = work.clusters.antenna.shape
             if users * slots * (users + slots) <= _MOST_TAPS:
-                self.work, self.plain = seated(constraints, with_taps=True), False
+                self.work, self.plain = workspace_for(constraints, with_taps=True), False
                 return self(subproblem)
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None

@@ -94,6 +94,8 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
                 term = load_complex(scaled, (user,))
                 value += term * load_complex(taps, (block, column, user))
                 beside += term * load_complex(taps, (block, column + 1, user))
+            if clusters.nonnegative:
+                value, beside = complex_lanes(real(value)), complex_lanes(real(beside))
             store(factor, (block, row, column), value)
             store(factor, (block, row, column + 1), beside)
         for column in range(min(row, coupled)):

@@ -22,6 +22,7 @@ from cranopt._jit.lanes import (
     store,
     total,
 )
+from cranopt._jit.lanes import real as real_part
 from cranopt.backends.duality.beams import is_coded, is_deep, is_mixed
 from cranopt.backends.duality.correlation import respond_jointly
 from cranopt.backends.duality.lagrangian import noise_price
@@ -106,6 +107,8 @@ def respond(work: Workspace, block: int, row: int, filled: int) -> int:
         for listener in range(0 if deep else listeners):
             tap = conj(load_complex(clusters.taps, (block, slot, listener)))
             value += tap * load_complex(beams.spare, (listener,))
+        if clusters.nonnegative:
+            value = complex_lanes(real_part(value))
         for column in range(min(slot, clusters.depth[block] - clusters.faint[block])):
             known = load_complex(beams.scratch, (column,))
             value -= load_complex(beams.factor, (block, slot, column)) * known

@@ -104,5 +104,7 @@ def solve(
         block, lane, scale = user // WIDTH, user % WIDTH, math.sqrt(work.uplink.interference[user])
         for slot in range(clusters.size[user]):
             real, imag = direction[block, slot, lane], direction[block, slot, WIDTH + lane]
+            if clusters.nonnegative:
+                real, imag = max(real, 0.0), 0.0
             coefficients[clusters.entry[user, slot]] = complex(scale * real, scale * imag)
     return PAUSED if outcome == STALLED and work.uplink.fuel <= 0 else outcome

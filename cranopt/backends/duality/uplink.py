@@ -11,6 +11,7 @@ from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, store
 from cranopt.backends.duality.beams import factorize, is_deep, is_mixed, steer, weigh
 from cranopt.backends.duality.crowd import factorize_shared
 from cranopt.backends.duality.linear import eliminate, solve_left
+from cranopt.backends.duality.signs import keep_nonnegative
 from cranopt.backends.duality.user_space import form, recover, steer_mixes
 from cranopt.backends.duality.variance import add_leaks, add_variances, copy_slots
 from cranopt.backends.duality.workspace import Workspace
@@ -40,6 +41,8 @@ def couple(work: Workspace) -> None:
             else:
                 factorize(clusters, beams, uplink.multiplier, block)
             steer(clusters, beams, block)
+            if clusters.nonnegative:
+                keep_nonnegative(work, block)
             weigh(work, clusters.diagonal, block, uplink.base)
         need = load(uplink.base, (block * WIDTH,))
         for user in range(users):

@@ -53,6 +53,7 @@ class Clusters(Bundle):
     mean: Annotated[Complexes, "means", "antennas", "listeners"]  # by beam, in place of `channel`
     pilot: Annotated[Ints, "piloted"]  # by user
     coded: Annotated[Mask, "routed", "antennas"]  # by user; with no rows, every slot is
+    nonnegative: int  # whether directions are real, and held at zero where they would be below it
     in_user_space: int  # how deep blocks are solved
 
 
@@ -61,6 +62,7 @@ class Fading(Bundle):
 
     variance: Annotated[Floats, "variances", "antennas", "padded"]
     charged: Annotated[Floats, "fading_blocks", "slots", "lanes"]  # `diagonal` without them
+    held: Annotated[Mask, "signed_slots", "lanes"]  # at zero, in the block at hand
 
 
 class Covariance(Bundle):
@@ -256,6 +258,7 @@ def allocate(
         mixed=mixed,
         variances=len(moments.variance),
         fading_blocks=padded(users) // WIDTH * fading,
+        signed_slots=slots * constraints.nonnegative,
         means=len(moments.mean),
         piloted=len(moments.pilot),
         routed=users * (constraints.coded is not None),
@@ -284,9 +287,12 @@ def allocate(
     if in_user_space:
         work.clusters.in_user_space = 1
     given = constraints.sinr_targets, constraints.antenna_station, constraints.max_power_w
-    _furnish(work, channel, *given)
+    _load_network(work, channel, *given)
     if fading:
         _add_moments(work, constraints)
+    if constraints.nonnegative:
+        demand(f"{__package__}.signs")
+        work.clusters.nonnegative = 1
     if places:
         demand(f"{__package__}.correlation")
         work.joint.gap = constraints.quantizer_gap
@@ -302,7 +308,7 @@ def allocate(
     return work
 
 
-def seated(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
+def workspace_for(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
     """A workspace in which each user's cluster is all of its entries, in order."""
     sizes = np.bincount(constraints.entry_user, minlength=constraints.users)
     work = allocate(
@@ -311,7 +317,7 @@ def seated(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
         max(int(sizes[sizes.argmax()]), 1),
         with_taps=with_taps,
     )
-    _seat(work, constraints.entry_user, constraints.entry_antenna)
+    _load_entries(work, constraints.entry_user, constraints.entry_antenna)
     return work
 
 
@@ -333,7 +339,7 @@ def _add_moments(work: Workspace, constraints: Constraints) -> None:
 
 
 @exported
-def _furnish(
+def _load_network(
     work: Workspace,
     channel: GivenComplexes2,
     targets: GivenFloats,
@@ -363,7 +369,7 @@ def _furnish(
 
 
 @exported
-def _seat(work: Workspace, user: GivenInts, antenna: GivenInts) -> None:
+def _load_entries(work: Workspace, user: GivenInts, antenna: GivenInts) -> None:
     """Put each entry, given by its user and antenna, in that user's next slot."""
     clusters = work.clusters
     for at in range(len(user)):

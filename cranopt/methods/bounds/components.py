@@ -17,7 +17,7 @@ NEVER = 2**40  # ties, for a number of stations that cannot serve the users at a
 _MOST_EXACT = 128  # stations, past which ties are counted in fractions of the best part
 
 
-def most_users(problem: LoweredProblem, *, any_combiners: bool = False) -> Ints:
+def most_users(problem: LoweredProblem, *, untuned: bool = False) -> Ints:
     """(stations + 1,) the most users that each number of stations can serve, from none.
 
     They need more antennas than their `antenna_shares`. A variance v also keeps their Σ γ below
@@ -28,7 +28,9 @@ def most_users(problem: LoweredProblem, *, any_combiners: bool = False) -> Ints:
     owner, usable = constraints.antenna_station, np.asarray(constraints.allowed.any(0))
     antennas = _largest_sums(sums(owner, usable, constraints.stations))
     most = np.where(antennas > 0, constraints.users, 0)
-    if len(moments.variance) == 1 and not (band or any_combiners):
+    if untuned and problem.network.statistics is not None:
+        return most
+    if len(moments.variance) == 1 and not (band or untuned):
         ratios = (
             abs(constraints.channel) ** 2 * constraints.allowed / (moments.variance[0] + 1e-200)
         )
@@ -37,16 +39,16 @@ def most_users(problem: LoweredProblem, *, any_combiners: bool = False) -> Ints:
     if not (groups := antenna_shares(constraints)):
         return most
     # Noise takes a little of the antennas too, which settles a sum that is a whole number.
-    room = antennas * (1 + 1e-14) - 0.01 / (1 + _loudest(problem, any_combiners))
+    room = antennas * (1 + 1e-14) - 0.01 / (1 + _loudest(problem, untuned))
     fitting = sum(np.sort(group).cumsum().searchsorted(room, "right") for group in groups)
     return np.minimum(most, fitting)
 
 
-def _loudest(problem: LoweredProblem, any_combiners: bool) -> float:
+def _loudest(problem: LoweredProblem, untuned: bool) -> float:
     """An SNR that no user can pass."""
     constraints, network = problem.constraints, problem.network
     gains = (abs(constraints.channel) ** 2).sum(1)
-    if any_combiners:
+    if untuned:
         gains = (abs(network.channel) ** 2).reshape(network.users, -1).sum(1)
         gains *= constraints.band.subbands / network.noise_w
     return float(gains.max() * constraints.max_power_w.sum())
@@ -77,15 +79,16 @@ def _least_ties(most_users: tuple[int, ...], users: int) -> Ints:
     return np.where(most < users, NEVER, np.maximum(ties, count - users))
 
 
-def counted_w(problem: LoweredProblem, *, any_combiners: bool = False) -> float:
+def counted_w(problem: LoweredProblem, *, untuned: bool = False) -> float:
     """The least that any plan draws, apart from what it transmits.
 
     With quantisers, the backhaul still carries the sum of the rates, by the cut-set bound.
+    `untuned` makes it hold for any combiners and precoders.
     """
-    constraints, sum_mbps = problem.constraints, float(problem.target_mbps.sum())
+    constraints, sum_mbps = problem.constraints, float(problem.target_mbps[problem.served].sum())
     if (objective := problem.objective.linear_below(sum_mbps)) is not problem.objective:
         problem = replace(problem, objective=objective)
-    ties = least_ties(most_users(problem, any_combiners=any_combiners), constraints.users)
+    ties = least_ties(most_users(problem, untuned=untuned), constraints.users)
     firsts = constraints.link_user.searchsorted(np.arange(constraints.users))
     link_w = np.minimum.reduceat(problem.bound.link_w, firsts)
     stations = np.unique(constraints.link_station)

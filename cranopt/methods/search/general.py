@@ -27,6 +27,7 @@ _TRIALS = 100  # at effort 1, on up to 1,600 coefficients
 _CONVEX_TRIALS = 400  # where each is one convex solve
 _STEPS = 6  # of MM, in each trial
 _TEMPERATURE = 1.0  # at first, in units of a typical move
+_SPARED = 1  # of the least used switches may be needed, before thinning ends
 _RETURN = 0.7  # the share done at which the walk goes back to its best
 _SHARING_EFFORT = 0.2
 
@@ -67,16 +68,16 @@ def search(
 
 def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Evaluation:
     """Without the least used of the finest switches, in batches, for as long as that gains."""
-    share = 0.25
-    while not out_of_time():
-        support, count = switches.without_weakest(at, share)
+    share, spared = 0.25, 0
+    while spared <= _SPARED and not out_of_time():
+        support, count = switches.without_weakest(at, share, spared)
         found = solve_on(problem, support, at) if count else None
         if found is not None and rank(found) < rank(at):
             at = found
         elif count > 1:
             share /= 2
         else:
-            break
+            spared += 1
     return at
 
 
@@ -86,7 +87,11 @@ def solve_on(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evalua
     if problem.strategy.quantizes:
         return _with_quantizers(problem, support, near)
     if not (problem.bound.link_w.any() or problem.counts_links or problem.objective.curved):
-        return polish(problem, support, native(), steps=_STEPS)
+        return polish(problem, support, native(), near.beams, _STEPS)
+    owner = problem.constraints.antenna_station
+    if problem.chooses_antennas and set(owner[support.any(0)]) == set(near.transmit_w.nonzero()[0]):
+        links = near.clusters[problem.served][:, owner]
+        return polish(problem, support & links, native(), near.beams, _STEPS)
     return reweight_and_round(problem.within(support), None, Scaled(), native(), 2 * _STEPS, 1e-3)
 
 
@@ -109,6 +114,8 @@ def _first(
 ) -> Evaluation:
     """Over subbands, few stations suit only users who take turns, which data sharing's finds."""
     best = solve_on(problem, switches.support(start), start) or start
+    if problem.chooses_antennas:
+        return thinned(problem, switches, best_of(best, start) or start)
     if not (problem.strategy.quantizes and problem.constraints.band):
         return best
     proxy = proxies.under(data_sharing, problem)

@@ -13,12 +13,14 @@ _CLOSE, _OPEN = 0.35, 0.1  # shares of the moves; the rest are swaps
 
 
 def has_groups(problem: LoweredProblem) -> bool:
-    """Whether several stations share a cost, which moves on one of them cannot save."""
-    return any((members.stations.sum(1) > 1).any() for members, _ in problem.objective.gates)
+    """Whether there are switches within switches, which the compiled searches do not know."""
+    return problem.chooses_antennas or any(
+        (members.stations.sum(1) > 1).any() for members, _ in problem.objective.gates
+    )
 
 
 class Switches:
-    """The stations, and each group of stations or links that shares a cost, such as a site.
+    """Any antennas that may sleep, the stations, and each group of stations or links that shares a cost, such as a site.
 
     Attributes:
         members: (switches, entries) sparse, with 1 for each entry of a switch.
@@ -32,7 +34,11 @@ class Switches:
         constraints = problem.constraints
         stations = _grouped(constraints.entry_station, constraints.stations)
         links = _grouped(constraints.entry_link, len(constraints.link_user))
-        kinds = [stations]
+        antenna, count = (
+            constraints.entry_antenna // constraints.band.subbands,
+            problem.network.ports.sum(),
+        )
+        kinds = [_grouped(antenna, count), stations] if problem.chooses_antennas else [stations]
         for members, _ in problem.objective.gates:
             kinds.append(members.stations @ stations + members.on(problem.link_index).links @ links)
         self.members = 1.0 * (sparse.csr_array(sparse.vstack(kinds)) > 0)
@@ -64,14 +70,18 @@ class Switches:
             entries[self.members[[_drawn(nearness, rng)]].indices] = True
         return self._as_support(entries), opens and bool(self.kind[closed])
 
-    def without_weakest(self, at: Evaluation, share: float) -> tuple[Mask, int]:
-        """The support less that share of the finest switches in use, and how many that is."""
+    def without_weakest(self, at: Evaluation, share: float, spared: int) -> tuple[Mask, int]:
+        """The support less that share of the finest switches in use, and how many that is.
+
+        The `spared` weakest of all stay.
+        """
         use = self._served(at).sum(1)
         is_on = use > 0
         finest = np.flatnonzero(is_on & (self.kind == 0))
         count = min(math.ceil(share * len(finest)), len(finest) - 1)
-        is_on[finest[np.argsort(use[finest], kind="stable")[:count]]] = False
-        return self._as_support(self._open_entries(is_on)), count
+        closed = finest[np.argsort(use[finest], kind="stable")[spared:][:count]]
+        is_on[closed] = False
+        return self._as_support(self._open_entries(is_on)), len(closed)
 
     def _served(self, at: Evaluation) -> Floats:
         """(switches, users) each one's share of each user's beam power."""

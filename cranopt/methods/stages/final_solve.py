@@ -11,7 +11,8 @@ def obstacle(run: Run) -> str | None:
     if run.best is None or run.best.excess or not run.problem.constraints.users:
         return "there is no plan to solve for"
     chosen = run.request.backend
-    if chosen is run.backend and not (run.request.method.searches or run.problem.count_caps):
+    natively = run.request.method.searches or run.problem.count_caps or run.problem.chooses_antennas
+    if chosen is run.backend and not natively:
         return "the chosen backend has found the beams already"
     return "the chosen backend is the native one" if chosen.name == "duality" else None
 

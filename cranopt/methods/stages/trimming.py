@@ -54,7 +54,7 @@ def obstacle(run: Run) -> str | None:
     if reason := run.no_choice():
         return reason
     problem, best = run.standing()
-    if best.excess or _step_down(problem, best):
+    if (best.excess and problem.count_caps) or _step_down(problem, best):
         return None
     return "no cap is missed, and no cost has a step within reach"
 

@@ -40,22 +40,32 @@ def earth(kind: str, chains: int = 1) -> Station:
 
 
 def tr38864(
-    category: int, unit_w: float, max_power_w: float = 20.0, *, sleep: str = "deep"
+    category: int,
+    unit_w: float,
+    max_power_w: float = 20.0,
+    *,
+    sleep: str = "deep",
+    chains: int | None = None,
 ) -> Station:
-    """A station of 3GPP TR 38.864's set 1, in category 1 or 2, with all its chains on when awake.
+    """A station of 3GPP TR 38.864's set 1, in category 1 or 2.
 
     The report's powers are relative, so `unit_w` gives the watts of deep sleep. `sleep` is the
     state that a sleeping station is in: "deep", "light" or "micro".
 
     Full load is at `max_power_w`. Set 1 has it at 55 dBm, which is 316 W, and not at the default
     of 20 W. For that, give `cranopt.units.dbm_to_w(55)` both here and as the network's limit.
+
+    With its number of `chains`, the antennas' part of the dynamic power follows those that are on.
     """
     states, unit = _TR38864[whole("category", category, 1, 2)], scalar("unit_w", unit_w)
     if sleep not in _SLEEPS:
         raise unknown_name("sleep", sleep, _SLEEPS)
     micro, dynamic, limit = states[2], states[3] - states[2], scalar("max_power_w", max_power_w)
-    awake_w, slope = unit * (micro + 0.4 * dynamic), unit * 0.6 * dynamic / limit
-    return Station(unit * states[_SLEEPS.index(sleep)], awake_w, Linear(slope), limit)
+    antennas_w, load = unit * 0.4 * dynamic, Linear(unit * 0.6 * dynamic / limit)
+    sleep_w = unit * states[_SLEEPS.index(sleep)]
+    if chains is None:
+        return Station(sleep_w, unit * (micro + 0.4 * dynamic), load, limit)
+    return Station(sleep_w, unit * micro, load, limit, antennas_w / whole("chains", chains, 1))
 
 
 def square_root_amplifier(

@@ -23,6 +23,7 @@ class Hardware(NamedTuple):
 
     sleep_w: Floats
     activation_w: Floats
+    chain_w: Floats
     max_power_w: Floats
     capacity_mbps: Floats
     amplifiers: CurveSet  # of an awake station's transmit power
@@ -40,11 +41,12 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
         stations = [earth(kind, chains) for kind, chains in kinds]
     tree = model.backhaul if isinstance(model.backhaul, BackhaulTree) else None
     links: Any = tree.link if tree else model.backhaul
-    sleep, activation, capacity = np.zeros((3, count))
+    sleep, activation, chain, capacity = np.zeros((4, count))
     limit, enforced = network.max_power_w.copy(), network.backhaul_limit_mbps
     amplifiers, backhaul = [], []
     for station, members in _members("station", stations or _PAPER_STATION, count):
         sleep[members], activation[members] = station.sleep_w, station.active_w - station.sleep_w
+        chain[members] = station.chain_w
         if station.max_power_w is not None:
             limit[members] = np.minimum(limit[members], station.max_power_w)
         top, label = float(limit[members].max()), f"station {members[0]}'s load curve"
@@ -60,7 +62,7 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
     if enforced is not None:
         capacity = np.where(enforced < np.inf, enforced, capacity)
     curves = CurveSet.of(amplifiers, count), CurveSet.of(backhaul, count)
-    return Hardware(sleep, activation, limit, capacity, *curves, *_hops(tree, count))
+    return Hardware(sleep, activation, chain, limit, capacity, *curves, *_hops(tree, count))
 
 
 def _hops(tree: BackhaulTree | None, count: int) -> tuple[Mask, CurveSet]:

@@ -12,17 +12,19 @@ _PAPER_AMPLIFIER = Linear(2.8)
 _PAPER_LINK = Linear(0.5)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Station:
     """A station draws `sleep_w` asleep, and `active_w + load(transmit watts)` awake.
 
     `max_power_w` is the hardware's transmit limit; the lower of it and the network's holds.
+    `chain_w` is what each antenna that is on draws besides. With it, single antennas may sleep.
     """
 
     sleep_w: float
     active_w: float
     load: Curve
     max_power_w: float | None
+    chain_w: float = 0.0
 
     def __init__(
         self,
@@ -30,12 +32,20 @@ class Station:
         active_w: float = 84.0,
         load: Load = _PAPER_AMPLIFIER,
         max_power_w: float | None = None,
+        chain_w: float = 0.0,
     ) -> None:
         vars(self).update(
             _two_states("Station", sleep_w, active_w),
             load=as_curve(load, "Station's load"),
             max_power_w=None if max_power_w is None else scalar("max_power_w", max_power_w),
+            chain_w=scalar("chain_w", chain_w, "non-negative"),
         )
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value!r}" for name, value in vars(self).items() if name != "chain_w" or value
+        )
+        return f"Station({', '.join(shown)})"
 
 
 @dataclass(frozen=True, init=False)

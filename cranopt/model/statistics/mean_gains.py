@@ -1,17 +1,34 @@
 """Cell-free massive MIMO from mean gains: Rayleigh fading, pilots and the hardening bound."""
 
+import copy
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask, frozen, numeric, require, scalar, whole
+from cranopt._arrays import (
+    Complexes,
+    Floats,
+    Ints,
+    Mask,
+    frozen,
+    numeric,
+    one_per,
+    require,
+    scalar,
+    whole,
+)
 from cranopt.errors import InputError, counted, unknown_name
 from cranopt.model.moments import Moments
-from cranopt.model.sizes import check_size
+from cranopt.model.sizes import check_moments_size, check_size
+from cranopt.model.statistics import local_precoders
 from cranopt.model.statistics import pilots as piloting
+from cranopt.model.statistics.estimation import Estimation, StationMoments, checked_correlation
 
-PRECODERS = ("mr", "zf")
+PRECODERS = ("mr", "zf", "mmse")
 PILOT_POWER_W, COHERENCE_LENGTH = 0.2, 200
 _PILOT_SHARE, _NULLED_SHARE = 0.1, 0.75  # by default: of the block, and of the antennas under "zf"
 
@@ -26,7 +43,11 @@ class MeanGains:
         pilot_index: (users,) the pilot that each sends.
         pilot_power_w: what a user sends it with.
         coherence_length: samples in which the channel stays the same.
-        precoder: "mr" for maximum ratio, or "zf" to null the other pilots' estimates.
+        precoder: "mr" for maximum ratio, "zf" to null the other pilots' estimates, or "mmse".
+        correlation: (users, stations, antennas, antennas); None for independent antennas.
+        uplink, ridge: (users,) and (stations,), what a plan has made its MMSE precoders with.
+            Without them, and at a station whose ridge is inf, those are maximum ratio.
+        chains: (stations,) the antennas that a plan has left on; None for all.
     """
 
     gain: Floats
@@ -35,6 +56,10 @@ class MeanGains:
     pilot_power_w: float
     coherence_length: int
     precoder: str
+    correlation: Complexes | None = None
+    uplink: Floats | None = None
+    ridge: Floats | None = None
+    chains: Ints | None = None
 
     def __post_init__(self) -> None:
         gain, count = checked_gain("gain", self.gain), whole("pilots", self.pilot_count, 1)
@@ -48,7 +73,17 @@ class MeanGains:
             pilot_power_w=scalar("pilot_power_w", self.pilot_power_w),
             coherence_length=piloting.checked_block(self.coherence_length, count),
             precoder=_precoder(self.precoder),
+            **checked_weights(self.uplink, self.ridge, *gain.shape),
         )
+        if self.chains is not None:
+            chains = one_per("chains", self.chains, gain.shape[1], "station")
+            vars(self)["chains"] = frozen(chains.astype(np.int64))
+        if self.correlation is not None or self.adapts:
+            check_moments_size(*gain.shape)
+        if self.correlation is not None:
+            if self.precoder == "zf":
+                raise InputError("precoder 'zf' is not built for correlation; use 'mmse' or 'mr'")
+            vars(self)["correlation"] = checked_correlation(self.correlation, gain)
 
     @classmethod
     def of(
@@ -59,6 +94,7 @@ class MeanGains:
         pilot_power_w: float,
         coherence_length: int,
         precoder: str,
+        correlation: Any = None,
     ) -> "MeanGains":
         """With a count of pilots and an assignment, where `pilots` leaves those open."""
         if pilots is None:
@@ -68,7 +104,7 @@ class MeanGains:
             pilots = max(pilots, 1)
         count, index = piloting.checked(pilots, len(gain))
         index = piloting.assign(gain, count) if index is None else index
-        return cls(gain, count, index, pilot_power_w, coherence_length, precoder)
+        return cls(gain, count, index, pilot_power_w, coherence_length, precoder, correlation)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,7 +117,25 @@ class MeanGains:
         return 1 - self.pilot_count / self.coherence_length
 
     def __str__(self) -> str:
-        return f"from mean gains ({self.precoder}, {counted(self.pilot_count, 'pilot')})"
+        correlated = ", correlated" * (self.correlation is not None)
+        return (
+            f"from mean gains ({self.precoder}, {counted(self.pilot_count, 'pilot')}{correlated})"
+        )
+
+    @property
+    def adapts(self) -> bool:
+        """Whether a plan remakes the precoders."""
+        return self.precoder == "mmse"
+
+    def tuned(self, antennas: Ints, **changes: Any) -> "MeanGains":
+        """With another `uplink` and `ridge`, or other `chains`, which need no checks."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    def in_use(self, antennas: Ints) -> Ints:
+        """(stations,) the antennas that are on while each is awake."""
+        return antennas if self.chains is None else np.minimum(self.chains, antennas)
 
     def estimated(self, noise_w: Floats) -> Floats:
         """(users, stations) the part of each gain that a station learns from the pilots."""
@@ -90,19 +144,106 @@ class MeanGains:
         heard = (sends @ self.gain)[used.searchsorted(self.pilot_index)]
         return np.asarray(self.gain * (self.gain / (heard + noise_w[:, None] / energy)))
 
+    def nulled(self, antennas: Ints) -> tuple[Mask, Ints]:
+        """(users, stations) mask of those whose pilot is nulled, and how many pilots each nulls.
+
+        A station with no more antennas than pilots nulls its strongest, one fewer than its antennas.
+        """
+        counts = np.minimum(self.in_use(antennas) - 1, self.pilot_count) * (self.precoder == "zf")
+        if not counts.any() or counts.min() == self.pilot_count:
+            return np.broadcast_to(counts > 0, self.shape), counts
+        used, pilot = np.unique(self.pilot_index, return_inverse=True)
+        strengths = (used[:, None] == self.pilot_index) @ self.gain
+        ranks = np.argsort(np.argsort(-strengths, 0, kind="stable"), 0)
+        return ranks[pilot] < counts, counts
+
+    def has_closed_form(self) -> bool:
+        """Whether its moments are the same for all beams, and take no matrices."""
+        return self.correlation is None and self.uplink is None
+
     def moments(self, antennas: Ints, noise_w: Floats) -> tuple[Complexes, Moments]:
         """Each user's mean gain through its own precoders, and the other moments."""
-        estimated, nulled = self.estimated(noise_w), self.precoder == "zf"
-        if nulled and (antennas <= self.pilot_count).any():
-            station = int(antennas.argmin())
-            raise InputError(
-                f"zero forcing needs more antennas than pilots, but there are {self.pilot_count} "
-                f"pilots and station {station} has {antennas[station]}; use fewer pilots, or "
-                "precoder 'mr'"
-            )
-        mean = np.sqrt((antennas - nulled * self.pilot_count) * estimated)
-        variance = np.maximum(self.gain - nulled * estimated, 0)
-        return mean.astype(complex), Moments(variance[None], pilot=self.pilot_index)
+        if self.has_closed_form():
+            mean, variance = self._closed_form(antennas, noise_w)
+            return mean.astype(complex), Moments(variance[None], pilot=self.pilot_index)
+        each = self._stations(antennas, noise_w)
+        means = np.stack([own.mean for own in each], axis=-1)
+        variances = np.stack([own.variance for own in each], axis=-1)
+        return means.diagonal().T.copy(), Moments(variances, means, self.pilot_index)
+
+    def estimation(self, station: int, antennas: Ints, noise_w: Floats) -> Estimation:
+        size = self.in_use(antennas)[station]
+        shapes = np.eye(size, dtype=complex)
+        if self.correlation is not None:
+            if antennas.max() != self.correlation.shape[2]:
+                raise InputError(
+                    f"correlation is for {self.correlation.shape[2]} antennas, but the largest "
+                    f"station has {antennas.max()}"
+                )
+            shapes = self.correlation[:, station, :size, :size]
+        pilot_noise = noise_w / (self.pilot_count * self.pilot_power_w)
+        return Estimation(self.gain[:, station, None, None] * shapes, self.pilot_index, pilot_noise)
+
+    def precoder_of(
+        self, station: int, antennas: Ints, noise_w: Floats
+    ) -> Callable[[Complexes], Complexes]:
+        """From the estimates of that station's antennas in use to precoders of unit mean power."""
+        if not self.has_closed_form():
+            scales = self._stations(antennas, noise_w)[station].scales
+            errors = self.estimation(station, antennas, noise_w).errors
+            uplink, ridge = self._weights(station)
+            return lambda estimates: local_precoders.mmse(estimates, errors, uplink, ridge) * scales
+        deviations = np.sqrt(self.estimated(noise_w)[:, station, None]) + 1e-300
+        strongest_first = np.argsort(-self.gain[:, station], kind="stable")
+        order = strongest_first[self.nulled(antennas)[0][strongest_first, station]]
+        nulled = order[np.unique(self.pilot_index[order], return_index=True)[1]]
+        return lambda rows: local_precoders.zero_forcing(
+            rows / deviations, self.pilot_index, nulled
+        )
+
+    def _closed_form(self, antennas: Ints, noise_w: Floats) -> tuple[Floats, Floats]:
+        estimated = self.estimated(noise_w)
+        is_nulled, counts = self.nulled(antennas)
+        mean = np.sqrt((self.in_use(antennas) - counts) * estimated)
+        return mean, np.maximum(self.gain - is_nulled * estimated, 0)
+
+    def _weights(self, station: int) -> tuple[Floats, float]:
+        if self.uplink is None or self.ridge is None:
+            return np.zeros(len(self.gain)), np.inf
+        return self.uplink, float(self.ridge[station])
+
+    def _stations(self, antennas: Ints, noise_w: Floats) -> list[StationMoments]:
+        """Each one's moments by beam. They are kept, since every lowering asks for them again."""
+        key = antennas.tobytes(), noise_w.tobytes()
+        if (kept := _KEPT.get(self)) is None or kept[0] != key:
+            kept = _KEPT[self] = key, list(self._each_station(antennas, noise_w))
+        return kept[1]
+
+    def _each_station(self, antennas: Ints, noise_w: Floats) -> Iterator[StationMoments]:
+        means, variances = self._closed_form(antennas, noise_w)
+        shares = self.pilot_index[:, None] == self.pilot_index
+        for station, (mean, variance) in enumerate(zip(means.T, variances.T, strict=True)):
+            uplink, ridge = self._weights(station)
+            if ridge < np.inf:
+                yield self.estimation(station, antennas, noise_w).mmse(uplink, ridge, station)
+            elif self.correlation is not None:
+                yield self.estimation(station, antennas, noise_w).maximum_ratio()
+            else:
+                spread = np.broadcast_to(variance, shares.shape)
+                yield StationMoments(shares * (mean + 0j), spread, 1 / (mean + 1e-300))
+
+
+_KEPT: "WeakKeyDictionary[MeanGains, tuple[object, list[StationMoments]]]" = WeakKeyDictionary()
+
+
+def checked_weights(uplink: Any, ridge: Any, users: int, stations: int) -> dict[str, Floats]:
+    """Those of MMSE precoders, by name, if there are any."""
+    if uplink is None and ridge is None:
+        return {}
+    return {
+        "uplink": one_per("uplink", uplink, users, "user", "non-negative"),
+        "ridge": one_per("ridge", ridge, stations, "station", infinite=True),
+    }
 
 
 def checked_gain(name: str, value: ArrayLike) -> Floats:

@@ -22,6 +22,7 @@ _LOSSES = 40  # at the promised outage, in all the draws of a race
 _FIRST_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 8, 32, 400
 _COSTED_DRAWS = 64  # at most, on which two sets' watts are compared
 _NEIGHBOURS = 60  # that race at effort 1, where a draw has up to 14 users
+_NOVELTY = 0.5  # of its cost, that a station must gain if no other load of a day has it
 _FEW_SETS = 32  # up to which all are tried
 _SAFER = (1.06, 1), (1.2, 2), (1.7, 3)  # times the size, and the least that is added
 
@@ -32,6 +33,7 @@ class Chooser:
     Args:
         outage: the promise.
         pinned: the stations that stay awake.
+        earlier: the sets of a day's other loads. Their stations are preferred, so that few switch.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Chooser:
         load: int,
         outage: float,
         pinned: Mask,
+        earlier: Sequence[Mask],
         effort: float,
         deadline: Deadline,
     ) -> None:
@@ -57,7 +60,12 @@ class Chooser:
         count = int(np.clip(pooled, _FIRST_DRAWS, min(draws.for_search, _MOST_DRAWS)))
         need = needs([job.network(load, draw) for draw in range(count)], job.service)
         wake_w = job.service.wake_w(draws.first)
-        self._coverings = [Covering(need, each, wake_w, pinned) for each in _EXPONENTS]
+        self._start = earlier[-1] if earlier else None
+        self._novelty_w = wake_w * (1 - np.mean(earlier, axis=0)) if earlier else 0 * wake_w
+        self._coverings = [
+            Covering(need, each, wake_w + self._novelty_w, pinned, self._start)
+            for each in _EXPONENTS
+        ]
         self._raced: set[bytes] = set()
         self._allowed = _MARGIN * outage
         # What even all stations lose is no choice of ours. A constraint may forbid all of them.
@@ -65,10 +73,10 @@ class Chooser:
             self._allowed += (1 - _MARGIN) * floor
         self.is_hopeless = outage < floor < 1
 
-    def ladder(self, start: Mask | None) -> list[Mask]:
+    def ladder(self) -> list[Mask]:
         """The best set, and ever safer ones up to all stations."""
         everyone = np.ones_like(self._pinned)
-        if self.is_hopeless or (best := self._best(start)) is None:
+        if self.is_hopeless or (best := self._best()) is None:
             return [everyone]
         rungs = [best]
         for factor, least in _SAFER:
@@ -76,13 +84,13 @@ class Chooser:
             rungs.append(self._coverings[1].resized(rungs[-1], size))
         return list({awake.tobytes(): awake for awake in (*rungs, everyone)}.values())
 
-    def _best(self, start: Mask | None) -> Mask | None:
+    def _best(self) -> Mask | None:
         free = np.flatnonzero(~self._pinned)
         if 2 ** len(free) <= _FEW_SETS:
             sets = np.tile(self._pinned, (2 ** len(free), 1))
             sets[:, free] = list(itertools.product((False, True), repeat=len(free)))
             return self._winner(None, sorted(sets[sets.any(1)], key=np.sum))
-        if (best := self._by_size(start)) is None:
+        if (best := self._by_size()) is None:
             return None
         first, width = len(self._raced), 1
         while (raced := len(self._raced) - first) < self._races and width <= self._races:
@@ -95,41 +103,33 @@ class Chooser:
             best, width = winner, width + 1 if winner is best else 1
         return best
 
-    def _by_size(self, start: Mask | None) -> Mask | None:
+    def _by_size(self) -> Mask | None:
         """The smallest k-median that keeps the outage, and then whichever size is cheapest."""
-        first, stations = self._coverings[0], len(self._pinned)
-        low = max(int(self._pinned.sum()), 1) - 1  # too few
-        high = low + 1 if start is None else max(int(0.8 * start.sum()), low + 1)
-        while not self._keeps_outage(first.of_size(high)):
-            if high == stations or self._deadline.has_passed():
-                return self._winner(None, [] if start is None else [start])
-            low, high = high, min(math.ceil(1.4 * high), stations)
-        while high - low > 1 and not self._deadline.has_passed():
-            middle = (low + high) // 2
-            low, high = (
-                (low, middle) if self._keeps_outage(first.of_size(middle)) else (middle, high)
-            )
-        best: Mask | None = first.of_size(high)
-        for step in (1, -1):
-            size, last = high, None
-            while best is not last and not self._deadline.has_passed():
-                last = best
-                sizes = (
-                    (size, size + step, size + 2 * step)
-                    if last is None or step > 0
-                    else (size - 1,)
-                )
-                sizes = [each for each in sizes if max(self._pinned.sum(), 1) <= each <= stations]
-                rivals = [covering.of_size(each) for each in sizes for covering in self._coverings]
-                if start is not None:  # a set within the last load's takes fewer switches
-                    rivals += [first.resized(start, each) for each in sizes]
-                best = self._winner(best, rivals)
-                assert best is not None
-                size = high = int(best.sum())
+        fewest, stations = max(int(self._pinned.sum()), 1), len(self._pinned)
+        of_size = self._coverings[0].of_size
+        too_few = fewest - 1
+        size = fewest if self._start is None else max(int(0.8 * self._start.sum()), fewest)
+        while not self._keeps_outage(of_size(size)):
+            if size == stations or self._deadline.has_passed():
+                return self._winner(None, [] if self._start is None else [self._start])
+            too_few, size = size, min(math.ceil(1.4 * size), stations)
+        while size - too_few > 1 and not self._deadline.has_passed():
+            middle = (too_few + size) // 2
+            if self._keeps_outage(of_size(middle)):
+                size = middle
+            else:
+                too_few = middle
+        best, last = of_size(size), None
+        while best is not last and not self._deadline.has_passed():
+            sizes = range(max(int(best.sum()) - 1, fewest), min(int(best.sum()) + 2, stations) + 1)
+            rivals = [covering.of_size(each) for each in sizes for covering in self._coverings]
+            winner = self._winner(best, rivals)
+            assert winner is not None
+            best, last = winner, best
         return best
 
     def _winner(self, best: Mask | None, rivals: Iterable[Mask]) -> Mask | None:
-        """The cheapest of those that keep the outage. Those that are clearly worse drop out early."""
+        """The cheapest of those that keep the outage. Clearly worse ones drop out early."""
         alive = list(
             {each.tobytes(): each for each in rivals if each.tobytes() not in self._raced}.values()
         )
@@ -143,7 +143,11 @@ class Chooser:
         while alive and not self._deadline.has_passed():
             held, *tried = self._screened([best, *alive], count)
             is_last = count >= min(self._draws, _COSTED_DRAWS)
-            savings_w = [_costs_w(held) - _costs_w(each) for each in tried]
+            charges_w = _NOVELTY * (1.0 * np.array(alive) - best) @ self._novelty_w
+            savings_w = [
+                _costs_w(held) - _costs_w(each) - w
+                for each, w in zip(tried, charges_w, strict=True)
+            ]
             hopeful = [
                 at
                 for at, saving_w in enumerate(savings_w)

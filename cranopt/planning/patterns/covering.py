@@ -31,18 +31,23 @@ class Covering:
         need: as `needs` gives.
         wake_w: (stations,) what each costs by being awake.
         pinned: those that are in every set.
+        start: a set to start from.
     """
 
-    def __init__(self, need: Floats, exponent: float, wake_w: Floats, pinned: Mask) -> None:
+    def __init__(
+        self, need: Floats, exponent: float, wake_w: Floats, pinned: Mask, start: Mask | None
+    ) -> None:
         self._relative_w = (wake_w + 1e-6) / (wake_w.mean() + 1e-6) + 1e-3
         self._medians = Medians(need**exponent, 0 * wake_w, _OUT_OF_REACH, ~pinned)
+        self._start = pinned if start is None else start
         self._sets = {int(pinned.sum()): pinned}
 
     def of_size(self, size: int) -> Mask:
         """From the known set of the nearest size."""
         if size not in self._sets:
-            nearest = min(self._sets, key=lambda known: abs(known - size))
-            self._sets[size] = self.swapped(self.resized(self._sets[nearest], size))
+            known = [self._start, *(awake for awake in self._sets.values() if awake.any())]
+            nearest = min(known, key=lambda awake: abs(awake.sum() - size))
+            self._sets[size] = self.swapped(self.resized(nearest, size))
         return self._sets[size]
 
     def resized(self, awake: Mask, size: int) -> Mask:

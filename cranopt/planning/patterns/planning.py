@@ -11,7 +11,7 @@ from cranopt._arrays import Mask, frozen, numeric, scalar
 from cranopt.deadline import Deadline, Progress
 from cranopt.errors import InputError, unknown_name
 from cranopt.methods import refusals, report
-from cranopt.methods.request import OPTIONS, Request, request_for
+from cranopt.methods.request import OPTIONS, Request, checked_outage, request_for
 from cranopt.model.power import catalog
 from cranopt.model.power.catalog import PowerChoice
 from cranopt.planning.patterns import validating
@@ -28,7 +28,6 @@ from cranopt.strategies.formulating import resolve
 # The chances of a false promise, for each set that is tried in turn. With the spare one, which a
 # schedule shares among the sets that it borrows from other loads, they add up to 5%.
 _RISKS, SPARE_RISK = (0.028, 0.008, 0.004, 0.002, 0.003), 0.005
-LEAST_OUTAGE, MOST_OUTAGE = 1e-4, 0.5
 _PLAN_EFFORT = 0.1  # of each draw's own plan
 _SEARCH_SHARE = 0.45  # of the time left
 _REFERENCE_DRAWS = 200
@@ -99,7 +98,7 @@ class Asked:
         request = request_for(**options)
         outage = checked_outage(outage)
         rates = frozen(np.array(numeric("rate_mbps", rate_mbps), float, ndmin=1))
-        loss_db = None if max_loss_db is None else scalar("max_loss_db", max_loss_db)
+        loss_db = None if max_loss_db is None else scalar("max_loss_db", max_loss_db, "any")
         service = Service(
             rates, resolve(strategy or "data-sharing"), catalog.resolve(power), loss_db
         )
@@ -130,7 +129,7 @@ class Asked:
         trials: Trials,
         load: int,
         whole: Deadline,
-        start: Mask | None = None,
+        earlier: Sequence[Mask] = (),
         share: float = 1.0,
     ) -> Pattern:
         """The first set of the search's ladder whose promise holds.
@@ -140,8 +139,10 @@ class Asked:
         deadline = whole.part(share)
         deadline.enter("search")
         searching = deadline.part(_SEARCH_SHARE)
-        chooser = Chooser(trials, load, self.outage, self.pinned, self.request.effort, searching)
-        ladder = chooser.ladder(start)
+        chooser = Chooser(
+            trials, load, self.outage, self.pinned, earlier, self.request.effort, searching
+        )
+        ladder = chooser.ladder()
         if searching.stop and len(ladder) > 2:  # a safer set takes fewer draws
             ladder = ladder[1:]
         risks = [*_RISKS[: len(ladder) - 1], sum(_RISKS[len(ladder) - 1 :])]
@@ -183,15 +184,6 @@ class Asked:
             versions=report.versions(self.request.backend.name),
             **self.described,
         )
-
-
-def checked_outage(value: float) -> float:
-    if not LEAST_OUTAGE <= (outage := scalar("outage", value)) <= MOST_OUTAGE:
-        raise InputError(
-            f"outage is {outage:g}; it is a share from {LEAST_OUTAGE:g} to {MOST_OUTAGE:g}, such as "
-            "0.01 for 1%"
-        )
-    return outage
 
 
 def _why_not(promise: validating.Promise, outage: float, is_all: bool, stop: Stop | None) -> str:

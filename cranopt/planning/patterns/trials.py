@@ -27,7 +27,7 @@ from cranopt.strategies.formulating import from_origin
 
 _SCREENING_STEPS = 10
 _MANY_USERS = 30  # from which a plan with single links is taken as it is
-_KEPT_ENTRIES = 2**22  # of the channels that one process keeps
+_KEPT_ENTRIES = 2**21  # of the channels that one process keeps
 _ALONE_S = 1.5  # of work in this process, before others are worth starting
 _BATCH_S = 0.1
 

@@ -19,7 +19,13 @@ from cranopt.backends.duality.subbands.filling import descend
 from cranopt.backends.duality.subbands.parts import MULTIPLIER, NATS, Subbands, part_of, tied
 from cranopt.backends.duality.subbands.pricing import solve_split
 from cranopt.backends.duality.uplink import SOLVED
-from cranopt.backends.duality.workspace import Workspace, allocate, check_room, listeners_of, seated
+from cranopt.backends.duality.workspace import (
+    Workspace,
+    allocate,
+    check_room,
+    listeners_of,
+    workspace_for,
+)
 from cranopt.deadline import out_of_time
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.noise import joined
@@ -37,7 +43,7 @@ class CompiledSplitter:
         first = replace(constraints.subband(0), max_signal_ratio=None)
         self._head, parts = allocate(first, listeners_of(first), 1), list[Workspace]()
         for subband in range(count):
-            parts.append(seated(constraints.subband(subband)))
+            parts.append(workspace_for(constraints.subband(subband)))
             check_room(parts[-1], count)
         self._parts = parts
         self._subbands = tied(constraints, parts)

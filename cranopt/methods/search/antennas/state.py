@@ -11,7 +11,7 @@ from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, Floats3, Ints2
 from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH
-from cranopt.backends.duality.workspace import Workspace, padded, seated
+from cranopt.backends.duality.workspace import Workspace, padded, workspace_for
 from cranopt.ir import Evaluation, signals
 from cranopt.ir.counts import Counts
 from cranopt.ir.lowered import LoweredProblem
@@ -129,7 +129,7 @@ def state_from(
         constraints = replace(constraints, coded=constraints.allowed, max_signal_ratio=free)
     limits = Counts.stacked([cap.counts for cap in caps]).backhaul if caps else None
     limit_mbps = np.concatenate([np.zeros(0), *(cap.limit for cap in caps)])
-    work = seated(constraints)
+    work = workspace_for(constraints)
     tighten(work)
     order = np.argsort(
         np.where(constraints.allowed, -abs(constraints.channel), 1), 1, kind="stable"

@@ -1,6 +1,6 @@
 """Trying a plan against fading, with one module for each channel model."""
 
-from cranopt.planning.fading.result import FadingRates
-from cranopt.planning.fading.trying import fade
+from cranopt.fading.measuring import fade
+from cranopt.fading.result import FadingRates
 
 __all__ = ["FadingRates", "fade"]

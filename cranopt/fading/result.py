@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask, frozen
-from cranopt.errors import counted
+from cranopt._arrays import Floats, Mask, frozen, scalar
+from cranopt.errors import InputError, counted
+from cranopt.ir.quantities import PROMISE
 from cranopt.plan import Plan
 
 
@@ -52,7 +53,18 @@ class FadingRates:
     @cached_property
     def fifth_percentile_mbps(self) -> Floats:
         """(users,) the 5% rate, which each user reached in 95% of the draws."""
-        return frozen(np.quantile(self.rates_mbps, 0.05, axis=0))
+        return self.percentile_mbps(5)
+
+    def percentile_mbps(self, percent: float) -> Floats:
+        """(users,) the rate that each fell below in that percentage of the draws."""
+        if scalar("percent", percent, "non-negative") > 100:
+            raise InputError(f"percent is {percent:g}; it must be from 0 to 100")
+        return frozen(np.percentile(self.rates_mbps, percent, axis=0))
+
+    @cached_property
+    def outage(self) -> Floats:
+        """(users,) the share of the draws in which each was below its target."""
+        return frozen((self.rates_mbps < self.target_mbps * (1 - PROMISE)).mean(0))
 
     @property
     def fit_share(self) -> float | None:

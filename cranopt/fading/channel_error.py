@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._arrays import Complexes, Floats, gaussian
+from cranopt.fading.in_use import InUse, Outcome, Trial, combined, is_flat
 from cranopt.ir.noise import Correlated
 from cranopt.plan import Plan
-from cranopt.planning.fading.parts import InUse, Outcome, Trial, combined, gaussian, is_flat
 
 _KEPT = "the plan's beams and combiners are kept"
 _SHARED = "the estimate is the same in all subbands, and so is each draw of its error"

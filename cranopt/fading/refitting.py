@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats
+from cranopt.fading.in_use import InUse, Outcome, combined
 from cranopt.ir import Constraints, Subproblem, signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.radio import rates_for, sinr_for
@@ -13,7 +14,6 @@ from cranopt.methods.polishing import native
 from cranopt.mm.steps import Failure, Stepper
 from cranopt.model.moments import KNOWN, Moments
 from cranopt.model.network import Network
-from cranopt.planning.fading.parts import InUse, Outcome, combined
 from cranopt.reductions.combiners import mmse
 from cranopt.stop import Stop
 from cranopt.strategies.base import has_free_combiners

@@ -112,10 +112,3 @@ def combined(channel: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
 def is_flat(network: Network) -> bool:
     """Whether its channel is the same over the whole band."""
     return not network.subbands or bool((network.channel == network.channel[..., :1]).all())
-
-
-def gaussian(rng: np.random.Generator, *shape: int) -> Complexes:
-    """Independent CN(0, 1) values."""
-    pairs = rng.standard_normal((*shape, 2))
-    pairs *= np.sqrt(0.5)
-    return pairs.view(np.complex128)[..., 0]

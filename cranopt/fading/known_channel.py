@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Floats, require
+from cranopt._arrays import Complexes, Floats, gaussian, require
 from cranopt.errors import InputError
+from cranopt.fading.in_use import InUse, Outcome, Trial, is_flat
+from cranopt.fading.refitting import Refitter
 from cranopt.ir.quantities import PROMISE
 from cranopt.model.power.hardware import lay_over
 from cranopt.model.power.model import PowerModel
 from cranopt.plan import Plan
-from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian, is_flat
-from cranopt.planning.fading.refitting import Refitter
 from cranopt.scenarios.echoes import over_subbands
 from cranopt.strategies.base import has_free_combiners
 

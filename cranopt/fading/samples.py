@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Floats
+from cranopt._arrays import Complexes, gaussian
 from cranopt.errors import InputError
+from cranopt.fading.in_use import InUse, Outcome, Trial
+from cranopt.model import precoding
 from cranopt.model.moments import Moments
 from cranopt.model.statistics import SampleMoments
-from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian
+from cranopt.model.statistics.local_precoders import root_mean_power
+from cranopt.plan import Plan
 
 _KEPT = "the plan's amplitudes are kept"
 _GAUSSIAN = (
@@ -37,7 +40,7 @@ def given_trial(used: InUse, channels: NDArray[Any], precoders: NDArray[Any]) ->
     for at, station in enumerate(used.stations):
         rows = slice(ends[station] - network.antennas[station], ends[station])
         beams = used.users[used.links[:, at]]
-        size = _root_mean_power(precoders[:, rows][..., beams])
+        size = root_mean_power(precoders[:, rows][..., beams].astype(complex))
         if not size.all():
             raise InputError(
                 f"the precoders of station {station} for user {beams[size.argmin()]} are zero in "
@@ -53,9 +56,11 @@ def given_trial(used: InUse, channels: NDArray[Any], precoders: NDArray[Any]) ->
     return Trial(run, 2 * weights.size + len(used.users) ** 2, notes)
 
 
-def _root_mean_power(precoders: NDArray[Any]) -> Floats:
-    """(users,) of one station's (draws, antennas, users) precoders."""
-    size = abs(precoders.astype(complex))
-    largest = size.max((0, 1))
-    size /= largest + 1e-300  # so that no square overflows
-    return np.asarray(largest * np.sqrt((size**2).sum(1).mean(0)))
+def kept_draws(plan: Plan, known: SampleMoments) -> tuple[Complexes, Complexes]:
+    """The network's own channels, and its precoders for them."""
+    assert known.channels is not None
+    if known.precoders is not None:
+        return known.channels, known.precoders
+    rows = known.channels if known.estimates is None else known.estimates
+    assert plan.clusters is not None
+    return known.channels, precoding.beams(plan.network, plan.clusters.T + 0j, rows)

@@ -5,11 +5,13 @@ the estimated part of its gain β. Only the span of the precoders in use is draw
 array costs nothing: in a basis of that span their z form a Bartlett factor.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._arrays import Complexes, Floats, Ints, gaussian
+from cranopt.fading.in_use import InUse, Outcome, Trial
 from cranopt.model.statistics import MeanGains
-from cranopt.planning.fading.parts import InUse, Outcome, Trial, gaussian
 
 _NOTES = (
     "each draw has Rayleigh fading, and precoders made afresh from noisy pilots",
@@ -18,12 +20,33 @@ _NOTES = (
 
 
 def trial(used: InUse, known: MeanGains) -> Trial:
-    gains = Gains(used, known)
+    nulled = known.nulled(used.network.antennas)[1][used.stations]
+    is_plain = known.has_closed_form() and np.isin(nulled, (0, known.pilot_count)).all()
+    gains = Gains(used, known) if is_plain else _simulated(used, known)
 
     def run(rng: np.random.Generator, draws: range) -> Outcome:
         return used.outcome(gains(rng, len(draws)))
 
-    return Trial(run, 3 * len(used.users) ** 2, _NOTES)
+    size = 3 * len(used.users) ** 2 if is_plain else len(known.gain) * used.network.chains.max()
+    return Trial(run, max(size, len(used.users) ** 2), _NOTES)
+
+
+def _simulated(used: InUse, known: MeanGains) -> Callable[[np.random.Generator, int], Complexes]:
+    """For any precoder and correlation, with every antenna drawn."""
+    given = used.network.antennas, used.network.noise_w
+    stations = [
+        (known.estimation(at, *given), known.precoder_of(at, *given)) for at in used.stations
+    ]
+
+    def gains(rng: np.random.Generator, draws: int) -> Complexes:
+        heard = np.zeros((draws, len(used.users), len(used.users)), complex)
+        for (estimation, precoder), amplitudes in zip(stations, used.beams, strict=True):
+            estimates = estimation.estimates(rng, draws)
+            sent = precoder(estimates)[..., used.users] * amplitudes
+            heard += estimation.channels(rng, estimates)[:, used.users] @ sent
+        return heard
+
+    return gains
 
 
 class Gains:
@@ -40,7 +63,7 @@ class Gains:
         """(draws, users, beams)."""
         used, users = self.used, len(self.pilot)
         by_beam = np.zeros((draws, users, users), complex)
-        for at, antennas in enumerate(used.network.antennas[used.stations]):
+        for at, antennas in enumerate(used.network.chains[used.stations]):
             beams = np.flatnonzero(used.links[:, at])
             pilots, which = np.unique(self.pilot[beams], return_inverse=True)
             observed, precoders = self._station(rng, draws, int(antennas), pilots)
@@ -55,7 +78,9 @@ class Gains:
     ) -> tuple[Complexes, Complexes]:
         """z of every pilot, (draws, all, span), and precoders for these, (draws, span, pilots)."""
         every, count = int(self.pilot.max()) + 1, len(pilots)
-        if self.known.precoder == "zf":  # in the null space of the other pilots, used or not
+        if (
+            self.known.precoder == "zf" and antennas > 1
+        ):  # in the null space of the other pilots, used or not
             spare = antennas - self.known.pilot_count
             own = _bartlett(rng, draws, count, spare + count)
             observed = np.zeros((draws, every, count), complex)

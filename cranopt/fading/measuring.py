@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from cranopt._arrays import frozen, numeric, require, whole
 from cranopt.deadline import Progress
 from cranopt.errors import InputError, counted, named
+from cranopt.fading import channel_error, known_channel, mean_gains, samples
+from cranopt.fading.in_use import InUse, Outcome, Trial
+from cranopt.fading.result import FadingRates
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import PowerChoice, resolve
 from cranopt.model.power.model import PowerModel
 from cranopt.model.statistics import MeanGains, SampleMoments
 from cranopt.plan import Plan
-from cranopt.planning.fading import channel_error, known_channel, mean_gains, samples
-from cranopt.planning.fading.parts import InUse, Outcome, Trial
-from cranopt.planning.fading.result import FadingRates
 from cranopt.scenarios.echoes import checked_spread
 
 DRAWS, FEWEST_DRAWS, MAX_RATES = 1000, 20, 2**25
@@ -44,7 +44,8 @@ def fade(
 
     Args:
         plan: any plan that was found. The hybrid and multivariate compression need channel error.
-        draws: how many, at least 20. By default 1,000, or all of `channels`.
+        draws: how many, at least 20. By default 1,000, or all of `channels`, or those of a
+            network from samples with MMSE precoders.
         seed: the same plan, draws and seed give the same rates.
         channels: your own draws, each in the shape of a channel: (draws, users, antennas), or
             (draws, users, receive antennas, antennas), and then any subbands.
@@ -60,6 +61,9 @@ def fade(
     used = _in_use(plan)
     network, rng = plan.network, np.random.default_rng(whole("seed", seed))
     heard, sent = _checked_draws(network, channels, precoders)
+    known = network.statistics
+    if heard is None and draws is None and isinstance(known, SampleMoments) and known.adapts:
+        heard, sent = samples.kept_draws(plan, known)
     count = _count(draws, heard, network.users)
     spread_s = _checked_spread(delay_spread_s, network, heard)
     trial = _trial(plan, used, heard, sent, resolve(power), spread_s)
@@ -125,6 +129,8 @@ def _in_use(plan: Plan) -> InUse:
         raise InputError(f"plan must be a cranopt.Plan, not {type(plan).__name__}")
     if not plan.found:
         raise InputError(f"there is nothing to try: the plan is {plan.status} ({plan.message})")
+    if plan.groups is not None:
+        raise InputError("fade is not built for a plan with multicast groups")
     if not len((used := InUse.of(plan)).users):
         raise InputError("there is nothing to try: the plan serves no user")
     return used

@@ -1,0 +1,2 @@
+def applies(problem, request):
+    return False
