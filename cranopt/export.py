@@ -61,8 +61,14 @@ def _refuse_others(problem: Problem) -> None:
             "the mixed-integer model takes no subbands, over which a split of the rates is not "
             "convex; network.with_subbands(None) is the flat channel at the band's centre"
         )
-    if problem.lowered.counts_chains or problem.network.nonnegative:
-        raise InputError("the mixed-integer model takes neither active_chains nor nonnegative")
+    if (
+        problem.lowered.counts_chains
+        or problem.needs & {"floors", "nonnegative"}
+        or problem.origin.goal
+    ):
+        raise InputError(
+            "the mixed-integer model takes no active_chains, nonnegative, floors, groups or maximize"
+        )
     owners = {"load": "station", "backhaul": "backhaul link"}
     for name, terms in problem.costs.items():
         for quantity, curves, dearest in terms:

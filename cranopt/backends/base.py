@@ -14,6 +14,7 @@ CAPABILITIES = frozenset(
         "power-caps",
         "fading",
         "nonnegative",
+        "floors",
         "hybrid",
         "multivariate-compression",
     }
@@ -26,7 +27,7 @@ class Solution(NamedTuple):
 
     Attributes:
         status: "solved" comes with a point. A limit that was hit is "failed", never "infeasible".
-            Only cranopt's own scheduler says "unmet", when it finds no split over the subbands.
+            Only cranopt says "unmet", when it finds no rate allocation or no point within the floors.
         point: the minimiser.
         message: the solver's own word, for people.
         user_prices, station_prices, antenna_prices, cap_prices: multipliers of the SINR, power and
@@ -53,7 +54,8 @@ class Backend(Protocol):
     "convex-loads" (`Subproblem.curvatures`), "backhaul-limits" (`max_signal_ratio`),
     "power-caps" (`Constraints.caps` with `cap_weights`, and `cap_curvatures` if it has
     "convex-loads" too), "fading" (`Constraints.moments`), "nonnegative"
-    (`Constraints.nonnegative`), "hybrid" (`Constraints.coded`) and
+    (`Constraints.nonnegative`), "floors" (`Constraints.floors` with `Subproblem.anchor`),
+    "hybrid" (`Constraints.coded`) and
     "multivariate-compression" (`Constraints.correlated`).
     """
 

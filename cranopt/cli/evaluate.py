@@ -62,6 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     beams = read_beams(arguments.beams, network, choice)
     if (plan := beams.plan) is not None:
         _check_stations(plan, network, arguments)
+        network = _as_tuned(network, plan)
         rejected = np.isin(np.arange(network.users), plan.rejected_users)
         saved_mbps = np.where(rejected, 0.0, plan.target_mbps)
     rate_mbps = inputs.read_rates(arguments, network, saved_mbps)
@@ -74,7 +75,9 @@ def run(arguments: argparse.Namespace) -> int:
     name = _strategy_name(beams, noise_w) if arguments.strategy is None else arguments.strategy
     strategy, power = load_strategy(name), inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
-        problem = cranopt.formulate(network, rate_mbps, strategy=strategy, power=power)
+        problem = cranopt.formulate(
+            network, rate_mbps, strategy=strategy, power=power, groups=plan and plan.groups
+        )
         if noise_w is None and not problem.lowered.strategy.takes(quantized=False):
             raise InputError(
                 f"strategy {name!r} needs the quantisation noise; give --quantization-w or "
@@ -91,6 +94,16 @@ def run(arguments: argparse.Namespace) -> int:
     facts = report, name, network, rate_mbps
     print(json.dumps(verdict.as_json(*facts)) if arguments.json else verdict.as_text(*facts))
     return 0 if report.feasible else 3
+
+
+def _as_tuned(network: Network, plan: Plan) -> Network:
+    """With the precoders and the arrays that the plan chose, which its amplitudes are for."""
+    own, chosen = network.statistics, plan.network.statistics
+    if own is None or type(own) is not type(chosen):
+        return network
+    names = ("uplink", "ridge") * own.adapts + ("chains",)
+    tuned = {name: value for name in names if (value := getattr(chosen, name, None)) is not None}
+    return network.replace(statistics=own.tuned(network.antennas, **tuned)) if tuned else network
 
 
 def _strategy_name(beams: Beams, noise_w: Noise | None) -> str:

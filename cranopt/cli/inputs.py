@@ -18,6 +18,7 @@ from cranopt.files.python import load_power_model, split_spec
 from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.power import PowerModel
+from cranopt.strategies.formulating import targets_mbps
 
 _OVERRIDES = (
     "noise_w",
@@ -68,6 +69,12 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
     )
     parser.add_argument(
         "--rate", type=number_list, metavar="MBPS", help="target in Mbit/s, or a list per user"
+    )
+    parser.add_argument(
+        "--sinr-db",
+        type=number_list,
+        metavar="DB",
+        help="the target as an SINR, in place of --rate",
     )
     network = parser.add_argument_group(
         "network", "These override the file. A list like 20,20,6.3 is per station or per user."
@@ -192,7 +199,11 @@ def _load(arguments: argparse.Namespace) -> Loaded:
 
 def read_rates(arguments: argparse.Namespace, network: Network, saved: Any) -> Floats:
     """One target per user: from --rate, or else the `saved` ones."""
-    name, rates = "--rate", arguments.rate
+    if arguments.sinr_db is not None and arguments.rate is not None:
+        raise InputError("give --rate or --sinr-db, not both")
+    name, rates = "--rate", targets_mbps(network, arguments.rate, arguments.sinr_db)
+    if rates is None and getattr(arguments, "maximize", None):
+        rates = 0.0
     if rates is None:
         name, rates = f"{arguments.file}: rate_mbps", saved
     if rates is None:

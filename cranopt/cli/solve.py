@@ -4,10 +4,11 @@ import argparse
 import json
 import sys
 from contextlib import redirect_stdout
+from typing import Any
 
 import cranopt
 from cranopt import files
-from cranopt.cli import inputs, options, summary
+from cranopt.cli import goals, inputs, options, summary
 from cranopt.errors import InputError
 from cranopt.files.atomic import check_outputs
 from cranopt.files.python import load_strategy, split_spec
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="data-sharing (default), compression, hybrid, multivariate-compression, cellular, "
         "single-bs, per-cell-comp or file.py:name",
     )
+    goals.add_arguments(parser)
     options.add_solver_arguments(parser)
     parser.add_argument(
         "--outage",
@@ -52,11 +54,13 @@ def run(arguments: argparse.Namespace) -> int:
     earlier = None if arguments.warm_start is None else files.load_plan(arguments.warm_start)
     with options.attended() as progress:
         with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
+            parts: dict[str, Any] = {
+                "strategy": strategy,
+                "power": power,
+                "groups": arguments.groups,
+            }
             plan = cranopt.solve(
-                network,
-                rate_mbps,
-                strategy=strategy,
-                power=power,
+                goals.stated(cranopt.formulate(network, rate_mbps, **parts), arguments),
                 warm_start=earlier,
                 outage=arguments.outage,
                 progress=progress,

@@ -94,6 +94,10 @@ def _promise_rows(plan: Plan) -> wording.Rows:
                 f"{plan.outage:.2%} for the worst user, on {plan.outage_draws:,} fresh draws",
             )
         ]
+    if plan.objective is not None and plan.rates_mbps is not None:
+        low, high, total = plan.rates_mbps.min(), plan.rates_mbps.max(), plan.rates_mbps.sum()
+        rows.append(("objective", f"{plan.objective:.6g}"))
+        rows.append(("chosen rates", f"{low:.2f} to {high:.2f} Mbit/s, and {total:.2f} in all"))
     if plan.active_chains is not None and "chains" in (plan.costs_w or {}):
         rows.append(
             ("active chains", f"{plan.active_chains.sum()} of {plan.network.antennas.sum()}")

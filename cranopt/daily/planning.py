@@ -12,6 +12,7 @@ from cranopt.deadline import Progress
 from cranopt.errors import InputError, unknown_name
 from cranopt.files.limits import PathLike
 from cranopt.ir import Problem
+from cranopt.methods.refusals import require_fixed_rates
 from cranopt.methods.request import OPTIONS, request_for
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import PowerChoice
@@ -82,5 +83,6 @@ def day(
     for name in (name for name, value in (promise | processes).items() if value is not None):
         raise InputError(f"{name} is for a day on an Area, and not for a network's listed users")
     origin = problem_for(network, rate_mbps, strategy, power).origin
+    require_fixed_rates(origin, "day")
     kept = Kept(resume, (tuple(origin), admit, options))
     return networks.planned(origin, admit, options, rules, watch, kept)

@@ -12,9 +12,11 @@ from cranopt.files.limits import PathLike
 from cranopt.files.network_fields import network_values, plan_network, saved_arguments
 from cranopt.files.records import (
     open_record,
+    read_fields,
     record_version,
     write_record,
 )
+from cranopt.ir.groups import checked_groups
 from cranopt.mm.trace import Trace
 from cranopt.model.network import Network
 from cranopt.plan import BUILT_IN_COSTS, Plan
@@ -23,7 +25,7 @@ from cranopt.plan import BUILT_IN_COSTS, Plan
 # An array that is not listed is taken for a vector if it has a single row or column.
 _AXES = {
     "target_mbps": ("users",),
-    "beamformers": ("antennas", "users", "subbands"),
+    "beamformers": ("antennas", "beams", "subbands"),
     "quantization_w": ("antennas", "subbands"),
     "quantization_covariance_w": ("antennas", "antennas", "subbands"),
     "combiners": ("users", "receivers", "subbands"),
@@ -70,6 +72,7 @@ def _plan(variables: Mapping[str, Variable]) -> Plan:
     network = Network(**_checked_noise(saved_arguments(plan_network(variables), Layout())))
     sizes = {
         "users": network.users,
+        "beams": _beams(variables, network),
         "stations": network.stations,
         "antennas": int(network.ports.sum()),
         "receivers": network.receive_antennas or 1,
@@ -90,6 +93,13 @@ def _plan(variables: Mapping[str, Variable]) -> Plan:
     if plan.costs_w is not None and (lost := [n for n in BUILT_IN_COSTS if n not in plan.costs_w]):
         raise InputError(f"costs_w has no {lost[0]!r}; save the plan again")
     return plan
+
+
+def _beams(variables: Mapping[str, Variable], network: Network) -> int:
+    groups = read_fields(variables, ["groups"]).get("groups")
+    return (
+        network.users if groups is None else int(checked_groups(groups.ravel(), network).max()) + 1
+    )
 
 
 def _from_version_1(plan: Plan) -> Plan:

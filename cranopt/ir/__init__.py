@@ -3,6 +3,8 @@
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, cost, maximum
 from cranopt.ir.evaluation import Evaluation
+from cranopt.ir.floors import Floors
+from cranopt.ir.goals import Goal, utility
 from cranopt.ir.power_caps import PowerCaps
 from cranopt.ir.problem import Problem
 from cranopt.ir.quantities import Cap, Quantity
@@ -14,6 +16,8 @@ __all__ = [
     "Constraints",
     "Cost",
     "Evaluation",
+    "Floors",
+    "Goal",
     "Moments",
     "Point",
     "PowerCaps",
@@ -22,4 +26,5 @@ __all__ = [
     "Subproblem",
     "cost",
     "maximum",
+    "utility",
 ]

@@ -70,14 +70,16 @@ def checked_covariance(value: ArrayLike, beams: Complexes) -> Complexes:
     return covariance
 
 
-def checked_beams(value: ArrayLike, network: Network) -> Complexes:
-    beams, shape = numeric("beamformers", value, "iufc"), (int(network.ports.sum()), network.users)
+def checked_beams(value: ArrayLike, network: Network, groups: int | None = None) -> Complexes:
+    beams = numeric("beamformers", value, "iufc")
+    shape = int(network.ports.sum()), groups or network.users
+    columns = "groups" if groups else "users"
     most = network.subbands or 1
     if beams.shape[:2] != shape or beams.ndim > 3 or not 0 < np.atleast_3d(beams).shape[2] <= most:
         hint = "; transpose it" if beams.shape[:2] == shape[::-1] != shape else ""
         band = f", and then up to {most} subbands" if network.subbands else ""
         raise InputError(
-            f"beamformers has shape {beams.shape}; it must be (transmit antennas, users) = "
+            f"beamformers has shape {beams.shape}; it must be (transmit antennas, {columns}) = "
             f"{shape}{band}{hint}"
         )
     require("beamformers", beams, abs(beams) < 1e100, "it must be finite")

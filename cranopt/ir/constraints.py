@@ -10,6 +10,7 @@ from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
+from cranopt.ir.floors import NO_FLOORS, Floors
 from cranopt.ir.noise import Noise, noise_of
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
 from cranopt.model.moments import KNOWN, Moments
@@ -53,6 +54,7 @@ class Constraints:
             Q's Cholesky pivot sₙ, and a limit is Σₖ|wₙₖ|² + (Qₙₙ − sₙ)/Γq ≤ c sₙ.
         quantizer_gap: that Γq.
         nonnegative: whether the coefficients must be real and not negative.
+        floors: lower limits on what is heard, of which there may be none.
         band: its subbands. A backend is only ever given a whole band.
     """
 
@@ -70,6 +72,7 @@ class Constraints:
     quantizer_gap: float = field(default=1.0, kw_only=True)
     band: Band = field(default=WHOLE, kw_only=True)
     nonnegative: bool = field(default=False, kw_only=True)
+    floors: Floors = field(default=NO_FLOORS, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
     entry_link: Ints = field(init=False)
@@ -221,8 +224,8 @@ class Constraints:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is a whole band, with independent noise and one route for all entries."""
-        return not (self.band or self.correlated or self.coded is not None)
+        """Whether it is a whole band, with independent noise, one route and no floors."""
+        return not (self.band or self.floors or self.correlated or self.coded is not None)
 
     def flattened(self, sinr: Floats) -> "tuple[Constraints, Ints]":
         """A whole band for these (users, subbands) targets, and each entry's place in this set.

@@ -26,6 +26,8 @@ class Cost:
     parts: tuple[Part, ...]
     maxima: tuple[tuple[Part, ...], ...] = ()  # of each, only the dearest part counts
 
+    takes_quantities = True
+
     def __add__(self, other: "Cost | Quantity | float") -> "Cost":
         added = as_cost(other, "what is added to a cost")
         return Cost(self.parts + added.parts, self.maxima + added.maxima)

@@ -33,7 +33,10 @@ class Evaluation:
         active_chains: (stations,) how many antennas of each are on.
         clusters: (users, stations) mask of the links in use.
         shared_links: those of them that carry their user's data.
+        objective: the value of what the problem maximises, if anything.
     """
+
+    objective: float | None = None
 
     def __init__(self, problem: LoweredProblem, beams: Beams, *, foreign: bool = False) -> None:
         network = problem.network
@@ -80,13 +83,20 @@ class Evaluation:
     def subband_sinr(self) -> Floats:
         problem, sent = self.problem, (self.beams.beamformers, self.beams.noise)
         band = problem.constraints.band
+        if problem.leaders is not None:
+            variance = problem.moments.variance[0] if problem.moments else 0 * problem.channel.real
+            beam = problem.leaders[problem.groups]
+            wanted, unwanted = signals.decoded(problem.channel, variance, beam, *sent)
+            return np.asarray(abs(wanted) ** 2 / unwanted)[:, None]
         return np.asarray(
             np.divide(*signals.subband_powers(problem.channel, problem.moments, *sent, band))
         )
 
     @property
     def beamformers(self) -> Complexes:
-        """(antennas, users), or (antennas, users, subbands)."""
+        """(antennas, users), (antennas, groups) or (antennas, users, subbands)."""
+        if self.problem.leaders is not None:
+            return self.beams.beamformers[:, self.problem.leaders]
         if not (count := self.problem.network.subbands):
             return self.beams.beamformers
         return np.ascontiguousarray(
@@ -94,6 +104,14 @@ class Evaluation:
                 1, 2
             )
         )
+
+    @property
+    def serving(self) -> Mask:
+        """(users, stations) `clusters`, with a group's for each of its members that has a rate."""
+        problem = self.problem
+        if problem.leaders is None:
+            return self.clusters
+        return self.clusters[problem.leaders[problem.groups]] & (problem.target_mbps > 0)[:, None]
 
     @property
     def quantization_w(self) -> Floats | None:
@@ -232,6 +250,7 @@ class _Fields(dict[Field, Floats]):
             "antenna_w": at.antenna_w,
             "clusters": at.clusters,
             "backhaul_mbps": at.backhaul_mbps,
+            "rates_mbps": at.problem.target_mbps,
         }
         if at.problem.counts_chains:
             self._arrays["active_chains"] = at.active_chains

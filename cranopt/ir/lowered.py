@@ -50,6 +50,8 @@ class LoweredProblem:
         rate_caps: caps on the rates of quantisers. The feasible set has one sharing of them.
         settled: what the caps have decided already.
         margins: (network users,) times the SINR that each rate needs, against fading.
+        floor_rows: where the lower limits on power are among `constraints.floors.powers`.
+        groups, leaders: under multicast, each user's group and each group's leader.
     """
 
     strategy: TransmissionStrategy
@@ -68,6 +70,9 @@ class LoweredProblem:
     rate_caps: tuple[CountCap, ...]
     settled: Settled
     margins: Floats | float = 1.0
+    floor_rows: tuple[PowerRows, ...] = ()
+    groups: Ints | None = None
+    leaders: Ints | None = None
 
     @property
     def needs(self) -> frozenset[str]:
@@ -77,6 +82,7 @@ class LoweredProblem:
             "backhaul-limits": self.constraints.max_signal_ratio is not None or self.rate_caps,
             "power-caps": len(self.constraints.caps),
             "fading": self.constraints.moments,
+            "floors": len(self.constraints.floors),
             "nonnegative": self.constraints.nonnegative,
         }
         return self.strategy.needs.union(name for name, needed in wanted.items() if needed)
@@ -131,6 +137,25 @@ class LoweredProblem:
     def with_margins(self, margins: Floats | float) -> "LoweredProblem":
         padded = replace(self, margins=margins)
         return padded.with_constraints(sinr_targets=padded.needed_sinr[self.served])
+
+    def at_rates(self, target_mbps: Floats) -> "LoweredProblem":
+        """For other rates, and for no user that this one leaves out. Costs are not built again."""
+        own, kept = self.constraints, np.flatnonzero(target_mbps[self.served])
+        served = self.served[kept]
+        return replace(self, target_mbps=target_mbps, served=served).with_constraints(
+            channel=own.channel[kept],
+            sinr_targets=sinr_for(self.network, target_mbps[served]),
+            allowed=own.allowed[kept],
+            moments=own.moments.among(kept),
+        )
+
+    def by_user(self, beamformers: Complexes) -> Complexes:
+        """A plan's beams with a column for each user. A group's is then its leader's."""
+        if self.leaders is None:
+            return beamformers
+        spread = np.zeros((len(beamformers), self.network.users), complex)
+        spread[:, self.leaders] = beamformers
+        return spread
 
     def with_constraints(self, **changes: Any) -> "LoweredProblem":
         return replace(self, constraints=replace(self.constraints, **changes))

@@ -65,6 +65,7 @@ class PlainMeter:
             constraints.channel, constraints.moments, beams, noise_w, constraints.band
         )
         reached = sinr / constraints.sinr_targets
+        reached = np.concatenate([reached, constraints.floors.reached(beams, noise_w)])
         misses = np.concatenate([1 - reached, usage.budget_w / self._limits - 1])
         given = noise_of(given).variances
         sound = (given > 0) | ((given == 0) & (signal_w[: len(given)] == 0))

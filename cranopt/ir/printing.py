@@ -6,7 +6,7 @@ from cranopt.ir.quantities import shown
 Sections = dict[str, dict[str, str]]
 
 
-def statement(problem: LoweredProblem) -> tuple[str, Sections]:
+def statement(problem: LoweredProblem, goal: object = None) -> tuple[str, Sections]:
     """A heading; every cost and constraint by name; and what the quantities in them stand for."""
     network, constraints = problem.network, problem.constraints
     more, heard, sent, carried = problem.strategy.formulas(problem)
@@ -23,8 +23,15 @@ def statement(problem: LoweredProblem) -> tuple[str, Sections]:
             f"{shown(constraints.sinr_targets)}, with SINRₖ = {wanted} / "
             f"({others}{heard} + σₖ²/{count})"
         )
-    sections = {
-        "minimise the sum, in watts, of": {
+    if problem.leaders is not None:
+        rates += f", where wₖ is the beam of k's group, of which there are {len(problem.leaders)}"
+    sections = (
+        {}
+        if goal is None
+        else {"maximise, with the rates at least as below": {"objective": str(goal)}}
+    )
+    sections |= {
+        "minimise the sum, in watts, of" if goal is None else "where total_power_w is the sum of": {
             name: " + ".join(map(str, terms)) for name, terms in problem.costs.items()
         },
         "subject to": {

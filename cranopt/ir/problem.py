@@ -1,6 +1,6 @@
 """The problem IR: variables, named caps and named costs. Nothing else states the problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from cranopt import _notebook as notebook
 from cranopt._arrays import Floats, Ints, frozen, numeric, require
 from cranopt.errors import InputError
-from cranopt.ir import lowering, printing
+from cranopt.ir import goals, lowering, printing
 from cranopt.ir.bound import Majorizer
+from cranopt.ir.budgets import has_negative_weight, reach
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, Term, as_cost, sampled
+from cranopt.ir.goals import Goal, Rates
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.ir.quantities import Cap, Field, Quantity, Receivers
+from cranopt.ir.quantities import Cap, Field, Quantity, Receivers, joined
 from cranopt.ir.subproblem import Subproblem
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
@@ -39,6 +41,8 @@ class Origin(NamedTuple):
     added: tuple[tuple[Mapping[str, Cap], Mapping[str, Cost]], ...] = ()
     changed: tuple[str, ...] = ()
     margins: Floats | None = None  # (users,) times the SINR that each rate needs
+    groups: Ints | None = None
+    goal: Goal | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,8 +106,35 @@ class Problem:
 
     @property
     def clusters(self) -> Quantity:
-        """(users, stations) 1 for each link in use."""
-        return quantity("clusters", self.network)
+        """(users, stations) 1 for each link in use. Under multicast it is (groups, stations)."""
+        links, leaders = quantity("clusters", self.network), self.lowered.leaders
+        if leaders is None:
+            return links
+        # Which member leads depends on the rates, and only the leader has links.
+        return Quantity(
+            (len(leaders), links.shape[1]),
+            ((np.arange(len(leaders))[:, None] == self.lowered.groups) @ links).matrices,
+            "clusters",
+        )
+
+    @property
+    def rates_mbps(self) -> Quantity:
+        """(users,) for `maximize`, and for upper limits beside it."""
+        return Rates.of(Field("rates_mbps", (self.network.users,)))
+
+    @property
+    def total_power_w(self) -> Quantity:
+        """The sum of all costs, for `maximize`."""
+        return Rates.of(Field("total_power_w", ()))
+
+    def maximize(self, objective: Goal | Quantity) -> "Problem":
+        """This problem with the rates as variables. Those that it was given become their floors.
+
+        The objective is a weighted sum of `rates_mbps`, their `.min()`, an `ir.utility` of them, or
+        a sum of those. It may be less a multiple of `total_power_w`, or divided by that.
+        """
+        goal = goals.checked(objective, self.network.users)
+        return replace(self, origin=self.origin._replace(goal=goal))
 
     @property
     def backhaul_mbps(self) -> Quantity:
@@ -145,23 +176,28 @@ class Problem:
             )
         return (self.transmit_w / counts)[np.repeat(np.arange(len(counts)), counts)]
 
-    def subject_to(self, /, *unnamed: NoReturn, **constraints: Cap) -> "Problem":
+    def subject_to(self, /, *unnamed: NoReturn, **constraints: Cap | Sequence[Cap]) -> "Problem":
         """This problem with more constraints, each named, such as `few=problem.active.sum() <= 9`.
 
-        A constraint is on powers, or on switches and rates. A lower limit on a power is refused.
+        A constraint is on powers, or on stations, links and backhaul rates. A list of constraints
+        becomes one, with all their elements in a row.
         """
         if unnamed:
             raise InputError(
                 "name each constraint, as in subject_to(few=problem.active.sum() <= 9)"
             )
+        caps = {}
         for name, cap in constraints.items():
+            if isinstance(cap, list | tuple) and cap and all(isinstance(each, Cap) for each in cap):
+                cap = joined(cap)
             if not isinstance(cap, Cap):
                 raise InputError(
                     f"constraint {name!r} must compare a quantity with <= or >=, such as "
                     f"problem.active.sum() <= 9, not {cap!r:.40}"
                 )
             self._check_part("constraint", name, [cap.quantity], [*RESERVED, *self.caps])
-        return self.adding(constraints, {})
+            caps[name] = cap
+        return self.adding(caps, {})
 
     def plus(self, /, *unnamed: NoReturn, **costs: Cost | Quantity | float) -> "Problem":
         """This problem with more costs, each named: `ir.cost(curve, quantity)`, or plain watts."""
@@ -194,6 +230,12 @@ class Problem:
     ) -> None:
         if name in taken:
             raise InputError(f"a {kind} named {name!r} is there already, or is the network's own")
+        for each in (each for each in quantities if each.field_names & goals.FIELDS):
+            if kind == "cost" or each.field_names != {"rates_mbps"} or has_negative_weight(each):
+                raise InputError(
+                    f"{kind} {name!r} is on {each}. Outside maximize, total_power_w is not built, "
+                    "and rates_mbps takes only upper limits; give floors on rates to formulate"
+                )
         for field in (field for each in quantities for field in each.matrices):
             if field.receivers is None:
                 fits = field.shape == quantity(field.name, self.network).shape
@@ -201,6 +243,11 @@ class Problem:
                 fits = field.receivers.channel.shape[1] == self.constraints.antennas
             if not fits:
                 raise InputError(f"{kind} {name!r} uses {field.name} of a network of another size")
+
+    def grouped(self, groups: Ints) -> "Problem":
+        """With one beam for each of these groups, which have been checked."""
+        lowered = lowering.restated(replace(self.lowered, groups=groups), self.caps, self.costs)
+        return replace(self, lowered=lowered)
 
     def adding(self, caps: Mapping[str, Cap], costs: Mapping[str, Cost]) -> "Problem":
         """With caps and costs that have been checked."""
@@ -230,7 +277,7 @@ class Problem:
             return network.antennas.astype(float)
         if field.name == "active":
             return np.ones(network.stations)
-        return lowering.reach(field, network, self.constraints.max_power_w)
+        return reach(field, network, self.constraints.max_power_w)
 
     def __repr__(self) -> str:
         constraints = self.constraints
@@ -240,14 +287,18 @@ class Problem:
         )
 
     def __str__(self) -> str:
-        return printing.written(*printing.statement(self.lowered))
+        return printing.written(*printing.statement(self.lowered, self.origin.goal))
 
     def _repr_html_(self) -> str:
-        return notebook.problem_html(*printing.statement(self.lowered))
+        return notebook.problem_html(*printing.statement(self.lowered, self.origin.goal))
 
 
 def quantity(name: str, network: Network) -> Quantity:
     """The plan's field of that name, whole."""
     sent = network.channel.shape[-2 if network.subbands else -1 :]
-    shapes = {"antenna_w": sent, "clusters": network.candidates.shape}
+    shapes = {
+        "antenna_w": sent,
+        "clusters": network.candidates.shape,
+        "rates_mbps": (network.users,),
+    }
     return Quantity.of(Field(name, shapes.get(name, (network.stations,))))

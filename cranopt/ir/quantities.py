@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
@@ -99,6 +99,11 @@ class Quantity:
         picks = np.broadcast_to(self._numbered(), _common(self, factors.shape))
         return self._picked(picks, factors, f"{shown(factors)} · {self.bracketed}")
 
+    @property
+    def T(self) -> "Quantity":
+        """With its axes in reverse order."""
+        return self._picked(self._numbered().T, 1.0, f"{self.bracketed}.T")
+
     def __truediv__(self, divisor: Any) -> "Quantity":
         divisors = _numbers(divisor, f"a divisor of {self}")
         require(f"a divisor of {self}", divisors, divisors != 0, "it must not be zero")
@@ -108,7 +113,7 @@ class Quantity:
         return self._picked(self._numbered(), -1.0, f"−{self.bracketed}")
 
     def __add__(self, other: Any) -> "Quantity":
-        if hasattr(other, "maxima"):  # a cost, which takes it from here
+        if hasattr(other, "takes_quantities"):  # a cost or a goal
             return NotImplemented
         if not isinstance(other, Quantity):
             offset = _numbers(other, f"what is added to {self}")
@@ -119,9 +124,11 @@ class Quantity:
         for field, matrix in sides[1].weights().items():
             parts[field] = parts[field] + matrix if field in parts else matrix
         text = self._text if other._text == "0" else f"{self} + {other}".replace("+ −", "− ")
-        return Quantity(shape, parts, text, sides[0].constant + sides[1].constant)
+        return type(self)(shape, parts, text, sides[0].constant + sides[1].constant)
 
     def __sub__(self, other: Any) -> "Quantity":
+        if hasattr(other, "takes_quantities"):
+            return NotImplemented
         plain = not isinstance(other, Quantity)
         return self + -(_numbers(other, f"what is taken from {self}") if plain else other)
 
@@ -165,7 +172,7 @@ class Quantity:
             f"{self} is linear; for a curve of it, use cranopt.ir.cost(curve, quantity)"
         )
 
-    def max(self, *_: object, **__: object) -> NoReturn:
+    def max(self, *_: object, **__: object) -> Any:
         raise InputError(f"{self} has no max or min; a limit on all of it holds for each element")
 
     min = max
@@ -188,6 +195,11 @@ class Quantity:
     def matrices(self) -> Mapping[Field, Matrix | None]:
         """As `weights`, with None for a field that is taken whole."""
         return self._parts
+
+    def placed(self, first: int, total: int) -> "Quantity":
+        """Flattened, from place `first` on in a vector that is otherwise zero."""
+        own = np.arange(self.size)
+        return self._mapped(first + own, own, np.ones(self.size), (total,), "")
 
     def replacing(self, name: str, other: Field, factors: Floats) -> "Quantity":
         """With the field of that name read as `factors` times another of the same shape."""
@@ -244,7 +256,7 @@ class Quantity:
             _check_size(text or str(self), min(terms, math.prod(shape) * matrix.shape[1]))
         linear = sparse.csr_array((values, (rows, columns)), (math.prod(shape), self.size))
         parts = {field: linear @ matrix for field, matrix in weights.items()}
-        return Quantity(shape, parts, text, linear @ self.constant)
+        return type(self)(shape, parts, text, linear @ self.constant)
 
     def _factors(self, value: Any, theirs: int, ours: int) -> Floats:
         factors = _numbers(value, f"a factor of {self}")
@@ -279,6 +291,18 @@ class Cap:
 
     def __repr__(self) -> str:
         return self.text or f"{self.quantity} ≤ {shown(self.limit)}"
+
+
+def joined(caps: Sequence[Cap]) -> Cap:
+    """One constraint with the elements of them all, in a row."""
+    total = sum(cap.quantity.size for cap in caps)
+    placed, first = [], 0
+    for cap in caps:
+        placed.append(cap.quantity.placed(first, total))
+        first += cap.quantity.size
+    limit = np.concatenate([cap.limit for cap in caps])
+    text = ", ".join(map(str, caps[:3])) + f" and {len(caps) - 3} more" * (len(caps) > 3)
+    return Cap(Quantity((total,), sum(placed[1:], placed[0]).matrices, text), limit, text)
 
 
 def _cap(left: Quantity, sign: str, right: Any) -> Cap:

@@ -6,7 +6,7 @@ Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation 
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._arrays import Complexes, Floats, Ints
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.noise import Noise, noise_of
 from cranopt.model.moments import KNOWN, Moments
@@ -46,6 +46,18 @@ def sinr(
 ) -> Floats:
     """Each user's effective SINR, on a channel whose noise is scaled to 1."""
     return band.effective(np.divide(*subband_powers(channel, moments, beamformers, noise_w, band)))
+
+
+def decoded(
+    channel: Complexes, variance: Floats, beam: Ints, beamformers: Complexes, noise_w: Noise
+) -> tuple[Complexes, Floats]:
+    """For rows that each want one `beam`: its gain, and all else that is heard with the noise."""
+    rows = np.arange(len(channel))
+    heard = channel @ beamformers
+    wanted = heard[rows, beam]
+    heard[rows, beam] = 0
+    spilt = (abs(channel) ** 2 + variance) @ noise_w + variance @ signal_w(beamformers)
+    return wanted, (abs(heard) ** 2).sum(1) + spilt + 1
 
 
 def _powers(

@@ -36,6 +36,8 @@ class Subproblem(NamedTuple):
         knees_w: (stations,) t ≥ 0, the power at which a station's quadratic cost sets in.
         cap_limits: (caps,) the limits to use, like `max_power_w`; None for the constraints' own.
         cap_weights, cap_curvatures, cap_knees: (caps,) b, c and t ≥ 0; None when all are zero.
+        anchor: with `constraints.floors`, a point that meets them. The answer must meet them too,
+            and cost no more than the best point under their tangents at the anchor.
     """
 
     constraints: Constraints
@@ -49,6 +51,7 @@ class Subproblem(NamedTuple):
     cap_weights: Floats | None = None
     cap_curvatures: Floats | None = None
     cap_knees: Floats | None = None
+    anchor: Point | None = None
 
     @property
     def quantizer_weights(self) -> tuple[Floats, Floats]:
@@ -70,6 +73,14 @@ class Subproblem(NamedTuple):
             row[:stations] = 0 if first is None else first
             row[stations:] = 0 if second is None else second
         return Budgets(*table)
+
+    def scaled(self, factor: float) -> "Subproblem":
+        """With its objective times `factor`."""
+        names = "beam_weights noise_weights log_weights curvatures cap_weights cap_curvatures"
+        given = {name: getattr(self, name) for name in names.split()}
+        return self._replace(
+            **{name: factor * each for name, each in given.items() if each is not None}
+        )
 
     def cost(self, point: Point) -> float:
         """The objective at `point`."""

@@ -89,7 +89,7 @@ def first_backend(request: Request) -> Backend:
 def beams_of(plan: Plan, problem: LoweredProblem) -> Beams:
     """The beams of a plan that was found, as this problem holds them."""
     assert plan.beamformers is not None
-    arrays = plan.beamformers, plan.quantization_w, plan.quantization_covariance_w
+    arrays = problem.by_user(plan.beamformers), plan.quantization_w, plan.quantization_covariance_w
     beams = beams_on(problem.network, *arrays)._replace(shared=plan.shared_links)
     return problem.strategy.adopted(beams)
 

@@ -52,7 +52,8 @@ def polish(
 def is_one_step(problem: LoweredProblem) -> bool:
     """Whether the problem on a fixed support is convex as it stands."""
     constraints = problem.constraints
-    return not (len(constraints.quantized) or problem.objective.loads.bent or constraints.band)
+    is_curved = len(constraints.quantized) or problem.objective.loads.bent
+    return not (is_curved or constraints.band or constraints.floors)
 
 
 def _solved(

@@ -6,6 +6,7 @@ from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.errors import InputError
 from cranopt.ir import Problem
+from cranopt.ir.problem import Origin
 from cranopt.methods.bounds.branch_and_bound import proof
 from cranopt.methods.request import Request
 from cranopt.model.network import Network
@@ -14,17 +15,36 @@ from cranopt.strategies.base import BaseStrategy, has_free_combiners
 
 # Each feature, with those that it does not go with.
 _APART = {
-    "outage": ("admit", "method 'exact'"),
+    "outage": ("admit", "method 'exact'", "groups"),
+    "maximize": (
+        *("admit", "outage", "method 'exact'", "groups", "subbands", "free combiners"),
+        *("precoder 'mmse'", "nonnegative amplitudes", "RF chains that sleep"),
+        *("strategy 'hybrid'", "strategy 'multivariate-compression'"),
+    ),
 }
 
 
 def _features(problem: Problem, request: Request) -> dict[str, object]:
     """Whether each is in use."""
+    network = problem.origin.network
     return {
         "admit": request.admit,
         "method 'exact'": request.method.proves,
         "outage": request.outage is not None,
+        "maximize": problem.origin.goal is not None,
+        "groups": problem.origin.groups is not None,
+        "subbands": network.subbands,
+        "free combiners": has_free_combiners(network),
+        "precoder 'mmse'": network.statistics is not None and network.statistics.adapts,
+        "nonnegative amplitudes": network.nonnegative,
+        "RF chains that sleep": problem.lowered.counts_chains,
+        **{f"strategy {name!r}": True for name in problem.needs},
     }
+
+
+def require_fixed_rates(origin: Origin, caller: str) -> None:
+    if origin.goal is not None:
+        raise InputError(f"{caller} is not built for maximize, since it sets the rates itself")
 
 
 def require_support(problem: Problem, request: Request) -> None:
@@ -32,8 +52,14 @@ def require_support(problem: Problem, request: Request) -> None:
     registry.require_capabilities(request.backend, problem.needs)
     asked = _features(problem, request)
     for feature, others in _APART.items():
-        for other in (other for other in others if asked[feature] and asked[other]):
+        for other in (other for other in others if asked[feature] and asked.get(other)):
             raise InputError(f"{feature} is not built for {other}")
+    if not asked["maximize"] and "rates_mbps" in problem.lowered.field_names:
+        raise InputError(
+            "a constraint on rates_mbps needs maximize; without it the rates are fixed"
+        )
+    if len(problem.constraints.floors.powers) and not (problem.served.size or asked["maximize"]):
+        raise InputError("a floor on power needs a user with a rate, whose beam carries that power")
     if not request.method.proves:
         return
     if (known := problem.network.statistics) is not None and known.adapts:
@@ -65,6 +91,8 @@ def check_warm_start(earlier: Plan, problem: Problem) -> None:
         and (before.subbands or 1) <= (network.subbands or 1)
     ):
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
+    if not np.array_equal(earlier.groups, problem.origin.groups):  # type: ignore[arg-type]
+        raise InputError("warm_start is a plan for other multicast groups")
     quantized = earlier.quantization_w is not None
     if earlier.found and not problem.lowered.strategy.takes(quantized=quantized):
         raise InputError(

@@ -7,7 +7,7 @@ factors are found by least squares, so they owe nothing to the backend that foun
 import numpy as np
 
 from cranopt._arrays import Complexes, Floats, Ints, sums
-from cranopt.ir import Evaluation, signals
+from cranopt.ir import Evaluation, PowerCaps, signals
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.noise import noise_of
 from cranopt.methods.polishing import Settled
@@ -17,25 +17,31 @@ _SLACK_WEIGHT = 10.0  # of the condition that a price times its slack is zero
 
 
 def shadow_prices(problem: LoweredProblem, at: Evaluation) -> dict[str, float | Floats]:
-    """By cap, in the shape of its quantity. A cap on switches has none on a fixed support."""
+    """By cap, in the shape of its quantity. A cap on switches has none on a fixed support.
+
+    A floor's price is what one unit less of it would save.
+    """
     constraints = problem.constraints
     weights = [cap.counts.backhaul.toarray() for cap in problem.rate_caps]
     rates = np.vstack([np.zeros((0, constraints.stations)), *weights])
     used = np.concatenate([at.transmit_w, at.sums_w, rates @ at.backhaul_mbps])
-    limits = np.concatenate(
-        [
-            constraints.max_power_w,
-            constraints.caps.limits,
-            *(cap.limit for cap in problem.rate_caps),
-        ]
-    )
+    rate_limits = (cap.limit for cap in problem.rate_caps)
+    limits = np.concatenate([constraints.max_power_w, constraints.caps.limits, *rate_limits])
+    floored = len(used)
+    if floors := constraints.floors:  # as limits of 1 on the floor over what is reached
+        reached = floors.reached(at.beams.beamformers[:, problem.served], at.noise_w)
+        used, limits = np.r_[used, 1 / (reached + 1e-100)], np.r_[limits, np.ones(len(floors))]
     prices, near = np.zeros(len(used)), np.flatnonzero(used > (1 - _NEAR) * limits)
     if len(near):
         prices[near] = _multipliers(problem, at, rates, near, limits[near], used[near])
     found = {name: np.zeros(len(cap.limit)) for name, cap in problem.caps.items()}
     for name, budgets, elements in problem.power_rows:
         found[name][elements] = prices[budgets]
-    first = len(used) - len(rates)
+    for name, rows, elements in problem.floor_rows:
+        found[name][elements] = (
+            prices[floored + len(floors.beam) + rows] / floors.powers.limits[rows]
+        )
+    first = floored - len(rates)
     for cap in problem.rate_caps:
         found[cap.name][cap.elements], first = (
             prices[first:][: len(cap.limit)],
@@ -63,12 +69,15 @@ def _multipliers(
         bound.beam_weights * point.coefficients, slopes.sent(noise_weights) - log_weights
     )
     budgets = stations + len(constraints.caps)
-    columns = [
-        slopes.of_budgets(1.0 * (np.arange(budgets) == row))
-        if row < budgets
-        else slopes.of_rates(rates[row - budgets])
-        for row in near
-    ]
+
+    def column(row: int) -> Floats:
+        if row < budgets:
+            return slopes.of_budgets(1.0 * (np.arange(budgets) == row))
+        if row < budgets + len(rates):
+            return slopes.of_rates(rates[row - budgets])
+        return slopes.of_floor(row - budgets - len(rates))
+
+    columns = list(map(column, near))
     # Each unknown is in watts: a price times its limit.
     matrix = np.column_stack([np.column_stack(columns) / limits, slopes.of_targets()])
     normal, right = matrix.T @ matrix, -matrix.T @ cost
@@ -135,13 +144,32 @@ class _Slopes:
         band = self.constraints.band
         return np.asarray(band.apart(channel) @ band.apart(self.beams.T).swapaxes(1, 2))
 
+    def of_floor(self, row: int) -> Floats:
+        """Of a member's interference less its signal over γ, or of minus a sum over its floor."""
+        floors, (antenna, user) = self.constraints.floors, self.entry
+        if row >= len(floors.beam):
+            own = np.arange(len(floors.powers)) == row - len(floors.beam)
+            nothing = np.zeros(self.constraints.antennas)
+            return -self._of_sums(nothing, floors.powers, own / floors.powers.limits)
+        channel, variance = floors.channel[row], floors.variance[row]
+        heard = channel @ self.beams
+        heard[floors.beam[row]] /= -floors.sinr_targets[row]
+        by_entry = (
+            channel[antenna].conj() * heard[user] + variance[antenna] * self.beams[self.entry]
+        )
+        return self.of(by_entry, self.sent(abs(channel) ** 2 + variance))
+
     def of_budgets(self, prices: Floats) -> Floats:
-        constraints, caps = self.constraints, self.constraints.caps
+        constraints = self.constraints
         by_antenna = prices[constraints.antenna_station]
+        return self._of_sums(by_antenna, constraints.caps, prices[constraints.stations :])
+
+    def _of_sums(self, by_antenna: Floats, caps: PowerCaps, prices: Floats) -> Floats:
+        constraints = self.constraints
         pulled = np.zeros_like(self.beams)
         by_noise = np.zeros(len(constraints.quantized))
-        if prices[constraints.stations :].any():
-            own, heard = caps.spread(prices[constraints.stations :])
+        if prices.any():
+            own, heard = caps.spread(prices)
             by_antenna, by_noise = by_antenna + own, heard @ self._noise_heard(caps.receivers)
             back = constraints.band.apart(caps.receivers.conj()).swapaxes(1, 2) * heard
             pulled = (back @ self._heard(caps.receivers)).swapaxes(0, 1).reshape(pulled.shape)

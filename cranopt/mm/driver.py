@@ -119,7 +119,7 @@ def _loop(
     start: Point | None,
     callback: Callable[[Iteration], object] | None,
 ) -> Trace:
-    stepper = Stepper(problem.constraints, backend, plain=problem.bound.reads_entries)
+    stepper = Stepper(problem.constraints, backend, plain=problem.bound.reads_entries, start=start)
     meter = stepper.measure
     majorize = bound_at(meter, problem, majorizer)
     subproblem, best, objective, active = problem.bound.first, None, math.inf, 0

@@ -10,6 +10,7 @@ from cranopt.backends.scheduling import Scheduler
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.measure import EXACT, Meter, PlainMeter, Step
+from cranopt.mm.anchoring import Anchored
 from cranopt.mm.repair import repair
 from cranopt.mm.splitter import PlainSplitter
 from cranopt.stop import Stop
@@ -28,11 +29,18 @@ class Failure(NamedTuple):
 class Stepper:
     """Solves subproblems of one feasible set, and passes on only verified points."""
 
-    def __init__(self, constraints: Constraints, backend: Backend, *, plain: bool = False) -> None:
+    def __init__(
+        self,
+        constraints: Constraints,
+        backend: Backend,
+        *,
+        plain: bool = False,
+        start: Point | None = None,
+    ) -> None:
         """`plain` asks for the meter that gives each entry's power."""
         self.constraints, self.name = constraints, backend.name
         self.measure: Meter = _meter(constraints, backend, plain)
-        self.solver = solver_for(constraints, backend)
+        self.solver = solver_for(constraints, backend, start)
         self.margin = 0.0  # kept from step to step, since a solver's slack is much the same
 
     def __call__(self, subproblem: Subproblem) -> Point | Failure:
@@ -53,7 +61,7 @@ class Stepper:
         point = constraints.signed(point)
         if (miss := self.measure(point).violation) <= EXACT:
             return point
-        mended = point if constraints.band else repair(constraints, point)
+        mended = point if constraints.band or constraints.floors else repair(constraints, point)
         if (usage := self.measure(mended)).violation <= VERIFIED:
             return mended
         limits = np.concatenate([constraints.max_power_w, constraints.caps.limits])
@@ -88,8 +96,10 @@ class Stepper:
                 yield from ahead
 
 
-def solver_for(constraints: Constraints, backend: Backend) -> Solver:
-    """The backend's own, or for subbands one that hands it a flat problem for each split."""
+def solver_for(constraints: Constraints, backend: Backend, start: Point | None = None) -> Solver:
+    """The backend's own, or one that hands it a convex problem for each anchor or rate allocation."""
+    if constraints.floors:
+        return Anchored(constraints, backend, start)
     if is_compiled(backend) or not constraints.band:
         return backend.prepare(constraints)
 

@@ -17,7 +17,7 @@ from cranopt.model.network import Network
 from cranopt.plan import Plan
 from cranopt.planning.solving import solve
 from cranopt.strategies import BUILT_IN, PAPER, Strategy
-from cranopt.strategies.formulating import from_origin, resolve, stated, with_strategy
+from cranopt.strategies.formulating import from_origin, resolve, stated, targets_mbps, with_strategy
 
 Strategies = str | Iterable[Strategy | str] | Mapping[str, Strategy | str]
 
@@ -40,6 +40,7 @@ def compare(
     `strategies` may also list names and functions, or map labels to them. Each is then solved as
     asked, and one that cannot be is refused before anything is solved.
     """
+    rate_mbps = targets_mbps(network, rate_mbps, options.pop("sinr_db", None))
     origin = stated(network, rate_mbps, None, options.pop("power", None))
     for name in {"strategy", "warm_start"} & options.keys():
         raise InputError(

@@ -1,5 +1,6 @@
 """`evaluate`: price and check anyone's beamformers."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt.errors import InputError
@@ -11,7 +12,7 @@ from cranopt.model.power.catalog import PowerChoice
 from cranopt.planning.solving import problem_for
 from cranopt.reductions import combiners
 from cranopt.strategies.base import Strategy, has_free_combiners
-from cranopt.strategies.formulating import from_origin
+from cranopt.strategies.formulating import from_origin, targets_mbps
 
 
 def evaluate(
@@ -21,6 +22,7 @@ def evaluate(
     quantization_w: ArrayLike | None = None,
     power: PowerChoice = None,
     *,
+    sinr_db: ArrayLike | None = None,
     strategy: Strategy | str | None = None,
     shared_links: ArrayLike | None = None,
 ) -> Evaluation:
@@ -29,7 +31,7 @@ def evaluate(
     Args:
         network: any network of the beams' shape, or a `Problem` with constraints and costs of
             your own. A problem brings its rates, so give the beams by name.
-        rate_mbps: one target, or one per user.
+        rate_mbps: one target, or one per user. Or give `sinr_db`.
         beamformers: (transmit antennas, users) in √W. Any non-zero entry wakes its station. A last
             axis gives subbands. If the network has more, each beam is held over those it covers.
         quantization_w: (transmit antennas,) q², or (transmit antennas, subbands), for compression.
@@ -41,20 +43,30 @@ def evaluate(
         shared_links: (users, stations) mask of the hybrid's links that carry data. By default each
             station takes the routes that load its backhaul least.
 
-    Users with several antennas and no fixed combiners get the best ones for these beams.
+    Users with several antennas and no fixed combiners get the best ones for these beams. Under
+    multicast there is a column for each group. Under `maximize` the backhaul carries the rates that
+    the beams give.
     """
     if strategy is None and isinstance(network, Network):
         strategy = _strategy_for(network, quantization_w, shared_links)
-    problem = problem_for(network, rate_mbps, strategy, power)
+    problem = problem_for(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
     if beamformers is None:
         raise InputError("evaluate needs beamformers; a plan that was not found has none")
     lowered = problem.lowered
-    beams = checked_beams(beamformers, lowered.network)
+    count = None if lowered.leaders is None else len(lowered.leaders)
+    beams = lowered.by_user(checked_beams(beamformers, lowered.network, count))
     sent = lowered.strategy.checked(lowered.network, beams, quantization_w, shared_links)
     if has_free_combiners(asked := problem.origin.network):
         best = combiners.mmse(asked.replace(combiners=problem.network.combiners), sent)
         problem = from_origin(problem.origin._replace(network=asked.replace(combiners=best)))
-    return Evaluation(verifying.as_asked(problem), sent, foreign=True)
+    found = Evaluation(verifying.as_asked(problem), sent, foreign=True)
+    if (goal := problem.origin.goal) is None:
+        return found
+    carried = np.maximum(found.rates_mbps, problem.origin.target_mbps)
+    problem = from_origin(problem.origin._replace(target_mbps=carried))
+    found = Evaluation(verifying.as_asked(problem), sent, foreign=True)
+    found.objective = goal.value(found.rates_mbps, found.total_power_w)
+    return found
 
 
 def _strategy_for(network: Network, noise: ArrayLike | None, shared: ArrayLike | None) -> str:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from cranopt._arrays import one_per
 from cranopt.errors import InputError
 from cranopt.ir.problem import Origin, Problem
+from cranopt.methods.refusals import require_fixed_rates
 from cranopt.methods.request import request_for
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import PowerChoice
@@ -82,6 +83,7 @@ def _along(
         if profile is not None:
             raise InputError("a Problem's rates are the profile; give that to formulate")
         origin = stated(network, None, strategy, power)
+        require_fixed_rates(origin, "an operating point")
     else:
         origin = stated(network, 0.0, strategy, power)
         given = 1.0 if profile is None else profile

@@ -19,13 +19,14 @@ from cranopt.planning.advice import advised
 from cranopt.reductions import chain
 from cranopt.reductions.base import found
 from cranopt.strategies import Strategy
-from cranopt.strategies.formulating import from_origin, stated
+from cranopt.strategies.formulating import from_origin, stated, targets_mbps
 
 
 def solve(
     network: Network | Problem,
     rate_mbps: ArrayLike | None = None,
     *,
+    sinr_db: ArrayLike | None = None,
     strategy: Strategy | str | None = None,
     method: str = "search",
     power: PowerChoice = None,
@@ -45,6 +46,7 @@ def solve(
     Args:
         network: the network, or a `Problem`, which brings its own rates, strategy and power model.
         rate_mbps: one target, or one per user. A user with rate zero is left unserved.
+        sinr_db: the targets as SINRs, in place of `rate_mbps`.
         strategy: "data-sharing" (the default), "compression", "hybrid",
             "multivariate-compression", "cellular", "single-bs", "per-cell-comp", or a function.
         method: "mm" is the paper's reweighting. "search" goes on from there over stations and
@@ -73,7 +75,7 @@ def solve(
     request = replace(
         request, admit=admit, outage=None if outage is None else checked_outage(outage)
     )
-    problem = problem_for(network, rate_mbps, strategy, power)
+    problem = problem_for(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
     refusals.require_support(problem, request)
     if warm_start is not None:
         refusals.check_warm_start(warm_start, problem)

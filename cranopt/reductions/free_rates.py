@@ -1,2 +1,188 @@
-def applies(problem, request):
-    return False
+"""Rates as variables, by way of plans for fixed rates.
+
+On one support, MM steps raise the goal. Where power or a constraint makes the support matter, the
+least-power plan for given rates supplies it: first for a few common rates, and then for the best
+rates so far. A search then changes single users, links and stations.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt._arrays import Floats
+from cranopt.deadline import Progress
+from cranopt.errors import InputError, named
+from cranopt.ir import Evaluation, Problem
+from cranopt.ir.radio import mbps_per_nat, rates_for
+from cranopt.methods import pipeline
+from cranopt.methods.polishing import native
+from cranopt.methods.rates.climbing import Climber, Peak
+from cranopt.methods.rates.moves import Moves
+from cranopt.methods.request import Request
+from cranopt.methods.run import Run
+from cranopt.methods.stages import final_solve
+from cranopt.mm.trace import Trace
+from cranopt.plan import Plan
+from cranopt.reductions.base import Planner, Starts, found
+from cranopt.stop import Stop
+from cranopt.strategies.formulating import from_origin
+
+_LEVELS = 0.1, 0.25, 0.45, 0.7, 0.95  # of the highest common rate
+_CLUSTER_SIZES = 1, 2, 4
+_USER_TRIALS, _SUPPORT_TRIALS = 10, 80  # at effort 1, for up to 14 users
+_BRIEF, _ALTERNATIONS = (
+    0.1,
+    4,
+)  # the effort of a plan for fixed rates, and how many follow each other
+_SCREENING, _TOLERANCE = 1e-3, 1e-6
+_ROOM = 1e-4  # of the rates, which another backend needs to find beams at the limits
+
+
+def applies(problem: Problem, request: Request) -> bool:
+    return problem.origin.goal is not None
+
+
+def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
+    rates = _Rates(inner, problem, request)
+    least = inner(rates.fixed(problem.origin.target_mbps), rates.brief, starts)
+    if not least.found and problem.origin.target_mbps.any():
+        return least
+    with request.deadline.part(0.9, least_s=0.05):
+        best = rates.searched(rates.first(found(least, *starts)))
+    return least if best is None else rates.plan(best)
+
+
+class _Rates:
+    def __init__(self, inner: Planner, problem: Problem, request: Request) -> None:
+        origin, network = problem.origin, problem.network
+        assert origin.goal is not None
+        self._inner = inner
+        self._origin = origin
+        self._request = request
+        self.brief = replace(request, effort=_BRIEF * request.effort, backend=native())
+        tiny = np.maximum(origin.target_mbps, 1e-9 * mbps_per_nat(network))
+        lowered = self.fixed(tiny).lowered
+        heard = np.zeros(network.users, bool)
+        heard[lowered.served] = lowered.constraints.reachable
+        self._climber = Climber(lowered.at_rates(tiny * heard), origin.goal, origin.target_mbps)
+        self._check_bounded(tiny * heard)
+        matters = origin.goal.counts_power or bool(lowered.count_caps)
+        self._on_support = matters and not lowered.strategy.fixed
+        self._moves = Moves(self._climber, self._on_support, np.random.default_rng(request.seed))
+        snr = np.sqrt(network.link_snr() * network.max_power_w * lowered.links).sum(1) ** 2
+        self._alone_mbps = rates_for(network, snr) * heard
+
+    def fixed(self, rates_mbps: Floats) -> Problem:
+        return from_origin(self._origin._replace(target_mbps=rates_mbps))
+
+    def first(self, plans: Starts) -> Peak | None:
+        """The best of the starts, after a few steps from each."""
+        peaks = [self._screened(each) for each in self._starts(plans) if each is not None]
+        return self._alternated(max(peaks, key=lambda peak: peak.value, default=None))
+
+    def searched(self, best: Peak | None) -> Peak | None:
+        request, climber = self._request, self._climber
+        if best is None:
+            return None
+        trials = (
+            _SUPPORT_TRIALS if self._on_support else _USER_TRIALS * (climber.floors_mbps == 0).any()
+        )
+        trials *= request.method.searches and not climber.problem.strategy.fixed
+        trials = math.ceil(
+            trials * min(request.effort, 1e6) / max(len(climber.floors_mbps) / 14, 1) ** 0.5
+        )
+        for trial in range(trials):
+            if request.deadline.report(Progress("search", trial / trials)):
+                break
+            if (start := climber.start(*self._moves(best))) is not None:
+                best = max(best, self._screened(start), key=lambda peak: peak.value)
+        best = self._alternated(best) if trials else best
+        assert best is not None
+        return climber.exact(climber.climbed(best, request.max_iterations, _TOLERANCE))
+
+    def plan(self, best: Peak) -> Plan:
+        request, rates = self._request, best.rates_mbps
+        if request.backend.name != "duality":
+            rates = np.maximum(rates * (1 - _ROOM), self._origin.target_mbps)
+        problem = self.fixed(rates)
+        stop = Stop.BUDGET if request.searches else Stop.CONVERGED
+        awake = np.full(len(best.values), best.at.active.sum())
+        trace = Trace(np.array(best.values), awake, stop)
+        at = Evaluation(problem.lowered, best.at.beams)
+        run = Run(problem.lowered, request, native(), trace=trace, best=at, stop=stop)
+        plan = pipeline.finished(problem, run, (final_solve,), ())
+        if plan.total_power_w is None:
+            return plan
+        return replace(
+            plan, objective=self._climber.goal.value(rates, plan.total_power_w), shadow_prices=None
+        )
+
+    def _starts(self, plans: Starts) -> Iterator[Peak | None]:
+        climber = self._climber
+        yield (everyone := climber.start(climber.allowed, self._alone_mbps))
+        yield from map(self._of_plan, plans)
+        if not self._on_support:
+            return
+        for size in _CLUSTER_SIZES:
+            yield climber.start(self._moves.strongest(size), self._alone_mbps)
+        common = self._highest_common_mbps() if everyone else self._alone_mbps.max() / 4
+        for level in (level for level in _LEVELS if not self._request.deadline.has_passed()):
+            rates = np.maximum(level * common * (self._alone_mbps > 0), climber.floors_mbps)
+            if not (plan := self._inner(self.fixed(rates), self.brief, ())).found:
+                break
+            yield self._of_plan(plan)
+
+    def _highest_common_mbps(self) -> float:
+        """To within a tenth or so."""
+        heard, rate_mbps = self._alone_mbps > 0, 0.0
+        high = self._alone_mbps[heard].min()
+        for _ in range(3):
+            start = self._climber.start(self._climber.allowed, high * heard)
+            rate_mbps = max(rate_mbps, 0.0 if start is None else start.rates_mbps[heard].min())
+            high = np.sqrt(high * rate_mbps) / 0.9
+        return rate_mbps
+
+    def _of_plan(self, plan: Plan) -> Peak | None:
+        """Its beams, at the rates that they were made for."""
+        rates = plan.target_mbps * (plan.rates_mbps is not None and plan.rates_mbps > 0)
+        if (rates < self._climber.floors_mbps).any() or (
+            (rates > 0) > (self._alone_mbps > 0)
+        ).any():
+            return None
+        problem = self._climber.problem.at_rates(rates)
+        at = Evaluation(problem, pipeline.beams_of(plan, problem))
+        return self._climber.peak(at) if at.solves_its_problem else None
+
+    def _screened(self, start: Peak) -> Peak:
+        return self._climber.climbed(start, self._request.max_iterations, _SCREENING)
+
+    def _alternated(self, best: Peak | None) -> Peak | None:
+        """The least power for the best rates may have another support, on which they climb again."""
+        for _ in range(_ALTERNATIONS if self._climber.goal.counts_power else 0):
+            if best is None or not best.rates_mbps.any() or self._request.deadline.has_passed():
+                break
+            plan = self._inner(self.fixed(best.rates_mbps), self.brief, ())
+            start = self._of_plan(plan) if plan.found else None
+            if start is None or (other := self._screened(start)).value <= best.value:
+                break
+            best = other
+        return best
+
+    def _check_bounded(self, tiny_mbps: Floats) -> None:
+        goal, problem = self._climber.goal, self._climber.problem
+        if goal.value(tiny_mbps, 1.0) == -math.inf:
+            deaf = named("user", np.flatnonzero(tiny_mbps == 0), problem.network.user_names)
+            raise InputError(
+                f"the objective {goal} is −∞ for every plan, since no station reaches {deaf}"
+            )
+        idle_w = (
+            problem.objective.constant_w
+            + problem.objective.switching_w(np.zeros(problem.network.stations, bool)).min()
+        )
+        if goal.per_watt and idle_w <= 0 and not self._origin.target_mbps.any():
+            raise InputError(
+                f"the objective {goal} has no maximum: with no power but that of sending, it rises "
+                "as the rates fall to zero. Give floors on the rates, or a power model with a fixed part"
+            )

@@ -3,6 +3,7 @@
 import operator
 from dataclasses import fields, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike
 from cranopt._arrays import Floats, one_per, require
 from cranopt.errors import InputError, unknown_name
 from cranopt.ir import Problem
+from cranopt.ir.groups import checked_groups
 from cranopt.ir.problem import Origin
+from cranopt.ir.radio import rates_for
 from cranopt.model.network import Network
 from cranopt.model.power import catalog
 from cranopt.model.power.catalog import PowerChoice
@@ -28,17 +31,40 @@ _DECISIVE = [
 
 def formulate(
     network: Network,
-    rate_mbps: ArrayLike,
+    rate_mbps: ArrayLike | None = None,
     *,
+    sinr_db: ArrayLike | None = None,
     strategy: Strategy | str = "data-sharing",
     power: PowerChoice = None,
+    groups: ArrayLike | None = None,
 ) -> Problem:
     """Build the problem of giving each user `rate_mbps` (one value, or one per user).
 
     A user with rate zero is left unserved. Users with several antennas get the network's
     combiners, or else the strongest ones, which `solve` goes on to improve.
+
+    Args:
+        sinr_db: the targets as SINRs, in place of `rate_mbps`.
+        groups: (users,) each one's multicast group, numbered from 0. A group has one beam, and a
+            station is sent its data once, at the highest rate in it.
     """
-    return from_origin(origin_of(network, rate_mbps, strategy, power))
+    origin = origin_of(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
+    if groups is not None:
+        origin = origin._replace(groups=checked_groups(groups, network))
+    return from_origin(origin)
+
+
+def targets_mbps(network: Network | Problem, rate_mbps: Any, sinr_db: ArrayLike | None) -> Any:
+    """The rates, whichever way they were given."""
+    if sinr_db is None:
+        return rate_mbps
+    if rate_mbps is not None or not isinstance(network, Network):
+        raise InputError(
+            "sinr_db takes the place of rate_mbps for a Network; give only one of them"
+        )
+    levels = one_per("sinr_db", sinr_db, network.users, "user", "any", infinite=True)
+    require("sinr_db", levels, levels <= 150, "it is in dB, and at most 150")
+    return rates_for(network, 10 ** (levels / 10))
 
 
 def stated(
@@ -96,6 +122,9 @@ def from_origin(origin: Origin) -> Problem:
     if all(map(operator.is_, problem.origin, origin)):  # a built-in strategy, asked directly
         return problem
     origin = origin._replace(changed=_changes(origin._replace(network=network), problem.origin))
+    if origin.groups is not None:
+        problem = problem.grouped(origin.groups)
+    origin = origin._replace(goal=origin.goal or problem.origin.goal)
     for caps, costs in origin.added:
         problem = problem.adding(caps, costs)
     if origin.margins is not None:
@@ -126,6 +155,8 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
             f"network must be a cranopt.Network, not {type(network).__name__}; make one with "
             "Network(channel, noise_w=...) or load_network(path)"
         )
+    if rate_mbps is None:
+        raise InputError("give the targets as rate_mbps or as sinr_db")
     rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")
     bits = rates * (1e6 / network.data_bandwidth_hz)
     usual = (bits <= MAX_BITS_PER_HZ) & ((bits >= MIN_BITS_PER_HZ) | (rates == 0))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from cranopt._arrays import Floats, Ints
+from cranopt.backends.conic.floors import add_floor_cones
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram, Rows
 from cranopt.backends.conic.scales import Scales, signal_ratios
 from cranopt.backends.conic.sinr import add_sinr_cones
-from cranopt.ir import Subproblem
+from cranopt.ir import Point, Subproblem
 from cranopt.ir.subproblem import Budgets
 
 _MOST_DRIFT = 1e4  # the factor by which interference may move before the layout is stale
@@ -19,10 +20,13 @@ class Lowering:
     Args:
         powers: of the feasible set.
         interference: (users,) expected interference plus noise, the unit of each SINR cone.
+        anchor: at which any floors are taken.
         bent: whether to leave room for `Budgets.curvatures`.
     """
 
-    def __init__(self, powers: Powers, interference: Floats, *, bent: bool) -> None:
+    def __init__(
+        self, powers: Powers, interference: Floats, anchor: Point | None, *, bent: bool
+    ) -> None:
         self._powers, self._interference, self._bent = powers, interference, bent
         constraints, unknowns = powers.constraints, powers.unknowns
         amplitudes = np.arange(len(powers.amplitudes))
@@ -50,6 +54,10 @@ class Lowering:
             rows.put(heads, excess, 1.0)
             rows.put(heads + 1, excess, 1.0)
             shifted += [heads, heads + 1]
+        self._floor_offsets = np.zeros(0)
+        if anchor is not None:
+            floored, self._floor_offsets = add_floor_cones(rows, constraints, anchor, sent)
+            shifted.append(floored)
         self._signed = signals if constraints.nonnegative else signals[:0]
         half_lines = rows.open(np.ones(len(self._signed) // 2, np.int64))
         self._add_leaks(rows, signals)
@@ -100,6 +108,7 @@ class Lowering:
             gains.append(bend_gains)
             offsets.append(bend_offsets)
             units, squares = np.r_[units, excess_units], np.r_[squares, excess_squares]
+        offsets.append(self._floor_offsets)
         taps = powers.leaks
         tap_gains = abs(taps.data) * units[taps.col] / units[self._leaks[taps.row]]
         gains += [tap_gains, tap_gains, np.ones(len(self._leaks) + len(self._signed))]

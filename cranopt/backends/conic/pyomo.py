@@ -137,9 +137,9 @@ class _Model:
         for block in layout.cones_by_size():
             for head, *tail in ([model.row[i] for i in cone] for cone in block.tolist()):
                 head.setlb(0)
-                self.heads.append(head)
                 if not tail:
                     continue
+                self.heads.append(head)
                 norm = pyo.quicksum(row**2 for row in tail)
                 # Conic solvers recognise the second form, but only the first is a convex function.
                 model.cones.add(norm / head <= head if interior else norm <= head**2)

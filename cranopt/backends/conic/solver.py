@@ -62,6 +62,8 @@ class ConicSolver:
     def __call__(self, subproblem: Subproblem) -> Solution:
         if not self._powers.constraints.reachable.all():
             return Solution("infeasible", message="a user hears none of its antennas")
+        if subproblem.anchor is not None:  # the cones follow it
+            self._lowering, self._last = None, subproblem.anchor
         solution = self._refine(subproblem, self._last or scales.guess(self._powers, subproblem))
         if solution.point is None:
             # Extreme weights can make a feasible set look empty, so ask again without them.
@@ -99,7 +101,9 @@ class ConicSolver:
     def _lower(self, subproblem: Subproblem, used: scales.Scales) -> ConicProgram:
         bent, kept = bool(subproblem.budgets.curvatures.any()), self._lowering
         if kept is None or not kept.fits(used.interference, bent=bent):
-            self._lowering = kept = Lowering(self._powers, used.interference, bent=bent)
+            self._lowering = kept = Lowering(
+                self._powers, used.interference, subproblem.anchor, bent=bent
+            )
             self._model = None
         return kept(subproblem, used)
 
@@ -122,6 +126,7 @@ def _plain(powers: Powers, subproblem: Subproblem) -> Subproblem:
         constraints.by_antenna(ones),
         constraints.by_antenna(0 * ones),  # no noise yet, to size the signal
         cap_limits=subproblem.cap_limits,
+        anchor=subproblem.anchor,
     )
     share_w = (abs(scales.guess(powers, plain).coefficients) ** 2).sum() / len(constraints.fed)
     return plain._replace(log_weights=constraints.by_antenna(0.1 * share_w * ones))

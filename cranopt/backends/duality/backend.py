@@ -13,6 +13,7 @@ from cranopt.backends.duality.looking_ahead import look_ahead
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import workspace_for
 from cranopt.backends.scheduling import Scheduler
+from cranopt.backends.tangents.solver import TangentSolver
 from cranopt.deadline import out_of_time
 from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
@@ -35,6 +36,8 @@ class DualityBackend:
     _is_compiled = True  # so the steps around it may as well be
 
     def prepare(self, constraints: Constraints, /) -> Solver:
+        if constraints.floors:
+            return TangentSolver(constraints)
         if not constraints.band:
             return _Solver(constraints)
         from cranopt.backends.duality.subbands.splitter import CompiledSplitter

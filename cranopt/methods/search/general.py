@@ -24,10 +24,12 @@ from cranopt.methods.search.switches import Switches
 from cranopt.strategies import data_sharing
 
 _TRIALS = 100  # at effort 1, on up to 1,600 coefficients
+_TRIALS_UNDER_FLOORS = 40  # where each must first find a point within them
 _CONVEX_TRIALS = 400  # where each is one convex solve
 _STEPS = 6  # of MM, in each trial
 _TEMPERATURE = 1.0  # at first, in units of a typical move
 _SPARED = 1  # of the least used switches may be needed, before thinning ends
+_SPREAD = 0.5  # of a beam
 _RETURN = 0.7  # the share done at which the walk goes back to its best
 _SHARING_EFFORT = 0.2
 
@@ -39,9 +41,7 @@ def search(
     switches = Switches(problem)
     best = now = _first(problem, switches, start, options)
     size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
-    trials = math.ceil(
-        (_CONVEX_TRIALS if is_one_step(problem) else _TRIALS) * min(options.effort, 1e6) / size
-    )
+    trials = math.ceil(_trials(problem) * min(options.effort, 1e6) / size)
     unit_w = schedule.unit_w(problem, best, 2 * int(np.count_nonzero(best.transmit_w)))
     visits = Counter[bytes]()
     most_visits = 2 if is_one_step(problem) else 4  # where the result depends on the start
@@ -64,6 +64,16 @@ def search(
     narrow = problem.within(switches.support(best))
     polished = polish(narrow, narrow.constraints.allowed, native(), best.beams)
     return best_of(start, round_off(narrow, best_of(polished, best) or best, native())) or start
+
+
+def _trials(problem: LoweredProblem) -> int:
+    objective = problem.objective
+    costs = objective.wake_w.any() or objective.link_w.any() or objective.per_mbps.any()
+    if objective.is_linear and not (costs or problem.count_caps or problem.counts_chains):
+        return 0  # no switch saves anything
+    if problem.constraints.floors:
+        return _TRIALS_UNDER_FLOORS
+    return _CONVEX_TRIALS if is_one_step(problem) else _TRIALS
 
 
 def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Evaluation:
@@ -92,7 +102,19 @@ def solve_on(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evalua
     if problem.chooses_antennas and set(owner[support.any(0)]) == set(near.transmit_w.nonzero()[0]):
         links = near.clusters[problem.served][:, owner]
         return polish(problem, support & links, native(), near.beams, _STEPS)
-    return reweight_and_round(problem.within(support), None, Scaled(), native(), 2 * _STEPS, 1e-3)
+    start = _spread(problem, support, near) if problem.constraints.floors else None
+    return reweight_and_round(problem.within(support), start, Scaled(), native(), 2 * _STEPS, 1e-3)
+
+
+def _spread(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation:
+    """The beams of `near`, with a little on every other link, so that the steps can choose it."""
+    constraints, beams = problem.constraints, near.beams.beamformers.copy()
+    towards = (constraints.channel.conj() * support).T
+    sizes = np.linalg.norm(beams[:, problem.served], axis=0) / (
+        np.linalg.norm(towards, axis=0) + 1e-300
+    )
+    beams[:, problem.served] += _SPREAD * towards * sizes
+    return Evaluation(problem, Beams(beams, near.beams.noise))
 
 
 def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
@@ -105,7 +127,8 @@ def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -
     if problem.counts_links:
         support = support & (near.clusters[problem.served][:, owner] | woken)
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    start = Beams(0 * near.beams.beamformers, variance, near.shared_links)
+    sent = near.beams.beamformers * bool(problem.constraints.floors)  # which are their anchor
+    start = Beams(sent, variance, near.shared_links)
     return polish(problem, support, native(), start, _STEPS)
 
 

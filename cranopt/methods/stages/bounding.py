@@ -26,7 +26,7 @@ def _sent_w(run: Run) -> float:
     if constraints.band:  # the first step's rate allocation need not be the best
         return 0.0
     slopes = objective.loads.lines_below()[0]
-    is_least = not (problem.strategy.quantizes or objective.loads.bent)
+    is_least = not (problem.strategy.quantizes or objective.loads.bent or constraints.floors)
     if first and is_least and is_compiled(first.backend):  # whose dual point proves its answer
         # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
         free = slopes[: constraints.stations] < objective.least_w_per_w

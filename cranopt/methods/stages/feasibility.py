@@ -16,6 +16,7 @@ from cranopt.ir.quantities import POWERS
 from cranopt.methods import shares
 from cranopt.methods.bounds import counting
 from cranopt.methods.infeasibility import blame, capacity
+from cranopt.methods.infeasibility.floors import out_of_reach
 from cranopt.methods.polishing import native
 from cranopt.methods.run import FirstStep, NoPlan, Run
 from cranopt.mm.steps import Failure, Stepper, solver_for
@@ -107,15 +108,15 @@ def examine(
 
 
 def _unmet(problem: LoweredProblem, solution: Solution, explain: bool) -> NoPlan:
-    """No split over the subbands was found, which only a relaxation can turn into a proof."""
+    """No rate allocation or no point within the floors was found. Only a relaxation is a proof."""
     prices, constraints = solution.user_prices, problem.constraints
     if prices is None:
         prices = 1 / (abs(constraints.channel * constraints.allowed) ** 2).sum(1)
     order = np.argsort(-prices, kind="stable")
-    if explain and (proof := capacity.refusal(problem, order)) is not None:
+    if explain and constraints.band and (proof := capacity.refusal(problem, order)) is not None:
         return proof
     users = tuple(problem.served[blame.heaviest(prices)].tolist())
-    names = [rows.name for rows in problem.power_rows] + [cap.name for cap in problem.rate_caps]
+    names = [each.name for each in (*problem.power_rows, *problem.floor_rows, *problem.rate_caps)]
     names = list(dict.fromkeys([*names, *problem.settled.barred]))
     message = f"{solution.message} within {blame.caps_named(names)}, and none is ruled out"
     return NoPlan(Status.FAILED, Stop.NOT_FOUND, message, users, constraints=tuple(names))
@@ -126,6 +127,8 @@ def by_counting(problem: LoweredProblem) -> NoPlan | None:
     network = problem.network
     if not problem.constraints.reachable.all():
         return blame.for_deafness(problem)
+    if problem.constraints.floors and (proof := out_of_reach(problem)) is not None:
+        return proof
     for cap in problem.count_caps:
         limits, stated = blame.caps_named([cap.name]), problem.caps[cap.name]
         if (crowd := counting.crowded(problem, cap)) is not None:
@@ -175,6 +178,8 @@ def _first_step(problem: LoweredProblem, backend: Backend) -> Solution:
     if not problem.constraints.reachable.all():
         return Solution("infeasible")
     if is_compiled(backend) or problem.constraints.band:  # whose points are verified already
+        return solver_for(problem.constraints, backend)(problem.bound.first)
+    if problem.constraints.floors:  # whose first point is the native solver's
         return solver_for(problem.constraints, backend)(problem.bound.first)
     step = Stepper(problem.constraints, backend)(problem.bound.first)
     if isinstance(step, Failure):

@@ -28,14 +28,19 @@ def apply(run: Run) -> Run:
     assert problem is not None
     deadline, steps = request.deadline.part(request.method.mm_share), request.max_iterations
     prepared = first.backend if first and first.backend.name == request.backend.name else None
+    cold = (
+        Evaluation.at(problem, first.point).beams if first and problem.constraints.floors else None
+    )
     served, scaled = problem.constraints.users > 0, None
     searching = request.searches and served and not problem.strategy.fixed
     if searching and not isinstance(request.majorizer, majorizers.Scaled):
         # First, since it is brief and usually the better start when time runs out.
         scaled = _reweight(
-            problem, majorizers.Scaled(), run.backend, _SCALED_STEPS, deadline, None, 1e-3
+            problem, majorizers.Scaled(), run.backend, _SCALED_STEPS, deadline, cold, 1e-3
         )
-    traces = [_reweight(problem, request.majorizer, prepared or request.backend, steps, deadline)]
+    traces = [
+        _reweight(problem, request.majorizer, prepared or request.backend, steps, deadline, cold)
+    ]
     trace = traces[0]
     for start in run.starts:
         if served and not deadline.stop:

@@ -35,7 +35,7 @@ def apply(run: Run) -> Run:
 
 def anneal(problem: LoweredProblem, start: Evaluation, options: SearchOptions) -> Evaluation:
     """By a compiled search if one knows the problem, and by the general one for what it leaves."""
-    if problem.strategy.quantizes and problem.constraints.band:
+    if problem.constraints.floors or (problem.strategy.quantizes and problem.constraints.band):
         return general.search(problem, start, options)
     compiled = antenna_annealing if problem.strategy.quantizes else link_annealing
     best = compiled.search(problem, start, options)

@@ -22,8 +22,12 @@ def obstacle(run: Run) -> str | None:
     problem, best = run.standing()
     if problem.strategy.quantizes or not _jit.is_enabled():
         return "it is for data sharing, and needs compiled code"
-    if problem.constraints.moments.by_beam or problem.constraints.band:
-        return "the search over antennas takes neither local precoders nor subbands"
+    if (
+        problem.constraints.moments.by_beam
+        or problem.constraints.band
+        or problem.constraints.floors
+    ):
+        return "the search over antennas takes no local precoders, subbands or floors"
     if not best.excess and not run.request.searches:
         return "every cap is met, and there is to be no search"
     for cap in problem.count_caps:

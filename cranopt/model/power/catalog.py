@@ -131,6 +131,7 @@ def fixed_plus_per_bit_link(
 _NAMED: dict[str, Callable[[], PowerModel]] = {
     "paper": lambda: PowerModel(Station()),
     **{kind: partial(PowerModel, earth(kind)) for kind in EARTH},
+    "transmit": lambda: PowerModel(Station(0, 0, Linear(1)), Backhaul(Linear(0), math.inf)),
     "square-root": lambda: PowerModel(square_root_amplifier()),
     "doherty": lambda: PowerModel(doherty_amplifier()),
     "optical": lambda: PowerModel(backhaul=optical_link()),

@@ -29,6 +29,8 @@ def uncovered(problem: LoweredProblem) -> str | None:
         return f"covers data sharing, not {problem.strategy.name!r}"
     if problem.constraints.band:
         return "covers a whole band, not subbands"
+    if problem.constraints.floors:
+        return "covers convex constraints, not floors on power or multicast groups"
     if problem.counts_chains:
         return "covers stations and links, not RF chains that sleep"
     for name, terms in problem.costs.items():

@@ -42,7 +42,7 @@ def obstacle(problem: LoweredProblem) -> str | None:
     constraints = problem.constraints
     if problem.strategy.quantizes or problem.strategy.fixed:
         return "the strategy has quantisers, or has chosen the links"
-    if constraints.band or len(constraints.caps):
+    if constraints.band or len(constraints.caps) or constraints.floors:
         return "subbands and constraints on sums of powers couple the users in other ways"
     whole = problem.network.ports[constraints.link_station].sum() == len(constraints.entry_user)
     if not (whole and constraints.users and constraints.reachable.all()):

@@ -1,0 +1,46 @@
+"""The flags that free the rates, and that let users share a beam."""
+
+import argparse
+import math
+from typing import Any
+
+from cranopt import ir
+from cranopt._arrays import one_per
+from cranopt.cli.inputs import number_list
+from cranopt.errors import InputError
+
+_GOALS: dict[str, Any] = {
+    "sum-rate": lambda problem, weights: weights @ problem.rates_mbps,
+    "min-rate": lambda problem, weights: (problem.rates_mbps / weights).min(),
+    "fairness": lambda problem, weights: ir.utility(math.log, problem.rates_mbps),
+    "bits-per-joule": lambda problem, weights: (
+        1e6 * weights @ problem.rates_mbps / problem.total_power_w
+    ),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("other problems")
+    group.add_argument(
+        "--maximize",
+        choices=_GOALS,
+        help="let the rates vary, with --rate as their floors; fairness is the sum of their logarithms",
+    )
+    group.add_argument(
+        "--weights",
+        type=number_list,
+        metavar="LIST",
+        help="on each user's rate; under min-rate, the rates are in proportion to them",
+    )
+    group.add_argument(
+        "--groups", type=number_list, metavar="LIST", help="each user's multicast group, like 0,0,1"
+    )
+
+
+def stated(problem: ir.Problem, arguments: argparse.Namespace) -> ir.Problem:
+    if arguments.weights is not None and arguments.maximize in (None, "fairness"):
+        raise InputError("--weights needs --maximize sum-rate, min-rate or bits-per-joule")
+    if arguments.maximize is None:
+        return problem
+    weights = one_per("--weights", arguments.weights or 1, problem.network.users, "user")
+    return problem.maximize(_GOALS[arguments.maximize](problem, weights))
