@@ -31,7 +31,7 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         compileall.compile_dir(Path(cranopt.__file__).parent, quiet=1)
         cranopt.solve(cranopt.Network([[1.0]], noise_w=1), 1, method="exact")
-        cranopt.solve(cranopt.Network([[1.0] * 20], 20, noise_w=1), 1, effort=0.01)
+        cranopt.solve(cranopt.scenarios.hexagonal(antennas=20), 20, effort=0.01)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -42,12 +42,9 @@ def _on_candidates(plan: Plan, problem: Problem, request: Request) -> str:
     served = plan.clusters.any(1)
     listed = origin.network.candidates & plan.active
     held = listed[served & (listed.sum(1) == 1)].any(0)
-    if (
-        not request.searches
-        or request.outage
-        or problem.lowered.strategy.fixed
-        or request.deadline.stop
-    ):
+    if not request.searches or request.deadline.stop or problem.lowered.strategy.fixed:
+        return ""
+    if request.outage or origin.goal or origin.groups is not None:  # the trial would ignore them
         return ""
     if plan.active.sum() < 2 or not held.any() or origin.network.candidates.all():
         return ""

@@ -26,6 +26,7 @@ _MARKERS = "os^Dv"
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 _TITLES = {
     "rate_mbps": "rate per user (Mbit/s)",
+    "sinr_db": "SINR target (dB)",
     "users_per_cell": "users per cell",
     "total_power_w": "total power (W)",
     "station_power_w": "station power (W)",
@@ -114,7 +115,7 @@ def _roles(
             raise unknown_name("setting", chosen, settings)
     varied = [name for name in settings if results[name].nunique(dropna=False) > 1]
     free = [name for name in varied if name != panels] or settings
-    x = x or min(free, key=lambda name: (name != "rate_mbps", name not in numbers))
+    x = x or min(free, key=lambda name: (name not in ("rate_mbps", "sinr_db"), name not in numbers))
     fits = "users_per_cell" in varied and results["users_per_cell"].nunique() <= _MOST_PANELS
     if panels is None and x != "users_per_cell" and fits:
         panels = "users_per_cell"

@@ -1,8 +1,8 @@
 """Rates as variables, by way of plans for fixed rates.
 
 On one support, MM steps raise the goal. Where power or a constraint makes the support matter, the
-least-power plan for given rates supplies it: first for a few common rates, and then for the best
-rates so far. A search then changes single users, links and stations.
+least-power plan for given rates supplies it: first for a few common rates, and then for random
+changes of the best rates so far. A search then changes single users, links and stations.
 """
 
 import math
@@ -31,11 +31,11 @@ from cranopt.strategies.formulating import from_origin
 
 _LEVELS = 0.1, 0.25, 0.45, 0.7, 0.95  # of the highest common rate
 _CLUSTER_SIZES = 1, 2, 4
-_USER_TRIALS, _SUPPORT_TRIALS = 10, 80  # at effort 1, for up to 14 users
-_BRIEF, _ALTERNATIONS = (
-    0.1,
-    4,
-)  # the effort of a plan for fixed rates, and how many follow each other
+_HALVINGS = 4  # of the way from a common rate that works to one that does not
+# How many changes are tried at effort 1, for up to 14 users.
+_USER_TRIALS, _RATE_TRIALS, _SUPPORT_TRIALS = 10, 30, 40
+_BRIEF = 0.1  # the effort of a plan for fixed rates
+_ALTERNATIONS = 4  # between such a plan and the MM steps
 _SCREENING, _TOLERANCE = 1e-3, 1e-6
 _ROOM = 1e-4  # of the rates, which another backend needs to find beams at the limits
 
@@ -86,19 +86,20 @@ class _Rates:
         request, climber = self._request, self._climber
         if best is None:
             return None
-        trials = (
-            _SUPPORT_TRIALS if self._on_support else _USER_TRIALS * (climber.floors_mbps == 0).any()
-        )
-        trials *= request.method.searches and not climber.problem.strategy.fixed
-        trials = math.ceil(
-            trials * min(request.effort, 1e6) / max(len(climber.floors_mbps) / 14, 1) ** 0.5
-        )
-        for trial in range(trials):
-            if request.deadline.report(Progress("search", trial / trials)):
+        trials = [self._on_other_support] * _USER_TRIALS * bool((climber.floors_mbps == 0).any())
+        if self._on_support:
+            trials = [self._at_other_rates] * _RATE_TRIALS + [
+                self._on_other_support
+            ] * _SUPPORT_TRIALS
+        share = min(request.effort, 1e6) / max(len(climber.floors_mbps) / 14, 1) ** 0.5
+        searches = request.method.searches and not climber.problem.strategy.fixed
+        count = math.ceil(len(trials) * share * searches)
+        for done in range(count):
+            if request.deadline.report(Progress("search", done / count)):
                 break
-            if (start := climber.start(*self._moves(best))) is not None:
+            if (start := trials[done * len(trials) // count](best)) is not None:
                 best = max(best, self._screened(start), key=lambda peak: peak.value)
-        best = self._alternated(best) if trials else best
+        best = self._alternated(best) if count else best
         assert best is not None
         return climber.exact(climber.climbed(best, request.max_iterations, _TOLERANCE))
 
@@ -128,11 +129,33 @@ class _Rates:
         for size in _CLUSTER_SIZES:
             yield climber.start(self._moves.strongest(size), self._alone_mbps)
         common = self._highest_common_mbps() if everyone else self._alone_mbps.max() / 4
-        for level in (level for level in _LEVELS if not self._request.deadline.has_passed()):
-            rates = np.maximum(level * common * (self._alone_mbps > 0), climber.floors_mbps)
-            if not (plan := self._inner(self.fixed(rates), self.brief, ())).found:
+        worked = 0.0
+        for level in _LEVELS:
+            if (peak := self._planned(level * common)) is None:
                 break
-            yield self._of_plan(plan)
+            worked = level
+            yield peak
+        else:
+            return
+        for _ in range(_HALVINGS):  # a limit on backhaul is best used to the full
+            middle = (worked + level) / 2
+            yield (peak := self._planned(middle * common))
+            worked, level = (middle, level) if peak else (worked, middle)
+
+    def _planned(self, rates_mbps: Floats | float) -> Peak | None:
+        """The least-power plan for these rates, or for the floors where those are higher."""
+        rates = np.maximum(rates_mbps * (self._alone_mbps > 0), self._climber.floors_mbps)
+        if not rates.any() or self._request.deadline.has_passed():
+            return None
+        plan = self._inner(self.fixed(rates), self.brief, ())
+        return self._of_plan(plan) if plan.found else None
+
+    def _at_other_rates(self, best: Peak) -> Peak | None:
+        rates = self._moves.other_rates(best)
+        return self._planned(rates) or self._planned(0.8 * rates) or self._planned(0.6 * rates)
+
+    def _on_other_support(self, best: Peak) -> Peak | None:
+        return self._climber.start(*self._moves.other_support(best))
 
     def _highest_common_mbps(self) -> float:
         """To within a tenth or so."""
@@ -161,11 +184,8 @@ class _Rates:
     def _alternated(self, best: Peak | None) -> Peak | None:
         """The least power for the best rates may have another support, on which they climb again."""
         for _ in range(_ALTERNATIONS if self._climber.goal.counts_power else 0):
-            if best is None or not best.rates_mbps.any() or self._request.deadline.has_passed():
-                break
-            plan = self._inner(self.fixed(best.rates_mbps), self.brief, ())
-            start = self._of_plan(plan) if plan.found else None
-            if start is None or (other := self._screened(start)).value <= best.value:
+            start = best and self._planned(best.rates_mbps)
+            if not (best and start) or (other := self._screened(start)).value <= best.value:
                 break
             best = other
         return best

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cranopt.errors import InputError
+from cranopt.studies.cases import draw_network
 from cranopt.studies.grid import Grid
-from cranopt.studies.settings import draw_network
 from cranopt.studies.store import reading
 
 if TYPE_CHECKING:

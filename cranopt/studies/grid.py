@@ -42,7 +42,7 @@ class Case(NamedTuple):
 class Grid:
     """Solves are numbered by network settings, then drop, then solve settings.
 
-    MM traces are kept for the solves at `traced_mbps`.
+    MM traces are kept for the solves at `traced_mbps`, and the fields in `keep` for all.
     """
 
     scenario: Scenario
@@ -51,6 +51,7 @@ class Grid:
     drops: int
     seed: int
     traced_mbps: float | None = None
+    keep: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(

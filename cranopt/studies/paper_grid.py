@@ -8,7 +8,7 @@ import pandas as pd
 from cranopt._arrays import scalar
 from cranopt.files.limits import PathLike
 from cranopt.scenarios import hexagonal
-from cranopt.strategies import BUILT_IN, PAPER
+from cranopt.strategies import PAPER
 from cranopt.studies.figures import draw_paper
 from cranopt.studies.grid import axis_of
 from cranopt.studies.running import execute
@@ -35,12 +35,14 @@ def paper(
 
     The arguments are those of `run`. Convergence is drawn at the rate nearest to 20 Mbit/s.
     `subbands` schedules over equal parts of the flat channel; 1 is the paper's own setting.
-    `strategy` lists others in place of the four, or is "all".
+    `strategy` lists others in place of the four, or is "all" to add the hybrid and multivariate
+    compression.
     """
     rates = [scalar("rate_mbps", rate) for rate in axis_of("rate_mbps", rate_mbps).values]
     strategies = axis_of("strategy", strategy).values
     if [str(name).lower() for name in strategies] == ["all"]:
-        strategy = tuple(BUILT_IN)
+        # A stored study must resume, so the list cannot grow with the built-in strategies.
+        strategy = (*PAPER, "hybrid", "multivariate-compression")
     settings: dict[str, object] = {
         "users_per_cell": users_per_cell,
         "rate_mbps": rates,

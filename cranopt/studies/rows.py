@@ -1,9 +1,11 @@
 """What a study keeps of each solve."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from cranopt.plan import Plan, added_costs_w
 from cranopt.studies.grid import Case
+from cranopt.studies.kept import encoded
 
 ERROR = "error"  # the status of a solve that raised, beside those of a plan
 
@@ -38,8 +40,9 @@ class Row(NamedTuple):
     trace: dict[str, list[float]] | None = None
 
 
-def plan_row(number: int, case: Case, plan: Plan, traced: bool) -> Row:
+def plan_row(number: int, case: Case, plan: Plan, traced: bool, keep: Iterable[str]) -> Row:
     cells = _blank(case, str(plan.status), plan.message)
+    cells |= {name: encoded(plan, name) for name in keep}
     cells["stop_reason"] = str(plan.stop_reason)
     for name in _FROM_PLAN:
         cells[name] = None if (value := getattr(plan, name)) is None else float(value)

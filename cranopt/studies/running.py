@@ -49,8 +49,10 @@ def run(
         workers: local processes. Default: one a core. With 1, solves run in this process.
         scheduler: a Dask scheduler's address or a `distributed.Client`, to run there instead.
         progress: whether to show a bar on standard error.
-        settings: `rate_mbps` and other options of `cranopt.solve`, and arguments of the scenario.
-            A list is swept, a dict is swept with its keys as labels, and anything else is fixed.
+        settings: `rate_mbps` and other options of `cranopt.solve`, and arguments of the scenario
+            or of a strategy function. A list is swept, a dict is swept with its keys as labels, and
+            anything else is fixed. `keep` lists fields of each plan to store as further columns,
+            such as `["channel", "active", "beamformers"]`.
 
     A solve that raises gets the status "error" and its message, and the rest go on.
     """
@@ -95,9 +97,13 @@ def execute(
         results = tables.table(kept)
         _warn_of_trouble(results)
         if home is not None:
-            tables.write_results(results, home)
+            arrays = [
+                name for name in grid.keep if name in results and results[name].dtype == object
+            ]
+            numbers = results.drop(columns=arrays)
+            tables.write_results(numbers, home)
             if illustrate is not None:
-                illustrate(grid, results, home)
+                illustrate(grid, numbers, home)
     return results
 
 
@@ -116,6 +122,7 @@ def _describe(grid: Grid, digest: Fingerprinter) -> dict[str, store.Setting]:
         "drops": (grid.drops, grid.drops),
         "seed": (grid.seed, grid.seed),
         "the rate of the convergence figures": (grid.traced_mbps, grid.traced_mbps),
+        "keep": (grid.keep or None, list(grid.keep)),
         **{axis.name: ((axis.labels, axis.values), list(axis.labels)) for axis in grid.axes},
     }
     return {

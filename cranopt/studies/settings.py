@@ -1,12 +1,10 @@
-"""Sorting a study's settings into those of the network and those of the solve, and checking them.
+"""Checking a study's settings.
 
 A mistake that would spoil every solve is refused here, before anything is stored.
 """
 
 import difflib
-import inspect
 import itertools
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,36 +15,24 @@ from cranopt._arrays import numeric, one_per
 from cranopt.backends import registry
 from cranopt.errors import InputError, unknown_name
 from cranopt.methods.refusals import require_support, unbuilt_for
-from cranopt.methods.request import request_for
+from cranopt.methods.request import OPTIONS, checked_outage, request_for
 from cranopt.model.network import Network
 from cranopt.model.power import catalog
-from cranopt.strategies.formulating import checked_rates, formulate
-from cranopt.studies.grid import Axis, Case, Grid, Label, Scenario, axis_of
+from cranopt.strategies.formulating import checked_rates, formulate, targets_mbps
+from cranopt.studies import kept
+from cranopt.studies.cases import (
+    SOLVE_SETTINGS,
+    draw_network,
+    scenario_parameters,
+    setting_names,
+    solve_arguments,
+    solve_setting_names,
+    strategy_parameters,
+)
+from cranopt.studies.grid import Axis, Grid, Label, Scenario, axis_of
 from cranopt.studies.rows import COLUMNS
 
-SOLVE_SETTINGS = (
-    "rate_mbps",
-    "strategy",
-    "method",
-    "power",
-    "backend",
-    "majorizer",
-    "effort",
-    "time_limit_s",
-    "max_iterations",
-    "admit",
-)
-# Applied to the finished network, unless the scenario has an argument of that name.
-_OVERRIDES = (
-    "backhaul_limit_mbps",
-    "bandwidth_hz",
-    "cluster_size",
-    "max_power_w",
-    "noise_w",
-    "quantizer_gap_db",
-    "snr_gap_db",
-    "subbands",
-)
+_OWN_NAMES = ("scenario", "drops", "seed", "keep")
 _DECISIVE = ("strategy", "power", "method", "backend")
 _MOST_CHECKED_NETWORKS = 64
 _MOST_CHECKED_SOLVES = 1024
@@ -60,31 +46,37 @@ def grid_for(
     traced_mbps: float | None = None,
 ) -> Grid:
     """The checked grid. Settings are sorted by name, so that their order changes nothing."""
-    own, takes_any = _parameters(scenario)
-    known = [*setting_names(scenario), "scenario", "drops", "seed"]
+    own, takes_any = scenario_parameters(scenario)
+    settings = {"strategy": "data-sharing", "method": "search", **settings}
+    keep = () if "keep" in own else kept.checked_names(settings.pop("keep", ()))
+    functions = axis_of("strategy", settings["strategy"]).values
+    for_solve = solve_setting_names(scenario, functions)
+    known = [*setting_names(scenario), *for_solve]
     for name in settings:
         # A scenario's **kwargs would swallow a slip such as "stratgy".
         mistyped = not takes_any or difflib.get_close_matches(name, SOLVE_SETTINGS, 1, 0.85)
-        if name not in setting_names(scenario) and mistyped:
-            raise unknown_name("setting", name, known)
+        if name not in known and mistyped:
+            raise unknown_name("setting", name, [*dict.fromkeys(known), *_OWN_NAMES])
         if name in COLUMNS:
-            raise InputError(f"{name!r} is a column of the results; rename that scenario argument")
-    required = [name for name, each in own.items() if each.default is each.empty]
-    for name in ("rate_mbps", *required):
+            raise InputError(f"{name!r} is a column of the results; rename that argument")
+    parameters = [*own.values(), *(p for f in functions for p in strategy_parameters(f).values())]
+    targets = [] if "sinr_db" in settings and "sinr_db" in for_solve else ["rate_mbps"]
+    for name in (*targets, *(each.name for each in parameters if each.default is each.empty)):
         if name not in settings:
             raise InputError(f"the study needs {name}: one value, or a list of values to sweep")
-    settings = {"strategy": "data-sharing", "method": "search", **settings}
     axes = [axis_of(name, settings[name]) for name in sorted(settings)]
     grid = Grid(
         scenario,
-        tuple(axis for axis in axes if axis.name not in SOLVE_SETTINGS),
-        tuple(axis for axis in axes if axis.name in SOLVE_SETTINGS),
+        tuple(axis for axis in axes if axis.name not in for_solve),
+        tuple(axis for axis in axes if axis.name in for_solve),
         drops,
         seed,
         traced_mbps,
+        keep,
     )
+    switches = {"admit", *(each.name for each in parameters if isinstance(each.default, bool))}
     for axis in grid.axes:
-        if axis.name == "admit" or (axis.name in own and isinstance(own[axis.name].default, bool)):
+        if axis.name in switches:
             _check_switch(axis)
     for axis in grid.solve_axes:
         _check_solve_axis(axis)
@@ -122,58 +114,18 @@ def _refusals(grid: Grid, first: int) -> dict[tuple[Label, ...], str]:
     for number in range(first, first + min(grid.solves_per_network, _MOST_CHECKED_SOLVES)):
         case = grid.case(number)
         if callable(case.solve_settings["strategy"]):
-            choices.setdefault(tuple(map(case.labels.get, _DECISIVE)), case.solve_settings)
+            choices.setdefault(tuple(map(case.labels.get, _DECISIVE)), solve_arguments(case))
     refusals = {}
     for choice, given in choices.items():
         try:
-            problem = formulate(
-                network, given["rate_mbps"], strategy=given["strategy"], power=given.get("power")
-            )
+            stated = {name: given.get(name) for name in ("rate_mbps", "sinr_db", "power")}
+            problem = formulate(network, strategy=given["strategy"], **stated)
             require_support(problem, request_for(given["method"], given.get("backend", "duality")))
         except InputError as error:
             refusals[choice] = str(error)
         except (Exception, SystemExit):
             continue
     return refusals
-
-
-def setting_names(scenario: Scenario) -> list[str]:
-    return list(dict.fromkeys([*SOLVE_SETTINGS, *_parameters(scenario)[0], *_OVERRIDES]))
-
-
-def draw_network(scenario: Scenario, case: Case) -> Network:
-    own, takes_any = _parameters(scenario)
-    given = dict(case.network_settings)
-    if str(given.get("cluster_size")).lower() == "all":
-        given["cluster_size"] = sys.maxsize
-    changes = {name: given.pop(name) for name in _OVERRIDES if name in given and name not in own}
-    if takes_any:  # the scenario may set its noise by one, and sample its channel by the other
-        given |= {name: changes[name] for name in ("bandwidth_hz", "subbands") if name in changes}
-    network = scenario if isinstance(scenario, Network) else scenario(seed=case.seed, **given)
-    if not isinstance(network, Network):
-        raise InputError(f"the scenario must return a Network, not {type(network).__name__}")
-    cluster_size = changes.pop("cluster_size", None)
-    network = network.replace(**changes) if changes else network
-    if cluster_size is not None:  # in place of the scenario's clusters, so that it can widen them
-        network = network.replace(candidates=None).with_strongest(cluster_size)
-    return network
-
-
-def _parameters(scenario: Scenario) -> tuple[dict[str, inspect.Parameter], bool]:
-    """The scenario's named arguments but for `seed`, and whether it takes any others."""
-    if isinstance(scenario, Network):
-        return {}, False
-    if not callable(scenario):
-        raise InputError(
-            "scenario must be a Network or a function that returns one, such as "
-            f"cranopt.scenarios.hexagonal, not {scenario!r:.40}"
-        )
-    every = inspect.signature(scenario).parameters.values()
-    named = {p.name: p for p in every if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in every)
-    if named.pop("seed", None) is None and not takes_any:
-        raise InputError("the scenario must take an argument named seed, which picks the drop")
-    return named, takes_any
 
 
 def _check_switch(axis: Axis) -> None:
@@ -196,7 +148,9 @@ def _check_solve_axis(axis: Axis) -> None:
             registry.require_usable(registry.resolve(value))
         elif axis.name == "power":
             catalog.resolve(value)
-        elif axis.name != "admit":
+        elif axis.name == "outage" and value is not None:
+            checked_outage(value)
+        elif axis.name in OPTIONS:
             request_for(**{axis.name: value})
 
 
@@ -259,7 +213,8 @@ def _try_networks(grid: Grid) -> None:
         source is getattr(scenarios, name) for name in scenarios.__all__
     )
     firsts = range(0, grid.size, grid.drops * grid.solves_per_network)
-    rates, methods = _values(grid, "rate_mbps"), _values(grid, "method")
+    solving = {axis.name: axis.values for axis in grid.solve_axes}
+    rates, levels = (solving.get(name, [None]) for name in ("rate_mbps", "sinr_db"))
     for number in firsts[: _MOST_CHECKED_NETWORKS if ours else 1]:
         case = grid.case(number)
         try:
@@ -274,11 +229,11 @@ def _try_networks(grid: Grid) -> None:
                 "the scenario gave two different channels for one seed, so strategies would not "
                 "see the same drops; draw everything from numpy.random.default_rng(seed)"
             )
-        if (network.subbands or 1) > 1 and "exact" in map(str.lower, methods):
+        if (network.subbands or 1) > 1 and "exact" in map(str.lower, solving["method"]):
             raise InputError(
                 "method 'exact' covers a whole band, not subbands; use 'mm' or 'search', or run "
                 "it without subbands as a study of its own"
             )
         _check_coverage(grid, network)
-        for rate in rates:
-            checked_rates(network, rate)
+        for rate, level in itertools.product(rates, levels):
+            checked_rates(network, targets_mbps(network, rate, level))

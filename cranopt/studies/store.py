@@ -13,14 +13,14 @@ from cranopt.files.limits import existing_file
 from cranopt.studies.rows import Row
 
 FILE_NAME = "study.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # whose rows may hold arrays. A study without any is written as version 1
+_PAGE = 2000  # rows read at once
 _APPLICATION_ID = int.from_bytes(b"CRAN")
 _SCHEMA = (
     "CREATE TABLE settings (name TEXT PRIMARY KEY, digest TEXT NOT NULL, shown TEXT NOT NULL)",
     "CREATE TABLE solves (number INTEGER PRIMARY KEY, status TEXT NOT NULL, "
     "cells TEXT NOT NULL, trace TEXT, cranopt_version TEXT NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
 )
 
 
@@ -57,9 +57,13 @@ class Store:
         found = self.sql.execute("SELECT number FROM solves WHERE status != ?", (status,))
         return {number for (number,) in found}
 
-    def cells(self) -> Iterator[dict[str, Any]]:
-        for (cells,) in self.sql.execute("SELECT cells FROM solves ORDER BY number").fetchall():
-            yield json.loads(cells)
+    def pages(self) -> Iterator[list[dict[str, Any]]]:
+        """The rows' cells in order, a few thousand at a time. No lock is held in between."""
+        query = f"SELECT number, cells FROM solves WHERE number > ? ORDER BY number LIMIT {_PAGE}"
+        last = -1
+        while rows := self.sql.execute(query, (last,)).fetchall():
+            last = rows[-1][0]
+            yield [json.loads(cells) for _, cells in rows]
 
     def traced(self) -> list[Row]:
         query = "SELECT number, cells, trace FROM solves WHERE trace NOT NULL ORDER BY number"
@@ -136,6 +140,7 @@ def _create(connection: sqlite3.Connection, settings: Mapping[str, Setting]) -> 
         connection.execute("BEGIN")  # all or nothing, even if killed now
         for statement in _SCHEMA:
             connection.execute(statement)
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION if 'keep' in settings else 1}")
         rows = [(name, *setting) for name, setting in settings.items()]
         connection.executemany("INSERT INTO settings VALUES (?, ?, ?)", rows)
 
@@ -144,9 +149,9 @@ def _check_format(connection: sqlite3.Connection, file: Path) -> None:
     if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
         raise InputError(f"{file} is not a cranopt study; use another folder")
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise InputError(
-            f"{file} has format version {version}, and this cranopt reads version "
+            f"{file} has format version {version}, and this cranopt reads up to version "
             f"{FORMAT_VERSION}; upgrade cranopt"
         )
 

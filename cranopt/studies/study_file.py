@@ -14,11 +14,12 @@ from cranopt.files.python import load_power_model, load_strategy, run_file
 from cranopt.files.tables.source import read_text
 from cranopt.model.network import Network
 from cranopt.strategies import Strategy
+from cranopt.studies.cases import setting_names
 from cranopt.studies.grid import Grid, Label, Scenario, axis_of
-from cranopt.studies.settings import grid_for, setting_names
+from cranopt.studies.settings import grid_for
 
 _MAX_BYTES = 2**20
-_OWN_KEYS = ("scenario", "drops", "seed")
+_OWN_KEYS = ("scenario", "drops", "seed", "keep")
 _FLAGS = {"workers": "--workers", "scheduler": "--scheduler", "folder": "-o", "output": "-o"}
 _HINTS = (
     (r"^[^=]*$", "start a title or comment with #, and write settings as name = value"),

@@ -5,9 +5,9 @@ import itertools
 from cranopt.model.network import Network
 from cranopt.planning import solve
 from cranopt.scenarios import hexagonal
+from cranopt.studies.cases import draw_network, solve_arguments
 from cranopt.studies.grid import Grid
 from cranopt.studies.rows import Row, error_row, plan_row
-from cranopt.studies.settings import draw_network
 
 
 class Worker:
@@ -22,10 +22,12 @@ class Worker:
         try:
             if (last := self.last) is None or last[0] != which:
                 last = self.last = which, draw_network(self.grid.scenario, case)
-            plan = solve(last[1], seed=case.seed, **case.solve_settings)
+            plan = solve(last[1], seed=case.seed, **solve_arguments(case))
         except (Exception, SystemExit) as error:
             return error_row(number, case, f"{type(error).__name__}: {error}")
-        return plan_row(number, case, plan, case.labels["rate_mbps"] == self.grid.traced_mbps)
+        traced_mbps = self.grid.traced_mbps
+        traced = traced_mbps is not None and case.labels["rate_mbps"] == traced_mbps
+        return plan_row(number, case, plan, traced, self.grid.keep)
 
     def crashed(self, number: int) -> Row:
         message = "the worker process died during this solve; it may have run out of memory"

@@ -14,9 +14,11 @@ from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 from cranopt.ir.noise import noise_of
 from cranopt.ir.power_caps import NO_CAPS
 from cranopt.model.moments import KNOWN, Moments
+from cranopt.testing import closed_forms
 from cranopt.testing.planted import Known, Recipe, plant
 
 _SIZES = (1, 2), (2, 3), (3, 4)  # users and stations, smallest first
+_DESCENT_STEPS = 40
 _FEATURES = {
     "changing weights": Recipe(),
     "binding budgets": Recipe(binding=True),
@@ -99,6 +101,14 @@ def check_backend(
         for steps in _planted(name, examples, seed):
             _check_steps(backend, name, steps, tolerance)
         report[name] = "passed"
+    for name, needs, known in closed_forms.with_floors():
+        if not (reason := _undeclared(backend, needs)):
+            _check_descent(backend, name, known, tolerance)
+        report[name] = reason or "passed"
+    name = "amplitudes without signs"
+    if not (reason := _undeclared(backend, ["nonnegative", "fading"])):
+        _check_steps(backend, name, [closed_forms.without_signs()], tolerance)
+    report[name] = reason or "passed"
     for name, needs, subproblem in _impossible():
         if reason := _undeclared(backend, needs):
             report[name] = reason
@@ -170,6 +180,20 @@ def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: flo
             raise _fault(backend, f"{name}, solve {index + 1}", fault, known.subproblem)
 
 
+def _check_descent(backend: Backend, name: str, known: Known, tolerance: float) -> None:
+    """Under floors each answer is the next anchor. None may cost more, and they reach the minimum."""
+    subproblem, solver = known.subproblem, backend.prepare(known.subproblem.constraints)
+    for step in range(1, _DESCENT_STEPS + 1):
+        assert subproblem.anchor is not None
+        solution = solver(subproblem)
+        if fault := _violation(Known(subproblem, subproblem.anchor), solution, tolerance):
+            raise _fault(backend, f"{name}, solve {step}", fault, subproblem)
+        if not (fault := _violation(known, solution, tolerance)):
+            return
+        subproblem = subproblem._replace(anchor=solution.point)
+    raise _fault(backend, f"{name}, after {_DESCENT_STEPS} solves", str(fault), subproblem)
+
+
 def _violation(known: Known, solution: Solution, tolerance: float) -> str | None:
     """What is wrong with an answer, if anything."""
     (subproblem, optimum), constraints = known, known.subproblem.constraints
@@ -196,7 +220,11 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
         "the SINR target of user": 1 - sinr / constraints.sinr_targets,
         "the budget of station": overshoot[: constraints.stations],
         "the limit of cap": overshoot[constraints.stations :],
+        "the floor of member or sum": 1 - constraints.floors.reached(beams, noise_w),
     }
+    if constraints.nonnegative:
+        entries = point.coefficients
+        misses["the sign of entry"] = abs(entries - abs(entries)) / abs(entries).max()
     if constraints.max_signal_ratio is not None:
         ratios = constraints.signal_ratios(point)
         misses["the signal ratio of antenna"] = ratios / constraints.max_signal_ratio - 1
@@ -220,6 +248,10 @@ def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
         fields["quantizer_gap"] = np.array(constraints.quantizer_gap)
     if len(constraints.caps):
         fields |= {f"caps.{name}": value for name, value in vars(constraints.caps).items()}
+    if len(constraints.floors):
+        floors = vars(constraints.floors) | vars(constraints.floors.powers)
+        fields |= {f"floors.{name}": value for name, value in floors.items()}
+        fields["anchor"] = subproblem.anchor and subproblem.anchor.coefficients
     moments = vars(constraints.moments).items()
     fields |= {f"moments.{name}": value for name, value in moments if value.size}
     return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}

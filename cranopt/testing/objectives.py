@@ -75,7 +75,9 @@ def _cases(
     draw: st.DrawFn, drawn: st.SearchStrategy[Network], strategy: str, power: PowerModel
 ) -> Case:
     rate_mbps = draw(st.sampled_from([20, 1, 70]))
-    problem = formulate(draw(drawn), rate_mbps, strategy=strategy, power=power)
+    network = draw(drawn)
+    groups = np.arange(network.users) // 2 if draw(st.booleans()) else None
+    problem = formulate(network, rate_mbps, strategy=strategy, power=power, groups=groups)
     return Case(problem, draw(points(problem)), draw(points(problem)))
 
 

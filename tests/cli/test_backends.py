@@ -14,7 +14,8 @@ def test_the_table_says_what_is_usable_and_why_not(capfd, monkeypatch):
         wider = "hybrid" if name == "pyomo" else "hybrid, multivariate-compression"
         assert rows[name] == [
             "yes",
-            f"backhaul-limits, compression, convex-loads, fading, {wider}, power-caps",
+            f"backhaul-limits, compression, convex-loads, fading, floors, {wider}, "
+            "nonnegative, power-caps",
         ]
     assert rows["mosek"][0] == "no" and "'mosek' extra" in rows["mosek"][1]
 

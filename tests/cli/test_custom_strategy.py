@@ -25,7 +25,7 @@ def broken(network, target_mbps, power):
 
 def misspoken(network, target_mbps, power):
     p = cranopt.strategies.data_sharing(network, target_mbps, power)
-    return p.subject_to(floor=p.transmit_w >= 1)
+    return p.subject_to(floor=p.transmit_w <= -1)
 
 def bad_curve(network, target_mbps, power):
     p = cranopt.strategies.data_sharing(network, target_mbps, power)

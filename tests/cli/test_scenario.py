@@ -22,11 +22,21 @@ def scenario(line):
     return main(["scenario", *line.split()])
 
 
+CELL_FREE = "angular_spread_deg", "nonnegative"
+
+
+def test_correlation_and_signs_are_flags():
+    flags = "--rings 0 --antennas 4 --mean-gains --angular-spread-deg 15 --nonnegative"
+    assert scenario(f"hexagonal {flags} --precoder mmse -o n.npz") == 0
+    network = load_network("n.npz")
+    assert network.nonnegative and "mmse, 2 pilots, correlated" in repr(network)
+
+
 def test_every_parameter_of_hexagonal_is_a_flag():
     defaults = {n: p.default for n, p in inspect.signature(scenarios.hexagonal).parameters.items()}
     changed = {name: value + 1 for name, value in defaults.items() if type(value) in (int, float)}
     changed |= {"channel_error_db": -10, "subbands": 2, "delay_spread_s": 0}
-    assert defaults.keys() - changed.keys() == {"fading", "mean_gains", *PILOTS}
+    assert defaults.keys() - changed.keys() == {"fading", "mean_gains", *PILOTS, *CELL_FREE}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in changed.items())
     assert scenario(f"hexagonal {flags} --no-fading -o n.npz --rate 5") == 0
     saved, wanted = np.load("n.npz"), scenarios.hexagonal(**changed, fading=False)

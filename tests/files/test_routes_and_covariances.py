@@ -38,7 +38,7 @@ def test_the_samples_hold_all_that_prices_them(name, suffix):
 @pytest.mark.parametrize(("strategy", "field"), FIELDS.items())
 def test_a_plan_that_lost_or_cut_its_own_field_is_refused(tmp_path, strategy, field):
     plan = load_plan(SAMPLES / f"plan-{strategy.partition('-')[0]}-v2.npz")
-    for value, message in ((None, f"has no {field}"), (getattr(plan, field)[1:], "network needs")):
+    for value, message in ((None, f"has no {field}"), (getattr(plan, field)[1:], "the file needs")):
         save_plan(replace(plan, **{field: value}), tmp_path / "p.npz")
         with pytest.raises(InputError, match=message):
             load_plan(tmp_path / "p.npz")

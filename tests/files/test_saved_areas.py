@@ -94,7 +94,7 @@ def test_a_damaged_area_is_refused(changes, words, tmp_path):
 def test_an_area_and_a_network_are_not_mistaken_for_each_other():
     with pytest.raises(InputError, match="saved area, not a network"):
         cranopt.load_network(SAMPLES / "area-map-v1.npz")
-    with pytest.raises(InputError, match="saved network, not an area"):
+    with pytest.raises(InputError, match="not a saved area, but a saved network"):
         cranopt.load_area(SAMPLES / "network-v1.npz")
 
 

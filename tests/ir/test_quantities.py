@@ -146,10 +146,7 @@ COMPRESSED = cranopt.formulate(NETWORK, 10, strategy="compression")
 @pytest.mark.parametrize(
     ("rule", "words"),
     [
-        (lambda p: p.transmit_w[0] >= 1, "'mine'.*lower limit on a power"),
-        (lambda p: -p.antenna_w <= -1, "'mine'.*lower limit on a power"),
-        (lambda p: p.transmit_w[0] <= p.transmit_w[1], "'mine'.*lower limit on a power"),
-        (lambda p: p.received_w(TOWARD) >= 1e-9, "'mine'.*lower limit on a power"),
+        (lambda p: p.transmit_w[0] <= p.transmit_w[1], "'mine'.*difference of powers"),
         (lambda p: p.transmit_w.sum() <= -30, "'mine'.*positive number of watts"),
         (lambda p: p.received_w(TOWARD) <= 0, "'mine'.*positive number of watts"),
         (lambda p: p.transmit_w + p.active <= 2, "'mine' mixes transmit_w with active"),

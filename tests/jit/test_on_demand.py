@@ -44,7 +44,7 @@ paper = cranopt.scenarios.hexagonal(2, 0)
 for strategy in ("data-sharing", "compression"):
     assert cranopt.solve(paper, 20, strategy=strategy, effort=0.01).found
 show()
-assert cranopt.solve(cranopt.Network([[1.0] * 20], 20, noise_w=1), 1, effort=0.01).found
+assert cranopt.solve(cranopt.scenarios.hexagonal(antennas=20), 20, effort=0.01).found
 show()
 """
 

@@ -228,7 +228,9 @@ def test_with_admission_the_bound_is_for_those_admitted():
     network = scattered(0, 2, 4, noise_w=1e-9)
     plan, rates = solve(network, 25, admit=True, effort=0.1), np.full(4, 25)
     rates[list(plan.rejected_users)] = 0
-    assert plan.rejected_users and plan.lower_bound_w == cheap_bound_w(formulate(network, rates))
+    assert plan.rejected_users
+    assert cheap_bound_w(formulate(network, rates)) <= plan.lower_bound_w
+    assert plan.lower_bound_w <= every_support(network, rates) + 1e-6
 
 
 def test_a_strategy_that_fixes_the_links_has_no_bound():

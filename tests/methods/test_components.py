@@ -49,7 +49,7 @@ def test_counting_for_any_combiners_does_not_lean_on_the_present_ones():
     )
     assert solve(loud, rate_mbps, method="mm").found
     assert components.most_users(formulate(faint, rate_mbps).lowered)[1] == 1
-    assert components.most_users(formulate(faint, rate_mbps).lowered, any_combiners=True)[1] == 2
+    assert components.most_users(formulate(faint, rate_mbps).lowered, untuned=True)[1] == 2
 
 
 def test_ties_are_paid_for():

@@ -160,7 +160,7 @@ REFUSED = [
     (lambda: town(azimuth_deg=[0, 1, 400]), r"azimuth_deg\[2\]"),
     (lambda: town(tilt_deg=5), "tilt needs"),
     (lambda: town(antenas=4), "did you mean 'antennas'"),
-    (lambda: town(precoder="zf"), "zero forcing"),
+    (lambda: town(precoder="rzf"), "precoder.*rzf"),
     (lambda: town().scaled([1, 2]), "one per station"),
     (lambda: town().scaled(-1), "factor"),
     (lambda: town()(-1), "seed"),

@@ -92,7 +92,7 @@ def test_the_command_takes_more_drops(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("statement", "said"),
     [
-        ("PRAGMA user_version = 2", "format version 2"),
+        ("PRAGMA user_version = 3", "format version 3"),
         ("PRAGMA application_id = 0", "not a cranopt study"),
         ("DROP TABLE solves", "cannot use"),
         ("UPDATE solves SET cells = '{'", "cannot use"),

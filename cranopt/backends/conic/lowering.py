@@ -25,7 +25,7 @@ class Lowering:
     """
 
     def __init__(
-        self, powers: Powers, interference: Floats, anchor: Point | None, *, bent: bool
+        self, powers: Powers, interference: Floats, anchor: Point | None = None, *, bent: bool
     ) -> None:
         self._powers, self._interference, self._bent = powers, interference, bent
         constraints, unknowns = powers.constraints, powers.unknowns

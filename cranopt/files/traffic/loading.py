@@ -12,7 +12,6 @@ from cranopt.files.limits import TRAFFIC_LOG, PathLike, existing_file
 from cranopt.files.tables.source import ZIP, Source, is_gzipped, member_names, open_archive
 from cranopt.files.tables.workbook import is_workbook, sheet_text
 from cranopt.files.traffic.options import ColumnChoice, Options, column_list, time_zone
-from cranopt.files.traffic.owners import Known
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
 from cranopt.scenarios import Area
@@ -64,6 +63,9 @@ def load_traffic(
         percentile: take this percentile of each slot over the days or weeks, and not the mean.
         scale_to_peak: divide by the peak even if the values could be shares.
     """
+    from cranopt.files.traffic.owners import Known  # here, since pandas is slow to import
+    from cranopt.files.traffic.steps import read_traffic
+
     known = None if network is None else Known.of(network)
     choices = {
         "time": time_column,
@@ -84,8 +86,6 @@ def load_traffic(
         percentile=percentile,
         scale_to_peak=scale_to_peak,
     )
-    from cranopt.files.traffic.steps import read_traffic  # here, since pandas is slow to import
-
     file = existing_file(path, TRAFFIC_LOG.size_bytes)
     source = Source.of(file, TRAFFIC_LOG, encoding)
     with source.reported(file):

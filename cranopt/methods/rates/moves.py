@@ -1,9 +1,11 @@
-"""Random changes of who is served and by which links, from which the rates climb again."""
+"""Random changes of the rates, the users and the links, from which the MM steps start again."""
 
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt.methods.rates.climbing import Climber, Peak
+
+_CHANGES = (True, False), (False, True), (True, True)  # whether one leaves, and whether one joins
 
 
 class Moves:
@@ -25,7 +27,22 @@ class Moves:
         ranks = np.argsort(np.argsort(-self._strength * self._candidates, 1, kind="stable"), 1)
         return np.asarray(ranks < count)[:, self._owner]
 
-    def __call__(self, peak: Peak) -> tuple[Mask, Floats]:
+    def other_rates(self, peak: Peak) -> Floats:
+        """A user with a low rate for its links gives it up, or one with a low rate gets more."""
+        rng, rates = self._rng, peak.rates_mbps.copy()
+        is_high = rates > 1.5 * self._climber.floors_mbps
+        typical = np.median(rates[is_high]) if is_high.any() else rates.max() + 1e-9
+        falls, rises = _CHANGES[rng.integers(3)]
+        if falls:
+            rates[
+                self._drawn(is_high * (peak.at.clusters.sum(1) / (rates + 0.1 * typical)) ** 2)
+            ] = 0
+        if rises:
+            user = self._drawn(self._candidates.any(1) / (rates + 0.3 * typical) ** 2)
+            rates[user] = np.maximum(1.3 * rates[user], typical * rng.uniform(0.3, 1))
+        return np.asarray(rates * rng.uniform(0.75, 1.05) * rng.lognormal(0, 0.1, len(rates)))
+
+    def other_support(self, peak: Peak) -> tuple[Mask, Floats]:
         """A (users, antennas) support, and the rates to start from."""
         links, rates = peak.at.clusters.copy(), peak.rates_mbps.copy()
         shares = np.add.reduceat(abs(peak.at.beams.beamformers) ** 2, self._starts).T
@@ -37,16 +54,13 @@ class Moves:
             + 2 * ["links"] * self._on_links
         )
         kind = self._rng.choice(kinds)
-        leaves, joins = ((True, False), (False, True), (True, True))[self._rng.integers(3)]
+        leaves, joins = _CHANGES[self._rng.integers(3)]
         awake = np.asarray(links.any(0))
         if kind == "users":
             newcomer = self._drawn(1.0 * (rates == 0) * self._candidates.any(1))
             typical = np.median(rates[rates > 0]) if rates.any() else 1.0
-            rates[
-                self._drawn((optional & (rates > 0)) / (rates + 0.1 * typical) ** 2)[
-                    : leaves or not newcomer.size
-                ]
-            ] = 0
+            leaver = self._drawn((optional & (rates > 0)) / (rates + 0.1 * typical) ** 2)
+            rates[leaver[: leaves or not newcomer.size]] = 0
             rates[newcomer[: joins or not leaves]] = typical
         elif kind == "stations":
             closed = self._drawn(awake / (shares.sum(0) + 0.2) ** 2)
@@ -59,10 +73,10 @@ class Moves:
                 self._relative()[:, opened].max(initial=0),
             )
         else:
-            links.flat[self._drawn((links / (shares + 0.02) ** 2).ravel())[:leaves]] = False
-            links.flat[
-                self._drawn((self._relative(awake) * ~links * (rates > 0)[:, None]).ravel())[:joins]
-            ] = True
+            dropped = self._drawn((links / (shares + 0.02) ** 2).ravel())
+            links.flat[dropped[:leaves]] = False
+            added = self._drawn((self._relative(awake) * ~links * (rates > 0)[:, None]).ravel())
+            links.flat[added[:joins]] = True
         if not self._on_links:
             links = self._candidates & (awake | (not self._on_support))
         orphans = np.flatnonzero((rates > 0) & ~links.any(1))

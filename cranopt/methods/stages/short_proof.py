@@ -27,5 +27,5 @@ def apply(run: Run) -> Run:
     steps = math.ceil(_STEPS * min(run.request.effort, 1e6))
     deadline = run.request.deadline.part(0.3, stage="search")
     best, bound_w, _ = proof.prove(problem, best, deadline, steps)
-    run = replace(run, best=best, bound_w=max(bound_w, run.bound_w or 0.0))
+    run = replace(run, best=best, bound_w=max(float(bound_w), run.bound_w or 0.0))
     return replace(run, stop=Stop.PROVEN) if run.is_proven else run
