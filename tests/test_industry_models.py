@@ -1,5 +1,6 @@
 """The 3GPP and O-RAN power models against values worked by hand, and the maximum of costs."""
 
+import itertools
 import math
 
 import numpy as np
@@ -93,6 +94,31 @@ def test_oran_follows_the_pilots_the_bandwidth_and_each_stations_size():
     # The filter and transform of 8 antennas are 30.02 GOPS.
     radio_w = 8 * 6.8 + 7.7 + 20.8 + 74 * 30.02 / 180
     assert oran(7.2, 8, 1).costs_w["radios"] == pytest.approx(radio_w, abs=0.01)
+
+
+@pytest.mark.parametrize("split", [8, 7.2])
+def test_a_proof_of_oran_against_every_support(split):
+    gain = 10 ** np.random.default_rng(0).uniform(-11.5, -10, (2, 4))
+    network = cranopt.Network.from_gains(gain, 4, noise_w=1e-12, bandwidth_hz=20e6)
+    options = {"rate_mbps": 45, "power": f"oran-{split}"}
+    plan = cranopt.solve(network, method="exact", effort=0, **options)
+    best_w = np.inf
+    for picks in itertools.product([False, True], repeat=8):
+        links = np.reshape(picks, (2, 4))
+        if links.any(1).all():
+            least = cranopt.solve(network.replace(candidates=links), 45, strategy=Fixed())
+            if least.found:
+                best_w = min(
+                    best_w,
+                    cranopt.evaluate(
+                        network, beamformers=least.beamformers, **options
+                    ).total_power_w,
+                )
+    assert plan.status == "optimal" and plan.total_power_w == pytest.approx(best_w, abs=0.011)
+
+
+class Fixed(cranopt.strategies.DataSharing):
+    name, fixed = "fixed", True
 
 
 def test_oran_is_minimised_over_stations_of_mixed_sizes():

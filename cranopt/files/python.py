@@ -4,6 +4,7 @@ import inspect
 import runpy
 import sys
 import traceback
+from collections.abc import Iterable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -55,8 +56,13 @@ def load_power_model(spec: str, folder: PathLike | None = None) -> PowerModel:
     return resolve(found)
 
 
-def load_strategy(spec: str, folder: PathLike | None = None) -> Strategy | str:
-    """A built-in name as it is, or the function that `file.py:name` names."""
+def load_strategy(
+    spec: str, folder: PathLike | None = None, settings: Iterable[str] = ()
+) -> Strategy | str:
+    """A built-in name as it is, or the function that `file.py:name` names.
+
+    It may need further arguments, if they are among the names of a study's `settings`.
+    """
     source, name = split_spec(spec) if isinstance(spec, str) else ("", "")
     if not source:
         if name.lower() not in BUILT_IN or name != spec:
@@ -70,17 +76,19 @@ def load_strategy(spec: str, folder: PathLike | None = None) -> Strategy | str:
         usable = ", ".join(key for key, value in defined.items() if _is_strategy(value))
         problem = f"{file} defines no {name!r}" if name else f"name a function as {source}:name"
         raise InputError(f"{problem}; its strategies are: {usable or 'none'}")
-    if not _is_strategy(found := defined[name]):
+    if not _is_strategy(found := defined[name], settings):
         given = "takes other arguments" if callable(found) else f"is a {type(found).__name__}"
         raise InputError(f"{spec} {given}; it must be {_SIGNATURE}")
     return _FileStrategy(found, name, file)
 
 
-def _is_strategy(value: Any) -> bool:
+def _is_strategy(value: Any, settings: Iterable[str] = ()) -> bool:
     if isinstance(value, type):
         return False
     try:
-        inspect.signature(value, follow_wrapped=False).bind("network", "target_mbps", "power")
+        signature = inspect.signature(value, follow_wrapped=False)
+        own = dict.fromkeys(set(list(signature.parameters)[3:]).intersection(settings))
+        signature.bind("network", "target_mbps", "power", **own)
     except (TypeError, ValueError):
         return False
     return True
@@ -92,9 +100,11 @@ class _FileStrategy:
     def __init__(self, function: Any, name: str, file: Path) -> None:
         self.__wrapped__, self.__name__, self._file = function, name, file
 
-    def __call__(self, network: Network, target_mbps: Floats, power: PowerModel, /) -> Problem:
+    def __call__(
+        self, network: Network, target_mbps: Floats, power: PowerModel, /, **own: Any
+    ) -> Problem:
         try:
-            problem = self.__wrapped__(network, target_mbps, power)
+            problem = self.__wrapped__(network, target_mbps, power, **own)
         except (Exception, SystemExit) as error:
             raise _located(error, self._file) from error
         if not isinstance(problem, Problem):

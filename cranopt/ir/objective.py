@@ -141,14 +141,17 @@ def scaled_to(
 ) -> Objective:
     """With the prices that stand in for missing ones, in proportion to those that it has."""
     stations = constraints.stations
-    slopes = Tangents(objective.loads, concave_hull=False).typical
-    w_per_w = float(slopes[:stations].sum()) / stations
-    switch_w = objective.wake_w.max() + objective.link_w.max()
-    switch_w += objective.per_mbps.max() * target_mbps.max()
-    switch_w += sum(gate.watts.max(initial=0) for gate in objective.gates)
-    switch_w += sum(part.hull.typical.max() for part in (*objective.curved, *objective.maxima))
-    if w_per_w <= 1e-9 * (other := float(switch_w / constraints.max_power_w.max())):
-        w_per_w = other or float(slopes.max()) or 1.0
+    loads = objective.loads
+    slopes = Tangents(loads, concave_hull=False).typical if loads.bent else loads.slope
+    w_per_w = sum(slopes[:stations].tolist()) / stations
+    switch_w = _largest(objective.wake_w) + _largest(objective.link_w)
+    switch_w += _largest(objective.per_mbps) * _largest(target_mbps)
+    for gate in objective.gates:
+        switch_w += gate.watts.max(initial=0)
+    for part in (*objective.curved, *objective.maxima):
+        switch_w += _largest(part.hull.typical)
+    if w_per_w <= 1e-9 * (other := switch_w / _largest(constraints.max_power_w)):
+        w_per_w = other or _largest(slopes) or 1.0
     if not len(constraints.quantized):
         return replace(objective, w_per_w=w_per_w)
     gains = (abs(constraints.channel) ** 2 * constraints.allowed).sum(1)
@@ -156,6 +159,10 @@ def scaled_to(
     all_mbps = len(constraints.quantized) * subband_mbps_per_nat(network)  # at one nat each
     least = _LEAST_OF_THE_BEAMS * w_per_w * float(alone_w.sum()) / all_mbps
     return replace(objective, w_per_w=w_per_w, least_w_per_mbps=least)
+
+
+def _largest(values: Floats) -> float:
+    return float(values[values.argmax()])  # at a third of the cost of `max` on a short array
 
 
 def sort_terms(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -301,4 +302,9 @@ def quantity(name: str, network: Network) -> Quantity:
         "clusters": network.candidates.shape,
         "rates_mbps": (network.users,),
     }
-    return Quantity.of(Field(name, shapes.get(name, (network.stations,))))
+    return _whole(name, shapes.get(name, (network.stations,)))
+
+
+@lru_cache(64)
+def _whole(name: str, shape: tuple[int, ...]) -> Quantity:
+    return Quantity.of(Field(name, shape))

@@ -226,8 +226,11 @@ class Quantity:
         """For each field, the matrix from its flattened elements to ours."""
         from scipy import sparse
 
+        places = np.arange(self.size + 1)
         return {
-            field: sparse.csr_array(sparse.identity(self.size)) if part is None else part
+            field: sparse.csr_array((np.ones(self.size), places[:-1], places), (self.size,) * 2)
+            if part is None
+            else part
             for field, part in self._parts.items()
         }
 

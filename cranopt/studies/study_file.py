@@ -83,14 +83,14 @@ def _grid(written: dict[str, Any], overrides: Mapping[str, int], folder: Path) -
         models = [load_power_model(each, folder) for each in specs]
         settings["power"] = dict(zip(labels, models, strict=True))
     if "strategy" in settings:
-        settings["strategy"] = _strategies(settings["strategy"], folder)
+        settings["strategy"] = _strategies(settings, folder)
     return grid_for(scenario, settings, drops, seed)
 
 
-def _strategies(given: object, folder: Path) -> dict[Label, Strategy | str]:
+def _strategies(settings: Mapping[str, object], folder: Path) -> dict[Label, Strategy | str]:
     """A function is labelled by its own name, unless a table labels it or the name is shared."""
-    _, labels, specs = axis_of("strategy", given)
-    loaded = [load_strategy(spec, folder) for spec in specs]
+    _, labels, specs = axis_of("strategy", given := settings["strategy"])
+    loaded = [load_strategy(spec, folder, settings) for spec in specs]
     if not isinstance(given, dict):
         names = [getattr(strategy, "__name__", strategy) for strategy in loaded]
         labels = tuple(

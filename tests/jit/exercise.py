@@ -120,6 +120,7 @@ def fading_cases(users):
     shared = cranopt.Network.from_gains(gain, sizes, pilots=5, precoder="zf", noise_w=1e-11)
     draws = rng.normal(size=(20, users, sum(sizes))) * np.repeat(gain**0.5, sizes, axis=1)
     sampled = cranopt.Network.from_samples(draws, draws.swapaxes(1, 2), sizes, noise_w=1e-11)
+    yield "amplitudes without signs", shared.replace(nonnegative=True), {}, BOTH[:1]
     for name, network in (("mean gains", shared), ("samples", sampled)):
         yield name, network, {}, ALL[::2]
         yield f"{name}, binding limits", squeezed(network, "data-sharing"), {}, BOTH[:1]

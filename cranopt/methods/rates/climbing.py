@@ -69,7 +69,7 @@ class Climber:
         """Until a step gains less than `tolerance` of the goal's size."""
         solver, stiffness, gap = None, 1.0, _ROUGH
         for _ in range(steps):
-            if out_of_time() or not peak.at.problem.served.size:
+            if out_of_time() or not peak.at.problem.served.size or peak.value == -np.inf:
                 break
             if solver is None:
                 problem = peak.at.problem.within(peak.at.problem.support_of(peak.at.beams))

@@ -1,11 +1,12 @@
 """A power model laid over one network: checked, sampled, and one value for each station."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask
+from cranopt._arrays import Floats, Ints, Mask, frozen
 from cranopt.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import earth
@@ -34,15 +35,36 @@ class Hardware(NamedTuple):
 
 def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
     """Bind `model` to `network`. No backhaul link is expected to carry more than `top_mbps`."""
-    count = network.stations
-    stations = model.station
+    stations, limits_w = model.station, network.max_power_w
     if stations is None and network.station_types is not None:
         kinds = zip(network.station_types, network.antennas, strict=True)
         stations = [earth(kind, chains) for kind, chains in kinds]
-    tree = model.backhaul if isinstance(model.backhaul, BackhaulTree) else None
-    links: Any = tree.link if tree else model.backhaul
+    if stations is None and model.backhaul is None and network.backhaul_limit_mbps is None:
+        return _of_the_paper(limits_w.tobytes(), top_mbps)
+    return _laid_over(stations, model.backhaul, limits_w, network.backhaul_limit_mbps, top_mbps)
+
+
+@lru_cache(8)
+def _of_the_paper(limits_w: bytes, top_mbps: float) -> Hardware:
+    """It is the same for every drop of a study. A user's own curves might change, so none is kept."""
+    hardware = _laid_over(None, None, np.frombuffer(limits_w), None, top_mbps)
+    for array in (part for part in hardware if isinstance(part, np.ndarray)):
+        frozen(array)
+    return hardware
+
+
+def _laid_over(
+    stations: Station | Sequence[Station] | None,
+    links: Any,
+    limits_w: Floats,
+    enforced: Floats | None,
+    top_mbps: float,
+) -> Hardware:
+    count = len(limits_w)
+    tree = links if isinstance(links, BackhaulTree) else None
+    links = tree.link if tree else links
     sleep, activation, chain, capacity = np.zeros((4, count))
-    limit, enforced = network.max_power_w.copy(), network.backhaul_limit_mbps
+    limit = limits_w.copy()
     amplifiers, backhaul = [], []
     for station, members in _members("station", stations or _PAPER_STATION, count):
         sleep[members], activation[members] = station.sleep_w, station.active_w - station.sleep_w
