@@ -67,7 +67,8 @@ def _refuse_others(problem: Problem) -> None:
         or problem.origin.goal
     ):
         raise InputError(
-            "the mixed-integer model takes no active_chains, nonnegative, floors, groups or maximize"
+            "the mixed-integer model takes no active_chains, nonnegative, floors, groups or "
+            "maximize"
         )
     owners = {"load": "station", "backhaul": "backhaul link"}
     for name, terms in problem.costs.items():

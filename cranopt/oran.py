@@ -61,8 +61,10 @@ def power_model(split: float | str = 8, *, antenna_sleep: bool = False) -> Power
     if (name := str(split).removesuffix(".0")) not in _SPLITS:
         raise unknown_name("split", split, _SPLITS)
     station, link = Station(0, 0, Linear(_AMPLIFIER_SLOPE)), Backhaul(Linear(0), math.inf)
-    options = {"antenna_sleep": True} if antenna_sleep else {}
-    return PowerModel(station, link, costs=partial(_costs, _SPLITS[name], **options))
+    costs = partial(_costs, _SPLITS[name])  # as stored studies have it
+    if antenna_sleep:
+        costs = partial(costs, antenna_sleep=True)
+    return PowerModel(station, link, costs=costs)
 
 
 def _costs(

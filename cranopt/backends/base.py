@@ -27,7 +27,7 @@ class Solution(NamedTuple):
 
     Attributes:
         status: "solved" comes with a point. A limit that was hit is "failed", never "infeasible".
-            Only cranopt says "unmet", when it finds no rate allocation or no point within the floors.
+            Only cranopt says "unmet": it found no rate allocation, or no point within the floors.
         point: the minimiser.
         message: the solver's own word, for people.
         user_prices, station_prices, antenna_prices, cap_prices: multipliers of the SINR, power and

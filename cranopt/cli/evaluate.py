@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     strategy, power = load_strategy(name), inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
         problem = cranopt.formulate(
-            network, rate_mbps, strategy=strategy, power=power, groups=plan and plan.groups
+            network, rate_mbps, strategy=strategy, power=power, groups=plan.groups if plan else None
         )
         if noise_w is None and not problem.lowered.strategy.takes(quantized=False):
             raise InputError(

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--maximize",
         choices=_GOALS,
-        help="let the rates vary, with --rate as their floors; fairness is the sum of their logarithms",
+        help="let the rates vary, with --rate as their floors; fairness adds up their logarithms",
     )
     group.add_argument(
         "--weights",

@@ -45,7 +45,8 @@ def demand_of(area: Area, traffic: Traffic) -> Demand:
     notes = []
     if unnamed := np.count_nonzero(column < 0):
         notes.append(
-            f"the traffic has no column for {counted(unnamed, 'station')}, so the total is used there"
+            f"the traffic has no column for {counted(int(unnamed), 'station')}, so the total is "
+            "used there"
         )
     if strays := len(traffic.cells) - len(set(column[column >= 0])):
         notes.append(f"the area has no station for {counted(strays, 'cell')} of the traffic")
@@ -60,7 +61,7 @@ def rounded_up(demand: Demand, hours: Floats, count: int) -> tuple[Floats, Ints]
     """
     loads, load_of = np.unique(demand.factors, axis=0, return_inverse=True)
     load_of = load_of.ravel()
-    hours = np.bincount(load_of, hours)
+    hours = np.bincount(load_of, hours).astype(float)
     alive = np.ones(len(loads), bool)
 
     def added(one: int) -> Floats:

@@ -1,4 +1,4 @@
-"""A day on a network: plan each slot by itself, gather good sets of awake stations, and choose among them."""
+"""A day on a network: plan each slot, gather good sets of awake stations, and choose among them."""
 
 import itertools
 from collections.abc import Iterator

@@ -21,7 +21,7 @@ _NAME = re.compile(r"load-[0-9a-f]{20}\.npz")
 
 
 class Kept:
-    """A file's name is a digest of all that its result depends on, so a changed run starts afresh."""
+    """A file's name is a digest of all that its result depends on, so a changed run starts anew."""
 
     def __init__(self, folder: PathLike | None, settings: object) -> None:
         self._folder = None if folder is None else check_folder(folder)

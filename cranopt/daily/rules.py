@@ -97,7 +97,7 @@ class Rules:
         return np.asarray(np.maximum(values / (abs(values).max() or 1), _LEAST_WEIGHT))
 
     def schedule(self, table: Table, load_of: Ints, watch: Watch) -> Mask | None:
-        """(slots, stations). It chooses with guesses, finds out what it chose, and chooses again."""
+        """(slots, stations). It chooses by estimates, solves for its choice, and chooses again."""
         sets = table.sets
 
         def choose(fraction: float, *, hopeful: bool) -> Mask | None:

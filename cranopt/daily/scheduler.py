@@ -42,7 +42,7 @@ def cheapest_cycle(
         switch_wh: what it costs to wake or to fall asleep; one value, or one per station.
         min_dwell_h: how long a station then keeps its state; one value, or one per station.
         pulse: called for each slot of each pass. It may raise an exception to stop the work.
-        weights: (slots,) what a watt-hour counts for in each, that of the switches at its start too.
+        weights: (slots,) what a watt-hour counts for in each, and in the switches at its start.
     """
     usable = np.isfinite(watts)
     if not usable.any(1).all():

@@ -87,6 +87,20 @@ HOMES = (
     ("cranopt.testing", "testing.costs", "check_cost"),
     (None, "statistics.mean_gains", "MeanGains"),
     (None, "statistics.samples", "SampleMoments"),
+    # Since 0.3.0.
+    ("cranopt", "files.areas", "load_area save_area"),
+    ("cranopt", "files.patterns", "load_pattern save_pattern"),
+    ("cranopt", "files.station_points", "save_stations"),
+    ("cranopt", "planning.patterns.planning", "sleep_pattern"),
+    ("cranopt", "planning.patterns.result", "Pattern"),
+    ("cranopt.ir", "ir.floors", "Floors"),
+    ("cranopt.ir", "ir.goals", "Goal utility"),
+    ("cranopt.plots", "plots.coverage", "coverage_map"),
+    ("cranopt.scenarios", "scenarios.areas", "Area"),
+    ("cranopt.scenarios", "scenarios.path_loss", "path_loss_db"),
+    ("cranopt.strategies", "strategies.cellular", "cellular"),
+    ("cranopt.strategies", "strategies.compression", "Compression"),
+    ("cranopt.strategies", "strategies.data_sharing", "DataSharing"),
 )
 # The fields that each class had when it was first released.
 FIELDS = {

@@ -9,12 +9,12 @@ from cranopt.fading.in_use import InUse, Outcome, combined
 from cranopt.ir import Constraints, Subproblem, signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.radio import rates_for, sinr_for
+from cranopt.methods.combining import mmse
 from cranopt.methods.infeasibility.scaling import largest_scale
 from cranopt.methods.polishing import native
 from cranopt.mm.steps import Failure, Stepper
 from cranopt.model.moments import KNOWN, Moments
 from cranopt.model.network import Network
-from cranopt.reductions.combiners import mmse
 from cranopt.stop import Stop
 from cranopt.strategies.base import has_free_combiners
 

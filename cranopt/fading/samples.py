@@ -63,4 +63,4 @@ def kept_draws(plan: Plan, known: SampleMoments) -> tuple[Complexes, Complexes]:
         return known.channels, known.precoders
     rows = known.channels if known.estimates is None else known.estimates
     assert plan.clusters is not None
-    return known.channels, precoding.beams(plan.network, plan.clusters.T + 0j, rows)
+    return known.channels, precoding.beams(plan.network, plan.clusters.T.astype(complex), rows)

@@ -58,7 +58,7 @@ class BudgetRows:
         """Its lower limits become floors, and no limit is left in their place."""
         matrices = cap.quantity.weights().values()
         falls, rises = (sum((sign * each > 0).sum(1) for each in matrices) > 0 for sign in (-1, 1))
-        if (falls & rises).any():
+        if np.any(falls & rises):
             raise InputError(
                 f"constraint {name!r} is {cap}: a difference of powers is not built. Give each sum "
                 "an upper or a lower limit of its own"

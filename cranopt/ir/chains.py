@@ -5,6 +5,8 @@ Elsewhere it has at least one. Counting one is then a relaxation, so bounds and 
 and `Evaluation` has the true count.
 """
 
+import numpy as np
+
 from cranopt._arrays import Mask
 from cranopt.errors import InputError
 from cranopt.ir.quantities import Field, Quantity
@@ -26,5 +28,5 @@ def on_stations(label: str, quantity: Quantity, network: Network, anchored: Mask
         raise InputError(f"{label} is a lower limit on active_chains, which takes only upper ones")
     counted = 1 if known is None or known.chains is None else network.chains
     return quantity.replacing(
-        "active_chains", Field("active", anchored.shape), 1.0 * counted * ~anchored
+        "active_chains", Field("active", anchored.shape), np.where(anchored, 0.0, counted)
     )

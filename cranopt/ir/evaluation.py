@@ -67,7 +67,7 @@ class Evaluation:
         network = self.problem.network
         rows = self.beams.beamformers.any(1) | (self.noise_w > 0)
         ports = rows.reshape(-1, network.subbands or 1).any(1)
-        counts = sums(network.antenna_station, ports, network.stations).astype(np.int64)
+        counts = sums(network.antenna_station, np.asarray(ports), network.stations).astype(np.int64)
         return counts if network.statistics is None else counts * network.chains
 
     def watts_with(self, **arrays: NDArray[Any]) -> float:

@@ -39,7 +39,7 @@ class Floors:
     def on_powers(cls, powers: PowerCaps) -> "Floors":
         """With no members."""
         nobody = np.zeros((0, powers.receivers.shape[1]))
-        return cls(nobody + 0j, nobody, np.zeros(0, np.int64), np.zeros(0), powers)
+        return cls(nobody.astype(complex), nobody, np.zeros(0, np.int64), np.zeros(0), powers)
 
     def __len__(self) -> int:
         return len(self.beam) + len(self.powers)

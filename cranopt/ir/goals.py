@@ -65,10 +65,10 @@ class Goal:
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> "Goal":
-        return self + -1 * other
+        return self.__add__(-1 * other)
 
     def __rsub__(self, other: Any) -> "Goal":
-        return -self + other
+        return (-self).__add__(other)
 
     def __neg__(self) -> "Goal":
         return -1 * self
@@ -162,8 +162,8 @@ def as_goal(value: object) -> Goal:
         return Goal(_constant(scalar("what is added to an objective", value, "any")))
     if others := value.field_names - FIELDS:
         raise InputError(
-            f"maximize takes rates_mbps and total_power_w, not {min(others)}; put that in the power "
-            "model or in a cost, such as the model 'transmit' for transmit power alone"
+            f"maximize takes rates_mbps and total_power_w, not {min(others)}; put that in the "
+            "power model or in a cost, such as the model 'transmit' for transmit power alone"
         )
     if value.size != 1:
         raise InputError(f"an objective is one number, but {value} has {value.size}; add them up")

@@ -36,7 +36,7 @@ class PowerRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoweredProblem:
-    """Every cap that `settled` does not dispose of is in one of `power_rows`, `count_caps` and `rate_caps`.
+    """Every cap that `settled` leaves open is in one of the fields of rows or of caps.
 
     Attributes:
         strategy, network, target_mbps, caps, costs: as stated. Beams are priced by these.

@@ -102,7 +102,7 @@ class Problem:
 
     @property
     def active_chains(self) -> Quantity:
-        """(stations,) how many antennas of each are on. A constraint or cost on it lets them sleep."""
+        """(stations,) how many antennas of each are on. A cap or cost on it lets them sleep."""
         return quantity("active_chains", self.network)
 
     @property

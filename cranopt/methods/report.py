@@ -71,7 +71,7 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         message="; ".join(notes),
         beamformers=final.beamformers,
         quantization_w=final.quantization_w,
-        combiners=None if network.combiners is None else network.unit_combiners,
+        combiners=None if network.combiners is None else network.unit_combiners(),
         total_power_w=final.total_power_w,
         costs_w=final.costs_w,
         sleep_power_w=final.costs_w["sleep"],

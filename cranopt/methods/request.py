@@ -58,8 +58,8 @@ class Request:
 def checked_outage(value: float) -> float:
     if not LEAST_OUTAGE <= (outage := scalar("outage", value)) <= MOST_OUTAGE:
         raise InputError(
-            f"outage is {outage:g}; it is a share from {LEAST_OUTAGE:g} to {MOST_OUTAGE:g}, such as "
-            "0.01 for 1%"
+            f"outage is {outage:g}; it is a share from {LEAST_OUTAGE:g} to {MOST_OUTAGE:g}, "
+            "such as 0.01 for 1%"
         )
     return outage
 

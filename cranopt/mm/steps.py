@@ -97,7 +97,7 @@ class Stepper:
 
 
 def solver_for(constraints: Constraints, backend: Backend, start: Point | None = None) -> Solver:
-    """The backend's own, or one that hands it a convex problem for each anchor or rate allocation."""
+    """The backend's own, or one that hands it a convex problem for each anchor or allocation."""
     if constraints.floors:
         return Anchored(constraints, backend, start)
     if is_compiled(backend) or not constraints.band:

@@ -237,7 +237,7 @@ class Network:
         coherence_length: int | None = None,
         **arguments: Any,
     ) -> "Network":
-        """A network known by the moments of your own local precoders. Plans are as for `from_gains`.
+        """A network known by the moments of your own local precoders. See `from_gains` for plans.
 
         Args:
             mean, variance: (beams, users, stations) of the gain with which each user hears each
@@ -321,10 +321,9 @@ class Network:
         """The channel after any unit combiners, with the columns of `column_station`."""
         channel = self.channel
         if self.combiners is not None:
-            channel = np.einsum("km...,kmn...->kn...", self.unit_combiners.conj(), channel)
+            channel = np.einsum("km...,kmn...->kn...", self.unit_combiners().conj(), channel)
         return channel.reshape(*channel.shape[:-2], -1) if self.subbands else channel
 
-    @property
     def unit_combiners(self) -> Complexes:
         assert self.combiners is not None
         return np.asarray(self.combiners / np.linalg.norm(self.combiners, axis=1, keepdims=True))
@@ -337,7 +336,7 @@ class Network:
         if (variance := self.error_variance) is None or not variance.any():
             return KNOWN
         if self.combiners is not None:
-            variance = np.einsum("km...,kmn...->kn...", abs(self.unit_combiners) ** 2, variance)
+            variance = np.einsum("km...,kmn...->kn...", abs(self.unit_combiners()) ** 2, variance)
         return Moments(variance.reshape(1, self.users, -1))
 
     def replace(self, **changes: Any) -> "Network":

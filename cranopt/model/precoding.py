@@ -35,6 +35,6 @@ def beams(network: Network, amplitudes: Complexes, estimates: ArrayLike) -> Comp
     starts = np.cumsum(network.antennas) - network.antennas
     for station in np.flatnonzero(amplitudes.any(1)):
         own = slice(starts[station], starts[station] + network.chains[station])
-        precoder = known.precoder_of(station, network.antennas, network.noise_w)
+        precoder = known.precoder_of(int(station), network.antennas, network.noise_w)
         sent[:, own] = precoder(rows[..., own].astype(complex)) * amplitudes[station]
     return sent

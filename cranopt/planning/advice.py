@@ -19,7 +19,7 @@ _NOTABLE = 0.01  # of the power that a plan can change
 
 
 def advised(plan: Plan, problem: Problem, request: Request) -> Plan:
-    """With a note on its candidates, or without a plan, the largest share of the rates that works."""
+    """With a note on its candidates, or without a plan, the share of the rates that works."""
     if plan.found:
         note = _on_candidates(plan, problem, request)
         return replace(plan, message="; ".join(filter(None, [plan.message, note])))

@@ -7,10 +7,10 @@ from cranopt.errors import InputError
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.beams import checked_beams, is_covariance
 from cranopt.methods import verifying
+from cranopt.methods.combining import mmse
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import PowerChoice
 from cranopt.planning.solving import problem_for
-from cranopt.reductions import combiners
 from cranopt.strategies.base import Strategy, has_free_combiners
 from cranopt.strategies.formulating import from_origin, targets_mbps
 
@@ -57,7 +57,7 @@ def evaluate(
     beams = lowered.by_user(checked_beams(beamformers, lowered.network, count))
     sent = lowered.strategy.checked(lowered.network, beams, quantization_w, shared_links)
     if has_free_combiners(asked := problem.origin.network):
-        best = combiners.mmse(asked.replace(combiners=problem.network.combiners), sent)
+        best = mmse(asked.replace(combiners=problem.network.combiners), sent)
         problem = from_origin(problem.origin._replace(network=asked.replace(combiners=best)))
     found = Evaluation(verifying.as_asked(problem), sent, foreign=True)
     if (goal := problem.origin.goal) is None:

@@ -71,7 +71,7 @@ def shed(origin: Origin, request: Request, most: float = math.inf) -> Attempt:
         count = 1 + np.count_nonzero(rates) // 4 if request.deadline.stop else 1
         rates[list(best.blamed[:count]) or np.argsort(-rates, kind="stable")[:count]] = 0
         best = attempt(origin, rates, request)
-        dropped += count
+        dropped += int(count)
     return best
 
 

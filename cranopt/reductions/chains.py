@@ -126,7 +126,7 @@ class _Arrays:
             if (chain_w := at.total_power_w - at.watts_with(active_chains=fewer)) > 0:
                 gain = sizes[station] - self._nulled[station]
                 sizes[station] += np.sqrt(per_gain[station] * gain / chain_w) - gain
-        return sizes
+        return np.asarray(sizes)
 
     def _better(self, plan: Plan, sizes: Ints) -> Plan:
         if (sizes == plan.network.chains).all() or self._request.deadline.has_passed():

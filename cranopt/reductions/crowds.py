@@ -47,7 +47,8 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
     if single is None or not single.feasible:
         return inner(problem, request, starts)
     users = lowered.constraints.users
-    is_crowd = users >= max(_FEWEST_USERS, _USERS_A_STATION * np.count_nonzero(single.transmit_w))
+    awake = int(np.count_nonzero(single.transmit_w))
+    is_crowd = users >= max(_FEWEST_USERS, _USERS_A_STATION * awake)
     if not (is_crowd and request.method.searches) or request.method.proves:
         run = replace(pipeline.started(lowered, request, ()), best=single)
         return inner(problem, request, found(*starts, pipeline.finished(problem, run, (), ())))

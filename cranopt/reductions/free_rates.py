@@ -182,7 +182,7 @@ class _Rates:
         return self._climber.climbed(start, self._request.max_iterations, _SCREENING)
 
     def _alternated(self, best: Peak | None) -> Peak | None:
-        """The least power for the best rates may have another support, on which they climb again."""
+        """The least power for the best rates may have another support, where they rise again."""
         for _ in range(_ALTERNATIONS if self._climber.goal.counts_power else 0):
             start = best and self._planned(best.rates_mbps)
             if not (best and start) or (other := self._screened(start)).value <= best.value:
@@ -204,5 +204,6 @@ class _Rates:
         if goal.per_watt and idle_w <= 0 and not self._origin.target_mbps.any():
             raise InputError(
                 f"the objective {goal} has no maximum: with no power but that of sending, it rises "
-                "as the rates fall to zero. Give floors on the rates, or a power model with a fixed part"
+                "as the rates fall to zero. Give floors on the rates, or a power model with a "
+                "fixed part"
             )

@@ -51,7 +51,8 @@ def draws_for(network: Network, outage: float) -> int:
     if most * outage < _FEWEST_MISSES:
         raise InputError(
             f"{2 * most:,} draws are too few for an outage of {outage:g}, which takes at least "
-            f"{math.ceil(2 * _FEWEST_MISSES / outage):,}; the network {network.knowledge} has no more"
+            f"{math.ceil(2 * _FEWEST_MISSES / outage):,}; the network {network.knowledge} has no "
+            "more"
         )
     return most if isinstance(known, SampleMoments) else min(count, most)
 
@@ -96,7 +97,7 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
 
 
 def _faded(plan: Plan, count: int, seed: int, attempt: int) -> FadingRates:
-    """Attempt 0 is for tuning. A network's own samples have one half for that, and one to confirm."""
+    """Attempt 0 is for tuning. Half of a network's own samples tune, and half confirm."""
     known = plan.network.statistics
     if not isinstance(known, SampleMoments):
         return fade(plan, count, _ROUNDS * seed + attempt)
@@ -127,8 +128,8 @@ def _not_found(last: Plan, request: Request, margins: Floats) -> Plan:
     """The margins are only estimates, so whatever stopped them proves nothing."""
     cause = "they did not settle" if last.found else last.message
     message = (
-        f"no plan was found for an outage of {request.outage:g}, and none is ruled out. With margins "
-        f"of up to {10 * np.log10(margins.max()):.1f} dB on the SINR, {cause}"
+        f"no plan was found for an outage of {request.outage:g}, and none is ruled out. With "
+        f"margins of up to {10 * np.log10(margins.max()):.1f} dB on the SINR, {cause}"
     )
     kept = "network", "target_mbps", "strategy", "method", "backend", "majorizer", "versions"
     return Plan(

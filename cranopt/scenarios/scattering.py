@@ -18,7 +18,7 @@ def correlation(off_axis_rad: Floats, spread_deg: float, antennas: int) -> Compl
         phases = np.pi * np.sin(off_axis_rad + spread_rad * deviation)
         lags += share * np.exp(1j * phases[..., None] * np.arange(antennas))
     apart = np.subtract.outer(np.arange(antennas), np.arange(antennas))
-    matrices = lags[..., abs(apart)]
+    matrices = lags[..., np.abs(apart).astype(np.int64)]
     return np.where(apart >= 0, matrices, matrices.conj())
 
 

@@ -11,7 +11,7 @@ from cranopt.studies.rows import Row, error_row, plan_row
 
 
 class Worker:
-    """Solves a grid's cases by number, and keeps the last network, which the next case often shares."""
+    """Solves a grid's cases by number. It keeps the last network, which the next often shares."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid

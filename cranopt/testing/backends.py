@@ -89,8 +89,8 @@ def check_backend(
     backend, tolerance = registry.resolve(backend), scalar("tolerance", tolerance)
     examples, seed = whole("examples", examples, 1), whole("seed", seed)
     if unknown := set(backend.capabilities) - CAPABILITIES:
-        known = ", ".join(sorted(CAPABILITIES))
-        raise AssertionError(f"unknown capabilities {sorted(unknown)}; choose from {known}")
+        names = ", ".join(sorted(CAPABILITIES))
+        raise AssertionError(f"unknown capabilities {sorted(unknown)}; choose from {names}")
 
     _check_steps(backend, "closed form", [_one_user()], tolerance)
     report = {"closed form": "passed"}
@@ -181,7 +181,7 @@ def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: flo
 
 
 def _check_descent(backend: Backend, name: str, known: Known, tolerance: float) -> None:
-    """Under floors each answer is the next anchor. None may cost more, and they reach the minimum."""
+    """Under floors each answer is the next anchor. They must descend to the minimum."""
     subproblem, solver = known.subproblem, backend.prepare(known.subproblem.constraints)
     for step in range(1, _DESCENT_STEPS + 1):
         assert subproblem.anchor is not None

@@ -84,7 +84,7 @@ def test_the_clock_on_the_wall_counts_when_it_changes(load):
 
 
 def test_a_percentile_of_the_days(load):
-    busier = LOG.assign(volume_gb=LOG["volume_gb"] + 37 * (HOURS == HOURS[3]))
+    busier = LOG.assign(volume_gb=LOG["volume_gb"] + 37 * (HOURS[3] == HOURS))
     highest = PROFILE + (np.arange(24) == 3)
     assert_profile(load(busier, percentile=100), highest / highest.max())
     assert_profile(load(busier, percentile=50))
@@ -100,7 +100,7 @@ def test_cells_move_an_areas_demand_by_name(load):
     traffic = load(CELLS, AREA)
     assert dict(zip(traffic.cells, traffic.shares.argmax(0), strict=True)) == {"A": 20, "B": 2}
     both = PROFILE + np.roll(PROFILE, 6)
-    assert_profile(load(CELLS, cranopt.Network(np.eye(3), noise_w=1)), both / both.max())
+    np.testing.assert_allclose(traffic.shares @ traffic.cell_weights, both / both.max())
 
 
 def test_what_was_read_is_said(load):

@@ -173,7 +173,7 @@ def test_chains_against_every_set_of_antennas():
     best_w = np.inf
     for on in map(np.array, itertools.product([False, True], repeat=6)):
         fixed_w = on.sum() + 2 * on.reshape(2, 3).any(1).sum()
-        if 2 <= on.sum() and fixed_w < min(best_w, plan.total_power_w):
+        if on.sum() >= 2 and fixed_w < min(best_w, plan.total_power_w):
             kept = Network(channel[:, on], noise_w=0.3)
             best_w = min(
                 best_w, fixed_w + 4 * (least_transmit_w(kept, 15, kept.candidates) or np.inf)

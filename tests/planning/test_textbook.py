@@ -18,7 +18,7 @@ def test_the_problem_in_one_line_and_in_one_command(tmp_path, capsys):
     plan = solve(NETWORK, sinr_db=3, power="transmit")
     assert plan.total_power_w == pytest.approx(least_w, rel=1e-6)
     np.save(tmp_path / "h.npy", NETWORK.channel)
-    flags = "--noise-w 1 --sinr-db 3 --power-model transmit --json".split()
+    flags = ["--noise-w", "1", "--sinr-db", "3", "--power-model", "transmit", "--json"]
     assert main(["solve", str(tmp_path / "h.npy"), *flags]) == 0
     assert json.loads(capsys.readouterr().out)["total_power_w"] == pytest.approx(least_w, rel=1e-5)
 

@@ -153,7 +153,8 @@ class Dual:
         values[: self._listeners] += response.sinr
         if not np.isfinite(cost):
             return None
-        return _State(multipliers, sent, response, noise_prices, np.r_[values, response.rows], cost)
+        values = np.r_[values, response.rows]
+        return _State(multipliers, sent, response, noise_prices, values, float(cost))
 
     def _noise_w(self, state: _State, barrier: float) -> Floats:
         """The barrier keeps the noise positive too, where its own logarithm is too weak to."""

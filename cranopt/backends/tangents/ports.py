@@ -97,7 +97,7 @@ class Ports:
 
 
 class SharedPorts(Ports):
-    """Where all beams have the same antennas and weights, their matrices differ by one user each."""
+    """Where all beams have the same antennas and weights, their matrices differ by one user."""
 
     def __init__(self, constraints: Constraints, taps: Complexes, quadratic: Mask) -> None:
         self.constraints = constraints
@@ -128,7 +128,7 @@ class SharedPorts(Ports):
         return np.asarray(2 * both @ inner.real @ both.T)
 
     def _receivers(self, inverse: Complexes, prices: Floats) -> tuple[Complexes, Floats]:
-        """By Sherman and Morrison, a beam's own inverse adds `lifts` times its receiver's square."""
+        """By Sherman and Morrison, a beam's inverse adds `lifts` times its receiver's square."""
         channel = self._taps[self._own]
         receivers = inverse @ channel.conj().T
         gains = np.einsum("kn,nk->k", channel, receivers).real

@@ -64,10 +64,10 @@ def _counted(numbers: Floats, unit_s: int | None, dated: bool, notes: list[str])
     steps = np.diff(rising)
     last = rising[-1]
     whole = not (rising % 1).any()
-    if unit_s is None and len(rising) > 1 and last < 1:
-        if np.allclose(np.diff(rising, append=rising[0] + 1), 1 / len(rising), atol=2e-4):
-            notes.append("took the times as fractions of a day")
-            return 60 * np.round(numbers * DAY_S / 60)
+    is_even = np.allclose(np.diff(rising, append=rising[0] + 1), 1 / len(rising), atol=2e-4)
+    if unit_s is None and len(rising) > 1 and last < 1 and is_even:
+        notes.append("took the times as fractions of a day")
+        return 60 * np.round(numbers * DAY_S / 60)
     if unit_s in (None, HOUR_S) and whole and 1200 <= last <= 2400 and (rising % 100 < 60).all():
         return np.asarray(numbers // 100 * HOUR_S + numbers % 100 * 60)  # 630 is 06:30
     if unit_s is not None and DAY_S < last * unit_s < _LONGEST_S and not dated:
@@ -75,7 +75,8 @@ def _counted(numbers: Floats, unit_s: int | None, dated: bool, notes: list[str])
     if unit_s in (None, HOUR_S) and whole and rising[0] <= 1 and steps.size and (steps == 1).all():
         if last > 24:
             raise InputError(
-                f"the times run from {rising[0]:g} to {last:g}; {_STEP_ADVICE}, such as 60 for hours"
+                f"the times run from {rising[0]:g} to {last:g}; {_STEP_ADVICE}, such as 60 for "
+                "hours"
             )
         if unit_s is None and len(rising) < 24:
             logging.getLogger("cranopt").warning(

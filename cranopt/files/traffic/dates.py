@@ -23,7 +23,8 @@ def counted_days(texts: list[str]) -> Floats | None:
     """Weekdays or numbered days, as days of a week that starts on Monday. None for real dates."""
     bare = [plain(text) for text in texts]
     if all(re.fullmatch(WEEKDAY, text) for text in bare):
-        return FIRST_MONDAY + np.array([WEEKDAYS.index(text[:3].title()) for text in bare], float)
+        days = [WEEKDAYS.index(text[:3].title()) for text in bare]
+        return np.array([FIRST_MONDAY + day for day in days], float)
     if all(re.fullmatch(r"\d{1,4}", text) for text in bare):
         numbers = np.array(bare, float)
         return np.asarray(FIRST_MONDAY + numbers - numbers.min())

@@ -139,7 +139,7 @@ def _gaps(log: Log) -> int:
     if np.mean(abs(steps_s - usual_s) < usual_s / 10) > 0.7:
         times += int(np.maximum(np.round(steps_s / usual_s) - 1, 0).sum())
     absent = max(0, times * len(log.cell_names or [None]) - len(log.values))
-    return absent * log.values.shape[1] + int(np.isnan(log.values).sum())
+    return int(absent * log.values.shape[1] + np.isnan(log.values).sum())
 
 
 def _resampled(profile: Profile, slot_s: int, period_s: int, notes: list[str]) -> Profile:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from cranopt.errors import InputError
@@ -37,7 +37,7 @@ _MOST_COLUMNS = 20_000
 
 
 class Table(NamedTuple):
-    """`titles` are empty without a header. `sample` is the start of `rows`, which holds them all."""
+    """`titles` are empty without a header. `sample` is the start of `rows`."""
 
     titles: list[str]
     sample: list[Row]
@@ -100,7 +100,7 @@ def _is_time(cell: str) -> bool:
 
 
 def _without_comments(lines: Iterator[Line], comments: list[Line]) -> Iterator[Line]:
-    """Lines that only draw a rule go too. The first `comments` are kept, as one may be the header."""
+    """Lines that only draw a rule go too. The first `comments` stay: one may be the header."""
     for number, line in lines:
         if "#" in line or "//" in line:
             if (text := comment_text(line)) is not None:
@@ -165,15 +165,15 @@ def _without_margin(sample: list[Row], rest: Iterator[Row]) -> tuple[list[Row], 
 
 def _times_across(sample: list[Row]) -> tuple[Row, int] | None:
     """A header of times above rows of values, and the number of columns before its times."""
-    for header, below in zip(sample[:10], sample[1:], strict=False):
+    for header, below in pairwise(sample[:11]):
         cells = header.cells
         hours = [
             re.sub(r"^h(?:our)?[ _]?|h$", "", cell.lower()).lstrip("0") for cell in cells[-24:]
         ]
-        if hours == ["", *map(str, range(1, 24))] and titles.role(cells[0]) != "start":
-            if not any(_is_time(cell) and parse_span(cell) for cell in below.cells[:1]):
-                clocks = [f"{hour}:00" for hour in range(24)]
-                return Row(header.line, cells[:-24] + clocks), len(cells) - 24
+        has_hours = hours == ["", *map(str, range(1, 24))] and titles.role(cells[0]) != "start"
+        if has_hours and not any(_is_time(cell) and parse_span(cell) for cell in below.cells[:1]):
+            clocks = [f"{hour}:00" for hour in range(24)]
+            return Row(header.line, cells[:-24] + clocks), len(cells) - 24
         timed = (at for at, cell in enumerate(cells[:_FIRST_CELLS]) if _is_time(cell))
         labels = next(timed, len(cells))
         times = cells[labels:]

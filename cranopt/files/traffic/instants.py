@@ -47,7 +47,7 @@ class Instants(NamedTuple):
 def read_instants(
     readings: Readings, columns: Columns, options: Options, notes: list[str]
 ) -> Instants:
-    """Times stay as they are written, unless they are in UTC or have an offset and a zone is given."""
+    """Times stay as written, unless they are in UTC or have an offset, and a zone is given."""
     if readings.numeric_times is not None:
         seconds = _numeric_seconds(readings, readings.numeric_times, columns.form)
         if columns.form == "epoch" and options.zone is None:

@@ -40,7 +40,8 @@ class RateDemands:
         self._gains = (goal.slopes(len(rates)) - price * _carrying_w(at))[served] * self.per_nat
         limits, room = _limits(at)
         on_rates, constants = [limits], [-room]
-        owners, values, slopes, curvatures = [np.full(len(room), -1)], [], [], []
+        owners = [np.full(len(room), -1)]
+        values, slopes, curvatures = list[Floats](), list[Floats](), list[Floats]()
         for term in goal.terms:
             first = sum(map(len, values))
             value, slope, curvature = _model(term, rates, self.per_nat)
@@ -111,7 +112,7 @@ def _carrying_w(at: Evaluation) -> Floats:
 
 
 def _limits(at: Evaluation) -> tuple[Floats, Floats]:
-    """(rows, users) weights on the rates and their limits, of about 1, with the links as they are."""
+    """(rows, users) weights on the rates, and limits of about 1, with the links as they are."""
     problem, rates = at.problem, at.problem.target_mbps
     weights, limits = [np.zeros((0, len(rates)))], [np.zeros(0)]
     for cap in problem.count_caps:

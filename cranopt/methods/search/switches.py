@@ -20,7 +20,7 @@ def has_groups(problem: LoweredProblem) -> bool:
 
 
 class Switches:
-    """Any antennas that may sleep, the stations, and each group of stations or links that shares a cost, such as a site.
+    """The antennas that may sleep, the stations, and each group that shares a cost, such as a site.
 
     Attributes:
         members: (switches, entries) sparse, with 1 for each entry of a switch.

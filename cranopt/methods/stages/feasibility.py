@@ -116,7 +116,8 @@ def _unmet(problem: LoweredProblem, solution: Solution, explain: bool) -> NoPlan
     if explain and constraints.band and (proof := capacity.refusal(problem, order)) is not None:
         return proof
     users = tuple(problem.served[blame.heaviest(prices)].tolist())
-    names = [each.name for each in (*problem.power_rows, *problem.floor_rows, *problem.rate_caps)]
+    names = [rows.name for rows in (*problem.power_rows, *problem.floor_rows)]
+    names += [cap.name for cap in problem.rate_caps]
     names = list(dict.fromkeys([*names, *problem.settled.barred]))
     message = f"{solution.message} within {blame.caps_named(names)}, and none is ruled out"
     return NoPlan(Status.FAILED, Stop.NOT_FOUND, message, users, constraints=tuple(names))

@@ -38,7 +38,7 @@ def anneal(problem: LoweredProblem, start: Evaluation, options: SearchOptions) -
     if problem.constraints.floors or (problem.strategy.quantizes and problem.constraints.band):
         return general.search(problem, start, options)
     compiled = antenna_annealing if problem.strategy.quantizes else link_annealing
-    best = compiled.search(problem, start, options)
+    best: Evaluation = compiled.search(problem, start, options)
     if options.is_met_by(best) or not has_groups(problem):
         return best
     return general.search(problem, best, options)

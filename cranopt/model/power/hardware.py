@@ -46,7 +46,7 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
 
 @lru_cache(8)
 def _of_the_paper(limits_w: bytes, top_mbps: float) -> Hardware:
-    """It is the same for every drop of a study. A user's own curves might change, so none is kept."""
+    """It is the same in every drop of a study. A user's own curves might change between calls."""
     hardware = _laid_over(None, None, np.frombuffer(limits_w), None, top_mbps)
     for array in (part for part in hardware if isinstance(part, np.ndarray)):
         frozen(array)

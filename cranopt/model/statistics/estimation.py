@@ -76,7 +76,8 @@ class Estimation:
         scales = _inverse(np.sqrt(np.trace(shapes, axis1=1, axis2=2).real))
         mean *= self._shares  # the others' are zero, by the symmetry of their phases
         variance = np.maximum(power + _traces(shapes, self.errors) - abs(mean) ** 2, 0)
-        return StationMoments(mean * scales[:, None], variance * scales[:, None] ** 2, scales)
+        scaled = np.asarray(mean * scales[:, None], complex)
+        return StationMoments(scaled, variance * scales[:, None] ** 2, scales)
 
     @cached_property
     def _error_roots(self) -> Complexes:

@@ -147,7 +147,7 @@ class MeanGains:
     def nulled(self, antennas: Ints) -> tuple[Mask, Ints]:
         """(users, stations) mask of those whose pilot is nulled, and how many pilots each nulls.
 
-        A station with no more antennas than pilots nulls its strongest, one fewer than its antennas.
+        A station with no more antennas than pilots nulls its strongest, as many as it can.
         """
         counts = np.minimum(self.in_use(antennas) - 1, self.pilot_count) * (self.precoder == "zf")
         if not counts.any() or counts.min() == self.pilot_count:
@@ -182,7 +182,8 @@ class MeanGains:
                 )
             shapes = self.correlation[:, station, :size, :size]
         pilot_noise = noise_w / (self.pilot_count * self.pilot_power_w)
-        return Estimation(self.gain[:, station, None, None] * shapes, self.pilot_index, pilot_noise)
+        covariances = np.asarray(shapes * self.gain[:, station, None, None], complex)
+        return Estimation(covariances, self.pilot_index, pilot_noise)
 
     def precoder_of(
         self, station: int, antennas: Ints, noise_w: Floats

@@ -108,8 +108,8 @@ class SampleMoments:
         """They are maximum ratio until a plan remakes them."""
         if channels.size > MAX_CHANNEL_ENTRIES:
             raise InputError(
-                f"channels has {channels.size} entries, past the limit of {MAX_CHANNEL_ENTRIES} for "
-                f"MMSE precoders; give at most {MAX_CHANNEL_ENTRIES // channels[0].size} draws"
+                f"channels has {channels.size} entries, past the limit of {MAX_CHANNEL_ENTRIES} "
+                f"for MMSE precoders; give at most {MAX_CHANNEL_ENTRIES // channels[0].size} draws"
             )
         plain = cls.of(channels, local_precoders.maximum_ratio(estimates), antennas, share)
         own = None if estimates is channels else estimates

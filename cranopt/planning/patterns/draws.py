@@ -38,8 +38,8 @@ class Draws:
         network = self._drawn(index)
         if (change := changed_stations(self.first, network)) is not None:
             raise InputError(
-                f"the stations must be the same in every draw, but their {change} differ; draw only "
-                "the users and the channel afresh"
+                f"the stations must be the same in every draw, but their {change} differ; "
+                "draw only the users and the channel afresh"
             )
         return network
 

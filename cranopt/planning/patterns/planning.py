@@ -189,7 +189,8 @@ class Asked:
 def _why_not(promise: validating.Promise, outage: float, is_all: bool, stop: Stop | None) -> str:
     reached = f"the outage is {promise.outage:.2%} on {promise.draws:,} draws"
     if stop is not None:
-        return f"the run ended before the promise was settled: {reached}, and at most {promise.bound:.2%}"
+        bound = f"and at most {promise.bound:.2%}"
+        return f"the run ended before the promise was settled: {reached}, {bound}"
     verdict = "above" if promise.outage > outage else f"with a bound of {promise.bound:.2%}, above"
     return (
         f"{'even with all stations awake ' * is_all}{reached}, {verdict} the {outage:.2%} asked for"

@@ -106,8 +106,9 @@ class Pattern:
         if not self.found:
             return f"Pattern({self.strategy}, no promise: {self.message})"
         return (
-            f"Pattern({self.strategy}, {self.active_stations} of {len(self.active)} stations awake, "
-            f"{self.mean_power_w:.1f} W, outage {self.outage:.2%} and at most {self.outage_bound:.2%})"
+            f"Pattern({self.strategy}, {self.active_stations} of {len(self.active)} stations "
+            f"awake, {self.mean_power_w:.1f} W, outage {self.outage:.2%} and at most "
+            f"{self.outage_bound:.2%})"
         )
 
 

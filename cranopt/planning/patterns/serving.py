@@ -98,7 +98,8 @@ class Service(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def _at_least(awake: bytes) -> Cap:
     mask = np.frombuffer(awake, bool)
-    return Quantity.of(Field("active", mask.shape)) >= 1.0 * mask
+    cap: Cap = Quantity.of(Field("active", mask.shape)) >= 1.0 * mask
+    return cap
 
 
 def mean_gain(network: Network) -> Floats:

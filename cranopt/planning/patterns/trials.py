@@ -80,10 +80,11 @@ class Job:
         if item.depth == Depth.PLAN:
             plan = self.service.plan(network, awake, request)
             lost = len(plan.rejected_users) if plan.found else users
-            return item, (users, lost, watts(plan), math.nan)
+            return item, (int(users), int(lost), watts(plan), math.nan)
         problem = self.service.problem(network, awake)
         served, total_w = _screened(problem, request, item.depth)
-        return item, (users, users - served, total_w, problem.lowered.objective.constant_w)
+        asleep_w = problem.lowered.objective.constant_w
+        return item, (int(users), int(users - served), total_w, asleep_w)
 
     def crashed(self, item: Item) -> None:
         raise CranoptError("a worker process died on a draw; it may have run out of memory")

@@ -51,7 +51,7 @@ def obstacle(problem: LoweredProblem) -> str | None:
 
 
 class Attacher:
-    """Policy iteration on the dual uplink. Prices keep the power limits, and rejections the rest."""
+    """Policy iteration on the dual uplink. Prices keep power limits, and rejections the rest."""
 
     def __init__(self, problem: LoweredProblem) -> None:
         constraints = problem.constraints
@@ -78,7 +78,7 @@ class Attacher:
             return None
         limits_w = self.problem.constraints.max_power_w
         prices = first_prices = self.load_prices(near)
-        uplink = 0.0 * self._users if near is None else near.balance.uplink
+        uplink: Floats = np.zeros(len(self._users)) if near is None else near.balance.uplink
         interference = 1.0 + 0 * uplink if near is None else near.balance.interference
         best, last = None, None
         for _ in range(_FIRST_ROUNDS if near is None else _ROUNDS):
@@ -143,7 +143,7 @@ class Attacher:
         """Each user's place in `stations`. A full row rejects those who lose least by moving."""
         choice = costs_w.argmin(1)
         if self._counts is None or len(stations) == 1:
-            return choice
+            return np.asarray(choice)
         awake = np.isin(np.arange(self.links.shape[1]), stations)
         room = self._allowed - self._counts.offset - self._counts.stations @ (1.0 * awake)
         weights = self._by_link
@@ -164,4 +164,4 @@ class Attacher:
             before, choice = choice, costs_w.argmin(1)
             if (choice == before).all():
                 break
-        return choice
+        return np.asarray(choice)

@@ -55,7 +55,7 @@ class Coupling:
             own = server == station
             receivers = self._receivers(uplink, prices[station], station)[0]
             beams[self._starts[station] : self._ends[station], own] = receivers[:, own]
-        return beams / (np.linalg.norm(beams, axis=0) + 1e-300)
+        return np.asarray(beams / (np.linalg.norm(beams, axis=0) + 1e-300))
 
     def balance(self, server: Ints, uplink: Floats, prices: Floats) -> Balance | None:
         """With the beams that suit `uplink`; None if no powers meet the targets with those."""
@@ -88,7 +88,7 @@ class Coupling:
         covariance = channel.conj().T * uplink @ channel + np.diag(floor)
         receivers = np.linalg.solve(covariance, channel.conj().T)
         with_own = np.einsum("kn,nk->k", channel, receivers).real
-        return receivers, with_own / np.maximum(1 - uplink * with_own, 1e-12)
+        return np.asarray(receivers), with_own / np.maximum(1 - uplink * with_own, 1e-12)
 
 
 class PilotCoupling(Coupling):
@@ -127,14 +127,14 @@ class PilotCoupling(Coupling):
         return np.asarray(np.maximum(heard, floor, out=heard) * self._alone[:, stations])
 
     def directions(self, server: Ints, uplink: Floats, prices: Floats) -> Complexes:
-        return (np.arange(self.constraints.stations)[:, None] == server).astype(complex)
+        return np.asarray(np.arange(self.constraints.stations)[:, None] == server, complex)
 
     def balance(self, server: Ints, uplink: Floats, prices: Floats) -> Balance | None:
         members = self._members
         used, place = np.unique(server, return_inverse=True)
         wanted = 1 / self._alone[np.arange(len(server)), server]
         blocks = -self._gains[members[..., None], server[members][:, None]] * self._pairs
-        diagonal = np.arange(members.shape[1])
+        diagonal = np.arange(len(members.T))
         blocks[:, diagonal, diagonal] = np.where(self._seats, wanted[members], 1.0)
         try:
             inverse = np.linalg.inv(blocks)

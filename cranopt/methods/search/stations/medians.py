@@ -47,7 +47,7 @@ class Medians:
         return float(self.open_w @ awake + served_w.sum())
 
     def single_gains(self, awake: Mask) -> tuple[Floats, Floats]:
-        """(stations,) what the users gain by each closing and by each opening; −inf if it is none."""
+        """(stations,) what users gain by each closing and each opening; −inf where impossible."""
         on = np.flatnonzero(awake)
         nearest, first_w, second_w = self._two_nearest(on)
         closing = np.full(len(awake), -np.inf)
@@ -111,7 +111,7 @@ class Medians:
         return changed
 
     def _two_nearest(self, on: Ints) -> tuple[Ints, Floats, Floats]:
-        """Each user's cheapest place in `on`, which is len(on) for none, and its two least costs."""
+        """Each user's cheapest place in `on`, or len(on) for none, and its two least costs."""
         costs = np.full((len(self._users), len(on) + 1), self._unserved_w)
         costs[:, :-1] = self._costs[:, on]
         nearest = costs.argmin(1)
