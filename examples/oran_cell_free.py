@@ -1,14 +1,14 @@
 """Cell-free operation against small cells, under the end-to-end O-RAN power model.
 
 The setting is that of Demir, Masoudi, Björnson and Cavdar, without its wrap-around: 16 stations of
-4 antennas and 8 users in a square kilometre. In small cells each user has one station.
+4 antennas and 8 users in a square kilometre. Small cells are the strategy "cellular".
 """
 
 import numpy as np
 
 import cranopt
 
-sites_m, users_m = np.split(np.random.default_rng(0).uniform(0, 1000, (24, 2)), [16])
+sites_m, users_m = np.split(np.random.default_rng(1).uniform(0, 1000, (24, 2)), [16])
 network = cranopt.scenarios.sites(
     sites_m,
     users_m,
@@ -30,16 +30,6 @@ network = cranopt.scenarios.sites(
     nonnegative=True,
 )
 
-
-def shown(plan: cranopt.Plan) -> str:
-    if not plan.found:
-        return "no plan"
-    return f"{plan.total_power_w:5.0f} W, {plan.active_stations:2} awake"
-
-
-print(f"{'split':6}{'bit/s/Hz':>8}{'cell-free':>20}{'small cells':>20}")
-for split, bits in ((8, 1), (8, 1.75), (7.2, 1.75)):
-    options = {"rate_mbps": 20 * bits, "power": f"oran-{split}", "effort": 0.1}
-    cells = cranopt.solve(network, strategy="cellular", **options)
-    joint = cranopt.solve(network, warm_start=cells if cells.found else None, **options)
-    print(f"{split:<6}{bits:8}{shown(joint):>20}{shown(cells):>20}")
+for strategy, split, bits in (("cellular", 8, 1), ("data-sharing", 8, 1), ("data-sharing", 7.2, 2)):
+    plan = cranopt.solve(network, 20 * bits, strategy=strategy, power=f"oran-{split}", effort=0.1)
+    print(f"split {split}, {bits} bit/s/Hz: {plan}")

@@ -30,6 +30,7 @@ _DEVIATIONS = 3.5  # of those, by which the percentile that is tuned for lies be
 _EFFORTS = 0.2, 0.2, 1.0  # of the rounds that choose the links afresh
 _ROUNDS, _TOLERANCE = 30, 3e-3  # in all; and of the SINR
 _STRICTER = 0.8  # times the percentile, after fresh draws have missed the outage
+_STRIDE = 0.6  # of the way to the margins that the draws ask for
 _MOST_STEP = 4.0  # times a margin, in one round
 
 
@@ -76,7 +77,8 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
         if request.deadline.report(Progress("fading", 0.0)) and _is_interrupted(request.deadline):
             break
         wanted = _margins(_faded(plan, count, request.seed, 0), share, margins)
-        if done >= len(_EFFORTS) and _has_settled(margins, wanted, is_late=3 * done > _ROUNDS):
+        is_late = 3 * done > _ROUNDS
+        if done >= len(_EFFORTS) and _has_settled(margins, wanted, is_late=is_late):
             measured = float(_faded(plan, count, request.seed, done).outage.max())
             if measured <= outage:
                 stop = request.deadline.stop or plan.stop_reason
@@ -84,7 +86,10 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
                 return replace(plan, outage=measured, outage_draws=count)
             share *= _STRICTER
             continue
-        margins = wanted * (1 + _TOLERANCE)
+        # Users' margins push on each other, so whole steps can swing without end.
+        stride = 1.0 if done == 1 else _STRIDE
+        moved = margins * (wanted / margins) ** stride * (1 + _TOLERANCE)
+        margins = np.maximum(moved, margins) if is_late else moved
         with request.deadline.overtime(math.inf):
             fixed = plan.network.replace(combiners=plan.combiners)
             padded = from_origin(origin._replace(network=fixed, margins=margins))

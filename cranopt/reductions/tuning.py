@@ -24,7 +24,7 @@ from cranopt.reductions.base import Planner, Starts, watts
 from cranopt.stop import Stop
 from cranopt.strategies.formulating import from_origin
 
-_ROUNDS = 12
+_ROUNDS, _RISES = 12, 6
 _LEAST_RISE = 4e-3  # of the rates, from one tuning to the next
 
 
@@ -75,6 +75,10 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
     tuned = problem.network if hopeless else _first(tuner, origin, request, starts)
     fixed = from_origin(origin._replace(network=tuned))
     best = inner(fixed, request, starts)
+    may_fit = not (best.found or hopeless) and fixed.lowered.count_caps
+    if may_fit and (within := _within_caps(inner, tuner, fixed.origin, request)):
+        fixed = from_origin(origin._replace(network=within[0]))
+        best = inner(fixed, request, within[1:])
     if best.status == Status.INFEASIBLE and not _hopeless(
         replace(fixed, origin=fixed.origin._replace(network=origin.network)), tuner
     ):
@@ -125,6 +129,27 @@ def reach(origin: Origin, request: Request) -> Origin:
             break
         tuned = tuner.remade(tuned, Evaluation.at(found.convex, found.point))
     return origin._replace(network=tuned)
+
+
+def _within_caps(
+    inner: Planner, tuner: Tuner, origin: Origin, request: Request
+) -> tuple[Network, Plan] | None:
+    """Tuned for plans at rising rates. `reach` tunes for all links, which caps on counts forbid."""
+    brief, reached, scale = replace(request, method=MM), 0.0, 0.6
+    starts: Starts = ()
+    for _ in range(_RISES):
+        problem = from_origin(origin._replace(target_mbps=scale * origin.target_mbps))
+        if not (plan := inner(problem, brief, starts)).found:
+            if request.deadline.stop or scale < 1.1 * reached:
+                break
+            scale = (reached + scale) / 2
+            continue
+        if scale == 1:
+            return origin.network, plan
+        at = Evaluation(problem.lowered, beams_of(plan, problem.lowered))
+        origin = origin._replace(network=tuner.remade(origin.network, at))
+        reached, scale, starts = scale, min(1.7 * scale, 1), (plan,)
+    return None
 
 
 def _higher_scale(

@@ -244,3 +244,13 @@ def test_a_pattern_chooses_chains_in_each_draw():
 def test_refusals_name_the_cause(attempt, words):
     with pytest.raises(InputError, match=words):
         attempt()
+
+
+def test_mmse_is_tuned_within_a_cap_on_links():
+    gain = [[30, 10], [10, 30]]
+    plain, tuned = (
+        Network.from_gains(gain, 3, noise_w=0.1, precoder=precoder) for precoder in ("mr", "mmse")
+    )
+    rate = 0.99 * cranopt.max_rate(plain)  # which maximum ratio reaches only with all links
+    assert not solve(plain, rate, strategy="cellular", method="mm").found
+    assert solve(tuned, rate, strategy="cellular", method="mm").clusters.sum() == 2
