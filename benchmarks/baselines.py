@@ -13,7 +13,7 @@ SLOPE, WAKE_W, W_PER_MBPS, GAP = 2.8, 28.0, 0.5, 10**0.43
 
 
 def _counted(power, tau):
-    """The paper's stand-in for "power > 0", and its reweighting function."""
+    """The paper's surrogate for "power > 0", and its reweighting function."""
     return np.log(1 + power / tau) / np.log(1 + 1 / tau), 1 / ((power + tau) * np.log(1 + 1 / tau))
 
 

@@ -23,7 +23,7 @@ BASELINES = {
 
 
 class ByTerms(Log):
-    """The same stand-in, by the route that any other majorizer takes."""
+    """The same surrogate, by the route that any other majorizer takes."""
 
 
 def network_of(layout):

@@ -58,7 +58,7 @@ def _refuse_others(problem: Problem) -> None:
         )
     if problem.constraints.band:
         raise InputError(
-            "the mixed-integer model takes no subbands, over which a split of the rates is not "
+            "the mixed-integer model takes no subbands, over which the rate allocation is not "
             "convex; network.with_subbands(None) is the flat channel at the band's centre"
         )
     if (

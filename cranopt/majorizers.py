@@ -1,4 +1,4 @@
-"""Smooth stand-ins for the step "power > 0", each with its tangent as an upper bound."""
+"""Smooth surrogates for the step "power > 0", each with its tangent as an upper bound."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ _PAPER_NEED_W = 2e-3  # and in the paper's network, which the default widths sui
 
 @dataclass(frozen=True, kw_only=True)
 class Concave(ABC):
-    """Base for a concave, rising stand-in: give `value` and `slope`, and the tangent bounds it.
+    """Base for a concave, rising surrogate: give `value` and `slope`, and the tangent bounds it.
 
     Args:
         station_tau_w: smoothing width for a station's power (the paper's τ₁ and τ₃).
@@ -35,7 +35,7 @@ class Concave(ABC):
 
     @abstractmethod
     def value(self, power_w: Floats, tau_w: float, /) -> Floats:
-        """The stand-in at each power."""
+        """The surrogate at each power."""
 
     @abstractmethod
     def slope(self, power_w: Floats, tau_w: float, /) -> Floats:
@@ -113,7 +113,7 @@ class Lp(Concave):
     def __post_init__(self) -> None:
         super().__post_init__()
         if scalar("p", self.p) > 2:
-            raise InputError(f"p is {self.p}; above 2 the stand-in is not concave")
+            raise InputError(f"p is {self.p}; above 2 the surrogate is not concave")
 
     def value(self, power_w: Floats, tau_w: float, /) -> Floats:
         return math.pow(tau_w, self.p / 2) * np.expm1(self.p / 2 * np.log1p(power_w / tau_w))
@@ -129,7 +129,7 @@ class Scaled:
     Its plans do not depend on the level of the noise, as long as transmit power stays cheap.
 
     Args:
-        inner: the stand-in, whose widths are then in that unit.
+        inner: the surrogate, whose widths are then in that unit.
         unit_w: the unit. By default it is 100 times the power that the median user needs alone.
     """
 
@@ -178,12 +178,12 @@ def suitable_unit_w(constraints: Constraints) -> float:
 
 
 def misfit(majorizer: Majorizer, constraints: Constraints) -> str | None:
-    """A notice, if a built-in stand-in's widths in watts are far from what this problem needs."""
+    """A notice, if a built-in surrogate's widths in watts are far from what this problem needs."""
     if type(majorizer) not in (Log, Exp, Gaussian, Arctan, Lp) or not constraints.users:
         return None
     usual_w, need_w = type(majorizer)().station_tau_w, typical_power_w(constraints)
     width = (majorizer.station_tau_w / usual_w) * (_PAPER_NEED_W / need_w)
-    # The stand-ins that never level off do not mind being too narrow.
+    # The surrogates that never level off do not mind being too narrow.
     if width < 30 and (width > 0.01 or type(majorizer) in (Log, Lp)):
         return None
     return (

@@ -1,4 +1,4 @@
-"""Write a stand-in for "power > 0", property-test it, and plan with it."""
+"""Write a surrogate for "power > 0", property-test it, and plan with it."""
 
 import cranopt
 from cranopt.majorizers import Concave

@@ -20,7 +20,7 @@ POWERS = np.geomspace(1e-6, 10, 9)
         ("lp", lambda x, tau: (x + tau) ** 0.1 - tau**0.1),
     ],
 )
-def test_stand_ins_follow_their_formulas(name, formula):
+def test_surrogates_follow_their_formulas(name, formula):
     found = majorizers.resolve(name).value(POWERS, 1e-3)
     assert found == pytest.approx(formula(POWERS, 1e-3), abs=1e-3 if name == "exp" else 1e-12)
 

@@ -49,10 +49,10 @@ def narrow_members(record):
 
 
 def use_narrow_integers(monkeypatch):
-    stand_in, prepare, fill = NarrowNumpy(), Bundle.__post_init__, Constraints.__post_init__
+    surrogate, prepare, fill = NarrowNumpy(), Bundle.__post_init__, Constraints.__post_init__
     for name, module in list(sys.modules.items()):
         if name.startswith("cranopt.") and vars(module).get("np") is np:
-            monkeypatch.setattr(module, "np", stand_in)
+            monkeypatch.setattr(module, "np", surrogate)
 
     # The methods `sum` and `cumsum` cannot be patched, so narrow all that they could have made.
     monkeypatch.setattr(Bundle, "__post_init__", lambda self: prepare(narrow_members(self)))

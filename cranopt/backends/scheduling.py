@@ -68,7 +68,7 @@ def _priced(subproblem: Subproblem, prices: Floats, cost: float) -> Subproblem:
     """The same limits, with these prices on the budgets, which come to about `cost`."""
     constraints, stations = subproblem.constraints, subproblem.constraints.stations
     per_watt = prices[constraints.antenna_station[constraints.quantized]]
-    # Quantisers are cheap, unless they have limits: a faint barrier on those stalls the solver.
+    # Quantisers are cheap, unless they have limits: a weak barrier on those stalls the solver.
     log_weight = cost / len(constraints.fed) * (0.01 if constraints.max_signal_ratio is None else 1)
     return Subproblem(
         constraints,

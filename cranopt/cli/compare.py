@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     (network, rate_mbps, power), hint = inputs.read_hinted_inputs(arguments)
-    with options.attended() as progress, redirect_stdout(sys.stderr):
+    with options.interruptibly() as progress, redirect_stdout(sys.stderr):
         settings = options.solver_options(arguments)
         settings["strategies"] = chosen = _strategies(arguments.strategies)
         plans = cranopt.compare(network, rate_mbps, power=power, progress=progress, **settings)

@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     network, rate_mbps, power = _read(arguments)
     traffic = traffic_flags.read_traffic(arguments, network)
     strategy = load_strategy(arguments.strategy)
-    with options.attended("Ctrl-C quits") as progress, redirect_stdout(sys.stderr):
+    with options.interruptibly("Ctrl-C quits") as progress, redirect_stdout(sys.stderr):
         day = cranopt.day(
             network,
             rate_mbps,

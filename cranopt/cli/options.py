@@ -45,7 +45,7 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def attended(hint: str = "Ctrl-C keeps the best plan") -> Iterator[Callable[[Progress], bool]]:
+def interruptibly(hint: str = "Ctrl-C keeps the best plan") -> Iterator[Callable[[Progress], bool]]:
     """A progress callback that shows long runs, and ends the run at the first Ctrl-C."""
     interrupted, live, shown = False, sys.stderr.isatty(), False
     due = clock.now() + _QUIET_S

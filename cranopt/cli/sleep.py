@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         "strategy": load_strategy(arguments.strategy),
         "power": inputs.named_power(arguments),
     }
-    with options.attended("Ctrl-C ends the search") as progress, redirect_stdout(sys.stderr):
+    with options.interruptibly("Ctrl-C ends the search") as progress, redirect_stdout(sys.stderr):
         pattern = cranopt.sleep_pattern(area, rate_mbps, progress=progress, **settings)
     try:  # a closed pipe must not cost the files, nor a full disk the summary
         _save(pattern, area, arguments)

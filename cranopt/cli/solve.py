@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--save-subbands needs a network with subbands; give --subbands N")
     strategy = load_strategy(arguments.strategy)
     earlier = None if arguments.warm_start is None else files.load_plan(arguments.warm_start)
-    with options.attended() as progress:
+    with options.interruptibly() as progress:
         with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
             parts: dict[str, Any] = {
                 "strategy": strategy,

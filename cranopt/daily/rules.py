@@ -101,12 +101,12 @@ class Rules:
         sets = table.sets
 
         def choose(fraction: float, *, hopeful: bool) -> Mask | None:
-            pulse = partial(watch.advance, "schedule", fraction)
-            pulse()
+            report = partial(watch.advance, "schedule", fraction)
+            report()
             watts = table.watts(hopeful=hopeful)[load_of]
             limits = self.switch_wh, self.min_dwell_h
             cycle = cheapest_cycle(
-                watts, sets, self.traffic.duration_h, *limits, pulse, self.weights
+                watts, sets, self.traffic.duration_h, *limits, report, self.weights
             )
             return None if cycle is None else sets[cycle]
 

@@ -28,7 +28,7 @@ def cheapest_cycle(
     duration_h: Floats,
     switch_wh: ArrayLike = 0.0,
     min_dwell_h: ArrayLike = 0.0,
-    pulse: Callable[[], object] = lambda: None,
+    report: Callable[[], object] = lambda: None,
     weights: Floats | None = None,
 ) -> Ints | None:
     """The index of a set for each slot, or None if no schedule was found.
@@ -41,7 +41,7 @@ def cheapest_cycle(
         duration_h: (slots,) their lengths.
         switch_wh: what it costs to wake or to fall asleep; one value, or one per station.
         min_dwell_h: how long a station then keeps its state; one value, or one per station.
-        pulse: called for each slot of each pass. It may raise an exception to stop the work.
+        report: called for each slot of each pass. It may raise an exception to stop the work.
         weights: (slots,) what a watt-hour counts for in each, and in the switches at its start.
     """
     usable = np.isfinite(watts)
@@ -54,7 +54,7 @@ def cheapest_cycle(
     weights = np.ones(len(slots)) if weights is None else weights[slots]
     extra_wh = (watts - watts.min(1, keepdims=True))[np.ix_(slots, columns)]
     extra_wh *= (weights * hours)[:, None]
-    rules = _Rules.of(sets[columns], switch_wh, min_dwell_h, pulse, np.r_[weights, weights[0]])
+    rules = _Rules.of(sets[columns], switch_wh, min_dwell_h, report, np.r_[weights, weights[0]])
 
     constant_wh = extra_wh.sum(0)
     best_wh = constant_wh.min()
@@ -71,7 +71,7 @@ class _Rules(NamedTuple):
     awake: Mask  # (sets, groups)
     dwell_h: Floats  # (groups,)
     switch_wh: Floats  # (sets, sets)
-    pulse: Callable[[], object]
+    report: Callable[[], object]
     weights: Floats  # (slots + 1,) of a switch at the start of each
 
     @classmethod
@@ -80,7 +80,7 @@ class _Rules(NamedTuple):
         sets: Mask,
         switch_wh: ArrayLike,
         dwell_h: ArrayLike,
-        pulse: Callable[[], object],
+        report: Callable[[], object],
         weights: Floats,
     ) -> "_Rules":
         stations = sets.shape[1]
@@ -89,7 +89,7 @@ class _Rules(NamedTuple):
         groups = np.unique(np.c_[sets.T, np.broadcast_to(dwell_h, stations)].astype(float), axis=0)
         # A group with no dwell time, or one that never switches, needs no state.
         groups = groups[(groups[:, -1] > 0) & (np.ptp(groups[:, :-1], axis=1) > 0)]
-        return cls(groups[:, :-1].T > 0, groups[:, -1], leaving_wh + leaving_wh.T, pulse, weights)
+        return cls(groups[:, :-1].T > 0, groups[:, -1], leaving_wh + leaving_wh.T, report, weights)
 
     @property
     def longest_h(self) -> float:
@@ -112,7 +112,7 @@ class _CostToGo:
         self.free_wh = np.zeros((rows + 1, sets))
         every = np.arange(sets)
         for slot in reversed(range(rows)):
-            rules.pulse()
+            rules.report()
             self.free_wh[slot] = cost_wh[slot] + self.free_wh[slot + 1]
             if self.release[slot] < rows:
                 entering_wh = self.held(slot, max(self.release[slot], slot + 1), every)
@@ -180,7 +180,7 @@ def _search(
     partial = _Partial(cost_wh[0, [start]], np.array([start]), never, never + slots)
     history = []
     for slot in range(1, slots + 1):
-        rules.pulse()
+        rules.report()
         total_wh = _extended_wh(partial, slot, rules) + cost_wh[slot]
         parent, chosen = np.nonzero(total_wh + lower.free_wh[slot + 1] < to_beat_wh)
         if not len(parent):

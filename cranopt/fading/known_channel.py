@@ -104,7 +104,9 @@ def _notes(plan: Plan, drawn: bool, spread_s: float | None) -> tuple[str, ...]:
         "any power model given here",
     ]
     if split:
-        notes.append("rates are split afresh, and a split that fits may exist where none was found")
+        notes.append(
+            "rates are allocated afresh, and an allocation that fits may exist where none was found"
+        )
     if plan.quantization_w is not None:
         where = ", in each subband" if split else ""
         notes.append(f"each antenna keeps the backhaul rate that it has in the plan{where}")

@@ -18,7 +18,7 @@ _FIRST_NOISE_WEIGHT = 1000 / 2.8  # times the price of a watt, so that quantiser
 
 
 class Majorizer(Protocol):
-    """A stand-in for the step "power > 0", and lines that bound it from above.
+    """A surrogate for the step "power > 0", and lines that bound it from above.
 
     `tau_w` is the smoothing width: `station_tau_w` for stations and `link_tau_w` for links.
     """
@@ -30,11 +30,11 @@ class Majorizer(Protocol):
     def link_tau_w(self) -> float: ...
 
     def value(self, power_w: Floats, tau_w: float, /) -> Floats:
-        """The stand-in at each power."""
+        """The surrogate at each power."""
         ...
 
     def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
-        """Height and slope, at each anchor, of a line that touches the stand-in from above."""
+        """Height and slope, at each anchor, of a line that touches the surrogate from above."""
         ...
 
 
@@ -45,7 +45,7 @@ def fitted(majorizer: Majorizer, constraints: Constraints) -> Majorizer:
 
 
 class Bound:
-    """An objective on one feasible set, with stand-ins for its switches.
+    """An objective on one feasible set, with surrogates for its switches.
 
     Curves of counts give way to their concave hulls, so every chain from a power to a cost is
     concave and rising, and the product of its slopes is a bound.
@@ -71,7 +71,7 @@ class Bound:
         self.link_w = objective.link_w[link_index] + carrying_w
         self.per_mbps = np.maximum(objective.per_mbps, objective.least_w_per_mbps)
         self.owner = constraints.antenna_station[constraints.quantized]
-        parts = (*objective.curved, *objective.maxima)  # a sum lies above its dearest part
+        parts = (*objective.curved, *objective.maxima)  # a sum lies above its most expensive part
         self.curved = [(part.counts.on(link_index), part.hull) for part in parts]
         self.gates = [(members.on(link_index), watts) for members, watts in objective.gates]
 

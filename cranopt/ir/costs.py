@@ -24,7 +24,7 @@ class Cost:
     """Watts as curves of quantities, from `cost`. Costs add."""
 
     parts: tuple[Part, ...]
-    maxima: tuple[tuple[Part, ...], ...] = ()  # of each, only the dearest part counts
+    maxima: tuple[tuple[Part, ...], ...] = ()  # of each, only the most expensive part counts
 
     takes_quantities = True
 
@@ -61,7 +61,7 @@ def cost(curve: Load, quantity: Quantity) -> Cost:
 
 
 def maximum(*costs: Cost | Quantity | float) -> Cost:
-    """The dearest of several costs, such as the units that either of two loads calls for.
+    """The most expensive of several costs, such as the units that either of two loads calls for.
 
     Each is one curve of one sum of `active` and `clusters`, such a sum in watts, or plain watts.
     """
@@ -94,7 +94,7 @@ class Term(NamedTuple):
 
     quantity: Quantity  # with no constant, which is part of the curves
     curves: CurveSet
-    dearest: bool = False  # whether only the dearest element counts, and not their sum
+    dearest: bool = False  # whether only the most expensive element counts, and not their sum
 
     def watts(self, values: Floats, *, beyond: bool = False) -> float:
         """For these values of the quantity."""

@@ -198,8 +198,8 @@ class LoweredProblem:
         """A start from these beams. A sleeping antenna is nearly silent, so that it can wake."""
         noise = noise_of(beams.noise)
         scale_w = noise.variances.max() or 1e-6 * signals.signal_w(beams.beamformers).max()
-        faint_w = np.where(noise.variances > 0, 0.0, 1e-6 * scale_w + 1e-30)
-        return self.constraints.point(beams.beamformers[:, self.served], noise.plus(faint_w))
+        weak_w = np.where(noise.variances > 0, 0.0, 1e-6 * scale_w + 1e-30)
+        return self.constraints.point(beams.beamformers[:, self.served], noise.plus(weak_w))
 
     def support_of(self, beams: Beams) -> Mask:
         """The entries that these beams use. A user may move to any subband that is fed."""

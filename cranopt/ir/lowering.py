@@ -58,7 +58,7 @@ def lower(
             continue
         quantity = chains.on_stations(f"constraint {name!r}", cap.quantity, network, anchored)
         counts = Counts.of(quantity, users, stations)
-        # A lower limit of zero, as in `active >= mask`, says nothing, and must not bar a proof.
+        # A lower limit of zero, as in `active >= mask`, says nothing, and must not exclude a proof.
         elements = np.flatnonzero((cap.limit < np.inf) & ~(counts.is_falling & (cap.limit >= 0)))
         counts = counts.rows(elements)
         kind = rated if strategy.quantizes and _is_rate_cap(name, cap) else counted
@@ -75,17 +75,17 @@ def lower(
     if counted:
         link_mbps = np.outer(target_mbps, np.full(stations, not strategy.quantizes))
         settled = presolve.settle(counted, links & (target_mbps > 0)[:, None], link_mbps, anchored)
-        settled = settled._replace(barred={}) if strategy.fixed else settled
+        settled = settled._replace(excluded={}) if strategy.fixed else settled
     usable = links
-    for barred in settled.barred.values():
-        usable = usable & ~barred
+    for excluded in settled.excluded.values():
+        usable = usable & ~excluded
     allowed = usable[served].take(owner, axis=1)
     if rated:
         even_mbps = shared_out(rated, owner, np.ones(len(owner)))
         budgets.silenced |= {cap.name: even_mbps <= 0 for cap in rated if (cap.limit <= 0).any()}
     for name, silenced in budgets.silenced.items():
         allowed = allowed & ~silenced
-        settled.barred[name] = usable & (np.bincount(owner, silenced, stations) > 0)
+        settled.excluded[name] = usable & (np.bincount(owner, silenced, stations) > 0)
     moments = effective_moments(network)
     floors = NO_FLOORS
     if groups is not None or budgets.floor_rows:
@@ -175,7 +175,7 @@ def _is_power(label: str, quantity: Quantity) -> bool:
     if names & POWERS and names - POWERS:
         raise InputError(
             f"{label} mixes {min(names & POWERS)} with {min(names - POWERS)}; a sum may hold "
-            "powers, or switches and rates, so state each on its own"
+            "powers, or binary variables and rates, so state each on its own"
         )
     return bool(names & POWERS)
 

@@ -49,7 +49,7 @@ class Objective:
         link_w: (users × stations,) for each link in use.
         per_mbps: (stations,) of backhaul.
         loads: the rise of a curve for each budget: the stations' powers, then the caps' sums.
-        maxima: costs on counts, of which only the dearest row counts.
+        maxima: costs on counts, of which only the most expensive row counts.
         gates, curved: the rest, which the paper's model does not have.
         w_per_w: a typical price of a transmitted watt, which is positive even if they are free.
         least_w_per_mbps: the price of a quantiser's rate where the model has none.

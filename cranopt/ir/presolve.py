@@ -11,7 +11,7 @@ from cranopt.ir.quantities import Cap, Matrix
 
 class Settled(NamedTuple):
     anchored: Mask  # (stations,) awake in every plan, even if silent
-    barred: dict[str, Mask]  # by cap, the (users, stations) links that it rules out
+    excluded: dict[str, Mask]  # by cap, the (users, stations) links that it rules out
 
 
 def pinned_by(cap: Cap) -> Mask | None:
@@ -34,7 +34,7 @@ def settle(caps: list[CountCap], links: Mask, link_mbps: Floats, anchored: Mask)
 
     `link_mbps` is what each of the (users, stations) `links` adds to its station's backhaul.
     """
-    anchored, barred = anchored.copy(), {}
+    anchored, excluded = anchored.copy(), {}
     index = np.flatnonzero(links)
     station = index % links.shape[1]
     weights = [cap.counts.on(index).carrying(station, link_mbps.ravel()[index]) for cap in caps]
@@ -47,9 +47,9 @@ def settle(caps: list[CountCap], links: Mask, link_mbps: Floats, anchored: Mask)
         room = np.where(room < 0, np.inf, room)  # hopeless anyway, which is reported by name
         out = _beyond(by_link, room) | _beyond(counts.stations, room)[station]
         if out.any():
-            barred[cap.name] = np.zeros_like(links)
-            barred[cap.name].flat[index[out]] = True
-    return Settled(anchored, barred)
+            excluded[cap.name] = np.zeros_like(links)
+            excluded[cap.name].flat[index[out]] = True
+    return Settled(anchored, excluded)
 
 
 def still_open(caps: list[CountCap], links: Mask, fixed: bool) -> list[CountCap]:

@@ -81,10 +81,10 @@ class PlainSplitter:
         idle_w = np.zeros(constraints.antennas)
         idle_w[constraints.quantized] = log_weights / noise_weights
         idle_w *= noise.variances == 0
-        faint_w = np.minimum(idle_w, 1e-12 / max(constraints.noise_gains.max(), 1.0))
+        weak_w = np.minimum(idle_w, 1e-12 / max(constraints.noise_gains.max(), 1.0))
         beams = constraints.beamformers(Point(coefficients))
         priced = constraints.point(beams, noise.plus(idle_w))
-        return _Solved(constraints.point(beams, noise.plus(faint_w)), kept, subproblem.cost(priced))
+        return _Solved(constraints.point(beams, noise.plus(weak_w)), kept, subproblem.cost(priced))
 
 
 def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats]:

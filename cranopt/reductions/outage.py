@@ -74,7 +74,7 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
         if request.deadline.stop and best.is_settled:
             break
         offer = tuner.planned(np.maximum(share * best.margins, 1), effort, found(best.plan))
-        is_new = not np.array_equal(offer.plan.clusters, best.plan.clusters)
+        is_new = np.any(offer.plan.clusters != best.plan.clusters)
         if is_new and watts(offer.plan) < best.watts:
             best = min(best, tuner.settled(offer), key=lambda each: each.watts)
     for attempt in range(1, _ROUNDS):

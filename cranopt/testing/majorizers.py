@@ -20,8 +20,8 @@ _ROUNDING = 1e-12
 def check_majorizer(majorizer: Majorizer | str, *, examples: int = 50, seed: int = 0) -> None:
     """Raise `AssertionError`, with a small counterexample, unless the bounds are sound.
 
-    Each line must be tight at its anchor, have the stand-in's gradient there, lie above the
-    stand-in from 0 to 100 W, and move continuously with the anchor. This is checked for a single
+    Each line must be tight at its anchor, have the surrogate's gradient there, lie above the
+    surrogate from 0 to 100 W, and move continuously with the anchor. This is checked for a single
     term at both smoothing widths, then for whole objectives of both strategies.
 
     Args:
@@ -49,7 +49,7 @@ def _check_line(majorizer: Majorizer, tau_w: float, grid: Floats, anchor_w: floa
         if not holds:
             raise AssertionError(f"{fault} (anchor {anchor_w:.6g} W, tau {tau_w:.6g} W)")
 
-    def stand_in(powers_w: Floats) -> Floats:
+    def surrogate(powers_w: Floats) -> Floats:
         found = majorizer.value(powers_w.copy(), tau_w)
         require(np.shape(found) == powers_w.shape, "not elementwise: value changes the shape")
         require(np.isfinite(found).all(), f"not finite: the value, between 0 and {_TOP_W:g} W")
@@ -62,22 +62,22 @@ def _check_line(majorizer: Majorizer, tau_w: float, grid: Floats, anchor_w: floa
     require(np.isfinite([height, slope]).all(), f"not finite: height {height}, slope {slope}")
     require(slope >= 0, f"not rising: the slope is {slope:.6g}")
 
-    values, value = stand_in(grid), float(stand_in(np.array([anchor_w]))[0])
+    values, value = surrogate(grid), float(surrogate(np.array([anchor_w]))[0])
     rounding = _ROUNDING * abs(values).max()
     require(
         abs(height - value) <= 1e-9 * abs(value) + rounding,
-        f"not tight: the line is {height - value:.3g} off the stand-in's {value:.9g}",
+        f"not tight: the line is {height - value:.3g} off the surrogate's {value:.9g}",
     )
 
     # Differences to the right, at many lengths: the best of them is the derivative.
     steps = (anchor_w or tau_w) * 10.0 ** -np.arange(1.0, 10 if anchor_w else 14)
-    near, far = stand_in(anchor_w + steps), stand_in(anchor_w + 2 * steps)
+    near, far = surrogate(anchor_w + steps), surrogate(anchor_w + 2 * steps)
     slopes = (4 * near - far - 3 * value) / (2 * steps)
     doubt = abs(far - 2 * near + value) / steps + 1e-3 * rounding / steps
     measured, margin = slopes[doubt.argmin()], 10 * doubt.min()
     require(
         abs(slope - measured) <= 1e-5 * abs(measured) + margin,
-        f"not the same gradient: the line has slope {slope:.6g} and the stand-in {measured:.6g}",
+        f"not the same gradient: the line has slope {slope:.6g} and the surrogate {measured:.6g}",
     )
 
     above = height + slope * (grid - anchor_w)
@@ -85,7 +85,7 @@ def _check_line(majorizer: Majorizer, tau_w: float, grid: Floats, anchor_w: floa
     require(
         excess[worst] <= 0,
         f"not an upper bound: at {grid[worst]:.6g} W the line is "
-        f"{values[worst] - above[worst]:.3g} below the stand-in's {values[worst]:.9g}",
+        f"{values[worst] - above[worst]:.3g} below the surrogate's {values[worst]:.9g}",
     )
 
 

@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class _Exact:
-    """A majorizer's stand-in itself, so that the objective owes nothing to its bounds."""
+    """A majorizer's surrogate itself, so that the objective owes nothing to its bounds."""
 
     inner: Majorizer
     station_tau_w: float

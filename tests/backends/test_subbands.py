@@ -71,7 +71,7 @@ def test_marginal_costs_are_the_slopes_of_the_cost(strategy):
 
 @STRATEGIES
 def test_steps_descend_when_reweighting_raises_the_multipliers(strategy):
-    """With backhaul nearly free they leap, and slots that looked faint are not."""
+    """With backhaul nearly free they leap, and slots that looked weak are not."""
     problem = formulate(selective(0, 5, 4, 3, bandwidth_hz=1e3), 1e-3, strategy=strategy)
     assert mm.minimize(problem, max_iterations=10).stop_reason != "no-descent"
 

@@ -72,10 +72,10 @@ def test_each_miss_is_named_in_its_own_unit():
     assert evaluate(NETWORK, more, BEAMS).violations == pytest.approx({"rates": 2})
 
 
-def test_the_faintest_coefficient_wakes_its_station_and_silence_wakes_none():
-    faint = BEAMS.copy()
-    faint[2, 0] = 1e-200
-    report = evaluate(NETWORK, 2, faint)
+def test_the_weakest_coefficient_wakes_its_station_and_silence_wakes_none():
+    weak = BEAMS.copy()
+    weak[2, 0] = 1e-200
+    report = evaluate(NETWORK, 2, weak)
     assert report.total_power_w == pytest.approx(evaluate(NETWORK, 2, BEAMS).total_power_w + 29)
     silent = evaluate(NETWORK, 2, np.zeros((5, 3)))
     assert (silent.total_power_w, silent.violations) == (168, {"rates": 2})

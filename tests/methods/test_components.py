@@ -44,12 +44,12 @@ def test_shares_that_fill_an_antenna_exactly_do_not_fit(rate_mbps, most):
 
 def test_counting_for_any_combiners_does_not_lean_on_the_present_ones():
     channel, rate_mbps = np.array(2 * [[[1], [1e-4]]]), 9.999
-    faint, loud = (
+    weak, loud = (
         cranopt.Network(channel, noise_w=1e-6, combiners=[each, each]) for each in ([0, 1], [1, 0])
     )
     assert solve(loud, rate_mbps, method="mm").found
-    assert components.most_users(formulate(faint, rate_mbps).lowered)[1] == 1
-    assert components.most_users(formulate(faint, rate_mbps).lowered, untuned=True)[1] == 2
+    assert components.most_users(formulate(weak, rate_mbps).lowered)[1] == 1
+    assert components.most_users(formulate(weak, rate_mbps).lowered, untuned=True)[1] == 2
 
 
 def test_ties_are_paid_for():

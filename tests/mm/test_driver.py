@@ -131,7 +131,7 @@ def test_a_backend_without_a_capability_is_refused_by_name(paper):
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_the_compiled_reweighting_takes_the_same_steps_as_the_terms(strategy):
     class ByTerms(Log):
-        """A subclass may change the stand-in, so it never gets the compiled pass."""
+        """A subclass may change the surrogate, so it never gets the compiled pass."""
 
     network = scattered(0, 5, 3, [1, 2, 1, 3, 1]).with_strongest(2)
     kinds = [cranopt.power.earth(kind) for kind in ("macro", "rrh", "micro", "rrh", "macro")]

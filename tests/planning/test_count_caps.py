@@ -24,7 +24,7 @@ ON_STATIONS = {
 ON_LINKS = {
     "small clusters": lambda p: p.clusters.sum(axis=1) <= 1,
     "one user each": lambda p: p.clusters.sum(axis=0) <= 1,
-    "barred link": lambda p: p.clusters[1, 0] <= 0,
+    "excluded link": lambda p: p.clusters[1, 0] <= 0,
     "two links each": lambda p: p.clusters.sum(axis=1) >= 2,
     "forced link": lambda p: p.clusters[0, 2] >= 1,
 }

@@ -78,7 +78,7 @@ class Lowering:
         sizes_w = np.r_[scales.beam_w, scales.noise_w[: len(unknowns.independent)], scales.leak_w]
         weights = np.r_[unknowns.weights(subproblem), np.zeros_like(scales.leak_w)]
         weights += budgets.weights @ powers.matrix
-        # A pool takes over part of its entries' weight, or a faint variance would leave it adrift.
+        # A pool takes over part of its entries' weight, or a weak variance would leave it adrift.
         hearing, pool_weights = powers.hearing, np.full(len(scales.pool_w), np.inf)
         np.minimum.at(pool_weights, hearing.pool, weights[hearing.pooled] / 2)
         weights[hearing.pooled] -= pool_weights[hearing.pool]

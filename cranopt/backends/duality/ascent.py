@@ -79,7 +79,7 @@ def ascend(
     uplink, prices, newton = work.uplink, work.prices, work.newton
     count, best, noise, rise, share, damping = 0, -1e300, 0.0, 0.0, 1.0, 1e-3
     for trial in range(trials):
-        if uplink.fuel <= 0:
+        if uplink.passes <= 0:
             break
         outcome, value, gap, miss = evaluate(work, cutoff, tolerance)
         if outcome == TOO_COSTLY:
@@ -104,7 +104,7 @@ def ascend(
             best, share, tolerance = value, 1.0, min(tolerance, slack)
             count = release(prices, newton)
             curve(work, count)
-            if uplink.fuel <= 0:
+            if uplink.passes <= 0:
                 break
             for user in range(len(uplink.saved)):
                 uplink.saved[user] = uplink.multiplier[user]

@@ -7,8 +7,8 @@ import numpy as np
 from cranopt._arrays import Complexes, Floats
 from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
-from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.correlation import covariance_of
+from cranopt.backends.duality.interrupting import ENDLESS, brief_passes, interruptibly
 from cranopt.backends.duality.looking_ahead import look_ahead
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import workspace_for
@@ -23,8 +23,8 @@ from cranopt.ir.power_caps import NO_CAPS
 
 _MOST_TAPS = 2**21  # numbers in the taps and factors, for a second try without the Gram matrices
 _NEAR = 1e-4  # of the cost
-_FEWEST_PASSES = 20  # a solve that is not sure of these is attended from the start
-_FUEL_TO_LOOK_AHEAD, _FEW_ENTRIES = 1000, 2048  # passes in a tenth of a second; coefficients
+_FEWEST_PASSES = 20  # a solve that is not sure of these runs in a thread from the start
+_PASSES_TO_LOOK_AHEAD, _FEW_ENTRIES = 1000, 2048  # passes in a tenth of a second; coefficients
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class DualityBackend:
 class _Solver:
     def __init__(self, constraints: Constraints) -> None:
         self.constraints, self.work = constraints, workspace_for(constraints)
-        self.quantized, self.fuel = constraints.quantized, brief_fuel(self.work)
+        self.quantized, self.passes = constraints.quantized, brief_passes(self.work)
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 
     def __call__(self, subproblem: Subproblem) -> Solution:
@@ -89,19 +89,19 @@ class _Solver:
         self, bound: object, subproblem: Subproblem, value: float, most: int, tolerance: float
     ) -> tuple[list[Step], Subproblem]:
         """Steps under a compiled bound, if they are small and plain. Otherwise there are none."""
-        small = self.fuel > _FUEL_TO_LOOK_AHEAD and len(subproblem.beam_weights) <= _FEW_ENTRIES
+        small = self.passes > _PASSES_TO_LOOK_AHEAD and len(subproblem.beam_weights) <= _FEW_ENTRIES
         plain = self.plain and self.constraints.max_signal_ratio is None
         if not (small and plain and isinstance(bound, CompiledBound)):
             return [], subproblem
-        return look_ahead(self.work, self.fuel, bound, subproblem, value, most, tolerance)
+        return look_ahead(self.work, self.passes, bound, subproblem, value, most, tolerance)
 
     def _solve(self, weights: Floats, coefficients: Complexes, trials: int) -> int:
-        """Most solves are brief. One that is not goes on, attended, from where it stands."""
+        """Most solves are brief. One that is not goes on in a thread, from where it stands."""
         given = self.work, weights, coefficients, trials
-        outcome = kernels.solve(*given, self.fuel) if self.fuel > _FEWEST_PASSES else PAUSED
+        outcome = kernels.solve(*given, self.passes) if self.passes > _FEWEST_PASSES else PAUSED
         if outcome != PAUSED:
             return outcome
-        return attended(self.work, lambda: kernels.solve(*given, ENDLESS), out_of_time)
+        return interruptibly(self.work, lambda: kernels.solve(*given, ENDLESS), out_of_time)
 
     def _by_barrier(self, weights: Floats, coefficients: Complexes) -> int:
         """Solve with far larger log weights first, then follow the optimum down to the real ones.

@@ -78,7 +78,7 @@ def gather(clusters: Clusters) -> None:
 def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) -> None:
     """Cholesky factor of D + Σⱼ≠ₖ λⱼhⱼhⱼᴴ on each lane's cluster, forming each row as it goes."""
     taps, factor, scaled = clusters.taps, beams.factor, beams.scratch
-    listeners, coupled = taps.shape[2], clusters.depth[block] - clusters.faint[block]
+    listeners, coupled = taps.shape[2], clusters.depth[block] - clusters.weak[block]
     for row in range(clusters.depth[block]):
         weight = load(clusters.diagonal, (block, row))
         pivot = weight
@@ -114,7 +114,7 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
 def steer(clusters: Clusters, beams: Beams, block: int) -> None:
     """Directions from the factor, and what the other listeners hear of them."""
     depth, factor, direction = clusters.depth[block], beams.factor, beams.direction
-    gain, coupled = real_lanes(1e-300), depth - clusters.faint[block]
+    gain, coupled = real_lanes(1e-300), depth - clusters.weak[block]
     for row in range(depth):
         value = load_complex(clusters.own, (block, row))
         for column in range(min(row, coupled)):

@@ -109,7 +109,7 @@ def respond(work: Workspace, block: int, row: int, filled: int) -> int:
             value += tap * load_complex(beams.spare, (listener,))
         if clusters.nonnegative:
             value = complex_lanes(real_part(value))
-        for column in range(min(slot, clusters.depth[block] - clusters.faint[block])):
+        for column in range(min(slot, clusters.depth[block] - clusters.weak[block])):
             known = load_complex(beams.scratch, (column,))
             value -= load_complex(beams.factor, (block, slot, column)) * known
         value = value * load(beams.inverse, (block, slot))
@@ -132,12 +132,12 @@ def curve(work: Workspace, count: int) -> None:
     response = newton.response
     newton.rows += count
     for row in range(count):
-        if uplink.fuel <= 0:
+        if uplink.passes <= 0:
             return
         index = newton.free[row]
         on_noise, power, weighted = cover(work, index)
         weighted += rebalance(work, on_noise < 0)
-        filled, uplink.fuel = 0, uplink.fuel - 1
+        filled, uplink.passes = 0, uplink.passes - 1
         for block in range(len(clusters.depth)):
             if len(work.fading.variance):
                 add_variances(work, block, uplink.step, newton.chosen)

@@ -32,20 +32,20 @@ def _take_steps(
     active: Ints,
     value: float,
     tolerance: float,
-    fuel: int,
+    passes: int,
 ) -> int:
     """Fill a row for each step, and return how many there are. The weights end as the next's."""
     for step in range(len(values)):
         for antenna in model.quantized:
             work.antennas.noise_weight[antenna] = noise_weights[antenna]
-        if solve(work, beam_weights, beams[step], TRIALS, fuel) != SOLVED:
+        if solve(work, beam_weights, beams[step], TRIALS, passes) != SOLVED:
             return step
         for antenna in range(noise.shape[1]):
             noise[step, antenna] = work.antennas.noise[antenna]
         miss, active[step] = tally(ledger, beams[step], noise[step])
         if not miss <= EXACT:
             return step
-        before, fuel = value, work.uplink.fuel
+        before, passes = value, work.uplink.passes
         value = values[step] = reweight(model, ledger, beam_weights, noise_weights)
         if tolerance and before - value <= tolerance * abs(value):
             return step + 1
@@ -54,7 +54,7 @@ def _take_steps(
 
 def look_ahead(
     work: Workspace,
-    fuel: int,
+    passes: int,
     bound: CompiledBound,
     subproblem: Subproblem,
     value: float,
@@ -68,7 +68,7 @@ def look_ahead(
     values, active = np.empty(count), np.empty(count, np.int64)
     rows = beams, noise, values, active
     taken = _take_steps(
-        work, bound.ledger, bound.model, weights, by_noise, *rows, value, tolerance, fuel
+        work, bound.ledger, bound.model, weights, by_noise, *rows, value, tolerance, passes
     )
     points = map(Point, beams, noise) if len(by_noise) else map(Point, beams)
     steps = list(zip(points, values[:taken].tolist(), active.tolist(), strict=False))

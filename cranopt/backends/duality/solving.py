@@ -14,7 +14,7 @@ from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED
 from cranopt.backends.duality.workspace import Workspace
 
 TOLERANCE, SLACK, TRIALS = 1e-4, 1e-9, 400
-_FAINT = 1e3  # a slot is faint when its weight is this many times the interference term beside it
+_WEAK = 1e3  # a slot is weak when its weight is this many times the interference term beside it
 
 
 @kernel
@@ -29,14 +29,14 @@ def predict(work: Workspace) -> None:
 
 @kernel
 def sort_slots(work: Workspace) -> None:
-    """Move each user's faint slots to the end, and count those that a whole block shares.
+    """Move each user's weak slots to the end, and count those that a whole block shares.
 
-    Reweighting soon makes most links faint. Their couplings with each other change the objective
+    Reweighting soon makes most links weak. Their couplings with each other change the objective
     by about 1/_FAINT³, so the factorisation leaves those out.
     """
     clusters, crowding = work.clusters, work.antennas.crowding
     for antenna in range(len(crowding)):
-        crowding[antenna] = _FAINT * noise_price(work.antennas, antenna, work.uplink.multiplier)
+        crowding[antenna] = _WEAK * noise_price(work.antennas, antenna, work.uplink.multiplier)
     antennas, entries, weights = clusters.antenna, clusters.entry, clusters.weight
     moved = False
     for block in range(len(clusters.depth)):
@@ -52,14 +52,14 @@ def sort_slots(work: Workspace) -> None:
                         weights[here], weights[there] = weights[there], weights[here]
                     strong += 1
             most = max(most, strong)
-        clusters.faint[block] = clusters.depth[block] - most
+        clusters.weak[block] = clusters.depth[block] - most
     if moved:
         gather(clusters)
 
 
 @kernel
 def crowded(work: Workspace) -> bool:
-    """Whether the multipliers have grown so much that a slot taken as faint is not."""
+    """Whether the multipliers have grown so much that a slot taken as weak is not."""
     for listener in range(len(work.uplink.expected)):
         if work.uplink.multiplier[listener] > 3 * work.uplink.expected[listener]:
             return True
@@ -68,11 +68,11 @@ def crowded(work: Workspace) -> bool:
 
 @exported
 def solve(
-    work: Workspace, weights: GivenFloats, coefficients: Complexes, trials: int, fuel: int
+    work: Workspace, weights: GivenFloats, coefficients: Complexes, trials: int, passes: int
 ) -> int:
     """Solve for `weights`, given entry by entry. TOO_COSTLY means that no point is feasible."""
     clusters, users, heaviest = work.clusters, len(work.clusters.size), 0.0
-    work.uplink.fuel = fuel
+    work.uplink.passes = passes
     for user in range(users):
         for slot in range(clusters.size[user]):
             clusters.weight[user, slot] = weights[clusters.entry[user, slot]]
@@ -95,8 +95,8 @@ def solve(
     if outcome != SOLVED or (crowded(work) and clusters.taps.shape[1] == clusters.antenna.shape[1]):
         if not (work.solved and clusters.in_user_space):
             gather(clusters)
-        for block in range(len(clusters.faint)):
-            clusters.faint[block] = 0
+        for block in range(len(clusters.weak)):
+            clusters.weak[block] = 0
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)
     work.solved = outcome == SOLVED
     direction = work.beams.direction
@@ -107,4 +107,4 @@ def solve(
             if clusters.nonnegative:
                 real, imag = max(real, 0.0), 0.0
             coefficients[clusters.entry[user, slot]] = complex(scale * real, scale * imag)
-    return PAUSED if outcome == STALLED and work.uplink.fuel <= 0 else outcome
+    return PAUSED if outcome == STALLED and work.uplink.passes <= 0 else outcome

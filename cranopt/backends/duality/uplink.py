@@ -69,9 +69,9 @@ def balance(work: Workspace, most: float, tolerance: float) -> int:
     users, multiplier, system = len(work.clusters.antenna), uplink.multiplier, uplink.system
     ceiling, cap, last = 1.01 * most, 0.0, 1.0
     for _ in range(_STEPS):
-        if uplink.fuel <= 0:
+        if uplink.passes <= 0:
             break
-        uplink.fuel -= 1
+        uplink.passes -= 1
         couple(work)
         dual_feasible, needed, largest = True, 0.0, 0.0
         for user in range(users):

@@ -44,7 +44,7 @@ class Clusters(Bundle):
     weight: Annotated[Floats, "users", "slots"]  # α
     gathered: Annotated[Ints, "users", "slots"]  # the antenna that `taps` holds there, or -1
     depth: Annotated[Ints, "blocks"]  # the largest size in each block
-    faint: Annotated[Ints, "blocks"]  # last slots, taken not to couple with each other
+    weak: Annotated[Ints, "blocks"]  # last slots, taken not to couple with each other
     taps: Annotated[Floats, "blocks", "shallow", "listeners", "pair"]  # channel to all the others
     own: ComplexSlots  # conjugate channel to the lane's user
     diagonal: RealSlots  # α plus prices
@@ -122,7 +122,7 @@ class Uplink(Bundle):
     saved: PerListener
     expected: PerListener
     system: Annotated[System, {"unknowns": "users", "columns": "padded"}]
-    fuel: int  # passes that it may still take
+    passes: int  # passes that it may still take
 
 
 class Antennas(Bundle):
@@ -347,7 +347,7 @@ def _load_network(
     limits: GivenFloats,
 ) -> None:
     clusters, antennas, prices = work.clusters, work.antennas, work.prices
-    work.uplink.fuel = 2**62
+    work.uplink.passes = 2**62
     for antenna in range(len(owner)):
         station = antennas.station[antenna] = owner[antenna]
         prices.first[station + 1] = prices.row_start[station + 1] = antenna + 1

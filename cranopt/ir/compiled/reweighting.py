@@ -1,4 +1,4 @@
-"""The fast copy of `Bound`, for linear costs under the logarithmic stand-in.
+"""The fast copy of `Bound`, for linear costs under the logarithmic surrogate.
 
 At the paper's size that one's NumPy calls cost more than the solve that they feed.
 """
@@ -24,7 +24,7 @@ class Reweighting(Bundle):
     slope: Floats  # (stations + links + antennas) scratch
     station_tau: float
     link_tau: float
-    unit_w: float  # where the stand-in reaches 1
+    unit_w: float  # where the surrogate reaches 1
     gap: float
 
 

@@ -37,7 +37,7 @@ def for_deafness(problem: LoweredProblem) -> NoPlan:
     """Some users hear no antenna that may serve them."""
     network, deaf = problem.network, problem.served[~problem.constraints.reachable]
     heard = network.link_snr()[deaf] > 0
-    caps = [name for name, out in problem.settled.barred.items() if (out[deaf] & heard).any()]
+    caps = [name for name, out in problem.settled.excluded.items() if (out[deaf] & heard).any()]
     cause = "no signal from any station that may serve them"
     if problem.strategy.fixed:
         cause = f"no station with a signal left to them under {problem.strategy.name}"
@@ -79,7 +79,7 @@ def for_certificate(problem: LoweredProblem, solution: Solution, caps: Sequence[
     )
     alone = sums(constraints.link_user, np.sqrt(gains), constraints.users) ** 2
     weak = np.flatnonzero(alone < constraints.sinr_targets)
-    if len(weak) and not set(caps) & set(problem.settled.barred):
+    if len(weak) and not set(caps) & set(problem.settled.excluded):
         weak = weak[np.argsort(alone[weak] / constraints.sinr_targets[weak])]
         best, needed = units.ratio_to_db([alone[weak[0]], constraints.sinr_targets[weak[0]]])
         users, caps = problem.served[weak], ["max_power_w"]

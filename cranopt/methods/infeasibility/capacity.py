@@ -62,7 +62,7 @@ def refusal(problem: LoweredProblem, order: Ints) -> NoPlan | None:
                 for rows in problem.power_rows
                 if worth[rows.budgets].sum() > 1e-3 * worth.sum()
             ]
-            caps += list(problem.settled.barred)
+            caps += list(problem.settled.excluded)
             who = named("user", problem.served[users], problem.network.user_names)
             mbps = np.array([nats, needs[users].sum()]) * subband_mbps_per_nat(problem.network)
             message = (

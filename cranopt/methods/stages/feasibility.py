@@ -118,7 +118,7 @@ def _unmet(problem: LoweredProblem, solution: Solution, explain: bool) -> NoPlan
     users = tuple(problem.served[blame.heaviest(prices)].tolist())
     names = [rows.name for rows in (*problem.power_rows, *problem.floor_rows)]
     names += [cap.name for cap in problem.rate_caps]
-    names = list(dict.fromkeys([*names, *problem.settled.barred]))
+    names = list(dict.fromkeys([*names, *problem.settled.excluded]))
     message = f"{solution.message} within {blame.caps_named(names)}, and none is ruled out"
     return NoPlan(Status.FAILED, Stop.NOT_FOUND, message, users, constraints=tuple(names))
 
@@ -143,19 +143,19 @@ def by_counting(problem: LoweredProblem) -> NoPlan | None:
         for row in np.flatnonzero(least > cap.allowed)[:1]:
             where = f" at element {cap.elements[row]}" * (stated.quantity.size > 1)
             message = (
-                f"by counting, no choice of stations and links meets {limits}, {stated}: each "
-                f"misses it{where} by at least {least[row] - cap.limit[row]:.4g}"
+                f"by a combinatorial bound, no choice of stations and links meets {limits}, "
+                f"{stated}: each misses it{where} by at least {least[row] - cap.limit[row]:.4g}"
             )
             return blame.proven(message, constraints=[cap.name])
     return capacity.by_counting(problem) if problem.constraints.band else None
 
 
 def _with_accomplices(problem: LoweredProblem, no_plan: NoPlan) -> NoPlan:
-    """Other caps may have barred links or anchored stations before the counting began."""
+    """Other caps may have excluded links or anchored stations before the counting began."""
     on_counts = (
         name for name, cap in problem.caps.items() if not cap.quantity.field_names & POWERS
     )
-    suspects = [*on_counts, *problem.settled.barred]
+    suspects = [*on_counts, *problem.settled.excluded]
     others = [name for name in suspects if name not in no_plan.constraints]
     if not (names := _needed(problem, others, lambda fewer: by_counting(fewer) is not None)):
         return no_plan
@@ -198,7 +198,7 @@ def _culprits(problem: LoweredProblem, backend: Backend) -> list[str]:
         fewer = shares.relaxed(fewer) if fewer.rate_caps else fewer
         return _first_step(fewer, backend).status == "infeasible"
 
-    return _needed(problem, [*names, *problem.settled.barred], is_infeasible)
+    return _needed(problem, [*names, *problem.settled.excluded], is_infeasible)
 
 
 def _needed(

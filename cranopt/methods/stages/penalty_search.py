@@ -1,4 +1,4 @@
-"""When rounding leaves a cap on counts unmet: search with rising fines, only until it is met."""
+"""When rounding leaves a cap on counts unmet: search with rising penalties until it is met."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from cranopt import _jit
 from cranopt.methods.bounds.branch_and_bound import proof
 from cranopt.methods.run import Run
-from cranopt.methods.search.annealing.schedule import FINES, SearchOptions
+from cranopt.methods.search.annealing.schedule import PENALTIES, SearchOptions
 from cranopt.methods.stages import proving, searching
 
 _FEW_LINKS, _LAST_RESORT_STEPS = 64, 100_000
@@ -26,9 +26,9 @@ def apply(run: Run) -> Run:
     (problem, best), request = run.standing(), run.request
     # Without this there is no plan, so it may use the overtime.
     rng, deadline = np.random.default_rng([request.seed, 1]), request.deadline.overtime()
-    for fine in FINES:
+    for penalty in PENALTIES:
         if best.excess and not deadline.stop:
-            options = SearchOptions(rng, 0.25, deadline, fine, goal_w=np.inf)
+            options = SearchOptions(rng, 0.25, deadline, penalty, goal_w=np.inf)
             best = searching.anneal(problem, best, options)
     few = len(problem.constraints.link_user) <= _FEW_LINKS
     if best.excess and few and not request.method.proves and not proof.uncovered(problem):

@@ -39,7 +39,7 @@ def obstacle(run: Run) -> str | None:
 
 
 def apply(run: Run) -> Run:
-    """Bar the faintest batch, reweight on the rest, and go on while that pays."""
+    """Exclude the weakest batch, reweight on the rest, and go on while that pays."""
     (problem, start), deadline = run.standing(), run.request.deadline.part(0.7)
     best, share, owner = start, _SHARE, problem.constraints.antenna_station
     while share >= _SHARE / 2**_MISSES and (kept := _without(problem, best, share)).any():
@@ -56,7 +56,7 @@ def apply(run: Run) -> Run:
 
 
 def _without(problem: LoweredProblem, at: Evaluation, share: float) -> Mask:
-    """The sending stations less the faintest `share` of them; none if none can be spared."""
+    """The sending stations less the weakest `share` of them; none if none can be spared."""
     constraints, sending = problem.constraints, np.flatnonzero(at.transmit_w > 0)
     loads = sums(constraints.link_station, link_shares(problem, at), constraints.stations)
     kept, links = at.transmit_w > 0, constraints.links

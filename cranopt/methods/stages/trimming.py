@@ -1,4 +1,4 @@
-"""Rounding under caps and steps on counts: bar the faintest stations and links, and reweight.
+"""Rounding under caps and steps on counts: exclude the weakest stations and links, and reweight.
 
 It needs nothing but MM steps, so it runs on any backend.
 """
@@ -98,12 +98,12 @@ def _step_down(problem: LoweredProblem, at: Evaluation) -> CountCap | None:
 def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
     """Beams within the caps if they are found, and otherwise the last that met the targets.
 
-    At first nothing else in a row may take a barred switch's place, so each success gains. When no
-    switch can be spared like that, one is barred for good with the others free, which moves on.
+    At first nothing in a row may take an excluded switch's place, so each success gains. If no
+    switch can be spared like that, one is excluded for good with the others free, which moves on.
     """
     problem, deadline = run.standing()[0], run.request.deadline
     links = held = np.ones(len(problem.constraints.link_user), bool)
-    # Bars under which the targets were out of reach: as things stand, and for good.
+    # Excludes under which the targets were out of reach: as things stand, and for good.
     needed_now, needed = set[bytes](), set[bytes]()
     rows = _Rows(problem, caps)
     at, bars, strict = _filled(run, rows, links, at), list[_Bar](), True
@@ -114,8 +114,8 @@ def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
         stopped = deadline.report(Progress("rounding", trial / _TRIALS))
         if not bars or (stopped and not at.excess) or out_of_time():  # a plan is worth overtime
             break
-        barred, rivals = np.logical_or.reduce(bars)
-        fewer = held & ~barred & ~rivals if strict else links & ~barred
+        excluded, rivals = np.logical_or.reduce(bars)
+        fewer = held & ~excluded & ~rivals if strict else links & ~excluded
         if (found := _reweighted(run, fewer, at)) is not None:
             links, held, bars, needed_now = links if strict else fewer, fewer, [], set()
             at = _filled(run, rows, links, found)
@@ -137,7 +137,7 @@ def link_shares(problem: LoweredProblem, at: Evaluation) -> Floats:
 
 
 def _bars(problem: LoweredProblem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> list[_Bar]:
-    """For each row over its limit, the faintest switches that make up half of the excess."""
+    """For each row over its limit, the weakest switches that make up half of the excess."""
     station, shares = problem.constraints.link_station, link_shares(problem, at)
     shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
     links, found = np.arange(len(station)), {}

@@ -112,7 +112,7 @@ class CurveSet:
 
 
 class Tangents:
-    """A set's smooth stand-in, without its jumps at zero: lines in one vector, the rest splines.
+    """A set's smooth surrogate, without its jumps at zero: lines in one vector, the rest splines.
 
     Args:
         curves: the set.

@@ -1,4 +1,4 @@
-"""A curve sampled over its working range, and the smooth stand-in that MM steps minimise."""
+"""A curve sampled over its working range, and the smooth surrogate that MM steps minimise."""
 
 from dataclasses import dataclass
 

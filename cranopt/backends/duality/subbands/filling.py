@@ -89,7 +89,7 @@ def descend(
     failures, solved = 0, True
     cost, noise_cost = subbands.beam_cost, subbands.noise_cost
     for taken in range(steps + _RETRIES):
-        if (taken >= steps and not failures) or failures == _RETRIES or head.uplink.fuel <= 0:
+        if (taken >= steps and not failures) or failures == _RETRIES or head.uplink.passes <= 0:
             break
         copy_state(subbands.state, subbands.kept)
         for budget in range(len(subbands.price)):

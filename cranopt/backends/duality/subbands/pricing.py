@@ -19,8 +19,8 @@ from cranopt.backends.duality.subbands.parts import (
 from cranopt.backends.duality.uplink import SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import Workspace
 
-IDLE_NATS = 1e-11  # an unused subband keeps a beam this faint, whose λ says what a nat would cost
-_FUEL = 2**40
+IDLE_NATS = 1e-11  # an unused subband keeps a beam this weak, whose λ says what a nat would cost
+_PASSES = 2**40
 _STALLS = 4  # of single subbands, each of which has used up all of its own trials
 
 
@@ -79,11 +79,11 @@ def _evaluate(
     for subband in range(len(subbands.address)):
         part = part_of(head, subbands, subband)
         load_subband(head, subbands, subband)
-        part.uplink.fuel = _FUEL
+        part.uplink.passes = _PASSES
         outcome, own = ascend(part, room - subbands.beam_cost, tolerance, slack, trials)
-        subbands.passes += _FUEL - part.uplink.fuel
-        head.uplink.fuel -= _FUEL - part.uplink.fuel
-        if outcome != SOLVED or head.uplink.fuel <= 0:
+        subbands.passes += _PASSES - part.uplink.passes
+        head.uplink.passes -= _PASSES - part.uplink.passes
+        if outcome != SOLVED or head.uplink.passes <= 0:
             for user in range(len(subbands.total)):  # which shows who is to blame
                 subbands.state[MULTIPLIER, subband, user] = part.uplink.multiplier[user]
             for index in range(len(part.prices.price)):  # which have run away
@@ -173,6 +173,6 @@ def solve_split(
             damping *= 10
             aim(newton, count, damping)
             rise = shift(prices, newton, count, share)
-        if head.uplink.fuel <= 0:
+        if head.uplink.passes <= 0:
             break
     return STALLED, best

@@ -10,9 +10,9 @@ from cranopt._jit.bundles import GivenFloats, GivenInts
 from cranopt._jit.compiling import exported
 from cranopt._jit.lanes import WIDTH
 from cranopt.backends.base import Solution
-from cranopt.backends.duality.attending import ENDLESS, attended, brief_fuel
 from cranopt.backends.duality.beams import gather
 from cranopt.backends.duality.correlation import covariance_of
+from cranopt.backends.duality.interrupting import ENDLESS, brief_passes, interruptibly
 from cranopt.backends.duality.lagrangian import most_charged, noise_price
 from cranopt.backends.duality.solving import SLACK, TOLERANCE, TRIALS, sort_slots
 from cranopt.backends.duality.subbands.filling import descend
@@ -31,7 +31,7 @@ from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.noise import joined
 
 _LEAST_GAIN = 3e-6
-_STILL_FAINT = 100  # times the interference term beside a slot's weight
+_STILL_WEAK = 100  # times the interference term beside a slot's weight
 _TYPICAL_PASSES = 20  # over each subband, in one call
 
 
@@ -50,7 +50,7 @@ class CompiledSplitter:
         subband_of = constraints.entry_antenna % count
         self._entries = np.argsort(subband_of, kind="stable")
         self._firsts = np.searchsorted(subband_of[self._entries], np.arange(count))
-        self._is_brief = brief_fuel(parts[0]) > _TYPICAL_PASSES * count
+        self._is_brief = brief_passes(parts[0]) > _TYPICAL_PASSES * count
 
     def __call__(
         self, subproblem: Subproblem, split: Floats, steps: int
@@ -72,13 +72,13 @@ class CompiledSplitter:
                 return _solve(head, self._subbands, heaviest, steps)
             return outcome
 
-        head.uplink.fuel = ENDLESS
-        if (call() if self._is_brief else attended(head, call, out_of_time)) != SOLVED:
+        head.uplink.passes = ENDLESS
+        if (call() if self._is_brief else interruptibly(head, call, out_of_time)) != SOLVED:
             state[MULTIPLIER] = prices.price[:] = 0.0
-            if head.solved:  # which left out the couplings of faint slots
+            if head.solved:  # which left out the couplings of weak slots
                 head.solved = 0
                 return self(subproblem, split, steps)
-            return Solution("failed", message="the split of the rates cannot be met"), split
+            return Solution("failed", message="the rate allocation cannot be met"), split
         head.solved = 1
         _read(head, self._subbands, self._firsts, self._entries, coefficients, noise)
         point = Point(coefficients, noise if len(constraints.quantized) else None)
@@ -111,8 +111,8 @@ def _weigh(
             sort_slots(part)
         elif not head.solved:
             gather(clusters)
-            for block in range(len(clusters.faint)):
-                clusters.faint[block] = 0
+            for block in range(len(clusters.weak)):
+                clusters.weak[block] = 0
 
 
 @exported
@@ -129,20 +129,20 @@ def _solve(head: Workspace, subbands: Subbands, heaviest: float, steps: int) -> 
 
 @exported
 def _recouple(head: Workspace, subbands: Subbands) -> bool:
-    """Where the multipliers have outgrown a slot that was taken as faint, take none as faint."""
+    """Where the multipliers have outgrown a slot that was taken as weak, take none as weak."""
     outgrown = False
     for subband in range(len(subbands.address)):
         part = part_of(head, subbands, subband)
         clusters, crowding = part.clusters, part.antennas.crowding
         for antenna in range(len(crowding)):
-            crowding[antenna] = _STILL_FAINT * noise_price(
+            crowding[antenna] = _STILL_WEAK * noise_price(
                 part.antennas, antenna, part.uplink.multiplier
             )
         for user in range(len(clusters.size)):
             block = user // WIDTH
-            for slot in range(clusters.depth[block] - clusters.faint[block], clusters.size[user]):
+            for slot in range(clusters.depth[block] - clusters.weak[block], clusters.size[user]):
                 if clusters.weight[user, slot] < crowding[clusters.antenna[user, slot]]:
-                    clusters.faint[block], outgrown = 0, True
+                    clusters.weak[block], outgrown = 0, True
     return outgrown
 
 
@@ -155,7 +155,7 @@ def _read(
     coefficients: Complexes,
     noise: Floats,
 ) -> None:
-    """The faint beams of unused subbands stay zero."""
+    """The weak beams of unused subbands stay zero."""
     for subband in range(len(firsts)):
         part = part_of(head, subbands, subband)
         clusters, direction = part.clusters, part.beams.direction

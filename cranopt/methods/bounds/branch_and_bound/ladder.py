@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cranopt.backends.duality.attending import sliced
+from cranopt.backends.duality.interrupting import sliced
 from cranopt.deadline import Deadline, Pace
 
 

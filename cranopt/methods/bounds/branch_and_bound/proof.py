@@ -56,7 +56,7 @@ def prove(
     Two trees take turns: one over stations and links, and one over the clusters' sizes. The one
     with the higher bound gets longer turns. A bound of inf means that no plan fits the caps.
     """
-    from cranopt.backends.duality.attending import sliced
+    from cranopt.backends.duality.interrupting import sliced
     from cranopt.methods.bounds.branch_and_bound import tree as branch
     from cranopt.methods.bounds.branch_and_bound.ladder import Ladder
     from cranopt.methods.search.links.support import assign, empty

@@ -31,7 +31,7 @@ class Columns(Bundle):
 
 
 class Maxima(Bundle):
-    """The table's last rows, in runs of which only the dearest counts."""
+    """The table's last rows, in runs of which only the most expensive counts."""
 
     start: Ints  # (runs + 1) among these rows
     curves: Curves
@@ -53,11 +53,11 @@ class CostTable(Bundle):
     unit: Floats  # a typical weight of the row
     idling_w: Floats  # for each unit over the limit, if silent stations can wake to meet it
     least_w_per_w: float
-    fine_w: float  # for each `unit` over any other limit
+    penalty_w: float  # for each `unit` over any other limit
 
 
 def tabulate(
-    problem: LoweredProblem, links: Ints, fine_w: float
+    problem: LoweredProblem, links: Ints, penalty_w: float
 ) -> tuple[CostTable, Counts | None]:
     """The table for these of the problem's links, and the weights of its rows if it has any."""
     objective, caps = problem.objective, problem.count_caps
@@ -95,7 +95,7 @@ def tabulate(
         unit=unit,
         idling_w=idling_w,
         least_w_per_w=objective.least_w_per_w,
-        fine_w=fine_w,
+        penalty_w=penalty_w,
     )
     return table, counts
 
@@ -166,10 +166,10 @@ def breaks(table: CostTable, row: int, value: float) -> bool:
 
 @kernel
 def row_w(table: CostTable, row: int, value: float) -> float:
-    """What a row costs at `value`, with its fine."""
+    """What a row costs at `value`, with its penalty."""
     over = value - table.limit[row]
     if over > 0:
-        return float(table.idling_w[row] * over or table.fine_w * (0.5 + over / table.unit[row]))
+        return float(table.idling_w[row] * over or table.penalty_w * (0.5 + over / table.unit[row]))
     return float(drawn(table.curves, row, value) + (table.jump_w[row] if value > 0.5 else 0.0))
 
 

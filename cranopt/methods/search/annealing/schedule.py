@@ -12,7 +12,7 @@ from cranopt.ir.lowered import LoweredProblem
 
 EVALUATION = 16  # a walk's budget counts sixteenths of an evaluation, as lesser work costs less
 _CROWD = 250  # users, past which a search takes about the same time whatever their number
-FINES = (3.0, 10.0, 30.0)  # units for each switch's worth of a cap that is missed
+PENALTIES = (3.0, 10.0, 30.0)  # units for each switch's worth of a cap that is missed
 
 
 class SearchOptions(NamedTuple):
@@ -21,47 +21,51 @@ class SearchOptions(NamedTuple):
     rng: np.random.Generator
     effort: float
     deadline: Deadline
-    fine: float = FINES[0]
+    penalty: float = PENALTIES[0]
     goal_w: float = 0.0  # end at the first plan within the constraints that draws no more
 
     def is_met_by(self, at: Evaluation) -> bool:
         return not at.excess and at.total_power_w <= self.goal_w
 
 
-class Cooling(NamedTuple):
-    evaluations: int  # in one cooling at effort 1
-    heats: tuple[float, ...]  # in units of `unit_w`
-    quota: int  # coolings times users, at most, so that time does not outgrow the channel matrix
+class AnnealingRun(NamedTuple):
+    evaluations: int  # in one annealing run at effort 1
+    temperatures: tuple[float, ...]  # in units of `unit_w`
+    quota: (
+        int  # annealing runs times users, at most, so that time does not outgrow the channel matrix
+    )
     first_share: float = 1.0  # of the evaluations, in a first run that a time limit lets finish
 
 
 def anneal(
     advance: Callable[[int, float], None],
     refine: Callable[[int], None],
-    coolings: Callable[[], float],
-    cooling: Cooling,
+    annealing_runs: Callable[[], float],
+    annealing_run: AnnealingRun,
     users: int,
     effort: float,
 ) -> Iterator[float]:
-    """Cool again and again, yielding the share done. `coolings` is asked after each one.
+    """Cool again and again, yielding the share done. `annealing_runs` is asked after each one.
 
-    `refine` is called after each temperature, with its place in the cooling.
+    `refine` is called after each temperature, with its place in the annealing run.
     Each slice runs up to a running total, so the result does not depend on how they are cut.
-    Effort lengthens the coolings and adds more of them, each by its square root.
+    Effort lengthens the annealing runs and adds more of them, each by its square root.
     """
-    evaluations, heats, quota, first_share = cooling
+    evaluations, temperatures, quota, first_share = annealing_run
     stretch = math.sqrt(min(effort, 1e12))
     # An evaluation costs about users², so larger networks get fewer of them.
     size = min(users / 7, 1, (users / 14) ** -0.3, 0.27 * (users / _CROWD) ** -2.5)
-    per_heat = math.ceil(EVALUATION * evaluations * stretch * size / len(heats))
+    per_temperature = math.ceil(EVALUATION * evaluations * stretch * size / len(temperatures))
     pace, spent, finished, done = Pace(), 0, 0, 0.0
-    while finished < (planned := max(round(min(coolings(), quota / users) * stretch), 1)):
-        for step, heat in enumerate(heats):
-            end = spent + (per_heat if finished else math.ceil(first_share * per_heat))
+    while finished < (planned := max(round(min(annealing_runs(), quota / users) * stretch), 1)):
+        for step, temperature in enumerate(temperatures):
+            end = spent + (
+                per_temperature if finished else math.ceil(first_share * per_temperature)
+            )
             while spent < end:
                 spent = min(spent + EVALUATION * pace.next(), end)
-                advance(spent, heat)
-                yield (done := max(done, spent / (planned * per_heat * len(heats))))
+                advance(spent, temperature)
+                yield (done := max(done, spent / (planned * per_temperature * len(temperatures))))
             refine(step)
         finished += 1
 
@@ -86,6 +90,6 @@ def unit_w(problem: LoweredProblem, start: Evaluation, carriers: int) -> float:
     return float(carrying_w / carriers / 2 + wake_w / 6 + load_w / 10) or 1e-9
 
 
-def next_fine_w(fine_w: float, least_w: float, broken: int) -> float:
+def next_penalty_w(penalty_w: float, least_w: float, broken: int) -> float:
     """A walk that has strayed past a cap is pulled back, and one within the caps is let out."""
-    return min(3 * fine_w, 1e4 * least_w) if broken else max(0.8 * fine_w, least_w)
+    return min(3 * penalty_w, 1e4 * least_w) if broken else max(0.8 * penalty_w, least_w)

@@ -17,8 +17,11 @@ from cranopt.methods.search.antennas.state import State, copy
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
 _OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps
 _CLOSE_ANOTHER, _OPEN_ANOTHER = 0.25, 0.4
-_KICKS, _EXCHANGES = 0.5, 0.6  # shares of all moves and of the rest, where there are arrays
-_SETTLING, _WON_BACK = 16, 3.0  # exchanges after a kick, and the units that they may yet win back
+_PERTURBATIONS, _EXCHANGES = 0.5, 0.6  # shares of all moves and of the rest, where there are arrays
+_SETTLING, _WON_BACK = (
+    16,
+    3.0,
+)  # exchanges after a perturbation, and the units that they may yet win back
 _LINK_MOVES = 0.6  # share of all moves, where links count
 _ROUTE_MOVES, _ANOTHER_ROUTE = 0.7, 0.35  # the same for the hybrid, and the chance of one more
 
@@ -95,7 +98,7 @@ def move_antennas(state: State, user: int) -> None:
 
 
 @kernel
-def kick(state: State, temperature_w: float) -> None:
+def perturbation(state: State, temperature_w: float) -> None:
     """Change the awake stations, and let the antennas settle. Undone unless it ends cheap."""
     copy(state.now, state.before)
     before_w, threshold_w = (
@@ -129,8 +132,8 @@ def rotate(state: State, until: int, temperature_w: float) -> None:
             continue
         user = below(state.random, len(state.choice))
         state.exchanged = 0
-        if state.book.count and uniform(state.random) < _KICKS:
-            kick(state, temperature_w)
+        if state.book.count and uniform(state.random) < _PERTURBATIONS:
+            perturbation(state, temperature_w)
             continue
         if state.book.count and uniform(state.random) < _EXCHANGES:
             move_arrays(state, temperature_w, False)

@@ -87,7 +87,7 @@ class State(Bundle):
     usable: Mask  # (antennas) some user's candidate
     now: Selection
     trial: Selection
-    before: Selection  # the kick under way
+    before: Selection  # the perturbation under way
     best: Selection
     weight: Floats  # (antennas) α
     shared_weight: Floats  # (stations) α of a shared link
@@ -107,7 +107,7 @@ class State(Bundle):
     per_watt: float = 0.0  # of some fed antenna
     exchanged: int = 0  # whether the trial was made by exchanges
     spent: int = 0
-    stale: int = 1  # whether `now` has yet to be priced under the present fine
+    stale: int = 1  # whether `now` has yet to be priced under the present penalty
 
 
 def state_from(
@@ -115,7 +115,7 @@ def state_from(
     start: Evaluation,
     rng: np.random.Generator,
     unit_w: float,
-    fine_w: float,
+    penalty_w: float,
 ) -> State:
     """A walk that stands at `start`."""
     constraints, bound, links = problem.constraints, problem.bound, len(problem.link_index)
@@ -163,7 +163,7 @@ def state_from(
         )
         for _ in range(4)
     )
-    costs, counts = tabulate(problem, np.arange(links), fine_w)
+    costs, counts = tabulate(problem, np.arange(links), penalty_w)
     if len(linked):
         demand(f"{__package__}.links")
     places, blocks = 0, padded(constraints.users) // WIDTH

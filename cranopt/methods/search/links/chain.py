@@ -7,8 +7,8 @@ import numpy as np
 from cranopt._arrays import Floats, Ints, Mask
 from cranopt._jit.bundles import Bundle, Floats2
 from cranopt._jit.compiling import demand, exported, kernel
-from cranopt.backends.duality.attending import sliced
 from cranopt.backends.duality.beams import gather
+from cranopt.backends.duality.interrupting import sliced
 from cranopt.backends.duality.subbands.parts import NATS
 from cranopt.backends.scheduling import first_split
 from cranopt.deadline import out_of_time
@@ -58,9 +58,9 @@ class Chain(Bundle):
     random: Random
     memo: Memo
     now: Solved
-    before: Solved  # before the kick under way
+    before: Solved  # before the perturbation under way
     best: Mask  # (links)
-    recent: Mask  # (links) the best of this cooling
+    recent: Mask  # (links) the best of this annealing run
     best_schedule: Floats
     recent_schedule: Floats
     fixed: Floats  # (links) scratch
@@ -79,14 +79,14 @@ def chain_from(
     start: Evaluation,
     rng: np.random.Generator,
     unit_w: float,
-    fine_w: float,
+    penalty_w: float,
 ) -> Chain | None:
     """A walk that stands at `start`, or None if that leaves no room under the power limits."""
     constraints, used = problem.constraints, start.clusters[problem.served]
     links = constraints.links
     weaker = np.argsort(np.where(links, -problem.network.link_snr()[problem.served], 1.0), 1)
     np.put_along_axis(links, weaker[:, _CANDIDATES:], False, 1)
-    support = empty(problem, links | used, rng, fine_w)
+    support = empty(problem, links | used, rng, penalty_w)
     tighten(support.work)
     uplink, count = support.work.uplink, len(support.used)
     parts = vars(support.subbands).get("_parts", [])
@@ -246,7 +246,7 @@ def attempt(chain: Chain, threshold_w: float) -> bool:
 
 @exported
 def go_back(chain: Chain) -> None:
-    """Stand at this cooling's best support again, unless that can no longer be solved."""
+    """Stand at this annealing run's best support again, unless that can no longer be solved."""
     support = chain.support
     support.logged = 0
     for link in range(len(chain.best)):

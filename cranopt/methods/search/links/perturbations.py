@@ -12,9 +12,9 @@ from cranopt.methods.search.links.link_moves import gains_without, look_at, visi
 from cranopt.methods.search.links.support import close, marginal, toggle, undo
 from cranopt.methods.search.links.tableau import NO_GAIN
 
-_CUT, _OPEN, _SWAP = 0.5, 0.55, 0.8  # running shares of the kicks; the rest close a station
+_CUT, _OPEN, _SWAP = 0.5, 0.55, 0.8  # running shares of the perturbations; the rest close a station
 _MERGE = 0.3  # share of the swaps that close a second station
-_THRIFTY = 0.6  # share of the kicks on stations that are mended without waking any
+_THRIFTY = 0.6  # share of the perturbations on stations that are mended without waking any
 _CHEAP = 0.1  # units; a station opens with all its links that cost less
 _MENDS, _STRAINED = 10, 3  # links that a mend may add, and users that it weighs for each
 _FAIR, _OVERSPEND = 3.0, 5.0  # units of load and of fixed cost that settling may yet win back
@@ -27,10 +27,10 @@ def best_addition(chain: Chain, user: int, shut: int, stuck: bool) -> tuple[int,
     look_at(chain, user, stuck)
     present, best, highest = gains_without(chain, user, -1), -1, -1.0
     for link in range(support.user_start[user], support.user_start[user + 1]):
-        barred = support.station[link] == shut or (
+        excluded = support.station[link] == shut or (
             chain.thrifty and not support.serving[support.station[link]]
         )
-        if not support.used[link] and not barred:
+        if not support.used[link] and not excluded:
             raised = max(NO_GAIN, tableau.gain[tableau.column[link]])
             score = 1 - present / raised if present > NO_GAIN else math.sqrt(raised)
             score *= (1 + uniform(chain.random)) / (marginal(support, link) + chain.unit_w)
@@ -145,7 +145,7 @@ def _any_link(chain: Chain, user: int, used: bool, awake: bool) -> int:
 
 
 @kernel
-def kick(chain: Chain, user: int, allowance_w: float) -> None:
+def perturbation(chain: Chain, user: int, allowance_w: float) -> None:
     """Near `user`, cut a link, or open, swap or close a station. Undone unless it ends cheap."""
     support = chain.support
     chain.spent += VISIT

@@ -42,18 +42,18 @@ class Support(Bundle):
     journal: Ints
     logged: int = 0
     hash: int = 0
-    fixed_w: float = 0.0  # the cost of the switches, plus fines
+    fixed_w: float = 0.0  # the cost of the switches, plus penalties
     broken: int = 0  # rows of caps that it misses
 
 
 def empty(
-    problem: LoweredProblem, links: Mask, rng: np.random.Generator, fine_w: float = 0.0
+    problem: LoweredProblem, links: Mask, rng: np.random.Generator, penalty_w: float = 0.0
 ) -> Support:
     """A support that may use these of the problem's (users, stations) links, and uses none yet."""
     constraints = problem.constraints
     chosen = np.flatnonzero(links[constraints.link_user, constraints.link_station])
     user, station = constraints.link_user[chosen], constraints.link_station[chosen]
-    costs, counts = tabulate(problem, chosen, fine_w)
+    costs, counts = tabulate(problem, chosen, penalty_w)
     changes = None
     if counts is not None:
         from scipy import sparse
@@ -84,7 +84,7 @@ def empty(
         journal=np.zeros(3 * len(user) + 64, np.int64),
     )
     support.work.prices.cost[constraints.stations :] = support.weight[constraints.stations :]
-    set_fine(support, fine_w)
+    set_penalty(support, penalty_w)
     return support
 
 
@@ -94,10 +94,10 @@ def _workspace(constraints: Constraints, slots: int) -> Workspace:
 
 
 @exported
-def set_fine(support: Support, fine_w: float) -> float:
-    """Count the rows afresh, under a new fine. Returns the rise in `fixed_w`."""
+def set_penalty(support: Support, penalty_w: float) -> float:
+    """Count the rows afresh, under a new penalty. Returns the rise in `fixed_w`."""
     costs, before = support.costs, support.fixed_w
-    costs.fine_w, support.fixed_w, support.broken = fine_w, 0.0, 0
+    costs.penalty_w, support.fixed_w, support.broken = penalty_w, 0.0, 0
     for link in range(len(support.used)):
         support.fixed_w += costs.link_w[link] * support.used[link]
     for station in range(len(support.serving)):

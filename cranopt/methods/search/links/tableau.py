@@ -27,7 +27,7 @@ class Tableau(Bundle):
     rival: Annotated[Ints, "users", "rivals"]  # the user itself first
     column: Annotated[Ints, "links"]
     width: Annotated[Ints, "links"]  # antennas
-    faint: Annotated[Floats, "faint_links", "listeners"]  # its variances, and gains to non-rivals
+    weak: Annotated[Floats, "faint_links", "listeners"]  # its variances, and gains to non-rivals
     diagonal: Annotated[Floats, "columns"]
     gain: Annotated[Floats, "columns"]  # results
     taps: Annotated[Floats, "narrow_users", "rivals", "blocks", "pair"]
@@ -65,7 +65,7 @@ def blank(constraints: Constraints, work: Workspace, support: Support) -> Tablea
         rivals=rivals,
         cells=rivals * (rivals + 1) // 2,
         links=len(width),
-        faint_links=len(width) * (rivals < hearers or len(variance) > 0),
+        weak_links=len(width) * (rivals < hearers or len(variance) > 0),
         listeners=padded(len(channel)),
         columns=columns,
         blocks=columns // WIDTH,
@@ -85,11 +85,11 @@ def blank(constraints: Constraints, work: Workspace, support: Support) -> Tablea
         loudness = (gains[:, stations] / strongest)[audible].sum(1)
         loudness[user] = np.inf
         tableau.rival[user] = rival = audible[np.argsort(-loudness, kind="stable")[:rivals]]
-        if len(tableau.faint):
-            tableau.faint[links, : len(gains)] = gains[:, stations].T
-            tableau.faint[links, rival] = 0.0
+        if len(tableau.weak):
+            tableau.weak[links, : len(gains)] = gains[:, stations].T
+            tableau.weak[links, rival] = 0.0
         if len(variance):
-            tableau.faint[links, : padded(users)] += variances[user % len(variance), stations]
+            tableau.weak[links, : padded(users)] += variances[user % len(variance), stations]
         heard = np.zeros((len(tableau.kept) if wide else rivals, columns), complex)
         if wide:
             rows = channel[rival[::-1]]
@@ -108,6 +108,6 @@ def blank(constraints: Constraints, work: Workspace, support: Support) -> Tablea
 def background(tableau: Tableau, link: int, multiplier: Floats) -> float:
     """What variances and non-rivals add to the link's diagonal, over all its antennas."""
     summed = real_lanes(0.0)
-    for listener in range(0, len(multiplier) if len(tableau.faint) else 0, WIDTH):
-        summed += load(tableau.faint, (link, listener)) * load(multiplier, (listener,))
+    for listener in range(0, len(multiplier) if len(tableau.weak) else 0, WIDTH):
+        summed += load(tableau.weak, (link, listener)) * load(multiplier, (listener,))
     return float(total(summed))

@@ -4,12 +4,14 @@ from cranopt._jit.compiling import exported
 from cranopt.methods.search.annealing.random import allowance, below, uniform
 from cranopt.methods.search.links.chain import Chain
 from cranopt.methods.search.links.link_moves import visit
-from cranopt.methods.search.links.perturbations import kick
+from cranopt.methods.search.links.perturbations import perturbation
 from cranopt.methods.search.links.rescheduling import reschedule
 
-_KICKS = 0.2  # share of the moves
-_KICK_HEAT = 2.5  # times the temperature, since sets of stations differ by more than links do
-_RESCHEDULINGS, _RESCHEDULING_HEAT = 0.25, 0.4  # the same two, where there are subbands
+_PERTURBATIONS = 0.2  # share of the moves
+_PERTURBATION_TEMPERATURE = (
+    2.5  # times the temperature, since sets of stations differ by more than links do
+)
+_RESCHEDULINGS, _RESCHEDULING_TEMPERATURE = 0.25, 0.4  # the same two, where there are subbands
 
 
 @exported
@@ -20,8 +22,8 @@ def walk(chain: Chain, until: int, temperature_w: float) -> None:
         allowance_w = allowance(chain.random, temperature_w)
         chain.support.logged = 0
         if len(chain.tableaus) and uniform(chain.random) < _RESCHEDULINGS:
-            reschedule(chain, user, _RESCHEDULING_HEAT * allowance_w)
-        elif uniform(chain.random) < _KICKS:
-            kick(chain, user, _KICK_HEAT * allowance_w)
+            reschedule(chain, user, _RESCHEDULING_TEMPERATURE * allowance_w)
+        elif uniform(chain.random) < _PERTURBATIONS:
+            perturbation(chain, user, _PERTURBATION_TEMPERATURE * allowance_w)
         else:
             visit(chain, user, allowance_w, False)

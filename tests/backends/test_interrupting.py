@@ -1,4 +1,4 @@
-"""Solves that run in a thread of their own, while the caller keeps the pulse."""
+"""Solves that run in a thread of their own, while the caller watches the deadline."""
 
 import signal
 import threading
@@ -10,9 +10,9 @@ import cranopt
 from cranopt import _clock as clock
 from cranopt._jit.compiling import exported
 from cranopt.backends import DualityBackend
-from cranopt.backends.duality import attending, backend
+from cranopt.backends.duality import backend, interrupting
 from cranopt.backends.duality import solving as kernels
-from cranopt.backends.duality.attending import attended
+from cranopt.backends.duality.interrupting import interruptibly
 from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.workspace import Workspace
 from cranopt.deadline import Deadline, out_of_time
@@ -32,9 +32,9 @@ class Halting(Deadline):
 
 @exported
 def burn(work: Workspace) -> int:
-    """Ends when its fuel is taken away, or after far more passes than that needs."""
+    """Ends when its passes are taken away, or after far more than that needs."""
     for _ in range(10**7):
-        if work.uplink.fuel <= 0:
+        if work.uplink.passes <= 0:
             return 1
         evaluate(work, 1e9, 1e-9)
     return 0
@@ -50,26 +50,26 @@ def tight(strategy):
 
 
 @pytest.fixture
-def always_attended(monkeypatch):
+def always_interruptibly(monkeypatch):
     def begin():
-        monkeypatch.setattr(attending, "_BRIEF_FLOPS", 1.0)
-        monkeypatch.setattr(attending, "_POLL_S", 1e-3)
+        monkeypatch.setattr(interrupting, "_BRIEF_FLOPS", 1.0)
+        monkeypatch.setattr(interrupting, "_POLL_S", 1e-3)
 
     return begin
 
 
 @pytest.fixture
-def endless(monkeypatch, always_attended):
-    """Every solve first burns all its fuel. Gives what each `burn` returned."""
+def endless(monkeypatch, always_interruptibly):
+    """Every solve first uses up its passes. Gives what each `burn` returned."""
     ends, solve = [], kernels.solve
 
-    def slow(work, weights, coefficients, trials, fuel):
-        solve(work, weights, coefficients, trials, fuel)
+    def slow(work, weights, coefficients, trials, passes):
+        solve(work, weights, coefficients, trials, passes)
         ends.append(burn(work))
         return solve(work, weights, coefficients, trials, 0)
 
     def begin():
-        always_attended()
+        always_interruptibly()
         monkeypatch.setattr(kernels, "solve", slow)
         return ends
 
@@ -78,12 +78,12 @@ def endless(monkeypatch, always_attended):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.slow
-def test_an_attended_run_gives_the_same_plan(strategy, always_attended, monkeypatch):
+def test_an_interruptibly_run_gives_the_same_plan(strategy, always_interruptibly, monkeypatch):
     problem, threads, start = tight(strategy), [], threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda self: threads.append(start(self)))
     plain = cranopt.solve(problem, effort=0.05)
     assert not threads
-    always_attended()
+    always_interruptibly()
     watched = cranopt.solve(problem, effort=0.05)
     assert threads and audit(watched)[0] == pytest.approx(plain.total_power_w, rel=1e-12)
     assert watched.beamformers == pytest.approx(plain.beamformers, rel=1e-9)
@@ -91,18 +91,18 @@ def test_an_attended_run_gives_the_same_plan(strategy, always_attended, monkeypa
 
 @pytest.mark.parametrize("name", ["taps", "user-space", "shared"])
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_a_solve_that_runs_out_of_fuel_at_any_pass_goes_on(strategy, name, route, monkeypatch):
+def test_a_solve_that_runs_out_of_passes_at_any_pass_goes_on(strategy, name, route, monkeypatch):
     problem = tight(strategy)
     route(name)
     whole = cranopt.mm.minimize(problem, max_iterations=3, tolerance=0).objectives
     monkeypatch.setattr(backend, "_FEWEST_PASSES", 0)
-    for fuel in range(1, 40):
-        monkeypatch.setattr(backend, "brief_fuel", lambda work, fuel=fuel: fuel)
+    for passes in range(1, 40):
+        monkeypatch.setattr(backend, "brief_passes", lambda work, passes=passes: passes)
         trace = cranopt.mm.minimize(problem, max_iterations=3, tolerance=0)
-        assert trace.objectives == pytest.approx(whole, rel=1e-6), (fuel, trace.message)
+        assert trace.objectives == pytest.approx(whole, rel=1e-6), (passes, trace.message)
 
 
-def test_the_pulse_halts_a_solve_and_the_solver_works_afterwards(endless, monkeypatch):
+def test_the_should_stop_halts_a_solve_and_the_solver_works_afterwards(endless, monkeypatch):
     problem = tight("data-sharing")
     subproblem, expected = problem.first_subproblem(), DualityBackend().prepare(problem.constraints)
     cost, ends, beats = subproblem.cost(expected(subproblem).point), endless(), iter([0, 0, 1])
@@ -148,4 +148,4 @@ def test_a_first_solve_that_never_ends_is_no_verdict_on_the_targets(endless, mon
 def test_an_error_in_the_thread_reaches_the_caller():
     work = backend.workspace_for(tight("data-sharing").constraints)
     with pytest.raises(ZeroDivisionError):
-        attended(work, lambda: 1 / 0, lambda: False)
+        interruptibly(work, lambda: 1 / 0, lambda: False)
