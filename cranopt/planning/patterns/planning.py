@@ -163,8 +163,9 @@ class Asked:
     ) -> Pattern:
         """With its mean power, and the figures of all stations awake."""
         everyone = np.ones_like(awake)
-        mean_w, error_w = validating.mean_power_w(trials, load, awake, deadline)
-        all_awake_w, _ = validating.mean_power_w(trials, load, everyone, deadline)
+        effort = self.request.effort
+        mean_w, error_w = validating.mean_power_w(trials, load, awake, effort, deadline)
+        all_awake_w, _ = validating.mean_power_w(trials, load, everyone, effort, deadline)
         draws = promise.draws if awake.all() else min(promise.draws, _REFERENCE_DRAWS)
         all_awake = validating.outage_of(trials, load, everyone, draws, deadline)
         found = promise.bound <= self.outage

@@ -50,13 +50,15 @@ def outage_of(trials: Trials, load: int, awake: Mask, count: int, deadline: Dead
     return trials(load, [awake], range(-1, -count - 1, -1), Depth.OUTAGE, deadline)[0].outage
 
 
-def mean_power_w(trials: Trials, load: int, awake: Mask, deadline: Deadline) -> tuple[float, float]:
+def mean_power_w(
+    trials: Trials, load: int, awake: Mask, effort: float, deadline: Deadline
+) -> tuple[float, float]:
     """With its standard error, which is a small share of the power that a pattern can change."""
     job = trials.job
     draws = job.loads[load]
     asleep_w = job.service.unrestricted(draws.first).lowered.objective.constant_w
     idle_w = job.service.problem(draws.first, awake).lowered.objective.constant_w
-    most = min(_MOST_PLANS, draws.for_promise)
+    most = min(max(round(_MOST_PLANS * min(effort, 8)), _FEWEST_PLANS), draws.for_promise)
     count = 4 if deadline.has_passed() else _FEWEST_PLANS
     while True:
         count = min(count, most)

@@ -27,7 +27,7 @@ class Tableau(Bundle):
     rival: Annotated[Ints, "users", "rivals"]  # the user itself first
     column: Annotated[Ints, "links"]
     width: Annotated[Ints, "links"]  # antennas
-    weak: Annotated[Floats, "faint_links", "listeners"]  # its variances, and gains to non-rivals
+    weak: Annotated[Floats, "weak_links", "listeners"]  # its variances, and gains to non-rivals
     diagonal: Annotated[Floats, "columns"]
     gain: Annotated[Floats, "columns"]  # results
     taps: Annotated[Floats, "narrow_users", "rivals", "blocks", "pair"]

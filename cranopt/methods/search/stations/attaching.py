@@ -1,16 +1,19 @@
 """Attach every user to one of a set of stations, for the least power within the constraints."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._arrays import Floats, Ints, Mask, sums
+from cranopt.deadline import out_of_time
 from cranopt.ir import Evaluation
 from cranopt.ir.counts import Counts
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.methods.search.stations.coupling import Balance, coupling_of
 
 _ROUNDS, _FIRST_ROUNDS = 8, 60  # of attaching and balancing: from a near attachment, and from none
+_FUTILE_WORK = 2e6  # after which rounds that have met no targets yet are given up
 _PLAIN_STEPS = 3  # of the uplink, where no powers suit an attachment yet
 _LEAST_GAIN = 1e-4  # of the transmit cost, in a round
 _REJECTIONS = 30
@@ -53,8 +56,9 @@ def obstacle(problem: LoweredProblem) -> str | None:
 class Attacher:
     """Policy iteration on the dual uplink. Prices keep power limits, and rejections the rest."""
 
-    def __init__(self, problem: LoweredProblem) -> None:
+    def __init__(self, problem: LoweredProblem, is_over: Callable[[], bool] = out_of_time) -> None:
         constraints = problem.constraints
+        self._is_over = is_over
         self.problem = problem
         self.coupling = coupling_of(constraints)
         self.links = constraints.links
@@ -81,7 +85,10 @@ class Attacher:
         uplink: Floats = np.zeros(len(self._users)) if near is None else near.balance.uplink
         interference = 1.0 + 0 * uplink if near is None else near.balance.interference
         best, last = None, None
-        for _ in range(_FIRST_ROUNDS if near is None else _ROUNDS):
+        for done in range(_FIRST_ROUNDS if near is None else _ROUNDS):
+            is_futile = best is None and done >= max(_ROUNDS, _FUTILE_WORK / self.coupling.work)
+            if is_futile or (self._is_over() and done >= _ROUNDS):
+                break
             for _ in range(_PLAIN_STEPS if last is None else 1):
                 needs = self.coupling.needs(uplink[:, None], prices, stations)
                 if last is None:

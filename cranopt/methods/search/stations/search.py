@@ -54,7 +54,7 @@ class _Walk:
     def __init__(self, problem: LoweredProblem, options: SearchOptions) -> None:
         self._problem = problem
         self._options = options
-        self.attach = Attacher(problem)
+        self.attach = Attacher(problem, options.deadline.has_passed)
         self.usable = np.asarray(self.attach.links.any(0))
         self._anchored = self.usable & problem.settled.anchored
         self.free = self.usable & ~self._anchored
