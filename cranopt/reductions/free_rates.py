@@ -17,7 +17,8 @@ from cranopt.errors import InputError, named
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.radio import mbps_per_nat, rates_for
 from cranopt.methods import pipeline
-from cranopt.methods.polishing import native
+from cranopt.methods.infeasibility.scaling import largest_scale
+from cranopt.methods.polishing import native, polish
 from cranopt.methods.rates.climbing import Climber, Peak
 from cranopt.methods.rates.moves import Moves
 from cranopt.methods.request import Request
@@ -122,13 +123,13 @@ class _Rates:
 
     def _starts(self, plans: Starts) -> Iterator[Peak | None]:
         climber = self._climber
-        yield (everyone := climber.start(climber.allowed, self._alone_mbps))
+        yield climber.start(climber.allowed, self._alone_mbps)
         yield from map(self._of_plan, plans)
         if not self._on_support:
             return
         for size in _CLUSTER_SIZES:
             yield climber.start(self._moves.strongest(size), self._alone_mbps)
-        common = self._highest_common_mbps() if everyone else self._alone_mbps.max() / 4
+        common = self._highest_common_mbps()
         worked = 0.0
         for level in _LEVELS:
             if (peak := self._planned(level * common)) is None:
@@ -158,14 +159,17 @@ class _Rates:
         return self._climber.start(*self._moves.other_support(best))
 
     def _highest_common_mbps(self) -> float:
-        """To within a tenth or so."""
-        heard, rate_mbps = self._alone_mbps > 0, 0.0
-        high = self._alone_mbps[heard].min()
-        for _ in range(3):
-            start = self._climber.start(self._climber.allowed, high * heard)
-            rate_mbps = max(rate_mbps, 0.0 if start is None else start.rates_mbps[heard].min())
-            high = np.sqrt(high * rate_mbps) / 0.9
-        return rate_mbps
+        """With every link, whatever the caps on counts say; to a tenth."""
+        climber, heard = self._climber, self._alone_mbps > 0
+
+        def works(rates_mbps: Floats) -> bool:
+            problem = climber.problem.at_rates(rates_mbps)
+            return polish(problem, climber.allowed[problem.served], native(), steps=1) is not None
+
+        if not heard.any():
+            return 0.0
+        most_mbps = self._alone_mbps[heard].min()
+        return largest_scale(works, climber.problem.network, 1.0 * heard, most_mbps, 0.1)
 
     def _of_plan(self, plan: Plan) -> Peak | None:
         """Its beams, at the rates that they were made for."""
