@@ -21,7 +21,7 @@ from cranopt._arrays import (
 from cranopt.errors import InputError, counted
 from cranopt.model import network_checks as checks
 from cranopt.model.moments import KNOWN, Moments
-from cranopt.model.sizes import check_size
+from cranopt.model.regridding import regridded
 from cranopt.model.statistics import MeanGains, SampleMoments, Statistics, mean_gains, samples
 
 
@@ -345,7 +345,7 @@ class Network:
         Other `subbands`, without another channel, are what `with_subbands` gives.
         """
         if "channel" not in changes and changes.get("subbands", self.subbands) != self.subbands:
-            changes = self._regridded(changes["subbands"]) | changes
+            changes = regridded(self, changes["subbands"]) | changes
         kept = {field.name: getattr(self, field.name) for field in fields(self)}
         antennas = changes.get("antennas", self.antennas)
         sampled = isinstance(self.statistics, SampleMoments) and "channel" not in changes
@@ -361,20 +361,6 @@ class Network:
         So a flat channel is cut into equal parts, and None gives a flat one.
         """
         return self.replace(subbands=subbands)
-
-    def _regridded(self, subbands: int | None) -> dict[str, Any]:
-        if self.statistics is not None:
-            return {}  # which the new network refuses
-        count, had = 1 if subbands is None else whole("subbands", subbands, 1), self.subbands or 1
-        check_size(self.users, int(self.antennas.sum()), self.receive_antennas or 1, count)
-        centres = (2 * np.arange(count) + 1) * had // (2 * count)
-        return {
-            name: (array if self.subbands else array[..., None])[
-                ..., centres if subbands else centres[0]
-            ]
-            for name in ("channel", "error_variance", "combiners")
-            if (array := getattr(self, name)) is not None
-        }
 
     def with_strongest(self, cluster_size: int) -> "Network":
         """A copy in which each user keeps only its `cluster_size` strongest candidates.
