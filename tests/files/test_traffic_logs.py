@@ -103,6 +103,15 @@ def test_cells_move_an_areas_demand_by_name(load):
     np.testing.assert_allclose(traffic.shares @ traffic.cell_weights, both / both.max())
 
 
+@pytest.mark.parametrize("spelling", ["a", "A.", "\uff21"])
+def test_another_spelling_is_the_same_cell(load, spelling):
+    table = CELLS.reset_index(drop=True)
+    table.loc[5, "cell"] = spelling
+    assert load(table).cells == ("A", "B")
+    np.testing.assert_allclose(load(table).shares, load(CELLS).shares)
+    assert len(load(CELLS.replace({"cell": {"B": "a"}})).cells) == 2
+
+
 def test_what_was_read_is_said(load):
     words = str(load(LOG.drop(index=[5, 40])).record)
     assert all(part in words for part in ("volume_gb", "time", "2024-05-13", "37", "20:00"))

@@ -1,5 +1,6 @@
 """Rows that share a time: those of different cells, copies, or the hour of a clock change."""
 
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from cranopt.files.traffic.instants import Instants
 from cranopt.files.traffic.options import Options
 from cranopt.files.traffic.readings import Codes, Readings
 from cranopt.files.traffic.times import DAY_S, HOUR_S
+from cranopt.files.traffic.titles import name_key
 from cranopt.model.sizes import MAX_ANTENNAS
 
 MAX_CELLS = MAX_ANTENNAS  # a station has at least one antenna
@@ -42,7 +44,7 @@ def without_repeats(
     way = 0 if options.chosen["cell"] else _cell_column(readings, times, len(columns.cells))
     if way is not None:
         names = _cell_names(readings, way, columns.cells[way])
-        cell = readings.texts[way].codes
+        names, cell = _one_spelling(names, readings.texts[way].codes, times, notes)
         log = log._replace(cell=cell, cell_names=names, cell_columns=columns.cells[way])
     keys = _keys(times, log.cell)
     repeated = _repeated(keys)
@@ -99,6 +101,23 @@ def _cell_names(readings: Readings, way: int, columns: list[Column]) -> list[str
         if is_summary(name):
             refuse_summary(Row(readings.line_of(way, index), [name]))
     return names
+
+
+def _one_spelling(
+    names: list[str], cell: Codes, times: Ints, notes: list[str]
+) -> tuple[list[str], Codes]:
+    """Names that differ only in case, width or a last dot are one cell, unless their times meet."""
+    keys = [name_key(unicodedata.normalize("NFKC", name)).rstrip(".") for name in names]
+    merged, distinct = pd.factorize(np.array(keys, object))
+    if len(distinct) == len(names):
+        return names, cell
+    codes = merged.astype(cell.dtype)[cell]
+    if _repeated(_keys(times, codes)).sum() > _repeated(_keys(times, cell)).sum():
+        return names, cell
+    commonest_last = np.argsort(np.bincount(cell), kind="stable")
+    spellings = {merged[at]: names[at] for at in commonest_last}
+    notes.append(f"took {counted(len(names) - len(distinct), 'name')} as other spellings of a cell")
+    return [spellings[code] for code in range(len(distinct))], codes
 
 
 def _is_clock_change(repeated_s: Ints) -> bool:
