@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import math
 from collections.abc import Collection, Iterable
 from itertools import islice
 from types import ModuleType
@@ -59,3 +60,8 @@ def named(kind: str, indices: Collection[Any], names: tuple[str, ...] | None) ->
     ]
     more = f" and {len(indices) - 12} more" if len(indices) > 12 else ""
     return f"{kind}{'s' * (len(indices) != 1)} {', '.join(shown)}{more}"
+
+
+def decimals_for(total_w: float) -> int:
+    """Two, or enough for five digits of a total below 10 W, as transmit power alone may be."""
+    return 2 if not 0 < total_w < 10 else min(4 - math.floor(math.log10(total_w)), 8)

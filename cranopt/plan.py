@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cranopt import _notebook as notebook
 from cranopt._arrays import Complexes, Floats, Ints, Mask
-from cranopt.errors import InputError
+from cranopt.errors import InputError, decimals_for
 from cranopt.ir.radio import sinr_for
 from cranopt.mm.trace import Trace
 from cranopt.model import precoding
@@ -200,8 +200,9 @@ class Plan:
     def __repr__(self) -> str:
         if not self.found:
             return f"Plan({self.strategy}, {self.status}: {self.message})"
+        digits = decimals_for(self.total_power_w or 0.0)
         return (
-            f"Plan({self.strategy}, {self.status}, {self.total_power_w:.2f} W, "
+            f"Plan({self.strategy}, {self.status}, {self.total_power_w:.{digits}f} W, "
             f"{self.active_stations} of {self.network.stations} stations awake)"
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cranopt._arrays import Floats
 from cranopt.cli import wording
-from cranopt.errors import counted, named
+from cranopt.errors import counted, decimals_for, named
 from cranopt.files.plan_json import plain_prices
 from cranopt.methods.bounds.branch_and_bound.proof import GAP_W
 from cranopt.plan import Plan, Status
@@ -108,9 +108,10 @@ def _promise_rows(plan: Plan) -> wording.Rows:
 def _bound_rows(strategy: str, total_w: float, bound_w: float) -> wording.Rows:
     gap_w = max(total_w - bound_w, 0)
     percent = math.ceil(1000 * gap_w / (total_w or 1)) / 10  # up, since it is a promise
-    meaning = f"a better one saves at most {percent:.1f}%" if gap_w > GAP_W else "this is the best"
+    digits, is_open = decimals_for(total_w), gap_w > min(GAP_W, 1e-3 * total_w)
+    meaning = f"a better one saves at most {percent:.1f}%" if is_open else "this is the best"
     return [
-        ("lower bound", f"{bound_w:10.2f} W, a gap of {gap_w:.2f} W"),
+        ("lower bound", f"{bound_w:10.{digits}f} W, a gap of {gap_w:.{digits}f} W"),
         ("", f"no {strategy} plan draws less, so {meaning}"),
     ]
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cranopt._arrays import Floats, Mask
+from cranopt.errors import decimals_for
 from cranopt.model.network import Network
 from cranopt.model.power import catalog
 from cranopt.plan import added_costs_w
@@ -50,7 +51,7 @@ def cost_rows(total_w: float, costs_w: Mapping[str, float]) -> Rows:
     parts = [(label, costs_w[name]) for name, label in _COST_LABELS.items()]
     parts += [(literal(name), watts) for name, watts in added_costs_w(costs_w).items()]
     rows = [("total power", total_w), *((f"  {label}", watts) for label, watts in parts)]
-    return [(label, f"{watts:10.2f} W") for label, watts in rows]
+    return [(label, f"{watts:10.{decimals_for(total_w)}f} W") for label, watts in rows]
 
 
 def awake_row(awake: list[int], stations: int) -> tuple[str, str]:

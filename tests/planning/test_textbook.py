@@ -23,6 +23,10 @@ def test_the_problem_in_one_line_and_in_one_command(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["total_power_w"] == pytest.approx(least_w, rel=1e-5)
 
 
+def test_milliwatts_are_shown_with_their_digits():
+    assert "0.0025000 W" in repr(solve(Network([[20]], noise_w=1), sinr_db=0, power="transmit"))
+
+
 def test_an_sinr_is_met_as_given_whatever_the_gap():
     plan = solve(NETWORK.replace(snr_gap_db=5), sinr_db=[0, -np.inf, 6])
     assert plan.sinr == pytest.approx([1, 0, 10**0.6], rel=1e-5)
