@@ -113,6 +113,7 @@ class Fingerprinter:
             name: getattr(member, "__func__", member)
             for name, member in vars(kind).items()
             if not name.startswith("__") or isinstance(member, FunctionType)
+            if name != "__annotate_func__"  # which from Python 3.14 holds the class's line number
         }
         return [kind.__bases__, members]
 

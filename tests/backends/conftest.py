@@ -63,11 +63,11 @@ def read_task(task):
             cones.append(clarabel.ZeroConeT(1))
     for index in range(task.getnumcon()):
         kind, low, _ = task.getconbound(index)
-        assert kind == mosek.boundkey.fx
+        cone = {mosek.boundkey.fx: clarabel.ZeroConeT, mosek.boundkey.lo: clarabel.NonnegativeConeT}
         _, column, value = task.getarow(index)
         rows.append(np.bincount(column, value, size)[None])
         constant.append([-low])
-        cones.append(clarabel.ZeroConeT(1))
+        cones.append(cone[kind](1))
     affine = np.zeros((task.getnumafe(), size))
     row, column, value = task.getafeftrip()
     np.add.at(affine, (row, column), value)

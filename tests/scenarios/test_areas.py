@@ -76,7 +76,7 @@ def test_demand_is_gaussian_around_weighted_places(copies):
     places, weights = [[0, 0], [1000, 0], [500, 500]] * copies, [3, 1, 0] * copies
     east, north = crowd_m(town(demand=places, weights=weights, spread_m=30)).T
     assert (east > 500).mean() == pytest.approx(0.25, abs=0.03)
-    assert stats.kstest(north, "norm", (0, 30)).pvalue > 1e-3
+    assert stats.kstest(north, stats.norm(0, 30).cdf).pvalue > 1e-3
 
 
 def test_one_factor_scales_the_number_of_users():

@@ -78,7 +78,8 @@ class FusionModel:
         for block in layout.cones_by_size():
             mix, shift = (_matrix(part[block.ravel()]) for part in (layout.mix, layout.shift))
             rows = Expr.add(Expr.mul(mix, scaled), Expr.mul(shift, self.offsets))
-            model.constraint(Expr.reshape(rows, *block.shape), Domain.inQCone())
+            cone = Domain.inQCone() if block.shape[1] > 1 else Domain.greaterThan(0.0)
+            model.constraint(Expr.reshape(rows, *block.shape), cone)
         if len(layout.equalities):
             rows = Expr.mul(_matrix(layout.mix[layout.equalities]), scaled)
             model.constraint(rows, Domain.equalsTo(0.0))
