@@ -64,8 +64,9 @@ def allow_negative_values(parser: argparse.ArgumentParser) -> None:
 def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
     """Add FILE, the rates, and the flags that complete or override the file."""
     allow_negative_values(parser)
+    kinds = "an area, a network" if "AREA" in metavar else "a network"
     parser.add_argument(
-        "file", metavar=metavar, help="a network, or a channel matrix as .npy, .npz, .mat or text"
+        "file", metavar=metavar, help=f"{kinds}, or a channel matrix as .npy, .npz, .mat or text"
     )
     parser.add_argument(
         "--rate", type=number_list, metavar="MBPS", help="target in Mbit/s, or a list per user"

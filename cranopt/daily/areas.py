@@ -12,6 +12,7 @@ from cranopt._arrays import Floats, Ints, Mask, whole
 from cranopt.daily.levels import demand_of, rounded_up
 from cranopt.daily.resuming import Kept
 from cranopt.daily.rules import Rules, Watch
+from cranopt.errors import counted
 from cranopt.model.power.catalog import PowerChoice
 from cranopt.plan import Status
 from cranopt.planning import Day, Pattern
@@ -23,6 +24,7 @@ from cranopt.strategies import Strategy
 
 _LEVELS, _MOST_LEVELS = 6, 48
 _OUTAGE = 0.01
+_NOTABLE = 1.25  # the user-hours that are planned for, over those of the traffic
 _HOPE = 0.9  # of what further stations cost by being awake, since they also save transmit power
 
 
@@ -72,9 +74,16 @@ def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
         if (schedule := rules.schedule(table, load_of, watch)) is None:
             return replace(result, message=rules.no_schedule)
     patterns = tuple(map(table.pattern, load_of, schedule))
-    return replace(
-        result, status=Status.FEASIBLE, message="; ".join(demand.notes), patterns=patterns
+    hours, notes = rules.traffic.duration_h, list(demand.notes)
+    excess = (
+        hours @ loads[load_of] @ demand.weights / (hours @ demand.factors @ demand.weights or 1)
     )
+    if excess > _NOTABLE:
+        notes.append(
+            f"the slots are rounded up to {counted(len(loads), 'load')}, with {excess - 1:.0%} more "
+            "users than the traffic has; more --levels would follow it more closely"
+        )
+    return replace(result, status=Status.FEASIBLE, message="; ".join(notes), patterns=patterns)
 
 
 class _Patterns:
@@ -101,9 +110,8 @@ class _Patterns:
         for load in range(len(self._loads)):
             self._watch.advance("slots", load / len(self._loads))
             earlier = [pattern.active for pattern in self._own]
-            share = min(
-                1.5 / (len(self._loads) - load + spare - 1), 0.9
-            )  # lighter loads are quicker
+            # More than an even share, since lighter loads are quicker.
+            share = min(1.5 / (len(self._loads) - load + spare - 1), 0.9)
             find = partial(
                 self._asked.pattern, self._trials, load, self._watch.deadline, earlier, share
             )

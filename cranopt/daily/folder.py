@@ -80,6 +80,9 @@ def _save_points(day: Day, path: Path) -> None:
     peak, active = day.peak_plan, day.active.T.astype(int)
     properties = {"awake_h": active @ day.traffic.duration_h, "schedule": active}
     if isinstance(peak, Pattern):
+        properties["pinned"] = peak.pinned
+        if peak.azimuth_deg is not None:
+            properties["azimuth_deg"] = peak.azimuth_deg
         save_stations(peak, path, properties)
         return
     # A network has no latitudes, so its points have no geometry.

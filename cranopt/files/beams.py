@@ -99,9 +99,9 @@ def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Bea
                 f"per {_row(network)}: amplitudes on local precoders, from mean gains or samples, "
                 "are not beams for a channel"
             )
-        if plan.beamformers.shape[:2] != shape:
+        if (made_for := (len(plan.beamformers), plan.network.users)) != shape:
             raise InputError(
-                f"the plan is for ({_row(network)}s, users) = {plan.beamformers.shape[:2]}, but "
+                f"the plan is for ({_row(network)}s, users) = {made_for}, but "
                 f"the network has {shape}; check how the channel was read"
             )
         if (count := plan.network.subbands or 1) > (network.subbands or 1):

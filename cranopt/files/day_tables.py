@@ -25,6 +25,10 @@ def summary(day: Day) -> dict[str, Any]:
     record |= {name: getattr(day, name) for name in ("switch_wh", "min_dwell_h", "minimized")}
     own = ("promised_outage", "power_model") if isinstance(peak, Pattern) else ("method",)
     record |= {name: getattr(peak, name) for name in ("strategy", *own, "versions")}
+    if isinstance(peak, Pattern):
+        record["rate_mbps"] = peak.rate_mbps.tolist()
+        record["max_loss_db"] = peak.max_loss_db
+        record["pinned"] = [peak.station_names[at] for at in np.flatnonzero(peak.pinned)]
     record["unserved_slots"] = [day.traffic.start_time(slot) for slot in day.unserved_slots]
     record["period_h"] = day.traffic.period_h
     record["traffic"] = None if read is None else dataclasses.asdict(read)

@@ -12,7 +12,7 @@ from cranopt.files.limits import PathLike
 from cranopt.files.records import open_record, write_record
 from cranopt.planning import Pattern
 
-_BY_STATION = "pinned", "station_names", "site_names", "latitude", "longitude"
+_BY_STATION = "pinned", "station_names", "site_names", "latitude", "longitude", "azimuth_deg"
 
 
 def save_pattern(pattern: Pattern, path: PathLike) -> None:
@@ -31,6 +31,8 @@ def load_pattern(path: PathLike) -> Pattern:
 def summary(pattern: Pattern) -> dict[str, Any]:
     """Its fields by name, for JSON."""
     values = {name: getattr(pattern, name) for name in (*values_of(pattern), "active_stations")}
+    if pattern.azimuth_deg is not None:  # JSON has no NaN, which marks a station without sectors
+        values["azimuth_deg"] = [None if np.isnan(a) else a for a in pattern.azimuth_deg.tolist()]
     return {n: v.tolist() if isinstance(v, np.ndarray) else v for n, v in values.items()}
 
 
@@ -39,9 +41,8 @@ def _pattern(variables: Mapping[str, Variable]) -> Pattern:
     if pattern.active.ndim != 1 or not pattern.active.size:
         raise InputError(f"active has shape {pattern.active.shape}; it must be (stations,)")
     for name in _BY_STATION:
-        if (values := getattr(pattern, name)) is not None and np.shape(
-            values
-        ) != pattern.active.shape:
+        values = getattr(pattern, name)
+        if values is not None and np.shape(values) != pattern.active.shape:
             raise InputError(
                 f"{name} must have an entry for each of {len(pattern.active)} stations"
             )

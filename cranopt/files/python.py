@@ -18,6 +18,7 @@ from cranopt.model.power.catalog import resolve
 from cranopt.model.power.model import BackhaulTree
 from cranopt.power import Backhaul, PowerModel, Station
 from cranopt.strategies import BUILT_IN, Strategy
+from cranopt.strategies.base import BaseStrategy
 
 _PARTS = (PowerModel, Station, Backhaul, BackhaulTree)
 _SIGNATURE = "a function of (network, target_mbps, power) that returns a Problem"
@@ -76,7 +77,9 @@ def load_strategy(
         usable = ", ".join(key for key, value in defined.items() if _is_strategy(value))
         problem = f"{file} defines no {name!r}" if name else f"name a function as {source}:name"
         raise InputError(f"{problem}; its strategies are: {usable or 'none'}")
-    if not _is_strategy(found := defined[name], settings):
+    if isinstance(found := defined[name], type) and issubclass(found, BaseStrategy):
+        raise InputError(f"{spec} is a class; name an instance of it, such as mine = {name}()")
+    if not _is_strategy(found, settings):
         given = "takes other arguments" if callable(found) else f"is a {type(found).__name__}"
         raise InputError(f"{spec} {given}; it must be {_SIGNATURE}")
     return _FileStrategy(found, name, file)

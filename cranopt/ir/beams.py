@@ -77,6 +77,9 @@ def checked_beams(value: ArrayLike, network: Network, groups: int | None = None)
     most = network.subbands or 1
     if beams.shape[:2] != shape or beams.ndim > 3 or not 0 < np.atleast_3d(beams).shape[2] <= most:
         hint = "; transpose it" if beams.shape[:2] == shape[::-1] != shape else ""
+        has_fewer_columns = beams.ndim == 2 and len(beams) == shape[0] and beams.shape < shape
+        if has_fewer_columns and not groups:
+            hint = "; for multicast beams, give the problem from formulate(..., groups=...)"
         band = f", and then up to {most} subbands" if network.subbands else ""
         raise InputError(
             f"beamformers has shape {beams.shape}; it must be (transmit antennas, {columns}) = "

@@ -44,8 +44,8 @@ def evaluate(
             station takes the routes that load its backhaul least.
 
     Users with several antennas and no fixed combiners get the best ones for these beams. Under
-    multicast there is a column for each group. Under `maximize` the backhaul carries the rates that
-    the beams give.
+    multicast, give the `Problem` with its groups, and a column for each group. Under `maximize` the
+    backhaul carries the rates that the beams give.
     """
     if strategy is None and isinstance(network, Network):
         strategy = _strategy_for(network, quantization_w, shared_links)

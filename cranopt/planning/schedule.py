@@ -127,7 +127,7 @@ class Day:
     @property
     def following_saving_kwh(self) -> float:
         """The rest of that saving: of the stations that follow the traffic, less their switches."""
-        return self.always_on_kwh - self.energy_kwh - self.never_awake_saving_kwh
+        return round(self.always_on_kwh - self.energy_kwh - self.never_awake_saving_kwh, 10) + 0.0
 
     @property
     def always_on_kwh(self) -> float:

@@ -100,6 +100,8 @@ def resolve(strategy: Strategy | str) -> Strategy:
     """A strategy from itself, or from its name."""
     if isinstance(strategy, str) and strategy.lower() in BUILT_IN:
         strategy = BUILT_IN[strategy.lower()]
+    if isinstance(strategy, type) and issubclass(strategy, BaseStrategy):
+        raise InputError(f"strategy is a class; give an instance, such as {strategy.__name__}()")
     if not callable(strategy):
         raise unknown_name("strategy", strategy, BUILT_IN)
     return strategy

@@ -7,6 +7,7 @@ import pytest
 import cranopt
 from cranopt import InputError, Network, formulate, solve
 from cranopt.backends import DualityBackend
+from cranopt.cli import main
 from tests.reference import heard_w, optimum, rayleigh, scattered
 
 NETWORK = Network(rayleigh(3, 4, 6), 2, noise_w=1)
@@ -121,6 +122,7 @@ def test_a_multicast_plan_is_saved_and_drawn(tmp_path):
         back = cranopt.load_plan(tmp_path / name)
         assert back.groups.tolist() == GROUPS and (back.beamformers == plan.beamformers).all()
     assert cranopt.plots.plan_map(back).axes
+    assert main(["evaluate", str(tmp_path / name), str(tmp_path / name)]) == 0
     assert back.cluster_graph().number_of_edges() == plan.clusters.sum()
 
 
@@ -136,6 +138,8 @@ class Released:
     [
         (lambda: formulate(NETWORK, 1, groups=[0, 0, 2, 2]), "group 1"),
         (lambda: formulate(NETWORK, 1, groups=[0, 1]), "groups"),
+        (lambda: cranopt.evaluate(NETWORK, 1, np.ones((6, 2))), "formulate.*groups"),
+        (lambda: formulate(NETWORK, 1, strategy=cranopt.strategies.DataSharing), "an instance"),
         (lambda: formulate(NETWORK, 1, groups=[0, 0.5, 1, 1]), "groups"),
         (lambda: formulate(NETWORK, 1, groups=GROUPS, strategy="hybrid"), "not built.*hybrid"),
         (lambda: formulate(NETWORK.with_subbands(2), 1, groups=GROUPS), "not built for subbands"),

@@ -205,3 +205,11 @@ def test_a_saved_pattern_keeps_its_figures_and_asks_for_the_code_it_lacks(
     assert loaded.solve(row(0), power=MODEL).total_power_w == pattern.solve(row(0)).total_power_w
     with pytest.raises(InputError, match="not a saved plan, but a saved pattern"):
         cranopt.load_plan(path)
+
+
+def test_a_quiet_hour_with_one_user_in_most_draws_gets_its_promise():
+    def draw(seed):
+        users = 1 + 15 * (np.random.default_rng(seed).random() < 0.15)
+        return cranopt.Network.from_gains(np.ones((users, 1)), 64, noise_w=0.01)
+
+    assert cranopt.sleep_pattern(draw, 1, outage=0.1, effort=0.1, workers=1).found

@@ -208,6 +208,7 @@ def _stations(source: Source, draws: Draws) -> dict[str, Any]:
     """Their identifiers and coordinates, of which an area has more than a network."""
     names = draws.first.station_names or tuple(map(str, range(draws.first.stations)))
     known = {"station_names": names, "site_names": names, "latitude": None, "longitude": None}
+    known["azimuth_deg"] = None
     return {name: getattr(source, name, default) for name, default in known.items()}
 
 

@@ -37,7 +37,7 @@ class Pattern:
         max_loss_db: past which a user counts as not served; None for no such limit.
         strategy, power_model: their names, or a description of your own.
         pinned: (stations,) mask of those that had to stay awake.
-        station_names, site_names, latitude, longitude: the stations', as in an `Area`.
+        station_names, site_names, latitude, longitude, azimuth_deg: the stations', as in an `Area`.
         seed, versions: of the run.
     """
 
@@ -62,11 +62,10 @@ class Pattern:
     site_names: tuple[str, ...]
     latitude: Floats | None = None
     longitude: Floats | None = None
+    azimuth_deg: Floats | None = None
     seed: int
     versions: dict[str, str] = field(default_factory=dict)
-    service: Service | None = (
-        None  # the strategy and the power model themselves, which no file holds
-    )
+    service: Service | None = None  # the strategy and the power model, which no file holds
 
     @property
     def active_stations(self) -> int:

@@ -11,6 +11,7 @@ from cranopt.planning.patterns.promise import fewest_draws, upper_bound
 from cranopt.planning.patterns.trials import Depth, Outcomes, Trials
 
 _MOST_DRAWS = 16  # over the promised outage
+_LAST_RESORT = 3  # times as many
 _STEP = 32  # draws between looks at the bound
 _FEWEST_PLANS, _MOST_PLANS = 16, 128
 _PRECISION = 0.01  # of the mean power above that of all stations asleep
@@ -31,9 +32,13 @@ def promise(
     """
     job = trials.job
     draws = job.loads[load]
-    full = max(job.network(load, draw).users for draw in range(min(draws.for_search, 16)))
-    most = min(math.ceil(_MOST_DRAWS / outage), draws.for_promise)
-    needed = fewest_draws(outage, risk)
+    users = [job.network(load, draw).users for draw in range(min(draws.for_search, 16))]
+    full = max(users)
+    # Uneven draws count for less, and with all stations awake there is no other set to turn to.
+    unevenness = full / float(np.mean(users))
+    patience = _MOST_DRAWS * (_LAST_RESORT if awake.all() else 1)
+    most = min(math.ceil(patience * unevenness / outage), draws.for_promise)
+    needed = fewest_draws(outage, risk) * unevenness
     count = 0
     while True:
         count = min(count + max(_STEP, count // 8), most)
