@@ -80,8 +80,8 @@ def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
     )
     if excess > _NOTABLE:
         notes.append(
-            f"the slots are rounded up to {counted(len(loads), 'load')}, with {excess - 1:.0%} more "
-            "users than the traffic has; more --levels would follow it more closely"
+            f"the slots are rounded up to {counted(len(loads), 'load')}, with {excess - 1:.0%} "
+            "more users than the traffic has; more --levels would follow it more closely"
         )
     return replace(result, status=Status.FEASIBLE, message="; ".join(notes), patterns=patterns)
 

@@ -122,7 +122,7 @@ def test_a_limit_on_backhaul_is_used_to_the_full():
 
 
 def test_users_who_would_share_a_station_get_one_each_under_a_limit_on_backhaul():
-    network = Network(np.eye(3) + [3, 0, 0], noise_w=1e-3, backhaul_limit_mbps=5)
+    network = Network(np.eye(3) + np.array([3, 0, 0]), noise_w=1e-3, backhaul_limit_mbps=5)
     plan = maximized(network, lambda p: [2, 1, 1] @ p.rates_mbps, effort=0.01)
     assert plan.objective == pytest.approx(20, rel=1e-3)
 

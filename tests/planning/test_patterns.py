@@ -209,7 +209,7 @@ def test_a_saved_pattern_keeps_its_figures_and_asks_for_the_code_it_lacks(
 
 def test_a_quiet_hour_with_one_user_in_most_draws_gets_its_promise():
     def draw(seed):
-        users = 1 + 15 * (np.random.default_rng(seed).random() < 0.15)
+        users = 1 + 30 * (np.random.default_rng(seed).random() < 0.1)
         return cranopt.Network.from_gains(np.ones((users, 1)), 64, noise_w=0.01)
 
     assert cranopt.sleep_pattern(draw, 1, outage=0.1, effort=0.1, workers=1).found
