@@ -169,7 +169,7 @@ class _Rates:
         if not heard.any():
             return 0.0
         most_mbps = self._alone_mbps[heard].min()
-        return largest_scale(works, climber.problem.network, 1.0 * heard, most_mbps, 0.1)
+        return largest_scale(works, climber.problem.network, heard.astype(float), most_mbps, 0.1)
 
     def _of_plan(self, plan: Plan) -> Peak | None:
         """Its beams, at the rates that they were made for."""
