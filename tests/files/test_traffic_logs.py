@@ -92,7 +92,9 @@ def test_a_percentile_of_the_days(load):
 
 def test_a_week_starts_on_monday(load):
     hours = pd.date_range("2024-05-15", periods=336, freq="h")
-    table = pd.DataFrame({"time": hours, "gb": 8 * PROFILE[hours.hour] / (1 + (hours.weekday > 4))})
+    table = pd.DataFrame(
+        {"time": hours, "gb": 8 * PROFILE[hours.hour] / (1 + (hours.day_of_week > 4))}
+    )
     assert_profile(load(table, week=True), np.r_[np.tile(PROFILE, 5), np.tile(PROFILE, 2) / 2])
 
 
