@@ -1,7 +1,8 @@
 """Sleep patterns under fading, long traffic logs, and long studies.
 
-    python benchmarks/lasting.py [crossover] [logs] [labels]
+    python benchmarks/lasting.py [patterns] [crossover] [logs] [labels]
 
+patterns   The time of a pattern on the paper's network, as the promise takes more draws.
 crossover  The paper's two strategies, with stations chosen for each draw and for all draws.
 logs       The time to read logs of one and of ten million rows.
 labels     The peak memory of a study of 100,000 proven plans, as it goes.
@@ -25,6 +26,16 @@ SLEEP_W = 28 * 56
 def peak_mb():
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def patterns():
+    draw = partial(cranopt.scenarios.hexagonal, 2)
+    cranopt.sleep_pattern(draw, 10, outage=0.2, effort=0.1)  # starts the workers
+    for outage in (0.02, 0.01, 0.005, 0.0025):
+        started = time.perf_counter()
+        pattern = cranopt.sleep_pattern(draw, 10, outage=outage)
+        seconds = time.perf_counter() - started
+        print(f"outage {outage}: {pattern.draws} draws, {seconds:.1f} s, {pattern}", flush=True)
 
 
 def crossover():
@@ -75,5 +86,5 @@ def labels():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("labels", "logs", "crossover"):
+    for name in sys.argv[1:] or ("labels", "logs", "patterns", "crossover"):
         globals()[name]()
