@@ -47,8 +47,10 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError)
+        state = "is not installed" if absent else f"is installed but does not load ({error})"
         raise UnavailableError(
-            f"{module} is not installed; it comes with the '{extra}' extra: "
+            f"{module} {state}; it comes with the '{extra}' extra: "
             f'run pip install ".[{extra}]" in a clone of cranopt'
         ) from error
 

@@ -67,6 +67,14 @@ def test_a_solver_that_is_not_installed(steps, monkeypatch, tmp_path, capfd):
     assert capfd.readouterr().out == ""
 
 
+def test_a_plugin_that_does_not_match_its_solver(steps, monkeypatch, tmp_path):
+    (tmp_path / "pyomo_pounce.py").write_text("from math import NlBridge")
+    monkeypatch.delitem(sys.modules, "pyomo_pounce", raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(cranopt.UnavailableError, match=r"does not load .*NlBridge.*'pyomo' extra"):
+        steps("pyomo", "data-sharing")
+
+
 @pytest.mark.parametrize("module", ["pyomo.environ", "pyomo_pounce"])
 def test_missing_packages(steps, monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
