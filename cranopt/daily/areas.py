@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cranopt._arrays import Floats, Ints, Mask, whole
 from cranopt.daily.levels import demand_of, rounded_up
 from cranopt.daily.resuming import Kept
-from cranopt.daily.rules import Rules, Watch
+from cranopt.daily.rules import Reporter, Rules
 from cranopt.errors import counted
 from cranopt.model.power.catalog import PowerChoice
 from cranopt.plan import Status
@@ -45,7 +45,7 @@ class Request:
     scheduler: Any
 
 
-def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
+def planned(request: Request, rules: Rules, reporter: Reporter, kept: Kept) -> Day:
     count = _LEVELS if request.levels is None else whole("levels", request.levels, 1, _MOST_LEVELS)
     demand = demand_of(request.area, rules.traffic)
     loads, load_of = rounded_up(demand, rules.traffic.duration_h, count)
@@ -54,7 +54,7 @@ def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
     given = request.rate_mbps, outage, request.strategy, request.power, request.pinned
     asked = Asked.checked(areas, *given, request.max_loss_db, request.options)
     with trials_of(asked.job, request.workers, request.scheduler) as trials:
-        table = _Patterns(asked, trials, loads, watch, kept)
+        table = _Patterns(asked, trials, loads, reporter, kept)
         own = table.find_own(spare=1 + rules.tie_slots)
         result = Day(
             status=Status.FAILED,
@@ -71,7 +71,7 @@ def planned(request: Request, rules: Rules, watch: Watch, kept: Kept) -> Day:
             first = rules.traffic.start_time(int((load_of == len(own) - 1).argmax()))
             return replace(result, message=f"no promise for the slot at {first}: {own[-1].message}")
         table.gather(load_of)
-        if (schedule := rules.schedule(table, load_of, watch)) is None:
+        if (schedule := rules.schedule(table, load_of, reporter)) is None:
             return replace(result, message=rules.no_schedule)
     patterns = tuple(map(table.pattern, load_of, schedule))
     hours, notes = rules.traffic.duration_h, list(demand.notes)
@@ -90,12 +90,12 @@ class _Patterns:
     """Each load's own pattern, and those of other sets whose promise it has tested."""
 
     def __init__(
-        self, asked: Asked, trials: Trials, loads: Floats, watch: Watch, kept: Kept
+        self, asked: Asked, trials: Trials, loads: Floats, reporter: Reporter, kept: Kept
     ) -> None:
         self._asked = asked
         self._trials = trials
         self._loads = loads
-        self._watch = watch
+        self._reporter = reporter
         self._kept = kept
         self._own: list[Pattern] = []
         self._known: dict[tuple[int, bytes], Pattern] = {}
@@ -108,12 +108,12 @@ class _Patterns:
         `spare` loads' worth of a time limit is left for the schedule.
         """
         for load in range(len(self._loads)):
-            self._watch.advance("slots", load / len(self._loads))
+            self._reporter.advance("slots", load / len(self._loads))
             earlier = [pattern.active for pattern in self._own]
             # More than an even share, since lighter loads are quicker.
             share = min(1.5 / (len(self._loads) - load + spare - 1), 0.9)
             find = partial(
-                self._asked.pattern, self._trials, load, self._watch.deadline, earlier, share
+                self._asked.pattern, self._trials, load, self._reporter.deadline, earlier, share
             )
             self._own.append(self._remembered(load, None, find))
             if not self._own[-1].found:
@@ -134,7 +134,7 @@ class _Patterns:
 
     def pattern(self, load: int, awake: Mask) -> Pattern:
         def find() -> Pattern:
-            asked, deadline = self._asked, self._watch.deadline
+            asked, deadline = self._asked, self._reporter.deadline
             risk = SPARE_RISK / len(self.sets)
             promise = validating.promise(self._trials, load, awake, asked.outage, risk, deadline)
             return asked.measured(self._trials, load, awake, promise, deadline)

@@ -11,7 +11,7 @@ import numpy as np
 from cranopt._arrays import Floats, Ints
 from cranopt.daily.options import Options
 from cranopt.daily.resuming import Kept
-from cranopt.daily.rules import Rules, Watch
+from cranopt.daily.rules import Reporter, Rules
 from cranopt.errors import InputError, counted
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
@@ -30,7 +30,12 @@ _OWN_SHARE = 0.6  # of a time limit, for the slots' own plans
 
 
 def planned(
-    origin: Origin, admit: bool, options: dict[str, Any], rules: Rules, watch: Watch, kept: Kept
+    origin: Origin,
+    admit: bool,
+    options: dict[str, Any],
+    rules: Rules,
+    reporter: Reporter,
+    kept: Kept,
 ) -> Day:
     loads, load_of = _distinct(_shares(rules.traffic, origin.network) * origin.target_mbps)
     problems = [
@@ -39,14 +44,14 @@ def planned(
     ]
     own: list[Plan] = []
     for problem in problems:  # the busiest first, whose plans suit those after them
-        watch.advance("slots", len(own) / len(problems))
+        reporter.advance("slots", len(own) / len(problems))
         solve = partial(
             solving.solve,
             problem,
             warm_start=next((plan for plan in reversed(own) if plan.found), None),
             admit=admit,
-            progress=watch.tell,
-            time_limit_s=watch.deadline.left_s(
+            progress=reporter.tell,
+            time_limit_s=reporter.deadline.left_s(
                 _OWN_SHARE / (len(problems) - _OWN_SHARE * len(own))
             ),
         )
@@ -65,16 +70,16 @@ def planned(
         return _unserved(result)
 
     def briefly(problem: Problem, start: Plan | None, share: float) -> Plan:
-        limit_s = watch.deadline.left_s(1 / (2 * len(problems)))
-        request = request_for(**options, time_limit_s=limit_s, progress=watch.tell)
+        limit_s = reporter.deadline.left_s(1 / (2 * len(problems)))
+        request = request_for(**options, time_limit_s=limit_s, progress=reporter.tell)
         with request.deadline.overtime():
             return chain.plan_of(
                 problem, replace(request, effort=share * request.effort), found(start)
             )
 
     table = Options([*map(_admitted, problems, own)], own, briefly)
-    _gather(table, own, rules.tie_slots, watch)
-    if (schedule := rules.schedule(table, load_of, watch)) is None:
+    _gather(table, own, rules.tie_slots, reporter)
+    if (schedule := rules.schedule(table, load_of, reporter)) is None:
         return replace(result, message=rules.no_schedule)
     result = replace(
         result, status=Status.FEASIBLE, plans=tuple(map(table.plan, load_of, schedule))
@@ -129,28 +134,28 @@ def _notes(result: Day) -> Iterator[str]:
         yield "the plans hold for one draw of the fading; for a real day, give mean gains"
 
 
-def _gather(table: Options, own: list[Plan], tied: bool, watch: Watch) -> None:
+def _gather(table: Options, own: list[Plan], tied: bool, reporter: Reporter) -> None:
     """Add sets to the loads' own: all there are if they are few, and otherwise nested ones."""
     stations = own[0].network.stations
     if len(own) << stations <= _FEW:
         for awake in map(np.array, itertools.product((False, True), repeat=stations)):
             table.add(awake)
-            for load in (load for load in range(len(own)) if not watch.deadline.has_passed()):
+            for load in (load for load in range(len(own)) if not reporter.deadline.has_passed()):
                 table.plan(load, awake)
         return
     if tied:
-        _chain(table, own, watch, rising=False)
-        _chain(table, own, watch, rising=True)
+        _chain(table, own, reporter, rising=False)
+        _chain(table, own, reporter, rising=True)
     table.add(np.asarray(table.sets.any(0)))
 
 
-def _chain(table: Options, own: list[Plan], watch: Watch, *, rising: bool) -> None:
+def _chain(table: Options, own: list[Plan], reporter: Reporter, *, rising: bool) -> None:
     """Add nested sets, between which few stations switch, from the lightest or busiest load on."""
     first, *others = reversed(range(len(own))) if rising else range(len(own))
     last = own[first]
     for done, load in enumerate(others):
-        watch.advance("schedule", 0.2 * (rising + done / len(own)))
-        if watch.deadline.has_passed():
+        reporter.advance("schedule", 0.2 * (rising + done / len(own)))
+        if reporter.deadline.has_passed():
             return
         plan = table.nested(load, last, rising=rising)
         last = plan if plan.found else own[load]

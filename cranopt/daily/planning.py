@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cranopt.daily import areas, networks
 from cranopt.daily.resuming import Kept
-from cranopt.daily.rules import Rules, Watch
+from cranopt.daily.rules import Reporter, Rules
 from cranopt.deadline import Progress
 from cranopt.errors import InputError, unknown_name
 from cranopt.files.limits import PathLike
@@ -70,7 +70,7 @@ def day(
     for name in options.keys() - OPTIONS:
         raise unknown_name("option", name, OPTIONS)
     request_for(**options, progress=progress)
-    watch = Watch(options.pop("time_limit_s", None), progress)
+    reporter = Reporter(options.pop("time_limit_s", None), progress)
     rules = Rules.checked(traffic, switch_wh, min_dwell_h, minimize)
     promise = {"outage": outage, "pinned": pinned, "max_loss_db": max_loss_db, "levels": levels}
     processes = {"workers": workers, "scheduler": scheduler}
@@ -79,10 +79,10 @@ def day(
             raise InputError("a day on an area takes rate_mbps, and an outage in place of admit")
         kept = Kept(resume, (network, rate_mbps, strategy, power, promise, options))
         asked = areas.Request(network, rate_mbps, strategy, power, options, **promise, **processes)  # type: ignore[arg-type]
-        return areas.planned(asked, rules, watch, kept)
+        return areas.planned(asked, rules, reporter, kept)
     for name in (name for name, value in (promise | processes).items() if value is not None):
         raise InputError(f"{name} is for a day on an Area, and not for a network's listed users")
     origin = problem_for(network, rate_mbps, strategy, power).origin
     require_fixed_rates(origin, "day")
     kept = Kept(resume, (tuple(origin), admit, options))
-    return networks.planned(origin, admit, options, rules, watch, kept)
+    return networks.planned(origin, admit, options, rules, reporter, kept)

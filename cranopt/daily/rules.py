@@ -33,7 +33,7 @@ class Table(Protocol):
         """Finds out, if it is not known."""
 
 
-class Watch:
+class Reporter:
     """The whole run's deadline and progress. Part of a day is no result, so an interrupt raises."""
 
     def __init__(
@@ -96,12 +96,12 @@ class Rules:
         values = getattr(self.traffic, _WEIGHTS[self.minimized])
         return np.asarray(np.maximum(values / (abs(values).max() or 1), _LEAST_WEIGHT))
 
-    def schedule(self, table: Table, load_of: Ints, watch: Watch) -> Mask | None:
+    def schedule(self, table: Table, load_of: Ints, reporter: Reporter) -> Mask | None:
         """(slots, stations). It chooses by estimates, solves for its choice, and chooses again."""
         sets = table.sets
 
         def choose(fraction: float, *, hopeful: bool) -> Mask | None:
-            report = partial(watch.advance, "schedule", fraction)
+            report = partial(reporter.advance, "schedule", fraction)
             report()
             watts = table.watts(hopeful=hopeful)[load_of]
             limits = self.switch_wh, self.min_dwell_h
@@ -111,7 +111,7 @@ class Rules:
             return None if cycle is None else sets[cycle]
 
         for done in range(_ROUNDS):
-            if watch.deadline.has_passed():
+            if reporter.deadline.has_passed():
                 break
             chosen = choose(0.4 + 0.6 * done / _ROUNDS, hopeful=True)
             cells = [] if chosen is None else zip(load_of, chosen, strict=True)
@@ -119,9 +119,9 @@ class Rules:
                 if chosen is not None:
                     return chosen
                 break
-            for cell in (cell for cell in guessed if not watch.deadline.has_passed()):
+            for cell in (cell for cell in guessed if not reporter.deadline.has_passed()):
                 table.works(*cell)
-        if watch.deadline.stop and (chosen := choose(1.0, hopeful=False)) is not None:
+        if reporter.deadline.stop and (chosen := choose(1.0, hopeful=False)) is not None:
             return chosen
         for awake in (sets[0], np.asarray(sets.any(0))):  # a set that is always kept meets any rule
             if all(table.works(load, awake) for load in range(load_of.max() + 1)):
