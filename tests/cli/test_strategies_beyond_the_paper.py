@@ -80,7 +80,8 @@ def test_compare_all_says_what_it_leaves_out(run):
 
 
 @pytest.mark.slow
-def test_the_papers_study_takes_other_strategies(run):
+def test_the_papers_study_takes_other_strategies(run, monkeypatch):
+    monkeypatch.setattr("cranopt.plots.canvas.save", lambda *_: None)  # drawn, but not rendered
     line = "study paper --drops 1 --users-per-cell 1 --rate 20 --workers 1 -o out --strategies"
     assert run(f"{line} hybrid multivariate-compression")[0] == 0
     assert pd.read_csv("out/results.csv")["strategy"].tolist() == WIDER

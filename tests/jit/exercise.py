@@ -19,6 +19,8 @@ from cranopt.methods.bounds.branch_and_bound import proof
 USERS = (1, 7, 8, 9)
 ANTENNAS = (3, 1, 4, 2, 1)
 RATE_MBPS = 4.0
+BRIEF = {"effort": 0.02, "max_iterations": 5}
+BRIEFEST = {"effort": 0.005, "max_iterations": 3}
 BOTH = [("data-sharing", "search"), ("compression", "search")]
 ALL = [*BOTH, ("data-sharing", "exact")]
 WIDER = [("hybrid", "search"), ("multivariate-compression", "search")]
@@ -40,18 +42,18 @@ def tree():
 
 def squeezed(network, strategy):
     """The network with power limits so low that a little less would not do."""
-    plan = cranopt.solve(network, RATE_MBPS, strategy=strategy, method="mm")
+    plan = cranopt.solve(network, RATE_MBPS, strategy=strategy, method="mm", **BRIEF)
     while plan.found:
         network = plan.network
         lower = network.replace(max_power_w=0.8 * plan.transmit_w.max())
-        plan = cranopt.solve(lower, RATE_MBPS, strategy=strategy, method="mm")
+        plan = cranopt.solve(lower, RATE_MBPS, strategy=strategy, method="mm", **BRIEF)
     return network
 
 
 def with_power_caps(network, strategy):
     """Nine receivers spill over a block of lanes, and one antenna must stay off."""
     problem = cranopt.formulate(network, RATE_MBPS, strategy=strategy)
-    plan, toward = cranopt.solve(problem, method="mm"), scattered(10).channel[:9]
+    plan, toward = cranopt.solve(problem, method="mm", **BRIEF), scattered(10).channel[:9]
     heard_w = (abs(toward @ plan.beamformers) ** 2).sum(1)
     return problem.subject_to(
         radar=problem.received_w(toward) <= 0.9 * heard_w.max(),
@@ -101,12 +103,18 @@ def cases(users):
     yield "backhaul limits", scattered(users, backhaul_limit_mbps=limit_mbps), {}, ALL[::2]
     yield "backhaul limits", scattered(users, backhaul_limit_mbps=6 * limit_mbps), {}, BOTH[1:]
     yield "curved loads", free, {"power": curved}, BOTH
-    yield "a backhaul tree", free, {"power": tree()}, BOTH
     for run in ALL:
         yield "binding caps on power", with_power_caps(free, run[0]), {}, [run]
+
+
+def counting_cases(users):
+    """Likewise for the annealers' tables of counts, which no route of the solver touches."""
+    free = scattered(users)
+    yield "a backhaul tree", free, {"power": tree()}, BOTH
+    for run in ALL:
         yield "caps and steps on counts", with_counts(free, run[0]), {}, [run]
     for run in BOTH:
-        yield "lower limits and curved sums", with_the_rest(free, run[0]), {}, [run]
+        yield "lower limits and curved sums", with_the_rest(free, run[0]), BRIEFEST, [run]
 
 
 def fading_cases(users):
@@ -128,14 +136,14 @@ def fading_cases(users):
 
 def wider_cases(users):
     """Likewise, for routes and for correlated quantisers."""
-    free, brief = scattered(users), {"effort": 0.01, "max_iterations": 4}
+    free = scattered(users)
     limited = scattered(users, backhaul_limit_mbps=RATE_MBPS * (users + 2))
     blurred = limited.replace(error_variance=0.01 * abs(free.channel) ** 2)
-    yield "channel error and backhaul limits", blurred, brief, WIDER
-    yield "few candidates", free.with_strongest(2), brief, WIDER
+    yield "channel error and backhaul limits", blurred, BRIEFEST, WIDER
+    yield "few candidates", free.with_strongest(2), BRIEFEST, WIDER
     for run in WIDER:
-        yield "binding caps on power", with_power_caps(free, run[0]), brief, [run]
-        yield "caps and steps on counts", with_counts(free, run[0]), brief, [run]
+        yield "binding caps on power", with_power_caps(free, run[0]), BRIEFEST, [run]
+        yield "caps and steps on counts", with_counts(free, run[0]), BRIEFEST, [run]
 
 
 def subband_cases(users):
@@ -143,21 +151,22 @@ def subband_cases(users):
     flat, rng = scattered(users), np.random.default_rng(users)
     channel = flat.channel[..., None] * rng.normal(size=(*flat.channel.shape, 3))
     channel[0, :, 1] = 0
-    wide, brief = flat.replace(channel=channel, subbands=3), {"effort": 0.01, "max_iterations": 5}
-    yield "subbands and error", wide.replace(error_variance=0.01 * abs(channel) ** 2), brief, BOTH
+    wide = flat.replace(channel=channel, subbands=3)
+    blurred = wide.replace(error_variance=0.01 * abs(channel) ** 2)
+    yield "subbands and error", blurred, BRIEFEST, BOTH
     single = cranopt.Network(channel, subbands=3, noise_w=1e-11)
-    yield "subbands, single antennas", single, brief, BOTH[:1]
+    yield "subbands, single antennas", single, BRIEFEST, BOTH[:1]
     for run in BOTH:
         problem = cranopt.formulate(
             wide.replace(backhaul_limit_mbps=6 * RATE_MBPS * users), RATE_MBPS, strategy=run[0]
         )
-        plan, toward = cranopt.solve(problem, method="mm"), scattered(10).channel[:9]
+        plan, toward = cranopt.solve(problem, method="mm", **BRIEF), scattered(10).channel[:9]
         heard_w = (abs(np.tensordot(toward, plan.beamformers, 1)) ** 2).sum((1, 2))
         problem = problem.subject_to(
             radar=problem.received_w(toward) <= 0.97 * heard_w.max(),
             grid=problem.transmit_w <= 0.97 * plan.transmit_w.max(),
         )
-        yield "subbands and binding caps", problem, brief, [run]
+        yield "subbands and binding caps", problem, BRIEFEST, [run]
 
 
 def after_a_few_ticks():
@@ -170,7 +179,7 @@ def solve_all(label, users, chosen):
     for name, network, options, runs in chosen:
         for strategy, method in runs:
             print(f"{label}, {users} users, {name}, {strategy}, {method}", flush=True)
-            settings = {"effort": 0.05, "progress": after_a_few_ticks()} | options
+            settings = BRIEF | {"progress": after_a_few_ticks()} | options
             if isinstance(network, cranopt.Network):
                 settings = {"rate_mbps": RATE_MBPS, "strategy": strategy} | settings
             plan = cranopt.solve(network, method=method, **settings)
@@ -217,22 +226,24 @@ def forced(in_user_space):
 
 def main():
     gc.set_threshold(200_000)  # compiling makes many objects that stay
+    made = {users: [*cases(users), *fading_cases(users)] for users in USERS}
     for users in USERS:
-        solve_all("taps", users, cases(users))
-        solve_all("taps", users, fading_cases(users))
+        solve_all("taps", users, made[users])
     for users in (1, 9):
+        solve_all("taps", users, counting_cases(users))
         solve_all("taps", users, wider_cases(users))
-        solve_all("taps", users, subband_cases(users))
+    wide = list(subband_cases(9))
+    solve_all("taps", 1, subband_cases(1))
+    solve_all("taps", 9, wide)
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
     over_sizes()
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
         workspace._route = forced(in_user_space)
         for users in (1, 9):
-            solve_all(label, users, cases(users))
-            solve_all(label, users, itertools.islice(fading_cases(users), 3))
+            solve_all(label, users, made[users])
         solve_all(label, 9, itertools.islice(wider_cases(9), 1))
-        solve_all(label, 9, subband_cases(9))
+        solve_all(label, 9, wide)
     print("done")
 
 

@@ -220,7 +220,7 @@ def test_the_published_models_save_by_the_chains_that_are_off(model):
 
 def test_a_pattern_chooses_chains_in_each_draw():
     area = cranopt.scenarios.Area.from_map(GAIN, users=1, antennas=3, noise_w=0.1)
-    options = {"outage": 0.3, "power": CHAINS, "effort": 0.01, "workers": 1}
+    options = {"outage": 0.3, "power": CHAINS, "method": "mm", "effort": 0.01, "workers": 1}
     pattern = cranopt.sleep_pattern(area, 0.5, **options)
     assert 0 < pattern.solve(area(0)).active_chains.max() < 3
 

@@ -106,7 +106,7 @@ def test_a_limit_that_the_best_plan_meets_costs_nothing_with_several_antennas(ba
     network = scattered(0, 3, 3, 4)
     free = solve(network, 20, strategy="compression")
     limited = network.replace(backhaul_limit_mbps=1.01 * free.backhaul_mbps.max())
-    watts, loads = audit(solve(limited, 20, strategy="compression", backend=backend))
+    watts, loads = audit(solve(limited, 20, strategy="compression", backend=backend, effort=0.1))
     assert (
         watts < free.total_power_w + 0.5 and (loads <= limited.backhaul_limit_mbps * 1.000001).all()
     )

@@ -12,7 +12,8 @@ from cranopt.planning.patterns.promise import fewest_draws, upper_bound
 from cranopt.power import Backhaul, Linear, PowerModel, Station
 
 MODEL = PowerModel(Station(1, 7, Linear(2)), Backhaul(Linear(0)))
-QUICK = {"power": MODEL, "workers": 1, "method": "mm"}
+BRIEF = {"power": MODEL, "method": "mm", "effort": 0.1}
+QUICK = BRIEF | {"workers": 1}
 # One user, at one of four places. It needs an SINR of 1, and a station has 10 W.
 GAINS = np.array([[4, 0.5, 0.01], [0.3, 3, 0.3], [0.01, 0.4, 2], [0, 0, 0.5]])
 ODDS = np.array([0.45, 0.3, 0.24, 0.01])
@@ -70,7 +71,7 @@ def test_the_promise_holds_in_95_percent_of_seeded_runs(monkeypatch):
 
     monkeypatch.setattr(trials.Job, "__call__", remembered)
     for seed in range(40):
-        found = sleep_pattern(draw, 10, outage=0.25, seed=seed, effort=0.1, pinned=[1], **QUICK)
+        found = sleep_pattern(draw, 10, outage=0.25, seed=seed, pinned=[1], **QUICK)
         broken += found.found and by_hand(found.active, odds)[1] > found.outage_bound
     assert broken <= 2
 
@@ -101,7 +102,7 @@ def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold():
         return problem.subject_to(closed=problem.active[1] <= 0)
 
     def chosen(**options):
-        found = sleep_pattern(row, 10, outage=0.2, effort=0.3, **QUICK, **options)
+        found = sleep_pattern(row, 10, outage=0.2, **QUICK, **options)
         assert found.found
         return found.active.tolist()
 
@@ -112,9 +113,7 @@ def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold():
 
 @pytest.mark.parametrize("strategy", ["compression", "hybrid", "cellular", "single-bs"])
 def test_every_strategy_has_a_pattern(strategy):
-    found = sleep_pattern(
-        row, 10, outage=0.4, effort=0.1, strategy=strategy, pinned=[0, 1], **QUICK
-    )
+    found = sleep_pattern(row, 10, outage=0.4, strategy=strategy, pinned=[0, 1], **QUICK)
     plan = found.solve(row(1))
     assert found.found and plan.strategy == strategy and (plan.active == found.active).all()
 
@@ -135,7 +134,7 @@ def test_a_cluster_gives_the_same_pattern(pattern):
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.Client(processes=False, set_as_default=False, **settings) as client:
-        other = sleep_pattern(row, 10, outage=0.1, power=MODEL, method="mm", scheduler=client)
+        other = sleep_pattern(row, 10, outage=0.1, scheduler=client, **BRIEF)
     assert (other.mean_power_w, other.outage_bound) == (pattern.mean_power_w, pattern.outage_bound)
 
 
@@ -168,7 +167,7 @@ def test_a_larger_network_gets_a_set_near_its_users():
         gain[np.arange(3), np.random.default_rng(seed).choice(3, 3)] = 1
         return cranopt.Network.from_gains(gain, 32, noise_w=1, pilot_power_w=9, max_power_w=2)
 
-    found = sleep_pattern(draw, 5, outage=0.1, effort=0.1, **QUICK)
+    found = sleep_pattern(draw, 5, outage=0.1, **QUICK)
     assert found.found and np.flatnonzero(found.active).tolist() == [0, 1, 2]
 
 

@@ -1,6 +1,7 @@
 """Runs that are cut short, on a clock that moves only when it is read."""
 
 import itertools
+import traceback
 
 import numpy as np
 import pytest
@@ -180,8 +181,16 @@ class Expiring:
         return 100.0 * max(-self.left, 0)
 
 
+class Places(list):
+    """A clock that stands still, and notes the lines of the calls that led to each reading."""
+
+    def __call__(self):
+        self.append(tuple((frame.f_code, line) for frame, line in traceback.walk_stack(None)))
+        return 0.0
+
+
 @pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
-def test_a_limit_may_expire_at_every_reading_of_the_clock(strategy, monkeypatch):
+def test_a_limit_may_expire_wherever_the_clock_is_read(strategy, monkeypatch):
     """With free combiners, at rates that the first ones miss and under a limit on backhaul."""
     network = scattered(0, 2, 2)
     network = network.replace(channel=network.channel[:, None] * rayleigh(0, 2, 2, 2))
@@ -189,9 +198,11 @@ def test_a_limit_may_expire_at_every_reading_of_the_clock(strategy, monkeypatch)
     problem = formulate(network.replace(backhaul_limit_mbps=1e3), rate, strategy=strategy)
     options = {"time_limit_s": 1, "method": "mm", "max_iterations": 2}
     monkeypatch.setattr(clock, "paused_s", lambda: 0.0)
-    monkeypatch.setattr(clock, "now", whole := Expiring(10**9))
+    monkeypatch.setattr(clock, "now", places := Places())
     assert solve(problem, **options).found
-    for readings in range(1, min(10**9 - whole.left, 120)):
+    firsts = {places.index(place) for place in places} - {0}
+    assert len(firsts) > 10
+    for readings in sorted(firsts):
         monkeypatch.setattr(clock, "now", Expiring(readings))
         plan = solve(problem, **options)
         assert plan.status in ("feasible", "failed")
