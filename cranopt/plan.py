@@ -70,7 +70,7 @@ class Plan:
         all_awake_power_w: the total if the sleeping stations idled awake instead.
         transmit_w: (stations,) radiated power.
         sinr: (users,) as a ratio. With subbands, the one that would give the same rate in each.
-        rates_mbps: (users,) achieved.
+        rates_mbps: (users,) achieved. Under `maximize`, no more than the backhaul is charged for.
         subband_rates_mbps: (users, subbands) their split; None for a network without subbands.
         backhaul_mbps: (stations,) link loads.
         active: (stations,) mask of the awake.

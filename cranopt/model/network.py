@@ -304,6 +304,11 @@ class Network:
         """The bandwidth, less the share that pilots take."""
         return self.bandwidth_hz * (1 if self.statistics is None else self.statistics.data_share)
 
+    @property
+    def pilot_index(self) -> Ints | None:
+        """(users,) the pilot that each sends, on mean gains."""
+        return self.statistics.pilot_index if isinstance(self.statistics, MeanGains) else None
+
     def link_snr(self) -> Floats:
         """(users, stations) signal-to-noise ratio per watt, after any fixed combiners.
 

@@ -48,7 +48,8 @@ def solve(
         rate_mbps: one target, or one per user. A user with rate zero is left unserved.
         sinr_db: the targets as SINRs, in place of `rate_mbps`.
         strategy: "data-sharing" (the default), "compression", "hybrid",
-            "multivariate-compression", "cellular", "single-bs", "per-cell-comp", or a function.
+            "multivariate-compression", "cellular", "single-bs", "per-cell-comp", or your own
+            strategy object or function.
         method: "mm" is the paper's reweighting. "search" goes on from there over stations and
             links. "exact" goes on from that to a proof, for data sharing.
         power: a `PowerModel`, one part of it, or a built-in name. Default: the paper's.

@@ -15,8 +15,10 @@ from cranopt._arrays import Floats
 from cranopt.deadline import Progress
 from cranopt.errors import InputError, named
 from cranopt.ir import Evaluation, Problem
+from cranopt.ir.budgets import has_negative_weight
 from cranopt.ir.radio import mbps_per_nat, rates_for
 from cranopt.methods import pipeline
+from cranopt.methods.infeasibility import blame, floors
 from cranopt.methods.infeasibility.scaling import largest_scale
 from cranopt.methods.polishing import native, polish
 from cranopt.methods.rates.climbing import Climber, Peak
@@ -25,7 +27,7 @@ from cranopt.methods.request import Request
 from cranopt.methods.run import Run
 from cranopt.methods.stages import final_solve
 from cranopt.mm.trace import Trace
-from cranopt.plan import Plan
+from cranopt.plan import Plan, Status
 from cranopt.reductions.base import Planner, Starts, found
 from cranopt.stop import Stop
 from cranopt.strategies.formulating import from_origin
@@ -48,11 +50,14 @@ def applies(problem: Problem, request: Request) -> bool:
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
     rates = _Rates(inner, problem, request)
     least = inner(rates.fixed(problem.origin.target_mbps), rates.brief, starts)
-    if not least.found and problem.origin.target_mbps.any():
+    needs_more_users = rates.may_need_more_users(least)
+    if not least.found and problem.origin.target_mbps.any() and not needs_more_users:
         return least
     with request.deadline.part(0.9, least_s=0.05):
         best = rates.searched(rates.first(found(least, *starts)))
-    return least if best is None else rates.plan(best)
+    if best is not None:
+        return rates.plan(best)
+    return rates.without_plan(least) if needs_more_users else least
 
 
 class _Rates:
@@ -77,6 +82,25 @@ class _Rates:
 
     def fixed(self, rates_mbps: Floats) -> Problem:
         return from_origin(self._origin._replace(target_mbps=rates_mbps))
+
+    def may_need_more_users(self, least: Plan) -> bool:
+        """Whether the least rates miss a lower limit, which a user left at zero could help meet."""
+        problem = self._climber.problem
+        lower_limits = {rows.name for rows in problem.floor_rows} | {
+            name for name, cap in problem.caps.items() if has_negative_weight(cap.quantity)
+        }
+        is_blamed = bool(lower_limits & set(least.blamed_constraints))
+        return is_blamed and not self._origin.target_mbps.all()
+
+    def without_plan(self, least: Plan) -> Plan:
+        """Only a floor that the beams of all users together would miss is a proof."""
+        problem = self._climber.problem
+        if problem.floor_rows and (proof := floors.out_of_reach(problem)):
+            return replace(least, message=proof.message, blamed_constraints=proof.constraints)
+        names = blame.caps_named(least.blamed_constraints)
+        message = f"no rates were found that meet {names}, and none are ruled out"
+        stop = self._request.deadline.stop or Stop.NOT_FOUND
+        return replace(least, status=Status.FAILED, stop_reason=stop, message=message)
 
     def first(self, plans: Starts) -> Peak | None:
         """The best of the starts, after a few steps from each."""
@@ -115,10 +139,14 @@ class _Rates:
         at = Evaluation(problem.lowered, best.at.beams)
         run = Run(problem.lowered, request, native(), trace=trace, best=at, stop=stop)
         plan = pipeline.finished(problem, run, (final_solve,), ())
-        if plan.total_power_w is None:
+        if plan.total_power_w is None or plan.rates_mbps is None:
             return plan
         return replace(
-            plan, objective=self._climber.goal.value(rates, plan.total_power_w), shadow_prices=None
+            plan,
+            # Beams that also light a floor could carry more than the backhaul brings them.
+            rates_mbps=np.minimum(plan.rates_mbps, rates),
+            objective=self._climber.goal.value(rates, plan.total_power_w),
+            shadow_prices=None,
         )
 
     def _starts(self, plans: Starts) -> Iterator[Peak | None]:

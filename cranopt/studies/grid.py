@@ -120,7 +120,7 @@ def axis_of(name: str, given: object) -> Axis:
     seen: set[Label] = set()
     for label in labels:
         if label in seen:
-            raise InputError(f"{name} lists {label!r} twice; each value needs a name of its own")
+            raise InputError(f"{name} lists {label!r} twice; name its values in a dictionary")
         seen.add(label)
     return Axis(name, tuple(labels), tuple(values))
 

@@ -23,6 +23,11 @@ def cell_free(precoder="mr", antennas=SIZE, **options):
     return Network.from_gains(GAIN, antennas, precoder=precoder, **settings)
 
 
+def test_the_network_says_who_sends_which_pilot():
+    assert cell_free().pilot_index.tolist() == list(PILOTS)
+    assert Network([[1]], noise_w=1).pilot_index is None
+
+
 def sounded(sizes, correlation=None, draws=20_000):
     """True rows hᴴ, and their MMSE estimates from two pilots of energy 1 against noise of 0.1."""
     channels, estimates = [], []

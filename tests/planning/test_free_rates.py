@@ -186,3 +186,27 @@ def test_the_command(tmp_path, capsys):
     assert main(["solve", str(tmp_path / "n.npz"), "--maximize", "min-rate", "--json"]) == 0
     rate = 10 * math.log2(1 + 5 / (1 / 4 + 1))
     assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(rate, rel=1e-4)
+
+
+def test_beams_that_light_a_floor_report_no_more_than_the_backhaul_carries():
+    p = formulate(Network([[1]], noise_w=0.01, max_power_w=1, backhaul_limit_mbps=20), 0)
+    plan = solve(p.subject_to(lit=p.received_w([1]) >= 0.9).maximize(p.rates_mbps.sum()))
+    assert 10 * np.log2(1 + plan.sinr[0]) > 60
+    assert plan.rates_mbps == pytest.approx([20], rel=1e-3) == [plan.objective]
+
+
+@pytest.mark.parametrize("least_mbps", [0, [5, 0]])
+def test_a_lower_limit_may_be_met_by_a_user_who_needs_no_rate(least_mbps):
+    """Each user has a station of its own with 2 W, and the second one's lights the floor."""
+    network = Network(np.eye(2), noise_w=1, max_power_w=2, candidates=np.eye(2, dtype=bool))
+    p = formulate(network, least_mbps)
+
+    def best(constraint):
+        return solve(p.subject_to(mine=constraint).maximize(p.rates_mbps.sum()), effort=0.1)
+
+    for constraint in (p.received_w([0, 1]) >= 1, p.clusters[1].sum() >= 1):
+        assert best(constraint).objective == pytest.approx(20 * np.log2(3), rel=1e-3)
+    beyond = best(p.received_w([0, 1]) >= 3)
+    assert beyond.status == "infeasible" and "at most 2 W" in beyond.message
+    unproven = best([p.received_w([0, 1]) >= 1, p.antenna_w[1] <= 0.5])
+    assert not unproven.found and "at most 0 W" not in unproven.message

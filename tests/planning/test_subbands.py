@@ -172,7 +172,7 @@ def capped(quantity, limit):
 
 
 HOPELESS = {
-    "check the units": lambda: formulate(NETWORK.replace(noise_w=1), 10),
+    "check max_power_w": lambda: formulate(NETWORK.replace(noise_w=1), 10),
     "units of the channel": lambda: formulate(selective(0, 1, 1, 2, receive=2, noise_w=1), 10),
     "at least 4 transmit antennas": lambda: formulate(selective(0, 2, 12, 3), 20),
     "within constraint 'mine'": lambda: capped(lambda p: p.transmit_w.sum(), 1e-4),

@@ -68,13 +68,16 @@ class TangentSolver:
         """A point within all constraints, by steps on which missing the floors costs ever more."""
         measure, units = PlainMeter(self.constraints), self.layout.sinr_targets
         targets, misses = Targets(np.ones(len(units))), list[float]()
+        # Beams may shrink under a mild penalty. If it shrank with them, they would end at zero.
+        least_size = size_of(subproblem, point)
         for step in range(_PENALTY_STEPS):
             misses.append(measure(point).violation)
             if misses[-1] <= EXACT:
                 return point
             if out_of_time() or (step > 8 and misses[-1] > _STALLED * misses[-5]):
                 break
-            size = size_of(subproblem, point)
+            if (size := max(size_of(subproblem, point), least_size)) <= 0:
+                break
             soft = size * min(3.0 ** (step + 2), 1e7), 0.1 * 0.7**step
             found = self.optimum(subproblem, point, targets, units, size, _ROUGH, *soft)
             if found is None:

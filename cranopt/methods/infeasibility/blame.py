@@ -86,7 +86,7 @@ def for_certificate(problem: LoweredProblem, solution: Solution, caps: Sequence[
         stations = constraints.link_station[constraints.link_user == weak[0]]
         cause = (
             f"even alone at full power: the weakest has an SNR of {best:.1f} dB and needs "
-            f"{needed:.1f} dB (check the units of the channel and the noise)"
+            f"{needed:.1f} dB (check max_power_w, and the units of the channel and noise)"
         )
     who = named("user", users, network.user_names) if len(users) else "the users"
     return proven(f"{who} cannot reach the target {cause}", users, stations, caps)
