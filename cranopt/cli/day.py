@@ -137,17 +137,21 @@ def _as_text(day: Day) -> str:
     following = np.count_nonzero(day.active.any(0) & ~day.active.all(0))
     span = " to ".join(map(str, sorted({awake.min(), awake.max()})))
     cost = f", at {day.switch_wh:g} Wh each" if day.switch_wh else ""
-    totals = ("energy", day.energy_kwh, " kWh"), ("cost", day.cost, ""), ("CO2", day.co2_kg, " kg")
+    totals = [
+        ("energy", day.energy_kwh, day.always_on_kwh, " kWh"),
+        ("cost", day.cost, day.always_on_cost, ""),
+        ("CO2", day.co2_kg, day.always_on_co2_kg, " kg"),
+    ]
     rows = [
         *(
-            (label, f"{value:10.3f}{unit}, or {value * day.periods_a_year:,.0f}{unit} a year")
-            for label, value, unit in totals
-            if value is not None
+            (label, _total(day, value, always_on, unit))
+            for label, value, always_on, unit in totals
+            if value is not None and always_on is not None
         ),
-        ("peak plan all day", _against(day, day.peak_plan_kwh)),
         ("always on", _against(day, day.always_on_kwh)),
         ("  never awake", _part(day.never_awake_saving_kwh, int(never))),
         ("  follow traffic", _part(day.following_saving_kwh, int(following))),
+        ("peak plan all day", _against(day, day.peak_plan_kwh)),
         ("power", f"{day.total_power_w.min():.2f} to {day.total_power_w.max():.2f} W"),
         ("active stations", f"{span} of {day.active.shape[1]}"),
         ("switches", f"{day.switches}{cost}"),
@@ -158,6 +162,11 @@ def _as_text(day: Day) -> str:
     return wording.table(heading, rows + [("note", day.message)] * bool(day.message))
 
 
+def _total(day: Day, value: float, always_on: float, unit: str) -> str:
+    year, always = value * day.periods_a_year, always_on * day.periods_a_year
+    return f"{value:10.3f}{unit}, or {year:,.0f}{unit} a year, against {always:,.0f} always on"
+
+
 def _part(saved_kwh: float, stations: int) -> str:
     return f"{round(saved_kwh, 9) + 0:10.3f} kWh of the saving, from {counted(stations, 'station')}"
 
@@ -165,10 +174,13 @@ def _part(saved_kwh: float, stations: int) -> str:
 def _pattern_rows(day: Day, peak: Pattern) -> wording.Rows:
     outage = max(pattern.outage for pattern in day.patterns)
     bound = max(pattern.outage_bound for pattern in day.patterns)
-    return [
+    rows = [
         ("worst outage", f"{outage:.2%}, and at most {bound:.2%} with 95% confidence in each slot"),
         wording.power_model_row(peak.power_model),
     ]
+    if day.total_power_w.max() > peak.mean_power_w + peak.mean_power_error_w:
+        rows.append(("note", "the slot with the most users does not draw the most power"))
+    return rows
 
 
 def _plan_rows(day: Day, peak: Plan) -> wording.Rows:

@@ -196,6 +196,8 @@ def _stations(sites: Places, merge: bool) -> Places:
                     first_few([sites.label(row) for row in odd[:5]], len(odd)),
                 )
             sites = sites.take(masts.tolist())
+        elif len(repeats) and "azimuth" in dict(sites.details):
+            log.info("%s stand on %s", counted(rows, "sector"), counted(len(masts), "mast"))
         elif len(repeats):
             log.info(
                 "%s stand on %s: %s repeats %s; each row is a station unless you add --merge-sites",

@@ -18,6 +18,7 @@ from cranopt.files.python import load_strategy, split_spec
 from cranopt.files.records import check_record_path
 from cranopt.planning import Pattern
 from cranopt.scenarios import Area
+from cranopt.stop import Stop
 
 _MOST_NAMED = 30
 
@@ -108,4 +109,6 @@ def _as_text(pattern: Pattern) -> str:
     ]
     if pattern.message:
         rows.append(("note", pattern.message))
-    return wording.table(f"{pattern.strategy}: {verdict} ({pattern.stop_reason})", rows)
+    if pattern.stop_reason in (Stop.TIME_LIMIT, Stop.INTERRUPTED):
+        verdict += f" ({pattern.stop_reason})"
+    return wording.table(f"{pattern.strategy}: {verdict}", rows)

@@ -7,10 +7,10 @@ import numpy as np
 
 from cranopt.planning import Day, Pattern
 
-_YEARLY = "energy_kwh", "cost", "co2_kg"
+_YEARLY = "energy_kwh", "cost", "co2_kg", "always_on_kwh", "always_on_cost", "always_on_co2_kg"
 _FIGURES = (
     *_YEARLY,
-    *("always_on_kwh", "never_awake_saving_kwh", "following_saving_kwh"),
+    *("never_awake_saving_kwh", "following_saving_kwh"),
     *("peak_plan_kwh", "saving_kwh", "switches"),
 )
 

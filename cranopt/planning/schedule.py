@@ -102,14 +102,12 @@ class Day:
     @property
     def cost(self) -> float | None:
         """In the currency of the traffic's prices; None without those."""
-        prices = self.traffic.price_per_kwh
-        return None if prices is None else float(self.slot_kwh @ prices)
+        return _weighted(self.slot_kwh, self.traffic.price_per_kwh)
 
     @property
     def co2_kg(self) -> float | None:
         """None unless the traffic has CO2 factors."""
-        factors = self.traffic.co2_kg_per_kwh
-        return None if factors is None else float(self.slot_kwh @ factors)
+        return _weighted(self.slot_kwh, self.traffic.co2_kg_per_kwh)
 
     @property
     def periods_a_year(self) -> float:
@@ -132,7 +130,17 @@ class Day:
     @property
     def always_on_kwh(self) -> float:
         """If no station ever slept."""
-        return float(self.all_awake_power_w @ self.traffic.duration_h) / 1e3
+        return float(self._always_on_slot_kwh.sum())
+
+    @property
+    def always_on_cost(self) -> float | None:
+        """`cost`, if no station ever slept."""
+        return _weighted(self._always_on_slot_kwh, self.traffic.price_per_kwh)
+
+    @property
+    def always_on_co2_kg(self) -> float | None:
+        """`co2_kg`, if no station ever slept."""
+        return _weighted(self._always_on_slot_kwh, self.traffic.co2_kg_per_kwh)
 
     @property
     def peak_plan_kwh(self) -> float:
@@ -146,6 +154,10 @@ class Day:
     def saving_kwh(self) -> float:
         """Against `peak_plan_kwh`."""
         return self.peak_plan_kwh - self.energy_kwh
+
+    @property
+    def _always_on_slot_kwh(self) -> Floats:
+        return self.all_awake_power_w * self.traffic.duration_h / 1e3
 
     def _each(self, field: str) -> Floats:
         self._require_schedule()
@@ -163,3 +175,7 @@ class Day:
             f"Day({counted(len(self.slots), 'slot')}, {self.energy_kwh:.2f} kWh, {awake.min()} to "
             f"{awake.max()} of {self.active.shape[1]} stations awake, {switches})"
         )
+
+
+def _weighted(slot_kwh: Floats, per_kwh: Floats | None) -> float | None:
+    return None if per_kwh is None else float(slot_kwh @ per_kwh)

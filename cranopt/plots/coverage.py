@@ -147,4 +147,4 @@ def _title(awake: Mask, users_db: Floats, max_loss_db: float | None) -> str:
     edge_db = np.quantile(users_db, 0.99, method="higher")
     if edge_db >= _UNHEARD_DB:
         return f"{count}\n{(users_db >= _UNHEARD_DB).mean():.1%} of users hear none"
-    return f"{count}\n99% of users lose at most {edge_db:.0f} dB"
+    return f"{count}\npath loss within {edge_db:.0f} dB for 99% of users"

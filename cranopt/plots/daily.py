@@ -56,7 +56,7 @@ def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
     overall = "mean of the users" if day.traffic.cells is None else "all cells"
     label = overall if varied else None
     axes.stairs(day.traffic.overall, edges, baseline=None, color=canvas.GREEN, lw=1.8, label=label)
-    each = "least to most" if day.traffic.cells is None else "single cells, each of its own peak"
+    each = "least to most" if day.traffic.cells is None else "range over the cells"
     band = {"baseline": least, "label": each} if varied else {}
     axes.stairs(most, edges, fill=True, color=canvas.GREEN, alpha=0.18, lw=0, **band)
     short = [slot for slot, plan in enumerate(day.plans) if plan.rejected_users]

@@ -33,6 +33,12 @@ def test_the_extent_is_printed(make):
     assert "914 m east-west by 762 m north-south\n" in make(feet, "--crs us-ft", feet)[1]
 
 
+def test_sectors_with_their_own_azimuths_are_not_offered_for_merging(make):
+    sectors = "lat,lon,azimuth\n-33.87,151.2,0\n-33.87,151.2,120\n-33.875,151.216,0\n"
+    said = make(sectors, "--path-loss uma")[1]
+    assert "3 sectors stand on 2 masts" in said and "--merge-sites" not in said
+
+
 def test_the_rows_of_one_mast(make):
     sectors = ROWS + "A2,-33.87001,151.2\nB,-33.8752,151.216\n"  # 1 m and 22 m away
     assert "--merge-sites" not in make(ROWS)[1]

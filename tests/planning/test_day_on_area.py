@@ -68,6 +68,8 @@ def test_prices_weight_the_slots_and_their_switches():
     assert found.minimized == "price" and found.cost == pytest.approx(
         brute_force(moving(), 30, prices)
     )
+    never_asleep = cranopt.day(AREA, 1, moving(price_per_kwh=prices), pinned=[0, 1], **QUICK)
+    assert found.always_on_cost == pytest.approx(never_asleep.cost) and found.always_on_cost
 
 
 @pytest.mark.parametrize("seed", range(5))

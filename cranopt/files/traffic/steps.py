@@ -122,5 +122,5 @@ def _titles(columns: Columns, log: Log, notes: list[str]) -> dict[str, tuple[str
     by_role["not used"] = [column for column in columns.every if column.at not in used]
     for column in by_role["not used"]:
         if (role := titles.role(column.title)) in ("price", "co2"):
-            notes.append(f"{column.label} is no traffic; --{role}-column takes it")
+            notes.append(f"{column.label} was not used; add --{role}-column to use it")
     return {role: tuple(c.name for c in listed) for role, listed in by_role.items() if listed}

@@ -193,8 +193,12 @@ def _why_not(promise: validating.Promise, outage: float, is_all: bool, stop: Sto
         bound = f"and at most {promise.bound:.2%}"
         return f"the run ended before the promise was settled: {reached}, {bound}"
     verdict = "above" if promise.outage > outage else f"with a bound of {promise.bound:.2%}, above"
+    missed = f"{reached}, {verdict} the {outage:.2%} asked for"
+    if not is_all:
+        return missed
     return (
-        f"{'even with all stations awake ' * is_all}{reached}, {verdict} the {outage:.2%} asked for"
+        f"even with all stations awake {missed}. If fewer users do not help, coverage is the "
+        "limit: check the transmit power, and on mean gains the users' pilot power"
     )
 
 
