@@ -10,9 +10,10 @@ from cranopt.ir.problem import Origin
 from cranopt.methods.infeasibility.scaling import diagnosing, largest_scale
 from cranopt.methods.pipeline import plan_for
 from cranopt.methods.request import MM, Request
+from cranopt.methods.search.stations import attaching
 from cranopt.methods.stages.feasibility import examine
 from cranopt.plan import Plan, Status
-from cranopt.reductions import backhaul_shares, special_cases, tuning
+from cranopt.reductions import backhaul_shares, crowds, special_cases, tuning
 from cranopt.stop import Stop
 from cranopt.strategies.formulating import from_origin
 
@@ -57,9 +58,13 @@ def _attempt(problem: Problem, rates_mbps: Floats, request: Request, free: bool)
         return Attempt(rates_mbps, False, no_plan.users, None, stalled, proven)
     # A feasible set may have no limits on backhaul until routes are chosen.
     deferred = lowered.rate_caps and lowered.constraints.max_signal_ratio is None
-    unsure = lowered.count_caps or deferred or problem.origin.changed or free
+    changed = problem.origin.changed
+    unsure = lowered.count_caps or deferred or changed or free
     if finding.convex is not None and not unsure:
         return Attempt(rates_mbps, True)
+    if finding.convex is not None and not (free or changed) and crowds.is_cellular(lowered):
+        blamed = attaching.misfits(lowered)  # as good as a search with penalties, and far quicker
+        return Attempt(rates_mbps, not blamed, blamed)
     # Admission must end with a plan, so out of time it still gets a moment for each attempt.
     deadline = request.deadline.part(stage="diagnosis", least_s=_ATTEMPT_S)
     brief = replace(request, method=MM, backend=finding.backend, effort=0.0, deadline=deadline)

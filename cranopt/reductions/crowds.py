@@ -59,6 +59,16 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
     return pipeline.finished(problem, run, (bounding, searching, final_solve), starts)
 
 
+def is_cellular(problem: LoweredProblem) -> bool:
+    """Whether one link for each user is all that its constraints on counts ask."""
+    if len(problem.count_caps) != 1 or attaching.obstacle(problem) is not None:
+        return False
+    (cap,) = problem.count_caps
+    cells = cap.counts.links.tocoo()
+    is_per_user = (cells.col // problem.network.stations == cap.elements[cells.row]).all()
+    return bool(is_per_user) and _has_single_links(problem)
+
+
 def _may_be_crowded(problem: LoweredProblem) -> bool:
     many = problem.constraints.users >= _FEWEST_USERS
     return many and most_users(problem)[1] >= _USERS_A_STATION

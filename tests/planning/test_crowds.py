@@ -159,3 +159,21 @@ def test_a_cost_that_stations_share_does_not_trap_the_search(seed, monkeypatch):
     best_w = cranopt.solve(problem, method="exact", effort=0).total_power_w
     monkeypatch.setattr("cranopt.methods.stages.short_proof._MOST_LINKS", 0)
     assert cranopt.solve(problem).total_power_w <= 1.02 * best_w
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cellular_admits_as_many_as_any_attachment_could(seed):
+    """Single antennas and an SINR of 3, for which a closed form says whether powers exist."""
+    network = scattered(seed, 3, 4)
+    gain = abs(network.channel) ** 2 / network.noise_w[:, None]
+
+    def fits(servers):
+        users = [user for user, station in enumerate(servers) if station is not None]
+        stations = [servers[user] for user in users]
+        heard = gain[np.ix_(users, stations)]
+        watts = np.linalg.solve(np.diag(heard.diagonal() * 4 / 3) - heard, np.ones(len(users)))
+        return len(users) * ((watts > 0) & (watts <= 20)).all()
+
+    most = max(map(fits, itertools.product([None, 0, 1, 2], repeat=4)))
+    plan = cranopt.solve(network, 20, strategy="cellular", admit=True, effort=0.1)
+    assert 4 - len(plan.rejected_users) == most < 4 and plan.clusters.sum(1).max() == 1

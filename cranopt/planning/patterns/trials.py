@@ -120,7 +120,8 @@ def _screened(problem: Problem, request: Request, depth: Depth) -> tuple[int, fl
         single = attaching.Attacher(lowered)(np.asarray(lowered.constraints.links.any(0)))
         if single is not None and not single.excess:
             return users, single.total_w
-    if depth == Depth.SCREENING and (plan := chain.plan_of(problem, quick)).found:
+    may_fit = not (is_plain and crowds.is_cellular(lowered))  # or it would have been attached
+    if depth == Depth.SCREENING and may_fit and (plan := chain.plan_of(problem, quick)).found:
         return users, watts(plan)
     is_convex = is_plain and not (lowered.count_caps or lowered.rate_caps)
     if (

@@ -172,3 +172,17 @@ class Attacher:
             if (choice == before).all():
                 break
         return np.asarray(choice)
+
+
+def misfits(problem: LoweredProblem) -> tuple[int, ...]:
+    """No users if all fit with one link each. Otherwise all, with those most to blame first."""
+    links = problem.constraints.links
+    at = Attacher(problem)(np.asarray(links.any(0)))
+    if at is not None and not at.excess:
+        return ()
+    if at is None:  # interference is the limit, so those at a cell's edge are to blame
+        strength = problem.network.link_snr()[problem.served] * links
+        weight = problem.constraints.sinr_targets * (strength.sum(1) + 1) / strength.max(1)
+    else:
+        weight = at.balance.downlink_w / problem.constraints.max_power_w[at.server]
+    return tuple(problem.served[np.argsort(-weight, kind="stable")].tolist())
