@@ -146,3 +146,13 @@ def test_a_log_past_the_limit_is_refused(load, monkeypatch):
     monkeypatch.setattr(loading, "TRAFFIC_LOG", loading.TRAFFIC_LOG._replace(size_bytes=500))
     with pytest.raises(InputError, match="limit"):
         load(LOG)
+
+
+def test_a_first_row_without_a_reading_is_not_taken_for_the_header(load):
+    table = CELLS[["time", "cell", "volume_gb"]].astype({"volume_gb": object})
+    table.iloc[0, 2] = None
+    traffic = load(table)
+    assert traffic.cells == ("A", "B") and "traffic: 'volume_gb'" in str(traffic.record)
+    table.iloc[0, 2] = "about 57"
+    with pytest.raises(InputError, match=r"line 2.*about 57"):
+        load(table)

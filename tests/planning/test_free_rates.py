@@ -190,7 +190,8 @@ def test_the_command(tmp_path, capsys):
 
 def test_beams_that_light_a_floor_report_no_more_than_the_backhaul_carries():
     p = formulate(Network([[1]], noise_w=0.01, max_power_w=1, backhaul_limit_mbps=20), 0)
-    plan = solve(p.subject_to(lit=p.received_w([1]) >= 0.9).maximize(p.rates_mbps.sum()))
+    lit = p.subject_to(lit=p.received_w([1]) >= 0.9)
+    plan = solve(lit.maximize(p.rates_mbps.sum()), method="mm", max_iterations=10)
     assert 10 * np.log2(1 + plan.sinr[0]) > 60
     assert plan.rates_mbps == pytest.approx([20], rel=1e-3) == [plan.objective]
 

@@ -199,9 +199,13 @@ def _melted(header: Row, labels: int, rows: Iterable[Row]) -> Iterator[Row]:
 def _is_data(sample: list[Row], at: int, timing: Collection[str]) -> bool:
     """It starts with a value, or has a time and a number, or has a value under a title of times."""
     first, *rest = sample[at].cells
-    if is_value(first):
-        return any(map(is_value, rest)) or (parse_span(first) is not None and not _has_date(first))
     above = sample[at - 1].cells if at else []
+    if is_value(first):
+        if any(map(is_value, rest)) or (parse_span(first) is not None and not _has_date(first)):
+            return True
+        # A dated row whose reading is missing or mistyped must not replace the header.
+        is_row = bool(rest or split_stamp(first).clock) and len(above) > max(len(rest), 1)
+        return is_row and titles.role(above[0]) == "start"
     for title, cell in zip(above, sample[at].cells, strict=False):
         if (titles.role(title) == "start" or titles.key(title) in timing) and is_value(cell):
             return True
