@@ -48,6 +48,7 @@ def assert_printed(capsys, request):
 
 
 @pytest.mark.parametrize("page", list(filter(is_runnable, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_snippets_run(page, tmp_path, monkeypatch, assert_printed):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # starting workers is left to the examples
     monkeypatch.chdir(tmp_path)
@@ -65,6 +66,7 @@ def test_snippets_run(page, tmp_path, monkeypatch, assert_printed):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+@pytest.mark.slow
 def test_examples_run(script, tmp_path, monkeypatch, assert_printed):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "2")
     monkeypatch.chdir(tmp_path)

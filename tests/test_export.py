@@ -83,6 +83,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_optimum_is_the_best_of_all_supports(name):
     network, hop_w = CASES[name]
     model = pyomo_model(cranopt.formulate(network, RATES, power=power_model(hop_w)))

@@ -97,6 +97,7 @@ def test_oran_follows_the_pilots_the_bandwidth_and_each_stations_size():
 
 
 @pytest.mark.parametrize("split", [8, 7.2])
+@pytest.mark.slow
 def test_a_proof_of_oran_against_every_support(split):
     gain = 10 ** np.random.default_rng(0).uniform(-11.5, -10, (2, 4))
     network = cranopt.Network.from_gains(gain, 4, noise_w=1e-12, bandwidth_hz=20e6)

@@ -82,6 +82,7 @@ def test_what_a_cell_leaves_out_is_refused_by_name_before_solving(strategy, kind
 
 
 @pytest.mark.parametrize(("strategy", "kind"), [key for key in TABLE if TABLE[key] != "none"])
+@pytest.mark.slow
 def test_the_rest_of_a_cell_runs_and_its_backends_agree(strategy, kind, solve):
     """Conic solvers are slow, so they share out the methods, in another order in each cell."""
     methods = [method for method in METHODS if not causes(strategy, kind, method, "duality")]

@@ -41,6 +41,7 @@ def test_same_steps_as_duality(steps, network, strategy, changes, power):
 
 
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])
+@pytest.mark.slow
 def test_caps_match_an_independent_model(solver, follow_caps):
     follow_caps(CvxpyBackend(solver))
 

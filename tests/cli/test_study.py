@@ -46,6 +46,7 @@ def test_paper(tmp_path, capsys):
     assert "method was ['mm'], now ['search']" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_file_with_flags_over_it(tmp_path, capsys):
     (tmp_path / "s.toml").write_text('drops = 50\nrings = 0\nrate_mbps = [5, 9]\nmethod = "mm"')
     assert study("s.toml --drops 2 --seed 1") == 0
@@ -55,6 +56,7 @@ def test_a_file_with_flags_over_it(tmp_path, capsys):
     assert "set method in the file" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_only_errors_exit_with_4(tmp_path, capsys):
     (tmp_path / "mine.py").write_text("def broken(seed): return 1 / 0")
     (tmp_path / "s.toml").write_text('scenario = "mine.py:broken"\nrate_mbps = 5\ndrops = 2')

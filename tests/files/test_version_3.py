@@ -41,6 +41,7 @@ PLANS = {
 
 
 @pytest.mark.parametrize("kind", PLANS)
+@pytest.mark.slow
 def test_a_plan_comes_back_whole(tmp_path, kind, assert_same):
     plan = PLANS[kind]()
     for name in ("p.npz", "p.mat"):

@@ -79,6 +79,7 @@ def misses(**caps):
 @pytest.mark.parametrize(("fields", "signed"), [(COUNTS, True), (POWERS, False)])
 @settings(max_examples=60)
 @given(data=st.data())
+@pytest.mark.slow
 def test_expressions_have_numpys_shapes_and_values(fields, signed, data):
     quantity, array = expression(data.draw, fields, signed, data.draw(st.integers(1, 3)))
     assert quantity.shape == np.shape(array)

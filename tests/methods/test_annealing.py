@@ -54,6 +54,7 @@ def test_the_seed_fixes_the_plan_however_the_work_is_sliced(paper, strategy, mon
 @pytest.mark.parametrize(
     ("strategy", "kernel"), list(zip(STRATEGIES, ["walk", "rotate"], strict=True))
 )
+@pytest.mark.slow
 def test_a_large_network_gets_no_more_evaluations_than_the_papers(
     paper, strategy, kernel, monkeypatch
 ):

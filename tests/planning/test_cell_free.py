@@ -172,6 +172,7 @@ def test_any_percentile_of_the_rates():
 CHAINS = PowerModel(Station(0, 2, Linear(4), chain_w=1), Backhaul(Linear(0)))
 
 
+@pytest.mark.slow
 def test_chains_against_every_set_of_antennas():
     channel = rayleigh(2, 2, 6)
     plan = solve(Network(channel, 3, noise_w=0.3), 15, power=CHAINS)
@@ -223,6 +224,7 @@ def test_the_published_models_save_by_the_chains_that_are_off(model):
     assert plan.active_chains.max() < 16 and plan.total_power_w < whole.total_power_w
 
 
+@pytest.mark.slow
 def test_a_pattern_chooses_chains_in_each_draw():
     area = cranopt.scenarios.Area.from_map(GAIN, users=1, antennas=3, noise_w=0.1)
     options = {"outage": 0.3, "power": CHAINS, "method": "mm", "effort": 0.01, "workers": 1}
@@ -251,6 +253,7 @@ def test_refusals_name_the_cause(attempt, words):
         attempt()
 
 
+@pytest.mark.slow
 def test_mmse_is_tuned_within_a_cap_on_links():
     gain = [[30, 10], [10, 30]]
     plain, tuned = (

@@ -61,6 +61,7 @@ def test_a_blocked_user_is_infeasible_with_any_combiner():
     assert solve(network, 20, admit=True).rejected_users == (1,)
 
 
+@pytest.mark.slow
 def test_a_hopeless_tiny_problem_takes_few_solves(monkeypatch):
     """Each trial of a lower rate has its own search for combiners, which must stay short."""
     from cranopt.reductions import tuning

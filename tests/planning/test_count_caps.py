@@ -57,6 +57,7 @@ def checked_w(plan, *rules):
 
 
 @pytest.mark.parametrize("name", RULES)
+@pytest.mark.slow
 def test_data_sharing_matches_brute_force(name):
     rule = RULES[name]
     problem = stated(TINY, RATES_MBPS, [rule])
@@ -73,6 +74,7 @@ def test_data_sharing_matches_brute_force(name):
 
 
 @pytest.mark.parametrize("name", ["one awake", "asleep", "anchors", "one of two", "relay"])
+@pytest.mark.slow
 def test_compression_matches_brute_force(name):
     rule = RULES[name]
     problem = stated(TINY, RATES_MBPS, [rule], "compression")
@@ -182,6 +184,7 @@ def test_counting_names_exactly_the_guilty_constraints(guilty):
     assert "roomy" not in plan.message and all(name in plan.message for name in guilty(problem))
 
 
+@pytest.mark.slow
 def test_where_counting_cannot_tell_branch_and_bound_does():
     network = Network(np.eye(3) + 1e-3, 1, noise_w=1)
     rules = [lambda p: p.active.sum() <= 2, lambda p: p.clusters.sum(axis=1) <= 3]

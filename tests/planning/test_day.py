@@ -64,6 +64,7 @@ def test_a_tiny_day_is_the_best_of_all_schedules(switch_wh, dwell_h):
         assert (plan.rates_mbps >= PEAK_MBPS * shares * (1 - 1e-6)).all()
 
 
+@pytest.mark.slow
 def test_each_rule_changes_that_day():
     rules = (0, 0), (90, 0), (0, 6), (1e4, 0)
     days = [cranopt.day(NETWORK, 30, TRAFFIC, switch_wh=a, min_dwell_h=b) for a, b in rules]
@@ -86,6 +87,7 @@ def test_the_figures_by_hand():
     assert day.saving_kwh == pytest.approx(24 * watts[1] / 1e3 - day.energy_kwh)
 
 
+@pytest.mark.slow
 def test_without_trying_every_set_the_rules_still_hold(monkeypatch):
     monkeypatch.setattr(planning, "_FEW", 0)
     network = cranopt.scenarios.hexagonal(1, antennas=4, mean_gains=True)

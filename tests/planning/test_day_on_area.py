@@ -56,12 +56,14 @@ def day():
 
 
 @pytest.mark.parametrize("switch_wh", [0, 30, 200])
+@pytest.mark.slow
 def test_the_schedule_is_the_best_of_all(switch_wh):
     found = cranopt.day(AREA, 1, moving(), switch_wh=switch_wh, **QUICK)
     assert found.energy_kwh == pytest.approx(brute_force(moving(), switch_wh, np.ones(5)))
     assert all(pattern.outage_bound <= 0.3 for pattern in found.patterns)
 
 
+@pytest.mark.slow
 def test_prices_weight_the_slots_and_their_switches():
     prices = np.array([0.1, 0.2, 3, 3, 0.1])
     found = cranopt.day(AREA, 1, moving(price_per_kwh=prices), switch_wh=30, **QUICK)
@@ -88,6 +90,7 @@ def test_the_weighted_scheduler_against_every_cycle(seed):
     )
 
 
+@pytest.mark.slow
 def test_the_saving_is_parted_and_given_for_a_year(day):
     assert (day.active == SHARES).all() and day.co2_kg == pytest.approx(0.4 * day.energy_kwh)
     assert day.never_awake_saving_kwh == 0 and day.following_saving_kwh == pytest.approx(0.23)
@@ -108,6 +111,7 @@ def test_the_folder_keeps_identifiers_coordinates_and_promises(day, tmp_path):
     assert power_axes.get_ylim()[0] == 0
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_goes_on_from_its_finished_loads(day, tmp_path, monkeypatch):
     def run(**more):
         return cranopt.day(AREA, 1, moving(co2_kg_per_kwh=0.4), resume=tmp_path, **QUICK | more)
@@ -147,6 +151,7 @@ def test_what_does_not_apply_is_refused(given, options, message):
         cranopt.day(given, 1, **options)
 
 
+@pytest.mark.slow
 def test_the_commands_take_an_area(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     cranopt.save_area(AREA, "area.npz")

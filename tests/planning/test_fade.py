@@ -127,6 +127,7 @@ def test_mean_rates_reach_the_bound(model):
 
 
 @pytest.mark.parametrize("recorded", [True, False])
+@pytest.mark.slow
 def test_one_link_fits_as_often_as_its_gamma_snr_allows(recorded):
     channel, gain = ([[2, 2, 2]], [[0.5]]) if recorded else ([[1, 0.5, 0.5j]], None)
     plan = solve(Network(channel, 3, noise_w=1, max_power_w=2, mean_gain=gain), 19)

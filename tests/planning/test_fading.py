@@ -41,6 +41,7 @@ def test_a_user_without_a_rate_is_left_out(model):
 
 
 @pytest.mark.parametrize("model", ["error", "zf"])
+@pytest.mark.slow
 def test_backhaul_limits_and_caps_on_counts(model):
     truth, rates = tiny(model, seed=2), np.array([2.0, 3, 2.5])
     free = solve(truth.network, rates)
@@ -69,6 +70,7 @@ def test_one_station_serves_many_users(model):
         assert check_against_brute_force(truth, truth.megahertz, asked).active_stations == 1
 
 
+@pytest.mark.slow
 def test_users_on_one_pilot_need_a_station_each():
     truth = fading.from_gains(1e-10 * (np.eye(3) + 0.01), 64, [0, 0, 0], "mr", noise_w=1e-11)
     assert check_against_brute_force(truth, 20).active_stations == 3

@@ -107,6 +107,7 @@ def test_a_floor_that_no_power_reaches_is_proven_so():
     assert plan.status == "infeasible" and plan.blamed_constraints == ("sensing",)
 
 
+@pytest.mark.slow
 def test_what_no_relaxation_rules_out_is_not_called_infeasible():
     twins = Network([[1, 0], [0, 1], [1, 0], [0, 1]], 2, noise_w=1)  # each hears the other group
     assert solve(formulate(twins, 5, groups=GROUPS)).found

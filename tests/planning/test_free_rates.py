@@ -73,6 +73,7 @@ def test_the_least_rate_is_at_the_edge_that_another_solver_finds():
     assert least_transmit_w(NETWORK, 1.005 * rate, links) is None
 
 
+@pytest.mark.slow
 def test_rate_against_power_beats_a_grid_of_proven_plans():
     network = scattered(2, 3, 2, noise_w=1e-8)
     plan = maximized(network, GOALS["against power"], effort=1)
@@ -104,6 +105,7 @@ def test_under_fading(model, strategy):
 
 
 @pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
+@pytest.mark.slow
 def test_limits_on_backhaul_rates_and_receivers_are_kept(strategy):
     toward = 1e-3 * rayleigh(0, 3)
     problem = formulate(NETWORK.replace(backhaul_limit_mbps=30), [5, 0, 0], strategy=strategy)
@@ -116,11 +118,13 @@ def test_limits_on_backhaul_rates_and_receivers_are_kept(strategy):
     assert plan.objective > 20
 
 
+@pytest.mark.slow
 def test_a_limit_on_backhaul_is_used_to_the_full():
     network = Network(np.eye(3) + 0.01, noise_w=1e-3, backhaul_limit_mbps=25)
     assert maximized(network, lambda p: p.rates_mbps.sum()).objective == pytest.approx(75, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_users_who_would_share_a_station_get_one_each_under_a_limit_on_backhaul():
     network = Network(np.eye(3) + np.array([3, 0, 0]), noise_w=1e-3, backhaul_limit_mbps=5)
     plan = maximized(network, lambda p: [2, 1, 1] @ p.rates_mbps, effort=0.01)
@@ -181,6 +185,7 @@ def test_what_is_not_built_is_refused_by_name(network, options, words):
         maximized(network, GOALS["per joule"], **options)
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, capsys):
     cranopt.save_network(APART, tmp_path / "n.npz")
     assert main(["solve", str(tmp_path / "n.npz"), "--maximize", "min-rate", "--json"]) == 0
@@ -188,6 +193,7 @@ def test_the_command(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(rate, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_beams_that_light_a_floor_report_no_more_than_the_backhaul_carries():
     p = formulate(Network([[1]], noise_w=0.01, max_power_w=1, backhaul_limit_mbps=20), 0)
     lit = p.subject_to(lit=p.received_w([1]) >= 0.9)
@@ -197,6 +203,7 @@ def test_beams_that_light_a_floor_report_no_more_than_the_backhaul_carries():
 
 
 @pytest.mark.parametrize("least_mbps", [0, [5, 0]])
+@pytest.mark.slow
 def test_a_lower_limit_may_be_met_by_a_user_who_needs_no_rate(least_mbps):
     """Each user has a station of its own with 2 W, and the second one's lights the floor."""
     network = Network(np.eye(2), noise_w=1, max_power_w=2, candidates=np.eye(2, dtype=bool))

@@ -94,6 +94,7 @@ def test_a_station_may_give_all_its_backhaul_to_one_antenna():
     assert plan(15).status == "infeasible"
 
 
+@pytest.mark.slow
 def test_without_a_proof_the_status_is_failed():
     plan = solve(
         Network([[1, 1]], 2, noise_w=1e-3, backhaul_limit_mbps=25), 20, strategy="compression"

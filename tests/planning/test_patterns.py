@@ -33,6 +33,19 @@ def by_hand(awake, odds=ODDS):
     return 3 + 6 * sum(awake) + 2 * (odds * served) @ sent_w, odds @ ~served
 
 
+@pytest.fixture
+def each_place_once(monkeypatch):
+    """The row has only four networks, so a test need not solve each hundreds of times."""
+    tried, measure = {}, trials.Job.__call__
+
+    def remembered(job, item):
+        channel = job.network(item.load, item.draw).channel.tobytes()
+        key = job.service.strategy, job.service.max_loss_db, channel, item.awake, item.depth
+        return item, tried.get(key) or tried.setdefault(key, measure(job, item)[1])
+
+    monkeypatch.setattr(trials.Job, "__call__", remembered)
+
+
 @pytest.fixture(scope="module")
 def pattern():
     return sleep_pattern(row, 10, outage=0.1, **QUICK)
@@ -55,7 +68,7 @@ def test_with_no_loss_the_bound_is_near_the_binomial_one():
 
 
 @pytest.mark.slow
-def test_the_promise_holds_in_95_percent_of_seeded_runs(monkeypatch):
+def test_the_promise_holds_in_95_percent_of_seeded_runs(each_place_once):
     """The cheapest set loses 26% of the users, just more than is promised."""
     odds, broken = np.array([0.37, 0.37, 0, 0.26]), 0
     networks = [row(0, np.eye(4)[place]) for place in range(4)]
@@ -63,13 +76,6 @@ def test_the_promise_holds_in_95_percent_of_seeded_runs(monkeypatch):
     def draw(seed):
         return networks[np.searchsorted(odds.cumsum(), np.random.default_rng(seed).random())]
 
-    tried, measure = {}, trials.Job.__call__
-
-    def remembered(job, item):
-        key = id(job.network(item.load, item.draw)), item.awake, item.depth
-        return item, tried.get(key) or tried.setdefault(key, measure(job, item)[1])
-
-    monkeypatch.setattr(trials.Job, "__call__", remembered)
     for seed in range(40):
         found = sleep_pattern(draw, 10, outage=0.25, seed=seed, pinned=[1], **QUICK)
         broken += found.found and by_hand(found.active, odds)[1] > found.outage_bound
@@ -96,7 +102,7 @@ def test_a_plan_has_these_stations_awake_even_if_it_serves_nobody(pattern):
     assert served.total_power_w == pytest.approx(9 + 2 / 0.5) and not served.message
 
 
-def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold():
+def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold(each_place_once):
     def without_b(network, rates, power):
         problem = cranopt.strategies.data_sharing(network, rates, power)
         return problem.subject_to(closed=problem.active[1] <= 0)
@@ -112,7 +118,7 @@ def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold():
 
 
 @pytest.mark.parametrize("strategy", ["compression", "hybrid", "cellular", "single-bs"])
-def test_every_strategy_has_a_pattern(strategy):
+def test_every_strategy_has_a_pattern(strategy, each_place_once):
     found = sleep_pattern(row, 10, outage=0.4, strategy=strategy, pinned=[0, 1], **QUICK)
     plan = found.solve(row(1))
     assert found.found and plan.strategy == strategy and (plan.active == found.active).all()
@@ -130,6 +136,7 @@ def test_other_processes_give_the_same_pattern(pattern):
     assert (other.mean_power_w, other.outage_bound) == (pattern.mean_power_w, pattern.outage_bound)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_pattern(pattern):
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
@@ -138,7 +145,7 @@ def test_a_cluster_gives_the_same_pattern(pattern):
     assert (other.mean_power_w, other.outage_bound) == (pattern.mean_power_w, pattern.outage_bound)
 
 
-def test_a_list_serves_too_and_the_promise_uses_none_of_the_searchs_draws():
+def test_a_list_serves_too_and_the_promise_uses_none_of_the_searchs_draws(each_place_once):
     assert sleep_pattern([row(seed) for seed in range(150)], 10, outage=0.1, **QUICK).found
     seeds, stages = [], ["search"]
     sleep_pattern(
@@ -152,13 +159,14 @@ def test_a_list_serves_too_and_the_promise_uses_none_of_the_searchs_draws():
     assert min(seed for stage, seed in seeds if stage != "search") >= 10**6
 
 
-def test_a_run_that_is_ended_makes_no_promise():
+def test_a_run_that_is_ended_makes_no_promise(each_place_once):
     ended = sleep_pattern(row, 10, outage=0.01, progress=lambda _: True, **QUICK)
     assert (
         not ended.found and ended.stop_reason == "interrupted" and "ended before" in ended.message
     )
 
 
+@pytest.mark.slow
 def test_a_larger_network_gets_a_set_near_its_users():
     """All users are within reach of the first three of twelve stations, and only of those."""
 
@@ -206,6 +214,7 @@ def test_a_saved_pattern_keeps_its_figures_and_asks_for_the_code_it_lacks(
         cranopt.load_plan(path)
 
 
+@pytest.mark.slow
 def test_a_quiet_hour_with_one_user_in_most_draws_gets_its_promise():
     def draw(seed):
         users = 1 + 30 * (np.random.default_rng(seed).random() < 0.1)

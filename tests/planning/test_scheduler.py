@@ -59,6 +59,7 @@ def test_dwell_times_hold_for_each_station_and_not_for_the_set():
     assert cheapest_cycle(watts, sets, np.ones(10), 0, 3).tolist() == wanted.tolist()
 
 
+@pytest.mark.slow
 def test_a_week_of_a_town_keeps_the_rules_and_is_near_the_bound():
     case = week(168, 40, 375)
     free = cheapest_cycle(*case, 5, 0)

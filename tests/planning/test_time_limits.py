@@ -190,6 +190,7 @@ class Places(list):
 
 
 @pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
+@pytest.mark.slow
 def test_a_limit_may_expire_wherever_the_clock_is_read(strategy, monkeypatch):
     """With free combiners, at rates that the first ones miss and under a limit on backhaul."""
     network = scattered(0, 2, 2)

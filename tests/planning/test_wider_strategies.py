@@ -35,6 +35,7 @@ def mixed():
 
 
 @pytest.mark.parametrize(("seed", "limits"), [(0, None), (2, [42, 42])])
+@pytest.mark.slow
 def test_the_hybrid_against_every_route(seed, limits):
     channel = 3 * np.eye(2) + 1.5 * np.random.default_rng(seed).normal(size=(2, 2))
     network = Network(channel, noise_w=0.3, backhaul_limit_mbps=limits)
@@ -43,6 +44,7 @@ def test_the_hybrid_against_every_route(seed, limits):
     assert plan.total_power_w == pytest.approx(every_route(network, [18, 26]), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_hybrid_serves_where_neither_pure_strategy_can(mixed):
     audit(mixed)
     assert mixed.shared_links.any() and mixed.quantization_w.any()
@@ -51,6 +53,7 @@ def test_the_hybrid_serves_where_neither_pure_strategy_can(mixed):
         assert plan.status == "infeasible"
 
 
+@pytest.mark.slow
 def test_the_hybrids_largest_rate_and_admission_keep_to_backhaul_limits():
     network = Network(np.eye(2), noise_w=1e-3, backhaul_limit_mbps=[12, 30])
     plan = solve(network, 20, strategy="hybrid", method="mm", admit=True)
@@ -152,6 +155,7 @@ def test_mm_descends_alike_on_a_conic_backend(strategy):
 
 @BOTH
 @pytest.mark.parametrize("name", ["fibre", "radar"])
+@pytest.mark.slow
 def test_shadow_prices_are_slopes(strategy, name, mixed):
     network = NEITHER if strategy == "hybrid" else NEITHER.replace(backhaul_limit_mbps=None)
     problem, toward = formulate(network, 20, strategy=strategy), np.array([0.2, 1, 0.5j, 0.1])

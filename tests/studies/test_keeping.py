@@ -69,6 +69,7 @@ def test_targets_as_sinrs_and_an_outage_are_settings():
     assert watts[0] < watts[1]
 
 
+@pytest.mark.slow
 def test_a_study_file_takes_both(tmp_path):
     (tmp_path / "own.py").write_text(Path(__file__).read_text())
     (tmp_path / "s.toml").write_text(

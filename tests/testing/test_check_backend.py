@@ -96,6 +96,7 @@ def test_lies_are_caught_on_a_small_case(lie, words):
     assert "channel = " in str(caught.value) and len(str(caught.value).splitlines()) < 30
 
 
+@pytest.mark.slow
 def test_an_ignored_backhaul_limit_is_caught():
     def prepare(constraints):
         return DualityBackend().prepare(replace(constraints, max_signal_ratio=None))

@@ -82,6 +82,7 @@ class ShiftedRoot(Concave):
 
 
 @pytest.mark.parametrize("typed", [TypedLog, ShiftedRoot])
+@pytest.mark.slow
 def test_round_off_passes_but_a_slope_that_is_one_percent_off_does_not(typed):
     widths = {"station_tau_w": 100, "link_tau_w": 1}
     check_majorizer(typed(**widths), examples=15)
