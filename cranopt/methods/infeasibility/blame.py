@@ -15,6 +15,7 @@ from cranopt.plan import Status
 from cranopt.stop import Stop
 
 _BLAMED_SHARE = 0.9  # the blamed are the fewest who hold this much of a certificate
+WEAK_LINK_HINT = "(check max_power_w, and the units of the channel and noise)"
 _NETWORK_CAPS = {"max_power_w": "the power limits", "backhaul_limit_mbps": "the backhaul limits"}
 
 
@@ -86,7 +87,7 @@ def for_certificate(problem: LoweredProblem, solution: Solution, caps: Sequence[
         stations = constraints.link_station[constraints.link_user == weak[0]]
         cause = (
             f"even alone at full power: the weakest has an SNR of {best:.1f} dB and needs "
-            f"{needed:.1f} dB (check max_power_w, and the units of the channel and noise)"
+            f"{needed:.1f} dB {WEAK_LINK_HINT}"
         )
     who = named("user", users, network.user_names) if len(users) else "the users"
     return proven(f"{who} cannot reach the target {cause}", users, stations, caps)

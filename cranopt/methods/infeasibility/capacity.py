@@ -70,7 +70,7 @@ def refusal(problem: LoweredProblem, order: Ints) -> NoPlan | None:
                 f"served the band carries at most {mbps[0]:.4g} of {mbps[1]:.4g} Mbit/s"
             )
             if len(users) == 1 and caps == ["max_power_w"]:
-                message += " (check max_power_w, and the units of the channel and noise)"
+                message += f" {blame.WEAK_LINK_HINT}"
             stations = np.unique(constraints.link_station[np.isin(constraints.link_user, users)])
             return blame.proven(message, problem.served[users], stations, caps)
     return None

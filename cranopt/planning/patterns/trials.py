@@ -117,7 +117,7 @@ def _screened(problem: Problem, request: Request, depth: Depth) -> tuple[int, fl
         and (users >= _MANY_USERS or lowered.count_caps)
         and not attaching.obstacle(lowered)
     ):
-        single = attaching.Attacher(lowered)(np.asarray(lowered.constraints.links.any(0)))
+        single = attaching.to_all_stations(lowered)
         if single is not None and not single.excess:
             return users, single.total_w
     may_fit = not (is_plain and crowds.is_cellular(lowered))  # or it would have been attached

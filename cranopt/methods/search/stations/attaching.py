@@ -174,14 +174,18 @@ class Attacher:
         return np.asarray(choice)
 
 
+def to_all_stations(problem: LoweredProblem) -> Attachment | None:
+    """The best attachment found with every candidate awake; None if none meets the targets."""
+    return Attacher(problem)(np.asarray(problem.constraints.links.any(0)))
+
+
 def misfits(problem: LoweredProblem) -> tuple[int, ...]:
     """No users if all fit with one link each. Otherwise all, with those most to blame first."""
-    links = problem.constraints.links
-    at = Attacher(problem)(np.asarray(links.any(0)))
+    at = to_all_stations(problem)
     if at is not None and not at.excess:
         return ()
     if at is None:  # interference is the limit, so those at a cell's edge are to blame
-        strength = problem.network.link_snr()[problem.served] * links
+        strength = problem.network.link_snr()[problem.served] * problem.constraints.links
         weight = problem.constraints.sinr_targets * (strength.sum(1) + 1) / strength.max(1)
     else:
         weight = at.balance.downlink_w / problem.constraints.max_power_w[at.server]
