@@ -229,8 +229,8 @@ def main():
     made = {users: [*cases(users), *fading_cases(users)] for users in USERS}
     for users in USERS:
         solve_all("taps", users, made[users])
-    for users in (1, 9):
         solve_all("taps", users, counting_cases(users))
+    for users in (1, 9):
         solve_all("taps", users, wider_cases(users))
     wide = list(subband_cases(9))
     solve_all("taps", 1, subband_cases(1))
