@@ -9,8 +9,8 @@ See `help(cranopt.solve)`, `help(cranopt.Plan)`, and `formulate` for constraints
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cranopt._base.errors import CranoptError, InputError, UnavailableError
 from cranopt._version import __version__
-from cranopt.errors import CranoptError, InputError, UnavailableError
 
 if TYPE_CHECKING:
     from cranopt import (
@@ -28,17 +28,14 @@ if TYPE_CHECKING:
         studies,
         units,
     )
-    from cranopt.daily import day, save_day
-    from cranopt.deadline import Progress
+    from cranopt._base.deadline import Progress
     from cranopt.files import (
         load_area,
         load_network,
-        load_pattern,
         load_plan,
         load_traffic,
         save_area,
         save_network,
-        save_pattern,
         save_plan,
         save_stations,
         save_tables,
@@ -46,55 +43,51 @@ if TYPE_CHECKING:
     from cranopt.ir import Problem
     from cranopt.model.network import Network
     from cranopt.model.traffic import Traffic
-    from cranopt.plan import Plan, Status
-    from cranopt.planning import (
-        Day,
-        FadingRates,
-        Pattern,
-        compare,
-        evaluate,
-        fade,
-        max_rate,
-        most_efficient,
-        sleep_pattern,
-        solve,
-    )
+    from cranopt.operation.days import day
+    from cranopt.operation.days.result import Day
+    from cranopt.operation.patterns import sleep_pattern
+    from cranopt.operation.patterns.result import Pattern
+    from cranopt.operation.patterns.saved import load_pattern, save_pattern
     from cranopt.power import PowerModel
+    from cranopt.reports.day_folder import save_day
+    from cranopt.solver.fading import FadingRates, fade
+    from cranopt.solver.plan import Plan, Status
+    from cranopt.solver.verbs import compare, evaluate, max_rate, most_efficient, solve
     from cranopt.strategies.formulating import formulate
 
 # Loaded on first use, so that importing cranopt costs nothing.
 _HOMES = {
-    "FadingRates": "planning",
+    "FadingRates": "solver.fading",
     "Network": "model.network",
-    "Pattern": "planning",
-    "Plan": "plan",
+    "Pattern": "operation.patterns",
+    "Plan": "solver.plan",
     "PowerModel": "power",
     "Problem": "ir",
-    "Progress": "deadline",
-    "Status": "plan",
-    "compare": "planning",
-    "day": "daily",
-    "Day": "planning",
+    "Progress": "_base.deadline",
+    "Status": "solver.plan",
+    "compare": "solver.verbs",
+    "day": "operation.days",
+    "Day": "operation.days.result",
     "Traffic": "model.traffic",
-    "evaluate": "planning",
-    "fade": "planning",
+    "evaluate": "solver.verbs",
+    "fade": "solver.fading",
     "formulate": "strategies.formulating",
     "load_area": "files",
     "load_network": "files",
-    "load_pattern": "files",
+    "load_pattern": "operation.patterns.saved",
     "load_plan": "files",
     "load_traffic": "files",
-    "max_rate": "planning",
-    "most_efficient": "planning",
+    "max_rate": "solver.verbs",
+    "most_efficient": "solver.verbs",
     "save_area": "files",
-    "save_day": "daily",
+    "save_day": "reports.day_folder",
     "save_network": "files",
-    "save_pattern": "files",
+    "save_pattern": "operation.patterns.saved",
     "save_plan": "files",
     "save_stations": "files",
     "save_tables": "files",
-    "sleep_pattern": "planning",
-    "solve": "planning",
+    "sleep_pattern": "operation.patterns",
+    "solve": "solver.verbs",
 }
 
 __all__ = [

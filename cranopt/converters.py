@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Ints, numeric, require, whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import Ints, numeric, require, whole
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.sizes import check_size
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Complexes
-from cranopt.errors import InputError, import_extra
+from cranopt._base.arrays import Complexes
+from cranopt._base.errors import InputError, import_extra
 from cranopt.ir import Problem
 from cranopt.ir.costs import Term
 from cranopt.ir.quantities import POWERS, Matrix

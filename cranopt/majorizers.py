@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import Floats, scalar, sums
-from cranopt.errors import InputError, unknown_name
+from cranopt._base.arrays import Floats, scalar, sums
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.ir import Constraints
 from cranopt.ir.bound import Majorizer
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt import ir
-from cranopt._arrays import Floats
-from cranopt.errors import unknown_name
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import unknown_name
 from cranopt.model.network import Network
 from cranopt.model.statistics import MeanGains
 from cranopt.power import Backhaul, Linear, PowerModel, Station

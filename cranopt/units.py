@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 
 __all__ = ["db_to_ratio", "dbm_to_w", "noise_w", "ratio_to_db", "w_to_dbm"]
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeVar, cast, get_args
 
 import numpy as np
 
-from cranopt._arrays import Ints
+from cranopt._base.arrays import Ints
+from cranopt._base.errors import InputError
 from cranopt._jit.bundles import Bundle
-from cranopt.errors import InputError
 
 MAX_BYTES = 8 * 2**30
 _LINE = 64  # each array starts on a cache line, so that no vector straddles two

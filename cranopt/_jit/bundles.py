@@ -20,7 +20,7 @@ from typing import (
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt._jit.internals import (
     AttributeTemplate,
     NativeValue,

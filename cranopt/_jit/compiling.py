@@ -16,7 +16,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from cranopt import _clock as clock
+from cranopt._base import clock
+from cranopt._base.deadline import out_of_time
+from cranopt._base.errors import UnavailableError
 from cranopt._jit import assumptions, cache, is_enabled
 from cranopt._jit.bundles import numba_type, widened
 from cranopt._jit.internals import (
@@ -31,8 +33,6 @@ from cranopt._jit.internals import (
     njit,
     type_callable,
 )
-from cranopt.deadline import out_of_time
-from cranopt.errors import UnavailableError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from cranopt.errors import UnavailableError
+from cranopt._base.errors import UnavailableError
 
 TESTED_NUMBA = ">=0.60,<0.69"  # as in pyproject.toml
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Set
 from typing import Literal, NamedTuple, Protocol
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt.ir import Constraints, Point, Subproblem
 
 CAPABILITIES = frozenset(

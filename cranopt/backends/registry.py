@@ -7,8 +7,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from cranopt._base.errors import InputError, UnavailableError, unknown_name
 from cranopt.backends.base import Backend
-from cranopt.errors import InputError, UnavailableError, unknown_name
 from cranopt.ir import Constraints
 
 ENTRY_POINT_GROUP = "cranopt.backends"

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cranopt._arrays import Floats, sums
+from cranopt._base.arrays import Floats, sums
+from cranopt._base.deadline import out_of_time
 from cranopt.backends.base import Solution
-from cranopt.deadline import out_of_time
 from cranopt.ir import Constraints, Subproblem
 
 # From a subproblem, (users, subbands) nats and the most steps, to a solution and its own split.

@@ -11,8 +11,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from cranopt._base.errors import CranoptError
 from cranopt._version import __version__
-from cranopt.errors import CranoptError
 
 __all__ = ["main"]
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from cranopt.cli import site_lists
 from cranopt.files.atomic import check_outputs
+from cranopt.files.foreign.places import Places, details
+from cranopt.files.foreign.places.survey import check_strays
 from cranopt.files.limits import naming
-from cranopt.files.places import Places, details
-from cranopt.files.places.survey import check_strays
 from cranopt.scenarios import Area
 
 

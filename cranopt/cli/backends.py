@@ -4,8 +4,8 @@ import argparse
 import json
 from typing import Any
 
+from cranopt._base.errors import CranoptError, UnavailableError
 from cranopt.backends import registry
-from cranopt.errors import CranoptError, UnavailableError
 
 # The open solvers that the extras install beside the defaults.
 _VARIANTS = {"cvxpy": ["cvxpy:clarabel"], "pyomo": ["pyomo:scip_direct"]}

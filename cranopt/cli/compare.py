@@ -6,11 +6,11 @@ import sys
 from contextlib import redirect_stdout
 
 import cranopt
+from cranopt._base.stop import Stop
 from cranopt.cli import inputs, options, summary, wording
 from cranopt.files.python import load_strategy
-from cranopt.plan import Plan, added_costs_w
-from cranopt.planning.comparing import Strategies, left_out
-from cranopt.stop import Stop
+from cranopt.solver.plan import Plan, added_costs_w
+from cranopt.solver.verbs.comparing import Strategies, left_out
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 
 import cranopt
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import counted
+from cranopt._base.stop import Stop
 from cranopt.cli import inputs, options, promise_flags, summary, traffic_flags, wording
-from cranopt.daily import resuming
-from cranopt.daily.folder import check_day_folder
-from cranopt.errors import counted
-from cranopt.files import day_tables
 from cranopt.files.limits import as_path
 from cranopt.files.python import load_strategy, split_spec
-from cranopt.files.records import saved_kind
+from cranopt.files.saved.records import saved_kind
 from cranopt.model.network import Network
-from cranopt.model.power.catalog import PowerChoice
-from cranopt.plan import Plan
-from cranopt.planning import Day, Pattern
+from cranopt.operation.days import resuming
+from cranopt.operation.days.result import Day
+from cranopt.operation.patterns.result import Pattern
+from cranopt.reports import day_tables
+from cranopt.reports.day_folder import check_day_folder
 from cranopt.scenarios import Area
-from cranopt.stop import Stop
+from cranopt.solver.plan import Plan
+from cranopt.strategies.power_choice import PowerChoice
 
 _UNFINISHED = "unfinished"
 

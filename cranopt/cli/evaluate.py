@@ -9,15 +9,15 @@ from contextlib import redirect_stdout
 import numpy as np
 
 import cranopt
-from cranopt._arrays import one_per
+from cranopt._base.arrays import one_per
+from cranopt._base.errors import InputError
 from cranopt.cli import inputs, verdict
-from cranopt.errors import InputError
-from cranopt.files.beams import Beams, Choice, read_beams
+from cranopt.files.foreign.beams import Beams, Choice, read_beams
 from cranopt.files.python import load_strategy
 from cranopt.ir import Problem
 from cranopt.ir.noise import Noise
 from cranopt.model.network import Network
-from cranopt.plan import Plan
+from cranopt.solver.plan import Plan
 from cranopt.strategies import BUILT_IN
 
 

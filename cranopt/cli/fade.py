@@ -11,14 +11,14 @@ import numpy as np
 from tqdm import tqdm
 
 import cranopt
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.deadline import Progress
+from cranopt._base.errors import counted
 from cranopt.cli import inputs, wording
-from cranopt.deadline import Progress
-from cranopt.errors import counted
 from cranopt.files.atomic import check_outputs
 from cranopt.files.csv_writer import write_csv
 from cranopt.files.python import split_spec
-from cranopt.planning import FadingRates
+from cranopt.solver.fading import FadingRates
 
 _BAR = "fading: {percentage:.0f}%, {remaining} left"
 

@@ -5,9 +5,9 @@ import math
 from typing import Any
 
 from cranopt import ir
-from cranopt._arrays import one_per
+from cranopt._base.arrays import one_per
+from cranopt._base.errors import InputError
 from cranopt.cli.inputs import number_list
-from cranopt.errors import InputError
 
 _GOALS: dict[str, Any] = {
     "sum-rate": lambda problem, weights: weights @ problem.rates_mbps,

@@ -8,16 +8,16 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cranopt import units
-from cranopt._arrays import Floats, one_per
+from cranopt._base.arrays import Floats, one_per
+from cranopt._base.errors import InputError
 from cranopt.cli import pilots
-from cranopt.errors import InputError
-from cranopt.files.decibels import warn_of_received_power
-from cranopt.files.layout import VALUES, Layout
-from cranopt.files.networks import Loaded, read_network
+from cranopt.files.foreign.decibels import warn_of_received_power
+from cranopt.files.foreign.layout import VALUES, Layout
 from cranopt.files.python import load_power_model, split_spec
+from cranopt.files.saved.networks import Loaded, read_network
 from cranopt.model.network import Network
-from cranopt.plan import Plan
 from cranopt.power import PowerModel
+from cranopt.solver.plan import Plan
 from cranopt.strategies.formulating import targets_mbps
 
 _OVERRIDES = (

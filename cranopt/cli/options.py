@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from cranopt import _clock as clock
-from cranopt.deadline import Progress
+from cranopt._base import clock
+from cranopt._base.deadline import Progress
 
 _QUIET_S, _LINE_EVERY_S = 2.0, 5.0
 _BAR = 12  # characters

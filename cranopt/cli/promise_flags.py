@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 
 NAMES = "outage", "pinned", "max_loss_db", "workers", "scheduler"
 

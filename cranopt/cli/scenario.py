@@ -9,10 +9,10 @@ from typing import Any
 from cranopt import scenarios
 from cranopt.cli import areas, pilots, site_lists
 from cranopt.cli.inputs import allow_negative_values, cluster_size, number_list
-from cranopt.files.areas import save_area
 from cranopt.files.description import describe
-from cranopt.files.networks import save_network
-from cranopt.files.records import check_record_path
+from cranopt.files.saved.areas import save_area
+from cranopt.files.saved.networks import save_network
+from cranopt.files.saved.records import check_record_path
 from cranopt.model.network import Network
 from cranopt.scenarios.path_loss import MODELS
 from cranopt.scenarios.radio import DEFAULTS

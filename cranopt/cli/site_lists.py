@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from cranopt import scenarios
-from cranopt._arrays import Ints, whole
-from cranopt.errors import InputError, counted
+from cranopt._base.arrays import Ints, whole
+from cranopt._base.errors import InputError, counted
 from cranopt.files.atomic import check_outputs
+from cranopt.files.foreign.places import Circle, Places, details, read_places
+from cranopt.files.foreign.places.angles import LIMITS, angle
+from cranopt.files.foreign.places.masts import disagreeing, first_rows
+from cranopt.files.foreign.places.record import first_few
+from cranopt.files.foreign.places.survey import check_strays, refuse_degrees
 from cranopt.files.limits import CUT_IT, naming
-from cranopt.files.places import Circle, Places, details, read_places
-from cranopt.files.places.angles import LIMITS, angle
-from cranopt.files.places.masts import disagreeing, first_rows
-from cranopt.files.places.record import first_few
-from cranopt.files.places.survey import check_strays, refuse_degrees
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_USERS
 from cranopt.scenarios.layout import numbered

@@ -9,16 +9,17 @@ import numpy as np
 
 import cranopt
 from cranopt import files
+from cranopt._base.errors import counted
+from cranopt._base.stop import Stop
 from cranopt.cli import inputs, options, promise_flags, wording
-from cranopt.errors import counted
-from cranopt.files import patterns
 from cranopt.files.atomic import check_outputs, check_writable
 from cranopt.files.limits import as_path
 from cranopt.files.python import load_strategy, split_spec
-from cranopt.files.records import check_record_path
-from cranopt.planning import Pattern
+from cranopt.files.saved.records import check_record_path
+from cranopt.operation.patterns import saved as patterns
+from cranopt.operation.patterns.result import Pattern
+from cranopt.operation.patterns.saved import save_pattern
 from cranopt.scenarios import Area
-from cranopt.stop import Stop
 
 _MOST_NAMED = 30
 
@@ -73,7 +74,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _save(pattern: Pattern, area: Area, arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
-        files.save_pattern(pattern, arguments.output)
+        save_pattern(pattern, arguments.output)
     if arguments.save_stations is not None:
         states = {
             "active": pattern.active,

@@ -8,11 +8,11 @@ from typing import Any
 
 import cranopt
 from cranopt import files
+from cranopt._base.errors import InputError
 from cranopt.cli import goals, inputs, options, summary
-from cranopt.errors import InputError
 from cranopt.files.atomic import check_outputs
 from cranopt.files.python import load_strategy, split_spec
-from cranopt.files.records import check_record_path
+from cranopt.files.saved.records import check_record_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

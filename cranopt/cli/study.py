@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from cranopt.errors import InputError, counted, unknown_name
+from cranopt._base.errors import InputError, counted, unknown_name
 
 _PAPER_ONLY = {
     "method": "--method",

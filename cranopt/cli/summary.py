@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import counted, decimals_for, named
 from cranopt.cli import wording
-from cranopt.errors import counted, decimals_for, named
-from cranopt.files.plan_json import plain_prices
-from cranopt.methods.bounds.branch_and_bound.proof import GAP_W
-from cranopt.plan import Plan, Status
+from cranopt.files.saved.plan_json import plain_prices
+from cranopt.solver.bounds.branch_and_bound.proof import GAP_W
+from cranopt.solver.plan import Plan, Status
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}
 _PLAIN = """status stop_reason message strategy method backend majorizer total_power_w lower_bound_w

@@ -4,10 +4,10 @@ import argparse
 import os
 from typing import Any
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
+from cranopt.files.foreign.traffic import load_traffic
+from cranopt.files.foreign.traffic.options import DATE_ORDERS
 from cranopt.files.limits import as_path
-from cranopt.files.traffic import load_traffic
-from cranopt.files.traffic.options import DATE_ORDERS
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
 from cranopt.scenarios import Area

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import counted, named
 from cranopt.cli import wording
-from cranopt.errors import counted, named
 from cranopt.ir import Evaluation
 from cranopt.ir.quantities import PROMISE
 from cranopt.ir.radio import sinr_for

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask
-from cranopt.errors import decimals_for
+from cranopt._base.arrays import Floats, Mask
+from cranopt._base.errors import decimals_for
 from cranopt.model.network import Network
-from cranopt.model.power import catalog
-from cranopt.plan import added_costs_w
+from cranopt.solver.plan import added_costs_w
+from cranopt.strategies import power_choice
 
 Rows = list[tuple[str, str]]
 _COST_LABELS = {
@@ -27,7 +27,7 @@ def promise_rows(network: Network) -> Rows:
 
 def power_model_row(name: str) -> tuple[str, str]:
     default = "default: EARTH's for a station with a type, and otherwise 84 W awake and 56 W asleep"
-    return "power model", default if name == catalog.DEFAULT else name
+    return "power model", default if name == power_choice.DEFAULT else name
 
 
 def subband_rows(network: Network, rates_mbps: Floats | None = None) -> Rows:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.files.limits import PathLike, as_path
 from cranopt.files.signals import cleanup_before_kill
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from cranopt import units
-from cranopt._arrays import Floats
-from cranopt.errors import counted
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import counted
 from cranopt.model.network import Network
 from cranopt.model.statistics import MeanGains
 

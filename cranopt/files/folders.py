@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.files.limits import PathLike, as_path
 from cranopt.files.signals import cleanup_before_kill, signals_deferred
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from cranopt import units
-from cranopt._arrays import Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Mask
+from cranopt._base.errors import InputError
 from cranopt.files.atomic import check_writable
 from cranopt.files.csv_writer import write_csv
 from cranopt.files.limits import PathLike
-from cranopt.plan import Plan
+from cranopt.solver.plan import Plan
 
 
 def save_tables(

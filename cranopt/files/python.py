@@ -9,16 +9,16 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from cranopt._arrays import Floats
-from cranopt.errors import InputError, unknown_name
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.files.limits import MAX_TEXT_BYTES, PathLike, as_path, existing_file
 from cranopt.ir import Problem
 from cranopt.model.network import Network
-from cranopt.model.power.catalog import resolve
 from cranopt.model.power.model import BackhaulTree
 from cranopt.power import Backhaul, PowerModel, Station
 from cranopt.strategies import BUILT_IN, Strategy
 from cranopt.strategies.base import BaseStrategy
+from cranopt.strategies.power_choice import resolve
 
 _PARTS = (PowerModel, Station, Backhaul, BackhaulTree)
 _SIGNATURE = "a function of (network, target_mbps, power) that returns a Problem"

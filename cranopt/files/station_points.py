@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import InputError
 from cranopt.files.atomic import replacing
 from cranopt.files.limits import PathLike
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

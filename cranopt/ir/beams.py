@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Mask, numeric, one_per, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Mask, numeric, one_per, require
+from cranopt._base.errors import InputError
 from cranopt.ir.noise import Correlated, Noise, joined
 from cranopt.model.network import Network
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, sums
+from cranopt._base.arrays import Floats, Ints, sums
 from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.measure import Usage

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, Mask
+from cranopt._base.errors import InputError
 from cranopt.ir.costs import Term
 from cranopt.ir.lowered import PowerRows
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps

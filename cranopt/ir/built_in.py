@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt.ir.costs import Term
 from cranopt.ir.problem import quantity
 from cranopt.ir.quantities import Cap

@@ -7,8 +7,8 @@ and `Evaluation` has the true count.
 
 import numpy as np
 
-from cranopt._arrays import Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Mask
+from cranopt._base.errors import InputError
 from cranopt.ir.quantities import Field, Quantity
 from cranopt.model.network import Network
 from cranopt.model.statistics import MeanGains

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask, sums
+from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.floors import NO_FLOORS, Floors

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, scalar
+from cranopt._base.errors import InputError
 from cranopt.ir.quantities import POWERS, SWITCHES, Cap, Field, Quantity, shown
 from cranopt.model.power.curve_set import CurveSet, Group
 from cranopt.model.power.curves import Curve, FunctionCurve, Linear, Load, as_curve

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask
+from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt.ir.quantities import Matrix, Quantity
 
 

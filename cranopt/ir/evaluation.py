@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask, sums
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt.ir import signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.constraints import Point

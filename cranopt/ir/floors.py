@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints
+from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.noise import Noise
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from cranopt._arrays import Floats, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, scalar
+from cranopt._base.errors import InputError
 from cranopt.ir.quantities import Quantity
 
 FIELDS = frozenset({"rates_mbps", "total_power_w"})

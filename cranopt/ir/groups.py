@@ -6,8 +6,8 @@ So its data counts once at each station, at that rate. The other members are flo
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Ints, frozen, one_per, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, frozen, one_per, require
+from cranopt._base.errors import InputError
 from cranopt.ir.floors import NO_FLOORS, Floors
 from cranopt.ir.power_caps import PowerCaps
 from cranopt.model.moments import Moments

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt.ir import signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.bound import Bound, Majorizer, fitted

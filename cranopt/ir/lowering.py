@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, Mask
+from cranopt._base.errors import InputError
 from cranopt.ir import chains, presolve
 from cranopt.ir import groups as multicast
 from cranopt.ir.budgets import BudgetRows, has_negative_weight

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, sums
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, sums
+from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.noise import noise_of

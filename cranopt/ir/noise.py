@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints
 from cranopt.ir.band import Band
 
 Noise = NDArray[Any]  # (antennas,) variances, or an (antennas, antennas) covariance

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask
+from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import Counts

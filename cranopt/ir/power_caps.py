@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, sums
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, sums
+from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.noise import Noise, noise_of

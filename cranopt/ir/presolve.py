@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask, sums
+from cranopt._base.arrays import Floats, Mask, sums
 from cranopt.ir.counts import CountCap
 from cranopt.ir.quantities import Cap, Matrix
 

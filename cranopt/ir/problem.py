@@ -8,9 +8,9 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt import _notebook as notebook
-from cranopt._arrays import Floats, Ints, frozen, numeric, require
-from cranopt.errors import InputError
+from cranopt._base import notebook
+from cranopt._base.arrays import Floats, Ints, frozen, numeric, require
+from cranopt._base.errors import InputError
 from cranopt.ir import goals, lowering, printing
 from cranopt.ir.bound import Majorizer
 from cranopt.ir.budgets import has_negative_weight, reach
@@ -291,7 +291,7 @@ class Problem:
         return printing.written(*printing.statement(self.lowered, self.origin.goal))
 
     def _repr_html_(self) -> str:
-        return notebook.problem_html(*printing.statement(self.lowered, self.origin.goal))
+        return notebook.sections(*printing.statement(self.lowered, self.origin.goal))
 
 
 def quantity(name: str, network: Network) -> Quantity:

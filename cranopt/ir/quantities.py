@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, numeric, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, numeric, require
+from cranopt._base.errors import InputError
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
 POWERS = frozenset({"transmit_w", "antenna_w", "received_w"})

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, require
+from cranopt._base.errors import InputError
 from cranopt.ir.band import WHOLE, Band
 from cranopt.model.moments import Moments
 from cranopt.model.network import Network

@@ -6,7 +6,7 @@ Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation 
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.noise import Noise, noise_of
 from cranopt.model.moments import KNOWN, Moments

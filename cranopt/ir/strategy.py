@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt.ir.beams import Beams
 from cranopt.ir.bound import Bound
 from cranopt.model.network import Network

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.noise import noise_of
 

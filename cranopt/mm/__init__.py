@@ -1,7 +1,7 @@
 """The majorization-minimization driver."""
 
+from cranopt._base.stop import Stop
 from cranopt.mm.driver import Iteration, minimize
 from cranopt.mm.trace import Trace
-from cranopt.stop import Stop
 
 __all__ = ["Iteration", "Stop", "Trace", "minimize"]

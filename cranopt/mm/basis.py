@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._arrays import Complexes, sums
+from cranopt._base.arrays import Complexes, sums
 from cranopt.ir import Constraints, Point
 
 _WORTHWHILE = 1.5  # times the users, the antennas from which the change of basis pays

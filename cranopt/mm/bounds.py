@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from cranopt import majorizers
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.ir import Subproblem
 from cranopt.ir.bound import Majorizer
 from cranopt.ir.lowered import LoweredProblem

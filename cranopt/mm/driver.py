@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cranopt import majorizers
-from cranopt._arrays import scalar, whole
+from cranopt._base.arrays import scalar, whole
+from cranopt._base.deadline import out_of_time
+from cranopt._base.errors import InputError
+from cranopt._base.stop import Stop
 from cranopt.backends import registry
 from cranopt.backends.base import Backend, is_compiled
-from cranopt.deadline import out_of_time
-from cranopt.errors import InputError
 from cranopt.ir import Point, Problem
 from cranopt.ir.bound import Majorizer, fitted
 from cranopt.ir.lowered import LoweredProblem
@@ -20,7 +21,6 @@ from cranopt.mm.basis import Basis, is_reducible
 from cranopt.mm.bounds import bound_at
 from cranopt.mm.steps import VERIFIED, Failure, Stepper
 from cranopt.mm.trace import Trace
-from cranopt.stop import Stop
 
 MAX_ITERATIONS, TOLERANCE = 100, 1e-5
 _SOLVER_NOISE = 1e-3  # a smaller rise is put down to the solver's accuracy

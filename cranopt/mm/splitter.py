@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import InputError
 from cranopt.backends.base import Solution
 from cranopt.backends.scheduling import filled
-from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem, signals
 from cranopt.ir.noise import noise_of
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES

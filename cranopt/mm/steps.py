@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cranopt._base.errors import InputError
+from cranopt._base.stop import Stop
 from cranopt.backends.base import Backend, Solution, Solver, is_compiled
 from cranopt.backends.scheduling import Scheduler
-from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.measure import EXACT, Meter, PlainMeter, Step
 from cranopt.mm.anchoring import Anchored
 from cranopt.mm.repair import repair
 from cranopt.mm.splitter import PlainSplitter
-from cranopt.stop import Stop
 
 VERIFIED = 5e-7  # half of what a plan promises
 _WIDEST_MARGIN = 0.02

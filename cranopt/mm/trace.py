@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
+from cranopt._base.stop import Stop
 from cranopt.ir import Point
-from cranopt.stop import Stop
 
 
 @dataclass(frozen=True, eq=False)

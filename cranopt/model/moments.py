@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,18 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt import _notebook as notebook
-from cranopt._arrays import (
-    Complexes,
-    Floats,
-    Ints,
-    Mask,
-    frozen,
-    one_per,
-    scalar,
-    whole,
-)
-from cranopt.errors import InputError, counted
+from cranopt import units
+from cranopt._base import notebook
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask, frozen, one_per, scalar, whole
+from cranopt._base.errors import InputError, counted
 from cranopt.model import network_checks as checks
 from cranopt.model.moments import KNOWN, Moments
 from cranopt.model.regridding import regridded
@@ -392,7 +384,7 @@ class Network:
         )
 
     def _repr_html_(self) -> str:
-        return notebook.network_html(self)
+        return _html(self)
 
     @property
     def knowledge(self) -> str:
@@ -400,3 +392,26 @@ class Network:
         if self.statistics is not None:
             return str(self.statistics)
         return "" if self.error_variance is None else "with channel error"
+
+
+def _html(network: Network) -> str:
+    best_snr = (network.link_snr() * network.max_power_w * network.candidates).max(1)
+    stations = {
+        "name": (network.station_names, ""),
+        "type": (network.station_types, ""),
+        "antennas": (network.antennas, ","),
+        "power limit, W": (network.max_power_w, ".4g"),
+        "backhaul limit, Mbit/s": (network.backhaul_limit_mbps, ".4g"),
+        "candidate users": (network.candidates.sum(0), ","),
+    }
+    users = {
+        "name": (network.user_names, ""),
+        "noise, dBm": (units.w_to_dbm(network.noise_w), ".1f"),
+        "candidate stations": (network.candidates.sum(1), ","),
+        "best link's SNR, dB": (units.ratio_to_db(best_snr), ".1f"),
+    }
+    return notebook.page(
+        repr(network),
+        notebook.listing("station", range(network.stations), stations),
+        notebook.listing("user", range(network.users), users),
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._arrays import (
+from cranopt._base.arrays import (
     Complexes,
     Floats,
     Ints,
@@ -17,7 +17,7 @@ from cranopt._arrays import (
     require,
     scalar,
 )
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.model.sizes import MAX_ANTENNAS, check_size
 from cranopt.model.statistics import Statistics, mean_gains, samples
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, numeric, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, numeric, require
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.statistics import SampleMoments
 from cranopt.model.statistics.samples import MAX_DRAWN_ENTRIES

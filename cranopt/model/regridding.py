@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import whole
+from cranopt._base.arrays import whole
 from cranopt.model.sizes import check_size
 
 

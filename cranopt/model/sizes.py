@@ -1,6 +1,6 @@
 """The largest networks that cranopt takes."""
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 
 MAX_USERS = 4096
 MAX_ANTENNAS = 16384

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, frozen, numeric, one_per, require, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, frozen, numeric, one_per, require, scalar
+from cranopt._base.errors import InputError
 from cranopt.model.traffic_record import TrafficRecord
 
 DAY_H = 24.0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cranopt.errors import counted
+from cranopt._base.errors import counted
 
 
 @dataclass(frozen=True, kw_only=True)

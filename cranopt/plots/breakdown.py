@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from cranopt.plan import Plan, added_costs_w
 from cranopt.plots import canvas
+from cranopt.solver.plan import Plan, added_costs_w
 
 _MOST_ADDED = 12
 

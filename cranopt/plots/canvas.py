@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.files.atomic import check_writable, replacing
 from cranopt.files.limits import PathLike, as_path
-from cranopt.plan import Plan
+from cranopt.solver.plan import Plan
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"

@@ -15,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Floats, Mask, numeric, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Mask, numeric, scalar
+from cranopt._base.errors import InputError
 from cranopt.plots import canvas
 from cranopt.plots.canvas import RED
 from cranopt.scenarios import Area

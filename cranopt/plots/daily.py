@@ -6,10 +6,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from cranopt._arrays import Floats, Ints
-from cranopt.errors import InputError, counted
+from cranopt._base.arrays import Floats, Ints
+from cranopt._base.errors import InputError, counted
 from cranopt.model.traffic import DAY_H, WEEKDAYS
-from cranopt.planning import Day
+from cranopt.operation.days.result import Day
 from cranopt.plots import canvas
 
 _MOST_LABELLED = 90

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from cranopt.errors import InputError, counted
-from cranopt.planning import FadingRates
+from cranopt._base.errors import InputError, counted
 from cranopt.plots import canvas
+from cranopt.solver.fading import FadingRates
 
 _MOST_LABELLED = 30
 

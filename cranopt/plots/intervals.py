@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scipy.special import ndtri, stdtrit
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 
 
 class Estimate(NamedTuple):

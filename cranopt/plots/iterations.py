@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cranopt.errors import InputError
-from cranopt.plan import Plan
+from cranopt._base.errors import InputError
 from cranopt.plots import canvas
+from cranopt.solver.plan import Plan
 
 
 def convergence(plan: Plan) -> Figure:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt.plan import Plan
+from cranopt._base.arrays import Floats
+from cranopt.solver.plan import Plan
 
 # Under compression every awake station carries a little of nearly every beam.
 LEAST_SHARE = 0.05

@@ -10,14 +10,14 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cranopt._arrays import Complexes, Floats, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Mask
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
-from cranopt.plan import Plan
 from cranopt.plots import canvas
 from cranopt.plots.canvas import BLUE, GREEN, GREY, LITERAL, RED
 from cranopt.plots.links import LEAST_SHARE, link_shares
 from cranopt.plots.tiling import Tiling, as_places, find_tiling
+from cranopt.solver.plan import Plan
 
 _MOST_NAMES = 30
 

@@ -9,11 +9,11 @@ from matplotlib.ticker import MaxNLocator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from cranopt._arrays import Ints
-from cranopt.errors import InputError, counted
-from cranopt.plan import Plan
+from cranopt._base.arrays import Ints
+from cranopt._base.errors import InputError, counted
 from cranopt.plots import canvas
 from cranopt.plots.links import LEAST_SHARE, link_shares
+from cranopt.solver.plan import Plan
 
 _MOST_LABELLED = 120
 _MOST_RULED = 32

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from cranopt._arrays import Floats
-from cranopt.errors import InputError, counted, unknown_name
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt.plots import canvas
 from cranopt.plots.canvas import GREY, LITERAL
 from cranopt.plots.intervals import Estimate, mean_interval, share_interval

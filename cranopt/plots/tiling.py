@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
 from cranopt.model.network import Network
 
 _TURNS = np.exp(1j * np.pi / 3 * np.arange(6))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, frozen, numeric, one_per, scalar, sums, whole
-from cranopt.errors import InputError, counted
+from cranopt._base.arrays import Floats, frozen, numeric, one_per, scalar, sums, whole
+from cranopt._base.errors import InputError, counted
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.scenarios.geography import on_plane

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Complexes, Floats, Ints, scalar, whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, scalar, whole
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.sizes import check_size
 from cranopt.model.statistics.estimation import check_correlation_size

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, scalar
+from cranopt._base.errors import InputError
 
 _ECHOES = 24
 _LONGEST_S = 1e-3

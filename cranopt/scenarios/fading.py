@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints
 
 
 def draw_channel(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cranopt._arrays import Floats, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, require
+from cranopt._base.errors import InputError
 
 _RADIUS_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
 WIDEST_M = 500e3  # the plane shortens distances by 0.3% this far out

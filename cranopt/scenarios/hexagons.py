@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Complexes, scalar, whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, scalar, whole
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.scenarios.channel_model import ChannelModel
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, Ints, frozen, numeric, one_per, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, frozen, numeric, one_per, require
+from cranopt._base.errors import InputError
 from cranopt.model.network_checks import checked_texts
 from cranopt.model.power.catalog import earth
 from cranopt.model.sizes import MAX_ANTENNAS

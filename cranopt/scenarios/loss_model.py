@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask
+from cranopt._base.arrays import Floats, Mask
 
 
 class Links(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, Mask, numeric, require, scalar
-from cranopt.errors import InputError, unknown_name
+from cranopt._base.arrays import Floats, Mask, numeric, require, scalar
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.scenarios import tr38901
 from cranopt.scenarios.loss_model import Links, LossModel

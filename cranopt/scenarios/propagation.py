@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._arrays import Floats, Mask, one_per, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Mask, one_per, scalar
+from cranopt._base.errors import InputError
 from cranopt.scenarios import path_loss as losses
 from cranopt.scenarios import tr38901
 from cranopt.scenarios.layout import Layout

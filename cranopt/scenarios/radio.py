@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Floats, scalar, whole
-from cranopt.errors import unknown_name
+from cranopt._base.arrays import Floats, scalar, whole
+from cranopt._base.errors import unknown_name
 from cranopt.model.network import Network
 from cranopt.model.network_checks import checked_array_sizes
 from cranopt.model.power.catalog import EARTH

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
 
 _REACH = 4.0  # deviations of the angle that are summed over
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import numeric, scalar, whole
+from cranopt._base.arrays import numeric, scalar, whole
 from cranopt.model.network import Network
 from cranopt.model.network_checks import antenna_counts
 from cranopt.scenarios.channel_model import ChannelModel

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt import units
-from cranopt._arrays import Floats, Ints, frozen, numeric, one_per, require, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, frozen, numeric, one_per, require, scalar
+from cranopt._base.errors import InputError
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_CHANNEL_ENTRIES
 from cranopt.scenarios.geography import check_within_reach, rectangle
 from cranopt.scenarios.layout import MAX_PLACES

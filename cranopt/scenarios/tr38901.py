@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask
+from cranopt._base.arrays import Floats, Mask
 from cranopt.scenarios.loss_model import Links, LossModel
 
 _LIGHT_M_PER_S = 3e8  # as the report rounds it

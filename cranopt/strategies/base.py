@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, Ints, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, Mask
+from cranopt._base.errors import InputError
 from cranopt.ir import Cap, Evaluation, Problem
 from cranopt.ir.beams import Beams, is_covariance
 from cranopt.ir.bound import Bound

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Mask
+from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.beams import Beams, beams_on, checked_noise
 from cranopt.ir.lowered import LoweredProblem

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, one_per, require
-from cranopt.errors import InputError, unknown_name
+from cranopt._base.arrays import Floats, one_per, require
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.ir import Problem
 from cranopt.ir.groups import checked_groups
 from cranopt.ir.problem import Origin
 from cranopt.ir.radio import rates_for
 from cranopt.model.network import Network
-from cranopt.model.power import catalog
-from cranopt.model.power.catalog import PowerChoice
 from cranopt.model.power.model import PowerModel
-from cranopt.strategies import BUILT_IN
+from cranopt.strategies import BUILT_IN, power_choice
 from cranopt.strategies.base import BaseStrategy, Strategy, with_combiners
+from cranopt.strategies.power_choice import PowerChoice
 
 MIN_BITS_PER_HZ, MAX_BITS_PER_HZ = 1e-12, 60
 _DECISIVE = [
@@ -93,7 +92,7 @@ def origin_of(
 ) -> Origin:
     """`formulate`'s arguments, checked."""
     rates = checked_rates(network, rate_mbps)
-    return Origin(resolve(strategy), network, rates, catalog.resolve(power))
+    return Origin(resolve(strategy), network, rates, power_choice.resolve(power))
 
 
 def resolve(strategy: Strategy | str) -> Strategy:

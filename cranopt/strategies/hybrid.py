@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams, beams_on, checked_links, checked_noise
 from cranopt.ir.bound import Bound

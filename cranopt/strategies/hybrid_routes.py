@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask, sums
+from cranopt._base.arrays import Floats, Ints, Mask, sums
 from cranopt.ir import signals
 from cranopt.ir.bound import Bound, Majorizer
 from cranopt.ir.constraints import Constraints

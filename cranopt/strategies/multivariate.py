@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, numeric
+from cranopt._base.arrays import Complexes, numeric
 from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams, beams_on, checked_covariance
 from cranopt.ir.lowered import LoweredProblem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Floats, Mask
+from cranopt._base.arrays import Floats, Mask
 from cranopt.ir import Cap, Problem
 from cranopt.model.network import Network
 from cranopt.strategies.base import Obstacle

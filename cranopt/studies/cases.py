@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.studies.grid import Case, Scenario
 

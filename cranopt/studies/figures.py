@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.studies.cases import draw_network
 from cranopt.studies.grid import Grid
 from cranopt.studies.store import reading

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import whole
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 
 MAX_SOLVES = 1_000_000

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cranopt.errors import InputError, unknown_name
-from cranopt.plan import Plan
+from cranopt._base.errors import InputError, unknown_name
+from cranopt.solver.plan import Plan
 
 # A plan's arrays and numbers, and the channel that it was made for.
 KEEPABLE = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from cranopt._arrays import scalar
+from cranopt._base.arrays import scalar
 from cranopt.files.limits import PathLike
 from cranopt.scenarios import hexagonal
 from cranopt.strategies import PAPER

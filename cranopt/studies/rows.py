@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from cranopt.plan import Plan, added_costs_w
+from cranopt.solver.plan import Plan, added_costs_w
 from cranopt.studies.grid import Case
 from cranopt.studies.kept import encoded
 

@@ -11,17 +11,17 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from cranopt.digests.fingerprint import Fingerprinter
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
+from cranopt._base.workers import cluster, local
+from cranopt._base.workers.jobs import pack, run_batch
 from cranopt.files.atomic import check_writable
 from cranopt.files.limits import PathLike, as_path
+from cranopt.files.saved.digests.fingerprint import Fingerprinter
 from cranopt.studies import store, tables
 from cranopt.studies.grid import Batch, Grid, Scenario
 from cranopt.studies.rows import ERROR, Row
 from cranopt.studies.settings import check_strategy_functions, grid_for
 from cranopt.studies.worker import Worker, compile_kernels
-from cranopt.workers import cluster, local
-from cranopt.workers.jobs import pack, run_batch
 
 Illustrator = Callable[[Grid, pd.DataFrame, Path], None]
 _log = logging.getLogger("cranopt")

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from cranopt import scenarios, strategies
-from cranopt._arrays import numeric, one_per
+from cranopt._base.arrays import numeric, one_per
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.backends import registry
-from cranopt.errors import InputError, unknown_name
-from cranopt.methods.refusals import require_support, unbuilt_for
-from cranopt.methods.request import OPTIONS, checked_outage, request_for
 from cranopt.model.network import Network
-from cranopt.model.power import catalog
+from cranopt.solver.refusals import require_support, unbuilt_for
+from cranopt.solver.request import OPTIONS, checked_outage, request_for
+from cranopt.strategies import power_choice
 from cranopt.strategies.formulating import checked_rates, formulate, targets_mbps
 from cranopt.studies import kept
 from cranopt.studies.cases import (
@@ -147,7 +147,7 @@ def _check_solve_axis(axis: Axis) -> None:
         elif axis.name == "backend":
             registry.require_usable(registry.resolve(value))
         elif axis.name == "power":
-            catalog.resolve(value)
+            power_choice.resolve(value)
         elif axis.name == "outage" and value is not None:
             checked_outage(value)
         elif axis.name in OPTIONS:

@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cranopt._base.errors import InputError
 from cranopt._version import __version__
-from cranopt.errors import InputError
 from cranopt.files.limits import existing_file
 from cranopt.studies.rows import Row
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from cranopt import scenarios
-from cranopt.errors import InputError, unknown_name
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.files import load_network
+from cranopt.files.foreign.tables.source import read_text
 from cranopt.files.limits import PathLike, as_path, existing_file
 from cranopt.files.python import load_power_model, load_strategy, run_file
-from cranopt.files.tables.source import read_text
 from cranopt.model.network import Network
 from cranopt.strategies import Strategy
 from cranopt.studies.cases import setting_names

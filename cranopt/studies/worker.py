@@ -3,8 +3,8 @@
 import itertools
 
 from cranopt.model.network import Network
-from cranopt.planning import solve
 from cranopt.scenarios import hexagonal
+from cranopt.solver.verbs import solve
 from cranopt.studies.cases import draw_network, solve_arguments
 from cranopt.studies.grid import Grid
 from cranopt.studies.rows import Row, error_row, plan_row

@@ -3,7 +3,7 @@
 Each check raises `AssertionError` with a small counterexample. They need the `testing` extra.
 """
 
-from cranopt.errors import import_extra
+from cranopt._base.errors import import_extra
 
 import_extra("hypothesis", "testing")
 

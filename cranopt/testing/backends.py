@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._arrays import scalar, whole
+from cranopt._base.arrays import scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import CAPABILITIES, Backend, Solution
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals

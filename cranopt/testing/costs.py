@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt import majorizers
-from cranopt._arrays import Floats, whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, whole
+from cranopt._base.errors import InputError
 from cranopt.ir import Cost, Evaluation, Problem, Quantity
 from cranopt.ir.costs import Term, as_cost
 from cranopt.model.power.curves import Curve, FunctionCurve

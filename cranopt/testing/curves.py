@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt.model.power.curves import Curve, CurveSum, FunctionCurve
 
 

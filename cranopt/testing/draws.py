@@ -7,8 +7,8 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
-from cranopt._arrays import whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import whole
+from cranopt._base.errors import InputError
 from cranopt.ir import Point, Problem
 from cranopt.model.network import Network
 

@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt import majorizers
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt.ir.bound import Majorizer
 from cranopt.power import PowerModel
 from cranopt.testing.draws import for_all

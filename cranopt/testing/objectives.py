@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from hypothesis import strategies as st
 
-from cranopt._arrays import Floats, whole
+from cranopt._base.arrays import Floats, whole
 from cranopt.ir import Constraints, Point, Problem
 from cranopt.ir.bound import Majorizer, fitted
 from cranopt.model.network import Network

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 from cranopt.ir.noise import Noise, noise_of
 from cranopt.model.moments import Moments

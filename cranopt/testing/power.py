@@ -6,12 +6,12 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cranopt import majorizers
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
-from cranopt.model.power import catalog
-from cranopt.model.power.catalog import PowerChoice
 from cranopt.model.power.model import BackhaulTree, PowerModel
+from cranopt.strategies import power_choice
 from cranopt.strategies.formulating import formulate
+from cranopt.strategies.power_choice import PowerChoice
 from cranopt.testing.curves import check_curve, loads_up_to
 from cranopt.testing.objectives import check_objectives, small_networks
 
@@ -31,7 +31,7 @@ def check_power_model(
         examples: how many cases to draw for each strategy.
         seed: the same seed draws the same cases.
     """
-    model = catalog.resolve(power)
+    model = power_choice.resolve(power)
     if network is None:
         least, most = _station_counts(model)
         drawn = small_networks(least, most)

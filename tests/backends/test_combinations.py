@@ -9,7 +9,7 @@ import pytest
 
 import cranopt
 from cranopt.backends import registry
-from cranopt.methods.request import METHODS
+from cranopt.solver.request import METHODS
 from cranopt.strategies import BUILT_IN
 from tests.reference import rayleigh
 

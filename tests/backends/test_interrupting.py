@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import cranopt
-from cranopt import _clock as clock
+from cranopt._base import clock
+from cranopt._base.deadline import Deadline, out_of_time
 from cranopt._jit.compiling import exported
 from cranopt.backends import DualityBackend
 from cranopt.backends.duality import backend, interrupting
@@ -15,7 +16,6 @@ from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.interrupting import interruptibly
 from cranopt.backends.duality.lagrangian import evaluate
 from cranopt.backends.duality.workspace import Workspace
-from cranopt.deadline import Deadline, out_of_time
 from tests.reference import audit, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
@@ -126,7 +126,7 @@ def test_an_interrupt_stops_the_kernel_and_reaches_the_caller(source, endless, m
 
     problem, before = tight("data-sharing"), set(threading.enumerate())
     ends = endless()
-    monkeypatch.setattr("cranopt.deadline._QUIET_S", 0.0)
+    monkeypatch.setattr("cranopt._base.deadline._QUIET_S", 0.0)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.compiling import exported
 from cranopt.backends.duality.linear import eliminate, solve_left, solve_right
 from cranopt.backends.duality.workspace import System, padded

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from cranopt import Network, Plan, Status
+from cranopt._base.stop import Stop
 from cranopt.mm.trace import Trace
 from cranopt.model.statistics import MeanGains, SampleMoments
-from cranopt.stop import Stop
 
 
 @pytest.fixture

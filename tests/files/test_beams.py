@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 
 from cranopt import InputError, Network
-from cranopt.files.beams import Choice, read_beams
+from cranopt.files.foreign.beams import Choice, read_beams
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 W = np.array([[1 + 2j, 0], [0.5, -1j], [0, 3]])

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from cranopt import InputError, load_network
-from cranopt.files.channel_text import parse_channel
+from cranopt.files.foreign.channel_text import parse_channel
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 matrices = arrays(

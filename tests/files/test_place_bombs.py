@@ -15,7 +15,7 @@ READER = """
 import resource, sys
 import openpyxl
 from cranopt import InputError
-from cranopt.files.places import Circle, read_places
+from cranopt.files.foreign.places import Circle, read_places
 
 taken = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (taken + 400 * 2**20,) * 2)

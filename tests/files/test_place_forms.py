@@ -11,9 +11,9 @@ import openpyxl
 import pytest
 
 from cranopt import InputError, UnavailableError
-from cranopt.files.places import Circle, read_places
-from cranopt.files.places.angles import angle
-from cranopt.files.tables.decoding import text_blocks
+from cranopt.files.foreign.places import Circle, read_places
+from cranopt.files.foreign.places.angles import angle
+from cranopt.files.foreign.tables.decoding import text_blocks
 
 SITES, NAMES = [[-37.5, 144.25], [-37.125, 145]], ["Süd", "007"]
 FEET = "+proj=webmerc +datum=WGS84 +units=ft"

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from cranopt import InputError
-from cranopt.files.places import read_places
+from cranopt.files.foreign.places import read_places
 
 SITES = np.array([[44.25, -1.5], [44.5125, -1.25]])
 

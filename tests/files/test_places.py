@@ -1,7 +1,7 @@
 import pytest
 
 from cranopt import InputError
-from cranopt.files.places import read_places
+from cranopt.files.foreign.places import read_places
 
 
 @pytest.fixture

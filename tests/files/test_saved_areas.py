@@ -8,8 +8,8 @@ import pytest
 
 import cranopt
 from cranopt import InputError
-from cranopt.digests.fingerprint import Fingerprinter
-from cranopt.files.places import read_places
+from cranopt.files.foreign.places import read_places
+from cranopt.files.saved.digests.fingerprint import Fingerprinter
 from cranopt.scenarios import Area
 
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -9,7 +9,7 @@ import scipy.io
 
 from cranopt import InputError, Network, load_network, load_plan, save_network, save_plan
 from cranopt.files import save_tables
-from cranopt.files.records import check_record_path
+from cranopt.files.saved.records import check_record_path
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])

@@ -99,7 +99,7 @@ def test_an_altered_file_is_refused(written, kind, change, message):
 
 @pytest.mark.parametrize(("kind", "message"), [("gains", "gain"), ("samples", "sample_mean")])
 def test_sizes_are_checked_before_values_are_read(kind, message, monkeypatch):
-    monkeypatch.setattr("cranopt.files.records.MAX_CHANNEL_ENTRIES", 3)
+    monkeypatch.setattr("cranopt.files.saved.records.MAX_CHANNEL_ENTRIES", 3)
     with pytest.raises(InputError, match=rf"{message} \(.* past the limit of 3"):
         load_network(SAMPLES / f"network-{kind}-v2.npz")
 

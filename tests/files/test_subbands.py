@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 
 from cranopt import InputError, Network, load_network, load_plan, save_network, save_plan
 from cranopt.files import save_tables
-from cranopt.files.beams import Choice, read_beams
-from cranopt.files.containers.variable import Variable
+from cranopt.files.foreign.beams import Choice, read_beams
+from cranopt.files.foreign.containers.variable import Variable
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 FOUR = np.arange(1, 121).reshape(2, 3, 4, 5) * (1 + 1j)

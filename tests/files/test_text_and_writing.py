@@ -9,7 +9,7 @@ import pytest
 from cranopt import InputError
 from cranopt.files.atomic import replacing
 from cranopt.files.csv_writer import write_csv
-from cranopt.files.tables.source import read_text
+from cranopt.files.foreign.tables.source import read_text
 
 TEXT = "name,x\nCafé Müller,1\n"
 

@@ -8,7 +8,7 @@ import pytest
 
 import cranopt
 from cranopt import InputError, load_traffic
-from cranopt.files.traffic import loading
+from cranopt.files.foreign.traffic import loading
 
 PROFILE = 0.55 + 0.45 * np.cos((np.arange(24) - 20) * np.pi / 12)
 HOURS = pd.date_range("2024-05-13", periods=72, freq="h")  # from a Monday

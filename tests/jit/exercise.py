@@ -14,7 +14,7 @@ import cranopt
 from cranopt import PowerModel, power
 from cranopt.backends.duality import workspace
 from cranopt.ir import cost
-from cranopt.methods.bounds.branch_and_bound import proof
+from cranopt.solver.bounds.branch_and_bound import proof
 
 USERS = (1, 7, 8, 9)
 ANTENNAS = (3, 1, 4, 2, 1)

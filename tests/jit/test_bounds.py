@@ -5,7 +5,7 @@ import pytest
 
 PROBES = """
 import numpy as np
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.bundles import Floats2, Floats3
 from cranopt._jit.compiling import exported, kernel
 from cranopt._jit.lanes import abs2, lane, load, load_complex, real_lanes, store, total

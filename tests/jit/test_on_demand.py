@@ -33,7 +33,7 @@ print(usual(-1.0))
 SOLVES = """
 import cranopt
 from cranopt.backends.duality import cholesky, crowd, listeners, user_space
-from cranopt.methods.search.links import array_estimates
+from cranopt.solver.search.links import array_estimates
 
 def show():
     kernels = (cholesky.decompose, crowd.factorize_shared, listeners.hear, user_space.form,

@@ -8,7 +8,7 @@ from scipy import stats
 
 import cranopt
 from cranopt import InputError
-from cranopt.digests.fingerprint import Fingerprinter
+from cranopt.files.saved.digests.fingerprint import Fingerprinter
 from cranopt.scenarios import Area, path_loss_db
 
 SITES = [[0, 0], [1000, 0], [0, 400]]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import cranopt
-from cranopt.digests.fingerprint import Fingerprinter
+from cranopt.files.saved.digests.fingerprint import Fingerprinter
 
 # Each defines `value` from the number N.
 SOURCES = [

@@ -10,7 +10,7 @@ import pytest
 
 import cranopt
 from cranopt import InputError
-from cranopt.digests.fingerprint import Fingerprinter
+from cranopt.files.saved.digests.fingerprint import Fingerprinter
 from cranopt.scenarios import hexagonal, sites
 from cranopt.studies.running import execute
 from cranopt.studies.study_file import read_study
@@ -58,7 +58,7 @@ def test_compression_is_refused_before_anything_is_stored(tmp_path, scenario, se
 
 def test_fingerprints_are_the_same_in_another_process_and_format():
     code = (
-        "import sys, cranopt; from cranopt.digests.fingerprint import Fingerprinter;"
+        "import sys, cranopt; from cranopt.files.saved.digests.fingerprint import Fingerprinter;"
         "print(*(Fingerprinter()(cranopt.load_network(name)) for name in sys.argv[1:]))"
     )
     files = sorted(SAMPLES.glob("network-*-v2.npz"))

@@ -8,7 +8,7 @@ import pytest
 import cranopt
 from cranopt import InputError
 from cranopt.cli import main
-from cranopt.digests.fingerprint import Fingerprinter
+from cranopt.files.saved.digests.fingerprint import Fingerprinter
 from cranopt.plots import traces
 from cranopt.scenarios import hexagonal
 

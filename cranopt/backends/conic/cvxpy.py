@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cranopt._arrays import Ints
+from cranopt._base.arrays import Ints
+from cranopt._base.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
@@ -20,7 +21,6 @@ from cranopt.backends.conic.solver import (
     checked_options,
     failure,
 )
-from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
 _MOST_COMPILED_ONCE = 2000  # variables; above it, compiling every step is the cheaper way

@@ -6,7 +6,7 @@ half-space under its tangent. Both hold the anchor, and lie within the true cons
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints
 from cranopt.backends.conic.program import Rows
 from cranopt.ir import Constraints, Point
 

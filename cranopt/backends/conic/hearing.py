@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt.backends.conic.unknowns import Unknowns
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt.backends.conic.floors import add_floor_cones
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram, Rows

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cranopt._base.errors import InputError, UnavailableError, import_extra
 from cranopt.backends.base import CAPABILITIES, Solver
 from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
-from cranopt.errors import InputError, UnavailableError, import_extra
 from cranopt.ir import Constraints
 
 _NO_LICENCE = "MOSEK has no valid licence ({}); install one, or use backend 'duality'"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints
 from cranopt.backends.conic.hearing import Hearing
 from cranopt.backends.conic.unknowns import Unknowns
 from cranopt.ir import Constraints

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cranopt._base.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.backends.base import CAPABILITIES, QUANTIZING, Solver
 from cranopt.backends.conic.mosek import require_licence
 from cranopt.backends.conic.program import ConicProgram
@@ -21,7 +22,6 @@ from cranopt.backends.conic.solver import (
     checked_options,
     failure,
 )
-from cranopt.errors import InputError, UnavailableError, import_extra, unknown_name
 from cranopt.ir import Constraints
 
 _LINEAR_ONLY = ("cbc", "glpk", "highs")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, sums
+from cranopt._base.arrays import Floats, sums
 from cranopt.backends.conic.powers import Powers
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.noise import noise_of

@@ -7,13 +7,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import CranoptError, InputError, UnavailableError
 from cranopt.backends.base import Solution
 from cranopt.backends.conic import scales
 from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.errors import CranoptError, InputError, UnavailableError
 from cranopt.ir import Constraints, Point, Subproblem
 
 SCIP_OPTIONS = {

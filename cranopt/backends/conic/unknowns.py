@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.noise import noise_of
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
+from cranopt._base.deadline import out_of_time
+from cranopt._base.errors import InputError
 from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.correlation import covariance_of
@@ -14,8 +16,6 @@ from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import workspace_for
 from cranopt.backends.scheduling import Scheduler
 from cranopt.backends.tangents.solver import TangentSolver
-from cranopt.deadline import out_of_time
-from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.compiled.reweighting import CompiledBound
 from cranopt.ir.measure import Step

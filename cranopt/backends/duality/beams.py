@@ -1,6 +1,6 @@
 """Each user's minimum-mean-square-error direction, eight users at a time."""
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.bundles import Floats3
 from cranopt._jit.compiling import inline, kernel
 from cranopt._jit.lanes import (

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
 from cranopt._jit.compiling import on_demand
 from cranopt.backends.duality.workspace import Workspace
 

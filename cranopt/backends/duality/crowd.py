@@ -3,7 +3,7 @@
 That includes each user's own term, which leaves its direction as it is.
 """
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.compiling import on_demand
 from cranopt._jit.lanes import (
     WIDTH,

@@ -2,7 +2,7 @@
 
 import math
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, store, total
 from cranopt.backends.duality.beams import is_coded, is_mixed

@@ -5,7 +5,7 @@ the system has no useful solution; its unknown is then pinned, and the rest are 
 Work goes by panels of `WIDTH` columns, so rows and vectors must be padded to whole panels.
 """
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.compiling import kernel
 from cranopt._jit.lanes import WIDTH, lane, load, load_complex, real_lanes, store, total
 from cranopt.backends.duality.workspace import System

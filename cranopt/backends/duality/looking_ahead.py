@@ -5,7 +5,7 @@ These are the kernels that the driver would call, in its order. It still judges 
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt._jit.bundles import Complexes2, Floats2
 from cranopt._jit.compiling import exported
 from cranopt.backends.duality.solving import TRIALS, solve

@@ -2,7 +2,7 @@
 
 import math
 
-from cranopt._arrays import Complexes
+from cranopt._base.arrays import Complexes
 from cranopt._jit.bundles import GivenFloats
 from cranopt._jit.compiling import exported, kernel
 from cranopt._jit.lanes import WIDTH

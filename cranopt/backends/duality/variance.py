@@ -4,7 +4,7 @@ User k's matrix gains diag(Σⱼ λⱼvⱼₖ), where j includes k itself. So Ne
 beam leaks to every user, its own among them, and the fixed point keeps its form.
 """
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.bundles import Floats3
 from cranopt._jit.compiling import on_demand
 from cranopt._jit.lanes import WIDTH, lane, load, real_lanes, store, total

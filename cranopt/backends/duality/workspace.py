@@ -16,7 +16,7 @@ from typing import Annotated
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, GivenComplexes2, GivenFloats, GivenInts
 from cranopt._jit.compiling import demand, exported

@@ -8,10 +8,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
+from cranopt._base.deadline import out_of_time
 from cranopt.backends.tangents.ports import Ports, Sent
 from cranopt.backends.tangents.rows import Rows
-from cranopt.deadline import out_of_time
 from cranopt.ir import Point, signals
 
 _STEPS, _HALVINGS = 80, 30

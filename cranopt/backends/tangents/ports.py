@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Mask
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Mask
+from cranopt._base.errors import InputError
 from cranopt.ir import Constraints
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 

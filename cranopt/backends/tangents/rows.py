@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt.backends.tangents.ports import Ports, SharedPorts, Weights, can_share
 from cranopt.ir import Constraints, Point, Subproblem, signals
 

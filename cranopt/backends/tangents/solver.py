@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cranopt._arrays import Floats, gaussian
+from cranopt._base.arrays import Floats, gaussian
+from cranopt._base.deadline import out_of_time
+from cranopt._base.errors import InputError
 from cranopt.backends.base import Solution
 from cranopt.backends.tangents.ascent import Demands, Dual, Optimum, Targets
 from cranopt.backends.tangents.rows import Layout
-from cranopt.deadline import out_of_time
-from cranopt.errors import InputError
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.measure import EXACT, PlainMeter
 

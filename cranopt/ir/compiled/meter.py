@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt._jit import arena
 from cranopt._jit.bundles import (
     Bundle,

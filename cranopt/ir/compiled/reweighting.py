@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported
 from cranopt.ir import Subproblem

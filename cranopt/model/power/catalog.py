@@ -1,21 +1,15 @@
 """Published power models."""
 
-import importlib
 import math
-import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, scalar, whole
-from cranopt.errors import InputError, unknown_name
+from cranopt._base.arrays import Floats, scalar, whole
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.model.power.curves import Curve, Linear, PowerLaw, Step
-from cranopt.model.power.model import Backhaul, BackhaulTree, PowerModel, Station
-
-PowerChoice = PowerModel | Station | Backhaul | BackhaulTree | str | None
+from cranopt.model.power.model import Backhaul, Station
 
 # Auer et al. 2011, per transceiver chain: transmit limit, active watts, slope, sleep watts.
 EARTH = {
@@ -126,50 +120,6 @@ def fixed_plus_per_bit_link(
 ) -> Backhaul:
     """A link that draws `fixed_w` plus a part per bit under traffic, and nothing when idle."""
     return Backhaul(Step(fixed_w) + Linear(w_per_mbps), capacity_mbps)
-
-
-_NAMED: dict[str, Callable[[], PowerModel]] = {
-    "paper": lambda: PowerModel(Station()),
-    **{kind: partial(PowerModel, earth(kind)) for kind in EARTH},
-    "transmit": lambda: PowerModel(Station(0, 0, Linear(1)), Backhaul(Linear(0), math.inf)),
-    "square-root": lambda: PowerModel(square_root_amplifier()),
-    "doherty": lambda: PowerModel(doherty_amplifier()),
-    "optical": lambda: PowerModel(backhaul=optical_link()),
-    # By name, since that model is built on the IR, which is built on this package.
-    "oran-8": lambda: importlib.import_module("cranopt.oran").power_model(8),
-    "oran-7.2": lambda: importlib.import_module("cranopt.oran").power_model(7.2),
-}
-
-
-DEFAULT = "default"  # the paper's, but for the stations' own types
-NAMES = (DEFAULT, *_NAMED)
-
-
-def name_of(power: PowerChoice) -> str:
-    """The built-in name, or else the model in words."""
-    if power is None or isinstance(power, str):
-        return (power or DEFAULT).lower()
-    return re.sub(r" at 0x\w+", "", repr(resolve(power)))[:200]
-
-
-def resolve(power: PowerChoice) -> PowerModel:
-    """A power model from itself, one part of it, a built-in name, or None for the default."""
-    if power is None or (isinstance(power, str) and power.lower() == DEFAULT):
-        return PowerModel()
-    if isinstance(power, PowerModel):
-        return power
-    if isinstance(power, Station):
-        return PowerModel(station=power)
-    if isinstance(power, Backhaul | BackhaulTree):
-        return PowerModel(backhaul=power)
-    if not isinstance(power, str):
-        raise InputError(
-            f"power must be a PowerModel or a built-in name, not {type(power).__name__}; "
-            "a plain function goes in as Station(load=...) or Backhaul(load=...)"
-        )
-    if power.lower() not in _NAMED:
-        raise unknown_name("power model", power, _NAMED)
-    return _NAMED[power.lower()]()
 
 
 def _efficiency(value: float) -> float:

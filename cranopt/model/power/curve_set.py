@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt.model.power.curves import Curve
 from cranopt.model.power.profile import Profile, Spline
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, numeric, require, scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, numeric, require, scalar
+from cranopt._base.errors import InputError
 
 
 class Affine(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cranopt._arrays import Floats, Ints, Mask, frozen
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, Mask, frozen
+from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import earth
 from cranopt.model.power.curve_set import CurveSet, Group

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from cranopt._arrays import scalar
-from cranopt.errors import InputError
+from cranopt._base.arrays import scalar
+from cranopt._base.errors import InputError
 from cranopt.model.power.curves import Curve, Linear, Load, as_curve
 
 _PAPER_AMPLIFIER = Linear(2.8)

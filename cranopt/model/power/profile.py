@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cranopt._arrays import Floats
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import InputError
 from cranopt.model.power.curves import Curve
 
 SAMPLES = 1000

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from numbers import Integral
 from typing import Any, cast
 
-from cranopt.errors import InputError
+from cranopt._base.errors import InputError
 from cranopt.model.power.model import Backhaul, BackhaulTree, Hop, one_or_many
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cranopt._arrays import Complexes, Ints
+from cranopt._base.arrays import Complexes, Ints
 
 _MOST_DRAWS, _MOST_BEAMS, _MOST_GROUPS, _DRAWS_PER_GROUP = 1000, 32, 8, 10
 _SHIFTS, _DEVIATIONS = 16, 8

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Complexes, Floats, Ints, frozen, gaussian, numeric, require
-from cranopt.errors import InputError
+from cranopt._base.arrays import Complexes, Floats, Ints, frozen, gaussian, numeric, require
+from cranopt._base.errors import InputError
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.model.statistics import local_precoders
 

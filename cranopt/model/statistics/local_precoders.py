@@ -5,7 +5,7 @@ Estimates are (draws, users, antennas) rows, and precoders are (draws, antennas,
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints
 
 
 def maximum_ratio(estimates: Complexes) -> Complexes:

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import (
+from cranopt._base.arrays import (
     Complexes,
     Floats,
     Ints,
@@ -21,7 +21,7 @@ from cranopt._arrays import (
     scalar,
     whole,
 )
-from cranopt.errors import InputError, counted, unknown_name
+from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt.model.moments import Moments
 from cranopt.model.sizes import check_moments_size, check_size
 from cranopt.model.statistics import local_precoders

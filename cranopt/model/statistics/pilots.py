@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._arrays import Floats, Ints, frozen, numeric, one_per, require, whole
-from cranopt.errors import InputError
+from cranopt._base.arrays import Floats, Ints, frozen, numeric, one_per, require, whole
+from cranopt._base.errors import InputError
 
 _SWEEPS = 4
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._arrays import Complexes, Floats, Ints, frozen, numeric, require, scalar
-from cranopt.errors import InputError, named
+from cranopt._base.arrays import Complexes, Floats, Ints, frozen, numeric, require, scalar
+from cranopt._base.errors import InputError, named
 from cranopt.model.moments import Moments
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES, check_moments_size, check_size
 from cranopt.model.statistics import local_precoders

@@ -5,7 +5,7 @@ A stride of 1 is water-filling against the present cost of SINR, as if nobody el
 
 import math
 
-from cranopt._arrays import Floats
+from cranopt._base.arrays import Floats
 from cranopt._jit.compiling import on_demand
 from cranopt.backends.duality.subbands.parts import MARGINAL, MULTIPLIER, NATS, Subbands
 from cranopt.backends.duality.subbands.pricing import IDLE_NATS, copy_state, solve_split

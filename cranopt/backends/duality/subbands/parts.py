@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from cranopt._arrays import Floats, Ints
+from cranopt._base.arrays import Floats, Ints
 from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, at_address
 from cranopt._jit.compiling import demand, inline

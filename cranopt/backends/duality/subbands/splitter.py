@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._arrays import Complexes, Floats
+from cranopt._base.arrays import Complexes, Floats
+from cranopt._base.deadline import out_of_time
 from cranopt._jit.bundles import GivenFloats, GivenInts
 from cranopt._jit.compiling import exported
 from cranopt._jit.lanes import WIDTH
@@ -26,7 +27,6 @@ from cranopt.backends.duality.workspace import (
     listeners_of,
     workspace_for,
 )
-from cranopt.deadline import out_of_time
 from cranopt.ir import Constraints, Point, Subproblem
 from cranopt.ir.noise import joined
 

@@ -1,0 +1,1 @@
+"""What every layer may use: errors, arrays, the clock, the deadline and worker processes."""

@@ -1,0 +1,1 @@
+"""Other people's files: channels, lists of sites and traffic logs."""

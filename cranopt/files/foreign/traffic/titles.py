@@ -1,0 +1,98 @@
+"""What a column's title says about it."""
+
+import re
+import unicodedata
+
+from cranopt.files.foreign.tables.cells import plain
+from cranopt.files.foreign.traffic.times import DAY_S, HOUR_S
+
+TIME_UNIT = (
+    "(?:in)?(?:h|hrs?|hours?|min|mins|minutes?|ms|s|secs?|seconds?|hh?mm(?:ss)?|utc|gmt|local)?"
+)
+
+_LONGEST = 200
+_CELL = "e?u?t?r?a?n?cell|site|sector|(?:base)?station|bs|bts|[eg]nb|[eg]?nodeb?|zelle"
+# These match a whole title in lower case, letters and digits only. Earlier patterns win.
+_ROLES = {
+    "duration": f"(?:duration|length){TIME_UNIT}|hours",
+    "start": "(?:slot|period|interval|local|utc|unix)?(?:starts?|from|begin|time|timestamp|datetime"
+    f"|epoch|ts|hour|hr|h|t|minutes?|seconds?)(?:time|at|interval)?(?:of(?:day|week))?{TIME_UNIT}"
+    "|dayfraction|fractionof(?:the)?day",
+    "end": f"(?:slot|period|interval)?(?:ends?|to|until|stop)(?:time|at)?{TIME_UNIT}",
+    "date": "date|datum|day|weekday|dayofweek|dow|month|year",
+    "cell": f"(?:{_CELL}|area|region|zone|square|grid|user|ue)(?:id|name|no|nr|code)?"
+    "|e?ci|[en]?cgi|nci|id|name",
+    "index": "slot|index|no|nr|row|unnamed0",
+    "remark": "notes?|comments?|remarks?|label|description",
+}
+# These match anywhere in a title.
+_CO2 = re.compile(r"co[2₂]|carbon|emission")
+_PRICE = re.compile(
+    r"price|pricing|tarif|preis|prix|precio|[€$£¥]|(?:/|per.?)[km]wh"
+    r"|(?<![a-z])(?:costs?|eur|usd|gbp|ct|cents?)(?![a-z])"
+)
+_PERCENT = re.compile(r"[ _]*[(\[]?(?:\bin )?(?:%|(?<![a-z])(?:per ?cent(?:age)?|pct)\b)[)\]]?")
+_VOLUME = re.compile(r"[kmgtp]i?b|[kmgtp]?(?:bits?|bytes?|bps)|erl(?:angs?)?|volumes?|throughput")
+_METRIC = re.compile(
+    f"{_VOLUME.pattern}|load|traffic|share|total|sum|mean|avg|max|min|[du]l|(?:down|up)(?:link)?"
+    r"|prbs?|util\w*|power|energy|k?wh|temp\w*|mode|sms\w*|calls?\w*|internet|count|rrc|users"
+)
+
+
+def role(title: str) -> str | None:
+    """One of the keys of `_ROLES`, "price" or "co2", or None for what may be traffic."""
+    text = plain(title[:_LONGEST])
+    if _CO2.search(text):
+        return "co2"
+    if _PRICE.search(text):
+        return "price"
+    if not (letters := key(title)):
+        return "index" if title == "#" else None
+    return next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, letters)), None)
+
+
+def key(title: str) -> str:
+    """A title in lower case, letters and digits only."""
+    return re.sub(r"[\W_]", "", plain(title[:_LONGEST]))
+
+
+def name_key(name: str) -> str:
+    """What a title and a user's or station's name must share to match."""
+    return _PERCENT.sub("", plain(unicodedata.normalize("NFC", name[:_LONGEST]))).strip()
+
+
+def words(title: str) -> set[str]:
+    """Its runs of letters, in lower case."""
+    return set(re.findall("[a-z]+", plain(title[:_LONGEST])))
+
+
+def in_percent(title: str) -> bool:
+    """As in "load (%)" or "load_pct"."""
+    return bool(_PERCENT.search(plain(title[:_LONGEST])))
+
+
+def is_volume(title: str) -> bool:
+    """As in "downlink_gb", whose values are no shares however small they are."""
+    return any(map(_VOLUME.fullmatch, words(title)))
+
+
+def metrics(title: str) -> frozenset[str]:
+    """The words that say what is measured. The columns of users or cells agree in them."""
+    return frozenset(filter(_METRIC.fullmatch, words(title)))
+
+
+def names_a_cell(title: str) -> bool:
+    """As in "cell_17" or "Site A"."""
+    return any(re.fullmatch(_CELL, word) for word in words(title))
+
+
+def unit_s(title: str) -> int | None:
+    """What a bare number counts in a column of times, if the title says."""
+    found = words(title)
+    if "fraction" in key(title):
+        return DAY_S
+    if found & {"min", "mins", "minute", "minutes"}:
+        return 60
+    if found & {"s", "sec", "secs", "second", "seconds"}:
+        return 1
+    return HOUR_S if found & {"h", "hr", "hrs", "hour", "hours"} else None

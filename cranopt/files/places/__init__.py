@@ -1,7 +1,0 @@
-"""Lists of sites or users, as people keep them in spreadsheets, maps and registers."""
-
-from cranopt.files.places.circle import Circle
-from cranopt.files.places.reading import read_places
-from cranopt.files.places.record import Places
-
-__all__ = ["Circle", "Places", "read_places"]

@@ -1,0 +1,1 @@
+"""cranopt's own formats, each with a version."""

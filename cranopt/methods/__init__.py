@@ -1,1 +1,0 @@
-"""From one lowered problem to one verified plan. `pipeline` lists each method's stages."""

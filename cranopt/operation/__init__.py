@@ -1,0 +1,1 @@
+"""Running a network over time: sleep patterns, and days and weeks."""

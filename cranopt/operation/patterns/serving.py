@@ -1,0 +1,111 @@
+"""One network under a pattern: these stations are awake, and no others."""
+
+import functools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cranopt._base.arrays import Floats, Mask
+from cranopt._base.errors import named
+from cranopt.ir import Problem
+from cranopt.ir.problem import Origin
+from cranopt.ir.quantities import Cap, Field, Quantity
+from cranopt.ir.radio import sinr_for
+from cranopt.model.network import Network
+from cranopt.model.power.model import PowerModel
+from cranopt.model.statistics import MeanGains
+from cranopt.solver import refusals
+from cranopt.solver.plan import Plan
+from cranopt.solver.reductions import chain
+from cranopt.solver.request import Request
+from cranopt.strategies import Strategy
+from cranopt.strategies.formulating import checked_rates, from_origin
+
+# Under local precoders a user keeps its strongest awake stations, with about this many antennas.
+_ANTENNAS, _FEWEST_STATIONS, _MOST_STATIONS = 128, 8, 32
+
+
+class Service(NamedTuple):
+    """What every user is owed, and what that costs."""
+
+    rate_mbps: Floats
+    strategy: Strategy
+    power: PowerModel
+    max_loss_db: float | None
+
+    def rates_mbps(self, network: Network) -> Floats:
+        return checked_rates(network, self.rate_mbps)
+
+    def hears(self, network: Network) -> Mask:
+        """(users, stations) mask of the pairs within `max_loss_db`."""
+        if self.max_loss_db is None:
+            return np.ones_like(network.candidates)
+        return mean_gain(network) >= 10 ** (-self.max_loss_db / 10)
+
+    def unrestricted(self, network: Network) -> Problem:
+        return from_origin(Origin(self.strategy, network, self.rates_mbps(network), self.power))
+
+    def wake_w(self, network: Network) -> Floats:
+        """(stations,) about what each costs by being awake."""
+        objective = self.unrestricted(network).lowered.objective
+        return objective.switching_w(np.zeros(network.stations, bool))
+
+    def problem(self, network: Network, awake: Mask) -> Problem:
+        """With no rate for the users who are out of reach even alone."""
+        snr = network.link_snr() * (network.candidates & awake)
+        links = snr > 0
+        if network.statistics is not None:
+            count = int(
+                np.clip(_ANTENNAS / network.antennas.mean(), _FEWEST_STATIONS, _MOST_STATIONS)
+            )
+            np.put_along_axis(links, np.argsort(-snr, 1, kind="stable")[:, count:], False, 1)
+        rates = self.rates_mbps(network)
+        alone = np.sqrt(snr * links * network.max_power_w).sum(1) ** 2 * (network.subbands or 1)
+        covered = (alone >= sinr_for(network, rates)) & self.hears(network)[:, awake].any(1)
+        narrow = network.replace(candidates=links)
+        problem = from_origin(Origin(self.strategy, narrow, rates * covered, self.power))
+        rules = {"pattern_awake": _at_least(awake.tobytes())}
+        if problem.lowered.count_caps or problem.lowered.links[:, ~awake].any():
+            rules["pattern_asleep"] = problem.active <= 1.0 * awake
+        return problem.subject_to(**rules)
+
+    def plan(self, network: Network, awake: Mask, request: Request) -> Plan:
+        """For as many users as fit, which may be none."""
+        problem = self.problem(network, awake)
+        refusals.require_support(problem, request)
+        with request.deadline.overtime():
+            plan = chain.plan_of(problem, replace(request, admit=True))
+            if not plan.found:
+                nobody = from_origin(problem.origin._replace(target_mbps=0 * problem.target_mbps))
+                plan = idle if (idle := chain.plan_of(nobody, request)).found else plan
+        rates = self.rates_mbps(network)
+        if plan.clusters is None:
+            return replace(plan, target_mbps=rates)
+        rejected = np.flatnonzero((rates > 0) & ~plan.clusters.any(1)).tolist()
+        notes = [note for note in plan.message.split("; ") if not note.endswith("not admitted")]
+        notes[:0] = [f"{named('user', rejected, network.user_names)} not admitted"] * bool(rejected)
+        prices = (plan.shadow_prices or {}).items()
+        return replace(
+            plan,
+            target_mbps=rates,
+            rejected_users=tuple(rejected),
+            message="; ".join(filter(None, notes)),
+            shadow_prices={name: each for name, each in prices if not name.startswith("pattern_")},
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _at_least(awake: bytes) -> Cap:
+    mask = np.frombuffer(awake, bool)
+    cap: Cap = Quantity.of(Field("active", mask.shape)) >= 1.0 * mask
+    return cap
+
+
+def mean_gain(network: Network) -> Floats:
+    """(users, stations) of one antenna. A channel that has no mean stands for its own."""
+    if isinstance(network.statistics, MeanGains):
+        return network.statistics.gain
+    if network.mean_gain is not None:
+        return network.mean_gain
+    return np.asarray(network.link_snr() * network.noise_w[:, None] / network.antennas)

@@ -1,0 +1,1 @@
+"""From a problem to a verified plan: the verbs, reductions, stages, searches and bounds."""

@@ -1,0 +1,120 @@
+"""A channel known exactly: stations and links last, and beams are made afresh for each draw."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cranopt._base.arrays import Complexes, Floats, gaussian, require
+from cranopt._base.errors import InputError
+from cranopt.ir.quantities import PROMISE
+from cranopt.model.power.hardware import lay_over
+from cranopt.model.power.model import PowerModel
+from cranopt.scenarios.echoes import over_subbands
+from cranopt.solver.fading.in_use import InUse, Outcome, Trial, is_flat
+from cranopt.solver.fading.refitting import Refitter
+from cranopt.solver.plan import Plan
+from cranopt.strategies.base import has_free_combiners
+
+_OWN_CAPS = "max_power_w", "backhaul_limit_mbps", "all_awake"  # which the links and limits keep
+
+
+def trial(
+    plan: Plan,
+    used: InUse,
+    channels: NDArray[Any] | None,
+    power: PowerModel,
+    spread_s: float | None,
+) -> Trial:
+    network, count = used.network, used.band.subbands
+    if plan.shared_links is not None or plan.quantization_covariance_w is not None:
+        raise InputError(
+            f"fade is not built for a {plan.strategy!r} plan on a channel that is known exactly, "
+            "where it makes beams afresh; solve with an error_variance to try the plan's own "
+            "beams, or use 'data-sharing' or 'compression'"
+        )
+    if channels is None and spread_s is None and not is_flat(network):
+        raise InputError(
+            "the channel differs between subbands, and a network does not record its delay spread; "
+            "give cranopt.fade a delay_spread_s, or channels of your own"
+        )
+    refit = Refitter(used, plan.target_mbps[used.users], _max_power_w(plan, power)[used.stations])
+    gain, antennas = _mean_gain(used), network.antennas[used.stations]
+    amplitude = np.sqrt(gain).repeat(antennas, axis=1)[:, None]
+
+    def drawn(rng: np.random.Generator) -> Complexes:
+        shape = len(gain), network.receive_antennas or 1
+        centre = amplitude * gaussian(rng, *shape, antennas.sum())
+        if not spread_s:
+            return np.asarray(centre.repeat(count, axis=2))
+        spread = spread_s * network.bandwidth_hz
+        return over_subbands(rng, centre, gain, antennas, count, spread).reshape(*shape, -1)
+
+    def run(rng: np.random.Generator, draws: range) -> Outcome:
+        if channels is None:
+            return refit(drawn(rng))
+        return refit(used.of_channel(channels[draws.start]))
+
+    return Trial(run, None, _notes(plan, channels is None, spread_s))
+
+
+def _max_power_w(plan: Plan, power: PowerModel) -> Floats:
+    limit_w, sent_w = lay_over(power, plan.network, 1.0).max_power_w, plan.transmit_w
+    assert sent_w is not None
+    if (over := sent_w > limit_w * (1 + PROMISE)).any():
+        station = int(over.argmax())
+        raise InputError(
+            f"station {station} sends {sent_w[station]:.4g} W in the plan, past its limit of "
+            f"{limit_w[station]:.4g} W; give the power model that the plan was solved with"
+        )
+    return limit_w
+
+
+def _mean_gain(used: InUse) -> Floats:
+    """(users, stations), from the network's record or else from its one draw."""
+    network = used.network
+    if (gain := network.mean_gain) is not None:
+        mend = "that is a link SNR above 300 dB a watt, so check its unit and noise_w"
+        require("mean_gain", gain, gain < 1e30 * network.noise_w[:, None], mend)
+        return gain[np.ix_(used.users, used.stations)]
+    counts = network.columns_per_station[used.stations]
+    power = (abs(used.of_channel(network.channel)) ** 2).mean(1)
+    return np.asarray(np.add.reduceat(power, np.cumsum(counts) - counts, axis=1) / counts)
+
+
+def _notes(plan: Plan, drawn: bool, spread_s: float | None) -> tuple[str, ...]:
+    network, split = plan.network, (plan.network.subbands or 1) > 1
+    if not drawn:
+        notes = ["the channels are your own"]
+    elif network.mean_gain is not None:
+        notes = ["each draw has Rayleigh fading about the network's mean gains"]
+    else:
+        notes = [
+            "each draw has Rayleigh fading, but the network has no mean_gain: its one draw stands "
+            "in for the mean, which flatters the links that were chosen for it"
+        ]
+    if drawn and spread_s:
+        notes.append(f"its echoes have an exponential profile, of {spread_s * 1e9:g} ns RMS")
+    elif drawn and split:
+        notes.append("each draw is the same in all subbands")
+    notes += [
+        "the plan's links are kept, and beams are made afresh; where the targets do not fit, all "
+        "users get the largest share of them that does, to 2%",
+        "the plan's watts are not kept: stations may send up to the limits of the network, and of "
+        "any power model given here",
+    ]
+    if split:
+        notes.append(
+            "rates are allocated afresh, and an allocation that fits may exist where none was found"
+        )
+    if plan.quantization_w is not None:
+        where = ", in each subband" if split else ""
+        notes.append(f"each antenna keeps the backhaul rate that it has in the plan{where}")
+    if has_free_combiners(network):
+        notes.append("combiners are chosen afresh by a few MMSE rounds, and better ones may exist")
+    if lost := [name for name in plan.shadow_prices or () if name not in _OWN_CAPS]:
+        notes.append(
+            "a plan holds only the names of your constraints, so those on power are not kept: "
+            f"it was solved with {', '.join(map(repr, lost))}"
+        )
+    return tuple(notes)

@@ -1,0 +1,156 @@
+"""Simulated annealing over any problem's switches. All that it needs is to solve on a support.
+
+MM steps choose what the switches leave open: a user's links, a station's antennas and subbands.
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from cranopt._base.arrays import Mask
+from cranopt._base.deadline import Progress, out_of_time
+from cranopt.ir import Evaluation, signals
+from cranopt.ir.beams import Beams
+from cranopt.ir.evaluation import best_of, rank
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.majorizers import Scaled
+from cranopt.solver import proxies
+from cranopt.solver.polishing import is_one_step, native, polish
+from cranopt.solver.rounding import reweight_and_round, round_off
+from cranopt.solver.search.annealing import schedule
+from cranopt.solver.search.links import search as link_annealing
+from cranopt.solver.search.switches import Switches
+from cranopt.strategies import data_sharing
+
+_TRIALS = 100  # at effort 1, on up to 1,600 coefficients
+_TRIALS_UNDER_FLOORS = 40  # where each must first find a point within them
+_CONVEX_TRIALS = 400  # where each is one convex solve
+_STEPS = 6  # of MM, in each trial
+_TEMPERATURE = 1.0  # at first, in units of a typical move
+_SPARED = 1  # of the least used switches may be needed, before thinning ends
+_SPREAD = 0.5  # of a beam
+_RETURN = 0.7  # the share done at which the walk goes back to its best
+_SHARING_EFFORT = 0.2
+
+
+def search(
+    problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
+    """The best plan that the walk meets, which is never worse than `start`."""
+    switches = Switches(problem)
+    best = now = _first(problem, switches, start, options)
+    size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
+    trials = math.ceil(_trials(problem) * min(options.effort, 1e6) / size)
+    unit_w = schedule.unit_w(problem, best, 2 * int(np.count_nonzero(best.transmit_w)))
+    visits = Counter[bytes]()
+    most_visits = 2 if is_one_step(problem) else 4  # where the result depends on the start
+    for trial in range(trials):
+        known = best_of(start, best) or best
+        done = trial / trials
+        progress = Progress("search", done, None if known.excess else known.total_power_w)
+        if options.deadline.report(progress) or options.is_met_by(known):
+            break
+        now = best if trial == int(_RETURN * trials) else now
+        support, opens_group = switches.moved(now, options.rng)
+        if visits[key := support.tobytes()] >= most_visits:
+            continue
+        visits[key] += 1
+        if (found := solve_on(problem, support, now)) is not None:
+            found = thinned(problem, switches, found) if opens_group else found
+            allowance_w = _TEMPERATURE * unit_w * (1 - done) * options.rng.exponential()
+            now = found if rank(found) < (now.excess, now.total_power_w + allowance_w) else now
+            best = best_of(best, found) or best
+    narrow = problem.within(switches.support(best))
+    polished = polish(narrow, narrow.constraints.allowed, native(), best.beams)
+    return best_of(start, round_off(narrow, best_of(polished, best) or best, native())) or start
+
+
+def _trials(problem: LoweredProblem) -> int:
+    objective = problem.objective
+    costs = objective.wake_w.any() or objective.link_w.any() or objective.per_mbps.any()
+    if objective.is_linear and not (costs or problem.count_caps or problem.counts_chains):
+        return 0  # no switch saves anything
+    if problem.constraints.floors:
+        return _TRIALS_UNDER_FLOORS
+    return _CONVEX_TRIALS if is_one_step(problem) else _TRIALS
+
+
+def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Evaluation:
+    """Without the least used of the finest switches, in batches, for as long as that gains."""
+    share, spared = 0.25, 0
+    while spared <= _SPARED and not out_of_time():
+        support, count = switches.without_weakest(at, share, spared)
+        found = solve_on(problem, support, at) if count else None
+        if found is not None and rank(found) < rank(at):
+            at = found
+        elif count > 1:
+            share /= 2
+        else:
+            spared += 1
+    return at
+
+
+def solve_on(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
+    """A few steps on a support, from the rate allocation of `near`."""
+    problem = problem.allocated(problem.constraints.band.nats(near.subband_sinr[problem.served]))
+    if problem.strategy.quantizes:
+        return _with_quantizers(problem, support, near)
+    if not (problem.bound.link_w.any() or problem.counts_links or problem.objective.curved):
+        return polish(problem, support, native(), near.beams, _STEPS)
+    owner = problem.constraints.antenna_station
+    if problem.chooses_antennas and set(owner[support.any(0)]) == set(near.transmit_w.nonzero()[0]):
+        links = near.clusters[problem.served][:, owner]
+        return polish(problem, support & links, native(), near.beams, _STEPS)
+    start = _spread(problem, support, near) if problem.constraints.floors else None
+    return reweight_and_round(problem.within(support), start, Scaled(), native(), 2 * _STEPS, 1e-3)
+
+
+def _spread(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation:
+    """The beams of `near`, with a little on every other link, so that the steps can choose it."""
+    constraints, beams = problem.constraints, near.beams.beamformers.copy()
+    towards = (constraints.channel.conj() * support).T
+    sizes = np.linalg.norm(beams[:, problem.served], axis=0) / (
+        np.linalg.norm(towards, axis=0) + 1e-300
+    )
+    beams[:, problem.served] += _SPREAD * towards * sizes
+    return Evaluation(problem, Beams(beams, near.beams.noise))
+
+
+def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
+    """Every quantiser starts within reach of the steps, and those of a new station in use."""
+    owner = problem.constraints.antenna_station
+    variance = near.noise_w + problem.bound.gap * signals.signal_w(near.beams.beamformers)
+    typical = float(np.median(variance[variance > 1e-3 * variance.max()]))
+    woken = support.any(0) & (near.transmit_w == 0)[owner]
+    variance = np.maximum(variance, np.where(woken, 1.0, 0.03) * typical)
+    if problem.counts_links:
+        support = support & (near.clusters[problem.served][:, owner] | woken)
+    # Only the variances shape the first step, and silent beams leave them to the noise.
+    sent = near.beams.beamformers * bool(problem.constraints.floors)  # which are their anchor
+    start = Beams(sent, variance, near.shared_links)
+    return polish(problem, support, native(), start, _STEPS)
+
+
+def _first(
+    problem: LoweredProblem, switches: Switches, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
+    """Over subbands, few stations suit only users who take turns, which data sharing's finds."""
+    best = solve_on(problem, switches.support(start), start) or start
+    if problem.chooses_antennas:
+        return thinned(problem, switches, best_of(best, start) or start)
+    if not (problem.strategy.quantizes and problem.constraints.band):
+        return best
+    proxy = proxies.under(data_sharing, problem)
+    if not proxy.constraints.reachable.all():
+        return best
+    shared = Evaluation(proxy, Beams(start.beams.beamformers, 0 * start.noise_w))
+    brief = options._replace(
+        effort=_SHARING_EFFORT * options.effort,
+        deadline=options.deadline.part(0.4, stage="search"),
+        goal_w=0.0,
+    )
+    shared = link_annealing.search(proxy, round_off(proxy, shared, native()), brief)
+    if options.deadline.stop:
+        return best
+    return best_of(best, solve_on(problem, switches.support(shared), shared)) or best

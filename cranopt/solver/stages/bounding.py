@@ -1,0 +1,38 @@
+"""A lower bound that takes no search: a combinatorial one, plus the least transmit cost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cranopt.backends.base import is_compiled
+from cranopt.solver.bounds.components import counted_w
+from cranopt.solver.run import Run
+
+
+def obstacle(run: Run) -> str | None:
+    if run.problem.strategy.fixed:
+        return "the strategy has chosen the links"
+    return None if run.problem.constraints.users else "nobody is served"
+
+
+def apply(run: Run) -> Run:
+    return replace(run, bound_w=counted_w(run.problem) + max(_sent_w(run), 0.0))
+
+
+def _sent_w(run: Run) -> float:
+    """A floor on the cost of what is transmitted."""
+    problem, first = run.problem, run.first
+    constraints, objective = problem.constraints, problem.objective
+    if constraints.band:  # the first step's rate allocation need not be the best
+        return 0.0
+    slopes = objective.loads.lines_below()[0]
+    is_least = not (problem.strategy.quantizes or objective.loads.bent or constraints.floors)
+    if first and is_least and is_compiled(first.backend):  # whose dual point proves its answer
+        # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
+        free = slopes[: constraints.stations] < objective.least_w_per_w
+        moved_w = objective.least_w_per_w * constraints.max_power_w[free].sum()
+        return float(slopes @ constraints.budget_use(first.point) * (1 - 1e-6) - moved_w)
+    # Otherwise take each user alone.
+    prices = np.maximum(slopes[constraints.antenna_station], 1e-100)
+    gains = (abs(constraints.channel) ** 2 * constraints.allowed / prices).sum(1)
+    return float((constraints.sinr_targets / gains).sum())
