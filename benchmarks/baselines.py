@@ -95,10 +95,10 @@ def scs_direct(network, rate_mbps, compress, steps):
         constants.extend(constant * (np.arange(length) == constant_at))
         cones.append(length)
 
-    for listener, taps in enumerate(channel):
-        # The listener's own beam leads the cone, and its imaginary part is not needed.
-        place, own = 2 * ((user - listener) % users), user == listener
-        tap = taps[antenna] / np.where(own, np.sqrt(target), 1)
+    for receiver, gains in enumerate(channel):
+        # The receiver's own beam leads the cone, and its imaginary part is not needed.
+        place, own = 2 * ((user - receiver) % users), user == receiver
+        gain = gains[antenna] / np.where(own, np.sqrt(target), 1)
         real, other = 2 * np.arange(entries), ~own
         cone(
             2 * users + len(fed),
@@ -106,7 +106,7 @@ def scs_direct(network, rate_mbps, compress, steps):
                 place, place, place[other] + 1, place[other] + 1, 2 * users + np.arange(len(fed))
             ],
             np.r_[real, real + 1, real[other], real[other] + 1, qs],
-            np.r_[tap.real, -tap.imag, tap.imag[other], tap.real[other], abs(taps[fed])],
+            np.r_[gain.real, -gain.imag, gain.imag[other], gain.real[other], abs(gains[fed])],
             1,
             1.0,
         )
@@ -155,7 +155,7 @@ def numpy_user_space(network, rate_mbps, compress, steps):
         totals = (reach @ grams).reshape(users, users, users)
         for _ in range(500):
             mixes = np.linalg.solve(eye + uplink[:, None] * totals, eye[..., None])
-            heard = (totals @ mixes)[..., 0]  # (beams, listeners)
+            heard = (totals @ mixes)[..., 0]  # (beams, receivers)
             cost, gains = (mixes[..., 0].conj() * heard).sum(1).real, abs(heard) ** 2
             coupling = np.diag(gains.diagonal() * (1 + 1 / target)) - gains
             better = np.linalg.solve(coupling, cost)

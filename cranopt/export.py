@@ -211,8 +211,8 @@ def _scaled_sum(model: Any, problem: Problem, row: int, scale: float) -> Any:
         factor = float(scale * weight)
         for allowed, user in zip(constraints.allowed, users, strict=True):
             if column >= constraints.antennas:
-                taps = caps.receivers[column - constraints.antennas] * factor**0.5
-                for part in _heard(model, taps * allowed, user):
+                channel = caps.receivers[column - constraints.antennas] * factor**0.5
+                for part in _heard(model, channel * allowed, user):
                     leaked = model.leaked.add()
                     model.hearing.add(leaked == part)
                     total += leaked**2
@@ -222,13 +222,13 @@ def _scaled_sum(model: Any, problem: Problem, row: int, scale: float) -> Any:
     return total
 
 
-def _heard(model: Any, taps: Complexes, user: int) -> tuple[Any, Any]:
-    """The real and imaginary parts of what `taps` collect from a user's beam."""
+def _heard(model: Any, channel: Complexes, user: int) -> tuple[Any, Any]:
+    """The real and imaginary parts of what `channel` collect from a user's beam."""
     real = imag = 0.0
-    for antenna in np.flatnonzero(taps).tolist():
-        tap = complex(taps[antenna])
+    for antenna in np.flatnonzero(channel).tolist():
+        gain = complex(channel[antenna])
         x, y = model.beam_real[antenna, user], model.beam_imag[antenna, user]
-        real, imag = real + tap.real * x - tap.imag * y, imag + tap.imag * x + tap.real * y
+        real, imag = real + gain.real * x - gain.imag * y, imag + gain.imag * x + gain.real * y
     return real, imag
 
 
@@ -279,8 +279,8 @@ def _add_sinr_cones(pyo: Any, model: Any, problem: Problem) -> None:
     ):
         gains = np.zeros(constraints.allowed.shape, complex)
         gains[constraints.allowed] = means
-        for taps, beam in zip(gains, users, strict=True):
-            real, imag = _heard(model, taps / np.sqrt(target) if beam == user else taps, beam)
+        for row, beam in zip(gains, users, strict=True):
+            real, imag = _heard(model, row / np.sqrt(target) if beam == user else row, beam)
             model.hearing.add(model.heard_real[user, beam] == real)
             model.hearing.add(model.heard_imag[user, beam] == imag)
         wanted = model.heard_real[user, user]

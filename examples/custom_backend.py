@@ -17,12 +17,12 @@ def fixed_point(constraints, weights):
     for _ in range(100):
         before = uplink.copy()
         for user, mine in enumerate(constraints.allowed):
-            uplink[user], taps = 0, channel[:, mine]
+            uplink[user], own = 0, channel[:, mine]
             covariance = (
-                np.diag(weights[constraints.entry_user == user]) + taps.conj().T * uplink @ taps
+                np.diag(weights[constraints.entry_user == user]) + own.conj().T * uplink @ own
             )
-            beams[mine, user] = np.linalg.solve(covariance, taps[user].conj())
-            uplink[user] = targets[user] / (taps[user] @ beams[mine, user]).real
+            beams[mine, user] = np.linalg.solve(covariance, own[user].conj())
+            uplink[user] = targets[user] / (own[user] @ beams[mine, user]).real
         if uplink.max() > 1e9 * weights.max():
             return None
         if np.allclose(uplink, before, rtol=1e-8, atol=0):

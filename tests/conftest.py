@@ -61,8 +61,8 @@ def route(monkeypatch):
     """Forces how blocks of more than `shallow` slots are solved, whatever the sizes."""
 
     def force(name, shallow=2):
-        def chosen(listeners, antennas, slots):
-            deep = name != "taps" and slots > shallow
+        def chosen(receivers, antennas, slots):
+            deep = name != "direct" and slots > shallow
             return (
                 (shallow, {"user-space": True, "shared": False}[name]) if deep else (slots, False)
             )

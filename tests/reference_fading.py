@@ -187,14 +187,14 @@ def least_cost(truth, targets, allowed, weights, *, unit_w=1.0, subproblem=None)
             rules += [cp.norm(w[port == n]) <= ratios[n] ** 0.5 * q[n] for n in fed]
     for user in np.flatnonzero(targets):
         mean, variance = truth.mean[:, user] * unit_w**0.5, truth.variance[:, user] * unit_w
-        taps, spill = mine * mean[beam, port], np.sqrt(abs(mean[0]) ** 2 + variance[0])
-        unwanted = np.vstack([np.delete(taps, user, 0), np.diag(variance[beam, port] ** 0.5)])
+        through, spill = mine * mean[beam, port], np.sqrt(abs(mean[0]) ** 2 + variance[0])
+        unwanted = np.vstack([np.delete(through, user, 0), np.diag(variance[beam, port] ** 0.5)])
         rest = cp.norm(cp.hstack([unwanted @ w, np.diag(spill) @ q, np.ones(1)]))
-        rules.append(rest <= cp.real(taps[user] @ w) / targets[user] ** 0.5)
+        rules.append(rest <= cp.real(through[user] @ w) / targets[user] ** 0.5)
     for rows, (limit, weight, curvature, knee) in zip(sums, budgets, strict=True):
         rows = rows * np.sqrt(unit_w / limit)
-        taps = (mine[:, None] * (rows @ on)).reshape(-1, len(beam))
-        used = cp.hstack([taps @ w, np.diag(np.linalg.norm(rows, axis=0)) @ q])
+        through = (mine[:, None] * (rows @ on)).reshape(-1, len(beam))
+        used = cp.hstack([through @ w, np.diag(np.linalg.norm(rows, axis=0)) @ q])
         rules.append(cp.norm(used) <= 1)
         if weight or curvature:
             share = cp.sum_squares(used)

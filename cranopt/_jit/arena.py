@@ -44,7 +44,8 @@ def zeros(kind: type[Kind], **sizes: int) -> Kind:
     raw = np.zeros(size // 8 + _LINE // 8, np.int64)
     address = raw.ctypes.data
     skipped = -address % _LINE
-    buffer, address = raw[skipped // 8 :], address + skipped
+    buffer = raw[skipped // 8 :]
+    address = address + skipped
     buffer[: len(words)] = words + is_address * address
     bundle: Kind = _view(root, buffer, address)
     return bundle
@@ -83,7 +84,8 @@ def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
 
     def lay(kind: type[Bundle], lengths: dict[str, int]) -> _Node:
         nonlocal end
-        annotations, members = inspect.get_annotations(kind), dict[str, Any]()
+        annotations = inspect.get_annotations(kind)
+        members = dict[str, Any]()
         for name, annotation in annotations.items():
             if not isinstance(kind._layouts[name], tuple) and annotation not in (int, float):
                 (renamed,) = get_args(annotation)[1:] or ({},)
@@ -98,10 +100,8 @@ def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
                 addresses.append(len(words))
                 words.append(8 * members[name].table.start)
                 continue
-            shape, dtype = (
-                tuple(lengths[axis] for axis in get_args(annotation)[1:]),
-                kind._layouts[name][0],
-            )
+            shape = tuple(lengths[axis] for axis in get_args(annotation)[1:])
+            dtype = kind._layouts[name][0]
             strides = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
             members[name] = shape, dtype, head + end
             addresses.append(len(words) + 4)

@@ -65,7 +65,8 @@ def numba_type(annotation: Any) -> Any:
         return types.BaseTuple.from_types([numba_type(part) for part in get_args(annotation)])
     array, *axes = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, 1)
     if array in _DTYPES:
-        dtype, given = from_dtype(np.dtype(_DTYPES[array])), GIVEN in axes
+        dtype = from_dtype(np.dtype(_DTYPES[array]))
+        given = GIVEN in axes
         return types.Array(dtype, len(axes) - given, "A" if given else "C", readonly=given)
     return _NUMBERS.get(array) or array._numba_type_
 
@@ -96,7 +97,9 @@ class Bundle:
     _address: int
 
     def __init_subclass__(cls) -> None:
-        members, cls._layouts, word = {}, {}, 0
+        members = {}
+        cls._layouts = {}
+        word = 0
         annotations = inspect.get_annotations(cls)
         dataclass(cls, eq=False, repr=False)
         for name, annotation in annotations.items():

@@ -75,7 +75,8 @@ def inline(function: Function) -> Function:
 def _declare(function: Function, *, from_python: bool, optional: bool = False) -> Function:
     *arguments, result = map(numba_type, inspect.get_annotations(function).values())
     signature = result(*arguments)
-    symbol, compiled = f"{function.__module__}.{function.__name__}", None
+    symbol = f"{function.__module__}.{function.__name__}"
+    compiled = None
     pointer = ctypes.c_void_p()
     if optional:
         add_symbol(symbol := f"{symbol}.pointer", ctypes.addressof(pointer))

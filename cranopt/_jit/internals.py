@@ -66,7 +66,9 @@ def call_by_symbol(
 
     With `indirect` the symbol is that of a pointer to the callee, which is null until it is built.
     """
-    convention, result, arguments = context.call_conv, signature.return_type, signature.args
+    convention = context.call_conv
+    result = signature.return_type
+    arguments = signature.args
     kind = convention.get_function_type(result, arguments)
     if indirect:
         pointer = builder.module.globals.get(symbol)

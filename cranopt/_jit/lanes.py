@@ -155,7 +155,8 @@ def _root(builder: Any, a: Parts) -> Parts:
 
 
 def _total(builder: Any, a: Parts) -> Parts:
-    vector, width = a[0], WIDTH
+    vector = a[0]
+    width = WIDTH
     while width > 1:
         width //= 2
         masks = (
@@ -216,3 +217,24 @@ total = _function(types.float64, _total)
 def element(blocks: Floats2, index: int) -> complex:
     """One number of a complex vector that is stored in blocks of lanes."""
     return complex(blocks[index >> 3, index & 7], blocks[index >> 3, WIDTH + (index & 7)])
+
+
+@inline
+def put(blocks: Floats2, index: int, value: complex) -> None:
+    """Overwrite one number of such a vector."""
+    blocks[index >> 3, index & 7] = value.real
+    blocks[index >> 3, WIDTH + (index & 7)] = value.imag
+
+
+@inline
+def fill(target: Any, source: Any) -> None:
+    """Copy the start of one vector into all of another. Assigning a slice would allocate."""
+    for at in range(len(target)):
+        target[at] = source[at]
+
+
+@inline
+def clear(target: Any) -> None:
+    """Set a vector to zero."""
+    for at in range(len(target)):
+        target[at] = 0

@@ -9,7 +9,7 @@ from cranopt._base.arrays import Floats
 from cranopt._base.errors import counted, decimals_for, named
 from cranopt.cli import wording
 from cranopt.files.saved.plan_json import plain_prices
-from cranopt.solver.bounds.branch_and_bound.proof import GAP_W
+from cranopt.solver.bounds.proof import GAP_W
 from cranopt.solver.plan import Plan, Status
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}

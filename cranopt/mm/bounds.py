@@ -20,7 +20,7 @@ def bound_at(
     if type(majorizer) is majorizers.Scaled:
         inner, unit_w = majorizer.inner, majorizer.unit_w or 1.0
     if ledger is not None and type(inner) is majorizers.Log and bound.objective.is_linear:
-        from cranopt.ir.compiled.reweighting import CompiledBound
+        from cranopt.ir.compiled import CompiledBound
 
         return CompiledBound(bound, ledger, majorizer, unit_w)
 

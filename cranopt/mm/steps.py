@@ -113,6 +113,6 @@ def solver_for(constraints: Constraints, backend: Backend, start: Point | None =
 def _meter(constraints: Constraints, backend: Backend, plain: bool) -> Meter:
     if plain or not (constraints.is_plain and is_compiled(backend)):
         return PlainMeter(constraints)
-    from cranopt.ir.compiled.meter import CompiledMeter
+    from cranopt.ir.compiled import CompiledMeter
 
     return CompiledMeter(constraints)

@@ -17,7 +17,7 @@ from cranopt._base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """What listeners hear of each beam, beyond a known channel. An empty array adds nothing.
+    """What receivers hear of each beam, beyond a known channel. An empty array adds nothing.
 
     Attributes:
         variance: v, as (beams, users, antennas), or (1, users, antennas) if all beams are alike.
@@ -39,7 +39,7 @@ class Moments:
 
     @property
     def by_beam(self) -> bool:
-        """Whether a listener's gains depend on whose beam it hears, as they do after precoders."""
+        """Whether a receiver's gains depend on whose beam it hears, as they do after precoders."""
         return bool(self.mean.size or self.pilot.size or len(self.variance) > 1)
 
     def check(self, users: int, antennas: int) -> None:
@@ -78,8 +78,8 @@ class Moments:
 
     def means(self, channel: Complexes, beam: Ints, antenna: Ints) -> Complexes:
         """(users, coefficients) m, for the coefficients with these beams and antennas."""
-        taps = self.mean[beam, :, antenna].T if len(self.mean) else channel[:, antenna]
-        return taps * (self.pilot[:, None] == self.pilot[beam]) if len(self.pilot) else taps
+        gains = self.mean[beam, :, antenna].T if len(self.mean) else channel[:, antenna]
+        return gains * (self.pilot[:, None] == self.pilot[beam]) if len(self.pilot) else gains
 
     def variances(self, users: int, beam: Ints, antenna: Ints) -> Floats:
         """(users, coefficients) v, likewise."""

@@ -8,7 +8,7 @@ from cranopt.backends.base import Backend
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
 from cranopt.model.network import Network
-from cranopt.solver.bounds.branch_and_bound import proof
+from cranopt.solver.bounds import proof
 from cranopt.solver.plan import Plan
 from cranopt.solver.request import Request
 from cranopt.strategies.base import BaseStrategy, has_free_combiners

@@ -9,7 +9,7 @@ from cranopt._version import __version__
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.quantities import PROMISE
 from cranopt.solver import verifying
-from cranopt.solver.bounds.branch_and_bound.proof import GAP_W
+from cranopt.solver.bounds.proof import GAP_W
 from cranopt.solver.infeasibility import blame
 from cranopt.solver.plan import Plan, Status
 from cranopt.solver.run import NoPlan, Run

@@ -11,7 +11,7 @@ from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.mm.trace import Trace
-from cranopt.solver.bounds.branch_and_bound.proof import GAP_W
+from cranopt.solver.bounds.proof import GAP_W
 from cranopt.solver.plan import Status
 from cranopt.solver.request import Request
 

@@ -321,9 +321,9 @@ def _optimum(
     noise: Noise = noise_w * np.isin(np.arange(len(noise_w)), quantized)
     prices = multipliers @ gains + antenna_prices + heard
     if constraints.correlated:
-        listeners = np.vstack([constraints.channel * np.sqrt(multipliers)[:, None], protection])
+        receivers = np.vstack([constraints.channel * np.sqrt(multipliers)[:, None], protection])
         noise, prices = _correlated(
-            noise, _joint_weights(constraints, own_weights), prices, listeners
+            noise, _joint_weights(constraints, own_weights), prices, receivers
         )
     spilt = signals.noise_received(constraints.channel, constraints.moments, noise)
     return constraints.point(beams * np.sqrt(np.linalg.solve(coupling, 1 + spilt)), noise), prices
@@ -337,14 +337,14 @@ def _joint_weights(constraints: Constraints, weights: Floats) -> Floats:
 
 
 def _correlated(
-    pivots_w: Floats, weights: Floats, prices: Floats, listeners: Complexes
+    pivots_w: Floats, weights: Floats, prices: Floats, receivers: Complexes
 ) -> tuple[Complexes, Floats]:
     """The cheapest covariance with these pivots, and the price of each pivot beyond its weight.
 
-    Q costs tr(AQ), where the listeners give A all but its diagonal. With A⁻¹ = LD⁻¹Lᴴ for a unit
+    Q costs tr(AQ), where the receivers give A all but its diagonal. With A⁻¹ = LD⁻¹Lᴴ for a unit
     lower triangular L, the cheapest is L diag(pivots) Lᴴ, and D has the prices.
     """
-    fed, matrix = np.flatnonzero(pivots_w), listeners.conj().T @ listeners
+    fed, matrix = np.flatnonzero(pivots_w), receivers.conj().T @ receivers
     np.fill_diagonal(matrix, weights + prices)
     root, least = np.zeros_like(matrix), np.ones(len(weights))
     root[np.ix_(fed, fed)] = np.linalg.cholesky(np.linalg.inv(matrix[np.ix_(fed, fed)]))

@@ -136,10 +136,10 @@ def reference(subproblem):
     if len(quantized):
         levels = amplitude[quantized]
         cost += noise_weights @ levels**2 - 2 * log_weights @ cp.log(levels)
-    listeners = np.vstack([np.eye(constraints.antennas), caps.receivers])
-    sums = [listeners[: len(channel.T)][constraints.antenna_station == s] for s in range(5)]
+    receivers = np.vstack([np.eye(constraints.antennas), caps.receivers])
+    sums = [receivers[: len(channel.T)][constraints.antenna_station == s] for s in range(5)]
     sums += [
-        (caps.weights[:, None] ** 0.5 * listeners[caps.columns])[caps.rows == cap]
+        (caps.weights[:, None] ** 0.5 * receivers[caps.columns])[caps.rows == cap]
         for cap in range(len(caps))
     ]
     for rows, limit, weight, curvature, knee in zip(sums, *subproblem.budgets, strict=True):

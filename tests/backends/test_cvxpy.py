@@ -50,16 +50,16 @@ def test_caps_match_an_independent_model(solver, follow_caps):
 def test_a_cap_on_each_of_hundreds_of_antennas(solver, monkeypatch):
     """One user, and amplitudes in proportion to the gains until they reach the cap."""
     rng, count = np.random.default_rng(0), 300
-    taps = 100 * (rng.normal(size=count) + 1j * rng.normal(size=count))
-    best_w = 1e-9 * np.minimum(abs(taps), np.median(abs(taps))) ** 2
+    channel = 100 * (rng.normal(size=count) + 1j * rng.normal(size=count))
+    best_w = 1e-9 * np.minimum(abs(channel), np.median(abs(channel))) ** 2
     # Two loose caps on large groups must not set the size of the small cones.
     rows = np.r_[np.arange(count), np.full(count, count), np.full(count - 1, count + 1)]
     columns = np.r_[np.arange(count), np.arange(count), np.arange(1, count)]
     weights = 10 ** rng.uniform(-3, 3, len(rows))
     limits = np.r_[weights[:count] * best_w.max(), 1e3, 1e3]
     constraints = Constraints(
-        taps[None],
-        np.array([(abs(taps) @ np.sqrt(best_w)) ** 2]),
+        channel[None],
+        np.array([(abs(channel) @ np.sqrt(best_w)) ** 2]),
         np.arange(count) // 4,
         np.ones((1, count), bool),
         np.ones(count // 4),

@@ -17,7 +17,7 @@ from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.duality.workspace import workspace_for
 from cranopt.ir import Constraints, Point, Subproblem
-from cranopt.ir.compiled.meter import CompiledMeter
+from cranopt.ir.compiled import CompiledMeter
 from cranopt.ir.measure import PlainMeter
 from cranopt.model.moments import KNOWN, Moments
 from tests import reference_fading as fading
@@ -120,16 +120,16 @@ def test_deep_routes_match_the_dense_model(name, strategy, route):
     known(truth, RATES, subproblem)("duality")
 
 
-def test_a_crowd_matches_its_taps(route):
+def test_a_crowd_matches_the_direct_route(route):
     truth = fading.example("error", 97, (3, 2, 3))
     subproblem = weighted(cranopt.formulate(truth.network, 0.2))
     constraints = subproblem.constraints
     assert len(workspace_for(constraints).beams.covariance.value)
     point = DualityBackend().prepare(constraints)(subproblem).point
     assert truth.sinr(constraints.beamformers(point)) == pytest.approx(truth.targets(0.2))
-    route("taps")
-    by_taps = DualityBackend().prepare(constraints)(subproblem).point
-    assert subproblem.cost(point) == pytest.approx(subproblem.cost(by_taps), rel=1e-7)
+    route("direct")
+    direct = DualityBackend().prepare(constraints)(subproblem).point
+    assert subproblem.cost(point) == pytest.approx(subproblem.cost(direct), rel=1e-7)
 
 
 @pytest.mark.parametrize("backend", ["duality", "cvxpy:clarabel"])

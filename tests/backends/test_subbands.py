@@ -7,7 +7,7 @@ import pytest
 
 from cranopt import InputError, Network, formulate, mm, solve
 from cranopt.backends import DualityBackend
-from cranopt.backends.duality.subbands.splitter import CompiledSplitter
+from cranopt.backends.duality.splitter import CompiledSplitter
 from cranopt.backends.scheduling import even_split, filled, first_split
 from cranopt.ir.radio import subband_mbps_per_nat
 from cranopt.mm.splitter import marginal_costs
@@ -29,7 +29,7 @@ def test_filled_is_water_filling():
     assert filled(np.log(gains), np.array([3.0])) == pytest.approx(np.log1p(gains * powers))
 
 
-@pytest.mark.parametrize("how", ["taps", "user-space", "shared"])
+@pytest.mark.parametrize("how", ["direct", "user-space", "shared"])
 def test_binding_limits_at_a_fixed_split_cost_what_clarabel_finds(how, route):
     route(how)
     split = first_split((free := formulate(NETWORK, 10)).constraints)

@@ -3,7 +3,7 @@ import pytest
 
 import cranopt
 from cranopt.ir import Point
-from cranopt.ir.compiled.meter import CompiledMeter
+from cranopt.ir.compiled import CompiledMeter
 from cranopt.ir.measure import PlainMeter
 from cranopt.majorizers import Log
 from tests.reference import scattered

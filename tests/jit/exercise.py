@@ -14,7 +14,7 @@ import cranopt
 from cranopt import PowerModel, power
 from cranopt.backends.duality import workspace
 from cranopt.ir import cost
-from cranopt.solver.bounds.branch_and_bound import proof
+from cranopt.solver.bounds import proof
 
 USERS = (1, 7, 8, 9)
 ANTENNAS = (3, 1, 4, 2, 1)
@@ -189,7 +189,7 @@ def solve_all(label, users, chosen):
 
 
 def large_cases():
-    """Sizes that take the deep routes by themselves, and leave some listeners out of the rivals."""
+    """Sizes that take the deep routes by themselves, and leave some receivers out of the rivals."""
     sites = np.random.default_rng(0).uniform(0, 1000, (110, 2))
     arrays = cranopt.scenarios.sites(sites[:3], sites[3:20], antennas=(33, 1, 6))
     crowd = cranopt.scenarios.sites(sites[:13], sites[13:], cluster_size=4)
@@ -221,20 +221,20 @@ def over_sizes():
 
 def forced(in_user_space):
     """In place of the choice by size, so that these small networks take a deep route."""
-    return lambda listeners, antennas, slots: (min(slots, 2), in_user_space and slots > 2)
+    return lambda receivers, antennas, slots: (min(slots, 2), in_user_space and slots > 2)
 
 
 def main():
     gc.set_threshold(200_000)  # compiling makes many objects that stay
     made = {users: [*cases(users), *fading_cases(users)] for users in USERS}
     for users in USERS:
-        solve_all("taps", users, made[users])
-        solve_all("taps", users, counting_cases(users))
+        solve_all("direct", users, made[users])
+        solve_all("direct", users, counting_cases(users))
     for users in (1, 9):
-        solve_all("taps", users, wider_cases(users))
+        solve_all("direct", users, wider_cases(users))
     wide = list(subband_cases(9))
-    solve_all("taps", 1, subband_cases(1))
-    solve_all("taps", 9, wide)
+    solve_all("direct", 1, subband_cases(1))
+    solve_all("direct", 9, wide)
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
     over_sizes()

@@ -9,8 +9,8 @@ import pytest
 
 from cranopt._jit import lanes
 from cranopt._jit.bundles import numba_type
+from cranopt._jit.cache import digest
 from cranopt._jit.compiling import inline
-from cranopt._jit.digest import digest
 
 # Each part has a folder to itself, and none is in the kernel's file.
 PROJECT = {
@@ -150,7 +150,7 @@ def test_damaged_files_are_compiled_again_and_replaced(tmp_path, python):
 def test_the_packages_digests_are_the_same_in_every_process(python):
     script = """
 import importlib, pkgutil, sys, cranopt
-from cranopt._jit.digest import digest
+from cranopt._jit.cache import digest
 for found in sorted(pkgutil.walk_packages(cranopt.__path__, "cranopt."), key=lambda m: m.name):
     if "_jit.compiling" in open(found.module_finder.find_spec(found.name).origin).read():
         for value in vars(importlib.import_module(found.name)).values():

@@ -32,12 +32,12 @@ print(usual(-1.0))
 """
 SOLVES = """
 import cranopt
-from cranopt.backends.duality import cholesky, crowd, listeners, user_space
-from cranopt.solver.search.links import array_estimates
+from cranopt.backends.duality import beams, crowd, linear, user_space
+from cranopt.solver.search.links import estimates
 
 def show():
-    kernels = (cholesky.decompose, crowd.factorize_shared, listeners.hear, user_space.form,
-               array_estimates.try_links)
+    kernels = (linear.decompose, crowd.factorize_shared, beams.hear, user_space.form,
+               estimates.try_links)
     print(*[kernel.__name__ for kernel in kernels if kernel._pointer.value], end=";")
 
 paper = cranopt.scenarios.hexagonal(2, 0)

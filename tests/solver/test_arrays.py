@@ -38,13 +38,13 @@ def test_search_and_proof_match_brute_force(name, route):
     assert audited_w(solve(network, 25, effort=0.1)) == pytest.approx(best_w, abs=0.02)
 
 
-def test_a_proof_in_user_space_agrees_with_one_on_the_taps(route):
+def test_a_proof_in_user_space_agrees_with_a_direct_one(route):
     network = scattered(3, 4, 4, (20, 3, 12, 18), noise_w=3e-7)
     chosen = solve(network, 30, method="exact", effort=0)
-    route("taps")
-    by_taps = solve(network, 30, method="exact", effort=0)
-    assert chosen.status == by_taps.status == "optimal"
-    assert audited_w(chosen) == pytest.approx(audited_w(by_taps), abs=0.02)
+    route("direct")
+    direct = solve(network, 30, method="exact", effort=0)
+    assert chosen.status == direct.status == "optimal"
+    assert audited_w(chosen) == pytest.approx(audited_w(direct), abs=0.02)
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -82,11 +82,11 @@ def test_the_search_improves_on_reweighting_in_a_crowd(strategy):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("apart", [1e-3, 1e-4])
-def test_users_who_are_nearly_twins_are_served_as_on_the_taps(strategy, apart, route):
+def test_users_who_are_nearly_twins_are_served_as_by_the_direct_route(strategy, apart, route):
     channel = rayleigh(0, 4, 40)
     channel[0] = channel[1] + apart * channel[0]
     network = cranopt.Network(channel, 10, noise_w=1e-2 * apart**2)
     chosen = solve(network, 30, strategy=strategy, method="mm")
-    route("taps")
-    by_taps = solve(network, 30, strategy=strategy, method="mm")
-    assert audited_w(by_taps) == pytest.approx(audited_w(chosen), rel=1e-3)
+    route("direct")
+    direct = solve(network, 30, strategy=strategy, method="mm")
+    assert audited_w(direct) == pytest.approx(audited_w(chosen), rel=1e-3)

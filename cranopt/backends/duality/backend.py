@@ -17,11 +17,13 @@ from cranopt.backends.duality.workspace import workspace_for
 from cranopt.backends.scheduling import Scheduler
 from cranopt.backends.tangents.solver import TangentSolver
 from cranopt.ir import Constraints, Point, Subproblem
-from cranopt.ir.compiled.reweighting import CompiledBound
+from cranopt.ir.compiled import CompiledBound
 from cranopt.ir.measure import Step
 from cranopt.ir.power_caps import NO_CAPS
 
-_MOST_TAPS = 2**21  # numbers in the taps and factors, for a second try without the Gram matrices
+_MOST_NUMBERS = (
+    2**21
+)  # in the channel's copies and factors, for a second try without the Gram matrices
 _NEAR = 1e-4  # of the cost
 _FEWEST_PASSES = 20  # a solve that is not sure of these runs in a thread from the start
 _PASSES_TO_LOOK_AHEAD, _FEW_ENTRIES = 1000, 2048  # passes in a tenth of a second; coefficients
@@ -40,7 +42,7 @@ class DualityBackend:
             return TangentSolver(constraints)
         if not constraints.band:
             return _Solver(constraints)
-        from cranopt.backends.duality.subbands.splitter import CompiledSplitter
+        from cranopt.backends.duality.splitter import CompiledSplitter
 
         return Scheduler(constraints, CompiledSplitter(constraints))
 
@@ -65,8 +67,8 @@ class _Solver:
         if outcome == STALLED and work.clusters.in_user_space:
             # A Gram matrix squares the conditioning, which users with nearly one channel expose.
             users, slots = work.clusters.antenna.shape
-            if users * slots * (users + slots) <= _MOST_TAPS:
-                self.work, self.plain = workspace_for(constraints, with_taps=True), False
+            if users * slots * (users + slots) <= _MOST_NUMBERS:
+                self.work, self.plain = workspace_for(constraints, direct=True), False
                 return self(subproblem)
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None

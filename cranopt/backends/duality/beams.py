@@ -1,13 +1,18 @@
-"""Each user's minimum-mean-square-error direction, eight users at a time."""
+"""Each user's minimum-mean-square-error direction, eight users at a time.
+
+A cluster that is too deep to keep a copy of the channel multiplies by it in `hear` and `mix`. Their
+arguments hold one block's users in their lanes, by slot or by receiver.
+"""
 
 from cranopt._base.arrays import Floats
-from cranopt._jit.bundles import Floats3
-from cranopt._jit.compiling import inline, kernel
+from cranopt._jit.bundles import Floats2, Floats3
+from cranopt._jit.compiling import inline, kernel, on_demand
 from cranopt._jit.lanes import (
     WIDTH,
     abs2,
     complex_lanes,
     conj,
+    imag,
     larger,
     load,
     load_complex,
@@ -15,20 +20,63 @@ from cranopt._jit.lanes import (
     real_lanes,
     root,
     store,
+    total,
 )
-from cranopt.backends.duality.listeners import hear
 from cranopt.backends.duality.workspace import Beams, Clusters, Workspace
+
+
+@on_demand
+def hear(clusters: Clusters, block: int, sent: Floats2, heard: Floats2) -> None:
+    """What each receiver hears when the slots send `sent`."""
+    spread = clusters.spread
+    row = clusters.row
+    receivers = clusters.channel.shape[1]
+    for chunk in range(spread.shape[1]):
+        for lane in range(min(WIDTH, len(clusters.size) - block * WIDTH)):
+            user = block * WIDTH + lane
+            value = complex_lanes(0.0)
+            for slot in range(clusters.size[user]):
+                amplitude = complex(sent[slot, lane], sent[slot, WIDTH + lane])
+                value += load_complex(spread, (clusters.antenna[user, slot], chunk)) * amplitude
+            store(row, (lane,), value)
+        for at in range(min(WIDTH, receivers - chunk * WIDTH)):
+            for lane in range(WIDTH):
+                served = block * WIDTH + lane < len(clusters.size)
+                heard[chunk * WIDTH + at, lane] = row[lane, at] if served else 0.0
+                heard[chunk * WIDTH + at, WIDTH + lane] = row[lane, WIDTH + at] if served else 0.0
+
+
+@on_demand
+def mix(clusters: Clusters, block: int, shares: Floats2, sent: Floats2) -> None:
+    """The receivers' conjugate channels on each user's slots, mixed by `shares`."""
+    spread = clusters.spread
+    row = clusters.row
+    receivers = clusters.channel.shape[1]
+    for slot in range(clusters.depth[block]):
+        store(sent, (slot,), complex_lanes(0.0))
+    for lane in range(min(WIDTH, len(clusters.size) - block * WIDTH)):
+        store(row, (spread.shape[1] - 1,), complex_lanes(0.0))
+        for receiver in range(receivers):
+            row[receiver >> 3, receiver & 7] = shares[receiver, lane]
+            row[receiver >> 3, WIDTH + (receiver & 7)] = shares[receiver, WIDTH + lane]
+        for slot in range(clusters.size[block * WIDTH + lane]):
+            antenna = clusters.antenna[block * WIDTH + lane, slot]
+            value = complex_lanes(0.0)
+            for chunk in range(spread.shape[1]):
+                value += conj(load_complex(spread, (antenna, chunk))) * load_complex(row, (chunk,))
+            sent[slot, lane] = total(real(value))
+            sent[slot, WIDTH + lane] = total(imag(value))
 
 
 @inline
 def is_deep(clusters: Clusters, block: int) -> bool:
-    """Whether the block has outgrown `taps`."""
-    return bool(clusters.depth[block] > clusters.taps.shape[1])
+    """Whether the block has outgrown `cross`."""
+    return bool(clusters.depth[block] > clusters.cross.shape[1])
 
 
 @inline
 def is_mixed(clusters: Clusters, block: int) -> bool:
-    """Whether the block is solved in the listeners' space."""
+    """Whether the block is solved in the receivers' space."""
     return bool(clusters.in_user_space and is_deep(clusters, block))
 
 
@@ -39,19 +87,19 @@ def is_coded(clusters: Clusters, user: int, antenna: int) -> bool:
 
 
 @inline
-def mean_gain(clusters: Clusters, beam: int, antenna: int, listener: int) -> complex:
-    """With which a listener hears one coefficient of a beam."""
+def mean_gain(clusters: Clusters, beam: int, antenna: int, receiver: int) -> complex:
+    """With which a receiver hears one coefficient of a beam."""
     pilot = clusters.pilot
-    if listener < len(pilot) and pilot[listener] != pilot[beam]:
+    if receiver < len(pilot) and pilot[receiver] != pilot[beam]:
         return 0j
     if len(clusters.mean):
-        return complex(clusters.mean[beam, antenna, listener])
-    return complex(clusters.channel[antenna, listener])
+        return complex(clusters.mean[beam, antenna, receiver])
+    return complex(clusters.channel[antenna, receiver])
 
 
 @kernel
 def gather(clusters: Clusters) -> None:
-    """Bring `taps` and `own` in line with `antenna` and `size`, copying only changed slots."""
+    """Bring `cross` and `own` in line with `antenna` and `size`, copying only changed slots."""
     users, slots = clusters.antenna.shape
     for user in range(users):
         block, lane = user // WIDTH, user % WIDTH
@@ -64,36 +112,39 @@ def gather(clusters: Clusters) -> None:
                     break
                 continue
             clusters.gathered[user, slot] = antenna
-            tap = clusters.channel[antenna, user] if antenna >= 0 else 0j
-            clusters.own[block, slot, lane] = tap.real
-            clusters.own[block, slot, WIDTH + lane] = -tap.imag
-            for other in range(clusters.channel.shape[1] if slot < clusters.taps.shape[1] else 0):
+            coefficient = clusters.channel[antenna, user] if antenna >= 0 else 0j
+            clusters.own[block, slot, lane] = coefficient.real
+            clusters.own[block, slot, WIDTH + lane] = -coefficient.imag
+            for other in range(clusters.channel.shape[1] if slot < clusters.cross.shape[1] else 0):
                 heard = antenna >= 0 and other != user
-                tap = mean_gain(clusters, user, antenna, other) if heard else 0j
-                clusters.taps[block, slot, other, lane] = tap.real
-                clusters.taps[block, slot, other, WIDTH + lane] = tap.imag
+                coefficient = mean_gain(clusters, user, antenna, other) if heard else 0j
+                clusters.cross[block, slot, other, lane] = coefficient.real
+                clusters.cross[block, slot, other, WIDTH + lane] = coefficient.imag
 
 
 @kernel
 def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) -> None:
     """Cholesky factor of D + Σⱼ≠ₖ λⱼhⱼhⱼᴴ on each lane's cluster, forming each row as it goes."""
-    taps, factor, scaled = clusters.taps, beams.factor, beams.scratch
-    listeners, coupled = taps.shape[2], clusters.depth[block] - clusters.weak[block]
+    cross = clusters.cross
+    factor = beams.factor
+    scaled = beams.scratch
+    receivers = cross.shape[2]
+    coupled = clusters.depth[block] - clusters.weak[block]
     for row in range(clusters.depth[block]):
         weight = load(clusters.diagonal, (block, row))
         pivot = weight
-        for user in range(listeners):
-            tap = load_complex(taps, (block, row, user))
-            term = conj(tap) * multiplier[user]
+        for user in range(receivers):
+            coefficient = load_complex(cross, (block, row, user))
+            term = conj(coefficient) * multiplier[user]
             store(scaled, (user,), term)
-            pivot += real(term * tap)
+            pivot += real(term * coefficient)
         # In pairs, which share their loads; the last may be spare.
         for column in range(0, min(row, coupled), 2):
             value, beside = complex_lanes(0.0), complex_lanes(0.0)
-            for user in range(listeners):
+            for user in range(receivers):
                 term = load_complex(scaled, (user,))
-                value += term * load_complex(taps, (block, column, user))
-                beside += term * load_complex(taps, (block, column + 1, user))
+                value += term * load_complex(cross, (block, column, user))
+                beside += term * load_complex(cross, (block, column + 1, user))
             if clusters.nonnegative:
                 value, beside = complex_lanes(real(value)), complex_lanes(real(beside))
             store(factor, (block, row, column), value)
@@ -112,9 +163,12 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
 
 @kernel
 def steer(clusters: Clusters, beams: Beams, block: int) -> None:
-    """Directions from the factor, and what the other listeners hear of them."""
-    depth, factor, direction = clusters.depth[block], beams.factor, beams.direction
-    gain, coupled = real_lanes(1e-300), depth - clusters.weak[block]
+    """Directions from the factor, and what the other receivers hear of them."""
+    depth = clusters.depth[block]
+    factor = beams.factor
+    direction = beams.direction
+    gain = real_lanes(1e-300)
+    coupled = depth - clusters.weak[block]
     for row in range(depth):
         value = load_complex(clusters.own, (block, row))
         for column in range(min(row, coupled)):
@@ -139,18 +193,20 @@ def steer(clusters: Clusters, beams: Beams, block: int) -> None:
         for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
             beams.heard[block, user, user & 7] = beams.heard[block, user, WIDTH + (user & 7)] = 0.0
         return
-    for user in range(clusters.taps.shape[2]):
+    for user in range(clusters.cross.shape[2]):
         value = complex_lanes(0.0)
         for row in range(depth):
-            tap = load_complex(clusters.taps, (block, row, user))
-            value += tap * load_complex(direction, (block, row))
+            coefficient = load_complex(clusters.cross, (block, row, user))
+            value += coefficient * load_complex(direction, (block, row))
         store(beams.heard, (block, user), value)
 
 
 @kernel
 def weigh(work: Workspace, diagonal: Floats3, block: int, cost: Floats) -> None:
-    """What each direction costs by itself: its weighted power, and what receivers hear of it."""
-    clusters, beams, multiplier = work.clusters, work.beams, work.uplink.multiplier
+    """What each direction costs by itself: its weighted power, and its leaks to the protected."""
+    clusters = work.clusters
+    beams = work.beams
+    multiplier = work.uplink.multiplier
     power = real_lanes(0.0)
     for slot in range(clusters.depth[block]):
         direction = load_complex(beams.direction, (block, slot))

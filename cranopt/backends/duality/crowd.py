@@ -16,14 +16,16 @@ from cranopt._jit.lanes import (
     store,
     total,
 )
-from cranopt.backends.duality.cholesky import decompose
+from cranopt.backends.duality.linear import decompose
 from cranopt.backends.duality.workspace import Beams, Clusters
 
 
 @on_demand
 def factorize_shared(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) -> None:
     """As `factorize`. An element of the covariance is computed when a user first needs it."""
-    shared, spread, factor = beams.covariance, clusters.spread, beams.factor[block]
+    shared = beams.covariance
+    spread = clusters.spread
+    factor = beams.factor[block]
     for row in range(clusters.depth[block]):
         weight = load(clusters.diagonal, (block, row))
         for column in range(row):

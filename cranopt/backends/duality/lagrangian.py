@@ -17,8 +17,12 @@ from cranopt.backends.duality.workspace import Antennas, Prices, Uplink, Workspa
 @kernel
 def charge(work: Workspace) -> float:
     """Put weights plus prices on the diagonal, and return the worth Σ μ Pmax of the budgets."""
-    clusters, antennas, prices = work.clusters, work.antennas, work.prices
-    budgets, count, multiplier = len(prices.limit), len(antennas.price), work.uplink.multiplier
+    clusters = work.clusters
+    antennas = work.antennas
+    prices = work.prices
+    budgets = len(prices.limit)
+    count = len(antennas.price)
+    multiplier = work.uplink.multiplier
     for antenna in range(count):
         station = antennas.station[antenna]
         antennas.price[antenna] = prices.price[station] + prices.cost[station]
@@ -46,7 +50,7 @@ def charge(work: Workspace) -> float:
 
 @kernel
 def most_charged(prices: Prices) -> float:
-    """The most that the caps' own costs can come to within their limits."""
+    """The most that the costs on limited sums can come to within their limits."""
     watts = 0.0
     for cap in range(len(prices.first) - 1, len(prices.limit)):
         watts += prices.cost[cap] * prices.limit[cap]
@@ -55,7 +59,7 @@ def most_charged(prices: Prices) -> float:
 
 @kernel
 def noise_price(antennas: Antennas, antenna: int, multiplier: Floats) -> float:
-    """Σₖ λₖ|hₖₙ|², the price that the listeners put on noise from one antenna."""
+    """Σₖ λₖ|hₖₙ|², the price that the receivers put on noise from one antenna."""
     summed = real_lanes(0.0)
     for user in range(0, len(multiplier), WIDTH):
         summed += load(antennas.gain, (antenna, user)) * load(multiplier, (user,))
@@ -68,7 +72,9 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
 
     Returns the quantisers' part of the dual value: minus infinity if a price is not positive.
     """
-    budgets, lanes, value = len(prices.limit), len(uplink.interference), 0.0
+    budgets = len(prices.limit)
+    lanes = len(uplink.interference)
+    value = 0.0
     for user in range(0, lanes, WIDTH):
         store(uplink.interference, (user,), real_lanes(1.0))
     for antenna in range(len(antennas.noise)):
@@ -93,8 +99,13 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
 @kernel
 def transmit(work: Workspace) -> None:
     """Downlink powers that meet every target exactly, summed per antenna and budget."""
-    clusters, beams, antennas, prices = work.clusters, work.beams, work.antennas, work.prices
-    users, count, scale = len(clusters.antenna), len(antennas.signal), work.uplink.interference
+    clusters = work.clusters
+    beams = work.beams
+    antennas = work.antennas
+    prices = work.prices
+    users = len(clusters.antenna)
+    count = len(antennas.signal)
+    scale = work.uplink.interference
     solve_right(work.uplink.system, users, scale)
     for block in range(len(clusters.depth)):
         if is_mixed(clusters, block):
@@ -109,7 +120,8 @@ def transmit(work: Workspace) -> None:
             prices.source[antenna] += power
             antennas.signal[antenna] += power * is_coded(clusters, user, antenna)
     for receiver in range(len(scale), beams.heard.shape[1]):
-        heard, spill = real_lanes(0.0), 0.0
+        heard = real_lanes(0.0)
+        spill = 0.0
         for block in range(len(clusters.depth)):
             leak = abs2(load_complex(beams.heard, (block, receiver)))
             heard += leak * load(scale, (block * WIDTH,))
@@ -128,12 +140,19 @@ def transmit(work: Workspace) -> None:
 @kernel
 def differentiate(antennas: Antennas, prices: Prices) -> tuple[float, float, float]:
     """The dual's gradient. Returns the budgets' part of its value, the gap, and the worst miss."""
-    budgets, value, gap, miss = len(prices.limit), 0.0, 0.0, 0.0
+    budgets = len(prices.limit)
+    value = 0.0
+    gap = 0.0
+    miss = 0.0
     for budget in range(budgets):
-        price, power, limit = prices.price[budget], prices.power[budget], prices.limit[budget]
-        bend, knee = prices.curvature[budget], prices.knee[budget]
+        price = prices.price[budget]
+        power = prices.power[budget]
+        limit = prices.limit[budget]
+        bend = prices.curvature[budget]
+        knee = prices.knee[budget]
         paid_for = min(knee + price / bend, limit) if bend > 0 else limit
-        past, used = max(paid_for - knee, 0.0), max(power - knee, 0.0)
+        past = max(paid_for - knee, 0.0)
+        used = max(power - knee, 0.0)
         prices.gradient[budget] = power - paid_for
         value += bend * past * past / 2 - price * paid_for
         gap += abs(bend * (used * used - past * past) / 2 - price * (power - paid_for))
@@ -163,7 +182,9 @@ def make_ready(work: Workspace) -> float:
 @kernel
 def evaluate(work: Workspace, cutoff: float, tolerance: float) -> tuple[int, float, float, float]:
     """Outcome, dual value, relative duality gap, and worst relative miss of a budget."""
-    uplink, antennas, worth = work.uplink, work.antennas, make_ready(work)
+    uplink = work.uplink
+    antennas = work.antennas
+    worth = make_ready(work)
     outcome = balance(work, cutoff + worth, tolerance)
     if outcome == STALLED:
         return STALLED, 0.0, 0.0, 0.0

@@ -1,13 +1,28 @@
-"""Gaussian elimination without row exchanges, which is stable for the matrices that arise here.
+"""Linear systems: Gaussian elimination, and eight Cholesky factors at once.
 
-Those are M-matrices and positive definite ones. For both, a pivot that is not positive means that
-the system has no useful solution; its unknown is then pinned, and the rest are solved around it.
-Work goes by panels of `WIDTH` columns, so rows and vectors must be padded to whole panels.
+Elimination exchanges no rows, which is stable for M-matrices and positive definite ones. For both,
+a pivot that is not positive means that the system has no useful solution; its unknown is then
+pinned, and the rest are solved around it. Work goes by panels of `WIDTH` columns, so rows and
+vectors must be padded to whole panels.
 """
 
 from cranopt._base.arrays import Floats
-from cranopt._jit.compiling import kernel
-from cranopt._jit.lanes import WIDTH, lane, load, load_complex, real_lanes, store, total
+from cranopt._jit.bundles import Floats2, Floats3
+from cranopt._jit.compiling import kernel, on_demand
+from cranopt._jit.lanes import (
+    WIDTH,
+    abs2,
+    conj,
+    lane,
+    larger,
+    load,
+    load_complex,
+    real,
+    real_lanes,
+    root,
+    store,
+    total,
+)
 from cranopt.backends.duality.workspace import System
 
 
@@ -17,13 +32,13 @@ def _update_strip(system: System, count: int, panel: int) -> None:
 
     A complex value serves as the pair of panels, so each multiplier is loaded once for both.
     """
-    upper, lower, strip = system.upper, system.lower, system.strip
+    upper = system.upper
+    lower = system.lower
+    strip = system.strip
     for first in range(0, count, 4):
-        second, third, fourth = (
-            min(first + 1, count - 1),
-            min(first + 2, count - 1),
-            min(first + 3, count - 1),
-        )
+        second = min(first + 1, count - 1)
+        third = min(first + 2, count - 1)
+        fourth = min(first + 3, count - 1)
         one, two = load_complex(upper, (first, panel)), load_complex(upper, (second, panel))
         three, four = load_complex(upper, (third, panel)), load_complex(upper, (fourth, panel))
         for inner in range(min(first, panel)):
@@ -63,7 +78,9 @@ def _update_panel(system: System, count: int, panel: int, start: int) -> None:
 @kernel
 def eliminate(system: System, count: int) -> None:
     """Factor the leading block of `upper`, leaving one over each pivot on `lower`'s diagonal."""
-    upper, lower, done = system.upper, system.lower, 0
+    upper = system.upper
+    lower = system.lower
+    done = 0
     for panel in range(0, count, WIDTH):
         if panel and panel % (2 * WIDTH) == 0 and panel + WIDTH < count:
             _update_strip(system, count, panel)
@@ -76,7 +93,8 @@ def eliminate(system: System, count: int) -> None:
                 system.pinned[pivot] = True
                 for row in range(end):
                     upper[row, pivot] = 1.0 if row == pivot else 0.0
-            inverse, above = 1.0 / upper[pivot, pivot], load(upper, (pivot, panel))
+            inverse = 1.0 / upper[pivot, pivot]
+            above = load(upper, (pivot, panel))
             lower[pivot, pivot] = inverse
             for row in range(pivot + 1, end):
                 share = lower[row, pivot] = upper[row, pivot] * inverse
@@ -111,9 +129,12 @@ def solve_left(system: System, count: int, vector: Floats) -> None:
 @kernel
 def solve_right(system: System, count: int, vector: Floats) -> None:
     """Overwrite b with the x for which A x = b."""
-    upper, lower, whole = system.upper, system.lower, count // WIDTH * WIDTH
+    upper = system.upper
+    lower = system.lower
+    whole = count // WIDTH * WIDTH
     for row in range(count):
-        summed, near = real_lanes(0.0), row // WIDTH * WIDTH
+        summed = real_lanes(0.0)
+        near = row // WIDTH * WIDTH
         for panel in range(0, near, WIDTH):
             summed += load(lower, (row, panel)) * load(vector, (panel,))
         value = vector[row] - (total(summed) if near else 0.0)
@@ -121,7 +142,8 @@ def solve_right(system: System, count: int, vector: Floats) -> None:
             value -= vector[column] * lower[row, column]
         vector[row] = value
     for row in range(count - 1, -1, -1):
-        summed, near = real_lanes(0.0), min(row // WIDTH * WIDTH + WIDTH, whole)
+        summed = real_lanes(0.0)
+        near = min(row // WIDTH * WIDTH + WIDTH, whole)
         for panel in range(near, whole, WIDTH):
             summed += load(upper, (row, panel)) * load(vector, (panel,))
         value = vector[row] - (total(summed) if near < whole else 0.0)
@@ -130,3 +152,43 @@ def solve_right(system: System, count: int, vector: Floats) -> None:
         for column in range(near - 1, row, -1):
             value -= vector[column] * upper[row, column]
         vector[row] = value * lower[row, row]
+
+
+@on_demand
+def decompose(factor: Floats3, inverse: Floats2, size: int) -> None:
+    """Overwrite the lower triangle with its factor, and `inverse` with one over the diagonal.
+
+    On entry `inverse` holds a positive floor for each pivot, which only rounding could take below.
+    """
+    for column in range(size):
+        pivot = real(load_complex(factor, (column, column)))
+        for inner in range(column):
+            pivot -= abs2(load_complex(factor, (column, inner)))
+        scale = 1.0 / root(larger(pivot, load(inverse, (column,))))
+        store(inverse, (column,), scale)
+        for row in range(column + 1, size, 2):  # in pairs, which share their loads
+            other = min(row + 1, size - 1)
+            value = load_complex(factor, (row, column))
+            beside = load_complex(factor, (other, column))
+            for inner in range(column):
+                above = conj(load_complex(factor, (column, inner)))
+                value -= load_complex(factor, (row, inner)) * above
+                beside -= load_complex(factor, (other, inner)) * above
+            store(factor, (row, column), value * scale)
+            store(factor, (other, column), beside * scale)
+
+
+@on_demand
+def substitute(factor: Floats3, inverse: Floats2, size: int, vector: Floats2) -> None:
+    """Overwrite b with A⁻¹b."""
+    for row in range(size):
+        value = load_complex(vector, (row,))
+        for column in range(row):
+            value -= load_complex(factor, (row, column)) * load_complex(vector, (column,))
+        store(vector, (row,), value * load(inverse, (row,)))
+    for row in range(size - 1, -1, -1):
+        known = load_complex(vector, (row,)) * load(inverse, (row,))
+        store(vector, (row,), known)
+        for column in range(row):
+            part = conj(load_complex(factor, (row, column))) * known
+            store(vector, (column,), load_complex(vector, (column,)) - part)

@@ -8,12 +8,12 @@ import numpy as np
 from cranopt._base.arrays import Floats, Ints
 from cranopt._jit.bundles import Complexes2, Floats2
 from cranopt._jit.compiling import exported
+from cranopt._jit.lanes import fill
 from cranopt.backends.duality.solving import TRIALS, solve
 from cranopt.backends.duality.uplink import SOLVED
 from cranopt.backends.duality.workspace import Workspace
 from cranopt.ir import Point, Subproblem
-from cranopt.ir.compiled.meter import Ledger, tally
-from cranopt.ir.compiled.reweighting import CompiledBound, Reweighting, reweight
+from cranopt.ir.compiled import CompiledBound, Ledger, Reweighting, reweight, tally
 from cranopt.ir.measure import EXACT, Step
 
 _MOST_STEPS = 32
@@ -40,12 +40,12 @@ def _take_steps(
             work.antennas.noise_weight[antenna] = noise_weights[antenna]
         if solve(work, beam_weights, beams[step], TRIALS, passes) != SOLVED:
             return step
-        for antenna in range(noise.shape[1]):
-            noise[step, antenna] = work.antennas.noise[antenna]
+        fill(noise[step], work.antennas.noise)
         miss, active[step] = tally(ledger, beams[step], noise[step])
         if not miss <= EXACT:
             return step
-        before, passes = value, work.uplink.passes
+        before = value
+        passes = work.uplink.passes
         value = values[step] = reweight(model, ledger, beam_weights, noise_weights)
         if tolerance and before - value <= tolerance * abs(value):
             return step + 1
@@ -62,10 +62,13 @@ def look_ahead(
     tolerance: float,
 ) -> tuple[list[Step], Subproblem]:
     """The steps from `subproblem` on that need no second try or repair, and the one after them."""
-    count, weights = min(most, _MOST_STEPS), subproblem.beam_weights.copy()
+    count = min(most, _MOST_STEPS)
+    weights = subproblem.beam_weights.copy()
     by_noise = np.zeros(0) if subproblem.noise_weights is None else subproblem.noise_weights.copy()
-    beams, noise = np.empty((count, len(weights)), complex), np.empty((count, len(by_noise)))
-    values, active = np.empty(count), np.empty(count, np.int64)
+    beams = np.empty((count, len(weights)), complex)
+    noise = np.empty((count, len(by_noise)))
+    values = np.empty(count)
+    active = np.empty(count, np.int64)
     rows = beams, noise, values, active
     taken = _take_steps(
         work, bound.ledger, bound.model, weights, by_noise, *rows, value, tolerance, passes

@@ -10,13 +10,16 @@ from cranopt.backends.duality.beams import factorize, steer
 from cranopt.backends.duality.workspace import Workspace
 
 _HOLD = 2.0**48  # times its weight
-_BLOCK_ROUNDS, _ROUNDS = 4, 60  # exchanging all wrong slots can cycle; only the last one cannot
+_BLOCK_ROUNDS = 4  # that exchange all wrong slots, which can cycle. Later ones exchange the last.
+_ROUNDS = 60
 
 
 @on_demand
 def keep_nonnegative(work: Workspace, block: int) -> None:
     """After `steer`, with no slot held."""
-    clusters, held, direction = work.clusters, work.fading.held, work.beams.direction
+    clusters = work.clusters
+    held = work.fading.held
+    direction = work.beams.direction
     for slot in range(len(held)):
         for lane in range(WIDTH):
             held[slot, lane] = False

@@ -5,7 +5,7 @@ import math
 from cranopt._base.arrays import Complexes
 from cranopt._jit.bundles import GivenFloats
 from cranopt._jit.compiling import exported, kernel
-from cranopt._jit.lanes import WIDTH
+from cranopt._jit.lanes import WIDTH, clear, fill
 from cranopt.backends.duality.ascent import ascend
 from cranopt.backends.duality.beams import gather, weigh
 from cranopt.backends.duality.lagrangian import charge, most_charged, noise_price
@@ -13,14 +13,17 @@ from cranopt.backends.duality.linear import solve_left
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED
 from cranopt.backends.duality.workspace import Workspace
 
-TOLERANCE, SLACK, TRIALS = 1e-4, 1e-9, 400
+TOLERANCE = 1e-4
+SLACK = 1e-9
+TRIALS = 400
 _WEAK = 1e3  # a slot is weak when its weight is this many times the interference term beside it
 
 
 @kernel
 def predict(work: Workspace) -> None:
     """Newton's step with the last solve's beams and factors, which costs no factorisation."""
-    clusters, uplink = work.clusters, work.uplink
+    clusters = work.clusters
+    uplink = work.uplink
     charge(work)
     for block in range(len(clusters.depth)):
         weigh(work, clusters.diagonal, block, uplink.multiplier)
@@ -32,12 +35,15 @@ def sort_slots(work: Workspace) -> None:
     """Move each user's weak slots to the end, and count those that a whole block shares.
 
     Reweighting soon makes most links weak. Their couplings with each other change the objective
-    by about 1/_FAINT³, so the factorisation leaves those out.
+    by about 1/_WEAK³, so the factorisation leaves those out.
     """
-    clusters, crowding = work.clusters, work.antennas.crowding
+    clusters = work.clusters
+    crowding = work.antennas.crowding
     for antenna in range(len(crowding)):
         crowding[antenna] = _WEAK * noise_price(work.antennas, antenna, work.uplink.multiplier)
-    antennas, entries, weights = clusters.antenna, clusters.entry, clusters.weight
+    antennas = clusters.antenna
+    entries = clusters.entry
+    weights = clusters.weight
     moved = False
     for block in range(len(clusters.depth)):
         most = 0
@@ -46,7 +52,9 @@ def sort_slots(work: Workspace) -> None:
             for slot in range(clusters.size[user]):
                 if not weights[user, slot] > crowding[antennas[user, slot]]:
                     if slot != strong:
-                        here, there, moved = (user, slot), (user, strong), True
+                        here = (user, slot)
+                        there = (user, strong)
+                        moved = True
                         antennas[here], antennas[there] = antennas[there], antennas[here]
                         entries[here], entries[there] = entries[there], entries[here]
                         weights[here], weights[there] = weights[there], weights[here]
@@ -60,8 +68,8 @@ def sort_slots(work: Workspace) -> None:
 @kernel
 def crowded(work: Workspace) -> bool:
     """Whether the multipliers have grown so much that a slot taken as weak is not."""
-    for listener in range(len(work.uplink.expected)):
-        if work.uplink.multiplier[listener] > 3 * work.uplink.expected[listener]:
+    for receiver in range(len(work.uplink.expected)):
+        if work.uplink.multiplier[receiver] > 3 * work.uplink.expected[receiver]:
             return True
     return False
 
@@ -71,7 +79,9 @@ def solve(
     work: Workspace, weights: GivenFloats, coefficients: Complexes, trials: int, passes: int
 ) -> int:
     """Solve for `weights`, given entry by entry. TOO_COSTLY means that no point is feasible."""
-    clusters, users, heaviest = work.clusters, len(work.clusters.size), 0.0
+    clusters = work.clusters
+    users = len(work.clusters.size)
+    heaviest = 0.0
     work.uplink.passes = passes
     for user in range(users):
         for slot in range(clusters.size[user]):
@@ -86,22 +96,24 @@ def solve(
     outcome = -1
     if work.solved and not clusters.in_user_space:  # there a pass costs less than a prediction
         predict(work)
-        for listener in range(len(work.uplink.expected)):
-            work.uplink.expected[listener] = work.uplink.multiplier[listener]
-        if clusters.taps.shape[1] == clusters.antenna.shape[1]:  # no block is deep
+        fill(work.uplink.expected, work.uplink.multiplier)
+        if clusters.cross.shape[1] == clusters.antenna.shape[1]:  # no block is deep
             sort_slots(work)
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)
     # A proof of infeasibility needs every coupling.
-    if outcome != SOLVED or (crowded(work) and clusters.taps.shape[1] == clusters.antenna.shape[1]):
+    if outcome != SOLVED or (
+        crowded(work) and clusters.cross.shape[1] == clusters.antenna.shape[1]
+    ):
         if not (work.solved and clusters.in_user_space):
             gather(clusters)
-        for block in range(len(clusters.weak)):
-            clusters.weak[block] = 0
+        clear(clusters.weak)
         outcome, _ = ascend(work, ceiling, TOLERANCE, SLACK, trials)
     work.solved = outcome == SOLVED
     direction = work.beams.direction
     for user in range(users if outcome == SOLVED else 0):
-        block, lane, scale = user // WIDTH, user % WIDTH, math.sqrt(work.uplink.interference[user])
+        block = user // WIDTH
+        lane = user % WIDTH
+        scale = math.sqrt(work.uplink.interference[user])
         for slot in range(clusters.size[user]):
             real, imag = direction[block, slot, lane], direction[block, slot, WIDTH + lane]
             if clusters.nonnegative:

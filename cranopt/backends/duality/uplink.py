@@ -24,8 +24,12 @@ _STAGE = 1e4  # the cap rises by this factor at a time, which keeps the factors 
 @kernel
 def couple(work: Workspace) -> None:
     """New beams, the needs that they give, and the matrix I − |heard|² of Newton's step."""
-    clusters, beams, uplink, fading = work.clusters, work.beams, work.uplink, work.fading
-    users, matrix = len(clusters.antenna), uplink.system.upper
+    clusters = work.clusters
+    beams = work.beams
+    uplink = work.uplink
+    fading = work.fading
+    users = len(clusters.antenna)
+    matrix = uplink.system.upper
     beams.covariance.epoch += 1
     for block in range(len(clusters.depth)):
         if len(fading.variance):
@@ -66,14 +70,20 @@ def balance(work: Workspace, most: float, tolerance: float) -> int:
     Stops at a relative step of `tolerance`, which leaves an error of about its square.
     """
     uplink = work.uplink
-    users, multiplier, system = len(work.clusters.antenna), uplink.multiplier, uplink.system
-    ceiling, cap, last = 1.01 * most, 0.0, 1.0
+    users = len(work.clusters.antenna)
+    multiplier = uplink.multiplier
+    system = uplink.system
+    ceiling = 1.01 * most
+    cap = 0.0
+    last = 1.0
     for _ in range(_STEPS):
         if uplink.passes <= 0:
             break
         uplink.passes -= 1
         couple(work)
-        dual_feasible, needed, largest = True, 0.0, 0.0
+        dual_feasible = True
+        needed = 0.0
+        largest = 0.0
         for user in range(users):
             if not uplink.base[user] > 0 and work.beams.root_target[user]:  # it hears no antenna
                 multiplier[user] = ceiling
@@ -92,7 +102,9 @@ def balance(work: Workspace, most: float, tolerance: float) -> int:
         for user in range(users):
             uplink.step[user] = cap if system.pinned[user] else uplink.base[user]
         solve_left(system, users, uplink.step)
-        change, summed, capped = 0.0, 0.0, False
+        change = 0.0
+        summed = 0.0
+        capped = False
         for user in range(users):
             capped |= system.pinned[user]
             new = min(uplink.step[user], cap)

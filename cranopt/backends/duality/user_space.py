@@ -1,4 +1,4 @@
-"""Clusters with more antennas than there are listeners are solved in the listeners' space.
+"""Clusters with more antennas than there are receivers are solved in the receivers' space.
 
 A beam is a mix of their channels, u = D⁻¹Hᴴm. With G = HD⁻¹Hᴴ, and a ridge R of 1/λⱼ for the
 others and 0 for the user itself, (G + R)m = √γ eₖ, and the others hear −Rm. G is a sum over
@@ -23,8 +23,8 @@ from cranopt._jit.lanes import (
     store,
     total,
 )
-from cranopt.backends.duality.cholesky import decompose, substitute
-from cranopt.backends.duality.listeners import hear, mix
+from cranopt.backends.duality.beams import hear, mix
+from cranopt.backends.duality.linear import decompose, substitute
 from cranopt.backends.duality.workspace import Beams, Clusters, Uplink, Workspace
 
 _FEW = 2  # antennas, up to which adding each is as quick as adding their Gram matrix
@@ -35,8 +35,10 @@ _QUIET = 1e-13  # the least λ G, which keeps the ridge finite
 @on_demand
 def _fits(work: Workspace, station: int) -> bool:
     """Whether every lane's reach on the station is in the shares that its Gram matrix has."""
-    grams, first = work.beams.grams, work.prices.first
-    summed, distance = load(grams.summed, (0,)), real_lanes(0.0)
+    grams = work.beams.grams
+    first = work.prices.first
+    summed = load(grams.summed, (0,))
+    distance = real_lanes(0.0)
     scale = 1.0 / (summed + 1e-300)
     for antenna in range(first[station], first[station + 1]):
         gap = (load(grams.reach, (antenna,)) - summed * grams.share[antenna]) * scale
@@ -47,8 +49,11 @@ def _fits(work: Workspace, station: int) -> bool:
 @on_demand
 def _reshare(work: Workspace, station: int) -> None:
     """The station's Gram matrix, in the shares of the lane that reaches it most."""
-    grams, first, spread = work.beams.grams, work.prices.first, work.clusters.spread
-    chosen, gram = 0, grams.station[station]
+    grams = work.beams.grams
+    first = work.prices.first
+    spread = work.clusters.spread
+    chosen = 0
+    gram = grams.station[station]
     for other in range(WIDTH):
         chosen = other if grams.summed[other] > grams.summed[chosen] else chosen
     for antenna in range(first[station], first[station + 1]):
@@ -57,16 +62,20 @@ def _reshare(work: Workspace, station: int) -> None:
         for chunk in range((row >> 3) + 1):
             value = complex_lanes(0.0)
             for antenna in range(first[station], first[station + 1]):
-                tap = work.clusters.channel[antenna, row] * grams.share[antenna]
-                value += conj(load_complex(spread, (antenna, chunk))) * tap
+                coefficient = work.clusters.channel[antenna, row] * grams.share[antenna]
+                value += conj(load_complex(spread, (antenna, chunk))) * coefficient
             store(gram, (row, chunk), value)
 
 
 @on_demand
 def _add_station(work: Workspace, block: int, station: int) -> None:
     """Add a station's part to the block's G, and clear its `reach`."""
-    grams, first, channel = work.beams.grams, work.prices.first, work.clusters.channel
-    matrix, summed, reached = grams.total[block], real_lanes(0.0), 0
+    grams = work.beams.grams
+    first = work.prices.first
+    channel = work.clusters.channel
+    matrix = grams.total[block]
+    summed = real_lanes(0.0)
+    reached = 0
     for antenna in range(first[station], first[station + 1]):
         summed += load(grams.reach, (antenna,))
         if reached <= _FEW:
@@ -94,7 +103,9 @@ def _add_station(work: Workspace, block: int, station: int) -> None:
 @on_demand
 def _spread_reach(work: Workspace, block: int) -> None:
     """Put each lane's D⁻¹ on its antennas, and mark their stations."""
-    clusters, grams, inverse = work.clusters, work.beams.grams, work.beams.scratch
+    clusters = work.clusters
+    grams = work.beams.grams
+    inverse = work.beams.scratch
     for slot in range(clusters.depth[block]):
         store(inverse, (0,), 1.0 / load(clusters.diagonal, (block, slot)))
         for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
@@ -124,8 +135,12 @@ def form(work: Workspace, block: int) -> None:
 @on_demand
 def steer_mixes(clusters: Clusters, beams: Beams, uplink: Uplink, block: int) -> None:
     """Each lane's mix, what the others hear of it, and its `base`."""
-    grams, factor, users = beams.grams, beams.factor[block], len(clusters.size)
-    matrix, ridge, shares = grams.total[block], grams.ridge[block], grams.mix[block]
+    grams = beams.grams
+    factor = beams.factor[block]
+    users = len(clusters.size)
+    matrix = grams.total[block]
+    ridge = grams.ridge[block]
+    shares = grams.mix[block]
     for row in range(len(matrix)):
         gain = real(load_complex(matrix, (row, row))) + 1e-200
         store(ridge, (row,), gain / (gain * uplink.multiplier[row] + _QUIET))
@@ -142,7 +157,8 @@ def steer_mixes(clusters: Clusters, beams: Beams, uplink: Uplink, block: int) ->
     substitute(factor, beams.inverse[block], len(matrix), shares)
     leaked = real_lanes(0.0)
     for row in range(len(matrix)):
-        share, slack = load_complex(shares, (row,)), load(ridge, (row,))
+        share = load_complex(shares, (row,))
+        slack = load(ridge, (row,))
         store(beams.heard, (block, row), share * (0.0 - slack))
         if row < users:
             leaked += abs2(share) * slack
@@ -154,23 +170,30 @@ def steer_mixes(clusters: Clusters, beams: Beams, uplink: Uplink, block: int) ->
 @on_demand
 def recover(work: Workspace, block: int) -> None:
     """The directions that the mixes stand for. Each antenna's channel is read only once."""
-    clusters, grams, first = work.clusters, work.beams.grams, work.prices.first
-    shares, channel, direction = grams.mix[block], clusters.channel, work.beams.direction[block]
+    clusters = work.clusters
+    grams = work.beams.grams
+    first = work.prices.first
+    shares = grams.mix[block]
+    channel = clusters.channel
+    direction = work.beams.direction[block]
     for index in range(grams.stations[block]):
         end = first[grams.used[block, index] + 1]
         for antenna in range(first[grams.used[block, index]], end, 2):
-            other, one, two = min(antenna + 1, end - 1), complex_lanes(0.0), complex_lanes(0.0)
-            for listener in range(len(shares)):
-                share = conj(load_complex(shares, (listener,)))
-                one += share * channel[antenna, listener]
-                two += share * channel[other, listener]
+            other = min(antenna + 1, end - 1)
+            one = complex_lanes(0.0)
+            two = complex_lanes(0.0)
+            for receiver in range(len(shares)):
+                share = conj(load_complex(shares, (receiver,)))
+                one += share * channel[antenna, receiver]
+                two += share * channel[other, receiver]
             store(grams.sent, (antenna,), conj(one))
             store(grams.sent, (other,), conj(two))
     for slot in range(clusters.depth[block]):
         store(direction, (slot,), complex_lanes(0.0))
         for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
             if slot < clusters.size[user]:
-                antenna, at = clusters.antenna[user, slot], user & 7
+                antenna = clusters.antenna[user, slot]
+                at = user & 7
                 direction[slot, at] = grams.sent[antenna, at]
                 direction[slot, WIDTH + at] = grams.sent[antenna, WIDTH + at]
     for slot in range(clusters.depth[block]):
@@ -181,18 +204,22 @@ def recover(work: Workspace, block: int) -> None:
 @on_demand
 def respond_in_mixes(work: Workspace, block: int, row: int, filled: int) -> int:
     """As `respond`, with D^½ du and Λ^½ H du in place of the whitened du, of the same length."""
-    clusters, beams, step = work.clusters, work.beams, work.uplink.step
-    ridge, sent, shares = beams.grams.ridge[block], beams.scratch, beams.spare
+    clusters = work.clusters
+    beams = work.beams
+    step = work.uplink.step
+    ridge = beams.grams.ridge[block]
+    sent = beams.scratch
+    shares = beams.spare
     weight = root(load(work.uplink.interference, (block * WIDTH,)) * 2.0)
     for slot in range(clusters.depth[block]):
         scale = load(work.newton.chosen, (block, slot)) / load(clusters.diagonal, (block, slot))
         store(sent, (slot,), load_complex(beams.direction, (block, slot)) * scale)
     hear(clusters, block, sent, shares)
-    for listener in range(len(ridge)):
-        pull = load_complex(beams.heard, (block, listener)) * (
-            load(ridge, (listener,)) * step[listener]
+    for receiver in range(len(ridge)):
+        pull = load_complex(beams.heard, (block, receiver)) * (
+            load(ridge, (receiver,)) * step[receiver]
         )
-        store(shares, (listener,), load_complex(shares, (listener,)) - pull)
+        store(shares, (receiver,), load_complex(shares, (receiver,)) - pull)
     substitute(beams.factor[block], beams.inverse[block], len(ridge), shares)
     mix(clusters, block, shares, sent)
     for slot in range(clusters.depth[block]):
@@ -200,11 +227,11 @@ def respond_in_mixes(work: Workspace, block: int, row: int, filled: int) -> int:
         scale = weight / root(load(clusters.diagonal, (block, slot)))
         store(work.newton.response, (row, filled), (own - load_complex(sent, (slot,))) * scale)
         filled += 2 * WIDTH
-    for listener in range(len(ridge)):
-        pull = load_complex(beams.heard, (block, listener)) * step[listener]
-        scale = weight * root(load(ridge, (listener,)))
+    for receiver in range(len(ridge)):
+        pull = load_complex(beams.heard, (block, receiver)) * step[receiver]
+        scale = weight * root(load(ridge, (receiver,)))
         store(
-            work.newton.response, (row, filled), (load_complex(shares, (listener,)) + pull) * scale
+            work.newton.response, (row, filled), (load_complex(shares, (receiver,)) + pull) * scale
         )
         filled += 2 * WIDTH
     return filled

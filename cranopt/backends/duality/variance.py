@@ -14,11 +14,13 @@ from cranopt.backends.duality.workspace import Workspace
 @on_demand
 def add_variances(work: Workspace, block: int, multiplier: Floats, slots: Floats3) -> None:
     """Add Σⱼ λⱼvⱼₖ to each of the block's `slots`."""
-    clusters, variance = work.clusters, work.fading.variance
+    clusters = work.clusters
+    variance = work.fading.variance
     for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
         kind = user if len(variance) > 1 else 0
         for slot in range(clusters.size[user]):
-            antenna, summed = clusters.antenna[user, slot], real_lanes(0.0)
+            antenna = clusters.antenna[user, slot]
+            summed = real_lanes(0.0)
             for at in range(0, variance.shape[2], WIDTH):
                 summed += load(variance, (kind, antenna, at)) * load(multiplier, (at,))
             slots[block, slot, user & 7] += total(summed)
@@ -33,8 +35,11 @@ def copy_slots(work: Workspace, block: int, source: Floats3, target: Floats3) ->
 @on_demand
 def add_leaks(work: Workspace, block: int) -> None:
     """Take vⱼₖ·|uₖ|² from Newton's matrix, for the block's beams k."""
-    clusters, variance, matrix = work.clusters, work.fading.variance, work.uplink.system.upper
-    users, direction = len(clusters.size), work.beams.direction
+    clusters = work.clusters
+    variance = work.fading.variance
+    matrix = work.uplink.system.upper
+    users = len(clusters.size)
+    direction = work.beams.direction
     for user in range(block * WIDTH, min((block + 1) * WIDTH, users)):
         kind = user if len(variance) > 1 else 0
         for first in range(0, users, WIDTH):

@@ -4,11 +4,11 @@ Users are padded to whole `blocks` of `WIDTH` lanes, and `padded` counts those l
 up to `slots` antennas in its cluster. Empty slots and lanes have no channel and unit weight, so
 they give zeros. A `pair` axis holds one complex value for each lane.
 
-The `listeners` are the users and, after their padding, the receivers of caps. A receiver is like
-a user without a beam, whose multiplier is what the caps' prices come to for it.
+The `receivers` are the users and, after their padding, the protected receivers of constraints. Such
+a one is like a user without a beam, whose multiplier is what its constraints' prices come to.
 
-A block keeps its own copy of the channel, in `taps`, for up to `shallow` slots. A deeper one reads
-`spread`, and is solved in the listeners' space or from one shared covariance.
+A block keeps its own copy of the channel, in `cross`, for up to `shallow` slots. A deeper one reads
+`spread`, and is solved in the receivers' space or from one shared covariance.
 """
 
 import math
@@ -23,10 +23,11 @@ from cranopt._jit.compiling import demand, exported
 from cranopt._jit.lanes import WIDTH, real_lanes, store
 from cranopt.ir import Constraints
 
-_CROWD, _MOST_SHARED = 96, 4096  # the fewest listeners and most antennas for a shared covariance
+_CROWD = 96  # the fewest receivers for a shared covariance
+_MOST_SHARED = 4096  # and the most antennas
 
 PerUser = Annotated[Floats, "padded"]
-PerListener = Annotated[Floats, "padded_listeners"]
+PerReceiver = Annotated[Floats, "padded_receivers"]
 PerAntenna = Annotated[Floats, "antennas"]
 PerBudget = Annotated[Floats, "budgets"]
 PerPrice = Annotated[Floats, "prices"]
@@ -37,20 +38,20 @@ ComplexSlots = Annotated[Floats, "blocks", "slots", "pair"]
 class Clusters(Bundle):
     """Who serves whom, with the channel gathered into lanes."""
 
-    channel: Annotated[Complexes, "antennas", "listeners"]
+    channel: Annotated[Complexes, "antennas", "receivers"]
     size: Annotated[Ints, "users"]  # slots in use
     antenna: Annotated[Ints, "users", "slots"]
     entry: Annotated[Ints, "users", "slots"]  # its place among the subproblem's variables
     weight: Annotated[Floats, "users", "slots"]  # α
-    gathered: Annotated[Ints, "users", "slots"]  # the antenna that `taps` holds there, or -1
+    gathered: Annotated[Ints, "users", "slots"]  # the antenna that `cross` holds there, or -1
     depth: Annotated[Ints, "blocks"]  # the largest size in each block
     weak: Annotated[Ints, "blocks"]  # last slots, taken not to couple with each other
-    taps: Annotated[Floats, "blocks", "shallow", "listeners", "pair"]  # channel to all the others
+    cross: Annotated[Floats, "blocks", "shallow", "receivers", "pair"]  # channel to the others
     own: ComplexSlots  # conjugate channel to the lane's user
     diagonal: RealSlots  # α plus prices
-    spread: Annotated[Floats, "spread_antennas", "chunks", "pair"]  # with listeners in the lanes
+    spread: Annotated[Floats, "spread_antennas", "chunks", "pair"]  # with receivers in the lanes
     row: Annotated[Floats, "row_room", "pair"]  # scratch
-    mean: Annotated[Complexes, "means", "antennas", "listeners"]  # by beam, in place of `channel`
+    mean: Annotated[Complexes, "means", "antennas", "receivers"]  # by beam, in place of `channel`
     pilot: Annotated[Ints, "piloted"]  # by user
     coded: Annotated[Mask, "routed", "antennas"]  # by user; with no rows, every slot is
     nonnegative: int  # whether directions are real, and held at zero where they would be below it
@@ -58,7 +59,7 @@ class Clusters(Bundle):
 
 
 class Fading(Bundle):
-    """Empty for a known channel, which the receivers of caps always have."""
+    """Empty for a known channel, which protected receivers always have."""
 
     variance: Annotated[Floats, "variances", "antennas", "padded"]
     charged: Annotated[Floats, "fading_blocks", "slots", "lanes"]  # `diagonal` without them
@@ -72,7 +73,7 @@ class Covariance(Bundle):
 
 
 class Grams(Bundle):
-    """Lower triangles of matrices over the `mixed` listeners."""
+    """Lower triangles of matrices over the `mixed` receivers."""
 
     station: Annotated[Floats, "gram_stations", "mixed", "chunks", "pair"]
     share: Annotated[Floats, "spread_antennas"]  # of each antenna in its station's matrix
@@ -95,7 +96,7 @@ class Beams(Bundle):
     inverse: Annotated[Floats, "blocks", "rank", "lanes"]  # one over that diagonal
     whitened: Annotated[Floats, "blocks", "rank", "pair"]  # factor⁻¹ own, of unit length
     direction: ComplexSlots  # u, scaled so that its user hears √γ
-    heard: Annotated[Floats, "blocks", "listeners", "pair"]  # what all the others hear of u
+    heard: Annotated[Floats, "blocks", "receivers", "pair"]  # what all the others hear of u
     scratch: Annotated[Floats, "tallest", "pair"]
     spare: Annotated[Floats, "tallest", "pair"]
     covariance: Covariance
@@ -114,24 +115,24 @@ class System(Bundle):
 class Uplink(Bundle):
     """The multipliers, and the linear system that couples the users."""
 
-    multiplier: PerListener  # λ, the uplink power
+    multiplier: PerReceiver  # λ, the uplink power
     need: PerUser  # the λ that would meet the user's target if the others stayed
     base: PerUser  # the part of `need` that is not interference to users
     interference: PerUser  # downlink interference plus noise, so that w is its root times u
-    step: PerListener
-    saved: PerListener
-    expected: PerListener
+    step: PerReceiver
+    saved: PerReceiver
+    expected: PerReceiver
     system: Annotated[System, {"unknowns": "users", "columns": "padded"}]
     passes: int  # passes that it may still take
 
 
 class Antennas(Bundle):
     station: Annotated[Ints, "antennas"]
-    gain: Annotated[Floats, "antennas", "padded_listeners"]  # |channel|²
+    gain: Annotated[Floats, "antennas", "padded_receivers"]  # |channel|²
     noise_weight: PerAntenna  # ψ
     log_weight: PerAntenna  # κ, zero for no quantiser
     ratio: PerAntenna  # the most signal per watt of quantisation noise
-    price: PerAntenna  # of a watt, from its station and the caps
+    price: PerAntenna  # of a watt, from its station and the constraints
     crowding: PerAntenna
     signal: PerAntenna  # that goes through its quantiser
     noise: PerAntenna  # q²
@@ -141,13 +142,13 @@ class Joint(Bundle):
     """Correlated quantisers, by their `count` places in order. Empty where they are independent."""
 
     antenna: Annotated[Ints, "places"]
-    diagonal: Annotated[Floats, "places"]  # of A, without what the listeners' means add
+    diagonal: Annotated[Floats, "places"]  # of A, without what the receivers' means add
     rise: Annotated[Floats, "places"]  # in that, for one price
     direction: Annotated[Complexes, "places", "places"]  # l, in rows
-    heard: Annotated[Complexes, "places", "joint_listeners"]  # of each l
+    heard: Annotated[Complexes, "places", "joint_receivers"]  # of each l
     price: Annotated[Floats, "places"]  # d
-    spill: Annotated[Floats, "joint_listeners"]  # the noise that each hears through its mean
-    pull: Annotated[Complexes, "joint_listeners"]  # scratch
+    spill: Annotated[Floats, "joint_receivers"]  # the noise that each hears through its mean
+    pull: Annotated[Complexes, "joint_receivers"]  # scratch
     count: int
     gap: float
 
@@ -155,8 +156,8 @@ class Joint(Bundle):
 class Prices(Bundle):
     """One for each budget, then one for each antenna if signal ratios are limited.
 
-    The budgets are the stations' powers and then the caps' sums. Each is a row of weights on what
-    antennas send and, in columns from `antennas` on, what listeners hear.
+    The budgets are the stations' powers and then other limited sums. Each is a row of weights on
+    what antennas send and, in columns from `antennas` on, what receivers hear.
     """
 
     first: Annotated[Ints, "fences"]  # each station's first antenna
@@ -207,51 +208,51 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def listeners_of(constraints: Constraints) -> Complexes:
-    """(listeners, antennas) channel."""
-    channel, receivers = constraints.channel, constraints.caps.receivers
-    if len(receivers):
-        gap = np.zeros((-constraints.users % WIDTH, constraints.antennas))
-        channel = np.concatenate([channel, gap, receivers])
-    return channel
+def receivers_of(constraints: Constraints) -> Complexes:
+    """(receivers, antennas) channel."""
+    if not len(protected := constraints.caps.receivers):
+        return constraints.channel
+    gap = np.zeros((-constraints.users % WIDTH, constraints.antennas))
+    return np.concatenate([constraints.channel, gap, protected])
 
 
-def _route(listeners: int, antennas: int, slots: int) -> tuple[int, bool]:
-    """The deepest block to keep its own taps, and whether deeper ones go to the listeners' space.
+def _route(receivers: int, antennas: int, slots: int) -> tuple[int, bool]:
+    """The deepest block to solve directly, and whether deeper ones go to the receivers' space.
 
-    For c slots and J listeners a pass costs J c²/2 with taps, and J³/6 in the listeners' space.
+    For c slots and J receivers a pass costs J c²/2 directly, and J³/6 in the receivers' space.
     """
-    if slots > (even := max(int(0.8 * listeners), 16)):
+    if slots > (even := max(int(0.8 * receivers), 16)):
         return even, True
-    crowded = listeners >= _CROWD and antennas <= _MOST_SHARED
+    crowded = receivers >= _CROWD and antennas <= _MOST_SHARED
     return (min(slots, 2) if crowded else slots), False
 
 
 def allocate(
-    constraints: Constraints, channel: Complexes, slots: int, *, with_taps: bool = False
+    constraints: Constraints, channel: Complexes, slots: int, *, direct: bool = False
 ) -> Workspace:
-    """A workspace with empty clusters, for the listeners' `channel`."""
-    users, stations, caps = constraints.users, constraints.stations, constraints.caps
-    (listeners, antennas), budgets = channel.shape, stations + len(caps)
+    """A workspace with empty clusters, for the receivers' `channel`."""
+    users = constraints.users
+    stations = constraints.stations
+    caps = constraints.caps
+    receivers, antennas = channel.shape
+    budgets = stations + len(caps)
     prices = budgets + (0 if constraints.max_signal_ratio is None else antennas)
     moments = constraints.moments
-    fading, places = bool(moments), antennas * constraints.correlated
-    with_taps = with_taps or (fading and moments.by_beam)  # only taps can differ by beam
-    shallow, in_user_space = (slots, False) if with_taps else _route(listeners, antennas, slots)
-    deep, mixed = slots > shallow, listeners * in_user_space
+    fading = bool(moments)
+    places = antennas * constraints.correlated
+    direct = direct or (fading and moments.by_beam)  # only `cross` can differ by beam
+    shallow, in_user_space = (slots, False) if direct else _route(receivers, antennas, slots)
+    deep = slots > shallow
+    mixed = receivers * in_user_space
     if deep:
-        demand(
-            *(
-                f"{__package__}.{name}"
-                for name in ("listeners", "cholesky", "user_space" if in_user_space else "crowd")
-            )
-        )
+        demand(f"{__package__}.beams", f"{__package__}.linear")
+        demand(f"{__package__}.user_space" if in_user_space else f"{__package__}.crowd")
     work = arena.zeros(
         Workspace,
         shallow=shallow,
-        rank=max(shallow, listeners) if in_user_space else slots,
-        chunks=padded(listeners) // WIDTH,
-        row_room=max(padded(listeners) // WIDTH, WIDTH) * deep,
+        rank=max(shallow, receivers) if in_user_space else slots,
+        chunks=padded(receivers) // WIDTH,
+        row_room=max(padded(receivers) // WIDTH, WIDTH) * deep,
         spread_antennas=antennas * deep,
         shared_antennas=antennas * (deep and not in_user_space),
         gram_stations=stations * (in_user_space and antennas > stations),
@@ -263,17 +264,17 @@ def allocate(
         piloted=len(moments.pilot),
         routed=users * (constraints.coded is not None),
         places=places,
-        joint_listeners=listeners * constraints.correlated,
+        joint_receivers=receivers * constraints.correlated,
         stations=stations,
         users=users,
         padded=padded(users),
         blocks=padded(users) // WIDTH,
-        listeners=listeners,
-        padded_listeners=padded(listeners),
+        receivers=receivers,
+        padded_receivers=padded(receivers),
         slots=slots,
-        tallest=max(listeners, slots),
+        tallest=max(receivers, slots),
         antennas=antennas,
-        sources=antennas + listeners,
+        sources=antennas + receivers,
         fences=stations + 1,
         budgets=budgets,
         budget_fences=budgets + 1,
@@ -302,21 +303,18 @@ def allocate(
         rows = work.prices
         rows.row_start[stations:] = antennas + np.searchsorted(caps.rows, np.arange(len(caps) + 1))
         rows.column[antennas:] = caps.columns + padded(users) * (caps.columns >= antennas)
-        rows.weight[antennas:], rows.limit[stations:] = caps.weights, caps.limits
+        rows.weight[antennas:] = caps.weights
+        rows.limit[stations:] = caps.limits
     if constraints.max_signal_ratio is not None:
         work.antennas.ratio[:] = constraints.max_signal_ratio
     return work
 
 
-def workspace_for(constraints: Constraints, *, with_taps: bool = False) -> Workspace:
+def workspace_for(constraints: Constraints, *, direct: bool = False) -> Workspace:
     """A workspace in which each user's cluster is all of its entries, in order."""
     sizes = np.bincount(constraints.entry_user, minlength=constraints.users)
-    work = allocate(
-        constraints,
-        listeners_of(constraints),
-        max(int(sizes[sizes.argmax()]), 1),
-        with_taps=with_taps,
-    )
+    slots = max(int(sizes[sizes.argmax()]), 1)
+    work = allocate(constraints, receivers_of(constraints), slots, direct=direct)
     _load_entries(work, constraints.entry_user, constraints.entry_antenna)
     return work
 
@@ -328,7 +326,9 @@ def check_room(work: Workspace, count: int) -> None:
 
 def _add_moments(work: Workspace, constraints: Constraints) -> None:
     demand(f"{__package__}.variance")
-    moments, clusters, users = constraints.moments, work.clusters, constraints.users
+    moments = constraints.moments
+    clusters = work.clusters
+    users = constraints.users
     clusters.pilot[:] = moments.pilot
     if len(moments.variance):
         work.fading.variance[..., :users] = moments.variance.swapaxes(1, 2)
@@ -346,19 +346,24 @@ def _load_network(
     owner: GivenInts,
     limits: GivenFloats,
 ) -> None:
-    clusters, antennas, prices = work.clusters, work.antennas, work.prices
+    clusters = work.clusters
+    antennas = work.antennas
+    prices = work.prices
     work.uplink.passes = 2**62
     for antenna in range(len(owner)):
         station = antennas.station[antenna] = owner[antenna]
         prices.first[station + 1] = prices.row_start[station + 1] = antenna + 1
-        prices.column[antenna], prices.weight[antenna] = antenna, 1.0
+        prices.column[antenna] = antenna
+        prices.weight[antenna] = 1.0
         prices.limit[station] = limits[station]
-        for listener in range(len(channel)):
-            tap = clusters.channel[antenna, listener] = channel[listener, antenna]
-            antennas.gain[antenna, listener] = tap.real * tap.real + tap.imag * tap.imag
+        for receiver in range(len(channel)):
+            coefficient = clusters.channel[antenna, receiver] = channel[receiver, antenna]
+            antennas.gain[antenna, receiver] = (
+                coefficient.real * coefficient.real + coefficient.imag * coefficient.imag
+            )
             if len(clusters.spread):
-                clusters.spread[antenna, listener >> 3, listener & 7] = tap.real
-                clusters.spread[antenna, listener >> 3, WIDTH + (listener & 7)] = tap.imag
+                clusters.spread[antenna, receiver >> 3, receiver & 7] = coefficient.real
+                clusters.spread[antenna, receiver >> 3, WIDTH + (receiver & 7)] = coefficient.imag
     for slot in range(clusters.antenna.shape[1]):
         for block in range(len(clusters.depth)):
             store(clusters.diagonal, (block, slot), real_lanes(1.0))
@@ -374,5 +379,6 @@ def _load_entries(work: Workspace, user: GivenInts, antenna: GivenInts) -> None:
     clusters = work.clusters
     for at in range(len(user)):
         slot = clusters.size[user[at]]
-        clusters.antenna[user[at], slot], clusters.entry[user[at], slot] = antenna[at], at
+        clusters.antenna[user[at], slot] = antenna[at]
+        clusters.entry[user[at], slot] = at
         clusters.size[user[at]] = slot + 1

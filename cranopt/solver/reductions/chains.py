@@ -16,7 +16,7 @@ from cranopt.ir import Evaluation, Problem
 from cranopt.model.network import Network
 from cranopt.model.statistics import MeanGains
 from cranopt.solver import pipeline
-from cranopt.solver.bounds.components import counted_w
+from cranopt.solver.bounds.counting import counted_w
 from cranopt.solver.multipliers import multipliers
 from cranopt.solver.plan import Plan, Status
 from cranopt.solver.reductions.base import Planner, Starts, found, watts

@@ -14,11 +14,11 @@ from cranopt._base.arrays import Mask, sums
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver import pipeline
-from cranopt.solver.bounds.components import most_users
+from cranopt.solver.bounds.counting import most_users
 from cranopt.solver.plan import Plan
 from cranopt.solver.reductions.base import Planner, Starts, found
 from cranopt.solver.request import Request
-from cranopt.solver.search.annealing.schedule import SearchOptions
+from cranopt.solver.search.schedule import SearchOptions
 from cranopt.solver.search.stations import attaching
 from cranopt.solver.search.stations.search import search
 from cranopt.solver.stages import bounding, final_solve, searching

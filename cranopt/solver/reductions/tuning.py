@@ -13,7 +13,7 @@ from cranopt.ir import Evaluation, Problem
 from cranopt.ir.problem import Origin
 from cranopt.model.network import Network
 from cranopt.solver.bounds import counting
-from cranopt.solver.bounds.components import counted_w
+from cranopt.solver.bounds.counting import counted_w
 from cranopt.solver.infeasibility import capacity
 from cranopt.solver.infeasibility.scaling import diagnosing, largest_scale
 from cranopt.solver.pipeline import beams_of

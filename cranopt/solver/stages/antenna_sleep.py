@@ -3,7 +3,7 @@
 from cranopt import _jit
 from cranopt.solver.run import Run
 from cranopt.solver.search import general
-from cranopt.solver.search.switches import Switches
+from cranopt.solver.search.general import Switches
 
 
 def obstacle(run: Run) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt.backends.base import is_compiled
-from cranopt.solver.bounds.components import counted_w
+from cranopt.solver.bounds.counting import counted_w
 from cranopt.solver.run import Run
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from cranopt import _jit
-from cranopt.solver.bounds.branch_and_bound import proof
+from cranopt.solver.bounds import proof
 from cranopt.solver.run import Run
-from cranopt.solver.search.annealing.schedule import PENALTIES, SearchOptions
+from cranopt.solver.search.schedule import PENALTIES, SearchOptions
 from cranopt.solver.stages import proving, searching
 
 _FEW_LINKS, _LAST_RESORT_STEPS = 64, 100_000

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cranopt._base.stop import Stop
 from cranopt.ir import Evaluation
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.bounds.branch_and_bound import proof
+from cranopt.solver.bounds import proof
 from cranopt.solver.infeasibility import blame
 from cranopt.solver.run import NoPlan, Run
 

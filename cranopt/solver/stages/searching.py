@@ -9,10 +9,10 @@ from cranopt.ir import Evaluation
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver.run import Run
 from cranopt.solver.search import general
-from cranopt.solver.search.annealing.schedule import SearchOptions
 from cranopt.solver.search.antennas import search as antenna_annealing
+from cranopt.solver.search.general import has_groups
 from cranopt.solver.search.links import search as link_annealing
-from cranopt.solver.search.switches import has_groups
+from cranopt.solver.search.schedule import SearchOptions
 
 
 def obstacle(run: Run) -> str | None:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from cranopt._base.stop import Stop
-from cranopt.solver.bounds.branch_and_bound import proof
+from cranopt.solver.bounds import proof
 from cranopt.solver.run import Run
 
 _MOST_LINKS = 128

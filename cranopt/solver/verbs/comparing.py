@@ -11,7 +11,7 @@ from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.ir import Problem
 from cranopt.model.network import Network
-from cranopt.solver.bounds.branch_and_bound import proof
+from cranopt.solver.bounds import proof
 from cranopt.solver.plan import Plan
 from cranopt.solver.refusals import require_support, unbuilt_for
 from cranopt.solver.request import SEARCH, request_for

@@ -1,4 +1,4 @@
-"""What feeding one antenna in place of another would cost, if the users heard the same as now.
+"""Moves for stations with several antennas, which feed one antenna in place of another.
 
 The new antenna's channel is a mix t of the fed ones'. In exchange for antenna a it sends wₐ/tₐ,
 and each other antenna i sends wᵢ − tᵢwₐ/tₐ. That gives every quantiser's rate with no solve. It
@@ -7,32 +7,33 @@ ignores who may serve whom, and that beams would adapt, so it only ranks the mov
 
 import math
 
-from cranopt._jit.bundles import Floats2
 from cranopt._jit.compiling import inline, on_demand
 from cranopt._jit.lanes import (
     WIDTH,
     abs2,
+    clear,
     complex_lanes,
     conj,
     element,
+    fill,
     imag,
     lane,
     load,
     load_complex,
+    put,
     real,
     real_lanes,
     store,
     total,
 )
 from cranopt.backends.duality.lagrangian import noise_price
+from cranopt.solver.search.annealing import allowance, below, uniform
 from cranopt.solver.search.antennas.state import Exchange, State
 
 _RIDGE = 3e-3  # of an antenna's own gain, which keeps t small where several mixes would do
-
-
-@inline
-def _put(row: Floats2, index: int, value: complex) -> None:
-    row[index >> 3, index & 7], row[index >> 3, WIDTH + (index & 7)] = value.real, value.imag
+_CLOSE, _SWAP = 0.2, 0.85  # running shares of the moves; the rest open a station
+_SAMPLED = 32  # antennas that are weighed for one place
+_WEAKER = 0.85  # odds of a sleeping station against the next stronger one
 
 
 @inline
@@ -41,50 +42,49 @@ def _noise_price(state: State, antenna: int) -> float:
 
 
 @on_demand
-def _seat(state: State, book: Exchange, place: int, antenna: int) -> None:
+def _place_antenna(state: State, book: Exchange, place: int, antenna: int) -> None:
     """Put an antenna in a place, with its channel weighed by the users' multipliers."""
-    book.antenna[place], book.noise_price[place] = antenna, _noise_price(state, antenna)
+    book.antenna[place] = antenna
+    book.noise_price[place] = _noise_price(state, antenna)
     for user in range(len(book.root)):
-        _put(
-            book.channel[place], user, state.work.clusters.channel[antenna, user] * book.root[user]
-        )
+        put(book.channel[place], user, state.work.clusters.channel[antenna, user] * book.root[user])
 
 
 @on_demand
 def record(state: State, book: Exchange) -> None:
     """Note the solution that the workspace holds, which is that of the trial."""
-    work, count = state.work, 0
-    for listener in range(len(state.multiplier)):
-        state.multiplier[listener] = work.uplink.multiplier[listener]
+    work = state.work
+    count = 0
+    fill(state.multiplier, work.uplink.multiplier)
     for antenna in range(len(state.trial.fed)):
         state.place[antenna] = count
         if state.trial.fed[antenna] and count < len(book.antenna):
             book.antenna[count] = antenna
-            book.per_watt, book.per_nat = state.per_watt, work.antennas.log_weight[antenna]
+            book.per_watt = state.per_watt
+            book.per_nat = work.antennas.log_weight[antenna]
         count += state.trial.fed[antenna]
     book.count = count if count <= len(book.antenna) else 0
     for user in range(len(book.root) if book.count else 0):
         book.root[user] = math.sqrt(state.multiplier[user])
         for chunk in range(book.beams.shape[1]):
             store(book.beams, (user, chunk), complex_lanes(0.0))
-        scale, direction = (
-            math.sqrt(work.uplink.interference[user]),
-            work.beams.direction[user >> 3],
-        )
+        scale = math.sqrt(work.uplink.interference[user])
+        direction = work.beams.direction[user >> 3]
         for slot in range(work.clusters.size[user]):
             value = complex(direction[slot, user & 7], direction[slot, WIDTH + (user & 7)])
-            _put(book.beams[user], state.place[work.clusters.antenna[user, slot]], value * scale)
+            put(book.beams[user], state.place[work.clusters.antenna[user, slot]], value * scale)
     book.inverted = 0
 
 
 @on_demand
 def invert(state: State, book: Exchange) -> None:
     """The map from a channel to its mix: (HᴴH + ridge)⁻¹Hᴴ, by Gauss and Jordan."""
-    count, rows, chunks = book.count, state.rows, book.channel.shape[1]
-    for place in range(len(book.noise_price)):
-        book.noise_price[place] = 0.0
+    count = book.count
+    rows = state.rows
+    chunks = book.channel.shape[1]
+    clear(book.noise_price)
     for place in range(count):
-        _seat(state, book, place, book.antenna[place])
+        _place_antenna(state, book, place, book.antenna[place])
     for place in range(count):
         for chunk in range(rows.shape[1]):
             own = conj(load_complex(book.channel, (place, min(chunk, chunks - 1))))
@@ -96,8 +96,8 @@ def invert(state: State, book: Exchange) -> None:
                     book.channel, (other, chunk)
                 )
             value = complex(total(real(product)), total(imag(product)))
-            _put(rows[other], chunks * WIDTH + place, value.conjugate())
-            _put(rows[place], chunks * WIDTH + other, value * (1 + _RIDGE * (other == place)))
+            put(rows[other], chunks * WIDTH + place, value.conjugate())
+            put(rows[place], chunks * WIDTH + other, value * (1 + _RIDGE * (other == place)))
     width = chunks + (count + WIDTH - 1) // WIDTH
     for pivot in range(count):
         scale = 1.0 / (element(rows[pivot], chunks * WIDTH + pivot).real + 1e-200)
@@ -112,14 +112,16 @@ def invert(state: State, book: Exchange) -> None:
         for chunk in range(book.inverse.shape[1]):
             store(book.inverse, (user, chunk), complex_lanes(0.0))
         for place in range(count):
-            _put(book.inverse[user], place, element(rows[place], user))
+            put(book.inverse[user], place, element(rows[place], user))
     book.inverted = 1
 
 
 @on_demand
 def duplicate(source: Exchange, target: Exchange) -> None:
     chunks = (source.count + WIDTH - 1) // WIDTH
-    target.count, target.per_watt, target.per_nat = source.count, source.per_watt, source.per_nat
+    target.count = source.count
+    target.per_watt = source.per_watt
+    target.per_nat = source.per_nat
     for user in range(len(source.root)):
         target.root[user] = source.root[user]
         for chunk in range(chunks):
@@ -136,39 +138,47 @@ def duplicate(source: Exchange, target: Exchange) -> None:
 def focus(book: Exchange, place: int) -> int:
     """Get ready to replace one antenna. Returns the user that it serves most."""
     for chunk in range((book.count + WIDTH - 1) // WIDTH):
-        signal, overlap = real_lanes(0.0), complex_lanes(0.0)
+        signal = real_lanes(0.0)
+        overlap = complex_lanes(0.0)
         for user in range(len(book.root)):
             beam = load_complex(book.beams, (user, chunk))
             signal += abs2(beam)
             overlap += beam * element(book.beams[user], place).conjugate()
         store(book.signal, (chunk * WIDTH,), signal)
         store(book.overlap, (chunk,), overlap)
-    served, most = 0, -1.0
+    served = 0
+    most = -1.0
     for user in range(len(book.root)):
         beam = element(book.beams[user], place)
         if beam.real**2 + beam.imag**2 > most:
-            served, most = user, beam.real**2 + beam.imag**2
+            served = user
+            most = beam.real**2 + beam.imag**2
     return served
 
 
 @on_demand
 def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
     """What the exchange would add to the cost. It leaves the antenna's mix in `book.mix`."""
-    chunks, channel = (book.count + WIDTH - 1) // WIDTH, state.work.clusters.channel[antenna]
+    chunks = (book.count + WIDTH - 1) // WIDTH
+    channel = state.work.clusters.channel[antenna]
     for chunk in range(chunks):
         mix = complex_lanes(0.0)
         for user in range(len(book.root)):
             mix += load_complex(book.inverse, (user, chunk)) * (channel[user] * book.root[user])
         store(book.mix, (chunk,), mix)
     own = element(book.mix, place)
-    size, signal = own.real**2 + own.imag**2 + 1e-100, book.signal[place]
-    per_signal, growth, more_w = state.gap / book.per_nat, real_lanes(1.0), real_lanes(0.0)
+    size = own.real**2 + own.imag**2 + 1e-100
+    signal = book.signal[place]
+    per_signal = state.gap / book.per_nat
+    growth = real_lanes(1.0)
+    more_w = real_lanes(0.0)
     for chunk in range(chunks):
         share = load_complex(book.mix, (chunk,)) * (own.conjugate() / size)
         more = abs2(share) * signal - real(conj(share) * load_complex(book.overlap, (chunk,))) * 2.0
         ratio = load(book.noise_price, (chunk * WIDTH,)) * per_signal
         before = load(book.signal, (chunk * WIDTH,)) * ratio + 1.0
-        growth, more_w = growth * (before + more * ratio) / before, more_w + more
+        growth = growth * (before + more * ratio) / before
+        more_w = more_w + more
     product = 1.0 + signal / size * _noise_price(state, antenna) * per_signal
     for index in range(WIDTH):
         product *= lane(growth, index)
@@ -176,9 +186,9 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
     missed = 0.0
     for chunk in range(book.channel.shape[1] if book.count < len(book.root) else 0):
         for user in range(chunk * WIDTH, min((chunk + 1) * WIDTH, len(book.root))):
-            _put(state.rows[0], user, channel[user] * book.root[user])
+            put(state.rows[0], user, channel[user] * book.root[user])
         for user in range(len(book.root), (chunk + 1) * WIDTH):
-            _put(state.rows[0], user, 0j)
+            put(state.rows[0], user, 0j)
         rest = load_complex(state.rows, (0, chunk))
         for other in range(book.count):
             rest -= load_complex(book.channel, (other, chunk)) * element(book.mix, other)
@@ -191,7 +201,8 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
 def exchange(state: State, book: Exchange, place: int, antenna: int) -> None:
     """Make the exchange in the book and in the trial."""
     estimate_w(state, book, place, antenna)
-    own, trial = element(book.mix, place), state.trial
+    own = element(book.mix, place)
+    trial = state.trial
     over = own.conjugate() / (own.real**2 + own.imag**2 + 1e-100)
     for user in range(len(book.root)):
         for row in (book.beams[user], book.inverse[user]):
@@ -202,18 +213,93 @@ def exchange(state: State, book: Exchange, place: int, antenna: int) -> None:
                     (chunk,),
                     load_complex(row, (chunk,)) - load_complex(book.mix, (chunk,)) * moved,
                 )
-            _put(row, place, moved)
-    old, new = (
-        state.work.antennas.station[book.antenna[place]],
-        state.work.antennas.station[antenna],
-    )
+            put(row, place, moved)
+    old = state.work.antennas.station[book.antenna[place]]
+    new = state.work.antennas.station[antenna]
     if not state.awake[new]:
-        trial.power[new], trial.mbps[new] = trial.power[old], trial.mbps[old]
-    trial.fed[book.antenna[place]], trial.fed[antenna] = False, True
+        trial.power[new] = trial.power[old]
+        trial.mbps[new] = trial.mbps[old]
+    trial.fed[book.antenna[place]] = False
+    trial.fed[antenna] = True
     state.awake[old] -= 1
     state.awake[new] += 1
-    _seat(state, book, place, antenna)
+    _place_antenna(state, book, place, antenna)
     focus(book, place)
     for each in range(book.count):
         noise = book.per_nat / book.noise_price[each]
         trial.variance[book.antenna[each]] = noise + state.gap * book.signal[each]
+
+
+@on_demand
+def _replace(
+    state: State, place: int, shut: int, opened: int, most_w: float, blur_w: float
+) -> bool:
+    """Exchange an antenna for the best of some others, at stations that are awake or `opened`."""
+    book = state.draft
+    first = state.work.prices.first
+    count = 0
+    user = focus(book, place)
+    for station in state.stations[user]:
+        if station >= 0 and station != shut and (state.awake[station] or station == opened):
+            for antenna in range(first[station], first[station + 1]):
+                state.options[count] = antenna
+                count += state.usable[antenna] and not state.trial.fed[antenna]
+    best = -1
+    lowest = most_w
+    for drawn in range(min(count, _SAMPLED)):
+        at = drawn + below(state.random, count - drawn)
+        antenna = state.options[at]
+        state.options[at] = state.options[drawn]
+        change_w = estimate_w(state, book, place, antenna) - allowance(state.random, blur_w)
+        if change_w < lowest:
+            best = antenna
+            lowest = change_w
+    if best >= 0:
+        exchange(state, book, place, best)
+    return best >= 0
+
+
+@on_demand
+def _sleeping(state: State, user: int) -> int:
+    """One of the user's sleeping stations, a strong one more likely, or -1."""
+    chosen = -1
+    odds = 1.0
+    summed = 0.0
+    for station in state.stations[user]:
+        if station >= 0 and not state.awake[station]:
+            odds *= _WEAKER
+            summed += odds
+            if uniform(state.random) * summed < odds:
+                chosen = station
+    return chosen
+
+
+@on_demand
+def move_arrays(state: State, temperature_w: float, whole: bool) -> None:
+    """Exchange one antenna, or with `whole` close, swap or open a station."""
+    if not state.book.inverted:
+        invert(state, state.book)
+    book = state.draft
+    owner = state.work.antennas.station
+    duplicate(state.book, book)
+    clear(state.awake)
+    for place in range(book.count):
+        state.awake[owner[book.antenna[place]]] += 1
+    kind = uniform(state.random)
+    start = below(state.random, book.count)
+    state.exchanged = 1
+    if not whole:
+        _replace(state, start, -1, -1, math.inf, 4 * temperature_w)
+        return
+    shut = owner[book.antenna[start]] if kind < _SWAP else -1
+    opened = _sleeping(state, focus(book, start)) if kind > _CLOSE else -1
+    for step in range(book.count):
+        place = (start + step) % book.count
+        leaving = owner[book.antenna[place]] == shut
+        if leaving and not _replace(state, place, shut, opened, math.inf, temperature_w):
+            opened = _sleeping(state, focus(book, place))
+            _replace(state, place, shut, opened, math.inf, temperature_w)
+    if shut < 0 and opened >= 0:
+        _replace(state, start, owner[book.antenna[start]], opened, math.inf, temperature_w)
+    for step in range(book.count):
+        _replace(state, (start + step) % book.count, shut, opened, -0.1 * temperature_w, 0.0)

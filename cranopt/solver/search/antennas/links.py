@@ -1,7 +1,8 @@
-"""Each user's links to the fed antennas, where a cap or a cost counts them."""
+"""Each user's links to the fed antennas, where a constraint or a cost counts them."""
 
 from cranopt._jit.compiling import on_demand
-from cranopt.solver.search.annealing.random import uniform
+from cranopt._jit.lanes import clear
+from cranopt.solver.search.annealing import uniform
 from cranopt.solver.search.antennas.state import State
 
 _WEAKER = 0.7  # odds of a link against the next stronger one
@@ -13,9 +14,13 @@ def pick_link(state: State, user: int, linked: bool, woken: bool) -> int:
 
     Strong ones are likelier to be added, and weak ones to be dropped.
     """
-    trial, chosen, odds, summed = state.trial, -1, 1.0, 0.0
+    trial = state.trial
+    chosen = -1
+    odds = 1.0
+    summed = 0.0
     for slot in range(state.choice.shape[1]):
-        antenna, link = state.choice[user, slot], state.link[user, slot]
+        antenna = state.choice[user, slot]
+        link = state.link[user, slot]
         if antenna < 0 or not trial.fed[antenna] or (woken and state.now.fed[antenna]):
             continue
         if trial.linked[link] == linked:
@@ -29,7 +34,8 @@ def pick_link(state: State, user: int, linked: bool, woken: bool) -> int:
 @on_demand
 def move_link(state: State, user: int, added: int) -> None:
     """Add link `added`, drop one of the user's links, or both."""
-    dropped, kind = pick_link(state, user, True, False), uniform(state.random)
+    dropped = pick_link(state, user, True, False)
+    kind = uniform(state.random)
     if dropped >= 0 and (added < 0 or kind < 0.75):
         state.trial.linked[dropped] = False
     if added >= 0 and kind > 0.25:
@@ -39,7 +45,9 @@ def move_link(state: State, user: int, added: int) -> None:
 @on_demand
 def _is_fed(state: State, antenna: int) -> bool:
     """Whether the trial feeds any antenna of this one's station."""
-    station, first, fed = state.work.antennas.station[antenna], state.work.prices.first, False
+    station = state.work.antennas.station[antenna]
+    first = state.work.prices.first
+    fed = False
     for each in range(first[station], first[station + 1]):
         fed |= state.trial.fed[each]
     return fed
@@ -48,12 +56,13 @@ def _is_fed(state: State, antenna: int) -> bool:
 @on_demand
 def relink(state: State) -> None:
     """Replace each link that has lost its antennas, and stop feeding antennas that serve nobody."""
-    trial, heard = state.trial, state.weight
-    for antenna in range(len(heard)):
-        heard[antenna] = 0.0
+    trial = state.trial
+    heard = state.weight
+    clear(heard)
     for user in range(len(state.choice)):
         for slot in range(state.choice.shape[1]):
-            antenna, link = state.choice[user, slot], state.link[user, slot]
+            antenna = state.choice[user, slot]
+            link = state.link[user, slot]
             if antenna < 0 or not trial.linked[link] or _is_fed(state, antenna):
                 continue
             added = pick_link(state, user, False, True) if uniform(state.random) < 0.7 else -1

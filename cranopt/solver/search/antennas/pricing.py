@@ -7,9 +7,13 @@ start from the present solution, and end as soon as the threshold is out of reac
 import math
 
 from cranopt._jit.compiling import inline, kernel
+from cranopt._jit.lanes import fill
 from cranopt.backends.duality.beams import gather, is_coded
 from cranopt.backends.duality.lagrangian import most_charged
-from cranopt.solver.search.annealing.cost_table import (
+from cranopt.solver.search.annealing import screen
+from cranopt.solver.search.antennas.routes import share_limits
+from cranopt.solver.search.antennas.state import State
+from cranopt.solver.search.cost_table import (
     add_column,
     breaks,
     drawn,
@@ -17,10 +21,7 @@ from cranopt.solver.search.annealing.cost_table import (
     row_w,
     slope,
 )
-from cranopt.solver.search.annealing.schedule import EVALUATION
-from cranopt.solver.search.annealing.screening import screen
-from cranopt.solver.search.antennas.routes import share_limits
-from cranopt.solver.search.antennas.state import State
+from cranopt.solver.search.schedule import EVALUATION
 
 _STEPS = 40
 _AFTER_FIRST = 0.12  # of the first step's rise, stands for the gain of the step before it
@@ -29,17 +30,19 @@ _STILL_TO_COME = 3.0  # later steps are taken to gain at most this many times th
 
 @inline
 def _is_shared(state: State, link: int) -> bool:
-    return bool(len(state.trial.shared) and state.trial.shared[link])
+    return bool(state.is_hybrid and state.trial.shared[link])
 
 
 @kernel
 def count_switches(state: State) -> float:
     """The least that the trial's stations and links cost, whatever they send."""
-    trial, costs, watts = state.trial, state.costs, 0.0
-    for row in range(len(state.switched)):
-        state.switched[row] = costs.offset[row]
+    trial = state.trial
+    costs = state.costs
+    watts = 0.0
+    fill(state.switched, costs.offset)
     for station in range(len(trial.awake)):
-        trial.awake[station], state.data_mbps[station] = False, 0.0
+        trial.awake[station] = False
+        state.data_mbps[station] = 0.0
     for antenna in range(len(trial.fed)):
         trial.awake[state.work.antennas.station[antenna]] |= trial.fed[antenna]
     for link in range(len(trial.shared)):
@@ -65,11 +68,12 @@ def count_switches(state: State) -> float:
 @kernel
 def count_rates(state: State) -> float:
     """Add the trial's rates to the rows. Returns what that adds to their cost."""
-    trial, watts, last = state.trial, 0.0, -1
+    trial = state.trial
+    watts = 0.0
+    last = -1
     if not len(state.by_rate.row):
         return watts
-    for row in range(len(state.switched)):
-        state.counted[row] = state.switched[row]
+    fill(state.counted, state.switched)
     for antenna in range(len(trial.fed)):
         if trial.fed[antenna] and state.work.antennas.station[antenna] != last:
             last = state.work.antennas.station[antenna]
@@ -83,7 +87,8 @@ def count_rates(state: State) -> float:
 @kernel
 def arrange(state: State) -> bool:
     """Give each user its fed candidates and shared links. False if one has none."""
-    work, trial = state.work, state.trial
+    work = state.work
+    trial = state.trial
     for user in range(len(state.choice)):
         size = 0
         for slot in range(state.choice.shape[1]):
@@ -91,26 +96,30 @@ def arrange(state: State) -> bool:
             if antenna < 0:
                 break
             link = state.link[user, slot]
-            coded = trial.fed[antenna] and (not len(trial.linked) or trial.linked[link])
+            coded = trial.fed[antenna] and (not state.counts_links or trial.linked[link])
             if coded or _is_shared(state, link):
                 work.clusters.antenna[user, size] = antenna
                 size += 1
-                if len(trial.shared):
+                if state.is_hybrid:
                     work.clusters.coded[user, antenna] = not trial.shared[link]
         if not size:
             return False
-        work.clusters.size[user], work.uplink.multiplier[user] = size, trial.multiplier[user]
+        work.clusters.size[user] = size
+        work.uplink.multiplier[user] = trial.multiplier[user]
     gather(work.clusters)
-    for index in range(len(trial.price)):
-        work.prices.price[index] = trial.price[index]
+    fill(work.prices.price, trial.price)
     return True
 
 
 @kernel
 def reweight(state: State) -> float:
     """Tangent weights at the trial's point. Returns the most that any feasible beams can cost."""
-    trial, costs, by_rate = state.trial, state.costs, state.by_rate
-    antennas, clusters, prices = state.work.antennas, state.work.clusters, state.work.prices
+    trial = state.trial
+    costs = state.costs
+    by_rate = state.by_rate
+    antennas = state.work.antennas
+    clusters = state.work.clusters
+    prices = state.work.prices
     for cap in range(len(trial.mbps), len(trial.power)):
         prices.cost[cap] = slope(costs.loads, cap, trial.power[cap], 1.1)
     ceiling = most_charged(prices)
@@ -121,7 +130,8 @@ def reweight(state: State) -> float:
             per_watt = max(
                 slope(costs.loads, station, trial.power[station], 1.1), costs.least_w_per_w
             )
-            state.per_watt, per_mbps = per_watt, state.per_mbps[station]
+            state.per_watt = per_watt
+            per_mbps = state.per_mbps[station]
             for cell in range(by_rate.start[station], by_rate.start[station + 1]):
                 row = by_rate.row[cell]
                 per_mbps += by_rate.weight[cell] * slope(costs.curves, row, state.counted[row], 2.0)
@@ -130,7 +140,7 @@ def reweight(state: State) -> float:
             antennas.noise_weight[antenna] = per_watt + per_variance
             state.weight[antenna] = per_watt + state.gap * per_variance
             ceiling += state.weight[antenna] * prices.limit[station]
-    for station in range(len(trial.awake) if len(trial.shared) else 0):
+    for station in range(len(trial.awake) if state.is_hybrid else 0):
         per_watt = max(slope(costs.loads, station, trial.power[station], 1.1), costs.least_w_per_w)
         state.shared_weight[station] = per_watt
         ceiling += per_watt * prices.limit[station]
@@ -146,7 +156,9 @@ def reweight(state: State) -> float:
 @kernel
 def advance(state: State) -> float:
     """Move the trial's point to the new solution, and return its true load and backhaul power."""
-    trial, antennas, prices = state.trial, state.work.antennas, state.work.prices
+    trial = state.trial
+    antennas = state.work.antennas
+    prices = state.work.prices
     watts = 0.0
     for station in range(len(trial.mbps)):
         mbps = 0.0
@@ -170,8 +182,10 @@ def advance(state: State) -> float:
 @kernel
 def appraise(state: State, threshold_w: float) -> float:
     """The trial's cost if that is below the threshold, and otherwise a guess at its least."""
-    work, trial = state.work, state.trial
-    fixed_w, last = count_switches(state), math.inf
+    work = state.work
+    trial = state.trial
+    fixed_w = count_switches(state)
+    last = math.inf
     if fixed_w >= threshold_w:
         return fixed_w
     if (len(state.left) and not share_limits(state)) or not arrange(state):
@@ -182,16 +196,15 @@ def appraise(state: State, threshold_w: float) -> float:
         if not screen(work, reweight(state), threshold_w == math.inf):
             return math.inf
         total_w = fixed_w + advance(state)
-        gained, last = abs(last - total_w), total_w
+        gained = abs(last - total_w)
+        last = total_w
         if state.exchanged and gained == math.inf:  # exchanges start close to where they end
             gained = _AFTER_FIRST * abs(total_w - state.now.total_w) + 0.05 * state.unit_w
         if total_w - _STILL_TO_COME * gained > threshold_w:
             return total_w - _STILL_TO_COME * gained
         if gained < 2e-3 * state.unit_w:
             break
-    for user in range(len(trial.multiplier)):
-        trial.multiplier[user] = work.uplink.multiplier[user]
-    for index in range(len(trial.price)):
-        trial.price[index] = work.prices.price[index]
+    fill(trial.multiplier, work.uplink.multiplier)
+    fill(trial.price, work.prices.price)
     trial.total_w = last
     return last

@@ -3,16 +3,16 @@
 import math
 
 from cranopt._jit.compiling import on_demand
-from cranopt._jit.lanes import WIDTH
-from cranopt.solver.search.annealing.cost_table import add_column
-from cranopt.solver.search.annealing.random import uniform
-from cranopt.solver.search.annealing.screening import SLACK
+from cranopt._jit.lanes import WIDTH, clear
+from cranopt.solver.search.annealing import SLACK, uniform
 from cranopt.solver.search.antennas.state import State
+from cranopt.solver.search.cost_table import add_column
 
 # Running shares of these moves: one link on, off or both; a station to data, or to its quantisers.
 # The rest move a station's data to another station, or drop it.
 _SHARE, _UNSHARE, _SWAP, _TO_DATA, _TO_SIGNAL = 0.2, 0.35, 0.55, 0.7, 0.85
-_WEAKER, _ASLEEP = 0.65, 0.25  # odds against the next stronger station, and against an awake one
+_WEAKER = 0.65  # odds of a station against the next stronger one
+_ASLEEP = 0.25  # odds of a sleeping station against an awake one
 _KEPT = 0.4  # the chance of keeping one more user's data, or of leaving a quantiser as it is
 
 
@@ -27,7 +27,9 @@ def _link(state: State, user: int, station: int) -> int:
 @on_demand
 def _pick(state: State, user: int, shared: bool) -> int:
     """One of the user's links in that state, or -1. A strong one is likelier to be added."""
-    chosen, odds, summed = -1, 1.0, 0.0
+    chosen = -1
+    odds = 1.0
+    summed = 0.0
     for station in state.stations[user]:
         link = _link(state, user, station)
         if link >= 0 and state.trial.shared[link] == state.now.shared[link] == shared:
@@ -42,10 +44,12 @@ def _pick(state: State, user: int, shared: bool) -> int:
 @on_demand
 def _reroute(state: State, link: int) -> None:
     """Switch a link between data and its quantisers, whose levels follow."""
-    trial, first = state.trial, state.work.prices.first
+    trial = state.trial
+    first = state.work.prices.first
     if link < 0:
         return
-    station, trial.shared[link] = state.link_station[link], not trial.shared[link]
+    station = state.link_station[link]
+    trial.shared[link] = not trial.shared[link]
     moved = state.gap * state.now.link_w[link] / (first[station + 1] - first[station])
     for antenna in range(first[station], first[station + 1]):
         before = trial.variance[antenna]
@@ -56,7 +60,8 @@ def _reroute(state: State, link: int) -> None:
 
 @on_demand
 def _feed(state: State, station: int, fed: bool) -> None:
-    trial, first = state.trial, state.work.prices.first
+    trial = state.trial
+    first = state.work.prices.first
     for antenna in range(first[station], first[station + 1]):
         if fed and not trial.fed[antenna]:
             sent_w = state.now.power[station] / (first[station + 1] - first[station])
@@ -67,11 +72,13 @@ def _feed(state: State, station: int, fed: bool) -> None:
 @on_demand
 def _loudest(state: State, station: int) -> int:
     """The station's link with the most power among those that the trial does not share, or -1."""
-    chosen, most = -1, 0.0
+    chosen = -1
+    most = 0.0
     for link in range(len(state.link_station)):
         open_here = state.link_station[link] == station and not state.trial.shared[link]
         if open_here and state.now.link_w[link] * (0.3 + uniform(state.random)) > most:
-            chosen, most = link, state.now.link_w[link]
+            chosen = link
+            most = state.now.link_w[link]
     return chosen
 
 
@@ -89,7 +96,9 @@ def _hand_over(state: State, station: int, other: int) -> None:
 
 @on_demand
 def move_routes(state: State, user: int) -> None:
-    kind, held, added = uniform(state.random), _pick(state, user, True), _pick(state, user, False)
+    kind = uniform(state.random)
+    held = _pick(state, user, True)
+    added = _pick(state, user, False)
     if kind < _SWAP:
         _reroute(state, added if not _SHARE <= kind < _UNSHARE else -1)
         _reroute(state, held if kind >= _SHARE else -1)
@@ -113,9 +122,12 @@ def move_routes(state: State, user: int) -> None:
 @on_demand
 def neighbour(state: State, user: int) -> int:
     """A user who hears the same stations, the more of their power the likelier."""
-    chosen, summed, gain = user, 0.0, state.work.antennas.gain
+    chosen = user
+    summed = 0.0
+    gain = state.work.antennas.gain
     for other in range(len(state.choice)):
-        odds, own = 0.0, 1e-300
+        odds = 0.0
+        own = 1e-300
         for slot in range(min(state.choice.shape[1], 4) if other != user else 0):
             odds += gain[max(state.choice[user, slot], 0), other]
             own += gain[max(state.choice[other, slot], 0), other]
@@ -128,11 +140,12 @@ def neighbour(state: State, user: int) -> int:
 @on_demand
 def weigh_links(state: State) -> None:
     """Note the power of each link in the workspace's solution, which is the trial's."""
-    work, link_w = state.work, state.trial.link_w
-    for link in range(len(link_w)):
-        link_w[link] = 0.0
+    work = state.work
+    link_w = state.trial.link_w
+    clear(link_w)
     for user in range(len(state.choice)):
-        direction, lane = work.beams.direction[user >> 3], user & 7
+        direction = work.beams.direction[user >> 3]
+        lane = user & 7
         for slot in range(work.clusters.size[user]):
             link = _link(state, user, work.antennas.station[work.clusters.antenna[user, slot]])
             power = direction[slot, lane] ** 2 + direction[slot, WIDTH + lane] ** 2
@@ -142,10 +155,14 @@ def weigh_links(state: State) -> None:
 @on_demand
 def share_limits(state: State) -> bool:
     """Share what the data leaves of each limit evenly among quantisers. False if that is none."""
-    antennas, caps, trial = state.work.antennas, state.by_limit, state.trial
-    left, claimed = state.left, state.claimed
+    antennas = state.work.antennas
+    caps = state.by_limit
+    trial = state.trial
+    left = state.left
+    claimed = state.claimed
     for row in range(len(left)):
-        left[row], claimed[row] = state.limit_mbps[row], 0.0
+        left[row] = state.limit_mbps[row]
+        claimed[row] = 0.0
     for station in range(len(state.data_mbps)):
         add_column(caps, station, -state.data_mbps[station], left)
     for antenna in range(len(trial.fed)):
@@ -154,7 +171,8 @@ def share_limits(state: State) -> bool:
         if left[row] < (1e-6 if claimed[row] else -1e-9) * state.limit_mbps[row]:
             return False
     for antenna in range(len(trial.fed)):
-        station, mbps = antennas.station[antenna], math.inf
+        station = antennas.station[antenna]
+        mbps = math.inf
         for cell in range(
             caps.start[station], caps.start[station + 1] if trial.fed[antenna] else 0
         ):

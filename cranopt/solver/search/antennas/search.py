@@ -9,10 +9,11 @@ from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver.polishing import native, polish
 from cranopt.solver.rounding import round_off
-from cranopt.solver.search.annealing import schedule
+from cranopt.solver.search import schedule
 
 ANNEALING_RUN = schedule.AnnealingRun(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
-_ARRAY, _FIRST_SHARE = 2, 0.5  # antennas a station past which the first run is that much shorter
+_ARRAY = 2  # antennas a station, past which the first annealing run is shorter
+_FIRST_SHARE = 0.5  # of the usual length
 _WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
 _WITH_ROUTES = 6  # and when their routes are
 
@@ -26,23 +27,26 @@ def search(
     from cranopt.solver.search.antennas.state import state_from
 
     rng, effort, deadline, penalty, goal_w = options
-    constraints, floor_w = problem.constraints, problem.objective.constant_w
+    constraints = problem.constraints
+    floor_w = problem.objective.constant_w
     unit_w = schedule.unit_w(problem, start, 2 * start.beams.beamformers.any(1).sum())
     state = state_from(problem, start, rng, unit_w, penalty * unit_w)
-    evaluations = ANNEALING_RUN.evaluations * (_WITH_LINKS if len(state.best.linked) else 1)
+    evaluations = ANNEALING_RUN.evaluations * (_WITH_LINKS if problem.counts_links else 1)
     evaluations *= _WITH_ROUTES if problem.strategy.chooses_routes else 1
 
     def advance(until: int, temperature: float) -> None:
         sliced(
             state.work,
-            lambda: moves.rotate(state, until, temperature * unit_w),
+            lambda: moves.move(state, until, temperature * unit_w),
             deadline.has_passed,
         )
 
     def refine(step: int) -> None:
         after = schedule.next_penalty_w(state.costs.penalty_w, penalty * unit_w, state.now.broken)
         if after != state.costs.penalty_w and problem.count_caps:
-            state.costs.penalty_w, state.stale, state.memo.floors[:] = after, 1, 0.0
+            state.costs.penalty_w = after
+            state.stale = 1
+            state.memo.floors[:] = 0.0
 
     def annealing_runs() -> float:
         """With an antenna for each user few sets are worth a look; with fewer, many are."""
@@ -63,7 +67,7 @@ def search(
         if deadline.report(progress) or (within and best_w <= goal_w):
             break
     support = constraints.allowed & state.best.fed
-    if len(state.best.linked):
+    if problem.counts_links:
         support &= constraints.on_links(state.best.linked)
     shared = np.zeros(start.clusters.shape, bool)
     if problem.strategy.chooses_routes:

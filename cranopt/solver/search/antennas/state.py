@@ -10,15 +10,13 @@ from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, Floats3, Ints2
 from cranopt._jit.compiling import demand, kernel
-from cranopt._jit.lanes import WIDTH
+from cranopt._jit.lanes import WIDTH, fill
 from cranopt.backends.duality.workspace import Workspace, padded, workspace_for
 from cranopt.ir import Evaluation, signals
 from cranopt.ir.counts import Counts
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.search.annealing.cost_table import Columns, CostTable, columns_of, tabulate
-from cranopt.solver.search.annealing.memo import Memo, empty_memo
-from cranopt.solver.search.annealing.random import Random, seeded
-from cranopt.solver.search.annealing.screening import tighten
+from cranopt.solver.search.annealing import Memo, Random, empty_memo, seeded, tighten
+from cranopt.solver.search.cost_table import Columns, CostTable, columns_of, tabulate
 
 _MOST_EXCHANGED = 128  # users, past which the estimates would cost more than they save
 
@@ -27,7 +25,7 @@ class Selection(Bundle):
     """A set of antennas, and the point at which its costs are linearised."""
 
     fed: Mask
-    linked: Mask  # (links) in use; empty if nothing counts links, and each user takes all it can
+    linked: Mask  # (links) in use; empty if nothing counts links
     shared: Mask  # (links) that carry data; empty but for the hybrid
     link_w: Floats  # (links) likewise
     ratio: Floats  # (antennas) that their prices are for, where the hybrid has limits
@@ -38,7 +36,7 @@ class Selection(Bundle):
     multiplier: Floats
     price: Floats
     total_w: float = math.inf
-    broken: int = 2**62  # rows of caps that it misses
+    broken: int = 2**62  # rows of constraints that it misses
 
 
 class Exchange(Bundle):
@@ -65,8 +63,8 @@ class State(Bundle):
     by_station: Columns
     by_link: Columns
     by_rate: Columns
-    by_limit: Columns  # each station's weights in the hybrid's caps on rates
-    limit_mbps: Floats  # (those caps' rows)
+    by_limit: Columns  # each station's weights in the hybrid's limits on rates
+    limit_mbps: Floats  # (rows of those limits)
     left: Floats  # scratch, of the same size
     claimed: Floats
     per_mbps: Floats  # (stations)
@@ -95,10 +93,12 @@ class State(Bundle):
     place: Ints  # (antennas) scratch
     options: Ints  # (antennas + 1) scratch
     rows: Floats3  # scratch
-    multiplier: Floats  # (listeners) of `now`
+    multiplier: Floats  # (receivers) of `now`
     gap: float
     mbps_per_nat: float
     unit_w: float
+    is_hybrid: int  # whether a link may carry data, and bypass the quantisers
+    counts_links: int  # whether a cost or a constraint does; if not, each user takes all it can
     per_watt: float = 0.0  # of some fed antenna
     exchanged: int = 0  # whether the trial was made by exchanges
     spent: int = 0
@@ -113,11 +113,11 @@ def state_from(
     penalty_w: float,
 ) -> State:
     """A walk that stands at `start`."""
-    constraints, bound, links = problem.constraints, problem.bound, len(problem.link_index)
-    routed, caps = (
-        problem.strategy.chooses_routes,
-        problem.rate_caps * problem.strategy.chooses_routes,
-    )
+    constraints = problem.constraints
+    bound = problem.bound
+    links = len(problem.link_index)
+    routed = problem.strategy.chooses_routes
+    caps = problem.rate_caps * problem.strategy.chooses_routes
     if routed:
         demand(f"{__package__}.routes")
         free = np.full(constraints.antennas, np.inf) if caps else None
@@ -134,7 +134,8 @@ def state_from(
     link[constraints.allowed] = constraints.entry_link
     link = np.ascontiguousarray(np.take_along_axis(link, order, 1), np.int64)
     coded = start.beams.beamformers * ~start.shared_links.T[constraints.antenna_station]
-    signal_w, sums_w = signals.signal_w(coded), start.sums_w
+    signal_w = signals.signal_w(coded)
+    sums_w = start.sums_w
     variance = start.noise_w + bound.gap * signal_w
     if routed:  # whose moves may feed an antenna with no other to go by
         variance[variance == 0] = bound.gap * np.median(start.antenna_w[start.antenna_w > 0])
@@ -161,11 +162,12 @@ def state_from(
     costs, counts = tabulate(problem, np.arange(links), penalty_w)
     if len(linked):
         demand(f"{__package__}.links")
-    places, blocks = 0, padded(constraints.users) // WIDTH
+    places = 0
+    blocks = padded(constraints.users) // WIDTH
     by_exchanges = problem.network.ports.max() > 1 and not (len(linked) or routed)
     if by_exchanges and constraints.users <= _MOST_EXCHANGED:
         places = padded(2 * constraints.users)
-        demand(f"{__package__}.exchange", f"{__package__}.array_moves")
+        demand(f"{__package__}.exchange")
     sizes = {"users": constraints.users, "blocks": blocks, "pair": 2 * WIDTH}
     book, draft = (
         arena.zeros(Exchange, places=places, chunks=places // WIDTH, **sizes) for _ in range(2)
@@ -215,28 +217,23 @@ def state_from(
         gap=bound.gap,
         mbps_per_nat=bound.mbps_per_nat,
         unit_w=unit_w,
+        is_hybrid=routed,
+        counts_links=problem.counts_links,
     )
 
 
 @kernel
 def copy(source: Selection, target: Selection) -> None:
-    for antenna in range(len(source.fed)):
-        target.fed[antenna], target.variance[antenna] = (
-            source.fed[antenna],
-            source.variance[antenna],
-        )
-    for link in range(len(source.linked)):
-        target.linked[link] = source.linked[link]
-    for link in range(len(source.shared)):
-        target.shared[link], target.link_w[link] = source.shared[link], source.link_w[link]
-    for antenna in range(len(source.ratio)):
-        target.ratio[antenna] = source.ratio[antenna]
-    for budget in range(len(source.power)):
-        target.power[budget] = source.power[budget]
-    for station in range(len(source.mbps)):
-        target.mbps[station], target.awake[station] = source.mbps[station], source.awake[station]
-    for user in range(len(source.multiplier)):
-        target.multiplier[user] = source.multiplier[user]
-    for index in range(len(source.price)):
-        target.price[index] = source.price[index]
-    target.total_w, target.broken = source.total_w, source.broken
+    fill(target.fed, source.fed)
+    fill(target.linked, source.linked)
+    fill(target.shared, source.shared)
+    fill(target.link_w, source.link_w)
+    fill(target.ratio, source.ratio)
+    fill(target.awake, source.awake)
+    fill(target.variance, source.variance)
+    fill(target.power, source.power)
+    fill(target.mbps, source.mbps)
+    fill(target.multiplier, source.multiplier)
+    fill(target.price, source.price)
+    target.total_w = source.total_w
+    target.broken = source.broken

@@ -12,26 +12,20 @@ from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver.polishing import native, polish
-from cranopt.solver.search.annealing import schedule
+from cranopt.solver.search import schedule
 
 if TYPE_CHECKING:
-    from cranopt.solver.search.links.chain import Chain
+    from cranopt.solver.search.links.state import Walk
 
 _MARKUPS = 4.0, 2.0, 2.0
 _MANY = 60  # users from which moves go in batches first
-_BATCHES, _FAILURES = 300, 8  # the most batches in all, and the most that one user may spoil
+_BATCHES = 300  # at most
+_FAILURES = 8  # batches that one user may spoil
 ANNEALING_RUN = schedule.AnnealingRun(15_000, (*np.geomspace(0.42, 0.07, 15), 0.005), 150)
-_AGREEING, _ALIKE = (
-    5,
-    1e-3,
-)  # the search ends once this many annealing runs come this near to its best
-_FIRST_TEMPERATURE = (
-    0.55  # of the later annealing runs', so that the first keeps what is good about its start
-)
-_RETURNS = (
-    8,
-    12,
-)  # after these temperatures of an annealing run, the walk goes back to that one's best
+_AGREEING = 5  # annealing runs that end near the best plan, after which the search ends
+_ALIKE = 1e-3  # of the cost, is near
+_FIRST_TEMPERATURE = 0.55  # of the later runs', so that the first keeps what is good in its start
+_RETURNS = 8, 12  # after these temperatures, the walk goes back to the best of its annealing run
 
 
 def search(
@@ -47,7 +41,7 @@ def search(
     for markup in _MARKUPS if problem.constraints.band and wake_w.any() else ():
         brief = options._replace(deadline=options.deadline.part(0.25, stage="search"))
         overpriced = problem.with_objective(wake_w=markup * wake_w)
-        last = _walked(overpriced, last, brief, most_annealing_runs=1) or last
+        last = _walked(overpriced, last, brief, most_runs=1) or last
         best = best_of(best, last) or best
     return best_of(best, _walked(problem, best, options)) or best
 
@@ -56,86 +50,80 @@ def _walked(
     problem: LoweredProblem,
     start: Evaluation,
     options: schedule.SearchOptions,
-    most_annealing_runs: float = math.inf,
+    most_runs: float = math.inf,
 ) -> Evaluation | None:
     from cranopt.backends.duality.interrupting import sliced
-    from cranopt.backends.duality.subbands.parts import NATS
-    from cranopt.solver.search.links import chain as chains
-    from cranopt.solver.search.links import walk
+    from cranopt.backends.duality.subbands import NATS
+    from cranopt.solver.search.links import moves, state
     from cranopt.solver.search.links.support import set_penalty
 
     rng, effort, deadline, penalty, goal_w = options
-    unit_w, constraints = schedule.unit_w(problem, start, start.clusters.sum()), problem.constraints
-    chain = chains.chain_from(problem, start, rng, unit_w, penalty * unit_w)
-    if chain is None:
+    constraints = problem.constraints
+    unit_w = schedule.unit_w(problem, start, start.clusters.sum())
+    walk = state.walk_from(problem, start, rng, unit_w, penalty * unit_w)
+    if walk is None:
         return None
 
     ends_w: list[float] = []  # the best of each annealing run
 
     def advance(until: int, temperature: float) -> None:
-        temperature_w = (
-            temperature * unit_w * (1.0 if ends_w or goal_w == math.inf else _FIRST_TEMPERATURE)
-        )
+        is_gentle = not ends_w and goal_w < math.inf
+        temperature_w = temperature * unit_w * (_FIRST_TEMPERATURE if is_gentle else 1.0)
         sliced(
-            chain.support.work, lambda: walk.walk(chain, until, temperature_w), deadline.has_passed
+            walk.support.work, lambda: moves.move(walk, until, temperature_w), deadline.has_passed
         )
 
     def refine(step: int) -> None:
-        if step in _RETURNS and chain.now.total_w > chain.recent_w:
-            sliced(chain.support.work, lambda: chains.go_back(chain), deadline.has_passed)
-        if step == len(ANNEALING_RUN.temperatures) - 1 and not chain.support.broken:
-            ends_w.append(min(chain.recent_w, chain.now.total_w))
-            chain.recent_w = math.inf
-        before = chain.support.costs.penalty_w
-        after = schedule.next_penalty_w(before, penalty * unit_w, chain.support.broken)
+        if step in _RETURNS and walk.now.total_w > walk.recent_w:
+            sliced(walk.support.work, lambda: state.go_back(walk), deadline.has_passed)
+        if step == len(ANNEALING_RUN.temperatures) - 1 and not walk.support.broken:
+            ends_w.append(min(walk.recent_w, walk.now.total_w))
+            walk.recent_w = math.inf
+        before = walk.support.costs.penalty_w
+        after = schedule.next_penalty_w(before, penalty * unit_w, walk.support.broken)
         if after != before:
-            chain.memo.floors[:] = 0.0
-            chain.now.total_w += set_penalty(chain.support, after)
+            walk.memo.floors[:] = 0.0
+            walk.now.total_w += set_penalty(walk.support, after)
 
     def annealing_runs() -> float:
         """A link and a station for each user is a plain matching; sharing either takes longer."""
-        if sum(end_w <= chain.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
+        if sum(end_w <= walk.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
             return 0.0
-        awake = len(np.unique(chain.support.station[chain.best]))
-        by_links = np.interp(chain.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
-        if constraints.band:  # where stations are always shared, and each annealing run is dear
-            return float(min(max(0.7 * by_links, 1), most_annealing_runs))
+        awake = len(np.unique(walk.support.station[walk.best]))
+        by_links = np.interp(walk.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
+        if constraints.band:  # where stations are always shared, and each run is slow
+            return float(min(max(0.7 * by_links, 1), most_runs))
         by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1, 10])
         return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
     # Large arrays and subbands make each evaluation slower, and leave few stations to choose.
-    dearer = max(problem.network.ports.mean() / 8, 1) ** 0.6
+    slowdown = max(problem.network.ports.mean() / 8, 1) ** 0.6
     if constraints.band:
-        dearer *= max(constraints.band.subbands / 8, 1) ** 0.7
-    annealing_run = ANNEALING_RUN._replace(
-        evaluations=math.ceil(ANNEALING_RUN.evaluations / dearer)
-    )
+        slowdown *= max(constraints.band.subbands / 8, 1) ** 0.7
+    run = ANNEALING_RUN._replace(evaluations=math.ceil(ANNEALING_RUN.evaluations / slowdown))
 
     def is_over(done: float) -> bool:
-        within = not chain.best_broken
-        best_w = problem.objective.constant_w + chain.best_w if within else None
+        within = not walk.best_broken
+        best_w = problem.objective.constant_w + walk.best_w if within else None
         is_enough = best_w is not None and best_w <= goal_w
         return deadline.report(Progress("search", done, best_w)) or is_enough
 
-    if constraints.users < _MANY or not _descend(chain, effort, deadline, is_over):
-        any(
-            map(
-                is_over,
-                schedule.anneal(
-                    advance, refine, annealing_runs, annealing_run, constraints.users, effort
-                ),
-            )
-        )
+    if constraints.users < _MANY or not _descend(walk, effort, deadline, is_over):
+        for done in schedule.anneal(
+            advance, refine, annealing_runs, run, constraints.users, effort
+        ):
+            if is_over(done):
+                break
     links = np.zeros((constraints.users, constraints.stations), bool)
-    links[chain.support.user, chain.support.station] = chain.best
+    links[walk.support.user, walk.support.station] = walk.best
     if constraints.band:
-        state = chain.best_schedule.reshape(chain.support.subbands.state.shape)
-        problem = problem.allocated(state[NATS, :, : constraints.users].T)
+        planes = walk.best_schedule.reshape(walk.support.subbands.state.shape)
+        problem = problem.allocated(planes[NATS, :, : constraints.users].T)
     return polish(problem, links[:, constraints.antenna_station], native())
 
 
 def _descend(
-    chain: "Chain", effort: float, deadline: Deadline, is_over: Callable[[float], bool]
+    walk: "Walk", effort: float, deadline: Deadline, is_over: Callable[[float], bool]
 ) -> bool:
     """Batches of greedy moves, until none gains. Returns whether the search is over."""
     from cranopt.backends.duality.interrupting import sliced
@@ -144,11 +132,11 @@ def _descend(
     batch = 8.0
     for _ in range(math.ceil(_BATCHES * min(effort, 10))):
         batch = sliced(
-            chain.support.work, partial(descend, chain, batch, _FAILURES), deadline.has_passed
+            walk.support.work, partial(descend, walk, batch, _FAILURES), deadline.has_passed
         )
         if is_over(0.0):
             return True
         if not batch:
             break
-    chain.restless[:] = 0
+    walk.restless[:] = 0
     return False

@@ -5,11 +5,11 @@ import numpy as np
 from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt._jit.bundles import Bundle
 from cranopt._jit.compiling import exported, inline, kernel
-from cranopt.backends.duality.subbands.parts import Subbands, tied
-from cranopt.backends.duality.workspace import Workspace, allocate, check_room, listeners_of
+from cranopt.backends.duality.subbands import Subbands, tied
+from cranopt.backends.duality.workspace import Workspace, allocate, check_room, receivers_of
 from cranopt.ir import Constraints
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.search.annealing.cost_table import (
+from cranopt.solver.search.cost_table import (
     Columns,
     CostTable,
     add_column,
@@ -36,14 +36,14 @@ class Support(Bundle):
     user_start: Ints  # (users + 1)
     station_start: Ints  # (stations + 1) into `by_station`
     by_station: Ints  # (links)
-    weight: Floats  # (budgets) α for stations, b for caps
+    weight: Floats  # (budgets) α for stations, b for the other sums
     serving: Ints  # (stations) links in use
     counted: Floats  # (rows)
     journal: Ints
     logged: int = 0
     hash: int = 0
-    fixed_w: float = 0.0  # the cost of the switches, plus penalties
-    broken: int = 0  # rows of caps that it misses
+    fixed_w: float = 0.0  # of the stations and links in use, with penalties
+    broken: int = 0  # rows of constraints that it misses
 
 
 def empty(
@@ -52,7 +52,8 @@ def empty(
     """A support that may use these of the problem's (users, stations) links, and uses none yet."""
     constraints = problem.constraints
     chosen = np.flatnonzero(links[constraints.link_user, constraints.link_station])
-    user, station = constraints.link_user[chosen], constraints.link_station[chosen]
+    user = constraints.link_user[chosen]
+    station = constraints.link_station[chosen]
     costs, counts = tabulate(problem, chosen, penalty_w)
     changes = None
     if counts is not None:
@@ -60,7 +61,8 @@ def empty(
 
         alone = counts.carrying(station, problem.link_mbps[chosen])
         changes = sparse.hstack([alone, alone + counts.stations[:, station], counts.stations])
-    slots, parts = int((links @ problem.network.ports).max()), list[Workspace]()
+    slots = int((links @ problem.network.ports).max())
+    parts = list[Workspace]()
     for subband in range(constraints.band.subbands if constraints.band else 0):
         parts.append(_workspace(constraints.subband(subband), slots))
         check_room(parts[-1], constraints.band.subbands)
@@ -90,14 +92,17 @@ def empty(
 
 def _workspace(constraints: Constraints, slots: int) -> Workspace:
     """A link brings all of its station's antennas, so those that must stay off are made deaf."""
-    return allocate(constraints, listeners_of(constraints) * constraints.allowed.any(0), slots)
+    return allocate(constraints, receivers_of(constraints) * constraints.allowed.any(0), slots)
 
 
 @exported
 def set_penalty(support: Support, penalty_w: float) -> float:
     """Count the rows afresh, under a new penalty. Returns the rise in `fixed_w`."""
-    costs, before = support.costs, support.fixed_w
-    costs.penalty_w, support.fixed_w, support.broken = penalty_w, 0.0, 0
+    costs = support.costs
+    before = support.fixed_w
+    costs.penalty_w = penalty_w
+    support.fixed_w = 0.0
+    support.broken = 0
     for link in range(len(support.used)):
         support.fixed_w += costs.link_w[link] * support.used[link]
     for station in range(len(support.serving)):
@@ -129,10 +134,13 @@ def _switching(support: Support, link: int) -> tuple[float, int]:
 @inline
 def marginal(support: Support, link: int) -> float:
     """What switching `link` would add to the fixed cost."""
-    (sign, column), costs, changes = _switching(support, link), support.costs, support.changes
+    (sign, column) = _switching(support, link)
+    costs = support.costs
+    changes = support.changes
     watts = sign * (costs.link_w[link] + costs.wake_w[support.station[link]] * (column != link))
     for cell in range(changes.start[column], changes.start[column + 1]):
-        row, before = changes.row[cell], support.counted[changes.row[cell]]
+        row = changes.row[cell]
+        before = support.counted[changes.row[cell]]
         watts += row_w(costs, row, before + sign * changes.weight[cell]) - row_w(costs, row, before)
     if len(costs.maxima.idle_w):
         watts += _rise_of_maxima(support, column, sign)
@@ -142,9 +150,12 @@ def marginal(support: Support, link: int) -> float:
 @kernel
 def flip(support: Support, link: int) -> None:
     """Switch `link` on or off, outside the journal."""
-    user, station, clusters = support.user[link], support.station[link], support.work.clusters
+    user = support.user[link]
+    station = support.station[link]
+    clusters = support.work.clusters
     support.fixed_w += marginal(support, link)
-    (sign, column), changes = _switching(support, link), support.changes
+    (sign, column) = _switching(support, link)
+    changes = support.changes
     for cell in range(changes.start[column], changes.start[column + 1]):
         row = changes.row[cell]
         support.broken -= breaks(support.costs, row, support.counted[row])
@@ -153,16 +164,16 @@ def flip(support: Support, link: int) -> None:
     support.hash ^= support.key[link]
     support.used[link] = on = not support.used[link]
     support.serving[station] += 1 if on else -1
-    size, first = clusters.size[user], support.work.prices.first
+    size = clusters.size[user]
+    first = support.work.prices.first
     if on:
         for antenna in range(first[station], first[station + 1]):
-            clusters.antenna[user, size], clusters.weight[user, size] = (
-                antenna,
-                support.weight[station],
-            )
+            clusters.antenna[user, size] = antenna
+            clusters.weight[user, size] = support.weight[station]
             size += 1
     else:
-        before, size = size, 0
+        before = size
+        size = 0
         for slot in range(before):
             if not first[station] <= clusters.antenna[user, slot] < first[station + 1]:
                 clusters.antenna[user, size] = clusters.antenna[user, slot]

@@ -12,7 +12,8 @@ from cranopt.ir.counts import Counts
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver.search.stations.coupling import Balance, coupling_of
 
-_ROUNDS, _FIRST_ROUNDS = 8, 60  # of attaching and balancing: from a near attachment, and from none
+_ROUNDS = 8  # of attaching and balancing, from a near attachment
+_FIRST_ROUNDS = 60  # from none
 _FUTILE_WORK = 2e6  # after which rounds that have met no targets yet are given up
 _PLAIN_STEPS = 3  # of the uplink, where no powers suit an attachment yet
 _LEAST_GAIN = 1e-4  # of the transmit cost, in a round
@@ -84,7 +85,8 @@ class Attacher:
         prices = first_prices = self.load_prices(near)
         uplink: Floats = np.zeros(len(self._users)) if near is None else near.balance.uplink
         interference = 1.0 + 0 * uplink if near is None else near.balance.interference
-        best, last = None, None
+        best = None
+        last = None
         for done in range(_FIRST_ROUNDS if near is None else _ROUNDS):
             is_futile = best is None and done >= max(_ROUNDS, _FUTILE_WORK / self.coupling.work)
             if is_futile or (self._is_over() and done >= _ROUNDS):
@@ -168,7 +170,8 @@ class Attacher:
                 order = movable[np.argsort(regret_w[users[movable]] / loads[movable])]
                 leaving = users[order[loads[order].cumsum() - loads[order] < over[row]]]
                 costs_w[leaving, choice[leaving]] = np.inf
-            before, choice = choice, costs_w.argmin(1)
+            before = choice
+            choice = costs_w.argmin(1)
             if (choice == before).all():
                 break
         return np.asarray(choice)

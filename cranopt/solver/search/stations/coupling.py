@@ -109,12 +109,12 @@ class PilotCoupling(Coupling):
         pilot = np.unique(constraints.moments.pilot, return_inverse=True)[1]
         sizes = np.bincount(pilot)
         # Each pilot's users, in rows that are padded to one length.
-        self._seats = np.arange(sizes.max()) < sizes[:, None]
-        self._members = np.zeros(self._seats.shape, np.int64)
-        self._members[self._seats] = np.argsort(pilot, kind="stable")
-        self._place = np.flatnonzero(self._seats)[np.argsort(self._members[self._seats])]
+        self._filled = np.arange(sizes.max()) < sizes[:, None]
+        self._members = np.zeros(self._filled.shape, np.int64)
+        self._members[self._filled] = np.argsort(pilot, kind="stable")
+        self._place = np.flatnonzero(self._filled)[np.argsort(self._members[self._filled])]
         self._pairs = (
-            self._seats[:, None] & self._seats[..., None] & ~np.eye(sizes.max(), dtype=bool)
+            self._filled[:, None] & self._filled[..., None] & ~np.eye(sizes.max(), dtype=bool)
         )
         self._pilot = pilot
         self._sharing = sparse.csr_array((np.ones(users), (pilot, np.arange(users))))
@@ -135,7 +135,7 @@ class PilotCoupling(Coupling):
         wanted = 1 / self._alone[np.arange(len(server)), server]
         blocks = -self._gains[members[..., None], server[members][:, None]] * self._pairs
         diagonal = np.arange(len(members.T))
-        blocks[:, diagonal, diagonal] = np.where(self._seats, wanted[members], 1.0)
+        blocks[:, diagonal, diagonal] = np.where(self._filled, wanted[members], 1.0)
         try:
             inverse = np.linalg.inv(blocks)
             # Each user's power for the noise alone, and for each watt that a station sends.

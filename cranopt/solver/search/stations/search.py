@@ -14,7 +14,7 @@ from cranopt._base.arrays import Mask
 from cranopt._base.deadline import Progress
 from cranopt.ir import Evaluation
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.search.annealing.schedule import SearchOptions
+from cranopt.solver.search.schedule import SearchOptions
 from cranopt.solver.search.stations.attaching import Attacher, Attachment
 from cranopt.solver.search.stations.medians import Medians
 

@@ -1,1 +1,0 @@
-"""The fast copies of an MM step's measurement and bound."""

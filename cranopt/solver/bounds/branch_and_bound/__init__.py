@@ -1,1 +1,0 @@
-"""Proofs and lower bounds for data sharing."""
