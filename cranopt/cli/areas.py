@@ -1,14 +1,17 @@
 """`cranopt scenario area`: its own flags, and the area on its lists."""
 
 import argparse
+import logging
 from typing import Any
 
 import numpy as np
 
 from cranopt.cli import site_lists
+from cranopt.cli.inputs import chosen_columns
 from cranopt.files.atomic import check_outputs
 from cranopt.files.foreign.places import Places, details
 from cranopt.files.foreign.places.survey import check_strays
+from cranopt.files.foreign.places.titles import ROLES
 from cranopt.files.limits import naming
 from cranopt.scenarios import Area
 
@@ -35,13 +38,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def area(arguments: argparse.Namespace, options: dict[str, Any]) -> Area:
     """Read the lists, and make an area on them with the scenario's `options`."""
     check_outputs([arguments.output], [arguments.sites, arguments.demand])
-    sites = site_lists.read_sites(arguments, (*details.IDENTIFIERS, *details.ANTENNAS))
+    sites = site_lists.read_sites(
+        arguments, (*details.IDENTIFIERS, *details.ANTENNAS, "frequency_mhz")
+    )
+    site_lists.warn_of_bands(sites)
+    if "frequency_mhz" in sites.details and options["carrier_hz"] is None:
+        logging.getLogger("cranopt").info("an area's one carrier is --carrier-ghz, not the list's")
     options |= site_lists.equipment(sites, options)
-    options["station_names"] = _identifiers(sites)
+    options["station_names"] = identifiers(sites)
     if arguments.demand is not None:
         read = site_lists.reader(arguments)
+        chosen = chosen_columns(arguments, ROLES)
+        weight = {"weight": chosen["weight"]} if "weight" in chosen else {}
         demand = read(
-            arguments.demand, stations=False, sheet=arguments.demand_sheet, more=["weight"]
+            arguments.demand,
+            stations=False,
+            sheet=arguments.demand_sheet,
+            more=["weight"],
+            columns=weight,
         )
         site_lists.check_same_system(arguments.sites, sites, arguments.demand, demand)
         with naming(arguments.demand):
@@ -58,10 +72,10 @@ def coverage(area: Area) -> str:
     return f"loss to the best station: {median_db:.0f} dB at the median, {edge_db:.0f} dB at 99%"
 
 
-def _identifiers(sites: Places) -> list[str]:
+def identifiers(sites: Places) -> list[str]:
     """Each row's identifier, or else its name, or else its line."""
     empty = [""] * len(sites.lines)
-    columns = sites.details.get("identifier", empty), sites.names or empty, sites.lines
+    columns = sites.details.get("id", empty), sites.names or empty, sites.lines
     return [
         given or name or f"{sites.noun.split()[-1]} {line}"
         for given, name, line in zip(*columns, strict=True)

@@ -4,12 +4,13 @@ import argparse
 import os
 import re
 import sys
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cranopt import units
 from cranopt._base.arrays import Floats, one_per
-from cranopt._base.errors import InputError
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.cli import pilots
 from cranopt.files.foreign.decibels import warn_of_received_power
 from cranopt.files.foreign.layout import VALUES, Layout
@@ -232,3 +233,48 @@ def refuse_network_flags(arguments: argparse.Namespace) -> None:
                 f"--{name.replace('_', '-')} is for a network; an area takes its settings in "
                 "cranopt scenario area"
             )
+
+
+def add_choice_of_columns(group: "argparse._ArgumentGroup", roles: Iterable[str]) -> None:
+    """Add --column and --where, which `chosen_columns` and `chosen_rows` then give."""
+    group.add_argument(
+        "--column",
+        action="append",
+        type=_equation,
+        metavar="ROLE=TITLE",
+        help=f"name a role's column; may repeat. The roles are {', '.join(roles)}",
+    )
+    group.add_argument(
+        "--where",
+        action="append",
+        type=_equation,
+        metavar="TITLE=VALUE",
+        help="keep only such rows; repeat it for other titles, or for more values of one",
+    )
+
+
+def chosen_columns(arguments: argparse.Namespace, roles: Collection[str]) -> dict[str, str]:
+    """The title for each role that --column names."""
+    chosen: dict[str, str] = {}
+    for name, title in arguments.column or ():
+        role = name.lower().replace("-", "_")
+        if role not in roles:
+            raise unknown_name("role", name, roles)
+        if chosen.setdefault(role, title) != title:
+            raise InputError(f"--column names the {role} twice; {role}=A+B takes two columns")
+    return chosen
+
+
+def chosen_rows(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    """The values for each title that --where names."""
+    where: dict[str, list[str]] = {}
+    for title, value in arguments.where or ():
+        where.setdefault(title, []).append(value)
+    return where
+
+
+def _equation(text: str) -> tuple[str, str]:
+    left, sign, right = text.partition("=")
+    if not (left.strip() and sign):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return left.strip(), right.strip()

@@ -5,19 +5,26 @@ import logging
 import math
 from collections.abc import Callable, Collection
 from functools import partial
+from shlex import quote
 from typing import Any
 
 import numpy as np
 
 from cranopt import scenarios
-from cranopt._base.arrays import Ints, whole
+from cranopt._base.arrays import Floats, Ints, whole
 from cranopt._base.errors import InputError, counted
+from cranopt.cli.inputs import add_choice_of_columns, chosen_columns, chosen_rows
 from cranopt.files.atomic import check_outputs
 from cranopt.files.foreign.places import Circle, Places, details, read_places
 from cranopt.files.foreign.places.angles import LIMITS, angle
-from cranopt.files.foreign.places.masts import disagreeing, first_rows
-from cranopt.files.foreign.places.record import first_few
-from cranopt.files.foreign.places.survey import check_strays, refuse_degrees
+from cranopt.files.foreign.places.survey import (
+    check_strays,
+    disagreeing,
+    first_few,
+    first_rows,
+    refuse_degrees,
+)
+from cranopt.files.foreign.places.titles import PLACE_ROLES, ROLES
 from cranopt.files.limits import CUT_IT, naming
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_USERS
@@ -51,6 +58,7 @@ def add_sites(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
         "name, type, antennas, max_power_w, height_m, sectors, azimuth, tilt",
     )
     lists = parser.add_argument_group("lists")
+    add_choice_of_columns(lists, ROLES)
     lists.add_argument(
         "--crs", help="the system of x and y, like EPSG:25832, or just their unit: m, km, ft, us-ft"
     )
@@ -77,10 +85,14 @@ def network(arguments: argparse.Namespace, options: dict[str, Any]) -> Network:
             )
     # A plain distance law with no flag on antennas has no use for the columns that describe them.
     shaped = any(options[name] is not None for name in _SHAPING)
+    chosen = chosen_columns(arguments, ROLES)
+    shaped |= any(chosen.get(role) for role in details.ANTENNAS)
     modelled = shaped or options["path_loss"].lower() not in LAWS
-    sites = read_sites(arguments, ("site", *details.ANTENNAS) if modelled else ())
+    more = ["site", *details.ANTENNAS] if modelled else []
+    sites = read_sites(arguments, [*more, "id"] if chosen.get("id") else more)
+    warn_of_bands(sites)
     options |= equipment(sites, options)
-    options["station_names"] = sites.names
+    options["station_names"] = sites.details.get("id", sites.names)
     if not modelled:
         del options["site_names"]
     if drawn:
@@ -108,12 +120,30 @@ def reader(arguments: argparse.Namespace) -> Callable[..., Places]:
     if (arguments.near is None) != (arguments.radius_km is None):
         raise InputError("--near and --radius-km go together, like --near 48.1,11.6 --radius-km 5")
     near = arguments.near and Circle(arguments.near[0], arguments.near[1], arguments.radius_km)
-    return partial(read_places, encoding=arguments.encoding, crs=arguments.crs, near=near)
+    chosen = chosen_columns(arguments, ROLES)
+    shared = {role: title for role, title in chosen.items() if role in PLACE_ROLES}
+    return partial(
+        read_places,
+        encoding=arguments.encoding,
+        crs=arguments.crs,
+        near=near,
+        shared_columns=shared,
+    )
 
 
 def read_sites(arguments: argparse.Namespace, more: Collection[str]) -> Places:
     """The list of sites, with these further columns if it has them."""
-    sites = reader(arguments)(arguments.sites, stations=True, sheet=arguments.sheet, more=more)
+    chosen = chosen_columns(arguments, ROLES)
+    if getattr(arguments, "demand", None) is not None:
+        chosen.pop("weight", None)
+    sites = reader(arguments)(
+        arguments.sites,
+        stations=True,
+        sheet=arguments.sheet,
+        more=more,
+        columns=chosen,
+        where=chosen_rows(arguments),
+    )
     with naming(arguments.sites):
         check_strays(sites, sites)
         return _stations(sites, arguments.merge_sites)
@@ -136,10 +166,8 @@ def equipment(sites: Places, flags: dict[str, Any]) -> dict[str, Any]:
     if flags["max_power_w"] is None:
         found["max_power_w"] = sites.max_power_w
 
-    columns = dict(sites.details)
-    parts = [columns[role] for role in ("mechanical tilt", "electrical tilt") if role in columns]
-    if parts and "tilt" not in columns:
-        columns["tilt"] = list(np.nansum(parts, axis=0))
+    columns = sites.details
+    _check_heights(sites, flags["path_loss"])
     height_m = model_named(flags["path_loss"]).station_height_m or flags["user_height_m"]
     for name, role, default in (
         ("station_height_m", "height", height_m),
@@ -163,10 +191,58 @@ def equipment(sites: Places, flags: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
+def carriers(sites: Places) -> dict[str, Floats]:
+    """Each row's `carrier_hz` and `bandwidth_hz`, from a list read with `details.CARRIERS`."""
+    found = {}
+    for name, role in zip(("carrier_hz", "bandwidth_hz"), details.CARRIERS, strict=True):
+        if role not in sites.details:
+            raise InputError(f"the list has no column {role}; name it with --column {role}=TITLE")
+        found[name] = 1e6 * np.array(sites.details[role])
+        for row in np.flatnonzero(np.isnan(found[name]))[:1]:
+            raise InputError(f"{sites.label(row)} has no {sites.titles[role]}; fill it in")
+    return found
+
+
+def warn_of_bands(sites: Places) -> None:
+    """All stations share one carrier, but a register has a row for each band of a sector."""
+    log = logging.getLogger("cranopt")
+    mhz = np.array(sites.details.get("frequency_mhz", []))
+    if len(bands := np.unique(mhz[np.isfinite(mhz)])) > 1:
+        log.warning(
+            "the list has %d bands, which would share one carrier here; keep one with --where %s",
+            len(bands),
+            quote(f"{sites.titles['frequency_mhz']}={bands[0]:g}"),
+        )
+        return
+    sectors: dict[tuple[int, float], int] = {}
+    for row, sector in enumerate(
+        zip(first_rows(sites), sites.details.get("azimuth", []), strict=False)
+    ):
+        if not math.isnan(sector[1]) and (first := sectors.setdefault(sector, row)) != row:
+            log.warning(
+                "%s has the mast and azimuth of %s. If such rows are other bands or operators, "
+                "they would share one carrier here; keep one kind with --where TITLE=VALUE",
+                sites.label(row),
+                sites.label(first),
+            )
+            return
+
+
+def _check_heights(sites: Places, path_loss: str) -> None:
+    low, high = model_named(path_loss).station_heights_m
+    for row, height_m in enumerate(sites.details.get("height", [])):
+        if height_m < low or height_m > high:
+            raise InputError(
+                f"{sites.label(row)}: {sites.titles['height']!r:.40} gives {height_m:g} m, but the "
+                f"path loss {path_loss!r} takes {low:g} to {high:g} m above the ground. If these "
+                "are heights above the sea, add --column height= and give --station-height-m"
+            )
+
+
 def _site_names(sites: Places, first: Ints) -> list[str]:
     """From the list's own column; otherwise each mast is called after its first row."""
     masts, mast = np.unique(first, return_inverse=True)
-    own = sites.details.get("identifier") or sites.names or [""] * len(first)
+    own = sites.details.get("id") or sites.names or [""] * len(first)
     names = numbered([own[row] or f"{sites.noun.split()[-1]} {sites.lines[row]}" for row in masts])
     given = sites.details.get("site", [""] * len(first))
     return [name or names[number] for name, number in zip(given, mast, strict=True)]
@@ -184,10 +260,12 @@ def _centre(text: str) -> list[float]:
 
 def _stations(sites: Places, merge: bool) -> Places:
     """The sites, with one row for each mast if `merge`."""
-    log, rows = logging.getLogger("cranopt"), len(sites.coordinates)
+    log = logging.getLogger("cranopt")
+    rows = len(sites.coordinates)
     if merge or rows <= MAX_ANTENNAS:
         first = first_rows(sites)
-        masts, repeats = np.unique(first), np.flatnonzero(first != np.arange(rows))
+        masts = np.unique(first)
+        repeats = np.flatnonzero(first != np.arange(rows))
         if merge:
             log.info("merged %s into %s", counted(rows, "row"), counted(len(masts), "site"))
             if odd := disagreeing(sites, first):
@@ -196,11 +274,12 @@ def _stations(sites: Places, merge: bool) -> Places:
                     first_few([sites.label(row) for row in odd[:5]], len(odd)),
                 )
             sites = sites.take(masts.tolist())
-        elif len(repeats) and "azimuth" in dict(sites.details):
+        elif len(repeats) and "azimuth" in sites.details:
             log.info("%s stand on %s", counted(rows, "sector"), counted(len(masts), "mast"))
         elif len(repeats):
             log.info(
-                "%s stand on %s: %s repeats %s; each row is a station unless you add --merge-sites",
+                "%s stand on %s: %s repeats %s; each row is a station that radiates all "
+                "round. Name sectors' directions with --column azimuth=TITLE, or add --merge-sites",
                 *(counted(rows, "row"), counted(len(masts), "mast")),
                 *(sites.label(repeats[0]), sites.label(first[repeats[0]])),
             )

@@ -5,8 +5,9 @@ import os
 from typing import Any
 
 from cranopt._base.errors import InputError
+from cranopt.cli.inputs import add_choice_of_columns, chosen_columns, chosen_rows
 from cranopt.files.foreign.traffic import load_traffic
-from cranopt.files.foreign.traffic.options import DATE_ORDERS
+from cranopt.files.foreign.traffic.options import DATE_ORDERS, GAPS, ROLES, UNITS
 from cranopt.files.limits import as_path
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
@@ -25,10 +26,16 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "sum-repeats": {**_SWITCH, "help": "add up rows that have the same time and cell"},
     "zone": {"metavar": "NAME", "help": "such as Europe/Berlin, for epoch times and those in UTC"},
     "date-order": {"choices": DATE_ORDERS, "help": "where the dates do not show it"},
+    "time-format": {"metavar": "CODES", "help": "strptime's codes, like '%%d.%%m.%%Y %%H.%%M'"},
+    "gaps": {
+        "choices": GAPS,
+        "help": "a missing reading is no traffic, or is like those around it",
+    },
     "step-min": {"type": float, "metavar": "MIN", "help": "the times count steps of this length"},
     "slot-min": {"type": int, "metavar": "MIN", "help": "average over slots of this length"},
     "percentile": {"type": float, "metavar": "P", "help": "of each slot, in place of its mean"},
     "scale-to-peak": {**_SWITCH, "help": "make the busiest slot 100%%, whatever its value"},
+    "traffic-unit": {"choices": UNITS, "help": "of the values, where the file does not say"},
     "traffic-sheet": {"metavar": "NAME", "help": "the sheet to read of a workbook"},
     "traffic-encoding": {"metavar": "NAME", "help": "a code page, such as cp1251"},
 }
@@ -48,6 +55,7 @@ def add_traffic_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--week", action="store_true", help="plan 168 hours from Monday")
     for flag, settings in _FLAGS.items():
         group.add_argument(f"--{flag}", **settings)
+    add_choice_of_columns(group, ROLES)
 
 
 def traffic_file(arguments: argparse.Namespace) -> str | None:
@@ -58,6 +66,11 @@ def traffic_file(arguments: argparse.Namespace) -> str | None:
 def read_traffic(arguments: argparse.Namespace, network: Network | Area) -> Traffic:
     """What was read goes to standard error."""
     values = {flag: getattr(arguments, flag.replace("-", "_")) for flag in _FLAGS}
+    values["where"] = chosen_rows(arguments) or None
+    for role, title in chosen_columns(arguments, ROLES).items():
+        if values[f"{role}-column"] is not None:
+            raise InputError(f"--column {role}= and --{role}-column do the same; give one of them")
+        values[f"{role}-column"] = title.split("+") if role in ("time", "cell") else title or None
     given = {flag: value for flag, value in values.items() if value is not None}
     file = traffic_file(arguments)
     if file is None:

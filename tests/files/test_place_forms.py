@@ -13,7 +13,6 @@ import pytest
 from cranopt import InputError, UnavailableError
 from cranopt.files.foreign.places import Circle, read_places
 from cranopt.files.foreign.places.angles import angle
-from cranopt.files.foreign.tables.decoding import text_blocks
 
 SITES, NAMES = [[-37.5, 144.25], [-37.125, 145]], ["Süd", "007"]
 FEET = "+proj=webmerc +datum=WGS84 +units=ft"
@@ -215,10 +214,3 @@ def test_a_register_may_be_past_the_limit_of_a_list(read, caplog):
     assert "kept 2 of 25,004 rows" in caplog.text and "1 row without a place: line 3" in caplog.text
     with pytest.raises(InputError, match=r"500,000 lines.*--near"):
         read(packed)
-
-
-@pytest.mark.parametrize("codec", ["utf-8", "utf-16", "cp1252"])
-def test_text_may_be_cut_anywhere(codec):
-    data = "Süd\r\nb\r\r\n€\rd\r".encode(codec)
-    for cut in range(2, len(data)):
-        assert "".join(text_blocks(iter([data[:cut], data[cut:]]), None, set())) == "Süd\nb\n€\nd\n"

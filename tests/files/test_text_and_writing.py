@@ -9,6 +9,7 @@ import pytest
 from cranopt import InputError
 from cranopt.files.atomic import replacing
 from cranopt.files.csv_writer import write_csv
+from cranopt.files.foreign.tables import source
 from cranopt.files.foreign.tables.source import read_text
 
 TEXT = "name,x\nCafé Müller,1\n"
@@ -25,14 +26,28 @@ def test_encodings_and_line_ends(tmp_path, encoding, end, caplog):
     assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize("codec", ["utf-8", "utf-16", "cp1252"])
+def test_a_piece_may_end_anywhere(tmp_path, monkeypatch, codec):
+    (tmp_path / "t").write_bytes("name,x\r\nSüd\r\nb\r\r\n€\rd\r".encode(codec))
+    for size in range(12, 24, 2) if codec == "utf-16" else range(12, 24):
+        monkeypatch.setattr(source, "_CHUNK_BYTES", size)
+        assert read_text(tmp_path / "t") == "name,x\nSüd\nb\n€\nd\n"
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("rows", [3000, 2**17])
+def test_one_accent_far_down_shows_the_encoding(tmp_path, codec, rows):
+    text = "1.5+2i,3\n" * rows + "Zoë,1\n"
+    (tmp_path / "t").write_bytes(text.encode(codec))
+    assert read_text(tmp_path / "t") == text
+
+
 def test_named_and_broken_encodings(tmp_path):
     path = tmp_path / "t"
     path.write_bytes("Москва".encode("cp1251"))
     assert read_text(path, "cp1251") == "Москва"
     with pytest.raises(InputError, match="unknown encoding"):
         read_text(path, "klingon")
-    path.write_bytes(TEXT.encode() + b"\xe9")
-    assert read_text(path) == TEXT + "é"
     path.write_bytes(codecs.BOM_UTF16_LE + b"a\0b")
     with pytest.raises(InputError, match="not valid utf-16"):
         read_text(path)

@@ -1,18 +1,18 @@
 """From the text of a matrix to rows of cells: comments, brackets and the separator."""
 
 import re
+from itertools import dropwhile
 
 from cranopt._base.errors import InputError
 from cranopt.files.foreign.channel_titles import titles_columns
-from cranopt.files.foreign.tables.cells import parse_number
+from cranopt.files.foreign.tables.cells import Row, parse_number
 from cranopt.files.foreign.tables.rows import (
     COMMENT_MARK,
-    SEPARATORS,
     Line,
-    Row,
-    best_separator,
     numbered_lines,
+    separators,
     split_rows,
+    whole_lines,
 )
 
 Lines = list[Line]
@@ -31,23 +31,15 @@ _PARENTHESES = re.compile(r'(?<!")\([^()"]{1,200}\)(?!")')
 
 def channel_rows(text: str) -> list[Row]:
     """The rows of a table, split by the separator under which most cells are numbers."""
-    lines = list(numbered_lines([text]))
+    lines = list(numbered_lines(whole_lines([text])))
     _check_side(len(lines), "lines")
     _refuse_displays(lines)
     comments = [(number, line) for number, line in lines[:100] if _COMMENT.match(line)]
     lines = _unbracketed([(number, line) for number, line in lines if not _COMMENT.match(line)])
     sample = [(number, line[:4000]) for number, line in lines[-12:]]
-    scores = {separator: _score(sample, separator) for separator in SEPARATORS}
-    separator = best_separator(scores.__getitem__)
-    whole_lines = [line.strip(' "\t;') for _, line in sample]
-    alone = [line[:1] != "," and parse_number(line) is not None for line in whole_lines]
-    if scores[separator] < 1 and alone and sum(alone) / len(alone) > scores[separator]:
-        separator = "\t"  # one column
-    elif separator == "," and alone and all(alone) and any(len(line) > 3 for _, line in sample):
-        raise InputError(
-            f"line {sample[0][0]} holds {sample[0][1]!r}, which could be two numbers or one with "
-            "a decimal comma; write the numbers with decimal points"
-        )
+    separator = separators(sample, prepare=_prepared)[0]
+    if _is_one_column(sample, separator):
+        separator = "\t"
     prepared = _prepared(lines, separator)
     if separator == " ":
         for number, line in prepared:
@@ -145,13 +137,17 @@ def _prepared(lines: Lines, separator: str) -> Lines:
     ]
 
 
-def _score(sample: Lines, separator: str) -> float:
-    """The share of numbers, leaving out a row's label and the cell that sampling may have cut."""
-    cells: list[str] = []
-    for number, line in sample:
-        for row in split_rows(_prepared([(number, line)], separator), separator, excerpt=True):
-            if any(parse_number(cell) is not None for cell in row.cells[:50]):
-                cells += [cell for cell in row.cells[1 : -1 if len(line) == 4000 else None] if cell]
-            elif cells:  # only lines above the numbers may be titles
-                cells.append(line)
-    return sum(parse_number(cell) is not None for cell in cells) / max(len(cells), 1)
+def _is_one_column(sample: Lines, separator: str) -> bool:
+    """Whether the lines are single numbers, which a decimal comma or a blank would cut in two."""
+    bare = [(number, line.strip(' "\t;')) for number, line in sample]
+    below = list(dropwhile(lambda line: not re.match(r"[-+(.\d]", line[1]), bare))
+    if not below or any(line[:1] == "," or parse_number(line) is None for _, line in below):
+        return False
+    rows = list(split_rows(_prepared(below, separator), separator, excerpt=True))
+    in_two = all(len(row.cells) > 1 and None not in map(parse_number, row.cells) for row in rows)
+    if in_two and separator == "," and below == bare and any(len(line) > 3 for _, line in bare):
+        raise InputError(
+            f"line {sample[0][0]} holds {sample[0][1]!r}, which could be two numbers or one with "
+            "a decimal comma; write the numbers with decimal points"
+        )
+    return not in_two

@@ -13,9 +13,7 @@ from cranopt.files.foreign.channel_rows import channel_rows
 from cranopt.files.foreign.channel_titles import by_titles, titles_columns
 from cranopt.files.foreign.containers.variable import Array
 from cranopt.files.foreign.matrix_kinds import CHANNEL, MatrixKind
-from cranopt.files.foreign.tables.cells import parse_number, plain, refuse_summary
-from cranopt.files.foreign.tables.decimals import single_mark
-from cranopt.files.foreign.tables.rows import Row
+from cranopt.files.foreign.tables.cells import Row, parse_number, plain, refuse_summary, single_mark
 
 _ENDLESS = re.compile(r"[+-]?inf(inity)?")
 

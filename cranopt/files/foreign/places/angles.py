@@ -1,4 +1,4 @@
-"""Latitudes and longitudes, in decimal degrees or with minutes and seconds."""
+"""Places within a cell: degrees, with or without minutes and seconds, and points in WKT."""
 
 import math
 import re
@@ -24,6 +24,13 @@ _PACKED = {
     "latitude": re.compile(r"(\d\d)(?:(\d\d(?:\.\d+)?)|(\d\d)(\d\d(?:\.\d+)?))"),
     "longitude": re.compile(r"(\d{3}|\d\d(?=\d{4}\b))(?:(\d\d\.\d+)|(\d\d)(\d\d(?:\.\d+)?))"),
 }
+_START = r"(?:srid=(\d{1,9}) ?; ?)?"
+_GEOMETRY = re.compile(rf"{_START}(?:multi)?(?:point|linestring|polygon) ?(?:zm?|m)? ?(?:\(|empty)")
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_POINT = re.compile(
+    rf"{_START}(?:multi)?point ?(?:zm?|m)? ?(?:\( ?){{1,2}}({_NUMBER}) ({_NUMBER})"
+    rf"(?: (?:{_NUMBER}|nan)){{0,2}}(?: ?\)){{1,2}}"
+)
 
 
 def angle(cell: str, axis: str) -> float:
@@ -91,3 +98,20 @@ def _size(text: str, axis: str, has_hemisphere: bool) -> float:
     if minutes >= 60 or (seconds and (seconds[0] > 60 or minutes % 1)):
         return math.nan
     return degrees + minutes / 60 + sum(seconds) / 3600
+
+
+def is_geometry(cell: str) -> bool:
+    """Whether a cell starts like WKT."""
+    return bool(_GEOMETRY.match(_bare(cell)))
+
+
+def wkt_point(cell: str) -> tuple[float, float, str | None] | None:
+    """A single point's x and y, and the reference system if it states one."""
+    found = _POINT.fullmatch(_bare(cell))
+    if not found:
+        return None
+    return float(found[2]), float(found[3]), f"EPSG:{found[1]}" if int(found[1] or 0) else None
+
+
+def _bare(cell: str) -> str:
+    return " ".join(cell[:200].lower().replace("−", "-").split()).strip("'")

@@ -1,26 +1,32 @@
 """A table's bytes and text, unpacked a little at a time and within a limit."""
 
+import codecs
 import gzip
 import io
 import logging
+import math
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
 from cranopt._base.errors import InputError
 from cranopt.files.foreign.containers.variable import damage_reported
-from cranopt.files.foreign.tables.decoding import CONTROL_BLANKED, LEGACY_GUESSED, text_blocks
 from cranopt.files.limits import MAX_TEXT_BYTES, TEXT, Limit, PathLike, existing_file, naming
 
 ZIP = b"PK\x03\x04"
+CONTROL_BLANKED = "has stray control characters, which were read as blanks"
 
-_CHUNK_BYTES = 2**19
+_CHUNK_BYTES = 2**20
 _MOST_MEMBERS = 10_000
+_LEGACY_GUESSED = "is not UTF-8, and was read as Windows-1252; save it as UTF-8 if names look wrong"
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
+_HIGH_BYTES = bytes(range(128, 256))
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ class Source:
             try:
                 yield
             except InputError as error:
-                if self.notes != {LEGACY_GUESSED}:
+                if self.notes != {_LEGACY_GUESSED}:
                     raise
                 advice = "it was read as Windows-1252; name another code page with --encoding"
                 raise InputError(f"{error}\n  {advice}") from error
@@ -126,3 +132,61 @@ def open_archive(file: Path) -> zipfile.ZipFile:
 def member_names(archive: zipfile.ZipFile) -> list[str]:
     """The files in an archive, without folders and the extra files that macOS adds."""
     return [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+
+
+def text_blocks(chunks: Iterable[bytes], encoding: str | None, notes: set[str]) -> Iterator[str]:
+    """The text in pieces, with every line end as "\\n" and stray control characters as blanks."""
+    ends = ""  # carriage returns whose line feed may be in the next piece
+    for text in _decoded(chunks, encoding, notes):
+        # Joined files carry byte-order marks in the middle.
+        text = ends + text.replace("\ufeff", "")
+        ends = text[-2:][len(text[-2:].rstrip("\r")) :]
+        text = text.removesuffix(ends)
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        for control in filter(text.__contains__, _CONTROLS):
+            text = text.replace(control, " ")
+            # Ctrl-Z ends DOS files, and a record separator starts each line of a GeoJSON sequence.
+            if control not in "\x1a\x1e":
+                notes.add(CONTROL_BLANKED)
+        yield text
+    yield "\n" * len(ends)
+
+
+def _decoded(chunks: Iterable[bytes], named: str | None, notes: set[str]) -> Iterator[str]:
+    """The first piece that is more than ASCII shows the encoding."""
+    try:
+        b"\0\0\0\0".decode(named or "ascii", "ignore")  # also refuses codecs such as zlib
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"unknown encoding {named!r}; use a name like cp1251 or gbk") from error
+    chunks = iter(chunks)
+    for chunk in chunks:
+        if not named and chunk.isascii() and b"\0" not in chunk:
+            yield chunk.decode()
+            continue
+        codec = _encoding(chunk, named)
+        if codec == "cp1252" and not named:
+            notes.add(_LEGACY_GUESSED)
+        errors = "replace" if codec == "cp1252" else "strict"
+        try:
+            yield from codecs.iterdecode(chain([chunk], chunks), codec, errors)
+        except UnicodeError as error:
+            raise InputError(
+                f"it is not valid {codec} text throughout; save it again as UTF-8"
+            ) from error
+
+
+def _encoding(data: bytes, named: str | None) -> str:
+    """A byte-order mark decides, and then the caller's choice."""
+    from charset_normalizer import from_bytes
+
+    wide = 4 * data.count(0) > len(data)
+    if len(data) == _CHUNK_BYTES and not wide:
+        data = data.rstrip(_HIGH_BYTES) or data  # it may end inside a character
+    tried = ["utf_16", "utf_32", *(["utf_16_le", "utf_16_be"] if wide else ["utf_8", "cp1252"])]
+    # Tables are no prose, so none is rejected for looking odd, and valid UTF-8 always wins.
+    found = from_bytes(data, cp_isolation=tried, threshold=math.inf, preemptive_behaviour=False)
+    best = next((match for match in found if match.encoding == "utf_8"), found.best())
+    if best is None or (named and not best.bom):
+        return named or ("utf-16" if wide else "cp1252")
+    return best.encoding.replace("_", "-")

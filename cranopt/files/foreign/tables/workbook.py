@@ -1,32 +1,32 @@
-"""The rows of Excel workbooks, by way of openpyxl."""
+"""The rows of Excel workbooks, by way of python-calamine."""
 
 import csv
 import io
+import math
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial, reduce
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from cranopt._base.errors import InputError, unknown_name
 from cranopt.files.foreign.containers.variable import damage_reported
-from cranopt.files.foreign.tables.cells import as_cell
-from cranopt.files.foreign.tables.rows import Row, trimmed
-from cranopt.files.foreign.tables.safe_xml import Handler
-from cranopt.files.foreign.tables.source import ZIP, Source, open_archive, read_text
-from cranopt.files.limits import MAX_TEXT_BYTES, MAX_TEXT_CELLS, REGISTER, TEXT, naming
+from cranopt.files.foreign.tables.cells import Row, as_cell
+from cranopt.files.foreign.tables.rows import trimmed
+from cranopt.files.foreign.tables.source import ZIP, open_archive, read_text
+from cranopt.files.limits import MAX_TEXT_BYTES, MAX_TEXT_CELLS, TEXT, naming
 
 Sheet = Callable[[], Iterator[Row]]
 
 _MOST_BYTES = 2 * MAX_TEXT_BYTES
-_MOST_HELD_BYTES = 2 * MAX_TEXT_BYTES
 _MOST_SHEETS = 256
-_MOST_ROWS = 2**20
-_LONGEST_ROW = 2**18
-_RELEASED = (["worksheet", "sheetData", "row"], ["sst", "si"])
-_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
+_MOST_CELLS = 2 * MAX_TEXT_CELLS
+_ROW_OR_CELL = re.compile(
+    rb"""<(?:\w+:)?(?:(row)|c)\b(?:[^<>]*?\sr\s*=\s*["']([A-Za-z]*)(\d+))?[^<>]*?(/?)>"""
+)
+_SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*+>\s*<(?:\w+:)?v>\s*(\d{1,9})""")
 _TOO_LARGE = "the workbook is past the limit on {}; save the sheet as CSV"
 
 
@@ -41,15 +41,26 @@ def is_workbook(file: Path) -> bool:
 
 def open_sheets(file: Path, name: str | None) -> dict[str, Sheet]:
     """The sheet of this name, or else all that are visible."""
-    import openpyxl  # takes longer to load than most tables take to read
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    checked = _checked(open_archive(file))
-    with damage_reported("the workbook"), warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(checked, read_only=True, data_only=True, keep_links=False)
-    sheets = {s.title: s for s in book.worksheets if name or s.sheet_state == "visible"}
-    if name and name not in sheets:
-        raise unknown_name("sheet", name, sheets)
-    return {title: partial(_rows, sheets[title]) for title in ([name] if name else sheets)}
+    with damage_reported("the workbook"):
+        _check_size(open_archive(file))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.read_bytes()))
+    sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    if len(sheets) > _MOST_SHEETS:
+        raise InputError(_TOO_LARGE.format("sheets"))
+    titles = [each.name for each in sheets if name or each.visible == SheetVisibleEnum.Visible]
+    if name and name not in titles:
+        raise unknown_name("sheet", name, titles)
+
+    def rows(title: str) -> Iterator[Row]:
+        with damage_reported("the workbook"):
+            table = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        for number, values in enumerate(table, 1):
+            if cells := trimmed([as_cell(value) for value in values]):
+                yield Row(number, cells)
+
+    return {title: partial(rows, title) for title in ([name] if name else titles)}
 
 
 def sheet_text(file: Path, name: str | None, advice: str) -> str:
@@ -82,71 +93,40 @@ def _as_text(rows: Iterable[Row]) -> str:
     return text.getvalue()
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # many writers state them wrongly, which would drop rows
-    rows, total = sheet.iter_rows(values_only=True), 0
-    with damage_reported("the workbook"):
-        for number in range(1, _MOST_ROWS + 2):
-            with warnings.catch_warnings(action="ignore"):  # about features that we do not read
-                if (values := next(rows, None)) is None:
-                    return
-            length = sum(len(value) for value in values if isinstance(value, str))
-            if (total := total + len(values)) > MAX_TEXT_CELLS or length > _LONGEST_ROW:
-                break
-            if cells := trimmed([as_cell(value) for value in values]):
-                yield Row(number, cells)
-    raise InputError(_TOO_LARGE.format("rows and cells"))
-
-
-def _checked(archive: zipfile.ZipFile) -> io.BytesIO:
-    """A copy of the XML parts, measured first, since openpyxl sets no limits of its own."""
-    parts = {m.filename: m for m in archive.infolist() if m.filename.endswith((".xml", ".rels"))}
-    if sum(part.file_size for part in parts.values()) > _MOST_BYTES:
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Calamine sets no limit. It fills a sheet's whole rectangle, and copies each shared text."""
+    parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
+    if sum(part.file_size for part in parts) > _MOST_BYTES:
         raise InputError(_TOO_LARGE.format(f"its unpacked size, {_MOST_BYTES >> 20} MiB"))
-    copy, held = io.BytesIO(), 0
-    with damage_reported("the workbook"), zipfile.ZipFile(copy, "w") as target:
-        for name, part in parts.items():
-            source = Source(partial(archive.open, part), REGISTER)
-            meter = _Meter(held)
-            for _ in meter.feed(source.chunks()):
-                pass
-            held = meter.held
-            with target.open(name, "w") as stream:
-                chunks = source.chunks()
-                stream.write(_transitional(next(chunks, b"")))
-                stream.writelines(chunks)
-    return copy
+    shared = b"".join(archive.read(p) for p in parts if "sharedstrings" in p.filename.lower())
+    ends = [end.end() for end in re.finditer(rb"</(?:\w+:)?si>", shared)]
+    lengths = dict(enumerate(np.diff([0, *ends]).tolist()))
+    for part in parts:
+        xml = archive.read(part)
+        text_bytes = sum(lengths.get(int(cell[1]), 0) for cell in _SHARED.finditer(xml))
+        if math.prod(_extent(xml)) > _MOST_CELLS or text_bytes > 4 * _MOST_BYTES:
+            raise InputError(_TOO_LARGE.format("rows and cells"))
 
 
-def _transitional(start: bytes) -> bytes:
-    """Strict Open XML differs in its namespaces, and openpyxl knows only the usual ones."""
-    return _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", start)
+def _extent(xml: bytes) -> tuple[int, int]:
+    """The last row and column that hold a value. A row or cell without a place follows the last."""
+    row = 0
+    column = 0
+    rows = 0
+    columns = 0
+    for tag in _ROW_OR_CELL.finditer(xml):
+        is_row, letters, number, empty = tag.groups()
+        if is_row:
+            row = int(number) if number else row + 1
+            column = 0
+            continue
+        column = _column_number(letters) if letters else column + 1
+        if not empty:
+            rows = max(rows, int(number or row))
+            columns = max(columns, column)
+    return rows, columns
 
 
-class _Meter(Handler):
-    """Estimates the bytes that openpyxl keeps: all of the XML but finished rows and strings."""
-
-    def __init__(self, held: int) -> None:
-        super().__init__()
-        self.held = self._after = held
-        self._sheets = 0
-
-    def start(self, tag: str, attributes: Any) -> None:
-        if self.path in _RELEASED:
-            self._after = self.held + 150 + 30 * len(attributes)
-        self._sheets += tag == "sheet"
-        self._hold(400 + sum(80 + 4 * len(value) for value in attributes.values()))
-
-    def text(self, content: str) -> None:
-        if self.path[0] == "sst":
-            self._after += 4 * len(content)
-        self._hold(60 + 8 * len(content))
-
-    def end(self, tag: str) -> None:
-        if [*self.path, tag] in _RELEASED:
-            self.held = self._after
-
-    def _hold(self, size_bytes: int) -> None:
-        self.held += size_bytes
-        if self.held > _MOST_HELD_BYTES or self._sheets > _MOST_SHEETS:
-            raise InputError(_TOO_LARGE.format("sheets, rows, text and styles"))
+@lru_cache(2**14)
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda number, letter: 26 * number + letter - 64, letters.upper(), 0)

@@ -1,10 +1,11 @@
 """Traffic from a typed table of one day, or from an operator's log of many.
 
-`steps` has the steps in order. `heading` and `columns` find the table and what its columns hold,
-and `readings` goes through its rows once. `instants` and `repeats` make a time and a cell of each
-row, `folding` makes one day or week of them, and `shares` relates that to the peak.
+`heading` and `columns` find the table and what its columns hold, and `rows` goes through it once.
+`instants` and `log` make a time and a cell of each row, and `folding` puts the rows into slots.
+`readings` stops there, in the file's own unit, while `shares` relates one day or week to its peak.
 """
 
-from cranopt.files.foreign.traffic.loading import load_traffic
+from cranopt.files.foreign.traffic.loading import load_readings, load_traffic
+from cranopt.files.foreign.traffic.readings import Readings
 
-__all__ = ["load_traffic"]
+__all__ = ["Readings", "load_readings", "load_traffic"]

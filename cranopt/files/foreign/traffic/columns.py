@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Collection
+from itertools import pairwise
 from typing import NamedTuple
 
 from cranopt._base.errors import InputError
-from cranopt.files.foreign.tables.cells import plain
+from cranopt.files.foreign.tables.cells import key, plain
+from cranopt.files.foreign.tables.rows import column_at, conditions
 from cranopt.files.foreign.traffic import titles
-from cranopt.files.foreign.traffic.amounts import split_unit
 from cranopt.files.foreign.traffic.heading import Table, is_value
+from cranopt.files.foreign.traffic.options import Options
 from cranopt.files.foreign.traffic.times import (
     DAY_S,
     HOUR_S,
     compact_stamp,
+    formatted_stamp,
     parse_span,
     parse_time,
     split_stamp,
 )
+from cranopt.files.foreign.traffic.titles import split_unit
 
 _MOST_CELL_CANDIDATES = 4
 
@@ -44,6 +48,11 @@ class Column(NamedTuple):
         return [cell for cell in self.sample if cell]
 
     @property
+    def in_percent(self) -> bool:
+        """By its title or by its cells."""
+        return titles.in_percent(self.title) or self.unit == "%"
+
+    @property
     def unit(self) -> str:
         """The unit that its cells carry, if any."""
         marked = (cell for cell in self.filled if not (cell[0].isdigit() and cell[-1].isdigit()))
@@ -55,7 +64,8 @@ class Columns(NamedTuple):
 
     Attributes:
         time: one column, or the hour's and the minute's.
-        form: "epoch", "serial" or "compact" where one number gives a date and time, or else "text".
+        form: "epoch", "serial" or "compact" where one number gives a date and time, "formatted"
+            where `time_format` reads the columns of `time` with blanks between, or else "text".
         date: a column of dates, or those of the year, month and day, or none.
         cells: the ways in which the rows may name their cell, each by one column or several.
     """
@@ -71,31 +81,45 @@ class Columns(NamedTuple):
     price: Column | None
     co2: Column | None
 
+    @property
+    def numeric(self) -> list[Column]:
+        """Those of the traffic, and then any of prices and CO2 factors."""
+        return [*self.values, *filter(None, (self.price, self.co2))]
 
-def find_columns(table: Table, chosen: dict[str, list[str]], names: Collection[str]) -> Columns:
+
+def find_columns(table: Table, options: Options, names: Collection[str]) -> Columns:
     """`names` are the keys of users and stations. A title that is one has no other meaning."""
     every = [
         Column(at, title, [row.cells[at] if at < len(row.cells) else "" for row in table.sample])
         for at, title in enumerate(table.titles)
     ]
-    picked = {role: [_pick(role, each, every) for each in given] for role, given in chosen.items()}
+    picked = {
+        role: [every[_column_at(table.titles, each, role)] for each in given]
+        for role, given in options.chosen.items()
+    }
     every = [column for column in every if column.title or column.filled]
     taken = [column.at for columns in picked.values() for column in columns]
     if len(set(taken)) < len(taken):
         raise InputError("the same column is chosen twice; give each flag a column of its own")
     roles = {c.at: "chosen" if c.at in taken else _role(c, names) for c in every}
-    timing = picked["time"] or _timing(every, roles)
+    # Labels beside times that ran across, and columns that choose rows, hold no traffic.
+    no_values = [each.at for each in conditions(table.titles, options.where)]
+    no_values += range(len(table.titles) - 2) if table.melted else []
+    roles |= {at: roles[at] or "text" for at in no_values if at in roles}
+    timing = picked["time"] or _formatted(every, options) or _timing(every, roles)
     roles |= {column.at: "time" for column in timing}
 
     def having(role: str | None) -> list[Column]:
         return [column for column in every if roles[column.at] == role]
 
     date = [c for c in timing if _holds_dates(c) or (timing[1:] and titles.role(c.title) == "date")]
+    date = [] if options.format_has_date else date
     time = [column for column in timing if column not in date]
     if not time:
         raise InputError(f"{date[0].label} holds dates, but no column holds a time of day")
-    form = _form(time[0])
-    if not date and form == "text" and not _holds_stamps(time[0]):
+    form = "formatted" if options.time_format else _form(time[0])
+    has_date = options.format_has_date or form not in ("text", "formatted")
+    if not (date or has_date or _holds_stamps(time[0])):
         date = _date_columns(having("date"))
     _mark_end(time[-1], every, roles)
     for role in ("end", "duration"):
@@ -106,7 +130,7 @@ def find_columns(table: Table, chosen: dict[str, list[str]], names: Collection[s
     if not values:
         raise InputError(
             f"line {table.sample[0].line} has no share of the peak beside its time; "
-            f"--value-column chooses from {listed(every)}"
+            f"--value-column chooses from {labels(every)}"
         )
     candidates = [[c] for c in having("cell") + having("text") if c not in values]
     return Columns(
@@ -123,7 +147,7 @@ def find_columns(table: Table, chosen: dict[str, list[str]], names: Collection[s
     )
 
 
-def listed(columns: list[Column]) -> str:
+def labels(columns: list[Column]) -> str:
     """Their labels, for a message."""
     more = f" and {len(columns) - 12:,} more" if len(columns) > 12 else ""
     return ", ".join(column.label for column in columns[:12]) + more
@@ -133,16 +157,20 @@ def _first(columns: list[Column]) -> Column | None:
     return columns[0] if columns else None
 
 
-def _pick(role: str, wanted: str, every: list[Column]) -> Column:
-    """By its exact title, by a title that is spelled alike, or by its number from 1."""
-    for same in (str, titles.name_key, titles.key):
-        if found := [c for c in every if same(wanted) and same(c.title) == same(wanted)]:
-            if len(found) > 1:
-                raise InputError(f"several columns are titled {wanted!r}; give one's number")
-            return found[0]
-    if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(every):
-        return every[int(wanted) - 1]
-    raise InputError(f"--{role}-column is {wanted!r:.60}, but the columns are {listed(every)}")
+def _column_at(written: list[str], wanted: str, role: str) -> int:
+    """A title may be named without its percent sign."""
+    alike = [title for title in written if titles.name_key(title) == titles.name_key(wanted) != ""]
+    unique = alike[0] if len(alike) == 1 else wanted
+    return column_at(written, unique, f"--{role}-column")
+
+
+def _formatted(every: list[Column], options: Options) -> list[Column]:
+    """The column, or the two side by side, whose first cells `time_format` reads."""
+    for columns in [*([column] for column in every), *map(list, pairwise(every))]:
+        first = " ".join(column.sample[0] for column in columns)
+        if options.time_format and formatted_stamp(first, options.time_format, True):
+            return columns
+    return []
 
 
 def _role(column: Column, names: Collection[str]) -> str | None:
@@ -174,6 +202,10 @@ def _timing(every: list[Column], roles: dict[int, str | None]) -> list[Column]:
 
 def _untitled_start(every: list[Column], roles: dict[int, str | None]) -> Column:
     possible = [c for c in every if roles[c.at] in (None, "index", "duration", "end")] or every
+    worded = [c for c in every if roles[c.at] == "text" and c.filled]
+    spelled = [c for c in worded if re.search(r"\d\D\d", c.filled[0])]
+    if spelled and len(possible) == 1:  # the one column of numbers is the traffic
+        return spelled[0]
     for column in possible[:4]:
         # Volumes in bytes can be as large as epoch times, but are seldom whole minutes.
         if _form(column) == "epoch" and all(float(cell) % 60 == 0 for cell in column.filled):
@@ -196,7 +228,7 @@ def _hour_first(columns: list[Column]) -> list[Column]:
 
 
 def _year_first(columns: list[Column]) -> list[Column]:
-    return sorted(columns, key=lambda c: {"year": 0, "month": 1}.get(titles.key(c.title), 2))
+    return sorted(columns, key=lambda c: {"year": 0, "month": 1}.get(key(c.title), 2))
 
 
 def _date_columns(columns: list[Column]) -> list[Column]:
@@ -204,7 +236,7 @@ def _date_columns(columns: list[Column]) -> list[Column]:
     dated = [column for column in columns if _holds_dates(column)]
     if full := [column for column in dated if re.search(r"\d", column.filled[0])]:
         return full[:1]
-    parts = {titles.key(column.title): column for column in columns}
+    parts = {key(column.title): column for column in columns}
     if {"year", "month", "day"} <= set(parts):
         return [parts["year"], parts["month"], parts["day"]]
     days = [c for title, c in parts.items() if title not in ("year", "month") and c.filled]

@@ -1,32 +1,41 @@
 """Finding a traffic table in a text: its separator, its header and its first row of data."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
+import numpy as np
+
+from cranopt._base.arrays import Ints
 from cranopt._base.errors import InputError
-from cranopt.files.foreign.tables.decoding import CONTROL_BLANKED
+from cranopt.files.foreign.tables.cells import Row, key
 from cranopt.files.foreign.tables.rows import (
     COMMENT_MARK,
+    Cells,
     Line,
-    Row,
-    best_separator,
     comment_text,
     numbered_lines,
+    separators,
+    split_in_bulk,
     split_rows,
+    trimmed,
+    whole_lines,
 )
-from cranopt.files.foreign.tables.source import Source
+from cranopt.files.foreign.tables.source import CONTROL_BLANKED, Source
 from cranopt.files.foreign.traffic import titles
-from cranopt.files.foreign.traffic.amounts import is_amount
+from cranopt.files.foreign.traffic.options import Options
 from cranopt.files.foreign.traffic.times import HOUR_S, parse_span, split_stamp
+from cranopt.files.foreign.traffic.titles import is_amount
 
-_TRAILING_COMMENT = re.compile(rf"(?<=[\d%])\s+{COMMENT_MARK}.*")
-_RULE = re.compile(r"[-=+|:_,;\s]+")
+# The patterns that start with a line end are fast, since only the starts of lines are tried.
+_COMMENT = re.compile(rf'\n[ \t]*"?{COMMENT_MARK}.*')
+_TRAILING_COMMENT = re.compile(rf"(?<=[\d%])[ \t]++{COMMENT_MARK}.*")
+_RULE = re.compile(r"\n(?:[-=+|:_,; \t\xa0]++|```.*)(?![^\n])")
 # What belongs to the word before it, in a table that is set out with blanks.
 _LOOSE = re.compile(
-    r"(?:(?<=\d)\s+(?:[-–]|to)\s+(?=\d)|\s+(?=[(\[%])|(?<=\d)\s+(?=(?:[ap]\.?m|h|uhr)\b)"
-    r"|(?<=start)\s(?=time)|(?<=end)\s(?=time))",
+    r"(?<=\d) (?:[-–]|to) (?=\d)| (?=[(\[%])|(?<=\d) (?=(?:[ap]\.?m|h|uhr)\b)"
+    r"|(?<=start) (?=time)|(?<=end) (?=time)",
     re.IGNORECASE,
 )
 _FIRST_LINES = 60  # these show the separator
@@ -37,50 +46,57 @@ _MOST_COLUMNS = 20_000
 
 
 class Table(NamedTuple):
-    """`titles` are empty without a header. `sample` is the start of `rows`."""
+    """`titles` are empty without a header, and `sample` holds the first rows.
+
+    `batches` gives all rows, as their lines and (rows, titles) cells. A `melted` table had its
+    times across, and its last two columns are now the time and the value.
+    """
 
     titles: list[str]
     sample: list[Row]
-    rows: Iterator[Row]
+    batches: Iterator[tuple[Ints, Cells]]
     separator: str
+    melted: bool = False
 
 
-def open_table(source: Source, names: Collection[str], chosen: dict[str, list[str]]) -> Table:
-    """`names` are the keys of users and stations, and `chosen` the caller's columns by role."""
-    comments: list[Line] = []
-    lines = _without_comments(numbered_lines(source.blocks(), source.limit), comments)
-    start = list(islice(lines, _FIRST_LINES))
-    separator = best_separator(lambda each: _fit(start, each))
-    rows = split_rows(_joined_up(chain(start, lines), separator), separator, source.limit)
-    sample, rows = _without_margin(_sample(rows), rows)
-    if across := _times_across(sample):
+def open_table(source: Source, names: Collection[str], options: Options, notes: list[str]) -> Table:
+    """`names` are the keys of users and stations."""
+    start = list(islice(numbered_lines(_bare_text(source)), _FIRST_LINES))
+    separator = separators(start, is_value, _joined_up)[0]
+
+    def text(notes: list[str]) -> Iterator[Line]:
+        joined = (_joined_up([piece], separator)[0] for piece in _bare_text(source))
+        return _without_footer(joined, separator, notes)
+
+    sample = _sample(split_rows(numbered_lines(text([])), separator, source.limit))
+    indents = [next(at for at, cell in enumerate(row.cells) if cell) for row in sample]
+    # A table may start some columns in, as in Markdown or a spreadsheet.
+    tabular = (at for at, row in zip(indents, sample, strict=True) if row.cells[at + 1 :])
+    margin = min(tabular, default=0)
+    sample = [
+        Row(r.line, r.cells[min(at, margin) :]) for at, r in zip(indents, sample, strict=True)
+    ]
+
+    def batches(header: list[str], first_line: int) -> Iterator[tuple[Ints, Cells]]:
+        return _batches(_from_line(text(notes), first_line, separator, margin), header, separator)
+
+    if across := _times_across(sample) or _steps_across(sample, options.step_min, notes):
         header, labels = across
-        below = (row for row in chain(sample, rows) if row.line > header.line)
-        rows = _melted(header, labels, below)
-        sample = _sample(rows)
-        return Table([*header.cells[:labels], "time", ""], sample, chain(sample, rows), separator)
-    timing = {titles.key(title) for title in chosen["time"]}
-    first = next((at for at in range(len(sample)) if _is_data(sample, at, timing)), None)
-    if first is None:
-        if CONTROL_BLANKED in source.notes:
-            raise InputError("it holds binary data, not text; save it as CSV or xlsx")
-        raise InputError(
-            "no line has a start time and a share of the peak; write one slot a line, "
-            "such as 06:30,0.4"
-        )
+        below = [row for row in sample if row.line > header.line and row.cells != header.cells]
+        melted = _melted(header.cells, labels, batches(header.cells, header.line + 1))
+        sample = list(islice(_melted_sample(header.cells, labels, below), _SAMPLE_ROWS))
+        return Table([*header.cells[:labels], "time", ""], sample, melted, separator, True)
+    first = _first_data_row(sample, {key(title) for title in options.chosen["time"]}, source)
     above = sample[:first]
     sample = sample[first:]
     width = max(len(row.cells) for row in sample)
     if above and _is_mistyped_data(above[-1], width, names):
         sample.insert(0, above.pop())
     found = _header(above, width, separator, names)
-    found = found or _commented_header(comments, sample[0].line, width, separator, names)
-    if found is None:
-        return Table([""] * width, sample, chain(sample, rows), separator)
-    # Joined exports repeat the header.
-    sample = [row for row in sample if row.cells != found.cells]
-    rest = (row for row in rows if row.cells != found.cells)
-    return Table(found.cells, sample, chain(sample, rest), separator)
+    found = found or _commented_header(source, sample[0].line, width, separator, names)
+    written = found.cells if found else [""] * width
+    sample = [row for row in sample if row.cells != written]
+    return Table(written, sample, batches(written, sample[0].line), separator)
 
 
 def is_value(cell: str) -> bool:
@@ -99,42 +115,79 @@ def _is_time(cell: str) -> bool:
     return _has_date(cell) or (span is not None and not span[0].bare and not is_amount(cell))
 
 
-def _without_comments(lines: Iterator[Line], comments: list[Line]) -> Iterator[Line]:
-    """Lines that only draw a rule go too. The first `comments` stay: one may be the header."""
-    for number, line in lines:
-        if "#" in line or "//" in line:
-            if (text := comment_text(line)) is not None:
-                if len(comments) < _FIRST_LINES:
-                    comments.append((number, text))
-                continue
-            line = _TRAILING_COMMENT.sub("", line)
-        if line[0].isalnum() or not _RULE.fullmatch(line):
-            yield number, line
+def _bare_text(source: Source) -> Iterator[Line]:
+    """The text in pieces, with blank lines in place of comments and of lines that draw a rule."""
+    for number, piece in whole_lines(source.blocks(), source.limit):
+        text = f"\n{piece}"
+        if "#" in text or "//" in text:
+            text = _TRAILING_COMMENT.sub("", _COMMENT.sub("\n", text))
+        yield number, _RULE.sub("\n", text)[1:]
 
 
-def _joined_up(lines: Iterable[Line], separator: str) -> Iterable[Line]:
+def _without_footer(pieces: Iterator[Line], separator: str, notes: list[str]) -> Iterator[Line]:
+    """Exports may end with a line such as "Total 48 Records"."""
+    for (number, text), following in pairwise(chain(pieces, [(0, "")])):
+        if not following[1].strip():
+            body, _, last = text.rstrip().rpartition("\n")
+            line = number + body.count("\n") + bool(body)
+            previous = body.rstrip().rpartition("\n")[2]
+            if _is_footer([(line - 1, previous), (line, last)], separator):
+                notes.append(f"left out line {line}, {last!r:.60}, which holds no reading")
+                text = body
+        yield number, text
+
+
+def _is_footer(last_lines: list[Line], separator: str) -> bool:
+    rows = [[cell for cell in row.cells if cell] for row in _excerpt(last_lines, separator)]
+    if len(rows) < 2 or not any(map(is_amount, rows[0][-_FIRST_CELLS:])):
+        return False
+    previous, last = rows
+    worded = last[0].lstrip("([")[:1].isalpha() or last[-1].rstrip(")]")[-2:].isalpha()
+    shorter = len(last) < len(previous) or not is_value(last[-1])
+    return worded and shorter and not is_value(last[0]) and not any(map(_is_time, last[:99]))
+
+
+def _from_line(pieces: Iterator[Line], first: int, separator: str, margin: int) -> Iterator[Line]:
+    """The text from a line on, without the empty cells of its margin."""
+    indent = re.compile(rf'\n(?: *(?:"")? *{re.escape(separator)}){{0,{margin}}}')
+    for number, text in pieces:
+        skipped = max(0, first - number)
+        for rest in text.split("\n", skipped)[skipped:]:
+            yield number + skipped, indent.sub("\n", f"\n{rest}")[1:] if margin else rest
+
+
+def _batches(
+    pieces: Iterator[Line], header: list[str], separator: str
+) -> Iterator[tuple[Ints, Cells]]:
+    """Without blank rows, and without the header, which joined exports repeat."""
+    width = len(header)
+    for lines, cells in split_in_bulk(pieces, separator, width):
+        for row in np.flatnonzero((cells[:, width:] != "").any(1)):
+            if (count := len(trimmed([cell.strip() for cell in cells[row]]))) > width:
+                raise InputError(
+                    f"line {lines[row]} has {count} cells under {width} titles; with decimal "
+                    "commas, separate the cells with semicolons"
+                )
+        kept = np.ones(len(cells), bool)
+        for row in np.flatnonzero((cells[:, 0] == "") | (cells[:, 0] == header[0])):
+            kept[row] = trimmed([cell.strip() for cell in cells[row]]) not in ([], header)
+        if kept.all():
+            yield lines, cells[:, :width]
+        elif kept.any():
+            yield lines[kept], cells[kept, :width]
+
+
+def _joined_up(pieces: list[Line], separator: str) -> list[Line]:
     if separator != " ":
-        return lines
-    spaced = ((number, " ".join(line.split())) for number, line in lines)
-    return ((number, _LOOSE.sub(lambda gap: gap[0].strip(), line)) for number, line in spaced)
+        return pieces
+    spaced = [
+        (at, "\n".join(" ".join(line.split()) for line in text.split("\n"))) for at, text in pieces
+    ]
+    return [(at, _LOOSE.sub(lambda gap: gap[0].strip(), text)) for at, text in spaced]
 
 
 def _excerpt(lines: list[Line], separator: str) -> Iterator[Row]:
     return split_rows(_joined_up(lines, separator), separator, excerpt=True)
-
-
-def _fit(lines: list[Line], separator: str) -> tuple[int, int]:
-    """How many lines the separator cuts into several values, and how many into a time."""
-    several = 0
-    timed = 0
-    for row in _excerpt([(number, line[:400]) for number, line in lines], separator):
-        cells = [cell for cell in row.cells if cell][:_FIRST_CELLS]
-        values = list(filter(is_value, cells))
-        # Blanks also cut a timestamp in two, and leave the rest of its line in one piece.
-        whole = separator != " " or not any(map(_has_date, values)) or is_amount(cells[-1])
-        several += len(values) > 1 and whole
-        timed += any(map(parse_span, values))
-    return several, timed
 
 
 def _sample(rows: Iterator[Row]) -> list[Row]:
@@ -148,19 +201,6 @@ def _sample(rows: Iterator[Row]) -> list[Row]:
         if cells > _SAMPLE_CELLS:
             break
     return sample
-
-
-def _without_margin(sample: list[Row], rest: Iterator[Row]) -> tuple[list[Row], Iterator[Row]]:
-    """A table may start some columns in, as in Markdown or a spreadsheet."""
-
-    def indent(row: Row) -> int:
-        return next(at for at, cell in enumerate(row.cells) if cell)
-
-    def shifted(row: Row) -> Row:
-        return Row(row.line, row.cells[min(indent(row), margin) :])
-
-    margin = min((indent(row) for row in sample if row.cells[indent(row) + 1 :]), default=0)
-    return (list(map(shifted, sample)), map(shifted, rest)) if margin else (sample, rest)
 
 
 def _times_across(sample: list[Row]) -> tuple[Row, int] | None:
@@ -184,16 +224,50 @@ def _times_across(sample: list[Row]) -> tuple[Row, int] | None:
     return None
 
 
-def _melted(header: Row, labels: int, rows: Iterable[Row]) -> Iterator[Row]:
+def _steps_across(
+    sample: list[Row], step_min: float | None, notes: list[str]
+) -> tuple[Row, int] | None:
+    """The header that a table lacks whose rows each hold a cell and then whole days of steps."""
+    if not sample or step_min is None:
+        return None
+    label, *values = sample[0].cells
+    if not values or len(values) * step_min % 1440 or label in ("0", "1"):
+        return None
+    if not all(map(is_amount, values)) or values[:3] in (["0", "1", "2"], ["1", "2", "3"]):
+        return None
+    notes.append(f"took each row as a cell, with its {len(values)} steps across")
+    return Row(0, ["cell", *map(str, range(len(values)))]), 1
+
+
+def _melted(
+    header: list[str], labels: int, batches: Iterator[tuple[Ints, Cells]]
+) -> Iterator[tuple[Ints, Cells]]:
     """A row for each value, with its labels and its time."""
+    times = np.array(header[labels:], object)
+    for lines, cells in batches:
+        columns = cells[:, :labels].repeat(len(times), 0), np.tile(times, len(cells))
+        yield lines.repeat(len(times)), np.column_stack([*columns, cells[:, labels:].ravel()])
+
+
+def _melted_sample(header: list[str], labels: int, rows: list[Row]) -> Iterator[Row]:
     for line, cells in rows:
-        if len(cells) > len(header.cells):
-            raise InputError(f"line {line} has {len(cells)} cells under {len(header.cells)} titles")
-        if cells == header.cells:
-            continue
-        padded = cells + [""] * (len(header.cells) - len(cells))
-        for time, value in zip(header.cells[labels:], padded[labels:], strict=True):
-            yield Row(line, [*padded[:labels], time, value])
+        for time, value in zip(header[labels:], cells[labels:], strict=False):
+            yield Row(line, [*cells[:labels], time, value])
+
+
+def _first_data_row(sample: list[Row], timing: Collection[str], source: Source) -> int:
+    """Where no row shows a time, the first with a number is taken, so that its time is named."""
+    timed = (at for at in range(len(sample)) if _is_data(sample, at, timing))
+    numbered = (at for at, row in enumerate(sample) if any(map(is_amount, row.cells[1:])))
+    if (first := next(timed, None)) is not None:
+        return first
+    if CONTROL_BLANKED in source.notes:
+        raise InputError("it holds binary data, not text; save it as CSV or xlsx")
+    if (first := next(numbered, None)) is not None:
+        return first
+    raise InputError(
+        "no line has a start time and a share of the peak; write one slot a line, such as 06:30,0.4"
+    )
 
 
 def _is_data(sample: list[Row], at: int, timing: Collection[str]) -> bool:
@@ -207,7 +281,7 @@ def _is_data(sample: list[Row], at: int, timing: Collection[str]) -> bool:
         is_row = bool(rest or split_stamp(first).clock) and len(above) > max(len(rest), 1)
         return is_row and titles.role(above[0]) == "start"
     for title, cell in zip(above, sample[at].cells, strict=False):
-        if (titles.role(title) == "start" or titles.key(title) in timing) and is_value(cell):
+        if (titles.role(title) == "start" or key(title) in timing) and is_value(cell):
             return True
     rest = rest[:_FIRST_CELLS]
     labelled = bool(first) and not titles.role(first)
@@ -237,7 +311,7 @@ def _header(above: list[Row], width: int, separator: str, names: Collection[str]
         return None
     row = above[-1]
     if len(above) > 1 and len((upper := above[-2]).cells) >= len(row.cells):
-        units = all(re.fullmatch(titles.TIME_UNIT, titles.key(c)) or _is_unit(c) for c in row.cells)
+        units = all(re.fullmatch(titles.TIME_UNIT, key(c)) or _is_unit(c) for c in row.cells)
         named_above = _has_names(upper, names) and not _has_names(row, names)
         if named_above or (units and len(upper.cells) == width):
             pairs = zip_longest(upper.cells, row.cells, fillvalue="")
@@ -254,11 +328,15 @@ def _is_unit(cell: str) -> bool:
 
 
 def _commented_header(
-    comments: list[Line], first_line: int, width: int, separator: str, names: Collection[str]
+    source: Source, first_line: int, width: int, separator: str, names: Collection[str]
 ) -> Row | None:
     """As numpy.savetxt writes one."""
+    lines = islice(numbered_lines(whole_lines(source.blocks(), source.limit)), 2 * _FIRST_LINES)
+    comments = [
+        (at, text) for at, line in lines if at < first_line and (text := comment_text(line))
+    ]
     for comment in reversed(comments):
         for row in _excerpt([comment], separator):
-            if row.line < first_line and len(row.cells) == width and _could_head(row, names):
+            if len(row.cells) == width and _could_head(row, names):
                 return row
     return None

@@ -1,20 +1,28 @@
-"""`load_traffic`: its arguments, and the file's form."""
+"""`load_traffic` and `load_readings`: their arguments, and the file's form."""
 
 import io
 import logging
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from cranopt._base.errors import InputError
+from cranopt._base.errors import InputError, unknown_name
 from cranopt.files.foreign.containers import container_kind
+from cranopt.files.foreign.tables.rows import Where
 from cranopt.files.foreign.tables.source import ZIP, Source, is_gzipped, member_names, open_archive
 from cranopt.files.foreign.tables.workbook import is_workbook, sheet_text
-from cranopt.files.foreign.traffic.options import ColumnChoice, Options, column_list, time_zone
+from cranopt.files.foreign.traffic.options import ColumnChoice, Options
+from cranopt.files.foreign.traffic.readings import Readings
 from cranopt.files.limits import TRAFFIC_LOG, PathLike, existing_file
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
 from cranopt.scenarios import Area
+
+_OPTIONS = {field.name for field in fields(Options)}
+_FOR_TRAFFIC = {"price_column", "co2_column", "week", "percentile", "scale_to_peak"}
 
 
 def load_traffic(
@@ -37,6 +45,10 @@ def load_traffic(
     slot_min: int | None = None,
     percentile: float | None = None,
     scale_to_peak: bool = False,
+    where: Where | None = None,
+    time_format: str | None = None,
+    gaps: str | None = None,
+    unit: str | None = None,
 ) -> Traffic:
     """Read a table of one day, or a log of many, as shares of the peak.
 
@@ -62,36 +74,50 @@ def load_traffic(
             and an hour in a week.
         percentile: take this percentile of each slot over the days or weeks, and not the mean.
         scale_to_peak: divide by the peak even if the values could be shares.
+        where: keep only the rows that have these values under these titles, like {"band": 800}.
+        time_format: `strptime`'s codes, for times in an unusual spelling.
+        gaps: "zero" counts a missing reading as no traffic. "hold" leaves it out of the mean, and
+            a slot without any keeps the value of the one before. By default it is left out, but a
+            cell that never has a reading in a slot, while others do, is taken to be off.
+        unit: "share" or "percent", where neither the title nor the cells say.
     """
-    from cranopt.files.foreign.traffic.owners import Known  # here, since pandas is slow to import
-    from cranopt.files.foreign.traffic.steps import read_traffic
+    options = Options(**{name: value for name, value in locals().items() if name in _OPTIONS})
+    from cranopt.files.foreign.traffic.shares import Known, read_traffic  # pandas is slow to import
 
     known = None if network is None else Known.of(network)
-    choices = {
-        "time": time_column,
-        "value": value_column,
-        "cell": cell_column,
-        "price": price_column,
-        "co2": co2_column,
-    }
-    options = Options(
-        chosen={role: column_list(role, choice) for role, choice in choices.items()},
-        by_cell=by_cell,
-        sum_repeats=sum_repeats,
-        zone=time_zone(zone),
-        date_order=date_order,
-        step_min=step_min,
-        week=week,
-        slot_min=slot_min,
-        percentile=percentile,
-        scale_to_peak=scale_to_peak,
-    )
-    file = existing_file(path, TRAFFIC_LOG.size_bytes)
-    source = Source.of(file, TRAFFIC_LOG, encoding)
-    with source.reported(file):
-        traffic = read_traffic(file, _unpacked(file, source, sheet), known, options)
+    with _opened(path, options) as (file, source):
+        traffic = read_traffic(file, source, known, options)
     logging.getLogger("cranopt").info("%s", traffic.record)
     return traffic
+
+
+def load_readings(path: PathLike, names: Iterable[str] = (), **options: Any) -> Readings:
+    """Read a log by day, slot and cell, in its own unit: loads, metered energy, or 0 and 1.
+
+    Args:
+        names: those of the cells. A title that is one of them has no other meaning.
+        options: those of `load_traffic` that say how to read the file, and `slot_min`.
+    """
+    from cranopt.files.foreign.traffic.folding import by_day  # pandas is slow to import
+    from cranopt.files.foreign.traffic.log import open_log, read_log
+
+    for name in sorted(set(options) - (_OPTIONS - _FOR_TRAFFIC)):
+        raise unknown_name("option for readings", name, sorted(_OPTIONS - _FOR_TRAFFIC))
+    given = Options(**options)
+    notes: list[str] = []
+    with _opened(path, given) as (file, source):
+        table, columns = open_log(source, names, given, notes)
+        readings = by_day(str(file), read_log(table, columns, given, notes), columns, given, notes)
+    logging.getLogger("cranopt").info("%s", readings)
+    return readings
+
+
+@contextmanager
+def _opened(path: PathLike, options: Options) -> Iterator[tuple[Path, Source]]:
+    file = existing_file(path, TRAFFIC_LOG.size_bytes)
+    source = Source.of(file, TRAFFIC_LOG, options.encoding)
+    with source.reported(file):
+        yield file, _unpacked(file, source, options.sheet)
 
 
 def _unpacked(file: Path, source: Source, sheet: str | None) -> Source:

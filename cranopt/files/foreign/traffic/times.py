@@ -1,9 +1,16 @@
-"""Times of day as people write them, in seconds after midnight, and the dates beside them."""
+"""Times of day and dates as people write them."""
 
 import re
+from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from cranopt._base.arrays import Floats
+from cranopt._base.errors import InputError
 from cranopt.files.foreign.tables.cells import is_real, plain
+from cranopt.model.traffic import WEEKDAYS
 
 HOUR_S = 3600
 DAY_S = 86400
@@ -34,6 +41,12 @@ _CLOCKS = (
 _HOURS = re.compile(r"(.*?) ?(h|hrs?|hours?)?")
 _DASH = re.compile(r" ?(?:-+|—|~|\.\.+|to|until|bis) ?")
 _WORDS = {"midnight": "0:00", "noon": "12:00", "midday": "12:00"}
+FIRST_MONDAY = 4  # 5 January 1970
+
+_IN_NO_DOUBT = ("%Y %m %d", "%Y%m%d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%d %b %y")
+_BY_ORDER = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_EXCEL_1970 = 25569
 
 
 class Time(NamedTuple):
@@ -52,6 +65,7 @@ class Stamp(NamedTuple):
     offset: str
 
 
+@lru_cache(2**14)
 def split_stamp(cell: str) -> Stamp:
     """A cell without a date is all clock."""
     if usual := _ISO.fullmatch(cell):
@@ -74,6 +88,16 @@ def compact_stamp(cell: str) -> str | None:
     """With its marks put in, if the cell is like 203105050630."""
     found = _COMPACT.fullmatch(cell)
     return found and f"{found[1]} {found[2]}:{found[3] or '00'}:{found[4] or '00'}"
+
+
+@lru_cache(2**14)
+def formatted_stamp(cell: str, form: str, dated: bool) -> str | None:
+    """In ISO 8601, if `strptime` reads the cell in this form."""
+    try:
+        time = datetime.strptime(cell, form).replace(microsecond=0)
+    except (ValueError, re.error):
+        return None
+    return time.isoformat() if dated else time.time().isoformat()
 
 
 def parse_time(cell: str, unit_s: int = HOUR_S) -> Time | None:
@@ -123,3 +147,66 @@ def clock(seconds: int) -> str:
 def _within_day(seconds: float, *, bare: bool) -> Time | None:
     """To the minute, so that 6.33 is 06:20."""
     return Time(60 * round(seconds / 60), bare) if 0 <= seconds <= DAY_S else None
+
+
+def counted_days(texts: list[str]) -> Floats | None:
+    """Weekdays or numbered days, as days of a week that starts on Monday. None for real dates."""
+    bare = [plain(text) for text in texts]
+    if all(re.fullmatch(WEEKDAY, text) for text in bare):
+        days = [WEEKDAYS.index(text[:3].title()) for text in bare]
+        return np.array([FIRST_MONDAY + day for day in days], float)
+    if all(re.fullmatch(r"\d{1,4}", text) for text in bare):
+        numbers = np.array(bare, float)
+        return np.asarray(FIRST_MONDAY + numbers - numbers.min())
+    return None
+
+
+def from_serial(days: Floats) -> Floats:
+    """From a spreadsheet's count of days."""
+    return days - _EXCEL_1970
+
+
+def calendar_days(texts: list[str], order: str | None, week: bool, notes: list[str]) -> Floats:
+    """NaN where a text is no date.
+
+    A log's dates follow each other, which mostly shows whether 05/06 is in May or in June.
+    """
+    if all(re.fullmatch(r"\d{5}", text) for text in texts):
+        return from_serial(np.array(texts, float))
+    bare = [_simplified(text) for text in texts]
+    orders = [order] if order else list(_BY_ORDER)
+    readings = {each: _parsed(bare, _IN_NO_DOUBT + _BY_ORDER[each]) for each in orders}
+    fewest = min(np.isnan(days).sum() for days in readings.values())
+    readings = {each: days for each, days in readings.items() if np.isnan(days).sum() == fewest}
+    best = min(readings, key=lambda each: np.ptp(readings[each]))
+    days = readings[best]
+    if fewest or all(np.array_equal(other, days) for other in readings.values()):
+        return days
+    if week and len(set(days)) > 1 and np.median(np.diff(np.unique(days))) > 1:
+        raise InputError(
+            f"the weekday of {texts[-1]!r} depends on whether its day or its month comes first; "
+            "give --date-order dmy or mdy"
+        )
+    notes.append(f"took dates like {texts[-1]!r} as {_ORDER_WORDS[best]}; see --date-order")
+    return days
+
+
+def _simplified(text: str) -> str:
+    """Such as "5 may 2031", from "Monday, 5th May 2031"."""
+    bare = re.sub(rf"^{WEEKDAY}|(?<=\d)(?:st|nd|rd|th)\b", "", plain(text))
+    return " ".join(
+        part[:3] if part.isalpha() else part for part in re.findall(r"\d+|[a-z]+", bare)
+    )
+
+
+def _parsed(texts: list[str], formats: tuple[str, ...]) -> Floats:
+    import pandas as pd  # which is slow to import
+
+    days = np.full(len(texts), np.nan)
+    for form in formats:
+        stamps = pd.to_datetime(pd.Series(texts, dtype=object), format=form, errors="coerce")
+        plausible = stamps.dt.year.between(1899, 2200).to_numpy() & np.isnan(days)
+        days[plausible] = stamps.to_numpy()[plausible].astype("datetime64[D]").astype(float)
+        if not np.isnan(days).any():
+            break
+    return days
