@@ -48,7 +48,7 @@ def test_named_and_broken_encodings(tmp_path):
     assert read_text(path, "cp1251") == "Москва"
     with pytest.raises(InputError, match="unknown encoding"):
         read_text(path, "klingon")
-    path.write_bytes(codecs.BOM_UTF16_LE + b"a\0b")
+    path.write_bytes(TEXT.encode("utf-16")[:-1])
     with pytest.raises(InputError, match="not valid utf-16"):
         read_text(path)
 

@@ -130,7 +130,8 @@ def _account(table: Table, used: list[int], places: Places, crs: Crs | None) -> 
     if table.columns.get("latitude", -1) == table.columns.get("longitude"):
         turned = titles.longitude_first(table.title("latitude"))
         unit += f" with the {'longitude' if turned else 'latitude'} first"
-    read = [table.header.cells[at] for at in used]
+    roles = sorted(table.columns, key=lambda role: role not in ("point", *titles.PLACE_ROLES))
+    read = dict.fromkeys(map(table.title, roles))
     return (
         f"in {unit}, from the columns {', '.join(read)}{sheet}"
         + (f"\n  not used: {', '.join(rest[:300]):.300} (see --column)" if rest else "")
