@@ -9,8 +9,7 @@ from cranopt.model.power.catalog import (
     tr38864,
 )
 from cranopt.model.power.curves import Curve, Linear, PiecewiseLinear, PowerLaw, Step
-from cranopt.model.power.model import Backhaul, PowerModel, Station
-from cranopt.model.power.tree import backhaul_tree
+from cranopt.model.power.model import Backhaul, PowerModel, Station, backhaul_tree
 
 __all__ = [
     "Backhaul",

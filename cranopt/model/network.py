@@ -112,6 +112,8 @@ class Network:
             noise_w = one_per("noise_w", noise_w, len(gains), "user")
         else:
             own = {"error_variance": error_variance, "combiners": combiners, "mean_gain": mean_gain}
+            if isinstance(statistics, MeanGains) and own.pop("mean_gain") is not None:
+                mean_gain = statistics.gain  # so that the two cannot differ
             checks.check_alone(statistics, channel=channel, subbands=subbands, **own)
             counts = checks.checked_array_sizes(antennas, statistics.shape[1])
             noise_w = one_per("noise_w", noise_w, statistics.shape[0], "user")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +13,7 @@ from cranopt._base.arrays import Floats, frozen, numeric, one_per, scalar, sums,
 from cranopt._base.errors import InputError, counted
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
+from cranopt.scenarios.doubts import quietly, warn
 from cranopt.scenarios.geography import on_plane
 from cranopt.scenarios.layout import Layout, checked_places
 from cranopt.scenarios.path_loss import USER_HEIGHT_M
@@ -40,11 +42,14 @@ class Area:
         spread_m: how far users are from their place, as a deviation along each axis. By default
             50 m, or 2 m indoors.
         path_loss: a model, as in `path_loss_db`. It gives the defaults of the next two.
-        carrier_hz, station_height_m: as there.
+        carrier_hz, station_height_m: as there. An area whose carriers or bandwidths differ gives
+            `cells`, but draws no network.
         sectors: how many stations a site has, evenly turned.
         azimuth_deg: where its first faces, clockwise from north. A single station with no
             azimuth, or NaN, sends all round.
         tilt_deg: below the horizon.
+        vertical_beamwidth_deg: of a sector's antenna, where that is a column. Its gain rises as
+            its beam narrows, and its tilt is electrical. By default it is one element, 65° high.
         indoor_share: of the users, those behind an outer wall.
         high_loss_share: of those, the ones behind coated glass.
         antenna_gain_dbi: of one antenna, at its peak. By default 8 for a sector and otherwise 0,
@@ -54,12 +59,14 @@ class Area:
         station_names: an identifier for each row of `sites`. Its sectors add -1, -2 and so on.
         site_names: rows with the same one are one site. By default, rows in one place are.
         demand_scale: what `scaled` has multiplied the demand by.
+        draws_version: 1 draws as release 0.3.0 did, which gave indoor users the shadowing of the
+            street. `load_area` sets it for that release's files.
         settings: `antennas`, `max_power_w`, `station_types`, `bandwidth_hz`, the gaps and the
             channel model, as in `sites`, and `backhaul_limit_mbps`. Here `mean_gains` is true and
             `cluster_size` is None by default. The noise is thermal with a `noise_figure_db` of 9,
             unless `noise_w` gives it.
 
-    Heights, sectors, angles and equipment are one value, or one for each row of `sites`.
+    Carriers, heights, sectors, angles and equipment are one value, or one for each row of `sites`.
 
     Attributes:
         users: the mean number of users, after any scaling.
@@ -68,6 +75,8 @@ class Area:
         latitude, longitude: (stations,) degrees, or None if the sites were not given so.
         station_positions_m: (stations, 2) east and north, or None if a radio map has none.
         azimuth_deg: (stations,) NaN for one that sends all round.
+        carrier_hz: (stations,) or None if a radio map has none.
+        bandwidth_hz: (stations,).
     """
 
     users: float
@@ -78,6 +87,9 @@ class Area:
     longitude: Floats | None
     station_positions_m: Floats | None
     azimuth_deg: Floats
+    carrier_hz: Floats | None
+    bandwidth_hz: Floats
+    _doubts: list[str]
     _arguments: dict[str, Any]
     _terrain: Terrain
     _radio: Radio
@@ -94,7 +106,7 @@ class Area:
         spread_m: float | None = None,
         margin_m: float | None = None,
         path_loss: str = "uma",
-        carrier_hz: float | None = None,
+        carrier_hz: ArrayLike | None = None,
         station_height_m: ArrayLike | None = None,
         user_height_m: float = USER_HEIGHT_M,
         sectors: ArrayLike = 1,
@@ -110,6 +122,8 @@ class Area:
         station_names: Sequence[str] | None = None,
         site_names: Sequence[str] | None = None,
         demand_scale: ArrayLike = 1.0,
+        vertical_beamwidth_deg: ArrayLike | None = None,
+        draws_version: int | None = None,
         **settings: Any,
     ) -> None:
         given = {
@@ -119,8 +133,9 @@ class Area:
             raise InputError("the demand map is empty; give places, or leave it out for uniform")
         row_m, places_m = _on_plane(sites, "demand", demand, degrees)
         assert row_m is not None
-        angles = azimuth_deg, tilt_deg
-        layout = Layout.of(len(row_m), row_m, station_names, site_names, sectors, *angles)
+        layout = Layout.of(
+            len(row_m), row_m, station_names, site_names, sectors, azimuth_deg, tilt_deg
+        )
         propagation = Propagation(
             layout,
             path_loss=path_loss,
@@ -134,9 +149,11 @@ class Area:
             shadowing_db=shadowing_db,
             path_loss_at_1km_db=path_loss_at_1km_db,
             path_loss_db_per_decade=path_loss_db_per_decade,
+            vertical_beamwidth_deg=vertical_beamwidth_deg,
+            draws_version=draws_version,
         )
         terrain = Modelled(propagation, places_m, weights, spread_m, margin_m)
-        self._build(layout, terrain, given, settings)
+        self._build(layout, terrain, propagation.carrier_hz, given, settings)
 
     @classmethod
     def from_map(
@@ -152,6 +169,8 @@ class Area:
         station_names: Sequence[str] | None = None,
         site_names: Sequence[str] | None = None,
         demand_scale: ArrayLike = 1.0,
+        carrier_hz: ArrayLike | None = None,
+        draws_version: int | None = None,
         **settings: Any,
     ) -> "Area":
         """An area from a ray tracer's grid or a drive test, whose users stand on its points.
@@ -160,7 +179,9 @@ class Area:
             gain: (points, stations) mean power gain of one antenna, as a ratio; 0 where a station
                 is not heard. It may have 2²⁵ entries.
             weights: the points' shares of the demand, in any unit.
-            points, sites, azimuth_deg: (points, 2), (stations, 2) and (stations,), for maps only.
+            points, sites, azimuth_deg: (points, 2), (stations, 2) and (stations,), for maps, and to
+                tell which `cells` share a sector.
+            carrier_hz: one or (stations,), for `cells`.
             settings: as for `Area`, such as `antennas` and `noise_w`.
         """
         given = {name: value for name, value in locals().items() if name not in ("cls", "settings")}
@@ -174,15 +195,25 @@ class Area:
                     f"{name} has {len(places)} rows, but gain {checked.shape} needs {count}"
                 )
         layout = Layout.of(checked.shape[1], row_m, station_names, site_names, 1, azimuth_deg)
+        carriers_hz = None if carrier_hz is None else layout.by_station("carrier_hz", carrier_hz)
         area = cls.__new__(cls)
-        area._build(layout, Measured(checked, weights, points_m), given, settings)
+        area._build(layout, Measured(checked, weights, points_m), carriers_hz, given, settings)
         return area
 
     def _build(
-        self, layout: Layout, terrain: Terrain, given: dict[str, Any], settings: dict[str, Any]
+        self,
+        layout: Layout,
+        terrain: Terrain,
+        row_hz: Floats | None,
+        given: dict[str, Any],
+        settings: dict[str, Any],
     ) -> None:
         settings = with_defaults(settings, list(given))
         radio = Radio(layout, **settings)
+        if given["draws_version"] is not None:
+            whole("draws_version", given["draws_version"], 1, 1)
+        elif isinstance(terrain, Measured):
+            terrain.refuse_decibels(radio.noise_w)
         scale = _factors("demand_scale", given["demand_scale"], len(layout.row))
         shares = terrain.weights * (terrain.near(scale) if np.ptp(scale) else 1.0)
         users = scalar("users", given["users"]) * float(shares.sum() if np.ptp(scale) else scale[0])
@@ -205,16 +236,26 @@ class Area:
             longitude=None if degrees is None else degrees[:, 1],
             station_positions_m=layout.positions_m,
             azimuth_deg=layout.azimuth_deg,
+            carrier_hz=None if row_hz is None else frozen(row_hz[layout.row]),
+            bandwidth_hz=frozen(radio.bandwidth_hz),
+            _doubts=[*terrain.doubts(radio.noise_w), *radio.doubts],
             _terrain=terrain,
             _radio=radio,
             _cumulative=cumulative / cumulative[-1],
         )
-        self._draw(np.random.default_rng(0), 1)  # so that a bad setting is refused at once
         kept = {name: value for name, value in (given | settings).items() if value is not None}
         vars(self)["_arguments"] = {name: _plain(name, value) for name, value in kept.items()}
+        self._draw(np.random.default_rng(0), 1)  # so that a bad setting is refused at once
+        warn(*self._doubts)
 
     def __call__(self, seed: int = 0) -> Network:
         """One draw. The same seed gives the same network."""
+        if self._bands > 1:
+            raise InputError(
+                f"the area's stations are on {self._bands} bands, but a network has one carrier "
+                "and one bandwidth; keep the stations of one band (--where), or plan them all "
+                "with area.cells() and shutdown"
+            )
         rng = np.random.default_rng(whole("seed", seed))
         # The first user arrives within the mean's span, and the others in the rest of it.
         first = -math.log1p(rng.random() * math.expm1(-self.users))
@@ -222,7 +263,13 @@ class Area:
         return self._draw(rng, min(count, _most_users(self.users)))
 
     def _draw(self, rng: np.random.Generator, count: int) -> Network:
-        return self._radio.network(rng, *self._users(rng, count))
+        keeps_gain = "draws_version" not in self._arguments
+        return self._radio.network(rng, *self._users(rng, count), keeps_gain)
+
+    @cached_property
+    def _bands(self) -> int:
+        carrier_hz = 0.0 if self.carrier_hz is None else self.carrier_hz
+        return len(np.unique(carrier_hz + 1j * self.bandwidth_hz))
 
     def _users(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
         return self._terrain.users(rng, self._cumulative.searchsorted(rng.random(count), "right"))
@@ -269,14 +316,18 @@ class Area:
 
     def replace(self, **changes: Any) -> "Area":
         """A copy with some arguments changed."""
-        return self.from_arguments(self._arguments | changes)
+        with quietly():
+            copy = self.from_arguments(self._arguments | changes)
+        warn(*(doubt for doubt in copy._doubts if doubt not in self._doubts))
+        return copy
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments alone, so that pickles are small and studies' digests outlast the code."""
         return self._arguments
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(self.from_arguments(state)))
+        with quietly():
+            vars(self).update(vars(self.from_arguments(state)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Area is read-only; use replace({name}=...)")
@@ -284,9 +335,10 @@ class Area:
     def __repr__(self) -> str:
         sites = counted(len(set(self.site_names)), "site")
         source = self._arguments.get("path_loss") or "a radio map"
+        band = f"{self._bands} bands" if self._bands > 1 else f"{self.bandwidth_hz[0] / 1e6:g} MHz"
         return (
             f"Area({counted(self.stations, 'station')} on {sites}, {self.users:.4g} users on "
-            f"average, {source}, {self._radio.bandwidth_hz / 1e6:g} MHz)"
+            f"average, {source}, {band})"
         )
 
 

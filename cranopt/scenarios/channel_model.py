@@ -12,8 +12,7 @@ from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.sizes import check_size
 from cranopt.model.statistics.estimation import check_correlation_size
-from cranopt.scenarios import echoes, scattering
-from cranopt.scenarios.fading import draw_channel
+from cranopt.scenarios import fading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +37,7 @@ class ChannelModel:
             receive_antennas=whole("receive_antennas", self.receive_antennas, 1),
             channel_error_db=_error_db(self.channel_error_db),
             subbands=None if self.subbands is None else whole("subbands", self.subbands, 1),
-            delay_spread_s=echoes.checked_spread(self.delay_spread_s),
+            delay_spread_s=fading.checked_spread(self.delay_spread_s),
         )
         if self._is_correlated and scalar("angular_spread_deg", self.angular_spread_deg) > 90:
             raise InputError(f"angular_spread_deg is {self.angular_spread_deg:g}; it is at most 90")
@@ -73,11 +72,14 @@ class ChannelModel:
         antennas: ArrayLike,
         offsets_m: Complexes | None = None,
         azimuth_deg: Floats | float = 0.0,
+        *,
+        keeps_gain: bool = True,
         **arguments: Any,
     ) -> Network:
         """Call it after all other draws, so that a seed has the same gains in every model.
 
         `offsets_m` are those of the users from the stations, if not what their positions give.
+        Without `keeps_gain`, a network of mean gains has no `mean_gain`, as in release 0.3.0.
         """
         if self.angular_spread_deg is not None:
             size = int(np.max(antennas))
@@ -85,13 +87,14 @@ class ChannelModel:
             places = arguments["user_positions_m"], arguments["station_positions_m"]
             if any(each is None for each in places):
                 raise InputError("angular_spread_deg needs the positions of the points and sites")
-            offsets_m = scattering.offsets(*places) if offsets_m is None else offsets_m
-            angles = scattering.off_axis_rad(offsets_m, azimuth_deg)
-            arguments["correlation"] = scattering.correlation(angles, self.angular_spread_deg, size)
+            offsets_m = fading.offsets(*places) if offsets_m is None else offsets_m
+            angles = fading.off_axis_rad(offsets_m, azimuth_deg)
+            arguments["correlation"] = fading.correlation(angles, self.angular_spread_deg, size)
         if self.mean_gains:
+            arguments["mean_gain"] = gain if keeps_gain else None
             return Network.from_gains(gain, antennas, **self._pilot_settings, **arguments)
         counts = np.broadcast_to(antennas, gain.shape[1]).astype(np.int64)
-        channel = draw_channel(rng, gain, counts, self.receive_antennas, self.fading)
+        channel = fading.draw_channel(rng, gain, counts, self.receive_antennas, self.fading)
         flat_shape = channel.shape
         if self.subbands:
             channel = self._over_band(rng, channel, gain, counts, arguments["bandwidth_hz"])
@@ -114,7 +117,7 @@ class ChannelModel:
             return np.broadcast_to(flat[..., None], shape)
         centre = flat.reshape(len(flat), self.receive_antennas, -1)
         spread = self.delay_spread_s * scalar("bandwidth_hz", width_hz)
-        return echoes.over_subbands(rng, centre, gain, counts, self.subbands, spread).reshape(shape)
+        return fading.over_subbands(rng, centre, gain, counts, self.subbands, spread).reshape(shape)
 
     @property
     def _is_correlated(self) -> bool:

@@ -5,7 +5,8 @@ import numpy as np
 from cranopt._base.arrays import Floats, require
 from cranopt._base.errors import InputError
 
-_RADIUS_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
+_RADIUS_M = 6378137.0  # WGS 84
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
 WIDEST_M = 500e3  # the plane shortens distances by 0.3% this far out
 _FARTHEST_M = 100e3
 
@@ -80,8 +81,6 @@ def in_space(places: Floats) -> Floats:
     """Latitudes and longitudes as metres from the Earth's centre."""
     latitude, longitude = np.radians(places).T
     normal = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    ring, height = (
-        normal * np.cos(latitude),
-        normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude),
-    )
+    ring = normal * np.cos(latitude)
+    height = normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
     return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), height], axis=1)

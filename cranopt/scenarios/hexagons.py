@@ -76,17 +76,14 @@ def hexagonal(
         angular_spread_deg=angular_spread_deg,
         nonnegative=nonnegative,
     )
-    rings, per_cell = whole("rings", rings), whole("users_per_cell", users_per_cell, 1)
-    sites, antennas = (
-        whole("stations_per_cell", stations_per_cell, 1),
-        whole("antennas", antennas, 1),
-    )
+    rings = whole("rings", rings)
+    per_cell = whole("users_per_cell", users_per_cell, 1)
+    sites = whole("stations_per_cell", stations_per_cell, 1)
+    antennas = whole("antennas", antennas, 1)
     cells = 3 * rings * (rings + 1) + 1
     model.check_size(cells * per_cell, cells * sites, cells * sites * antennas)
-    pitch, nearest = (
-        scalar("cell_distance_m", cell_distance_m),
-        scalar("min_distance_m", min_distance_m),
-    )
+    pitch = scalar("cell_distance_m", cell_distance_m)
+    nearest = scalar("min_distance_m", min_distance_m)
     rng = np.random.default_rng(whole("seed", seed))
 
     steps = np.arange(-rings, rings + 1)
@@ -130,7 +127,8 @@ def _scatter(
     rng: np.random.Generator, count: int, pitch: float, stations: Complexes, nearest: float
 ) -> Complexes:
     """Uniform places in one cell. A hexagon is three rhombi, each spanned by two corners."""
-    places, again = np.zeros(count, complex), np.arange(count)
+    places = np.zeros(count, complex)
+    again = np.arange(count)
     corner = pitch / np.sqrt(3) * np.exp(1j * np.pi / 6)
     for _ in range(200):
         along, across = rng.random((2, len(again)))

@@ -119,7 +119,8 @@ def checked_places(name: str, value: ArrayLike) -> Floats:
 
 def numbered(names: Sequence[str]) -> tuple[str, ...]:
     """Names made unique: those that repeat get -1, -2 and so on."""
-    counts, last = Counter(names), Counter[str]()
+    counts = Counter(names)
+    last = Counter[str]()
     unique = []
     for name in names:
         numbered_name = name

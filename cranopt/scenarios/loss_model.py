@@ -10,12 +10,12 @@ from cranopt._base.arrays import Floats, Mask
 
 
 class Links(NamedTuple):
-    """Arrays that broadcast against each other, and the carrier."""
+    """Arrays that broadcast against each other."""
 
     ground_m: Floats
     station_height_m: Floats
     user_height_m: Floats
-    carrier_hz: float
+    carrier_hz: Floats | float
 
     @property
     def direct_m(self) -> Floats:
@@ -24,8 +24,8 @@ class Links(NamedTuple):
         )
 
     @property
-    def log_ghz(self) -> float:
-        return float(np.log10(self.carrier_hz / 1e9))
+    def log_ghz(self) -> Floats:
+        return np.asarray(np.log10(self.carrier_hz / 1e9))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,9 @@ class LossModel(ABC):
 
     shadowing_db: tuple[float, float]  # with line of sight, and without
     station_height_m: float | None  # None for as high as the users
-    station_heights_m: tuple[float, float] = (0.0, 1000.0)
+    indoor_shadowing_db: float | None = None  # behind a wall, where that differs
+    fitted_heights_m: tuple[float, float] = (0.0, 1000.0)  # of stations; others draw a warning
+    station_heights_m: tuple[float, float] = (0.0, 1000.0)  # others are refused
     user_heights_m: tuple[float, float] = (0.0, 1000.0)
     carrier_hz: float = 3.5e9
     carriers_hz: tuple[float, float] = (0.5e9, 100e9)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Floats, Mask, numeric, require, scalar
-from cranopt._base.errors import InputError, unknown_name
+from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.scenarios import tr38901
+from cranopt.scenarios.doubts import warn_once
 from cranopt.scenarios.loss_model import Links, LossModel
 
 USER_HEIGHT_M = 1.5
@@ -29,7 +30,7 @@ class DistanceLaw(LossModel):
     sector_gain_dbi: float = 15.0
 
     def loss_db(self, links: Links, sight: Mask) -> Floats:
-        at_1km_db = self.at_1km_db + 20 * math.log10(links.carrier_hz / self.carrier_hz)
+        at_1km_db = self.at_1km_db + 20 * np.log10(links.carrier_hz / self.carrier_hz)
         return np.asarray(at_1km_db + self.db_per_decade * np.log10(links.direct_m / 1000))
 
 
@@ -70,7 +71,7 @@ def path_loss_db(
     user_m = numeric("user_height_m", user_height_m)
     shape = _common_shape(ground_m.shape, station_m.shape, user_m.shape, sight.shape)
     require("distance_m", ground_m, (ground_m >= 0) & (ground_m < 1e9), "it must be 0 or more")
-    check_heights(model, station_m, user_m)
+    warn_once(*check_heights(model, station_m, user_m))
     carrier = checked_carrier(model, carrier_hz)
     links = Links(ground_m.astype(float), station_m.astype(float), user_m.astype(float), carrier)
     if not links.direct_m.all():
@@ -101,8 +102,8 @@ def checked_carrier(name: str, carrier_hz: float | None) -> float:
     return hertz
 
 
-def check_heights(name: str, station_m: Floats, user_m: Floats) -> None:
-    """Refuse heights for which the model's formulas are not made."""
+def check_heights(name: str, station_m: Floats, user_m: Floats) -> list[str]:
+    """Refuse heights at which the formulas fail, and return any doubt about the others."""
     model = model_named(name)
     for label, metres, (low, high) in (
         ("user_height_m", user_m, model.user_heights_m),
@@ -110,6 +111,14 @@ def check_heights(name: str, station_m: Floats, user_m: Floats) -> None:
     ):
         mend = f"the path loss {name!r} takes {low:g} to {high:g} m above the ground"
         require(label, metres, (metres >= low) & (metres <= high), mend)
+    low, high = model.fitted_heights_m
+    outside_m = np.r_[station_m[(station_m < low) | (station_m > high)], user_m[user_m > high]]
+    if not len(outside_m):
+        return []
+    return [
+        f"the path loss {name!r} is made for stations {low:g} to {high:g} m above the ground; its "
+        f"formulas are continued for {counted(len(outside_m), 'height')} like {outside_m[0]:g} m"
+    ]
 
 
 def _common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:

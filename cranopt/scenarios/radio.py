@@ -17,6 +17,8 @@ from cranopt.scenarios.channel_model import ChannelModel
 from cranopt.scenarios.layout import Layout
 
 _THERMAL_DBM_PER_HZ = -174.0
+_MOST_EARTH_CHAINS = 8
+_MOST_RADIO_W = 1000.0  # idle; measured radios draw less
 
 
 class Radio:
@@ -30,7 +32,7 @@ class Radio:
         max_power_w: ArrayLike | None = None,
         station_types: Sequence[str] | None = None,
         backhaul_limit_mbps: ArrayLike | None = None,
-        bandwidth_hz: float = 10e6,
+        bandwidth_hz: ArrayLike = 10e6,
         noise_figure_db: float = 9.0,
         noise_w: float | None = None,
         snr_gap_db: float = 0.0,
@@ -65,20 +67,25 @@ class Radio:
         )
         counts = layout.by_station("antennas", antennas)
         self.antennas = checked_array_sizes(counts, len(counts))
-        self.bandwidth_hz = scalar("bandwidth_hz", bandwidth_hz)
+        self.bandwidth_hz = layout.by_station("bandwidth_hz", bandwidth_hz)
+        width_hz = float(self.bandwidth_hz[0])  # a network is drawn only if all are the same
         self._cluster_size = cluster_size
         figure_db = scalar("noise_figure_db", noise_figure_db, "non-negative")
         if noise_w is None:
-            noise_w = float(units.noise_w(_THERMAL_DBM_PER_HZ + figure_db, self.bandwidth_hz))
+            noise_w = float(units.noise_w(_THERMAL_DBM_PER_HZ + figure_db, width_hz))
         if backhaul_limit_mbps is not None:
             name = "backhaul_limit_mbps"
             backhaul_limit_mbps = layout.by_station(name, backhaul_limit_mbps, infinite=True)
         types = layout.types(station_types)
+        self.noise_w = scalar("noise_w", noise_w)
+        self.max_power_w = transmit_limits_w(layout, max_power_w, types, counts)
+        self.types = types
+        self.doubts = doubts_on_types(types, counts)
         self._arguments: dict[str, Any] = {
-            "noise_w": scalar("noise_w", noise_w),
-            "max_power_w": transmit_limits_w(layout, max_power_w, types, counts),
+            "noise_w": self.noise_w,
+            "max_power_w": self.max_power_w,
             "backhaul_limit_mbps": backhaul_limit_mbps,
-            "bandwidth_hz": self.bandwidth_hz,
+            "bandwidth_hz": width_hz,
             "snr_gap_db": snr_gap_db,
             "quantizer_gap_db": quantizer_gap_db,
             "station_positions_m": layout.positions_m,
@@ -91,10 +98,17 @@ class Radio:
         """Refuse draws of this many users, if they would be too large."""
         self._model.check_size(users, len(self.antennas), int(self.antennas.sum()))
 
-    def network(self, rng: np.random.Generator, gain: Floats, user_m: Floats | None) -> Network:
+    def network(
+        self, rng: np.random.Generator, gain: Floats, user_m: Floats | None, keeps_gain: bool
+    ) -> Network:
         """For users with these (users, stations) mean gains."""
         network = self._model.network(
-            rng, gain, self.antennas, user_positions_m=user_m, **self._arguments
+            rng,
+            gain,
+            self.antennas,
+            keeps_gain=keeps_gain,
+            user_positions_m=user_m,
+            **self._arguments,
         )
         return network if self._cluster_size is None else network.with_strongest(self._cluster_size)
 
@@ -120,3 +134,19 @@ def transmit_limits_w(
     if max_power_w is None:
         max_power_w = 20.0 if types is None else antennas * [EARTH[kind][0] for kind in types]
     return layout.by_station("max_power_w", max_power_w)
+
+
+def doubts_on_types(types: list[str] | None, antennas: ArrayLike) -> list[str]:
+    """EARTH's watts are for each chain of a station with a few, and overstate a large array."""
+    if types is None:
+        return []
+    chains = np.asarray(antennas)
+    idle_w = np.where(chains > _MOST_EARTH_CHAINS, chains * [EARTH[kind][1] for kind in types], 0)
+    worst = int(idle_w.argmax())
+    if idle_w[worst] <= _MOST_RADIO_W:
+        return []
+    return [
+        f"a {types[worst]} of {chains[worst]:.0f} antennas draws {idle_w[worst] / 1000:.1f} kW "
+        "when idle under EARTH's model, which charges a whole transceiver for each; measured "
+        "radios draw under 1 kW, so give a power model of your own"
+    ]

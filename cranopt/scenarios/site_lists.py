@@ -10,11 +10,12 @@ from cranopt._base.arrays import numeric, scalar, whole
 from cranopt.model.network import Network
 from cranopt.model.network_checks import antenna_counts
 from cranopt.scenarios.channel_model import ChannelModel
+from cranopt.scenarios.doubts import warn_once
 from cranopt.scenarios.geography import check_within_reach, rectangle, to_metres
 from cranopt.scenarios.layout import Layout, checked_places
 from cranopt.scenarios.path_loss import LAWS, USER_HEIGHT_M
 from cranopt.scenarios.propagation import Propagation
-from cranopt.scenarios.radio import transmit_limits_w
+from cranopt.scenarios.radio import doubts_on_types, transmit_limits_w
 
 
 def sites(
@@ -60,6 +61,7 @@ def sites(
     indoor_share: float = 0.0,
     high_loss_share: float = 0.0,
     site_names: Sequence[str] | None = None,
+    vertical_beamwidth_deg: ArrayLike | None = None,
 ) -> Network:
     """One random drop of channels between given places. Other arguments are as in `hexagonal`.
 
@@ -73,7 +75,7 @@ def sites(
         path_loss: a model, as in `path_loss_db`; the next two arguments override a distance law's
             constants. Such a law has by default 15 dBi of antenna gain and 8 dB of shadowing.
         carrier_hz, station_height_m, user_height_m, indoor_share, high_loss_share: as in `Area`.
-        sectors, azimuth_deg, tilt_deg, site_names: likewise.
+        sectors, azimuth_deg, tilt_deg, site_names, vertical_beamwidth_deg: likewise.
     """
     model = ChannelModel(
         receive_antennas=receive_antennas,
@@ -99,14 +101,15 @@ def sites(
     plain = str(path_loss).lower() in LAWS and azimuth_deg is None
     if plain and site_names is None:  # each row has its own shadowing, wherever it stands
         site_names = [str(row) for row in range(rows)]
-    angles = azimuth_deg, tilt_deg
-    layout = Layout.of(rows, metres["stations"], station_names, site_names, sectors, *angles)
+    layout = Layout.of(
+        rows, metres["stations"], station_names, site_names, sectors, azimuth_deg, tilt_deg
+    )
     counts = antenna_counts(layout.by_station("antennas", antennas), len(layout.row))
     model.check_size(count or len(places["users"]), len(counts), sum(map(int, counts)))
     propagation = Propagation(
         layout,
         path_loss=path_loss,
-        carrier_hz=carrier_hz,
+        carrier_hz=None if carrier_hz is None else scalar("carrier_hz", carrier_hz),
         station_height_m=station_height_m,
         user_height_m=user_height_m,
         indoor_share=indoor_share,
@@ -116,6 +119,7 @@ def sites(
         shadowing_db=shadowing_db,
         path_loss_at_1km_db=path_loss_at_1km_db,
         path_loss_db_per_decade=path_loss_db_per_decade,
+        vertical_beamwidth_deg=vertical_beamwidth_deg,
     )
     if count:
         middle, size = rectangle(metres["stations"], propagation.model.least_side_m, 0.0)
@@ -123,6 +127,7 @@ def sites(
     check_within_reach(metres["stations"], metres["users"])
 
     types = layout.types(station_types)
+    warn_once(*propagation.doubts, *doubts_on_types(types, counts))
     density = scalar("noise_dbm_per_hz", noise_dbm_per_hz, "any")
     network = model.network(
         rng,

@@ -17,12 +17,17 @@ from cranopt.scenarios.layout import MAX_PLACES
 from cranopt.scenarios.propagation import Propagation
 
 _SIDE = 128  # the demand has about this many spots squared, or more
-_MAP_POINTS, _MAP_GAINS = 5000, 2**21
+_MAP_POINTS = 5000
+_MAP_GAINS = 2**21
+_MOST_REAL_NOISE_W = 1e-6  # with more, gains are taken to be normalised
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 class Terrain(Protocol):
     weights: Floats  # (spots,) adding up to 1
+
+    def doubts(self, noise_w: float) -> list[str]:
+        """What the user should be warned of."""
 
     def users(self, rng: np.random.Generator, spots: Ints) -> tuple[Floats, Floats | None]:
         """The (users, stations) gains and the positions of a user at each of these spots."""
@@ -63,6 +68,9 @@ class Modelled:
         shares = checked_weights(weights, len(places_m), "place")
         self._surround(places_m, shares, scalar("spread_m", spread_m, "non-negative"))
 
+    def doubts(self, noise_w: float) -> list[str]:
+        return self._propagation.doubts
+
     def _cover(self, margin_m: float) -> None:
         least_m = self._propagation.model.least_side_m
         middle, size = rectangle(self._propagation.row_m, least_m, margin_m)
@@ -94,12 +102,14 @@ class Modelled:
         """That of the nearest site's sector that faces it best; of several, their mean."""
         from scipy.spatial import KDTree
 
-        layout, row_m = self._propagation.layout, self._propagation.row_m
+        layout = self._propagation.layout
+        row_m = self._propagation.row_m
         row = KDTree(row_m).query(self._spots_m)[1]
         bearing_deg = np.degrees(np.arctan2(*(self._spots_m - row_m[row]).T))
         # Sites that stand in one place share the demand around it.
         place = np.unique(row_m, axis=0, return_inverse=True)[1].ravel()
-        values, site = np.zeros(len(row)), layout.row_site
+        values = np.zeros(len(row))
+        site = layout.row_site
         spot_place = place[row]
         for each in np.unique(spot_place):
             spots = np.flatnonzero(spot_place == each)
@@ -128,6 +138,31 @@ class Measured:
         self.weights = checked_weights(weights, len(gain), "point")
         if not gain[self.weights > 0].any():
             raise InputError("the radio map is empty: gain is 0 at every point that has demand")
+
+    def doubts(self, noise_w: float) -> list[str]:
+        doubts = []
+        points, stations = self._gain.shape
+        if noise_w < _MOST_REAL_NOISE_W and self._gain.max() > 1:
+            point, station = np.unravel_index(self._gain.argmax(), self._gain.shape)
+            doubts.append(
+                f"gain[{point}, {station}] is {self._gain.max():g}, so more arrives there than is "
+                "sent; a radio map holds power ratios, with 0 where a station is not heard"
+            )
+        if stations >= 10 and stations > 5 * points:
+            doubts.append(
+                f"the radio map has far more stations ({stations}) than points ({points}); it is "
+                "read as (points, stations), so transpose one whose transmitters come first, as "
+                "Sionna's do"
+            )
+        return doubts
+
+    def refuse_decibels(self, noise_w: float) -> None:
+        heard = np.count_nonzero(self._gain)
+        if noise_w < _MOST_REAL_NOISE_W and 2 * np.count_nonzero(self._gain > 1) > heard:
+            raise InputError(
+                f"most gains are above 1, up to {self._gain.max():g}, so they look like losses in "
+                "decibels; give power ratios, as cranopt.units.db_to_ratio(-loss_db) does"
+            )
 
     def users(self, rng: np.random.Generator, spots: Ints) -> tuple[Floats, Floats | None]:
         return self._gain[spots], None if self._points_m is None else self._points_m[spots]

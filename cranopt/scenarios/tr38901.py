@@ -10,8 +10,11 @@ from cranopt.scenarios.loss_model import Links, LossModel
 
 _LIGHT_M_PER_S = 3e8  # as the report rounds it
 _ENVIRONMENT_M = 1.0
-_BUILDING_M, _STREET_M = 5.0, 20.0
-_BEAMWIDTH_DEG, _BACK_LOSS_DB = 65.0, 30.0
+_BUILDING_M = 5.0
+_STREET_M = 20.0
+BEAMWIDTH_DEG = 65.0
+_BACK_LOSS_DB = 30.0
+_SIDE_LOBES_DB = 20.0  # of a column, as in TR 36.814
 
 
 class UrbanMacro(LossModel):
@@ -49,7 +52,8 @@ class RuralMacro(LossModel):
     """RMa, with buildings of 5 m and streets of 20 m."""
 
     def loss_db(self, links: Links, sight: Mask) -> Floats:
-        direct_m, mast_m = links.direct_m, links.station_height_m
+        direct_m = links.direct_m
+        mast_m = links.station_height_m
         breakpoint_m = self._breakpoint_m(links)
         near_m = np.where(links.ground_m < breakpoint_m, direct_m, breakpoint_m)
         clear = (
@@ -145,30 +149,51 @@ def _street_sight(ground_m: Floats, scale_m: float) -> Floats:
     return np.asarray(near + (1 - near) * np.exp(-ground_m / scale_m))
 
 
-def wall_loss_db(carrier_hz: float, *, high: bool) -> tuple[float, float]:
+def wall_loss_db(carrier_hz: Floats | float, *, high: bool) -> tuple[Floats, float]:
     """The mean and deviation for an outer wall: mostly concrete, or mostly coated glass."""
     ghz = carrier_hz / 1e9
     glass_share, glass_db = (0.7, 23 + 0.3 * ghz) if high else (0.3, 2 + 0.2 * ghz)
     concrete_db = 5 + 4 * ghz
     passed = glass_share * 10 ** (-glass_db / 10) + (1 - glass_share) * 10 ** (-concrete_db / 10)
-    return float(5 - 10 * np.log10(passed)), 6.5 if high else 4.4
+    return np.asarray(5 - 10 * np.log10(passed)), 6.5 if high else 4.4
 
 
 def sector_loss_db(across_deg: Floats, up_deg: Floats) -> Floats:
     """How far an antenna's gain is below its peak, at these angles from its axis."""
-    return np.minimum(12 * (across_deg**2 + up_deg**2) / _BEAMWIDTH_DEG**2, _BACK_LOSS_DB)
+    return np.minimum(12 * (across_deg**2 + up_deg**2) / BEAMWIDTH_DEG**2, _BACK_LOSS_DB)
 
 
-_URBAN: dict[str, Any] = {"station_heights_m": (2.0, 300.0), "user_heights_m": (1.5, 22.5)}
-_OFFICE: dict[str, Any] = {"shadowing_db": (3.0, 8.03), "station_height_m": 3.0, "indoors": True}
-_SPARSE: dict[str, Any] = {"clutter_share": 0.2, "clutter_size_m": 10.0, "indoors": True}
-_DENSE: dict[str, Any] = {"clutter_share": 0.6, "clutter_size_m": 2.0, "indoors": True}
+def column_loss_db(across_deg: Floats, up_deg: Floats, beamwidth_deg: Floats) -> Floats:
+    """The same for a column of such antennas, whose vertical beam is narrower."""
+    vertical_db = np.minimum(12 * (up_deg / beamwidth_deg) ** 2, _SIDE_LOBES_DB)
+    return np.minimum(12 * (across_deg / BEAMWIDTH_DEG) ** 2 + vertical_db, _BACK_LOSS_DB)
+
+
+_URBAN: dict[str, Any] = {
+    "station_heights_m": (2.0, 300.0),
+    "user_heights_m": (1.5, 22.5),
+    "indoor_shadowing_db": 7.0,
+}
+_HALL: dict[str, Any] = {"indoors": True, "fitted_heights_m": (0.0, 25.0)}
+_OFFICE: dict[str, Any] = {
+    "shadowing_db": (3.0, 8.03),
+    "station_height_m": 3.0,
+    "indoors": True,
+    "fitted_heights_m": (0.0, 6.0),
+}
+_SPARSE: dict[str, Any] = {"clutter_share": 0.2, "clutter_size_m": 10.0, **_HALL}
+_DENSE: dict[str, Any] = {"clutter_share": 0.6, "clutter_size_m": 2.0, **_HALL}
 
 MODELS: dict[str, LossModel] = {
-    "uma": UrbanMacro(shadowing_db=(4.0, 6.0), station_height_m=25.0, **_URBAN),
-    "umi": UrbanMicro(shadowing_db=(4.0, 7.82), station_height_m=10.0, **_URBAN),
+    "uma": UrbanMacro(
+        shadowing_db=(4.0, 6.0), station_height_m=25.0, fitted_heights_m=(10.0, 150.0), **_URBAN
+    ),
+    "umi": UrbanMicro(
+        shadowing_db=(4.0, 7.82), station_height_m=10.0, fitted_heights_m=(2.0, 25.0), **_URBAN
+    ),
     "rma": RuralMacro(
         shadowing_db=(4.0, 8.0),
+        indoor_shadowing_db=8.0,
         station_height_m=35.0,
         station_heights_m=(10.0, 150.0),
         user_heights_m=(1.0, 10.0),

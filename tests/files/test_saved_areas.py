@@ -39,12 +39,24 @@ AREAS = {
         [[0, 0]], users=1, station_names=["A"], mean_gains=False, backhaul_limit_mbps=np.inf
     ),
     "one-point": Area.from_map([[1e-9]], users=1),
+    "bands": Area(
+        [[0, 0], [0, 0]],
+        users=2,
+        sectors=3,
+        carrier_hz=[8e8, 26e8],
+        bandwidth_hz=[1e7, 2e7],
+        vertical_beamwidth_deg=[10, 6],
+        tilt_deg=4,
+        indoor_share=0.8,
+    ),
 }
 
 
 def assert_same(found, area):
     assert Fingerprinter()(found) == Fingerprinter()(area)
-    np.testing.assert_array_equal(found(1).channel, area(1).channel)
+    np.testing.assert_array_equal(found.sample_gains(9), area.sample_gains(9))
+    if np.ptp(area.bandwidth_hz) == 0:
+        np.testing.assert_array_equal(found(1).channel, area(1).channel)
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
@@ -56,8 +68,17 @@ def test_an_area_comes_back_whole(name, suffix, tmp_path):
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
 @pytest.mark.parametrize("name", ["area", "area-map"])
-def test_the_samples_of_version_1_open(name, suffix):
-    assert_same(cranopt.load_area(SAMPLES / f"{name}-v1.{suffix}"), AREAS[name])
+def test_the_samples_of_version_1_open(name, suffix, tmp_path):
+    area = cranopt.load_area(SAMPLES / f"{name}-v1.{suffix}")
+    assert_same(area, AREAS[name].replace(draws_version=1))
+    assert Fingerprinter()(area) == Fingerprinter()(AREAS[name])  # so that its study resumes
+    cranopt.save_area(area, tmp_path / f"again.{suffix}")
+    assert_same(cranopt.load_area(tmp_path / f"again.{suffix}"), area)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_the_samples_of_version_2_open(suffix):
+    assert_same(cranopt.load_area(SAMPLES / f"area-v2.{suffix}"), AREAS["bands"])
 
 
 def test_a_sample_keeps_its_stations_and_its_draws():
@@ -73,7 +94,7 @@ def test_a_sample_keeps_its_stations_and_its_draws():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 2}, "upgrade cranopt"),
+        ({"format_version": 3}, "upgrade cranopt"),
         ({"users": None}, "no users"),
         ({"sites": None}, "no sites"),
         ({"stray": 1}, "no argument"),

@@ -1,6 +1,7 @@
 """Areas: who is drawn where, scaling, and what stays the same."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -132,6 +133,41 @@ def test_the_digest_depends_on_the_settings_alone():
     assert len(set(digests)) == 3
 
 
+def test_stations_have_their_own_carriers_and_share_their_sites_draws():
+    area = town(sites=[[0, 0]] * 2, carrier_hz=[1e9, 2e9], bandwidth_hz=[1e7, 2e7], sectors=2)
+    assert area.carrier_hz.tolist() == [1e9, 1e9, 2e9, 2e9] and "2 bands" in repr(area)
+    walls = area.replace(indoor_share=0.8, high_loss_share=0.5)
+    for hertz, own in ((1e9, slice(2)), (2e9, slice(2, 4))):
+        alone = walls.replace(carrier_hz=hertz).sample_gains(50)
+        np.testing.assert_allclose(walls.sample_gains(50)[:, own], alone[:, own], 1e-9)
+
+
+DOUBTED = [
+    (lambda: town(station_types=["macro"], antennas=64), "macro of 64 antennas draws 8.3 kW"),
+    (lambda: town(sectors=3, tilt_deg=6), "tilt has little effect"),
+    (lambda: town(station_height_m=[25, 3, 200]), "10 to 150 m .* 2 heights like 3 m"),
+    (lambda: town(path_loss="umi", station_height_m=60), "2 to 25 m"),
+    (lambda: town(path_loss="indoor-office", user_height_m=50), "like 50 m"),
+    (lambda: mapped(gain=np.where(GAIN > 2.5e-10, 35, GAIN)), r"gain\[2, 1\] is 35"),
+    (lambda: mapped(gain=np.full((3, 40), 1e-10)), r"more stations \(40\) than points"),
+]
+
+
+@pytest.mark.parametrize(("call", "words"), DOUBTED, ids=[words for _, words in DOUBTED])
+def test_a_doubtful_setting_is_warned_of_once(call, words, caplog):
+    pickle.loads(pickle.dumps(call().scaled(2)))
+    assert len(caplog.messages) == 1 and re.search(words, caplog.text)
+
+
+def test_usual_settings_draw_no_warning_until_they_are_changed(caplog):
+    area = town(station_types=["macro"], antennas=8, sectors=3)
+    area.replace(tilt_deg=6, vertical_beamwidth_deg=8)
+    mapped(gain=1e11 * GAIN, noise_w=1)
+    assert not caplog.messages
+    area.replace(antennas=32)
+    assert "4.2 kW" in caplog.text
+
+
 HUGE = np.broadcast_to(1.0, (10**11, 2))
 REFUSED = [
     (lambda: town(demand=[]), "demand map is empty"),
@@ -166,6 +202,11 @@ REFUSED = [
     (lambda: town()(-1), "seed"),
     (lambda: mapped(gain=-90 + GAIN), "not in dB"),
     (lambda: mapped(gain=np.nan * GAIN), "0 where a station is not heard"),
+    (lambda: mapped(gain=130 + GAIN), "losses in decibels"),
+    (lambda: town(carrier_hz=[1e9, 1e9, 2e9])(0), "on 2 bands"),
+    (lambda: town(carrier_hz=[1e9, 1e9, 2e8]), "0.2 GHz"),
+    (lambda: town(vertical_beamwidth_deg=8), "face some way"),
+    (lambda: town(sectors=3, vertical_beamwidth_deg=90), "from 1 to 65"),
     (lambda: mapped(points=SITES), "points has 3 rows"),
 ]
 

@@ -19,7 +19,7 @@ def test_a_seed_has_the_same_places_and_gains_in_every_model(make):
     assert steady.mean_gain is None
     drawn, estimated = make(antennas=2), make(receive_antennas=2, channel_error_db=-10)
     means = make(antennas=8, mean_gains=True)
-    for gain in (drawn.mean_gain, estimated.mean_gain, means.statistics.gain):
+    for gain in (drawn.mean_gain, estimated.mean_gain, means.statistics.gain, means.mean_gain):
         np.testing.assert_allclose(gain, abs(steady.channel) ** 2)
     for network in (drawn, estimated, means):
         np.testing.assert_array_equal(network.user_positions_m, steady.user_positions_m)

@@ -103,6 +103,23 @@ def test_links_are_clear_as_often_as_they_should_be_and_shadowed_by_their_state(
         assert found == pytest.approx((mean_db, deviation_db), abs=0.5)
 
 
+@pytest.mark.parametrize(("model", "deviation_db"), [("uma", 7), ("umi", 7), ("rma", 8)])
+def test_indoor_users_have_their_own_shadowing(model, deviation_db):
+    options = {"users": [[2000, 0]] * 4000, "path_loss": model, "indoor_share": 1}
+    shadow_db = loss_db(**options) - loss_db(**options, shadowing_db=0)
+    assert shadow_db.std() == pytest.approx(deviation_db, abs=0.2)
+
+
+def test_a_column_has_the_gain_of_its_beam_and_is_steered_all_round():
+    below = np.radians([6, 11, 6, 40])
+    bearing = np.radians([0, 0, 32.5, 0])
+    users = (23.5 / np.tan(below) * [np.sin(bearing), np.cos(bearing)]).T
+    column = {"azimuth_deg": 0, "tilt_deg": 6, "vertical_beamwidth_deg": 10}
+    gain_dbi = loss_db(users, path_loss="uma") - loss_db(users, path_loss="uma", **column)
+    peak_dbi = 8 + 10 * np.log10(6.5)
+    assert gain_dbi.ravel() == pytest.approx(peak_dbi - np.array([0, 3, 3, 20]), abs=1e-3)
+
+
 def test_the_sectors_of_a_site_share_their_draws_and_other_sites_do_not():
     options = {"path_loss": "uma", "indoor_share": 0.5, "sectors": 2, "azimuth_deg": 90}
     found_db = loss_db([[0, 300]] * 500, [[0, 0], [0, 600]], **options)

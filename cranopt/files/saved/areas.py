@@ -9,7 +9,15 @@ import numpy as np
 from cranopt._base.errors import InputError
 from cranopt.files.foreign.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike
-from cranopt.files.saved.records import MARKS, open_record, read_fields, text, texts, write_record
+from cranopt.files.saved.records import (
+    MARKS,
+    open_record,
+    read_fields,
+    record_version,
+    text,
+    texts,
+    write_record,
+)
 from cranopt.scenarios.areas import MATRICES, TEXT_LISTS, Area
 from cranopt.scenarios.radio import DEFAULTS
 
@@ -36,7 +44,10 @@ def _area(variables: Mapping[str, Variable]) -> Area:
     for name in ("gain" if "gain" in variables else "sites", "users"):
         if name not in values:
             raise InputError(f"it is an area with no {name}; save it again")
-    return Area.from_arguments({name: _argument(name, array) for name, array in values.items()})
+    arguments = {name: _argument(name, array) for name, array in values.items()}
+    if record_version(variables) == 1:
+        arguments["draws_version"] = 1
+    return Area.from_arguments(arguments)
 
 
 def _argument(name: str, array: Array) -> Any:

@@ -198,7 +198,8 @@ def _build(
     if mean_gain is None:
         return network
     moved = regrouped or layout.slice is not None or layout.antennas_first or layout.axes
-    if moved or network.statistics or mean_gain.shape != (network.users, network.stations):
+    sampled = isinstance(network.statistics, SampleMoments)
+    if moved or sampled or mean_gain.shape != (network.users, network.stations):
         notes.append("not used: mean_gain, which may not match these users and stations")
         return network
     return network.replace(mean_gain=mean_gain)

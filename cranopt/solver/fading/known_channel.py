@@ -10,7 +10,7 @@ from cranopt._base.errors import InputError
 from cranopt.ir.quantities import PROMISE
 from cranopt.model.power.hardware import lay_over
 from cranopt.model.power.model import PowerModel
-from cranopt.scenarios.echoes import over_subbands
+from cranopt.scenarios.fading import over_subbands
 from cranopt.solver.fading.in_use import InUse, Outcome, Trial, is_flat
 from cranopt.solver.fading.refitting import Refitter
 from cranopt.solver.plan import Plan

@@ -12,7 +12,7 @@ from cranopt._base.errors import InputError, counted, named
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
 from cranopt.model.statistics import MeanGains, SampleMoments
-from cranopt.scenarios.echoes import checked_spread
+from cranopt.scenarios.fading import checked_spread
 from cranopt.solver.fading import channel_error, known_channel, mean_gains, samples
 from cranopt.solver.fading.in_use import InUse, Outcome, Trial
 from cranopt.solver.fading.result import FadingRates

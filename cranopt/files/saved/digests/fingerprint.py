@@ -26,6 +26,7 @@ from cranopt.files.saved.digests.released import FIELDS, FORMER_NAMES, HOMES
 from cranopt.model.network import Network
 from cranopt.model.statistics import SampleMoments
 from cranopt.model.traffic import Traffic
+from cranopt.scenarios import Area
 from cranopt.solver.plan import Plan, added_costs_w
 from cranopt.strategies import BUILT_IN
 from cranopt.strategies.base import BaseStrategy
@@ -192,6 +193,8 @@ def _unset_additions(value: object) -> set[str]:
         unset |= {"channels", "precoders"}  # the moments follow from them
     if isinstance(value, Network):
         unset.add("mean_gain")  # scenarios set it since, and it changes no plan
+    if isinstance(value, Area):
+        unset.add("draws_version")  # an area of release 0.3.0 has gained it by being loaded
     if isinstance(value, Traffic):
         unset.add("record")  # it names the file, and changes no plan
     return unset
