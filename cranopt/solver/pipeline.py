@@ -17,7 +17,6 @@ from cranopt.solver.polishing import native, polish
 from cranopt.solver.request import Request
 from cranopt.solver.run import NoPlan, Run, Stage, follow
 from cranopt.solver.stages import (
-    antenna_sleep,
     bounding,
     feasibility,
     final_solve,
@@ -43,7 +42,6 @@ STAGES: tuple[Stage, ...] = (
     short_proof,
     thinning,
     searching,
-    antenna_sleep,
     proving,
     final_solve,
 )

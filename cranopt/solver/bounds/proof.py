@@ -13,7 +13,7 @@ from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver.bounds.counting import least_antennas, least_ties, most_users
-from cranopt.solver.polishing import native, polish
+from cranopt.solver.search.supports import solve_on
 
 GAP_W = 0.01
 _ENDLESS = 2**62
@@ -133,7 +133,7 @@ def prove(
 
     chosen = np.zeros((constraints.users, constraints.stations), bool)
     chosen[support.user, support.station] = tree.best
-    found = polish(problem, chosen[:, constraints.antenna_station], native())
+    found = solve_on(problem, chosen[:, constraints.antenna_station])
     best = best_of(start, found) or start
     if bound_w() >= ceiling_w:
         return best, math.inf, True

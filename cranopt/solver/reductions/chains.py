@@ -85,7 +85,8 @@ class _Arrays:
 
     def uniform(self) -> Iterator[Ints]:
         """Ever smaller arrays."""
-        sizes, share = self._most, 1.0
+        sizes = self._most
+        share = 1.0
         while (sizes > self._nulled + 1).any():
             share *= _SHRINK
             smaller = self._within(self._nulled + share * (self._most - self._nulled))
@@ -94,13 +95,15 @@ class _Arrays:
 
     def refined(self, plan: Plan) -> Plan:
         """With better sizes on the same links."""
-        request, stride = self._request, 1.0
+        request = self._request
+        stride = 1.0
         for _ in range(_JUMPS if plan.found else 0):
             sizes = plan.network.chains
             wanted = self._within(sizes ** (1 - stride) * self._balanced(plan) ** stride)
             if (wanted == sizes).all() or request.deadline.report(Progress("search", 0.0)):
                 break
-            before, plan = plan, self._better(plan, wanted)
+            before = plan
+            plan = self._better(plan, wanted)
             stride /= 2 if plan is before else 1
         size = (plan.active_stations or 0) * plan.network.users
         for _ in range(_SWEEPS if request.searches and 0 < size <= _SWEPT * request.effort else 0):

@@ -6,22 +6,22 @@ steps choose what the switches leave open: a user's links, a station's antennas 
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints, Mask
-from cranopt._base.deadline import Progress, out_of_time
+from cranopt._base.deadline import Progress
 from cranopt.ir import Evaluation, signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of, rank
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import Matrix
-from cranopt.majorizers import Scaled
 from cranopt.solver import proxies
-from cranopt.solver.polishing import is_one_step, native, polish
-from cranopt.solver.rounding import reweight_and_round, round_off
+from cranopt.solver.polishing import is_one_step
 from cranopt.solver.search import schedule
 from cranopt.solver.search.links import search as link_annealing
+from cranopt.solver.search.supports import drop_weakest, reweight_on, rounded, solve_on
 from cranopt.strategies import data_sharing
 
 _TRIALS = 100  # at effort 1, on up to 1,600 coefficients
@@ -29,7 +29,7 @@ _TRIALS_UNDER_FLOORS = 40  # where each must first find a point within them
 _CONVEX_TRIALS = 400  # where each is one convex solve
 _STEPS = 6  # of MM, in each trial
 _TEMPERATURE = 1.0  # at first, in units of a typical move
-_SPARED = 1  # of the least used switches may be needed, before thinning ends
+_SHARE = 0.25  # of the finest switches in use, in the first batch that is dropped
 _SPREAD = 0.5  # of a beam
 _RETURN = 0.7  # the share done at which the walk goes back to its best
 _SHARING_EFFORT = 0.2
@@ -70,9 +70,11 @@ class Switches:
         strength = self._by_user(gains)
         self._strength = (strength / (strength[self.kind == 0].max(0) + 1e-300)) ** 0.7
 
-    def support(self, at: Evaluation) -> Mask:
-        """The entries that are in no switch that these beams leave off."""
-        return self._as_support(self._open_entries(self._served(at).sum(1) > 0))
+    def support(self, at: Evaluation, closed: Sequence[int] = ()) -> Mask:
+        """The entries that are in no switch that these beams leave off, or that is `closed`."""
+        is_on = self._served(at).sum(1) > 0
+        is_on[list(closed)] = False
+        return self._as_support(self._open_entries(is_on))
 
     def moved(self, at: Evaluation, rng: np.random.Generator) -> tuple[Mask, bool]:
         """Close a switch, a lightly used one more likely; open one that its users hear; or both.
@@ -92,18 +94,11 @@ class Switches:
             entries[self.members[[_drawn(nearness, rng)]].indices] = True
         return self._as_support(entries), opens and bool(self.kind[closed])
 
-    def without_weakest(self, at: Evaluation, share: float, spared: int) -> tuple[Mask, int]:
-        """The support less that share of the finest switches in use, and how many that is.
-
-        The `spared` weakest of all stay.
-        """
+    def weakest(self, at: Evaluation) -> list[int]:
+        """The finest switches in use, from the least used."""
         use = self._served(at).sum(1)
-        is_on = use > 0
-        finest = np.flatnonzero(is_on & (self.kind == 0))
-        count = min(math.ceil(share * len(finest)), len(finest) - 1)
-        closed = finest[np.argsort(use[finest], kind="stable")[spared:][:count]]
-        is_on[closed] = False
-        return self._as_support(self._open_entries(is_on)), len(closed)
+        finest = np.flatnonzero((use > 0) & (self.kind == 0))
+        return [int(switch) for switch in finest[np.argsort(use[finest], kind="stable")]]
 
     def _served(self, at: Evaluation) -> Floats:
         """(switches, users) each one's share of each user's beam power."""
@@ -156,14 +151,14 @@ def search(
         if visits[key := support.tobytes()] >= most_visits:
             continue
         visits[key] += 1
-        if (found := solve_on(problem, support, now)) is not None:
+        if (found := _solve_near(problem, support, now)) is not None:
             found = thinned(problem, switches, found) if opens_group else found
             allowance_w = _TEMPERATURE * unit_w * (1 - done) * options.rng.exponential()
             now = found if rank(found) < (now.excess, now.total_power_w + allowance_w) else now
             best = best_of(best, found) or best
     narrow = problem.within(switches.support(best))
-    polished = polish(narrow, narrow.constraints.allowed, native(), best.beams)
-    return best_of(start, round_off(narrow, best_of(polished, best) or best, native())) or start
+    polished = solve_on(narrow, narrow.constraints.allowed, best.beams)
+    return best_of(start, rounded(narrow, best_of(polished, best) or best)) or start
 
 
 def _trials(problem: LoweredProblem) -> int:
@@ -178,33 +173,36 @@ def _trials(problem: LoweredProblem) -> int:
 
 def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Evaluation:
     """Without the least used of the finest switches, in batches, for as long as that gains."""
-    share = 0.25
-    spared = 0
-    while spared <= _SPARED and not out_of_time():
-        support, count = switches.without_weakest(at, share, spared)
-        found = solve_on(problem, support, at) if count else None
-        if found is not None and rank(found) < rank(at):
-            at = found
-        elif count > 1:
-            share /= 2
-        else:
-            spared += 1
-    return at
+    most = math.ceil(_SHARE * len(switches.weakest(at)))  # no batch is larger than the last
+
+    def weakest(at: Evaluation, needed: set[int]) -> list[int]:
+        in_use = switches.weakest(at)
+        count = min(math.ceil(_SHARE * len(in_use)), most)
+        return [switch for switch in in_use if switch not in needed][:count] if in_use[1:] else []
+
+    def without(at: Evaluation, batch: list[int]) -> Evaluation | None:
+        nonlocal most
+        most = len(batch)
+        found = _solve_near(problem, switches.support(at, batch), at)
+        return found if found is not None and rank(found) < rank(at) else None
+
+    # Enough failures to halve the batch down to one, and then to try two on their own.
+    return drop_weakest(at, weakest, without, failures=most.bit_length() + 1)
 
 
-def solve_on(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
+def _solve_near(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
     """A few steps on a support, from the rate allocation of `near`."""
     problem = problem.allocated(problem.constraints.band.nats(near.subband_sinr[problem.served]))
     if problem.strategy.quantizes:
         return _with_quantizers(problem, support, near)
     if not (problem.bound.link_w.any() or problem.counts_links or problem.objective.curved):
-        return polish(problem, support, native(), near.beams, _STEPS)
+        return solve_on(problem, support, near.beams, _STEPS)
     owner = problem.constraints.antenna_station
     if problem.chooses_antennas and set(owner[support.any(0)]) == set(near.transmit_w.nonzero()[0]):
         links = near.clusters[problem.served][:, owner]
-        return polish(problem, support & links, native(), near.beams, _STEPS)
+        return solve_on(problem, support & links, near.beams, _STEPS)
     start = _spread(problem, support, near) if problem.constraints.floors else None
-    return reweight_and_round(problem.within(support), start, Scaled(), native(), 2 * _STEPS, 1e-3)
+    return reweight_on(problem, support, start, 2 * _STEPS, 1e-3)
 
 
 def _spread(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation:
@@ -231,14 +229,14 @@ def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -
     # Only the variances shape the first step, and silent beams leave them to the noise.
     sent = near.beams.beamformers * bool(problem.constraints.floors)  # which are their anchor
     start = Beams(sent, variance, near.shared_links)
-    return polish(problem, support, native(), start, _STEPS)
+    return solve_on(problem, support, start, _STEPS)
 
 
 def _first(
     problem: LoweredProblem, switches: Switches, start: Evaluation, options: schedule.SearchOptions
 ) -> Evaluation:
     """Over subbands, few stations suit only users who take turns, which data sharing's finds."""
-    best = solve_on(problem, switches.support(start), start) or start
+    best = _solve_near(problem, switches.support(start), start) or start
     if problem.chooses_antennas:
         return thinned(problem, switches, best_of(best, start) or start)
     if not (problem.strategy.quantizes and problem.constraints.band):
@@ -252,7 +250,7 @@ def _first(
         deadline=options.deadline.part(0.4, stage="search"),
         goal_w=0.0,
     )
-    shared = link_annealing.search(proxy, round_off(proxy, shared, native()), brief)
+    shared = link_annealing.search(proxy, rounded(proxy, shared), brief)
     if options.deadline.stop:
         return best
-    return best_of(best, solve_on(problem, switches.support(shared), shared)) or best
+    return best_of(best, _solve_near(problem, switches.support(shared), shared)) or best

@@ -1,8 +1,8 @@
-"""Under a tight cap on awake stations, data sharing borrows its set of stations from compression.
+"""Under a tight limit on awake stations, data sharing borrows its stations from compression.
 
 With few stations to spare the clusters are large, and the search over links hardly ever changes
 the set. The search over antennas does little else, and a set that serves with quantisation noise
-also serves without.
+also serves without. Dropping the weakest stations does not come near that set.
 """
 
 from dataclasses import replace
@@ -22,21 +22,18 @@ def obstacle(run: Run) -> str | None:
     problem, best = run.standing()
     if problem.strategy.quantizes or not _jit.is_enabled():
         return "it is for data sharing, and needs compiled code"
-    if (
-        problem.constraints.moments.by_beam
-        or problem.constraints.band
-        or problem.constraints.floors
-    ):
+    constraints = problem.constraints
+    if constraints.moments.by_beam or constraints.band or constraints.floors:
         return "the search over antennas takes no local precoders, subbands or floors"
     if not best.excess and not run.request.searches:
-        return "every cap is met, and there is to be no search"
+        return "every constraint is met, and there is to be no search"
     for cap in problem.count_caps:
         values = best.counted(cap.counts)
         weights = cap.counts.stations.maximum(0)
         shared = (weights > 0).sum(1) > 1
         if (shared & (values + weights.max(1).toarray().ravel() > cap.allowed)).any():
             return None
-    return "no cap on several stations is tight"
+    return "no limit on several stations is tight"
 
 
 def apply(run: Run) -> Run:
@@ -45,10 +42,8 @@ def apply(run: Run) -> Run:
     proxy = proxies.under(compression, problem)
     # The antenna search does better than trimming, which is slow where antennas are scarce.
     stages = reweighting, rounding, penalty_search, searching
-    chosen = follow(
-        stages,
-        Run(proxy, replace(request, method=SEARCH, backend=native()), native(), convex=proxy),
-    ).best
+    searched = replace(request, method=SEARCH, backend=native())
+    chosen = follow(stages, Run(proxy, searched, searched.backend, convex=proxy)).best
     if chosen is None or chosen.excess:
         return run
     narrow = problem.within((chosen.transmit_w > 0)[problem.constraints.antenna_station])

@@ -1,72 +1,103 @@
-"""Put many stations to sleep at once, where far more are awake than the targets need.
+"""Put many stations or antennas to sleep at once, where far more are on than the targets need.
 
 MM leaves each user with a station near it, whatever its widths, and a search that closes one
-station at a time is slow to undo that on a large network.
+station at a time is slow to undo that on a large network. MM does not count antennas at all.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from cranopt._base.arrays import Mask, sums
+from cranopt import _jit
+from cranopt._base.arrays import sums
 from cranopt._base.deadline import Progress
 from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.majorizers import Scaled
 from cranopt.solver.bounds.counting import least_antennas
-from cranopt.solver.polishing import native
-from cranopt.solver.rounding import reweight_and_round
 from cranopt.solver.run import Run
+from cranopt.solver.search import general
+from cranopt.solver.search.supports import drop_weakest, link_shares, reweight_on
 from cranopt.solver.stages.rounding import finished
-from cranopt.solver.stages.trimming import link_shares
 
-_SHARE, _MISSES, _STEPS = 0.2, 2, 10  # of the stations in one batch; halvings of it; MM steps
+_SHARE = 0.2  # of the stations, in one batch
+_FAILURES = 3
+_STEPS = 10  # of MM, for each batch
 _FEW_USERS = 30
-_SPARE = 1.3  # times the antennas that counting asks for, below which plans grow dear
+_SPARE = 1.3  # times the least number of antennas, below which plans grow expensive
 
 
 def obstacle(run: Run) -> str | None:
+    if _drops_antennas(run):
+        return None if _jit.is_enabled() else "it needs compiled code"
     if reason := run.no_choice():
         return reason
-    if not run.request.searches or run.request.deadline.stop or run.is_proven:
+    if not _will_search(run):
         return "there is to be no search"
-    problem = run.standing()[0]
+    problem, best = run.standing()
     has_arrays = problem.network.ports.mean() > 2 and not problem.constraints.band
     if problem.strategy.quantizes and has_arrays and problem.constraints.users <= _FEW_USERS:
         return "the search over antennas closes a few arrays sooner"
-    return None if _without(*run.standing(), _SHARE).any() else "few stations could be spared"
+    return None if _weakest_stations(problem, best, set()) else "few stations could be spared"
 
 
 def apply(run: Run) -> Run:
-    """Exclude the weakest batch, reweight on the rest, and go on while that pays."""
-    (problem, start), deadline = run.standing(), run.request.deadline.part(0.7)
-    best, share, owner = start, _SHARE, problem.constraints.antenna_station
-    while share >= _SHARE / 2**_MISSES and (kept := _without(problem, best, share)).any():
-        if deadline.report(Progress("search", 0.0, None if best.excess else best.total_power_w)):
-            break
-        narrow = problem.within(kept[owner])
+    problem, start = run.standing()
+    if not _drops_antennas(run):
+        return _with_fewer_stations(run)
+    found = general.thinned(problem, general.Switches(problem), start)
+    lost_links = problem.strategy.fixed and (found.clusters != start.clusters).any()
+    return run if lost_links else run.offered(found)
+
+
+def _will_search(run: Run) -> bool:
+    has_choice = run.no_choice() is None and not run.is_proven
+    return has_choice and run.request.searches and not run.request.deadline.stop
+
+
+def _drops_antennas(run: Run) -> bool:
+    """A search drops them itself, once it has chosen the links."""
+    has_beams = run.best is not None and run.convex is not None and len(run.problem.served) > 0
+    return has_beams and run.problem.chooses_antennas and not _will_search(run)
+
+
+def _with_fewer_stations(run: Run) -> Run:
+    problem, start = run.standing()
+    deadline = run.request.deadline.part(0.7)
+    most = problem.network.stations  # a batch is never larger than the one before it
+
+    def weakest(at: Evaluation, needed: set[int]) -> list[int]:
+        return _weakest_stations(problem, at, needed)[:most]
+
+    def without(at: Evaluation, batch: list[int]) -> Evaluation | None:
+        nonlocal most
+        most = len(batch)
+        if deadline.report(Progress("search", 0.0, None if at.excess else at.total_power_w)):
+            return None
+        kept = at.transmit_w > 0
+        kept[batch] = False
+        support = kept[problem.constraints.antenna_station]
         with deadline:
-            found = reweight_and_round(narrow, best, Scaled(), native(), _STEPS, 2e-3, finish=False)
-        if found and best_of(best, found) is found:
-            best = found
-        else:
-            share /= 2
+            found = reweight_on(problem, support, at, _STEPS, 2e-3, finish=False)
+        return found if best_of(at, found) is found else None
+
+    best = drop_weakest(start, weakest, without, failures=_FAILURES)
     return run if best is start else replace(run, best=finished(run, best))
 
 
-def _without(problem: LoweredProblem, at: Evaluation, share: float) -> Mask:
-    """The sending stations less the weakest `share` of them; none if none can be spared."""
-    constraints, sending = problem.constraints, np.flatnonzero(at.transmit_w > 0)
+def _weakest_stations(problem: LoweredProblem, at: Evaluation, needed: set[int]) -> list[int]:
+    """A batch that leaves each user a station, and the network some antennas to spare."""
+    constraints = problem.constraints
+    links = constraints.links
+    widths = problem.network.columns_per_station
+    sending = np.flatnonzero(at.transmit_w > 0)
     loads = sums(constraints.link_station, link_shares(problem, at), constraints.stations)
-    kept, links = at.transmit_w > 0, constraints.links
-    spare = problem.network.columns_per_station[sending].sum() - _SPARE * least_antennas(
-        constraints
-    )
-    left, wanted = links @ kept.astype(int), round(share * len(sending))
-    for station in sending[np.argsort(loads[sending], kind="stable")]:
-        width = problem.network.columns_per_station[station]
-        if wanted and width <= spare and (left[links[:, station]] > 1).all():
-            kept[station], wanted, spare = False, wanted - 1, spare - width
+    spare = widths[sending].sum() - _SPARE * least_antennas(constraints)
+    left = links[:, sending].sum(1)
+    batch = []
+    for station in sending[np.argsort(loads[sending], kind="stable")].tolist():
+        if station not in needed and widths[station] <= spare and all(left[links[:, station]] > 1):
+            batch.append(station)
+            spare -= widths[station]
             left -= links[:, station]
-    return kept if kept.sum() < len(sending) else np.zeros_like(kept)
+    return batch[: round(_SHARE * len(sending))]

@@ -1,16 +1,15 @@
-"""Rounding under caps and steps on counts: exclude the weakest stations and links, and reweight.
+"""Rounding under limits and steps on counts: exclude the weakest stations and links, and reweight.
 
 It needs nothing but MM steps, so it runs on any backend.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Mask, sums
-from cranopt._base.deadline import Progress, out_of_time
+from cranopt._base.deadline import Progress
 from cranopt.ir import Evaluation
 from cranopt.ir.counts import CountCap, Counts
 from cranopt.ir.evaluation import best_of
@@ -19,35 +18,11 @@ from cranopt.ir.quantities import Matrix
 from cranopt.solver.polishing import polish
 from cranopt.solver.rounding import reweight_and_round
 from cranopt.solver.run import Run
+from cranopt.solver.search.supports import drop_weakest, link_shares
 
-_TRIALS, _STEPS = 60, 15  # reweightings for one set of caps, and MM steps in each
+_TRIALS = 60  # reweightings, for one set of constraints
+_STEPS = 15  # of MM, in each
 _STEEPER = 1.5  # a step is worth a try when it is this much steeper than the hull that MM saw
-
-
-class _Bar(NamedTuple):
-    """Masks of links: those of one switch, and those that are off but would count in its row."""
-
-    links: Mask
-    rivals: Mask
-
-
-class _Rows:
-    """All rows of some caps, with their weights on the problem's links and then its stations."""
-
-    def __init__(self, problem: LoweredProblem, caps: Sequence[CountCap]) -> None:
-        from scipy import sparse
-
-        self.counts = Counts.stacked([cap.counts for cap in caps])
-        self.allowed = np.concatenate([cap.allowed for cap in caps])
-        self.weights = sparse.hstack([_by_link(problem, self.counts), self.counts.stations], "csr")
-
-    def missed(self, at: Evaluation) -> Iterator[tuple[float, Floats]]:
-        """The excess and the weights of each row that is over its limit."""
-        over = at.counted(self.counts) - self.allowed
-        for row in np.flatnonzero(over > 0):
-            cells = slice(*self.weights.indptr[row : row + 2])
-            columns = self.weights.indices[cells]
-            yield over[row], sums(columns, self.weights.data[cells], self.weights.shape[1])
 
 
 def obstacle(run: Run) -> str | None:
@@ -56,30 +31,33 @@ def obstacle(run: Run) -> str | None:
     problem, best = run.standing()
     if (best.excess and problem.count_caps) or _step_down(problem, best):
         return None
-    return "no cap is missed, and no cost has a step within reach"
+    return "no constraint is missed, and no cost has a step within reach"
 
 
 def apply(run: Run) -> Run:
-    """Meet the caps, and then go down the steps of costs for as long as that pays."""
+    """Meet the constraints, and then go down the steps of costs for as long as that pays."""
     problem, best = run.standing()
     caps = problem.count_caps
     if best.excess and caps:
-        best = best_of(best, _trim(run, caps, best)) or best
+        best = best_of(best, _Trimmer(run, caps).trimmed(best)) or best
     while not best.excess and (step := _step_down(problem, best)):
-        if (found := best_of(best, _trim(run, (*caps, step), best))) is best or found is None:
+        found = _Trimmer(run, (*caps, step)).trimmed(best)
+        if best_of(best, found) is best:
             break
         best = found
     return replace(run, best=best)
 
 
 def _step_down(problem: LoweredProblem, at: Evaluation) -> CountCap | None:
-    """A cap just below the step of a cost on switches that saves the most for each unit."""
-    found, steepest = None, 0.0
+    """A limit just below that step of a cost on counts which saves the most for each unit."""
+    found = None
+    steepest = 0.0
     for name, counts, curves, hull in problem.objective.curved:
         if counts.backhaul.nnz and problem.strategy.quantizes:
             continue
         values = at.counted(counts)
-        seen, carrying = hull.tangent(values)[1], _by_link(problem, counts)
+        seen = hull.tangent(values)[1]
+        carrying = _by_link(problem, counts)
         weights = np.r_[counts.stations.data, carrying.data]
         unit = weights[weights > 0].min(initial=np.inf)  # the least by which a row can fall
         for _, profile, rows, _ in curves.groups:
@@ -89,69 +67,11 @@ def _step_down(problem: LoweredProblem, at: Evaluation) -> CountCap | None:
             slopes *= slopes > _STEEPER * seen[rows, None]
             row, sample = np.unravel_index(slopes.argmax(), slopes.shape)
             if slopes[row, sample] > steepest:
-                steepest, chosen = slopes[row, sample], rows[[row]]
+                steepest = slopes[row, sample]
+                chosen = rows[[row]]
                 limit = profile.loads[[sample]]
                 found = CountCap(name, counts.rows(chosen), limit, limit + 1e-9 * unit, chosen)
     return found
-
-
-def _trim(run: Run, caps: Sequence[CountCap], at: Evaluation) -> Evaluation:
-    """Beams within the caps if they are found, and otherwise the last that met the targets.
-
-    At first nothing in a row may take an excluded switch's place, so each success gains. If no
-    switch can be spared like that, one is excluded for good with the others free, which moves on.
-    """
-    problem, deadline = run.standing()[0], run.request.deadline
-    links = held = np.ones(len(problem.constraints.link_user), bool)
-    # Excludes under which the targets were out of reach: as things stand, and for good.
-    needed_now, needed = set[bytes](), set[bytes]()
-    rows = _Rows(problem, caps)
-    at, bars, strict = _filled(run, rows, links, at), list[_Bar](), True
-    for trial in range(_TRIALS):
-        if not bars:
-            strict = bool(bars := _bars(problem, rows, at, needed | needed_now))
-            bars = bars or _bars(problem, rows, at, needed)[:1]
-        stopped = deadline.report(Progress("rounding", trial / _TRIALS))
-        if not bars or (stopped and not at.excess) or out_of_time():  # a plan is worth overtime
-            break
-        excluded, rivals = np.logical_or.reduce(bars)
-        fewer = held & ~excluded & ~rivals if strict else links & ~excluded
-        if (found := _reweighted(run, fewer, at)) is not None:
-            links, held, bars, needed_now = links if strict else fewer, fewer, [], set()
-            at = _filled(run, rows, links, found)
-            continue
-        if len(bars) == 1:
-            (needed_now if strict else needed).add(bars[0].links.tobytes())
-        bars = bars[: len(bars) // 2]
-    return at
-
-
-def link_shares(problem: LoweredProblem, at: Evaluation) -> Floats:
-    """Each link's share of its user's beam power."""
-    constraints = problem.constraints
-    powers = abs(
-        at.beams.beamformers[constraints.entry_antenna, problem.served[constraints.entry_user]]
-    )
-    link_w = sums(constraints.entry_link, powers**2, len(constraints.link_user))
-    return link_w / sums(constraints.link_user, link_w, constraints.users)[constraints.link_user]
-
-
-def _bars(problem: LoweredProblem, rows: _Rows, at: Evaluation, needed: set[bytes]) -> list[_Bar]:
-    """For each row over its limit, the weakest switches that make up half of the excess."""
-    station, shares = problem.constraints.link_station, link_shares(problem, at)
-    shares = np.r_[shares, sums(station, shares, problem.constraints.stations)]
-    links, found = np.arange(len(station)), {}
-    for excess, weights in rows.missed(at):
-        options, taken = np.flatnonzero((weights > 0) & (shares > 0)), 0.0
-        off = (weights > 0) & (shares == 0)
-        rivals = off[: len(links)] | off[len(links) :][station]
-        for switch in options[np.argsort(shares[options] / weights[options], kind="stable")]:
-            if taken >= excess / 2:
-                break
-            bar = links == switch if switch < len(links) else station == switch - len(links)
-            if bar.tobytes() not in needed:
-                found[switch], taken = _Bar(bar, rivals), taken + weights[switch]
-    return [found[switch] for switch in sorted(found, key=shares.__getitem__)]
 
 
 def _by_link(problem: LoweredProblem, counts: Counts) -> Matrix:
@@ -159,25 +79,104 @@ def _by_link(problem: LoweredProblem, counts: Counts) -> Matrix:
     return counts.on(problem.link_index).carrying(constraints.link_station, problem.link_mbps)
 
 
-def _reweighted(run: Run, links: Mask, start: Evaluation) -> Evaluation | None:
-    problem = run.standing()[0]
-    narrow = problem.within(problem.constraints.on_links(links))
-    return reweight_and_round(narrow, start, run.request.majorizer, run.backend, _STEPS, 1e-3)
+class _Trimmer:
+    """Meets some constraints. An *item* is a link, or the number of links plus a station.
 
+    At first no item that is off may take an excluded one's place in a row, so each success gains.
+    If no item can be spared like that, one is excluded for good with the others free.
+    """
 
-def _filled(run: Run, rows: _Rows, links: Mask, at: Evaluation) -> Evaluation:
-    """With the links that lower limits call for: on awake stations first, the strongest first."""
-    problem = run.standing()[0]
-    constraints, used = problem.constraints, at.clusters.flat[problem.link_index]
-    strength = problem.network.link_snr().flat[problem.link_index]
-    order = np.lexsort((-strength, ~at.active[constraints.link_station]))
-    added = np.zeros_like(used)
-    for excess, weights in rows.missed(at):
-        eased = -weights[: len(used)]
-        options = order[((eased > 0) & links & ~used & ~added)[order]]
-        before = np.cumsum(eased[options]) - eased[options] + eased @ added
-        added[options[before < excess]] = True
-    if not added.any():
-        return at
-    support = problem.support_of(at.beams) | constraints.on_links(added)
-    return polish(problem, support, run.backend, at.beams) or at
+    def __init__(self, run: Run, caps: Sequence[CountCap]) -> None:
+        from scipy import sparse
+
+        self._run = run
+        self._problem = problem = run.standing()[0]
+        self._counts = counts = Counts.stacked([cap.counts for cap in caps])
+        self._limits = np.concatenate([cap.allowed for cap in caps])
+        self._weights = sparse.hstack([_by_link(problem, counts), counts.stations], "csr")
+        self._usable = np.ones(len(problem.link_index), bool)  # links not excluded for good
+        self._held = self._usable  # links of the last success
+        self._rivals: dict[int, Mask] = {}  # by item, those that are off and count in its row
+        self._essential: set[int] = set()  # items that are needed even with the others free
+        self._is_strict = True
+        self._has_moved = False  # so that an item that was needed may no longer be
+        self._trials = 0
+
+    def trimmed(self, at: Evaluation) -> Evaluation:
+        """Beams within the constraints if any are found, and else the last that met the targets."""
+        return drop_weakest(self._filled(at), self._weakest, self._without, trials=_TRIALS)
+
+    def _weakest(self, at: Evaluation, needed: set[int]) -> list[int]:
+        if self._run.request.deadline.stop and not at.excess:  # only a first plan is worth overtime
+            return []
+        if self._has_moved:
+            needed.clear()
+            self._has_moved = False
+        batch = self._half_of_the_excess(at, needed | self._essential)
+        self._is_strict = bool(batch)
+        return batch or self._half_of_the_excess(at, self._essential)[:1]
+
+    def _without(self, at: Evaluation, batch: list[int]) -> Evaluation | None:
+        request = self._run.request
+        is_over = request.deadline.report(Progress("rounding", self._trials / _TRIALS))
+        self._trials += 1
+        if is_over and not at.excess:
+            return None
+        dropped = np.isin(np.arange(self._weights.shape[1]), batch)
+        if self._is_strict:
+            dropped |= np.any([self._rivals[item] for item in batch], axis=0)
+        constraints = self._problem.constraints
+        of_links, of_stations = np.split(dropped, [len(self._usable)])
+        links = self._held if self._is_strict else self._usable
+        links = links & ~of_links & ~of_stations[constraints.link_station]
+        narrow = self._problem.within(constraints.on_links(links))
+        found = reweight_and_round(narrow, at, request.majorizer, self._run.backend, _STEPS, 1e-3)
+        if found is None:
+            self._essential.update(() if self._is_strict else batch)
+            return None
+        self._held = links
+        self._has_moved = True
+        if not self._is_strict:
+            self._usable = links
+        return self._filled(found)
+
+    def _missed(self, at: Evaluation) -> Iterator[tuple[float, Floats]]:
+        """The excess of each row that is over its limit, and its weights on the items."""
+        over = at.counted(self._counts) - self._limits
+        weights = self._weights
+        for row in np.flatnonzero(over > 0):
+            cells = slice(*weights.indptr[row : row + 2])
+            yield over[row], sums(weights.indices[cells], weights.data[cells], weights.shape[1])
+
+    def _half_of_the_excess(self, at: Evaluation, spared: set[int]) -> list[int]:
+        """For each row over its limit, the weakest items that make up half of its excess."""
+        constraints = self._problem.constraints
+        shares = link_shares(self._problem, at)
+        shares = np.r_[shares, sums(constraints.link_station, shares, constraints.stations)]
+        self._rivals = {}
+        for excess, weights in self._missed(at):
+            options = np.flatnonzero((weights > 0) & (shares > 0))
+            rivals = (weights > 0) & (shares == 0)
+            taken = 0.0
+            for item in options[np.argsort(shares[options] / weights[options], kind="stable")]:
+                if taken < excess / 2 and item not in spared:
+                    self._rivals[int(item)] = rivals
+                    taken += weights[item]
+        return sorted(self._rivals, key=shares.__getitem__)
+
+    def _filled(self, at: Evaluation) -> Evaluation:
+        """With the links that lower limits call for: the strongest, on awake stations first."""
+        problem = self._problem
+        used = at.clusters.flat[problem.link_index]
+        strength = problem.network.link_snr().flat[problem.link_index]
+        order = np.lexsort((-strength, ~at.active[problem.constraints.link_station]))
+        added = np.zeros_like(used)
+        for excess, weights in self._missed(at):
+            eased = -weights[: len(used)]
+            options = order[((eased > 0) & self._usable & ~used & ~added)[order]]
+            before = np.cumsum(eased[options]) - eased[options] + eased @ added
+            added[options[before < excess]] = True
+        if not added.any():
+            return at
+        support = problem.support_of(at.beams) | problem.constraints.on_links(added)
+        return polish(problem, support, self._run.backend, at.beams) or at

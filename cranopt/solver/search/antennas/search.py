@@ -7,9 +7,8 @@ from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.polishing import native, polish
-from cranopt.solver.rounding import round_off
 from cranopt.solver.search import schedule
+from cranopt.solver.search.supports import rounded, solve_on
 
 ANNEALING_RUN = schedule.AnnealingRun(1_200, (*np.geomspace(0.6, 0.1, 15), 0.01), 360)
 _ARRAY = 2  # antennas a station, past which the first annealing run is shorter
@@ -75,12 +74,7 @@ def search(
         support |= constraints.on_links(state.best.shared)
     narrow = problem.within(support)
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    found = polish(
-        narrow,
-        support,
-        native(),
-        Beams(0 * start.beams.beamformers, state.best.variance * state.best.fed, shared),
-    )
-    if found is not None:  # an antenna may have faded away in it
-        found = round_off(narrow, found, native())
-    return best_of(start, found) or start
+    beams = Beams(0 * start.beams.beamformers, state.best.variance * state.best.fed, shared)
+    if (found := solve_on(narrow, support, beams)) is None:
+        return start
+    return best_of(start, rounded(narrow, found)) or start

@@ -11,8 +11,8 @@ from cranopt._base.deadline import Deadline, Progress
 from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.polishing import native, polish
 from cranopt.solver.search import schedule
+from cranopt.solver.search.supports import solve_on
 
 if TYPE_CHECKING:
     from cranopt.solver.search.links.state import Walk
@@ -119,7 +119,7 @@ def _walked(
     if constraints.band:
         planes = walk.best_schedule.reshape(walk.support.subbands.state.shape)
         problem = problem.allocated(planes[NATS, :, : constraints.users].T)
-    return polish(problem, links[:, constraints.antenna_station], native())
+    return solve_on(problem, links[:, constraints.antenna_station])
 
 
 def _descend(
