@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask
-from cranopt.ir import signals
+from cranopt.ir import chains, signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.bound import Bound, Majorizer, fitted
 from cranopt.ir.constraints import Constraints, Point
@@ -166,7 +166,10 @@ class LoweredProblem:
 
     def within(self, allowed: Mask) -> "LoweredProblem":
         """The same problem on fewer entries."""
-        return self.with_constraints(allowed=allowed & self.constraints.allowed)
+        narrow = self.with_constraints(allowed=allowed & self.constraints.allowed)
+        if isinstance(limit := self.caps.get(chains.LIMIT), chains.ChainLimit):
+            return narrow.with_constraints(max_power_w=limit.on(narrow.constraints))
+        return narrow
 
     def allocated(self, rates: Floats) -> "LoweredProblem":
         """The same problem, to be tried first with (users, subbands) in proportion to `rates`."""

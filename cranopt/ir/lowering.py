@@ -48,6 +48,8 @@ def lower(
     for name, cap in caps.items():
         if "rates_mbps" in cap.quantity.field_names:  # which are fixed here
             continue
+        if isinstance(cap, chains.ChainLimit):  # which `within` applies to each support
+            continue
         if (pinned := presolve.pinned_by(cap)) is None:
             open_caps[name] = cap
         else:

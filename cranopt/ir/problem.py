@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cranopt._base import notebook
 from cranopt._base.arrays import Floats, Ints, frozen, numeric, require
 from cranopt._base.errors import InputError
-from cranopt.ir import goals, lowering, printing
+from cranopt.ir import chains, goals, lowering, printing
 from cranopt.ir.bound import Majorizer
 from cranopt.ir.budgets import has_negative_weight, reach
 from cranopt.ir.constraints import Constraints, Point
@@ -26,7 +26,7 @@ from cranopt.model.sizes import check_size
 from cranopt.model.statistics import MeanGains
 
 # Names that a network's own constraints take.
-RESERVED = ("rates", "candidates", "backhaul_limit_mbps")
+RESERVED = ("rates", "candidates", "backhaul_limit_mbps", chains.LIMIT)
 
 
 class Origin(NamedTuple):
@@ -66,6 +66,7 @@ class Problem:
     capacity_mbps: Floats  # a link that carries more is flagged, whether or not that is a cap
     origin: Origin
     lowered: LoweredProblem
+    chain_max_w: Floats  # (stations,) what the hardware can send through each RF chain
 
     @property
     def strategy(self) -> str:
@@ -255,6 +256,7 @@ class Problem:
         every_cap = {**self.caps, **caps}
         terms = {n: sampled(n, cost, self._tops, every_cap.values()) for n, cost in costs.items()}
         every_cost = {**self.costs, **terms}
+        every_cap |= chains.limits(self.network, self.chain_max_w, every_cap, every_cost)
         return replace(
             self,
             caps=every_cap,

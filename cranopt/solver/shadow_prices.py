@@ -21,6 +21,8 @@ def shadow_prices(problem: LoweredProblem, at: Evaluation) -> dict[str, float | 
 
     A floor's price is what one unit less of it would save.
     """
+    if problem.chooses_antennas:  # the stations' limits depend on those that are on
+        problem = problem.within(problem.support_of(at.beams))
     constraints = problem.constraints
     weights = [cap.counts.backhaul.toarray() for cap in problem.rate_caps]
     rates = np.vstack([np.zeros((0, constraints.stations)), *weights])

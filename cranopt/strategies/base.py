@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt._base.errors import InputError
-from cranopt.ir import Cap, Evaluation, Problem
+from cranopt.ir import Cap, Evaluation, Problem, chains
 from cranopt.ir.beams import Beams, is_covariance
 from cranopt.ir.bound import Bound
 from cranopt.ir.built_in import limits, power_costs
@@ -62,10 +62,18 @@ class BaseStrategy(TransmissionStrategy):
         hardware = lay_over(power, network, self.top_mbps(network, target_mbps))
         caps = limits(network, hardware.max_power_w)
         costs = power_costs(network, hardware)
+        caps |= chains.limits(network, hardware.chain_max_w, caps, costs)
         links = self._checked_links(network, target_mbps)
         lowered = lower(self, network, target_mbps, links, caps, costs)
         problem = Problem(
-            network, target_mbps, caps, costs, hardware.capacity_mbps, origin, lowered
+            network,
+            target_mbps,
+            caps,
+            costs,
+            hardware.capacity_mbps,
+            origin,
+            lowered,
+            hardware.chain_max_w,
         )
         if own := self.constraints(problem):
             problem = problem.subject_to(**own)

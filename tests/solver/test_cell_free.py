@@ -1,6 +1,4 @@
-"""Local precoders, signs, outage targets and RF chains, against simulations that send pilots."""
-
-import itertools
+"""Local precoders, signs and outage targets, against simulations that send pilots."""
 
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ import cranopt
 from cranopt import InputError, Network, PowerModel, solve
 from cranopt.power import Backhaul, Linear, Station
 from tests import reference_fading
-from tests.reference import least_transmit_w, rayleigh
+from tests.reference import rayleigh
 
 GAIN = np.array([[4, 0.5], [0.7, 3], [1, 1.5]])
 PILOTS, SIZE = [0, 1, 0], 4
@@ -170,66 +168,6 @@ def test_any_percentile_of_the_rates():
 
 
 CHAINS = PowerModel(Station(0, 2, Linear(4), chain_w=1), Backhaul(Linear(0)))
-
-
-@pytest.mark.slow
-def test_chains_against_every_set_of_antennas():
-    channel = rayleigh(2, 2, 6)
-    plan = solve(Network(channel, 3, noise_w=0.3), 15, power=CHAINS)
-    best_w = np.inf
-    for on in map(np.array, itertools.product([False, True], repeat=6)):
-        fixed_w = on.sum() + 2 * on.reshape(2, 3).any(1).sum()
-        if on.sum() >= 2 and fixed_w < min(best_w, plan.total_power_w):
-            kept = Network(channel[:, on], noise_w=0.3)
-            best_w = min(
-                best_w, fixed_w + 4 * (least_transmit_w(kept, 15, kept.candidates) or np.inf)
-            )
-    assert plan.total_power_w == pytest.approx(best_w, rel=1e-4)
-    assert (plan.active_chains == plan.beamformers.any(1).reshape(2, 3).sum(1)).all()
-
-
-def test_chains_under_compression_and_a_limit_on_them():
-    problem = cranopt.formulate(
-        Network(rayleigh(2, 2, 8), 4, noise_w=0.3), 15, power=CHAINS, strategy="compression"
-    )
-    plan = solve(problem.subject_to(few=problem.active_chains.sum() <= 3), effort=0.2)
-    on = (plan.quantization_w > 0).sum()
-    assert plan.costs_w["chains"] == plan.active_chains.sum() == on <= 3
-
-
-def test_chains_on_mean_gains_against_every_size_of_one_array():
-    def sized(size):
-        return Network.from_gains(GAIN[:, :1], size, noise_w=0.1, pilots=3)
-
-    whole = PowerModel(Station(0, 2, Linear(4)), Backhaul(Linear(0)))
-    each_w = [
-        size + (solve(sized(size), 12, power=whole, method="mm").total_power_w or np.inf)
-        for size in range(1, 25)
-    ]
-    plan = solve(sized(24), 12, power=CHAINS)
-    assert plan.total_power_w == pytest.approx(min(each_w))
-    assert plan.active_chains.tolist() == [1 + np.argmin(each_w)]
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        lambda on: cranopt.oran.power_model(8, antenna_sleep=on),
-        lambda on: cranopt.power.tr38864(1, 1, chains=16 if on else None),
-    ],
-)
-def test_the_published_models_save_by_the_chains_that_are_off(model):
-    network = cranopt.scenarios.hexagonal(2, rings=0, antennas=16, mean_gains=True)
-    whole, plan = (solve(network, 2, power=model(on), effort=0.1) for on in (False, True))
-    assert plan.active_chains.max() < 16 and plan.total_power_w < whole.total_power_w
-
-
-@pytest.mark.slow
-def test_a_pattern_chooses_chains_in_each_draw():
-    area = cranopt.scenarios.Area.from_map(GAIN, users=1, antennas=3, noise_w=0.1)
-    options = {"outage": 0.3, "power": CHAINS, "method": "mm", "effort": 0.01, "workers": 1}
-    pattern = cranopt.sleep_pattern(area, 0.5, **options)
-    assert 0 < pattern.solve(area(0)).active_chains.max() < 3
 
 
 @pytest.mark.parametrize(

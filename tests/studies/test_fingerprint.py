@@ -335,6 +335,12 @@ def test_a_field_added_later_counts_only_when_it_is_set(path, default, other, mo
     assert short(grown()) == INSTANCES[f"{path}()"] != short(grown(added=other))
 
 
+def test_a_stations_chains_count_unless_its_watts_imply_them():
+    report = cranopt.power.tr38864(1, 2.0, chains=64)
+    released, other = (dataclasses.replace(report, chains=count) for count in (None, 32))
+    assert short(released) == short(report) != short(other)
+
+
 def test_every_field_of_a_tuple_counts_when_it_is_set():
     solution = cranopt.backends.Solution("failed")
     changed = (solution._replace(**{name: "x"}) for name in solution._fields)

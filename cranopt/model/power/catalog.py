@@ -49,7 +49,8 @@ def tr38864(
     Full load is at `max_power_w`. Set 1 has it at 55 dBm, which is 316 W, and not at the default
     of 20 W. For that, give `cranopt.units.dbm_to_w(55)` both here and as the network's limit.
 
-    With its number of `chains`, the antennas' part of the dynamic power follows those that are on.
+    With its number of `chains`, the antennas' part of the dynamic power follows those that are on,
+    and so does the limit on transmit power.
     """
     states, unit = _TR38864[whole("category", category, 1, 2)], scalar("unit_w", unit_w)
     if sleep not in _SLEEPS:
@@ -59,7 +60,15 @@ def tr38864(
     sleep_w = unit * states[_SLEEPS.index(sleep)]
     if chains is None:
         return Station(sleep_w, unit * (micro + 0.4 * dynamic), load, limit)
-    return Station(sleep_w, unit * micro, load, limit, antennas_w / whole("chains", chains, 1))
+    count = whole("chains", chains, 1)
+    return Station(sleep_w, unit * micro, load, limit, antennas_w / count, count)
+
+
+def chains_of_tr38864(station: Station) -> int | None:
+    """The `chains` for which `tr38864` gives a station these watts, if its form is the report's."""
+    if not (isinstance(station.load, Linear) and station.max_power_w and station.chain_w):
+        return None
+    return round(station.load.gain * station.max_power_w * 0.4 / 0.6 / station.chain_w)
 
 
 def square_root_amplifier(

@@ -25,6 +25,7 @@ class Hardware(NamedTuple):
     sleep_w: Floats
     activation_w: Floats
     chain_w: Floats
+    chain_max_w: Floats  # the transmit limit of each chain
     max_power_w: Floats
     capacity_mbps: Floats
     amplifiers: CurveSet  # of an awake station's transmit power
@@ -41,7 +42,9 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
         stations = [earth(kind, chains) for kind, chains in kinds]
     if stations is None and model.backhaul is None and network.backhaul_limit_mbps is None:
         return _of_the_paper(limits_w.tobytes(), top_mbps)
-    return _laid_over(stations, model.backhaul, limits_w, network.backhaul_limit_mbps, top_mbps)
+    return _laid_over(
+        stations, model.backhaul, limits_w, network.backhaul_limit_mbps, top_mbps, network
+    )
 
 
 @lru_cache(8)
@@ -59,18 +62,23 @@ def _laid_over(
     limits_w: Floats,
     enforced: Floats | None,
     top_mbps: float,
+    network: Network | None = None,
 ) -> Hardware:
     count = len(limits_w)
     tree = links if isinstance(links, BackhaulTree) else None
     links = tree.link if tree else links
     sleep, activation, chain, capacity = np.zeros((4, count))
     limit = limits_w.copy()
+    chain_limit = np.full(count, np.inf)
     amplifiers, backhaul = [], []
     for station, members in _members("station", stations or _PAPER_STATION, count):
         sleep[members], activation[members] = station.sleep_w, station.active_w - station.sleep_w
         chain[members] = station.chain_w
-        if station.max_power_w is not None:
-            limit[members] = np.minimum(limit[members], station.max_power_w)
+        if station.max_power_w is not None and network is not None:
+            whole = station.chains or network.antennas[members]
+            chain_limit[members] = station.max_power_w / whole
+            share = np.minimum(network.chains[members] / whole, 1)
+            limit[members] = np.minimum(limit[members], station.max_power_w * share)
         top, label = float(limit[members].max()), f"station {members[0]}'s load curve"
         amplifiers.append(
             Group(station.load, sample(station.load, top, 9, label, "W"), members, top)
@@ -84,7 +92,9 @@ def _laid_over(
     if enforced is not None:
         capacity = np.where(enforced < np.inf, enforced, capacity)
     curves = CurveSet.of(amplifiers, count), CurveSet.of(backhaul, count)
-    return Hardware(sleep, activation, chain, limit, capacity, *curves, *_hops(tree, count))
+    return Hardware(
+        sleep, activation, chain, chain_limit, limit, capacity, *curves, *_hops(tree, count)
+    )
 
 
 def _hops(tree: BackhaulTree | None, count: int) -> tuple[Mask, CurveSet]:

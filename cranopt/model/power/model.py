@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, cast
 
-from cranopt._base.arrays import scalar
+from cranopt._base.arrays import scalar, whole
 from cranopt._base.errors import InputError
 from cranopt.model.power.curves import Curve, Linear, Load, as_curve
 
@@ -19,6 +19,8 @@ class Station:
 
     `max_power_w` is the hardware's transmit limit; the lower of it and the network's holds.
     `chain_w` is what each antenna that is on draws besides. With it, single antennas may sleep.
+    The hardware's limit then falls with the share of its `chains` that are on. By default it has
+    one for each of the station's antennas.
     """
 
     sleep_w: float
@@ -26,6 +28,7 @@ class Station:
     load: Curve
     max_power_w: float | None
     chain_w: float = 0.0
+    chains: int | None = None
 
     def __init__(
         self,
@@ -34,17 +37,23 @@ class Station:
         load: Load = _PAPER_AMPLIFIER,
         max_power_w: float | None = None,
         chain_w: float = 0.0,
+        chains: int | None = None,
     ) -> None:
         vars(self).update(
             _two_states("Station", sleep_w, active_w),
             load=as_curve(load, "Station's load"),
             max_power_w=None if max_power_w is None else scalar("max_power_w", max_power_w),
             chain_w=scalar("chain_w", chain_w, "non-negative"),
+            chains=None if chains is None else whole("chains", chains, 1),
         )
+        if chains is not None and max_power_w is None:
+            raise InputError("a Station's chains share its max_power_w, so give that too")
 
     def __repr__(self) -> str:
         shown = (
-            f"{name}={value!r}" for name, value in vars(self).items() if name != "chain_w" or value
+            f"{name}={value!r}"
+            for name, value in vars(self).items()
+            if value or not name.startswith("chain")
         )
         return f"Station({', '.join(shown)})"
 

@@ -26,7 +26,8 @@ from cranopt.strategies.formulating import from_origin
 
 _SHRINK = 0.7  # from one uniform size to the next
 _BRIEF = 0.25  # of the effort, for each of those
-_JUMPS, _SWEEPS = 6, 3  # of all sizes together, and of single chains
+_JUMPS = 6  # of all sizes together
+_SWEEPS = 3  # of single chains
 _SWEPT = 4000  # stations times users at effort 1, past which single chains are not tried
 
 
@@ -75,6 +76,7 @@ class _Arrays:
         known = problem.network.statistics
         assert isinstance(known, MeanGains)
         self._most = problem.network.antennas
+        self._chain_max_w = problem.chain_max_w
         self._nulled = np.minimum(known.pilot_count, self._most - 1) * (known.precoder == "zf")
 
     def sized(self, network: Network, sizes: Ints | None) -> Problem:
@@ -129,7 +131,10 @@ class _Arrays:
             if (chain_w := at.total_power_w - at.watts_with(active_chains=fewer)) > 0:
                 gain = sizes[station] - self._nulled[station]
                 sizes[station] += np.sqrt(per_gain[station] * gain / chain_w) - gain
-        return np.asarray(sizes)
+        # n chains must be able to send what is needed then: n (n − nulled) ≥ this.
+        needed = at.transmit_w * (plan.network.chains - self._nulled) / self._chain_max_w
+        least = self._nulled / 2 + np.sqrt(self._nulled**2 / 4 + needed)
+        return np.asarray(np.maximum(sizes, np.ceil(least - 1e-5)))
 
     def _better(self, plan: Plan, sizes: Ints) -> Plan:
         if (sizes == plan.network.chains).all() or self._request.deadline.has_passed():

@@ -24,6 +24,8 @@ import numpy as np
 
 from cranopt.files.saved.digests.released import FIELDS, FORMER_NAMES, HOMES
 from cranopt.model.network import Network
+from cranopt.model.power.catalog import chains_of_tr38864
+from cranopt.model.power.model import Station
 from cranopt.model.statistics import SampleMoments
 from cranopt.model.traffic import Traffic
 from cranopt.scenarios import Area
@@ -195,6 +197,8 @@ def _unset_additions(value: object) -> set[str]:
         unset.add("mean_gain")  # scenarios set it since, and it changes no plan
     if isinstance(value, Area):
         unset.add("draws_version")  # an area of release 0.3.0 has gained it by being loaded
+    if isinstance(value, Station) and value.chains == chains_of_tr38864(value):
+        unset.add("chains")  # it follows from the other fields
     if isinstance(value, Traffic):
         unset.add("record")  # it names the file, and changes no plan
     return unset
