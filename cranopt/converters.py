@@ -115,7 +115,8 @@ def _warn_of_paths(gains: _Array) -> None:
 def _looks_like_taps(instant: _Array) -> bool:
     """Whether a quarter of the last axis has 90% of each link's energy. Fading gives it 60%."""
     energy = np.sort((abs(instant) ** 2).sum(axis=(1, 3)))
-    energy, few = energy[energy.any(-1)], instant.shape[-1] // 4
+    energy = energy[energy.any(-1)]
+    few = instant.shape[-1] // 4
     return bool(few and len(energy) and (energy[:, -few:].sum(1) > 0.9 * energy.sum(1)).all())
 
 
@@ -139,7 +140,8 @@ def from_deepmimo(
         users: the rows to take, since a scene has far more places than a network has users.
     """
     scale = np.sqrt(whole("total_subcarriers", total_subcarriers, 1))
-    blocks, antennas = [], 0
+    blocks = []
+    antennas = 0
     for station, value in enumerate(channels if isinstance(channels, list | tuple) else [channels]):
         gains = _array(f"channels[{station}]", value)
         if gains.ndim not in (4, 5) or gains.shape[3] > total_subcarriers:
@@ -149,7 +151,8 @@ def from_deepmimo(
                 "station"
             )
         gains = _pick(gains if gains.ndim == 5 else gains[..., None], 4, "time", time)
-        chosen, rows = _subcarriers(subcarrier, gains.shape[3]), None
+        chosen = _subcarriers(subcarrier, gains.shape[3])
+        rows = None
         if users is not None:
             rows = [whole("users", k, 0, len(gains) - 1) for k in numeric("users", users).flat]
         antennas += gains.shape[2]
@@ -173,7 +176,8 @@ def from_quadriga(
     rows = [_listed(f"links[{k}]", row) for k, row in enumerate(_listed("links", links))]
     if len({len(row) for row in rows}) != 1:
         raise InputError("links must have a row per user, each with a response per station")
-    blocks, antennas = [], 0
+    blocks = []
+    antennas = 0
     for station, column in enumerate(zip(*rows, strict=True)):
         block: list[_Array] = []
         for user, value in enumerate(column):

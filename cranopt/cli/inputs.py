@@ -203,11 +203,13 @@ def read_rates(arguments: argparse.Namespace, network: Network, saved: Any) -> F
     """One target per user: from --rate, or else the `saved` ones."""
     if arguments.sinr_db is not None and arguments.rate is not None:
         raise InputError("give --rate or --sinr-db, not both")
-    name, rates = "--rate", targets_mbps(network, arguments.rate, arguments.sinr_db)
+    name = "--rate"
+    rates = targets_mbps(network, arguments.rate, arguments.sinr_db)
     if rates is None and getattr(arguments, "maximize", None):
         rates = 0.0
     if rates is None:
-        name, rates = f"{arguments.file}: rate_mbps", saved
+        name = f"{arguments.file}: rate_mbps"
+        rates = saved
     if rates is None:
         raise InputError(f"{arguments.file} holds no rate_mbps; give the target with --rate MBPS")
     return one_per(name, rates, network.users, "user", "non-negative")

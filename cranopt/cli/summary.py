@@ -59,10 +59,11 @@ def as_text(plan: Plan) -> str:
     if plan.lower_bound_w is not None:
         rows += _bound_rows(plan.strategy, plan.total_power_w, plan.lower_bound_w)
     shared = plan.shared_links
+    users = network.users_in_words if network.receive_antennas else network.users
     served, links = plan.clusters.any(1).sum(), counted(plan.clusters.sum(), "link")
     rows += [
         wording.awake_row(np.flatnonzero(plan.active).tolist(), network.stations),
-        ("users served", f"{served} of {network.users}, over {links}"),
+        ("users served", f"{served} of {users}, over {links}"),
         *([] if shared is None else [wording.route_row(plan.clusters, shared)]),
         *wording.subband_rows(network, plan.subband_rates_mbps),
         *_promise_rows(plan),

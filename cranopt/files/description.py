@@ -16,13 +16,12 @@ _THERMAL_DBM_PER_HZ = -174
 
 def describe(network: Network) -> str:
     """The sizes, the link budget, and how the channel is known."""
-    decibels, span = _link_snr_db(network), "no usable link"
+    decibels = _link_snr_db(network)
+    span = "no usable link"
     if len(decibels):
         span = f"link SNRs {decibels.min():.1f} to {decibels.max():.1f} dB at full power"
-    receive = network.receive_antennas
-    each = f" with {counted(receive, 'antenna')}" if receive else ""
     parts = (
-        counted(network.users, "user") + each,
+        network.users_in_words,
         counted(network.stations, "station"),
         counted(network.antennas.sum(), "transmit antenna"),
         counted(network.subbands, "subband") if network.subbands else "",
@@ -34,7 +33,8 @@ def describe(network: Network) -> str:
 
 def remarks(network: Network, given: Collection[str]) -> list[str]:
     """What was assumed for lack of being `given`."""
-    notes, known = [], network.statistics
+    notes = []
+    known = network.statistics
     defaults = {"max_power_w": network.max_power_w[0], "bandwidth_hz": network.bandwidth_hz}
     if isinstance(known, MeanGains) and "gain" in given:
         defaults |= {

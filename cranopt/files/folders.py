@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 
 from cranopt._base.errors import InputError
+from cranopt.files.atomic import cleanup_before_kill, signals_deferred
 from cranopt.files.limits import PathLike, as_path
-from cranopt.files.signals import cleanup_before_kill, signals_deferred
 
 _DRAFT = ".cranopt-draft-"
 _MOST_LINKS = 10_000

@@ -101,7 +101,9 @@ class _FileStrategy:
     """A user's strategy whose mistakes name their line. Studies fingerprint only `__wrapped__`."""
 
     def __init__(self, function: Any, name: str, file: Path) -> None:
-        self.__wrapped__, self.__name__, self._file = function, name, file
+        self.__wrapped__ = function
+        self.__name__ = name
+        self._file = file
 
     def __call__(
         self, network: Network, target_mbps: Floats, power: PowerModel, /, **own: Any

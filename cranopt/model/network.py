@@ -379,7 +379,7 @@ class Network:
 
     def __repr__(self) -> str:
         return (
-            f"Network({counted(self.users, 'user')}, {counted(self.stations, 'station')}, "
+            f"Network({self.users_in_words}, {counted(self.stations, 'station')}, "
             f"{counted(self.antennas.sum(), 'antenna')}, {self.bandwidth_hz / 1e6:g} MHz"
             f"{'' if self.subbands is None else ' in ' + counted(self.subbands, 'subband')}"
             f"{self.knowledge and ', '}{self.knowledge})"
@@ -387,6 +387,14 @@ class Network:
 
     def _repr_html_(self) -> str:
         return _html(self)
+
+    @property
+    def users_in_words(self) -> str:
+        """With their antennas, so that a stack of drops that was taken for users shows at once."""
+        users = counted(self.users, "user")
+        if self.receive_antennas is None:
+            return users
+        return f"{users} with {counted(self.receive_antennas, 'antenna')} each"
 
     @property
     def knowledge(self) -> str:

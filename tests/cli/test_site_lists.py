@@ -1,9 +1,13 @@
+import argparse
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from cranopt import load_network, scenarios
+from cranopt import load_area, load_network, scenarios
+from cranopt.cli.site_lists import carriers
+from cranopt.cli.traffic_flags import add_traffic_arguments, read_traffic
+from cranopt.files.foreign.places import details, read_places
 
 SITES, USERS = [[-33.87, 151.2], [-33.875, 151.216]], [[-33.871, 151.205], [-33.873, 151.21]]
 ROWS = "name,lat,lon\nA,-33.87,151.2\nB,-33.875,151.216\n"
@@ -92,3 +96,47 @@ def test_x_and_y_in_degrees(make):
 def test_refusals(make, sites, flags, message):
     status, err = make(sites, flags)
     assert status == 2 and message in err
+
+
+CELLS = "Cell Name,Cell ID,lat,lon,facing,Height (m),band\n" + "".join(
+    f"{name}{band},{number},47.37,8.54,{azimuth},436,{band}\n"
+    for number, (name, azimuth) in enumerate({"A": 30, "B": 150}.items())
+    for band in (800, 2600)
+)
+
+
+def test_a_register_is_read_by_the_flags_that_its_messages_name(run):
+    Path("c.csv").write_text(CELLS)
+    command = "scenario area c.csv --users 6 --antennas 16 -o a.npz"
+    status, _, err = run(command)
+    assert status == 2 and "line 2 ('A800'): 'Height (m)' gives 436 m" in err
+    assert "--column height=" in err and "--column azimuth=TITLE" in err
+    command += " --column height= --column azimuth=facing --column id=cell_name"
+    assert "keep one kind with --where TITLE=VALUE" in run(command)[2]
+    assert "2 bands" in (err := run(f"{command} --column frequency-mhz=band")[2])
+    assert "--where band=800" in err
+    assert "--where" not in run(f"{command} --where band=800")[2]
+    area = load_area("a.npz")
+    assert (area.station_names, area.azimuth_deg.tolist()) == (("A800", "B800"), [30, 150])
+
+
+def test_named_coordinates_serve_any_list_that_has_them(make):
+    flags = "--column latitude=breite --column longitude=laenge"
+    assert make(ROWS.replace("lat,lon", "breite,laenge"), flags)[0] == 0
+    assert_is_the_town()
+
+
+def test_each_rows_carrier_is_given_in_hertz(tmp_path):
+    (tmp_path / "c.csv").write_text("x,y,frequency_mhz,bandwidth_mhz\n0,0,806,10\n0,0,2655,20")
+    found = carriers(read_places(tmp_path / "c.csv", stations=True, more=details.CARRIERS))
+    assert {name: hertz.tolist() for name, hertz in found.items()} == {
+        "carrier_hz": [806e6, 2655e6],
+        "bandwidth_hz": [10e6, 20e6],
+    }
+
+
+def test_a_logs_columns_and_rows_are_chosen_alike(tmp_path):
+    (tmp_path / "t.csv").write_text("at,band,a,b\n0,L,1,0.5\n0,N,1,0.7\n12,L,1,1\n")
+    add_traffic_arguments(parser := argparse.ArgumentParser())
+    flags = f"--traffic {tmp_path}/t.csv --column value=b --where band=L"
+    assert read_traffic(parser.parse_args(flags.split()), None).shares.tolist() == [0.5, 1]

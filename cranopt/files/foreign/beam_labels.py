@@ -15,7 +15,8 @@ _NUMBERED = re.compile(r"\D*(\d{1,9})\D*")
 
 def check_labels(table: ChannelTable, network: Network) -> None:
     """Rows and columns count by position, so refuse labels that say otherwise."""
-    corner, columns = table.titles[: table.label_columns], table.titles[table.label_columns :]
+    corner = table.titles[: table.label_columns]
+    columns = table.titles[table.label_columns :]
     rows = [plain(label) for label in table.row_labels]
     # Only its words can show that a square table is transposed.
     if words := [

@@ -17,7 +17,7 @@ from cranopt.files.foreign.channel_text import parse_channel
 from cranopt.files.foreign.channels import CHANNEL_NAME, listing, named_variable, with_parts_joined
 from cranopt.files.foreign.containers import container_kind, open_variables
 from cranopt.files.foreign.containers.variable import Array, Variable, known
-from cranopt.files.foreign.slices import parse_slice, sliced_shape, take
+from cranopt.files.foreign.layout import parse_slice, sliced_shape, take
 from cranopt.files.foreign.tables.workbook import is_workbook, read_table_text
 from cranopt.files.limits import PathLike, existing_file, naming
 from cranopt.files.saved.plans import load_plan

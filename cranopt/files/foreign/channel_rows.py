@@ -4,7 +4,7 @@ import re
 from itertools import dropwhile
 
 from cranopt._base.errors import InputError
-from cranopt.files.foreign.channel_titles import titles_columns
+from cranopt.files.foreign.matrix_kinds import titles_columns
 from cranopt.files.foreign.tables.cells import Row, parse_number
 from cranopt.files.foreign.tables.rows import (
     COMMENT_MARK,
@@ -109,7 +109,8 @@ def _unbracketed(lines: Lines) -> Lines:
     nested = "[" in body
     if re.search(r"\[\s*\[", body) or (nested and not body.lstrip().startswith("[")):
         raise InputError("text holds a matrix of two axes at most; save it as .npy or .mat")
-    rows, at = [], 0
+    rows = []
+    at = 0
     for piece in re.split(r"(?<=\])" if nested else r"(?<=[;\n])", body):
         leading = piece[: len(piece) - len(piece.lstrip(", \t\n"))].count("\n")
         row = " ".join(piece.strip(",;[] \t\n").split())

@@ -10,9 +10,8 @@ import numpy as np
 from cranopt._base.arrays import Complexes
 from cranopt._base.errors import InputError
 from cranopt.files.foreign.channel_rows import channel_rows
-from cranopt.files.foreign.channel_titles import by_titles, titles_columns
 from cranopt.files.foreign.containers.variable import Array
-from cranopt.files.foreign.matrix_kinds import CHANNEL, MatrixKind
+from cranopt.files.foreign.matrix_kinds import CHANNEL, MatrixKind, by_titles, titles_columns
 from cranopt.files.foreign.tables.cells import Row, parse_number, plain, refuse_summary, single_mark
 
 _ENDLESS = re.compile(r"[+-]?inf(inity)?")
@@ -31,7 +30,8 @@ class ChannelTable(NamedTuple):
 
 def parse_channel(text: str, kind: MatrixKind = CHANNEL) -> ChannelTable:
     """Read a matrix. Whatever is skipped is noted, and whatever is unclear is refused."""
-    rows, notes = channel_rows(text), list[str]()
+    rows = channel_rows(text)
+    notes: list[str] = []
     header, rows = _split_heading(_with_corner(rows), notes, kind)
     width = max(len(header.cells) if header else 0, _usual_width(rows))
     for row in rows:
@@ -42,7 +42,8 @@ def parse_channel(text: str, kind: MatrixKind = CHANNEL) -> ChannelTable:
                 f"fill in the row ({kind.zero}) or remove it"
             )
     if header is None and len(rows) > 1 and _numbers_the_columns(rows, kind):
-        header, rows = rows[0], rows[1:]
+        header = rows[0]
+        rows = rows[1:]
     _refuse_cut(rows, text)
     if header is not None:
         notes.append(f"line {header.line} is the header")
@@ -214,7 +215,9 @@ def _label_columns(
     titles: list[str] | None, rows: list[Row], notes: list[str], kind: MatrixKind
 ) -> tuple[int, tuple[str, ...] | None]:
     """How many columns on the left hold no gains, and the names among them."""
-    names, start, width = None, 0, len(rows[0].cells)
+    names = None
+    start = 0
+    width = len(rows[0].cells)
     while start < width - 1:
         column = [row.cells[start] for row in rows]
         titled = titles is not None and bool(kind.label_title.fullmatch(titles[start]))

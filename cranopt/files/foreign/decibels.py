@@ -28,7 +28,8 @@ _LOSS_NAME = re.compile(r"path[-_ ]?loss|(?<![a-z])pl(?![a-z])", re.IGNORECASE)
 _RECEIVED_NAME = re.compile(r"rsrp|(?<![a-z])rssi?(?![a-z])|(?<!\d)(?<!\d[-_ ])dbm", re.IGNORECASE)
 _OVER_NOISE_NAME = re.compile(r"over_?noise|(?<![a-z])snr(?![-_]?\d)", re.IGNORECASE)
 _MOST_NOISE_W = 1e-6  # of a real receiver; more means that the gains are scaled
-_FAR_DB, _NEAR_DB = 30, 10
+_FAR_DB = 30
+_NEAR_DB = 10
 
 
 def refuse_decibels(name: str, label: str, values: Array, noise_w: float | None) -> None:

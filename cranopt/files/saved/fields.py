@@ -41,9 +41,11 @@ def arguments_of(
     shapes: Mapping[str, tuple[int, ...]],
 ) -> dict[str, Any]:
     kind = "plan" if prefix else record.__name__.lower()
-    hints, arguments = get_type_hints(record), {}
+    hints = get_type_hints(record)
+    arguments = {}
     for field in _plain_fields(record):
-        name, hint = prefix + field.name, hints[field.name]
+        name = prefix + field.name
+        hint = hints[field.name]
         if get_origin(hint) in (Union, UnionType):
             (hint,) = (option for option in get_args(hint) if option is not NoneType)
         if name in variables:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cranopt._base.errors import InputError
+from cranopt._base.arrays import whole
+from cranopt._base.errors import InputError, counted
 from cranopt.files.foreign.channels import read_channel, read_variance
 from cranopt.files.foreign.containers.variable import Variable
-from cranopt.files.foreign.layout import Layout, ends_in, settled
-from cranopt.files.foreign.slices import parse_slice
+from cranopt.files.foreign.layout import Layout, ends_in, parse_slice, settled
 from cranopt.files.saved.records import read_fields, texts
 from cranopt.files.saved.statistics import (
     read_statistics,
@@ -18,7 +18,6 @@ from cranopt.files.saved.statistics import (
     statistics_names,
     statistics_values,
 )
-from cranopt.files.saved.subbands import stated_subbands
 from cranopt.model.network import Network
 
 ARGUMENTS = [field.name for field in fields(Network) if field.name not in ("channel", "statistics")]
@@ -48,7 +47,8 @@ def saved_arguments(
     if "channel" not in variables:
         raise InputError("it has no channel; save it again")
     refuse_layout(layout, "a saved channel", "axes", *["values"] * layout.mean_gains)
-    channel, stated = _with_all_axes(variables), stated_subbands(variables)
+    channel = _with_all_axes(variables)
+    stated = stated_subbands(variables)
     flat = len(channel.shape) < 3
     if stated and not (flat or ends_in(channel, stated)):
         raise InputError(f"the last axis of {channel} is not its {stated} subbands; save it again")
@@ -100,3 +100,26 @@ def named_arguments(variables: Mapping[str, Variable], skip: Collection[str]) ->
     skip = {*skip, "subbands"}
     values = read_fields(variables, [n for n in [*ARGUMENTS, "rate_mbps"] if n not in skip])
     return {name: texts(array) if name in _LABELS else array for name, array in values.items()}
+
+
+def stated_subbands(variables: Mapping[str, Variable]) -> int | None:
+    """The file's count. Anything else of that name, such as a list of frequencies, is not one."""
+    count = variables.get("subbands")
+    if count is None or count.size != 1 or count.dtype.kind not in "iuf":
+        return None
+    return whole("subbands", count.read(), 1)
+
+
+def regridded(network: Network, subbands: int | None, notes: list[str]) -> Network:
+    """`with_subbands`, with a note of what it did."""
+    had = network.subbands
+    if subbands is None or subbands == had:
+        return network
+    parts = counted(subbands, "equal part")
+    if had is None:
+        notes.append(f"cut the band into {parts}, with the same channel in each")
+    elif subbands < had:
+        notes.append(f"picked {subbands} of its {had} subbands, one at the centre of each part")
+    else:
+        notes.append(f"cut its {counted(had, 'subband')} into {parts}, which repeat their channels")
+    return network.with_subbands(subbands)

@@ -13,12 +13,18 @@ from cranopt._base.arrays import numeric, one_per, whole
 from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt.files.description import describe, doubts, remarks
 from cranopt.files.foreign import decibels
-from cranopt.files.foreign.axes import parse_axes
 from cranopt.files.foreign.channel_text import parse_channel
 from cranopt.files.foreign.channels import choose_channel, listing
 from cranopt.files.foreign.containers import container_kind, open_variables
 from cranopt.files.foreign.containers.variable import Variable, known
-from cranopt.files.foreign.layout import VALUES, Layout, ends_in, named_antennas, settled
+from cranopt.files.foreign.layout import (
+    VALUES,
+    Layout,
+    ends_in,
+    named_antennas,
+    parse_axes,
+    settled,
+)
 from cranopt.files.foreign.matrix_kinds import CHANNEL, DECIBELS
 from cranopt.files.foreign.tables.workbook import is_workbook, read_table_text
 from cranopt.files.limits import PathLike, existing_file, naming
@@ -30,10 +36,11 @@ from cranopt.files.saved.network_fields import (
     named_arguments,
     network_values,
     plan_network,
+    regridded,
     saved_arguments,
+    stated_subbands,
 )
 from cranopt.files.saved.records import MARKS, record_kind, write_record
-from cranopt.files.saved.subbands import regridded, stated_subbands
 from cranopt.model.network import Network
 from cranopt.model.sizes import check_size
 from cranopt.model.statistics import MeanGains, SampleMoments
@@ -130,9 +137,11 @@ def read_network(
     if layout.subbands is not None:
         layout = replace(layout, subbands=whole("subbands", layout.subbands, 1))
         check_size(1, 1, 1, layout.subbands or 1)
-    file, notes = existing_file(path), list[str]()
+    file = existing_file(path)
+    notes: list[str] = []
     values = _read_values(file, layout, overrides, notes)
-    rates, parts = values.pop("rate_mbps", None), values.pop(_PARTS, None)
+    rates = values.pop("rate_mbps", None)
+    parts = values.pop(_PARTS, None)
     if cluster_size is not None:
         values.pop("candidates", None)
     with naming(file):
@@ -161,7 +170,8 @@ def _check_meaning(
         decibels.check_against_noise(source, arguments["gain"], noise_w)
     if layout.values is not None or "gain" in arguments:
         return None
-    channel, nameless = arguments["channel"], source.startswith("the ")
+    channel = arguments["channel"]
+    nameless = source.startswith("the ")
     decibels.refuse_decibels(source, file.stem if nameless else source, channel, noise_w)
     hints = []
     if channel.dtype.kind != "c" and channel.ndim <= 2 and not (channel < 0).any():
@@ -272,7 +282,8 @@ def _read_values(
             values, used = _mean_gains(gain, lowered, layout, skip | _OF_A_CHANNEL, notes)
             taken -= _OF_A_CHANNEL
         elif layout.variable is None and saved:
-            values, used = saved_arguments(variables, layout, skip), {variables["channel"].name}
+            values = saved_arguments(variables, layout, skip)
+            used = {variables["channel"].name}
         else:
             channel = choose_channel(variables, layout.variable, _RESERVED)
             used = {*channel.name.split("+"), channel.name}
@@ -309,10 +320,13 @@ def _chosen_channel(
     skip: set[str],
     notes: list[str],
 ) -> dict[str, Any]:
-    own, stated, theirs = variables.get("channel"), stated_subbands(variables), []
+    own = variables.get("channel")
+    stated = stated_subbands(variables)
+    theirs = []
     if own is not None and own is not channel and own.size > 1:
         theirs = [name for name in ("error_variance", "mean_gain", "subbands") if name in variables]
-        skip, stated = {*skip, *theirs}, None
+        skip = {*skip, *theirs}
+        stated = None
     given = layout
     layout = settled(given, channel, stated, keyed=channel is own and "noise_w" in variables)
     values = _bare_channel(channel, layout, notes)

@@ -6,11 +6,10 @@ from dataclasses import MISSING, fields, replace
 from typing import Any
 
 from cranopt._base.errors import InputError
-from cranopt.files.foreign.axes import parse_axes
 from cranopt.files.foreign.channels import CHANNEL_NAME, choose_channel, read_channel
 from cranopt.files.foreign.containers.variable import Array, Variable
 from cranopt.files.foreign.decibels import power_gains
-from cranopt.files.foreign.layout import Layout, named_antennas, settled
+from cranopt.files.foreign.layout import Layout, named_antennas, parse_axes, settled
 from cranopt.files.saved.records import read_fields, text
 from cranopt.model.statistics import MeanGains, SampleMoments, Statistics
 

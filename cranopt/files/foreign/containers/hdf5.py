@@ -11,13 +11,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from cranopt.files.foreign.containers import fill_values
-from cranopt.files.foreign.containers.sparse import from_columns
+from cranopt.files.foreign.containers.netcdf import ATTRIBUTES, unpacked
 from cranopt.files.foreign.containers.variable import (
     Array,
     Variable,
     from_cell,
     from_characters,
+    from_columns,
     from_parts,
     known,
     unreadable,
@@ -96,7 +96,8 @@ class _Walk:
         if node.shape is None or node.attrs.get("MATLAB_empty", 0):
             text = _matlab_class(node) == "char"
             return [known(name, np.array([""]) if text else np.zeros((0, 0)))]
-        matlab_class, dtype = _matlab_class(node), node.dtype
+        matlab_class = _matlab_class(node)
+        dtype = node.dtype
         if matlab_class not in _NUMERIC:
             return [unreadable(name, "is not a plain array; save a matrix or a cellstr instead")]
         if h5py.check_ref_dtype(dtype) is h5py.Reference and math.prod(node.shape) < MAX_VARIABLES:
@@ -116,14 +117,14 @@ class _Walk:
         plain = all(dtype[i].kind in "iuf" for i in (0, 1)) if paired else dtype.kind in "biufcS"
         if not plain or matlab_class == "char":
             return [unreadable(name, f"has the type {dtype}; save it as a plain array")]
-        stated = {key: node.attrs[key] for key in fill_values.ATTRIBUTES if key in node.attrs}
+        stated = {key: node.attrs[key] for key in ATTRIBUTES if key in node.attrs}
         if dtype.kind in "iuf" and (stated or self.netcdf) and not turned:
             return [
                 Variable(
                     name,
                     shape,
                     np.dtype(float),
-                    lambda: fill_values.unpacked(_values(node, name), stated),
+                    lambda: unpacked(_values(node, name), stated),
                 )
             ]
         read_as = np.dtype(complex if paired else bool if matlab_class == "logical" else dtype)

@@ -11,11 +11,12 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from cranopt.files.foreign.containers.sparse import full
-from cranopt.files.foreign.containers.variable import Array, Variable
+from cranopt.files.foreign.containers.variable import Array, Variable, full
 from cranopt.files.limits import check_unpacked, check_variables
 
-_HEADER_BYTES, _ITEM_BYTES, _SPARSE = 20, (8, 4, 4, 2, 2, 1), 2
+_HEADER_BYTES = 20
+_ITEM_BYTES = (8, 4, 4, 2, 2, 1)
+_SPARSE = 2
 
 
 class Header(NamedTuple):
@@ -42,7 +43,9 @@ def open_mat4(path: Path) -> Iterator[list[Variable]]:
     """The file's matrices and strings."""
     from scipy.io import whosmat
 
-    length, start, places = path.stat().st_size, 0, list[tuple[int, Header]]()
+    length = path.stat().st_size
+    start = 0
+    places: list[tuple[int, Header]] = []
     with path.open("rb") as file:
         while start < length:
             file.seek(start)

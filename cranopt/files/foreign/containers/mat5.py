@@ -16,12 +16,12 @@ from typing import IO
 
 import numpy as np
 
-from cranopt.files.foreign.containers.sparse import from_columns
 from cranopt.files.foreign.containers.variable import (
     Array,
     Variable,
     from_cell,
     from_characters,
+    from_columns,
     from_parts,
     known,
     unreadable,
@@ -30,19 +30,36 @@ from cranopt.files.limits import MAX_TEXT_BYTES, MAX_VARIABLES, check_unpacked, 
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
 _STORED |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
-_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
-_CELL, _STRUCT, _CHAR, _SPARSE, _DOUBLE, _SINGLE, _LAST_NUMERIC, _OPAQUE = 1, 2, 4, 5, 6, 7, 15, 17
-_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_CHUNK, _DEEPEST = 2**16, 8
+_MATRIX = 14
+_COMPRESSED = 15
+_UTF8 = 16
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_SPARSE = 5
+_DOUBLE = 6
+_SINGLE = 7
+_LAST_NUMERIC = 15
+_OPAQUE = 17
+_COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG = 0x200
+_CHUNK = 2**16
+_DEEPEST = 8
 
 
 class _Stream:
     """The bytes of one top-level element, unpacked as they are read."""
 
     def __init__(self, file: IO[bytes], order: str, start: int, end: int, packed: bool) -> None:
-        self.file, self.order, self.start, self.end, self.packed = file, order, start, end, packed
-        self.position, self.listed = 0, 0
-        self._next, self._inflater = start, zlib.decompressobj()
+        self.file = file
+        self.order = order
+        self.start = start
+        self.end = end
+        self.packed = packed
+        self.position = 0
+        self.listed = 0
+        self._next = start
+        self._inflater = zlib.decompressobj()
 
     def _stored(self, count: int) -> bytes:
         self.file.seek(self._next)
@@ -97,19 +114,25 @@ class _Stream:
 @contextmanager
 def open_mat5(path: Path) -> Iterator[list[Variable]]:
     """The file's arrays; those in structs and cells are named like `s.H` and `c{2}`."""
-    length, variables = path.stat().st_size, list[Variable]()
+    length = path.stat().st_size
+    variables: list[Variable] = []
     with path.open("rb") as file:
         order = "<" if file.read(128)[126:] == b"IM" else ">"
-        start, walked, listed = 128, 0, 0
+        start = 128
+        walked = 0
+        listed = 0
         while start < length:
             file.seek(start)
             code, size = struct.unpack(order + "II", file.read(8))
-            end, packed = start + 8 + size, code == _COMPRESSED
+            end = start + 8 + size
+            packed = code == _COMPRESSED
             if end > length or not size:
                 raise ValueError(f"a variable at byte {start} does not fit the file")
             stream = _Stream(file, order, start + 8 * packed, end, packed)
             variables += _matrix(stream, None, 0)
-            start, walked, listed = end, walked + stream.position, listed + stream.listed
+            start = end
+            walked = walked + stream.position
+            listed = listed + stream.listed
             check_variables(listed)
             check_unpacked("its structs and cells", walked)
         yield [variable for variable in variables if variable.name]  # MATLAB's own data has none
@@ -120,7 +143,8 @@ def _matrix(stream: _Stream, name: str | None, depth: int) -> list[Variable]:
     code, size = struct.unpack(stream.order + "II", stream.read(8))
     if code != _MATRIX:
         raise ValueError(f"element type {code} where a variable should start")
-    end, stream.listed = stream.position + size, stream.listed + 1
+    end = stream.position + size
+    stream.listed = stream.listed + 1
     check_variables(stream.listed)
     found = _contents(stream, name, depth, end) if size else [known(name or "", np.zeros((0, 0)))]
     if depth:
@@ -134,7 +158,8 @@ def _contents(stream: _Stream, name: str | None, depth: int, end: int) -> list[V
     kind = flags & 0xFF
     shape = () if kind == _OPAQUE else tuple(int(n) for n in stream.element(64)[1])
     own_name = stream.element(4096)[1].tobytes().decode("utf-8", "replace")
-    name, count = name or own_name, math.prod(shape)
+    name = name or own_name
+    count = math.prod(shape)
     if min(shape, default=0) < 0:
         raise ValueError(f"{name} has a negative size")
     if _SPARSE <= kind <= _LAST_NUMERIC:
@@ -179,7 +204,8 @@ def _numbers(stream: _Stream, name: str, shape: tuple[int, ...], flags: int) -> 
     def fetch() -> Array:
         source = _Stream(*place)
         source.skip_to(position)
-        count, sparse = math.prod(shape), flags & 0xFF == _SPARSE
+        count = math.prod(shape)
+        sparse = flags & 0xFF == _SPARSE
         room = max(count, _CHUNK) if sparse else count  # a sparse matrix may reserve more
         indices = [source.element(room + 1)[1] for _ in range(2 * sparse)]
         if sparse and dtype.kind == "b":  # MATLAB mislabels these values, which are all true

@@ -11,8 +11,7 @@ from typing import IO
 from numpy.lib import format as npy
 
 from cranopt._base.errors import InputError
-from cranopt.files.foreign.containers.sparse import full
-from cranopt.files.foreign.containers.variable import Array, Variable, unreadable
+from cranopt.files.foreign.containers.variable import Array, Variable, full, unreadable
 from cranopt.files.limits import MAX_AXES, check_unpacked, check_variables
 
 _LONGEST_HEADER = 10_000

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from cranopt._base.errors import InputError
-from cranopt.files.foreign.containers.sparse import full
 from cranopt.files.foreign.containers.variable import (
     Array,
     Variable,
     from_cell,
     from_parts,
+    full,
     unreadable,
 )
 from cranopt.files.foreign.tables.source import read_text
@@ -48,7 +48,9 @@ def open_octave(path: Path) -> Iterator[list[Variable]]:
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        self.text, self.at, self.listed = text, 0, 0
+        self.text = text
+        self.at = 0
+        self.listed = 0
 
     def optional(self, keyword: str) -> str | None:
         match = _KEYWORD.match(self.text, self.at)
@@ -75,7 +77,8 @@ class _Reader:
 
     def body(self) -> str:
         """All that is left before the next variable."""
-        start, following = self.at, _NAME.search(self.text, self.at)
+        start = self.at
+        following = _NAME.search(self.text, self.at)
         self.at = following.start() if following else len(self.text)
         return self.text[start : self.at]
 
@@ -85,7 +88,8 @@ class _Reader:
             return None
         line = _LINE.match(self.text, self.at)
         assert line is not None
-        self.at, shape = line.end(), tuple(map(int, line[1][:1000].split()))
+        self.at = line.end()
+        shape = tuple(map(int, line[1][:1000].split()))
         if len(shape) != int(count) or min(shape) < 0:
             raise ValueError(f"{line[1][:40]!r} is not a shape of {count} axes")
         return shape
@@ -125,7 +129,8 @@ class _Reader:
 
     def _fields(self, name: str, depth: int, *, in_cells: bool) -> list[Variable]:
         """An array of structs keeps each field as a cell."""
-        count, found = self.count("length"), []
+        count = self.count("length")
+        found = []
         self.body()
         for _ in range(count):
             field = self.name()
@@ -142,7 +147,8 @@ class _Reader:
         if (count := self.optional("elements")) is None:
             self.body()
             return unreadable(name, "is text of more than two axes; save a cellstr instead")
-        rows, self.listed = [], self.listed + max(int(count), 0)
+        rows = []
+        self.listed = self.listed + max(int(count), 0)
         check_variables(self.listed)
         for _ in range(int(count)):
             size = self.count("length")  # in bytes, and the text may span lines
@@ -192,7 +198,8 @@ def _parsed(name: str, body: str, entries: int, width: int) -> Array:
         raise InputError(
             f"{name} is past the limit of {MAX_TEXT_CELLS:,} numbers as text; save it with -v7"
         )
-    body, count = _COMMENT.sub("", body), entries * width
+    body = _COMMENT.sub("", body)
+    count = entries * width
     if body.count("(") != body.count(")"):
         raise ValueError("a complex number is not closed")
     words = re.sub(r"\bNA\b", "nan", body).replace("−", "-").translate(_BLANKS).split(None, count)

@@ -8,7 +8,7 @@ import pytest
 import cranopt
 from cranopt import InputError, load_plan, save_plan
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])
 FIELDS = {"hybrid": "shared_links", "multivariate-compression": "quantization_covariance_w"}
 

@@ -9,7 +9,7 @@ import scipy.io
 
 from cranopt import InputError, Network, load_network, load_plan, save_network, save_plan
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 GAIN = np.arange(1, 7).reshape(3, 2) * 1e-9
 suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])
 kinds = pytest.mark.parametrize("kind", ["error", "gains", "samples"])

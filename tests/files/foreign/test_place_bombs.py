@@ -10,10 +10,11 @@ import openpyxl
 import pytest
 
 MIB = 2**20
+ONE = "<c><v>1</v></c>"
 SHEET = "xl/worksheets/sheet1.xml"
 READER = """
 import resource, sys
-import openpyxl
+import python_calamine
 from cranopt import InputError
 from cranopt.files.foreign.places import Circle, read_places
 
@@ -32,14 +33,14 @@ def packed(start, unit, mebibytes=1024):
     return gzip.compress(start) + gzip.compress(unit * (MIB // len(unit))) * mebibytes
 
 
-def workbook(part, start, unit=b" ", mebibytes=0):
+def workbook(rows, strings=""):
     openpyxl.Workbook().save(plain := io.BytesIO())
-    data, source = io.BytesIO(), zipfile.ZipFile(plain)
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name in set(source.namelist()) - {part}:
-            archive.writestr(name, source.read(name))
-        with archive.open(part, "w") as stream:
-            stream.writelines([start, *[unit * (MIB // len(unit))] * mebibytes])
+    source = zipfile.ZipFile(plain)
+    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        for name in set(source.namelist()) - {SHEET}:
+            book.writestr(name, source.read(name))
+        book.writestr(SHEET, f"<worksheet><sheetData>{rows}</sheetData></worksheet>")
+        book.writestr("xl/sharedStrings.xml", f"<sst>{strings}</sst>")
     return data.getvalue()
 
 
@@ -59,12 +60,12 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
         "depth-near": (packed(b"<kml>", b"<a>"), "nested"),
         "tag-near": (packed(b'<kml a="', b"a"), "tag is past the limit"),
         "text-near": (packed(b"<kml><Placemark><name>", b"a"), "placemark is past the limit"),
-        "xlsx-entities": (workbook(SHEET, laughs), "DOCTYPE"),
-        "xlsx-text": (workbook(SHEET, "<worksheet>😀".encode(), b"a", 100), "past the limit"),
-        "xlsx-size": (workbook(SHEET, b"<worksheet>", b" ", 129), "unpacked size"),
-        "xlsx-row": (
-            workbook(SHEET, b"<worksheet><sheetData><row>", b"<c/>", 24),
-            "past the limit",
+        "xlsx-size": (workbook(" " * 129 * MIB), "unpacked size"),
+        "xlsx-corner": (workbook(f'<row>{ONE}<c r="XFD999999"><v>1</v></c></row>'), "and cells"),
+        "xlsx-row": (workbook(f'<row>{ONE * 999}</row><row r="999999">{ONE}</row>'), "and cells"),
+        "xlsx-text": (
+            workbook('<row><c t="s"><v>0</v></c></row>' * 999, f"<si><t>{'a' * MIB}</t></si>"),
+            "and cells",
         ),
     }
     for name, (content, _) in bombs.items():

@@ -7,7 +7,8 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from cranopt import InputError, load_network
+from cranopt import InputError, Network, load_network
+from cranopt.files.description import describe
 
 
 def loaded(path, **options):
@@ -165,3 +166,9 @@ def test_python_callers_get_doubts_as_warnings_and_flags_as_keywords(tmp_path, c
         load_network(path, noise_dbm=-80)
     load_network(path, slice=":,:,0", noise_w=4e-21)
     assert any(r.levelname == "WARNING" and "a density" in r.message for r in caplog.records)
+
+
+def test_a_stack_of_drops_shows_as_users_with_antennas():
+    network = Network(np.ones((50, 3, 4)), noise_w=1)
+    for shown in (repr(network), network._repr_html_(), describe(network)):
+        assert "50 users with 3 antennas each" in shown

@@ -12,7 +12,7 @@ from cranopt.files.foreign.places import read_places
 from cranopt.files.saved.digests.fingerprint import Fingerprinter
 from cranopt.scenarios import Area
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 SITES = [[-33.87, 151.2], [-33.875, 151.216]]
 AREAS = {
     "area": Area(

@@ -7,7 +7,7 @@ import scipy.io
 from cranopt import InputError, Network
 from cranopt.files.foreign.beams import Choice, read_beams
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 W = np.array([[1 + 2j, 0], [0.5, -1j], [0, 3]])
 NETWORK = Network(np.ones((2, 3)), noise_w=1)
 

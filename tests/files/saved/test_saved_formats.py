@@ -11,7 +11,7 @@ from cranopt import InputError, Network, load_network, load_plan, save_network, 
 from cranopt.files import save_tables
 from cranopt.files.saved.records import check_record_path
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])
 sizes = pytest.mark.parametrize(
     "size", [(2, (1, 2)), (1, (1,)), (1, (1, 1, 1)), (3, (1,)), (2, (1,), 2), (2, (2, 1), 1)]

@@ -14,7 +14,7 @@ from cranopt.files import save_tables
 from cranopt.files.foreign.beams import Choice, read_beams
 from cranopt.files.foreign.containers.variable import Variable
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 FOUR = np.arange(1, 121).reshape(2, 3, 4, 5) * (1 + 1j)
 THREE, TWO = FOUR[:, 0], FOUR[:, 0, :, 0]
 suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])
@@ -189,7 +189,9 @@ def test_a_saved_networks_subbands_are_picked_or_sliced(caplog):
     full = load_network(path)
     with caplog.at_level("INFO", "cranopt"):
         picked = load_network(path, subbands=2)
-    assert "2 users with 2 antennas, 2 stations, 3 transmit antennas, 2 subbands" in caplog.text
+    assert (
+        "2 users with 2 antennas each, 2 stations, 3 transmit antennas, 2 subbands" in caplog.text
+    )
     assert "picked 2 of its 4 subbands" in caplog.text
     for network in (picked, load_network(path, slice="...,1::2", receive_axis=True)):
         for name in ("channel", "error_variance", "combiners"):

@@ -10,7 +10,7 @@ from cranopt import Network, evaluate, formulate, load_network, load_plan, solve
 from cranopt.power import Station
 from tests.reference import rayleigh
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 GAIN = np.array([[4, 0.5], [0.7, 3]])
 CORRELATION = np.broadcast_to(0.5 ** abs(np.subtract.outer(range(6), range(6))), (2, 2, 6, 6))
 CHAINS = Station(chain_w=1)

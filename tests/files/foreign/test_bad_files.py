@@ -15,7 +15,7 @@ import scipy.sparse
 from cranopt import InputError, load_network, load_plan
 from cranopt.files import limits
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 
 
 def refused(path, message):

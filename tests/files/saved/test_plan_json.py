@@ -7,7 +7,7 @@ import pytest
 import cranopt
 from cranopt import InputError, load_plan, save_plan
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 NAMES = ("", " ", "end ", "nul\0", "a\nb", '"\\', "塔 📡", "\udc80", "shape", "1", "x" * 300)
 suffixes = pytest.mark.parametrize("suffix", [".npz", ".mat"])
 
