@@ -46,8 +46,7 @@ if TYPE_CHECKING:
     from cranopt.operation.days import day
     from cranopt.operation.days.result import Day
     from cranopt.operation.patterns import sleep_pattern
-    from cranopt.operation.patterns.result import Pattern
-    from cranopt.operation.patterns.saved import load_pattern, save_pattern
+    from cranopt.operation.patterns.result import Pattern, load_pattern, save_pattern
     from cranopt.power import PowerModel
     from cranopt.reports.day_folder import save_day
     from cranopt.solver.fading import FadingRates, fade
@@ -74,7 +73,7 @@ _HOMES = {
     "formulate": "strategies.formulating",
     "load_area": "files",
     "load_network": "files",
-    "load_pattern": "operation.patterns.saved",
+    "load_pattern": "operation.patterns.result",
     "load_plan": "files",
     "load_traffic": "files",
     "max_rate": "solver.verbs",
@@ -82,7 +81,7 @@ _HOMES = {
     "save_area": "files",
     "save_day": "reports.day_folder",
     "save_network": "files",
-    "save_pattern": "operation.patterns.saved",
+    "save_pattern": "operation.patterns.result",
     "save_plan": "files",
     "save_stations": "files",
     "save_tables": "files",

@@ -35,6 +35,10 @@ class Progress:
     lower_bound_w: float | None = None
 
 
+class OutOfTime(BaseException):
+    """Abandons work that is of no use unless it is whole. Like Ctrl-C, it is no solver's error."""
+
+
 class Deadline:
     """Tells long loops when to stop. Once it has passed, it stays so.
 
@@ -121,6 +125,11 @@ class Deadline:
             self._run.tell(self._run.news, now)
         return self._look(now)
 
+    def check(self) -> None:
+        """Raise `OutOfTime` if it has passed."""
+        if self.has_passed():
+            raise OutOfTime
+
     def __enter__(self) -> "Deadline":
         self._tokens.append(_current.set(self))
         return self
@@ -185,10 +194,12 @@ class Pace:
     """Sizes slices of compiled work so that Python can handle Ctrl-C every 20 ms or so."""
 
     def __init__(self) -> None:
-        self.size, self._last = 1, clock.now()
+        self.size = 1
+        self._last = clock.now()
 
     def next(self) -> int:
-        started, self._last = self._last, clock.now()
+        started = self._last
+        self._last = clock.now()
         growth = min(0.02 / max(self._last - started, 1e-9), 4)
         self.size = min(max(int(self.size * growth), 1), _LARGEST_SLICE)
         return self.size

@@ -10,21 +10,20 @@ from typing import Any
 import numpy as np
 
 import cranopt
-from cranopt._base.arrays import Floats
 from cranopt._base.errors import counted
-from cranopt._base.stop import Stop
 from cranopt.cli import inputs, options, promise_flags, summary, traffic_flags, wording
 from cranopt.files.limits import as_path
 from cranopt.files.python import load_strategy, split_spec
 from cranopt.files.saved.records import saved_kind
 from cranopt.model.network import Network
 from cranopt.operation.days import resuming
+from cranopt.operation.days.networks import served_mbps
 from cranopt.operation.days.result import Day
 from cranopt.operation.patterns.result import Pattern
 from cranopt.reports import day_tables
 from cranopt.reports.day_folder import check_day_folder
 from cranopt.scenarios import Area
-from cranopt.solver.plan import Plan
+from cranopt.solver.plan import Plan, Status
 from cranopt.strategies.power_choice import PowerChoice
 
 _UNFINISHED = "unfinished"
@@ -69,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--strategy", default="data-sharing", help="as for solve (default data-sharing)"
     )
     options.add_solver_arguments(parser)
-    parser.epilog = "With -o, a run that was interrupted goes on from the loads that it finished."
+    parser.epilog = "With -o, the loads that were finished outlast Ctrl-C or a time limit."
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -101,7 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     try:  # a closed pipe must not cost the files, nor a full disk the summary
         if resume is not None:
-            _save(day, resume, was_there)
+            _save(day, resume, was_there, arguments.time_limit_s is not None)
     finally:
         print(json.dumps(day_tables.summary(day)) if arguments.json else _as_text(day))
     return summary.EXIT_STATUS[day.status]
@@ -115,17 +114,20 @@ def _read(arguments: argparse.Namespace) -> tuple[Network | Area, Any, PowerChoi
     return cranopt.load_area(arguments.file), rate_mbps, inputs.named_power(arguments)
 
 
-def _save(day: Day, resume: Path, was_there: bool) -> None:
-    """What was kept for a second run stays only if a time limit may have cost the schedule."""
+def _save(day: Day, resume: Path, was_there: bool, is_limited: bool) -> None:
+    """The finished loads stay for a second run if a time limit may have cost the schedule."""
     if day.found:
         cranopt.save_day(day, resume.parent)
-    else:
-        print(f"no schedule was written in {resume.parent}", file=sys.stderr)
-    if day.found or all(slot.stop_reason != Stop.TIME_LIMIT for slot in day.slots):
         resuming.clear(resume)
-        if not (day.found or was_there):
-            with suppress(OSError):
-                resume.parent.rmdir()
+        return
+    print(f"no schedule was written in {resume.parent}", file=sys.stderr)
+    if is_limited and day.status == Status.FAILED and resume.exists():
+        print("the same command goes on from the loads that were finished", file=sys.stderr)
+        return
+    resuming.clear(resume)
+    if not was_there:
+        with suppress(OSError):
+            resume.parent.rmdir()
 
 
 def _as_text(day: Day) -> str:
@@ -133,8 +135,11 @@ def _as_text(day: Day) -> str:
     if not day.found:
         admits = any(plan.feasible_scale is not None for plan in day.plans)
         advice = ["--admit serves as many users as possible."] * admits
+        if day.assumptions:
+            advice.append(f"It assumes: {'; '.join(day.assumptions)}.")
         return "\n".join([heading, f"{day.message}.", *advice])
-    awake, never = day.active.sum(1), np.count_nonzero(~day.active.any(0))
+    awake = day.active.sum(1)
+    never = np.count_nonzero(~day.active.any(0))
     following = np.count_nonzero(day.active.any(0) & ~day.active.all(0))
     span = " to ".join(map(str, sorted({awake.min(), awake.max()})))
     cost = f", at {day.switch_wh:g} Wh each" if day.switch_wh else ""
@@ -164,7 +169,8 @@ def _as_text(day: Day) -> str:
 
 
 def _total(day: Day, value: float, always_on: float, unit: str) -> str:
-    year, always = value * day.periods_a_year, always_on * day.periods_a_year
+    year = value * day.periods_a_year
+    always = always_on * day.periods_a_year
     return f"{value:10.3f}{unit}, or {year:,.0f}{unit} a year, against {always:,.0f} always on"
 
 
@@ -175,13 +181,13 @@ def _part(saved_kwh: float, stations: int) -> str:
 def _pattern_rows(day: Day, peak: Pattern) -> wording.Rows:
     outage = max(pattern.outage for pattern in day.patterns)
     bound = max(pattern.outage_bound for pattern in day.patterns)
-    rows = [
+    all_awake = max(pattern.all_awake_outage for pattern in day.patterns)
+    return [
         ("worst outage", f"{outage:.2%}, and at most {bound:.2%} with 95% confidence in each slot"),
+        ("  with all awake", f"{all_awake:.2%}"),
+        ("assumes", "; ".join(day.assumptions)),
         wording.power_model_row(peak.power_model),
     ]
-    if day.total_power_w.max() > peak.mean_power_w + peak.mean_power_error_w:
-        rows.append(("note", "the slot with the most users does not draw the most power"))
-    return rows
 
 
 def _plan_rows(day: Day, peak: Plan) -> wording.Rows:
@@ -191,17 +197,11 @@ def _plan_rows(day: Day, peak: Plan) -> wording.Rows:
     ):
         slots = counted(int(overloaded), "slot")
         rows.append(("overloaded", f"backhaul in {slots}; --backhaul-limit-mbps enforces a limit"))
-    if any((_served_mbps(plan) > _served_mbps(peak)).any() for plan in day.plans):
+    if any((served_mbps(plan) > served_mbps(peak)).any() for plan in day.plans):
         rows.append(
             ("note", "the peak plan would not meet every slot's rates, so it is only for scale")
         )
     return rows
-
-
-def _served_mbps(plan: Plan) -> Floats:
-    rates = plan.target_mbps.copy()
-    rates[list(plan.rejected_users)] = 0
-    return rates
 
 
 def _against(day: Day, other_kwh: float) -> str:

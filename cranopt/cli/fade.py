@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
         canvas.check_picture_path(arguments.plot)
     script = arguments.power_model and split_spec(arguments.power_model)[0]
     check_outputs([arguments.output, arguments.plot], [arguments.plan, script])
-    plan, power = cranopt.load_plan(arguments.plan), inputs.read_power(arguments)
+    plan = cranopt.load_plan(arguments.plan)
+    power = inputs.read_power(arguments)
     bar = tqdm(total=1.0, delay=2, leave=False, disable=None, bar_format=_BAR)
     with bar, redirect_stdout(sys.stderr):  # a user's power model may print
 
@@ -57,7 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
             bar.update(progress.fraction - bar.n)
 
         result = cranopt.fade(plan, arguments.draws, arguments.seed, power=power, progress=show)
-    asked, rows = {}, wording.Rows()
+    asked = {}
+    rows = wording.Rows()
     if (percent := arguments.percentile) is not None:
         rates_mbps = result.percentile_mbps(percent)
         asked["percentile_mbps"] = rates_mbps.tolist()
@@ -113,7 +115,8 @@ def _span(rates_mbps: Floats) -> str:
 
 
 def _against_targets(result: FadingRates, rates_mbps: Floats) -> str:
-    users, names = np.flatnonzero(result.served), result.plan.network.user_names
+    users = np.flatnonzero(result.served)
+    names = result.plan.network.user_names
     shares = rates_mbps[users] / result.target_mbps[users]
     worst = users[shares.argmin()]
     who = f"user {worst}" + (f" ({wording.literal(names[worst])})" if names else "")

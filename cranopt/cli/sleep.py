@@ -16,9 +16,7 @@ from cranopt.files.atomic import check_outputs, check_writable
 from cranopt.files.limits import as_path
 from cranopt.files.python import load_strategy, split_spec
 from cranopt.files.saved.records import check_record_path
-from cranopt.operation.patterns import saved as patterns
-from cranopt.operation.patterns.result import Pattern
-from cranopt.operation.patterns.saved import save_pattern
+from cranopt.operation.patterns.result import Pattern, save_pattern, summary
 from cranopt.scenarios import Area
 
 _MOST_NAMED = 30
@@ -56,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:  # a closed pipe must not cost the files, nor a full disk the summary
         _save(pattern, area, arguments)
     finally:
-        print(json.dumps(patterns.summary(pattern)) if arguments.json else _as_text(pattern))
+        print(json.dumps(summary(pattern)) if arguments.json else _as_text(pattern))
     return 0 if pattern.found else 4
 
 
@@ -106,8 +104,11 @@ def _as_text(pattern: Pattern) -> str:
             f"{pattern.all_awake_power_w:.1f} W, and an outage of {pattern.all_awake_outage:.2%}",
         ),
         ("saving", f"{saved_w:.1f} W, {saved_w / (pattern.all_awake_power_w or 1):.1%}"),
-        wording.power_model_row(pattern.power_model),
     ]
+    if np.isnan(saved_w + pattern.outage + pattern.all_awake_outage):  # the run was ended early
+        rows = rows[:1]
+    rows.append(("assumes", "; ".join(pattern.assumptions)))
+    rows.append(wording.power_model_row(pattern.power_model))
     if pattern.message:
         rows.append(("note", pattern.message))
     if pattern.stop_reason in (Stop.TIME_LIMIT, Stop.INTERRUPTED):

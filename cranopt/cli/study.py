@@ -64,7 +64,9 @@ def run(arguments: argparse.Namespace) -> int:
     }
     if "strategy" in given:  # `compare` parts them by commas
         given["strategy"] = " ".join(given["strategy"]).replace(",", " ").split()
-    folder, workers, scheduler = arguments.output, arguments.workers, arguments.scheduler
+    folder = arguments.output
+    workers = arguments.workers
+    scheduler = arguments.scheduler
     if arguments.study.lower() == "paper":
         from cranopt.studies import paper
 

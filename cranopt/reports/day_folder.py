@@ -15,8 +15,7 @@ from cranopt.files.csv_writer import write_csv
 from cranopt.files.folders import check_folder, replacing_files
 from cranopt.files.limits import PathLike
 from cranopt.operation.days.result import Day
-from cranopt.operation.patterns.result import Pattern
-from cranopt.operation.patterns.saved import save_pattern
+from cranopt.operation.patterns.result import Pattern, save_pattern
 from cranopt.reports import day_tables
 
 _FILES = _SLOTS, _SCHEDULE, _STATIONS, _FIGURE, _SUMMARY = (
@@ -26,7 +25,8 @@ _FILES = _SLOTS, _SCHEDULE, _STATIONS, _FIGURE, _SUMMARY = (
     "day.png",
     "summary.json",
 )
-_PLANS, _PATTERNS = "plans", "patterns"
+_PLANS = "plans"
+_PATTERNS = "patterns"
 _SLOT_NAME = re.compile(r"slot-\d{3}\.npz")
 
 
@@ -80,7 +80,8 @@ def _saved_slots(day: Day, folder: Path) -> list[dict[str, Any]]:
 
 
 def _save_points(day: Day, path: Path) -> None:
-    peak, active = day.peak_plan, day.active.T.astype(int)
+    peak = day.peak_plan
+    active = day.active.T.astype(int)
     properties = {"awake_h": active @ day.traffic.duration_h, "schedule": active}
     if isinstance(peak, Pattern):
         properties["pinned"] = peak.pinned

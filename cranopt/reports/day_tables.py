@@ -18,7 +18,8 @@ _FIGURES = (
 
 def summary(day: Day) -> dict[str, Any]:
     """For JSON. Without a schedule the figures are None."""
-    peak, read = day.peak_plan, day.traffic.record
+    peak = day.peak_plan
+    read = day.traffic.record
     record: dict[str, Any] = {"status": day.status, "message": day.message}
     record |= {name: getattr(day, name) if day.found else None for name in _FIGURES}
     record["saving_share"] = day.saving_kwh / (day.peak_plan_kwh or 1) if day.found else None
@@ -28,6 +29,7 @@ def summary(day: Day) -> dict[str, Any]:
     record |= {name: getattr(peak, name) for name in ("strategy", *own, "versions")}
     if isinstance(peak, Pattern):
         record["rate_mbps"] = peak.rate_mbps.tolist()
+        record["assumptions"] = list(day.assumptions)
         record["max_loss_db"] = peak.max_loss_db
         record["pinned"] = [peak.station_names[at] for at in np.flatnonzero(peak.pinned)]
     record["unserved_slots"] = [day.traffic.start_time(slot) for slot in day.unserved_slots]
@@ -39,7 +41,8 @@ def summary(day: Day) -> dict[str, Any]:
 
 def slot_rows(day: Day) -> list[dict[str, Any]]:
     """A slot's energy includes the switches at its start, so that the slots add up to the day."""
-    traffic, slots = day.traffic, range(len(day.slots))
+    traffic = day.traffic
+    slots = range(len(day.slots))
     columns: dict[str, Any] = {
         "slot": slots,
         "start": map(traffic.start_time, slots),
@@ -56,6 +59,7 @@ def slot_rows(day: Day) -> list[dict[str, Any]]:
         "rejected_users": [[*map(int, plan.rejected_users)] for plan in day.plans] or None,
         "outage": [pattern.outage for pattern in day.patterns] or None,
         "outage_bound": [pattern.outage_bound for pattern in day.patterns] or None,
+        "all_awake_outage": [pattern.all_awake_outage for pattern in day.patterns] or None,
         "price_per_kwh": traffic.price_per_kwh,
         "co2_kg_per_kwh": traffic.co2_kg_per_kwh,
     }
@@ -69,7 +73,8 @@ def slot_rows(day: Day) -> list[dict[str, Any]]:
 
 def station_table(day: Day) -> tuple[list[str], list[list[object]]]:
     """A header, and a row for each station with 1 in the slots in which it is awake."""
-    active, peak = day.active.T.astype(int), day.peak_plan
+    active = day.active.T.astype(int)
+    peak = day.peak_plan
     nothing = [None] * len(active)
     columns: dict[str, Any] = {"station": range(len(active)), "name": day.station_names or nothing}
     if isinstance(peak, Pattern):

@@ -139,7 +139,7 @@ def _dispatch(
         return
     job = Worker(grid)
     if client is not None:
-        yield from cluster.on_cluster(job, pack(job, digest.own_modules), batches, client)
+        yield from cluster.on_cluster(client, job, pack(job, digest.own_modules), batches)
     elif cores == 1:
         yield from (run_batch(job, batch) for batch in batches)
     else:

@@ -6,10 +6,11 @@ import threading
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from cranopt._base.errors import CranoptError, InputError, import_extra
-from cranopt._base.workers.jobs import Batch, Job, run_packed
+from cranopt._base.workers.jobs import CHECK_EVERY_S, Batch, Check, Job, run_packed
 
 _CONNECT_S = 10
 _LOOK_S = 2.0  # between counts of the workers
@@ -58,46 +59,67 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 def on_cluster(
-    job: Job, packed: bytes, batches: Sequence[Batch], client: Any
+    client: Any, job: Job, packed: bytes, batches: Sequence[Batch], check: Check = lambda: None
 ) -> Generator[list[Any], None, None]:
     """Each batch's results as they finish. Dask itself reruns the work of a worker that dies."""
     distributed = import_extra("distributed", "dask")
-    waiting, flying = deque(batches), dict[Any, Batch]()
+    waiting = deque(batches)
+    flying: dict[Any, Batch] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
+    fetched: SimpleQueue[tuple[Any, Any]] = SimpleQueue()
     over = threading.Event()
     try:
         if not (staffed := bool(client.nthreads())):
             _log.warning("The Dask cluster has no workers yet; waiting.")
         threading.Thread(target=_watch_workers, args=(client, staffed, over), daemon=True).start()
-        finished = distributed.as_completed(loop=client.loop)
-        shared = _share(client, packed)
+        threading.Thread(target=_fetch, args=(finished, fetched), daemon=True).start()
+        # As a task, because scattered data would be lost with the worker that holds it.
+        shared = client.submit(bytes, packed, pure=False)
         while waiting or flying:
             while waiting and len(flying) < _MOST_IN_FLIGHT:
                 future = client.submit(run_packed, shared, waiting[0], pure=False)
                 flying[future] = waiting.popleft()
-                finished.add(future)
-            batch = flying.pop(future := next(finished))
+                future.add_done_callback(finished.put)
+            check()
             try:
-                yield future.result()
-            except distributed.KilledWorker:
-                if len(batch) == 1:
-                    yield [job.crashed(batch[0])]
-                else:
-                    waiting.extend((item,) for item in batch)
+                future, outcome = fetched.get(timeout=CHECK_EVERY_S)
+            except Empty:
+                continue
+            batch = flying.pop(future)
+            if not isinstance(outcome, BaseException):
+                yield outcome
+            elif not isinstance(outcome, distributed.KilledWorker):
+                raise outcome
+            elif len(batch) == 1:
+                yield [job.crashed(batch[0])]
+            else:
+                waiting.extend((item,) for item in batch)
     except CranoptError:  # the job's own
         raise
     except (Exception, asyncio.CancelledError) as error:
         raise CranoptError(f"{_trouble(client, error)}, then run it again") from error
     finally:
         over.set()
+        finished.put(None)
         for future in flying:
             future.release()
 
 
+def _fetch(finished: SimpleQueue[Any], fetched: SimpleQueue[tuple[Any, Any]]) -> None:
+    """In a thread, since asking for a result that was lost with its worker blocks."""
+    for future in iter(finished.get, None):
+        try:
+            fetched.put((future, future.result()))
+        except BaseException as error:
+            fetched.put((future, error))
+
+
 def _watch_workers(client: Any, staffed: bool, over: threading.Event) -> None:
-    """In a thread, since the study blocks both on a solve and on a result lost with its worker."""
+    """In a thread, since asking a scheduler that is gone blocks."""
     while not over.wait(_LOOK_S):
         with suppress(Exception, asyncio.CancelledError):  # the study reports a lost scheduler
-            was_staffed, staffed = staffed, bool(client.nthreads())
+            was_staffed = staffed
+            staffed = bool(client.nthreads())
             if was_staffed and not staffed and not over.is_set():
                 _log.warning(
                     "The Dask cluster's last worker is gone; waiting for another. If you stop "
@@ -116,8 +138,3 @@ def _trouble(client: Any, error: BaseException) -> str:
         f"the Dask cluster failed ({type(error).__name__}: {error}); check that the scheduler "
         "is up and that its workers have cranopt"
     )
-
-
-def _share(client: Any, packed: bytes) -> Any:
-    """A task, because scattered data would be lost with the worker that holds it."""
-    return client.submit(bytes, packed, pure=False)

@@ -2,7 +2,8 @@
 
 import functools
 import pickle
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from types import ModuleType
 from typing import Any, Protocol
 
@@ -12,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 from cranopt._base.errors import InputError
 
 Batch = Sequence[Any]  # of a job's items
+Check = Callable[[], None]  # it is called during long work or a wait, and raises to end that
+CHECK_EVERY_S = 0.1
 
 
 class Job(Protocol):
@@ -21,9 +24,14 @@ class Job(Protocol):
         """The result for an item that killed its process."""
 
 
+def one_thread() -> AbstractContextManager[Any]:
+    """More BLAS threads would fight the other workers, and could change the last digits."""
+    limited: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
+    return limited
+
+
 def run_batch(job: Job, batch: Batch) -> list[Any]:
-    # More BLAS threads would fight the other workers, and could change the last digits.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return [job(item) for item in batch]
 
 

@@ -16,7 +16,7 @@ import loky
 
 from cranopt._base.arrays import whole
 from cranopt._base.errors import CranoptError, InputError
-from cranopt._base.workers.jobs import Batch, Job, run_packed
+from cranopt._base.workers.jobs import CHECK_EVERY_S, Batch, Check, Job, run_packed
 
 MAX_WORKERS = 512
 # Set before a worker loads its libraries, so that they do not even start idle threads.
@@ -42,19 +42,22 @@ class Cores:
         self._packed = packed
         self._workers = workers
         self._pool: loky.ProcessPoolExecutor | None = None
+        self._ready: Future[list[Any]] = Future()
 
-    def __call__(self, batches: Sequence[Batch]) -> Generator[list[Any], None, None]:
+    def __call__(
+        self, batches: Sequence[Batch], check: Check = lambda: None
+    ) -> Generator[list[Any], None, None]:
         """Each batch's results as they finish."""
         waiting = deque(batches)
         while waiting:
-            lost = yield from self._until_crash(waiting, 2 * self._workers)
+            lost = yield from self._until_crash(waiting, 2 * self._workers, check)
             # Any of those in flight may be to blame, so each gets a second run alone.
             suspects: deque[Batch] = deque((item,) for batch in lost for item in batch)
             while suspects:
-                guilty = yield from self._until_crash(suspects, 1)
+                guilty = yield from self._until_crash(suspects, 1, check)
                 yield [self._job.crashed(item) for (item,) in guilty]
 
-    def start(self) -> loky.ProcessPoolExecutor:
+    def start(self, check: Check) -> loky.ProcessPoolExecutor:
         """Workers that cannot start at all must not be blamed on each item in turn."""
         if self._pool is None:
             # loky replaces a worker whose memory has grown, which loses nothing.
@@ -63,14 +66,15 @@ class Cores:
             self._pool = loky.ProcessPoolExecutor(
                 self._workers, initializer=_start, initargs=arguments, env=_ONE_THREAD
             )
-            try:
-                self._pool.submit(_run, ()).result()
-            except Exception as error:
-                self.close()
-                raise CranoptError(
-                    f"a worker process could not load its work ({type(error).__name__}: {error}); "
-                    "run it with one worker"
-                ) from error
+            self._ready = self._pool.submit(_run, ())
+        while not wait([self._ready], CHECK_EVERY_S).done:
+            check()
+        if (error := self._ready.exception()) is not None:
+            self.close()
+            raise CranoptError(
+                f"a worker process could not load its work ({type(error).__name__}: {error}); "
+                "run it with one worker"
+            ) from error
         return self._pool
 
     def close(self) -> None:
@@ -79,17 +83,18 @@ class Cores:
             self._pool = None
 
     def _until_crash(
-        self, waiting: deque[Batch], most_in_flight: int
+        self, waiting: deque[Batch], most_in_flight: int, check: Check
     ) -> Generator[list[Any], None, list[Batch]]:
         """Work through `waiting`. If a process dies, return the batches in flight."""
-        pool = self.start()
+        pool = self.start(check)
         flying: dict[Future[list[Any]], Batch] = {}
         try:
             while waiting or flying:
                 while waiting and len(flying) < most_in_flight:
                     flying[pool.submit(_run, waiting[0])] = waiting[0]
                     waiting.popleft()
-                for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                check()
+                for future in wait(flying, CHECK_EVERY_S, FIRST_COMPLETED).done:
                     yield future.result()
                     del flying[future]
         except BrokenProcessPool:

@@ -1,6 +1,7 @@
 """`day`: check the request, and hand it to the planner for a network or for an area."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from cranopt.operation.days import areas, networks
 from cranopt.operation.days.result import Day
 from cranopt.operation.days.resuming import Kept
 from cranopt.operation.days.rules import Reporter, Rules
+from cranopt.operation.patterns.planning import OUTAGE, Asked
+from cranopt.operation.patterns.serving import Service
 from cranopt.scenarios import Area
 from cranopt.solver.refusals import require_fixed_rates
 from cranopt.solver.request import OPTIONS, request_for
@@ -60,6 +63,7 @@ def day(
         outage, pinned, max_loss_db, workers, scheduler: for an area, as for `sleep_pattern`.
         levels: for an area, the loads to which the slots are rounded up. By default 6.
         resume: a folder in which finished loads are kept, and from which a second run goes on.
+            A load is finished once it has a plan or a promise, even if a time limit cut its search.
         progress: called with a `Progress` of stage "slots" or "schedule". Returning True raises
             `KeyboardInterrupt`, since part of a day is no result.
         options: `solve`'s method, backend, majorizer, seed, effort and max_iterations, and a
@@ -78,8 +82,15 @@ def day(
         if admit or rate_mbps is None:
             raise InputError("a day on an area takes rate_mbps, and an outage in place of admit")
         kept = Kept(resume, (network, rate_mbps, strategy, power, promise, options))
-        asked = areas.Request(network, rate_mbps, strategy, power, options, **promise, **processes)  # type: ignore[arg-type]
-        return areas.planned(asked, rules, reporter, kept)
+        ask = partial(
+            Asked.checked,
+            service=Service.checked(rate_mbps, strategy, power, max_loss_db),
+            power=power,
+            outage=OUTAGE if outage is None else outage,
+            pinned=pinned,
+            options=options,
+        )
+        return areas.planned(network, ask, levels, processes, rules, reporter, kept)
     for name in (name for name, value in (promise | processes).items() if value is not None):
         raise InputError(f"{name} is for a day on an Area, and not for a network's listed users")
     origin = problem_for(network, rate_mbps, strategy, power).origin

@@ -8,7 +8,7 @@ import numpy as np
 from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt._base.errors import InputError, counted
 from cranopt.model.traffic import DAY_H, Traffic
-from cranopt.operation.patterns import Pattern
+from cranopt.operation.patterns.result import Pattern, fine_print
 from cranopt.solver.plan import Plan, Status
 
 
@@ -52,6 +52,11 @@ class Day:
     def station_names(self) -> tuple[str, ...] | None:
         peak = self.peak_plan
         return peak.station_names if isinstance(peak, Pattern) else peak.network.station_names
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """For an area, what its patterns take for granted about the users and the coverage."""
+        return self.patterns[0].assumptions if self.patterns else ()
 
     @property
     def found(self) -> bool:
@@ -170,10 +175,15 @@ class Day:
     def __repr__(self) -> str:
         if not self.found:
             return f"Day({self.status}: {self.message})"
-        awake, switches = self.active.sum(1), f"{self.switches} switch{'es' * (self.switches != 1)}"
+        awake = self.active.sum(1)
+        switches = f"{self.switches} switch{'es' * (self.switches != 1)}"
+        below = ""
+        if self.patterns:
+            worst = max(self.patterns, key=lambda pattern: pattern.all_awake_outage)
+            below = fine_print(worst, self.message)
         return (
             f"Day({counted(len(self.slots), 'slot')}, {self.energy_kwh:.2f} kWh, {awake.min()} to "
-            f"{awake.max()} of {self.active.shape[1]} stations awake, {switches})"
+            f"{awake.max()} of {self.active.shape[1]} stations awake, {switches}){below}"
         )
 
 

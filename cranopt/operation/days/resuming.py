@@ -13,8 +13,7 @@ from cranopt._version import __version__
 from cranopt.files.folders import check_folder
 from cranopt.files.limits import PathLike
 from cranopt.files.saved.digests.fingerprint import Fingerprinter
-from cranopt.operation.patterns.result import Pattern
-from cranopt.operation.patterns.saved import load_pattern, save_pattern
+from cranopt.operation.patterns.result import Pattern, load_pattern, save_pattern
 from cranopt.solver.plan import Plan
 
 Result = TypeVar("Result", Plan, Pattern)
@@ -38,7 +37,7 @@ class Kept:
             assert isinstance(kept, kind)
             return kept
         result = find()
-        if result.stop_reason != Stop.TIME_LIMIT:
+        if result.found or result.stop_reason != Stop.TIME_LIMIT:
             self._folder.mkdir(parents=True, exist_ok=True)
             if isinstance(result, Plan):
                 files.save_plan(result, path)

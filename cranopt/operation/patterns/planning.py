@@ -1,32 +1,34 @@
 """`sleep_pattern`: check the request, choose the stations, and test the promise."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt._base.arrays import Mask, frozen, numeric, scalar
+from cranopt._base.arrays import Mask, frozen
 from cranopt._base.deadline import Deadline, Progress
-from cranopt._base.errors import InputError, unknown_name
+from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt._base.stop import Stop
-from cranopt.operation.patterns import validating
-from cranopt.operation.patterns.choosing import Chooser
+from cranopt.operation.patterns import choosing
 from cranopt.operation.patterns.draws import Draws, Source
-from cranopt.operation.patterns.promise import fewest_draws
+from cranopt.operation.patterns.promise import Promise, Sample, fewest_draws
 from cranopt.operation.patterns.result import Pattern
 from cranopt.operation.patterns.serving import Service
 from cranopt.operation.patterns.trials import Job, Trials, trials_of
+from cranopt.scenarios.path_loss import model_named
 from cranopt.solver import refusals, report
 from cranopt.solver.request import OPTIONS, Request, checked_outage, request_for
 from cranopt.strategies import BUILT_IN, Strategy, power_choice
-from cranopt.strategies.formulating import resolve
 from cranopt.strategies.power_choice import PowerChoice
 
+OUTAGE = 0.01
 # The chances of a false promise, for each set that is tried in turn. With the spare one, which a
 # schedule shares among the sets that it borrows from other loads, they add up to 5%.
-_RISKS, SPARE_RISK = (0.028, 0.008, 0.004, 0.002, 0.003), 0.005
+_RISKS = 0.028, 0.008, 0.004, 0.002, 0.003
+SPARE_RISK = 0.005
 _PLAN_EFFORT = 0.1  # of each draw's own plan
 _SEARCH_SHARE = 0.45  # of the time left
 _REFERENCE_DRAWS = 200
@@ -36,11 +38,12 @@ def sleep_pattern(
     draw: Source,
     rate_mbps: ArrayLike,
     *,
-    outage: float = 0.01,
+    outage: float = OUTAGE,
     strategy: Strategy | str | None = None,
     power: PowerChoice = None,
     pinned: ArrayLike | Sequence[str] | None = None,
     max_loss_db: float | None = None,
+    max_users: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: Callable[[Progress], object] | None = None,
@@ -57,6 +60,8 @@ def sleep_pattern(
         strategy, power: as for `solve`. A strategy function brings your constraints and costs.
         pinned: stations that stay awake: a mask, their numbers, or names of stations or sites.
         max_loss_db: a user also counts as not served if its best awake station is weaker.
+        max_users: the most that any draw of a function or a list can have. Without it the promise
+            assumes that none has more than the largest that was seen, and `message` says so.
         workers, scheduler: as in `studies.run`. They do not change the result.
         progress: called with a `Progress` as the run goes; returning True ends it early.
         options: `effort`, `seed` and `time_limit_s` for the whole run, and `solve`'s `method`,
@@ -64,7 +69,8 @@ def sleep_pattern(
 
     A promise that cannot be kept gives a pattern that is not `found`, and no exception.
     """
-    asked = Asked.checked([draw], rate_mbps, outage, strategy, power, pinned, max_loss_db, options)
+    service = Service.checked(rate_mbps, strategy, power, max_loss_db)
+    asked = Asked.checked([draw], service, power, outage, pinned, options, max_users)
     deadline = request_for(**options, progress=progress).deadline
     with trials_of(asked.job, workers, scheduler) as trials:
         return asked.pattern(trials, 0, deadline)
@@ -84,36 +90,34 @@ class Asked:
     def checked(
         cls,
         sources: Sequence[Source],
-        rate_mbps: ArrayLike,
-        outage: float,
-        strategy: Strategy | str | None,
+        service: Service,
         power: PowerChoice,
+        outage: float,
         pinned: ArrayLike | Sequence[str] | None,
-        max_loss_db: float | None,
         options: dict[str, Any],
+        max_users: int | None = None,
     ) -> "Asked":
         for name in options.keys() - OPTIONS:
             raise unknown_name("option", name, OPTIONS)
         request = request_for(**options)
         outage = checked_outage(outage)
-        rates = frozen(np.array(numeric("rate_mbps", rate_mbps), float, ndmin=1))
-        loss_db = None if max_loss_db is None else scalar("max_loss_db", max_loss_db, "any")
-        service = Service(
-            rates, resolve(strategy or "data-sharing"), power_choice.resolve(power), loss_db
-        )
         needed = fewest_draws(outage, _RISKS[0])
-        count = len(sources)
-        loads = [Draws(each, request.seed * count + at, needed) for at, each in enumerate(sources)]
+        loads = [
+            Draws(source, request.seed * len(sources) + at, needed, max_users)
+            for at, source in enumerate(sources)
+        ]
         problem = service.unrestricted(loads[0].first)
+        refusals.require_fixed_rates(problem.origin, "a sleep pattern")
         refusals.require_support(problem, request)
-        if not rates.any():
+        if not service.rate_mbps.any():
             raise InputError("rate_mbps is zero, so no station is needed")
         stations = _stations(sources[0], loads[0])
         held = _checked_pins(pinned, stations) | problem.lowered.settled.anchored
         described = stations | {
             "promised_outage": outage,
-            "rate_mbps": rates,
-            "max_loss_db": loss_db,
+            "assumptions": _assumptions(loads[0], service),
+            "rate_mbps": service.rate_mbps,
+            "max_loss_db": service.max_loss_db,
             "strategy": _strategy_name(service.strategy),
             "power_model": power_choice.name_of(power),
             "pinned": frozen(held),
@@ -138,41 +142,44 @@ class Asked:
         deadline = whole.part(share)
         deadline.enter("search")
         searching = deadline.part(_SEARCH_SHARE)
-        chooser = Chooser(
+        ladder = choosing.ladder(
             trials, load, self.outage, self.pinned, earlier, self.request.effort, searching
         )
-        ladder = chooser.ladder()
-        if searching.stop and len(ladder) > 2:  # a safer set takes fewer draws
-            ladder = ladder[1:]
         risks = [*_RISKS[: len(ladder) - 1], sum(_RISKS[len(ladder) - 1 :])]
+        sample = Sample(trials, load)
         for awake, risk in zip(ladder, risks, strict=True):
-            promise = validating.promise(trials, load, awake, self.outage, risk, whole)
+            promise = sample.promise(awake, self.outage, risk, whole)
             if promise.bound <= self.outage or whole.has_passed():
                 break
-        return self.measured(trials, load, awake, promise, deadline, searching.stop)
+        return self.measured(sample, awake, promise, deadline, searching.stop)
 
     def measured(
         self,
-        trials: Trials,
-        load: int,
+        sample: Sample,
         awake: Mask,
-        promise: validating.Promise,
+        promise: Promise,
         deadline: Deadline,
         stop: Stop | None = None,
     ) -> Pattern:
         """With its mean power, and the figures of all stations awake."""
         everyone = np.ones_like(awake)
-        effort = self.request.effort
-        mean_w, error_w = validating.mean_power_w(trials, load, awake, effort, deadline)
-        all_awake_w, _ = validating.mean_power_w(trials, load, everyone, effort, deadline)
-        draws = promise.draws if awake.all() else min(promise.draws, _REFERENCE_DRAWS)
-        all_awake = validating.outage_of(trials, load, everyone, draws, deadline)
-        found = promise.bound <= self.outage
+        mean_w, error_w = sample.mean_power_w(awake, self.request.effort, deadline)
+        all_awake_w, _ = sample.mean_power_w(everyone, self.request.effort, deadline)
+        all_awake_outage = promise.outage
+        if not awake.all():
+            count = min(promise.draws, _REFERENCE_DRAWS)
+            all_awake_outage = sample.outage(everyone, count, deadline)
         stop = deadline.stop or stop
+        if promise.bound > self.outage:
+            cause = _why_not(promise, self.outage, bool(awake.all()), stop)
+        elif math.isnan(mean_w + all_awake_w + all_awake_outage):
+            cause = "the outage is within the promise, but the run ended before all was measured"
+        else:
+            cause = ""
         return Pattern(
-            found=found,
-            message="" if found else _why_not(promise, self.outage, bool(awake.all()), stop),
-            stop_reason=stop or (Stop.BUDGET if found else Stop.NOT_FOUND),
+            found=not cause,
+            message=cause or self._caveat(sample),
+            stop_reason=stop or (Stop.NOT_FOUND if cause else Stop.BUDGET),
             active=frozen(awake.copy()),
             mean_power_w=mean_w,
             mean_power_error_w=error_w,
@@ -180,17 +187,32 @@ class Asked:
             outage_bound=promise.bound,
             draws=promise.draws,
             all_awake_power_w=all_awake_w,
-            all_awake_outage=all_awake,
+            all_awake_outage=all_awake_outage,
             versions=report.versions(self.request.backend.name),
             **self.described,
         )
 
+    def _caveat(self, sample: Sample) -> str:
+        draws = self.job.loads[0]
+        has_own_rates = len(self.job.service.rate_mbps) > 1  # which fixes the number of users
+        if draws.area is not None or draws.max_users or has_own_rates:
+            return ""
+        return (
+            f"the promise assumes that no draw has more than {counted(sample.limit, 'user')}, the "
+            "most that were seen; give the true limit as max_users"
+        )
 
-def _why_not(promise: validating.Promise, outage: float, is_all: bool, stop: Stop | None) -> str:
-    reached = f"the outage is {promise.outage:.2%} on {promise.draws:,} draws"
-    if stop is not None:
-        bound = f"and at most {promise.bound:.2%}"
-        return f"the run ended before the promise was settled: {reached}, {bound}"
+
+def _why_not(promise: Promise, outage: float, is_all: bool, stop: Stop | None) -> str:
+    reached = f"the outage is {promise.outage:.2%} on {counted(promise.draws, 'draw')}"
+    if stop is not None and not promise.ran_out:
+        figures = f": {reached}, and at most {promise.bound:.2%}" if promise.draws else ""
+        return f"the run ended before the promise was settled{figures}"
+    if promise.ran_out and not promise.outage > outage:
+        return (
+            f"there are too few networks for this promise. Taken in proportion to their users they "
+            f"give {counted(promise.draws, 'fresh draw')}, and a bound of {promise.bound:.2%}"
+        )
     verdict = "above" if promise.outage > outage else f"with a bound of {promise.bound:.2%}, above"
     missed = f"{reached}, {verdict} the {outage:.2%} asked for"
     if not is_all:
@@ -199,6 +221,32 @@ def _why_not(promise: validating.Promise, outage: float, is_all: bool, stop: Sto
         f"even with all stations awake {missed}. If fewer users do not help, coverage is the "
         "limit: check the transmit power, and on mean gains the users' pilot power"
     )
+
+
+def _assumptions(draws: Draws, service: Service) -> tuple[str, ...]:
+    """Those that most often make a promise too hopeful."""
+    found = []
+    if draws.area is not None:
+        found.append(_whereabouts(draws.area.arguments))
+    if service.max_loss_db is None:
+        found.append("no limit on path loss")
+    else:
+        found.append(f"a path loss of at most {service.max_loss_db:g} dB")
+    if draws.first.channel_model != "known":
+        found.append("rates are means over the fading")
+    return tuple(found)
+
+
+def _whereabouts(area: Mapping[str, Any]) -> str:
+    if "gain" in area:
+        return "users on the radio map's points"
+    if model_named(area["path_loss"]).indoors:
+        return "users and stations in one building"
+    if not (indoor := area["indoor_share"]):
+        return "all users outdoors"
+    if coated := area["high_loss_share"]:
+        return f"{indoor:.0%} of users indoors, {coated:.0%} of them behind coated glass"
+    return f"{indoor:.0%} of users indoors"
 
 
 def _strategy_name(strategy: Strategy) -> str:
@@ -216,7 +264,8 @@ def _stations(source: Source, draws: Draws) -> dict[str, Any]:
 
 
 def _checked_pins(pinned: Any, stations: dict[str, Any]) -> Mask:
-    names, sites = np.array(stations["station_names"]), np.array(stations["site_names"])
+    names = np.array(stations["station_names"])
+    sites = np.array(stations["site_names"])
     given = np.asarray([] if pinned is None else pinned).ravel()
     if given.dtype == bool and given.shape == names.shape:
         return np.array(given)

@@ -19,13 +19,17 @@ _INDEPENDENT = (
 
 
 def trial(plan: Plan, used: InUse, channels: NDArray[Any] | None) -> Trial:
-    network, band, combiners = used.network, used.band, plan.combiners
+    network = used.network
+    band = used.band
+    combiners = plan.combiners
     assert network.error_variance is not None
     unit = np.ones((len(used.users), 1, 1)) if combiners is None else used.of_combiners(combiners)
     estimate = combined(used.of_channel(network.channel), unit.conj())
     variance = used.of_channel(network.error_variance)
-    deviation, shared = np.sqrt(combined(variance, abs(unit) ** 2)), band and is_flat(network)
-    beams, quantization_w = band.apart(used.beams.T).swapaxes(1, 2), band.apart(used.quantization_w)
+    deviation = np.sqrt(combined(variance, abs(unit) ** 2))
+    shared = band and is_flat(network)
+    beams = band.apart(used.beams.T).swapaxes(1, 2)
+    quantization_w = band.apart(used.quantization_w)
     roots = None
     if (covariance := plan.quantization_covariance_w) is not None:
         kept = used.columns[:: band.subbands] // band.subbands
@@ -42,7 +46,8 @@ def trial(plan: Plan, used: InUse, channels: NDArray[Any] | None) -> Trial:
             return np.asarray(deviation * gaussian(rng, count, *estimate.shape))
         # One error for each pair of antennas, which each subband's combiner hears in its own way.
         spread = np.sqrt(variance).reshape(*variance.shape[:2], -1, band.subbands)
-        weights, drawn = unit.conj()[:, :, None] * spread, gaussian(rng, count, *spread.shape[:3])
+        weights = unit.conj()[:, :, None] * spread
+        drawn = gaussian(rng, count, *spread.shape[:3])
         return np.asarray(np.einsum("dkmn,kmnb->dknb", drawn, weights)).reshape(
             count, len(unit), -1
         )

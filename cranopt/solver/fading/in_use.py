@@ -65,10 +65,12 @@ class InUse(NamedTuple):
     @classmethod
     def of(cls, plan: Plan) -> "InUse":
         assert plan.clusters is not None and plan.beamformers is not None
-        network, owner = plan.network, plan.network.column_station
+        network = plan.network
+        owner = plan.network.column_station
         beams, quantization_w, _ = beams_on(network, plan.beamformers, plan.quantization_w)
         sending = plan.clusters.any(0) | (np.bincount(owner, quantization_w) > 0)
-        users, stations = np.flatnonzero(plan.clusters.any(1)), np.flatnonzero(sending)
+        users = np.flatnonzero(plan.clusters.any(1))
+        stations = np.flatnonzero(sending)
         columns = np.flatnonzero(sending[owner])
         if (band := band_of(network)) and plan.subband_rates_mbps is not None:
             band = replace(band, split=plan.subband_rates_mbps[users])
@@ -96,7 +98,8 @@ class InUse(NamedTuple):
 
     def outcome(self, gains: Complexes, quantization_w: Floats | float = 0.0) -> Outcome:
         """From (draws, users, beams) gains, and the quantisation noise that each user hears."""
-        heard, own = gains.real**2 + gains.imag**2, np.arange(len(self.users))
+        heard = gains.real**2 + gains.imag**2
+        own = np.arange(len(self.users))
         wanted = heard[:, own, own]
         heard[:, own, own] = 0
         sinr = wanted / (heard.sum(2) + quantization_w + self.noise_w)

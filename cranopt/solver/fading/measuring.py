@@ -1,28 +1,104 @@
-"""`fade`: check the request, choose the channel model's trial, and run the draws."""
+"""`fade` and its result: check the request, choose the channel model's trial, and run the draws."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._base.arrays import frozen, numeric, require, whole
+from cranopt._base.arrays import Floats, Mask, frozen, numeric, require, scalar, whole
 from cranopt._base.deadline import Progress
 from cranopt._base.errors import InputError, counted, named
+from cranopt.ir.quantities import PROMISE
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
 from cranopt.model.statistics import MeanGains, SampleMoments
 from cranopt.scenarios.fading import checked_spread
-from cranopt.solver.fading import channel_error, known_channel, mean_gains, samples
+from cranopt.solver.fading import channel_error, known_channel, local_precoders
 from cranopt.solver.fading.in_use import InUse, Outcome, Trial
-from cranopt.solver.fading.result import FadingRates
 from cranopt.solver.plan import Plan
 from cranopt.strategies.power_choice import PowerChoice, resolve
 
-DRAWS, FEWEST_DRAWS, MAX_RATES = 1000, 20, 2**25
+DRAWS = 1000
+FEWEST_DRAWS = 20
+MAX_RATES = 2**25
 _AT_ONCE = 2**19  # numbers in a chunk of draws
 
 _Given = NDArray[Any] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FadingRates:
+    """What `fade` found. These are measurements, and no promise of an outage probability.
+
+    Attributes:
+        plan: the plan that was tried.
+        rates_mbps: (draws, users), zero for a user that the plan does not serve.
+        served: (users,) mask of those that it does.
+        fits: (draws,) mask of those in which the plan's links carried every target. It is None
+            unless beams are made afresh, as they are for a known channel.
+        notes: what was drawn, what was kept of the plan, and any caveats.
+    """
+
+    plan: Plan
+    rates_mbps: Floats
+    served: Mask
+    fits: Mask | None
+    notes: tuple[str, ...]
+
+    @property
+    def channel_model(self) -> str:
+        """That of the plan's network."""
+        return self.plan.network.channel_model
+
+    @property
+    def draws(self) -> int:
+        """How many there were."""
+        return len(self.rates_mbps)
+
+    @property
+    def target_mbps(self) -> Floats:
+        """(users,) the rates asked for."""
+        return self.plan.target_mbps
+
+    @cached_property
+    def mean_mbps(self) -> Floats:
+        """(users,) the mean over the draws."""
+        return frozen(self.rates_mbps.mean(0))
+
+    @cached_property
+    def fifth_percentile_mbps(self) -> Floats:
+        """(users,) the 5% rate, which each user reached in 95% of the draws."""
+        return self.percentile_mbps(5)
+
+    def percentile_mbps(self, percent: float) -> Floats:
+        """(users,) the rate that each fell below in that percentage of the draws."""
+        if scalar("percent", percent, "non-negative") > 100:
+            raise InputError(f"percent is {percent:g}; it must be from 0 to 100")
+        return frozen(np.percentile(self.rates_mbps, percent, axis=0))
+
+    @cached_property
+    def outage(self) -> Floats:
+        """(users,) the share of the draws in which each was below its target."""
+        return frozen((self.rates_mbps < self.target_mbps * (1 - PROMISE)).mean(0))
+
+    @property
+    def fit_share(self) -> float | None:
+        """The share of the draws in which the links fit; None where `fits` is."""
+        return None if self.fits is None else float(self.fits.mean())
+
+    def __repr__(self) -> str:
+        mean, low = (
+            (rates[self.served] / self.target_mbps[self.served]).min()
+            for rates in (self.mean_mbps, self.fifth_percentile_mbps)
+        )
+        fit = "" if self.fit_share is None else f", links fit in {self.fit_share:.1%}"
+        return (
+            f"FadingRates({self.channel_model}, {counted(self.draws, 'draw')}{fit}; "
+            f"lowest mean {mean:.0%} of target, lowest 5% rate {low:.0%})"
+        )
 
 
 def fade(
@@ -59,25 +135,29 @@ def fade(
             not before 20 draws.
     """
     used = _in_use(plan)
-    network, rng = plan.network, np.random.default_rng(whole("seed", seed))
+    network = plan.network
+    rng = np.random.default_rng(whole("seed", seed))
     heard, sent = _checked_draws(network, channels, precoders)
     known = network.statistics
     if heard is None and draws is None and isinstance(known, SampleMoments) and known.adapts:
-        heard, sent = samples.kept_draws(plan, known)
+        heard, sent = local_precoders.kept_draws(plan, known)
     count = _count(draws, heard, network.users)
     spread_s = _checked_spread(delay_spread_s, network, heard)
     trial = _trial(plan, used, heard, sent, resolve(power), spread_s)
 
-    rates_mbps, fits = np.zeros((count, network.users)), list[bool]()
+    rates_mbps = np.zeros((count, network.users))
+    fits = list[bool]()
     unsettled = done = 0
     for chunk, outcome in _chunks(trial, rng, count):
-        rates_mbps[chunk.start : chunk.stop, used.users], done = outcome.rates_mbps, chunk.stop
+        rates_mbps[chunk.start : chunk.stop, used.users] = outcome.rates_mbps
+        done = chunk.stop
         fits += [] if outcome.fits is None else outcome.fits.tolist()
         unsettled += outcome.unsettled
         if progress and progress(Progress("fading", done / count)) and done >= FEWEST_DRAWS:
             break
 
-    notes, served = list(trial.notes), np.isin(np.arange(network.users), used.users)
+    notes = list(trial.notes)
+    served = np.isin(np.arange(network.users), used.users)
     if unsettled:
         notes.append(f"the solver stalled in {counted(unsettled, 'draw')}, counted as not fitting")
     if not served.all():
@@ -94,12 +174,12 @@ def fade(
 
 
 def _chunks(trial: Trial, rng: np.random.Generator, count: int) -> Iterator[tuple[range, Outcome]]:
-    from threadpoolctl import ThreadpoolController
+    from cranopt._base.workers.jobs import one_thread
 
-    pools, step = ThreadpoolController(), 1 if trial.size is None else _AT_ONCE // trial.size or 1
+    step = 1 if trial.size is None else _AT_ONCE // trial.size or 1
     for first in range(0, count, step):
         chunk = range(first, min(first + step, count))
-        with pools.limit(limits=1):  # many small products, which threads slow on a busy machine
+        with one_thread():  # many small products, which threads slow on a busy machine
             outcome = trial.run(rng, chunk)
         yield chunk, outcome
 
@@ -114,11 +194,11 @@ def _trial(
 ) -> Trial:
     statistics = plan.network.statistics
     if channels is not None and precoders is not None:
-        return samples.given_trial(used, channels, precoders)
+        return local_precoders.given_trial(used, channels, precoders)
     if isinstance(statistics, MeanGains):
-        return mean_gains.trial(used, statistics)
+        return local_precoders.mean_gain_trial(used, statistics)
     if isinstance(statistics, SampleMoments):
-        return samples.gaussian_trial(used, statistics)
+        return local_precoders.gaussian_trial(used, statistics)
     if plan.network.error_variance is not None:
         return channel_error.trial(plan, used, channels)
     return known_channel.trial(plan, used, channels, power, spread_s)
@@ -188,7 +268,8 @@ def _checked_draws(
     require("channels", heard, abs(heard) < largest, mend)
     if precoders is None:
         return heard, None
-    sent, needed = numeric("precoders", precoders, "iufc"), heard.swapaxes(1, 2).shape
+    sent = numeric("precoders", precoders, "iufc")
+    needed = heard.swapaxes(1, 2).shape
     if sent.shape != needed:
         raise InputError(
             f"precoders has shape {sent.shape}; it must be (draws, antennas, users) = {needed}"

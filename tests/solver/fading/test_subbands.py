@@ -83,7 +83,7 @@ def test_draws_follow_the_stated_spread(monkeypatch):
         seen.append(channel)
         return cranopt.solver.fading.in_use.Outcome(np.zeros((1, 1)))
 
-    monkeypatch.setattr("cranopt.solver.fading.refitting.Refitter.__call__", record)
+    monkeypatch.setattr("cranopt.solver.fading.known_channel.Refitter.__call__", record)
     plan = solve(Network(np.ones((1, 4)), 4, noise_w=1, subbands=2, mean_gain=[[3]]), 5)
     for spread_s in (None, 50e-9):
         seen.clear()

@@ -9,7 +9,7 @@ from scipy import stats
 import cranopt
 from cranopt import InputError, Network, fade
 from cranopt.solver.fading.in_use import InUse
-from cranopt.solver.fading.mean_gains import Gains
+from cranopt.solver.fading.local_precoders import Gains
 from tests.reference import rayleigh
 
 GAIN = np.random.default_rng(0).uniform(0.2, 2, (5, 3))

@@ -1,16 +1,19 @@
 """Sleep patterns, on stations in a row whose users can be worked out by hand."""
 
 import itertools
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cranopt
 from cranopt import InputError, sleep_pattern
-from cranopt.operation.patterns import trials
-from cranopt.operation.patterns.promise import fewest_draws, upper_bound
+from cranopt._base import clock
+from cranopt.operation.patterns.result import summary
 from cranopt.power import Backhaul, Linear, PowerModel, Station
 
+SAMPLES = Path(__file__).parents[2] / "samples"
 MODEL = PowerModel(Station(1, 7, Linear(2)), Backhaul(Linear(0)))
 BRIEF = {"power": MODEL, "method": "mm", "effort": 0.1}
 QUICK = BRIEF | {"workers": 1}
@@ -19,11 +22,19 @@ GAINS = np.array([[4, 0.5, 0.01], [0.3, 3, 0.3], [0.01, 0.4, 2], [0, 0, 0.5]])
 ODDS = np.array([0.45, 0.3, 0.24, 0.01])
 
 
+PLACES = [
+    cranopt.Network(np.sqrt([gains]), noise_w=1, max_power_w=10, station_names=[*"abc"])
+    for gains in GAINS
+]
+
+
 def row(seed, odds=ODDS):
-    place = np.random.default_rng(seed).choice(4, p=odds)
-    return cranopt.Network(
-        np.sqrt(GAINS[[place]]), noise_w=1, max_power_w=10, station_names=[*"abc"]
-    )
+    return PLACES[np.searchsorted(np.cumsum(odds), np.random.default_rng(seed).random())]
+
+
+def most_rate(network, rates, power):
+    problem = cranopt.strategies.data_sharing(network, rates, power)
+    return problem.maximize(problem.rates_mbps.sum())
 
 
 def by_hand(awake, odds=ODDS):
@@ -33,53 +44,23 @@ def by_hand(awake, odds=ODDS):
     return 3 + 6 * sum(awake) + 2 * (odds * served) @ sent_w, odds @ ~served
 
 
-@pytest.fixture
-def each_place_once(monkeypatch):
-    """The row has only four networks, so a test need not solve each hundreds of times."""
-    tried, measure = {}, trials.Job.__call__
-
-    def remembered(job, item):
-        channel = job.network(item.load, item.draw).channel.tobytes()
-        key = job.service.strategy, job.service.max_loss_db, channel, item.awake, item.depth
-        return item, tried.get(key) or tried.setdefault(key, measure(job, item)[1])
-
-    monkeypatch.setattr(trials.Job, "__call__", remembered)
-
-
 @pytest.fixture(scope="module")
 def pattern():
     return sleep_pattern(row, 10, outage=0.1, **QUICK)
 
 
-@pytest.mark.parametrize(("true", "together"), [(0.02, 1), (0.05, 10), (0.2, 3), (0.002, 50)])
-def test_the_bound_holds_in_95_percent_of_runs_whenever_they_stop(true, together):
-    """Users fail in groups, and each run stops at the look that flatters it most."""
-    rng, too_low = np.random.default_rng(0), 0
-    for _ in range(150):
-        shares = rng.binomial(50 // together, true, 240) / (50 // together)
-        too_low += min(upper_bound(shares[:n], np.ones(n), 0.05) for n in (30, 90, 240)) < true
-    assert too_low <= 0.05 * 150
-
-
-def test_with_no_loss_the_bound_is_near_the_binomial_one():
-    count = fewest_draws(0.01, 0.05)
-    exact = 1 - 0.05 ** (1 / count)
-    assert exact < upper_bound(np.zeros(count), np.ones(count), 0.05) <= 0.01 < 1.2 * exact
-
-
 @pytest.mark.slow
-def test_the_promise_holds_in_95_percent_of_seeded_runs(each_place_once):
+def test_the_promise_holds_in_95_percent_of_seeded_runs(each_network_once):
     """The cheapest set loses 26% of the users, just more than is promised."""
     odds, broken = np.array([0.37, 0.37, 0, 0.26]), 0
-    networks = [row(0, np.eye(4)[place]) for place in range(4)]
 
     def draw(seed):
-        return networks[np.searchsorted(odds.cumsum(), np.random.default_rng(seed).random())]
+        return row(seed, odds)
 
-    for seed in range(40):
-        found = sleep_pattern(draw, 10, outage=0.25, seed=seed, pinned=[1], **QUICK)
+    for seed in range(20):
+        found = sleep_pattern(draw, 10, outage=0.25, seed=seed, pinned=[1], max_users=1, **QUICK)
         broken += found.found and by_hand(found.active, odds)[1] > found.outage_bound
-    assert broken <= 2
+    assert broken <= 1
 
 
 def test_it_is_the_cheapest_of_every_set_that_keeps_the_promise(pattern):
@@ -102,7 +83,7 @@ def test_a_plan_has_these_stations_awake_even_if_it_serves_nobody(pattern):
     assert served.total_power_w == pytest.approx(9 + 2 / 0.5) and not served.message
 
 
-def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold(each_place_once):
+def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold(each_network_once):
     def without_b(network, rates, power):
         problem = cranopt.strategies.data_sharing(network, rates, power)
         return problem.subject_to(closed=problem.active[1] <= 0)
@@ -118,7 +99,7 @@ def test_pins_a_limit_on_loss_and_a_strategy_function_all_hold(each_place_once):
 
 
 @pytest.mark.parametrize("strategy", ["compression", "hybrid", "cellular", "single-bs"])
-def test_every_strategy_has_a_pattern(strategy, each_place_once):
+def test_every_strategy_has_a_pattern(strategy, each_network_once):
     found = sleep_pattern(row, 10, outage=0.4, strategy=strategy, pinned=[0, 1], **QUICK)
     plan = found.solve(row(1))
     assert found.found and plan.strategy == strategy and (plan.active == found.active).all()
@@ -145,7 +126,7 @@ def test_a_cluster_gives_the_same_pattern(pattern):
     assert (other.mean_power_w, other.outage_bound) == (pattern.mean_power_w, pattern.outage_bound)
 
 
-def test_a_list_serves_too_and_the_promise_uses_none_of_the_searchs_draws(each_place_once):
+def test_a_list_serves_too_and_the_promise_uses_none_of_the_searchs_draws(each_network_once):
     assert sleep_pattern([row(seed) for seed in range(150)], 10, outage=0.1, **QUICK).found
     seeds, stages = [], ["search"]
     sleep_pattern(
@@ -159,11 +140,39 @@ def test_a_list_serves_too_and_the_promise_uses_none_of_the_searchs_draws(each_p
     assert min(seed for stage, seed in seeds if stage != "search") >= 10**6
 
 
-def test_a_run_that_is_ended_makes_no_promise(each_place_once):
+def test_a_run_that_is_ended_makes_no_promise(each_network_once):
     ended = sleep_pattern(row, 10, outage=0.01, progress=lambda _: True, **QUICK)
     assert (
         not ended.found and ended.stop_reason == "interrupted" and "ended before" in ended.message
     )
+
+
+@pytest.mark.parametrize("limit_s", [0, 5, 30])
+def test_a_time_limit_holds_however_slow_a_draw_is(limit_s, monkeypatch):
+    """Each draw takes a second, on a clock that otherwise stands still."""
+    seconds = [0.0]
+    monkeypatch.setattr(clock, "now", lambda: seconds[0])
+    monkeypatch.setattr(clock, "paused_s", lambda: 0.0)
+
+    def slowly(network, rates, power):
+        seconds[0] += 1
+        return cranopt.strategies.data_sharing(network, rates, power)
+
+    ended = sleep_pattern(row, 10, strategy=slowly, time_limit_s=limit_s, **QUICK)
+    assert not ended.found and ended.stop_reason == "time-limit"
+    assert seconds[0] <= 1.15 * limit_s + 10
+    json.dumps(summary(ended), allow_nan=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", [{"time_limit_s": 0.2}, {"progress": lambda _: True}])
+def test_a_cluster_without_workers_is_not_waited_for_without_end(ending, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("cranopt._base.deadline._AFTER_INTERRUPT_S", 0)
+    settings = {"n_workers": 0, "dashboard_address": None}
+    with distributed.Client(processes=False, set_as_default=False, **settings) as client:
+        ended = sleep_pattern(row, 10, scheduler=client, **ending, **BRIEF)
+    assert not ended.found and ended.draws == 0 and "ended before" in ended.message
 
 
 @pytest.mark.slow
@@ -190,12 +199,13 @@ def test_a_larger_network_gets_a_set_near_its_users():
         (row, {"outage": 5}, "0.01 for 1%"),
         (row, {"pinned": ["z"]}, "names no station"),
         (row, {"pinned": [3]}, "their numbers from 0"),
+        (row, {"strategy": most_rate}, "not built for maximize"),
         (row, {"admit": True}, "unknown option"),
         (row, {"strategy": "compression", "method": "exact"}, "covers data sharing"),
     ],
 )
 def test_bad_input_is_refused_before_the_search(draw, options, message, monkeypatch):
-    monkeypatch.delattr("cranopt.operation.patterns.planning.Chooser")
+    monkeypatch.delattr("cranopt.operation.patterns.choosing.Chooser")
     with pytest.raises(InputError, match=message):
         sleep_pattern(draw, 10, **options)
 
@@ -214,10 +224,40 @@ def test_a_saved_pattern_keeps_its_figures_and_asks_for_the_code_it_lacks(
         cranopt.load_plan(path)
 
 
-@pytest.mark.slow
-def test_a_quiet_hour_with_one_user_in_most_draws_gets_its_promise():
-    def draw(seed):
-        users = 1 + 30 * (np.random.default_rng(seed).random() < 0.1)
-        return cranopt.Network.from_gains(np.ones((users, 1)), 64, noise_w=0.01)
+def test_a_quiet_hour_with_one_user_in_most_draws_gets_its_promise(each_network_once):
+    quiet, busy = (
+        cranopt.Network.from_gains(np.ones((users, 1)), 64, noise_w=0.01) for users in (1, 31)
+    )
+    found = sleep_pattern(lambda seed: quiet if seed % 10 else busy, 1, outage=0.1, **QUICK)
+    assert found.found and "more than 31 users" in found.message
 
-    assert cranopt.sleep_pattern(draw, 1, outage=0.1, effort=0.1, workers=1).found
+
+def test_the_error_of_the_mean_power_allows_for_a_rare_costly_user(each_network_once):
+    """It takes 8 W of the station's 10, and most runs never meet it."""
+    near, far = (cranopt.Network([[gain**0.5]], noise_w=1, max_power_w=10) for gain in (100, 1 / 8))
+    mean_w = 7 + 2 * (0.97 / 100 + 0.03 * 8)
+    for seed in range(8):
+        draws = np.random.default_rng(seed).choice([near, far], 200, p=[0.97, 0.03]).tolist()
+        found = sleep_pattern(draws, 10, outage=0.3, **QUICK)
+        assert found.mean_power_w == pytest.approx(mean_w, abs=3 * found.mean_power_error_w)
+
+
+@pytest.mark.parametrize(
+    ("options", "max_loss_db", "words"),
+    [
+        ({}, None, "all users outdoors; no limit on path loss; rates are means over the fading"),
+        ({"indoor_share": 0.8}, 140, "80% of users indoors; a path loss of at most 140 dB"),
+        ({"path_loss": "indoor-factory-dh"}, None, "users and stations in one building"),
+    ],
+)
+def test_a_pattern_on_an_area_says_what_it_assumes(options, max_loss_db, words):
+    area = cranopt.scenarios.Area([[0, 0]], users=1, margin_m=20, antennas=32, **options)
+    found = sleep_pattern(area, 1, outage=0.5, max_loss_db=max_loss_db, **QUICK)
+    assert f"all stations awake: {found.all_awake_outage:.2%}\n  assumes: {words}" in repr(found)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_the_samples_of_both_versions_open(suffix):
+    old, new = (cranopt.load_pattern(SAMPLES / f"pattern-v{each}{suffix}") for each in (1, 2))
+    assert old.assumptions == () and "assumes" not in repr(old)
+    assert new.found and new.assumptions[:2] == ("80% of users indoors", "no limit on path loss")

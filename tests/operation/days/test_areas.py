@@ -9,9 +9,11 @@ import pytest
 
 import cranopt
 from cranopt import InputError, Traffic
+from cranopt._base import clock
 from cranopt.cli import main
-from cranopt.operation.days import levels
+from cranopt.operation.days import areas
 from cranopt.operation.days.scheduler import cheapest_cycle
+from cranopt.operation.patterns import choosing
 from cranopt.power import Backhaul, Linear, PowerModel, Station
 from cranopt.scenarios import Area
 
@@ -31,11 +33,17 @@ AREA = Area.from_map(
 MODEL = PowerModel(Station(1, 11, Linear(0)), Backhaul(Linear(0)))
 QUICK = {"outage": 0.3, "power": MODEL, "workers": 1, "method": "mm", "effort": 0.1}
 HOURS = [0, 8, 12, 13, 18]
+pytestmark = pytest.mark.usefixtures("each_network_once")
 SHARES = np.array([[0, 1], [1, 0], [1, 1], [1, 0], [0, 1]])
 
 
 def moving(**options):
     return Traffic(HOURS, SHARES, cells=["office", "home"], **options)
+
+
+def most_rate(network, rates, power):
+    problem = cranopt.strategies.data_sharing(network, rates, power)
+    return problem.maximize(problem.rates_mbps.sum())
 
 
 def brute_force(traffic, switch_wh, weights):
@@ -120,15 +128,55 @@ def test_an_interrupted_run_goes_on_from_its_finished_loads(day, tmp_path, monke
         run(progress=lambda news: news.fraction > 0.5)
     assert len(list(tmp_path.iterdir())) == 2
     assert run().energy_kwh == day.energy_kwh
-    monkeypatch.delattr("cranopt.operation.patterns.planning.Chooser")
+    monkeypatch.delattr("cranopt.operation.patterns.choosing.Chooser")
     assert run().energy_kwh == day.energy_kwh
     with pytest.raises(NameError):  # another request takes nothing of this one's
         run(seed=1)
 
 
+def test_a_time_limit_keeps_the_finished_loads(tmp_path, monkeypatch, capsys):
+    """Each search overruns its share of the limit, and the second one the whole of it."""
+    seconds = [0.0]
+    monkeypatch.setattr(clock, "now", lambda: seconds[0])
+
+    def overrunning(*given):
+        seconds[0] += 60
+        assert given[-1].has_passed()
+        return [np.ones(2, bool)]
+
+    monkeypatch.setattr(choosing, "ladder", overrunning)
+    monkeypatch.chdir(tmp_path)
+    cranopt.save_area(AREA, "area.npz")
+    (tmp_path / "t.csv").write_text("0,0.5\n12,1\n")
+    command = "day area.npz --rate 1 --outage 0.3 --effort 0.1 --method mm --workers 1"
+    command += " --traffic t.csv --time-limit-s 100 -o out"
+    assert main(command.split()) == 4
+    assert len(list(tmp_path.glob("out/unfinished/*"))) == 1
+    assert "goes on from the loads" in capsys.readouterr().err
+    monkeypatch.setattr(cranopt.plots, "day", lambda _: cranopt.plots.canvas.new_figure(1, 1))
+    assert main(command.split()) == 0
+    printed = capsys.readouterr().out
+    assert "cut the search short" in printed and "assumes            users on the radio" in printed
+
+
+def test_the_night_takes_the_peaks_stations_if_its_own_search_does_worse(monkeypatch):
+    sets = iter([[True, False], [True, True]])
+    monkeypatch.setattr(choosing, "ladder", lambda *_: [np.array(next(sets))])
+    found = cranopt.day(AREA.replace(weights=[1, 0]), 1, Traffic([0, 6], [0.2, 1]), **QUICK)
+    assert found.active.tolist() == [[True, False]] * 2 and not found.message
+
+
+def test_a_night_that_needs_more_stations_than_the_peak_says_why():
+    traffic = Traffic([0, 6], [[0.2, 0.2], [1, 0]], cells=["office", "home"])
+    found = cranopt.day(AREA, 1, traffic, **QUICK)
+    assert found.active.sum(1).tolist() == [2, 1]
+    assert "00:00 has fewer users than the peak, but 2 stations and 22 W" in found.message
+    assert "the peak's stations have no promise there" in repr(found)
+
+
 def test_slots_are_rounded_up_to_the_levels_that_add_least():
-    demand = levels.Demand(np.array([[0.1], [0.12], [0.5], [0.55], [1]]), np.ones(1), [])
-    loads, load_of = levels.rounded_up(demand, np.ones(5), 3)
+    demand = areas.Demand(np.array([[0.1], [0.12], [0.5], [0.55], [1]]), np.ones(1), [])
+    loads, load_of = areas.rounded_up(demand, np.ones(5), 3)
     assert loads[load_of, 0].tolist() == [0.12, 0.12, 0.55, 0.55, 1]
 
 
@@ -142,6 +190,7 @@ def test_a_slot_without_a_promise_gives_no_schedule():
     [
         (AREA, {"admit": True}, "an outage in place of admit"),
         (AREA, {"traffic": Traffic([0], [[1, 1]])}, "no listed users"),
+        (AREA, {"strategy": most_rate}, "not built for maximize"),
         (AREA, {"minimize": "price"}, "--price-column"),
         (AREA(0), {"outage": 0.1}, "outage is for a day on an Area"),
     ],

@@ -190,6 +190,12 @@ def test_a_proof_takes_a_mask_of_stations_that_must_be_awake():
         assert plan.status == "optimal" and plan.total_power_w == pytest.approx(best_w, abs=0.01)
 
 
+def test_a_quiet_slot_with_more_stations_than_the_peak_says_why():
+    network = cranopt.Network(np.eye(2), noise_w=1)
+    day = cranopt.day(network, 10, Traffic([0, 6], [[0.1, 0.1], [1, 0]]), method="mm")
+    assert "2 stations awake against 1, because some users get more than at" in day.message
+
+
 def test_a_day_on_one_draw_of_the_fading_says_so():
     lasting = cranopt.Network.from_gains([[1.0]], 8, noise_w=0.01)
     assert cranopt.day(lasting, 1, Traffic([0], [1])).message == ""
