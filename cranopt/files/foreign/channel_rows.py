@@ -144,11 +144,14 @@ def _is_one_column(sample: Lines, separator: str) -> bool:
     below = list(dropwhile(lambda line: not re.match(r"[-+(.\d]", line[1]), bare))
     if not below or any(line[:1] == "," or parse_number(line) is None for _, line in below):
         return False
-    rows = list(split_rows(_prepared(below, separator), separator, excerpt=True))
-    in_two = all(len(row.cells) > 1 and None not in map(parse_number, row.cells) for row in rows)
+    rows = list(split_rows(_prepared(sample[-len(below) :], separator), separator, excerpt=True))
+    filled = [list(filter(None, row.cells)) for row in rows]
+    if any(parse_number(cell) is None for cells in filled for cell in cells):
+        return True
+    in_two = all(len(cells) > 1 for cells in filled)
     if in_two and separator == "," and below == bare and any(len(line) > 3 for _, line in bare):
         raise InputError(
             f"line {sample[0][0]} holds {sample[0][1]!r}, which could be two numbers or one with "
             "a decimal comma; write the numbers with decimal points"
         )
-    return not in_two
+    return any(len(row.cells) == 1 for row in rows)

@@ -223,7 +223,7 @@ def _label_columns(
         titled = titles is not None and bool(kind.label_title.fullmatch(titles[start]))
         others = [cell for row in rows[:50] for cell in row.cells[start + 1 :]]
         if not any(column) and (titles is None or not titles[start]):
-            if start:
+            if any(any(row.cells[:start]) for row in rows):  # and so no mere margin
                 break
         elif all(map(_is_word, column)) or (titled and not any(map(_is_complex, column))):
             names = names if _whole(column) else tuple(column)

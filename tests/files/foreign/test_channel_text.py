@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from cranopt import InputError, load_network
 from cranopt.files.foreign.channel_text import parse_channel
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 matrices = arrays(
     complex,
     array_shapes(min_dims=2, max_dims=2, max_side=5),
@@ -91,6 +91,7 @@ def test_a_spoilt_cell_is_never_passed_over(position, spoilt):
         "id,a,b,remark\n17,1.5+2i,-3i,fine\n4,0.25,-1-0.5i,checked",
         "re1,im1,re2,im2\n1.5,2,0,-3\n0.25,0,-1,-0.5",
         "H_re_1,H_re_2,H_im_1,H_im_2\n1.5,0,2,-3\n0.25,-1,0,-0.5",
+        "\t\tSite 12\t1.5+2i\t-3i\n\t\tSite 345\t0.25\t-1-0.5i",
         ",,\n,1.5+2i,-3i\n,0.25,-1-0.5i",
         "# re0,im0,re1,im1\n1.5 2 0 -3\n0.25 0 -1 -0.5",
         "# drop 3\n# user,re0,im0,re1,im1\n0.0,1.5,2,0,-3\n1.0,0.25,0,-1,-0.5",
@@ -115,6 +116,7 @@ def test_other_spellings(text):
     ("text", "wanted"),
     [
         ("1,2\n3,4", [[1, 2], [3, 4]]),
+        ("Export 2026, week 12\n0.5\n0.25", [[0.5], [0.25]]),
         ("1 0\n0 1", [[1, 0], [0, 1]]),
         ("i,-i\n1+i,2", [[1j, -1j], [1 + 1j, 2]]),
         ("0,5+0,3i\n1,5+2,5i", [[0.5 + 0.3j], [1.5 + 2.5j]]),

@@ -20,6 +20,8 @@ SITES = np.array([[44.25, -1.5], [44.5125, -1.25]])
         "a;44;15;0;N;1;30;0;W\nb;44;30;45;N;1;15;0;W\n",
         "name;geo_point_2d\na;44.25, -1.5\nb;44.5125, -1.25\n",
         'name,location\na,"(44.25,-1.5)"\nb,"(44.5125,-1.25)"\n',
+        'name  location\na  "44.25, -1.5"\nb  "44.5125, -1.25"\n',
+        "name\tlat\tlon\na\t44 15 00 N\t1 30 00 W\nb\t44 30 45 N\t1 15 00 W\n",
         "name\tlon_lat\na\t-1.5 44.25\nb\t-1.25 44.5125\n",
         "name,gps\na,44°15'N 1°30'W\nb,44°30'45\"N 1°15'W\n",
     ],

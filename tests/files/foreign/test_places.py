@@ -109,6 +109,7 @@ def test_where_keeps_some_rows_and_never_reads_the_others(read):
     [
         "LatDeg,LatMin,H1,LonDeg,LonMin,H2\n12,30,S,77,15,W",
         "a,lat,b,lon\nSouth,12.5,west,77.25",
+        'gps,side\n"-12.5, 77.25",W',
         "lat,lon,side\n-12.5,-77.25,W",
     ],
 )
@@ -120,6 +121,8 @@ def test_letters_elsewhere_are_asked_about(read):
     text = "lat,lon,name,side\n12.5,77.25,A,S"
     with pytest.raises(InputError, match="--column latitude_hemisphere=side"):
         read(text)
+    with pytest.raises(InputError, match="--column latitude_hemisphere=sector"):
+        read("sector,lat,lon\nN,12.5,77.25\nS,12.5,77.25")
     assert read(text, columns={"latitude_hemisphere": "side"}).coordinates[0, 0] == -12.5
     assert read(text, columns={"latitude_hemisphere": ""}).coordinates[0, 0] == 12.5
 

@@ -204,8 +204,9 @@ def test_a_few_words_among_the_numbers_are_counted_as_gaps(load):
 
 
 @pytest.mark.parametrize("footer", ["Total 72 Records", "(72 rows)", "Records,72,", "End"])
-def test_a_count_of_records_at_the_end_is_left_out(tmp_path, footer):
-    (tmp_path / "log.csv").write_text(f"{LOG.assign(cell='A').to_csv(index=False)}{footer}\n\n")
+@pytest.mark.parametrize("end", ["", "\n\n"])
+def test_a_count_of_records_at_the_end_is_left_out(tmp_path, footer, end):
+    (tmp_path / "log.csv").write_text(f"{LOG.assign(cell='A').to_csv(index=False)}{footer}{end}")
     traffic = load_traffic(tmp_path / "log.csv")
     assert_profile(traffic)
     assert f"left out line 74, {footer!r}" in str(traffic.record)
@@ -253,6 +254,11 @@ def test_a_row_for_each_day_gives_each_weekdays_mean(load):
     days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun", "Mon"]
     table = pd.DataFrame({"weekday": days, "00:00": [10, *[50] * 6, 30], "08:00": 80, "16:00": 200})
     assert load(table, week=True).shares[:4].tolist() == [0.1, 0.4, 1, 0.25]
+
+
+def test_a_last_row_with_a_gap_is_no_footer(load):
+    table = pd.DataFrame({"cell": ["A", "B"], "00:00": 10, "08:00": 80, "16:00": [200, "NIL"]})
+    assert load(table).cells == ("A", "B")
 
 
 def test_a_row_of_steps_for_each_cell(tmp_path):

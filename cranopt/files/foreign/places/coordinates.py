@@ -151,14 +151,14 @@ class Coordinates:
         return row.cells[self._at[role]] if role in self._at else ""
 
     def _angles(self, rows: list[Row], axis: str) -> list[float]:
-        parts = [axis, *(f"{axis}_{part}" for part in ("minutes", "seconds", "hemisphere"))]
-        if self._table.columns["latitude"] == self._table.columns["longitude"]:
+        cells = [row.cells[self._at[axis]] for row in rows]
+        if self._at["latitude"] == self._at["longitude"]:
             half = (axis == "latitude") == titles.longitude_first(self._titles[axis])
-            cells = [(angles.pair(self._cell(row, axis)) or ("", ""))[half] for row in rows]
-        elif any(part in self._at for part in parts[1:]):
-            cells = [angles.joined(*(self._cell(row, part) for part in parts)) for row in rows]
-        else:
-            cells = [row.cells[self._at[axis]] for row in rows]
+            cells = [(angles.pair(cell) or ("", ""))[half] for cell in cells]
+        parts = [f"{axis}_{part}" for part in ("minutes", "seconds", "hemisphere")]
+        if any(part in self._at for part in parts):
+            more = ([self._cell(row, part) for row in rows] for part in parts)
+            cells = list(map(angles.joined, cells, *more))
         return [angles.angle(cell, axis) for cell in cells]
 
     def _pairs(self, rows: list[Row]) -> Floats:

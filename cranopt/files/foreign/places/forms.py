@@ -91,18 +91,19 @@ def _text_table(source: Source, chosen: Chosen) -> Table:
     start = list(islice(lines, HEADER_LINES + 5))
     likely = separators(start, _is_value)
     for separator in likely:
-        if table := _under_header(_each_as_header(start, separator), chosen):
+        if table := _under_header(_each_as_header(start, separator), chosen, separator):
             first = table.header.line
             from_header = chain((line for line in start if line[0] >= first), lines)
             rows = split_rows(from_header, separator, source.limit)
-            return replace(table, rows=(r for r in rows if r.line != first), separator=separator)
+            return replace(table, rows=(r for r in rows if r.line != first))
     if CONTROL_BLANKED in source.notes and not "".join(line for _, line in start).isprintable():
         raise InputError("it holds binary data, not text; save the list as CSV")
     raise _no_header(_each_as_header(start, likely[0]))
 
 
 def _is_value(cell: str) -> bool:
-    return bool(math.isfinite(angles.angle(cell, "longitude")) or parse_number(cell))
+    is_angle = any(math.isfinite(angles.angle(cell, axis)) for axis in angles.LIMITS)
+    return is_angle or parse_number(cell) is not None
 
 
 def _each_as_header(lines: list[Line], separator: str) -> list[Row]:
@@ -114,7 +115,7 @@ def _each_as_header(lines: list[Line], separator: str) -> list[Row]:
             row = next(split_rows(excerpt, separator, excerpt=True), None)
         except InputError:
             continue
-        if row and row.line == number and not _is_sentence(row, separator):
+        if row and row.line == number:
             rows.append(row)
     return rows
 
@@ -139,10 +140,11 @@ def _workbook_table(file: Path, name: str | None, stations: bool, chosen: Chosen
     return replace(tables[title], rows=rows, noun=f"sheet {title!r}, row")
 
 
-def _under_header(rows: list[Row], chosen: Chosen) -> Table | None:
+def _under_header(rows: list[Row], chosen: Chosen, separator: str = "") -> Table | None:
     """A table that has no rows yet, if one of these first rows is its header."""
     for header, columns in _headers(rows, chosen):
-        return Table(header, columns, iter([]))
+        if not _is_sentence(header, separator):
+            return Table(header, columns, iter([]), separator=separator)
     return None
 
 

@@ -217,7 +217,7 @@ def has_column(header: Row, role: str, title: str) -> bool:
 def with_hemispheres(table: Table, chosen: Chosen) -> Table:
     """A column of N and S, or of E and W, is never passed over, whatever its title.
 
-    Beside its angle it is read. Elsewhere it may as well name sectors, so the caller must say.
+    One letter beside its angle is read. Any other column may name sectors, so the caller must say.
     """
     sample = list(islice(table.rows, HEADER_LINES))
     sample_rows = [row for row in sample if row.cells != table.header.cells]
@@ -234,7 +234,7 @@ def with_hemispheres(table: Table, chosen: Chosen) -> Table:
             cells = {plain(cell[:10]) for cell in _filled(sample_rows, at)} if unsigned else set()
             if not cells or not cells <= words:
                 continue
-            if at in (max(own) + 1, min(own) - 1):
+            if at in (max(own) + 1, min(own) - 1) and len(cells) == 1:
                 columns[role] = at
             elif any(cell[0] == letters[1] for cell in cells):
                 asked.append((role, table.header.cells[at] or str(at + 1)))

@@ -71,19 +71,28 @@ def separators(
     separator before they are split.
     """
 
-    def fit(separator: str) -> tuple[int, int]:
+    def fit(separator: str) -> tuple[float, int]:
         characters = 0
         cut_lines = 0
         for number, line in lines:
-            # Where tabs separate the cells, blanks would cut numbers out of names.
-            text = line[:400].strip().replace("\t", "_") if separator == " " else line[:400]
-            for row in split_rows(prepare([(number, text)], separator), separator, excerpt=True):
-                if len(row.cells) > 1:
-                    characters += len("".join(filter(is_value, row.cells)).replace(" ", ""))
+            mended = prepare([(number, line[:400])], separator)
+            for row in split_rows(mended, separator, excerpt=True):
+                values = list(filter(is_value, row.cells))
+                # Beside another separator, blanks would only cut numbers out of names.
+                in_names = separator == " " and len(values) < len(row.cells) and _has_mark(line)
+                if row.cells[1:] and not in_names:
+                    characters += len("".join(values).replace(" ", ""))
                     cut_lines += 1
-        return characters, cut_lines
+        # Blanks also find the numbers in a title, so they must win by a margin.
+        return characters * (0.8 if separator == " " else 1), cut_lines
 
     return sorted(SEPARATORS, key=fit, reverse=True)
+
+
+def _has_mark(line: str) -> bool:
+    """A comma between digits may be a decimal one, so it does not count."""
+    unquoted = re.sub('"[^"]*"', "", line[:400].strip())
+    return bool(re.search(r"[\t;|]|,(?!\d)", unquoted))
 
 
 def split_rows(

@@ -73,9 +73,8 @@ def open_table(source: Source, names: Collection[str], options: Options, notes: 
     # A table may start some columns in, as in Markdown or a spreadsheet.
     tabular = (at for at, row in zip(indents, sample, strict=True) if row.cells[at + 1 :])
     margin = min(tabular, default=0)
-    sample = [
-        Row(r.line, r.cells[min(at, margin) :]) for at, r in zip(indents, sample, strict=True)
-    ]
+    for indent, row in zip(indents, sample, strict=True):
+        del row.cells[: min(indent, margin)]
 
     def batches(header: list[str], first_line: int) -> Iterator[tuple[Ints, Cells]]:
         return _batches(_from_line(text(notes), first_line, separator, margin), header, separator)
@@ -126,25 +125,27 @@ def _bare_text(source: Source) -> Iterator[Line]:
 
 def _without_footer(pieces: Iterator[Line], separator: str, notes: list[str]) -> Iterator[Line]:
     """Exports may end with a line such as "Total 48 Records"."""
+    earlier = ""
     for (number, text), following in pairwise(chain(pieces, [(0, "")])):
         if not following[1].strip():
             body, _, last = text.rstrip().rpartition("\n")
-            line = number + body.count("\n") + bool(body)
-            previous = body.rstrip().rpartition("\n")[2]
+            line = number + text.rstrip().count("\n")
+            previous = (body.rstrip() or earlier.rstrip()).rpartition("\n")[2]
             if _is_footer([(line - 1, previous), (line, last)], separator):
                 notes.append(f"left out line {line}, {last!r:.60}, which holds no reading")
                 text = body
+        earlier = text
         yield number, text
 
 
 def _is_footer(last_lines: list[Line], separator: str) -> bool:
     rows = [[cell for cell in row.cells if cell] for row in _excerpt(last_lines, separator)]
-    if len(rows) < 2 or not any(map(is_amount, rows[0][-_FIRST_CELLS:])):
+    if len(rows) < 2 or not any(map(is_amount, rows[0])) or sum(map(is_amount, rows[1])) > 1:
         return False
     previous, last = rows
     worded = last[0].lstrip("([")[:1].isalpha() or last[-1].rstrip(")]")[-2:].isalpha()
     shorter = len(last) < len(previous) or not is_value(last[-1])
-    return worded and shorter and not is_value(last[0]) and not any(map(_is_time, last[:99]))
+    return worded and shorter and not is_value(last[0]) and not any(map(_is_time, last))
 
 
 def _from_line(pieces: Iterator[Line], first: int, separator: str, margin: int) -> Iterator[Line]:
