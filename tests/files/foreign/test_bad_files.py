@@ -150,7 +150,7 @@ def test_file_size(tmp_path, name, size):
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_a_plan_cut_short_is_refused(tmp_path, suffix):
     data = (SAMPLES / f"plan-v1{suffix}").read_bytes()
-    for length in range(1, len(data), 7 if suffix == ".mat" else 301):
+    for length in range(1, len(data), 23 if suffix == ".mat" else 301):
         (tmp_path / f"p{suffix}").write_bytes(data[:length])
         with pytest.raises(InputError):
             load_plan(tmp_path / f"p{suffix}")

@@ -230,6 +230,7 @@ def with_hemispheres(table: Table, chosen: Chosen) -> Table:
         own = [at for name, at in columns.items() if name.startswith(axis)]
         words = {*letters, *(word for word in _SIDES if word[0] in letters)}
         unsigned = not any(_SIGNED.search(cell) for cell in _filled(sample_rows, columns[axis]))
+        unsigned |= columns["latitude"] == columns["longitude"]  # the sign may be the other's
         for at in sorted(set(range(len(table.header.cells[:1000]))) - set(columns.values())):
             cells = {plain(cell[:10]) for cell in _filled(sample_rows, at)} if unsigned else set()
             if not cells or not cells <= words:

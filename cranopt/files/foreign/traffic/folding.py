@@ -188,15 +188,16 @@ def _means(log: Log, slot: Ints, slots: int, zeros: int) -> Floats:
             f"its slots are past the limit of {2 * MAX_VALUES:,} values; see --slot-min"
         )
     key = slot * cells + log.cell
-    rows = np.bincount(key, minlength=slots * cells).reshape(slots, cells)
-    means = np.empty((slots, cells, log.values.shape[1]))
-    for index, column in enumerate(log.values.T):
-        known = ~np.isnan(column)
-        sums = np.bincount(key, np.where(known, column, 0), slots * cells).reshape(rows.shape)
-        counts = np.bincount(key, known, slots * cells).reshape(rows.shape)
-        with np.errstate(invalid="ignore"):
-            means[:, :, index] = sums / (rows.max(1, keepdims=True) if index < zeros else counts)
-    return means
+    groups = pd.DataFrame(log.values, copy=False).groupby(key, sort=False)
+    means = (
+        groups.mean().reindex(range(slots * cells)).to_numpy(copy=True).reshape(slots, cells, -1)
+    )
+    if zeros:
+        known = groups.count().reindex(range(slots * cells)).to_numpy().reshape(means.shape)
+        times = np.bincount(key, minlength=slots * cells).reshape(slots, cells).max(1)
+        times = np.where(times, times, np.nan)[:, None, None]
+        means[:, :, :zeros] = np.nan_to_num(means * known)[:, :, :zeros] / times
+    return np.asarray(means)
 
 
 def _by_period(log: Log, grid: _Grid, zeros: int) -> tuple[Ints, Floats]:

@@ -344,5 +344,5 @@ def _refuse_fractions_as_percent(columns: list[Column], values: Floats) -> None:
     if bare and 0 < np.nanmax(values[:, bare]) <= 1:
         raise InputError(
             f"{columns[bare[0]].label} names percentages, but none is above 1; "
-            "take % out of the title if they are fractions, or else put it in the cells"
+            "give --traffic-unit share if they are fractions, or else percent"
         )
