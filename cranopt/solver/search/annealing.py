@@ -20,6 +20,7 @@ _PLACES = 2**16
 TOLERANCE = 5e-2
 SLACK = 1e-4
 WARM_TRIALS = 24
+TIGHTER = 1 - 2 * SLACK  # times a limit, which a screening solve then does not overshoot
 
 
 class Random(Bundle):
@@ -75,8 +76,8 @@ def remember(memo: Memo, key: int, floor: float) -> None:
 
 def tighten(work: Workspace) -> None:
     """Lower the budgets by more than a screening solve may overshoot them."""
-    work.prices.limit[:] *= 1 - 2 * SLACK
-    work.antennas.ratio[:] *= 1 - 2 * SLACK
+    work.prices.limit[:] *= TIGHTER
+    work.antennas.ratio[:] *= TIGHTER
 
 
 @kernel

@@ -183,7 +183,11 @@ def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Eval
     def without(at: Evaluation, batch: list[int]) -> Evaluation | None:
         nonlocal most
         most = len(batch)
-        found = _solve_near(problem, switches.support(at, batch), at)
+        support = switches.support(at, batch)
+        found = _solve_near(problem, support, at)
+        if found and rank(found) >= rank(at) and problem.strategy.quantizes and len(batch) > 1:
+            # That revived all faded quantisers, and a few steps cannot fade so many again.
+            found = solve_on(problem, support, at.beams, _STEPS)
         return found if found is not None and rank(found) < rank(at) else None
 
     # Enough failures to halve the batch down to one, and then to try two on their own.

@@ -111,6 +111,18 @@ def arrange(state: State) -> bool:
     return True
 
 
+@inline
+def _limit_by_chains(state: State) -> None:
+    """A station's limit follows the antennas that the trial feeds. Data goes through all."""
+    prices = state.work.prices
+    for station in range(len(state.chain_max_w)):
+        on = 0
+        for antenna in range(prices.first[station], prices.first[station + 1]):
+            on += state.trial.fed[antenna] or state.data_mbps[station] > 0
+        limit_w = max(on, 1) * state.chain_max_w[station]
+        prices.limit[station] = min(limit_w, state.max_power_w[station])
+
+
 @kernel
 def reweight(state: State) -> float:
     """Tangent weights at the trial's point. Returns the most that any feasible beams can cost."""
@@ -191,6 +203,7 @@ def appraise(state: State, threshold_w: float) -> float:
     if (len(state.left) and not share_limits(state)) or not arrange(state):
         return math.inf
     state.spent += EVALUATION
+    _limit_by_chains(state)
     count_rates(state)
     for _ in range(_STEPS):
         if not screen(work, reweight(state), threshold_w == math.inf):

@@ -4,7 +4,7 @@ import math
 
 from cranopt._jit.compiling import on_demand
 from cranopt._jit.lanes import WIDTH, clear
-from cranopt.solver.search.annealing import SLACK, uniform
+from cranopt.solver.search.annealing import TIGHTER, uniform
 from cranopt.solver.search.antennas.state import State
 from cranopt.solver.search.cost_table import add_column
 
@@ -178,7 +178,7 @@ def share_limits(state: State) -> bool:
         ):
             mbps = min(mbps, left[caps.row[cell]] / claimed[caps.row[cell]])
         nats = min(mbps / state.mbps_per_nat, 100.0)
-        antennas.ratio[antenna] = math.expm1(nats) / state.gap * (1 - 2 * SLACK)
+        antennas.ratio[antenna] = math.expm1(nats) / state.gap * TIGHTER
         if antennas.ratio[antenna] != trial.ratio[antenna]:  # its old price may be out of bounds
             trial.price[len(trial.power) + antenna] = 0.0
         trial.ratio[antenna] = antennas.ratio[antenna]

@@ -12,10 +12,10 @@ from cranopt._jit.bundles import Bundle, Floats3, Ints2
 from cranopt._jit.compiling import demand, kernel
 from cranopt._jit.lanes import WIDTH, fill
 from cranopt.backends.duality.workspace import Workspace, padded, workspace_for
-from cranopt.ir import Evaluation, signals
+from cranopt.ir import Evaluation, chains, signals
 from cranopt.ir.counts import Counts
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.solver.search.annealing import Memo, Random, empty_memo, seeded, tighten
+from cranopt.solver.search.annealing import TIGHTER, Memo, Random, empty_memo, seeded, tighten
 from cranopt.solver.search.cost_table import Columns, CostTable, columns_of, tabulate
 
 _MOST_EXCHANGED = 128  # users, past which the estimates would cost more than they save
@@ -67,6 +67,8 @@ class State(Bundle):
     limit_mbps: Floats  # (rows of those limits)
     left: Floats  # scratch, of the same size
     claimed: Floats
+    chain_max_w: Floats  # (stations) for each antenna that is on; empty if nothing sets that
+    max_power_w: Floats  # (stations) with all of them
     per_mbps: Floats  # (stations)
     data_mbps: Floats  # (stations) of the trial's shared links
     link_mbps: Floats  # (links) if shared
@@ -177,6 +179,7 @@ def state_from(
     ranked = np.where(np.take_along_axis(linkable, ranked, 1), ranked, -1)[
         :, : linkable.sum(1).max()
     ]
+    limit = problem.caps.get(chains.LIMIT)
     return State(
         book=book,
         draft=draft,
@@ -195,6 +198,8 @@ def state_from(
         limit_mbps=limit_mbps,
         left=limit_mbps.copy(),
         claimed=limit_mbps.copy(),
+        chain_max_w=limit.each_w * TIGHTER if isinstance(limit, chains.ChainLimit) else np.zeros(0),
+        max_power_w=work.prices.limit.copy(),
         per_mbps=bound.per_mbps,
         data_mbps=np.zeros(constraints.stations),
         link_mbps=problem.target_mbps[problem.served][constraints.link_user],
