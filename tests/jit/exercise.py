@@ -15,6 +15,8 @@ from cranopt import PowerModel, power
 from cranopt.backends.duality import workspace
 from cranopt.ir import cost
 from cranopt.solver.bounds import proof
+from cranopt.solver.polishing import polish
+from cranopt.solver.search.supports import solve_on
 
 USERS = (1, 7, 8, 9)
 ANTENNAS = (3, 1, 4, 2, 1)
@@ -111,6 +113,7 @@ def counting_cases(users):
     """Likewise for the annealers' tables of counts, which no route of the solver touches."""
     free = scattered(users)
     yield "a backhaul tree", free, {"power": tree()}, BOTH
+    yield "chains", free, {"power": power.Station(max_power_w=20, chain_w=1)} | BRIEFEST, BOTH[1:]
     for run in ALL:
         yield "caps and steps on counts", with_counts(free, run[0]), {}, [run]
     for run in BOTH:
@@ -226,6 +229,8 @@ def forced(in_user_space):
 
 def main():
     gc.set_threshold(200_000)  # compiling makes many objects that stay
+    for function in polish, solve_on:  # later steps only repeat what the first ones reach
+        function.__defaults__ = None, 4
     made = {users: [*cases(users), *fading_cases(users)] for users in USERS}
     for users in USERS:
         solve_all("direct", users, made[users])

@@ -11,6 +11,9 @@ from cranopt.power import Backhaul, Linear, Station, tr38864
 from cranopt.solver.pipeline import plan_for
 from cranopt.solver.reductions import chains
 from cranopt.solver.request import request_for
+from cranopt.solver.search.antennas import search as antenna_search
+from cranopt.solver.search.schedule import SearchOptions
+from cranopt.solver.search.supports import solve_on
 from tests.reference import least_transmit_w, rayleigh
 
 GAIN = np.array([[4, 0.5], [0.7, 3], [1, 1.5]])
@@ -72,7 +75,7 @@ def test_the_published_models_save_by_the_chains_that_are_off(model):
 
 @pytest.mark.slow
 def test_a_pattern_chooses_chains_in_each_draw():
-    area = cranopt.scenarios.Area.from_map(GAIN, users=1, antennas=3, noise_w=0.1)
+    area = cranopt.scenarios.Area.from_map(GAIN[:, :1], users=1, antennas=3, noise_w=0.1)
     options = {"outage": 0.3, "power": CHAINS, "method": "mm", "effort": 0.01, "workers": 1}
     pattern = cranopt.sleep_pattern(area, 0.5, **options)
     assert 0 < pattern.solve(area(0)).active_chains.max() < 3
@@ -112,6 +115,16 @@ def test_the_limit_holds_with_quantisers(strategy):
     plan = solve(EVEN, sinr_db=10, power=LIMITED, strategy=strategy, effort=0.02)
     assert 5 <= plan.active_chains[0] < 8
     assert plan.transmit_w[0] <= plan.active_chains[0] / 2 * (1 + 1e-6)
+
+
+def test_the_search_over_antennas_keeps_to_their_limit():
+    """With the whole array's limit for each set, it would end at one that cannot be solved."""
+    power = Station(max_power_w=4, chain_w=1)
+    problem = cranopt.formulate(EVEN, sinr_db=7, power=power, strategy="compression").lowered
+    start = solve_on(problem, problem.constraints.allowed, steps=1)
+    options = SearchOptions(np.random.default_rng(0), 0.2, request_for().deadline)
+    found = antenna_search.search(problem, start, options)
+    assert found.feasible and found.total_power_w < 0.8 * start.total_power_w
 
 
 def test_the_networks_own_limit_does_not_fall():
