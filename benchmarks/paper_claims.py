@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cranopt import studies
-from cranopt.plots.intervals import mean_interval
+from cranopt.plots.sweeps import mean_interval
 from cranopt.studies.store import reading
 
 SHARING, COMPRESSION, SINGLE, COMP = "data-sharing", "compression", "single-bs", "per-cell-comp"

@@ -9,7 +9,7 @@ import numpy as np
 import paper_study
 from matplotlib.figure import Figure
 
-from cranopt.plots.intervals import mean_interval
+from cranopt.plots.sweeps import mean_interval
 
 RATES_MBPS = 10, 20, 30, 40, 50, 60, 70
 STRATEGIES = {"data-sharing": "#0072b2", "compression": "#d55e00"}

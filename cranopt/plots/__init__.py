@@ -1,12 +1,9 @@
 """Figures of plans and studies. None of them needs a screen or touches pyplot."""
 
-from cranopt.plots.breakdown import power_breakdown
 from cranopt.plots.coverage import coverage_map
 from cranopt.plots.daily import day
-from cranopt.plots.fading import fading_rates
-from cranopt.plots.iterations import convergence
 from cranopt.plots.maps import plan_map
-from cranopt.plots.subbands import subband_rates
+from cranopt.plots.plans import convergence, fading_rates, power_breakdown, subband_rates
 from cranopt.plots.sweeps import sweep
 
 __all__ = [

@@ -17,7 +17,10 @@ from cranopt.files.limits import PathLike, as_path
 from cranopt.solver.plan import Plan
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+BLUE = "#0072b2"
+RED = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
 COLOURS = (BLUE, RED, GREEN, "#cc79a7", ORANGE, "#56b4e9", "black")
 GREY = "#8c8c8c"
 

@@ -21,7 +21,9 @@ from cranopt.plots import canvas
 from cranopt.plots.canvas import RED
 from cranopt.scenarios import Area
 
-_DRAWS, _SAMPLED_USERS, _SAMPLED_GAINS = 15, 5000, 2**22
+_DRAWS = 15
+_SAMPLED_USERS = 5000
+_SAMPLED_GAINS = 2**22
 _UNHEARD_DB = 400.0
 _WEDGE_MARKER: Any = [(-1, 0), (1, 0.5), (1, -0.5), (-1, 0)]
 _WEDGE_DEG = 30  # one of 60° would look the same whichever of three ways it faced

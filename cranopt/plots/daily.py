@@ -52,7 +52,9 @@ def day(day: Day) -> Figure:
 
 def _draw_traffic(axes: Axes, day: Day, edges: Floats) -> None:
     shares = day.traffic.shares.reshape(len(day.slots), -1)
-    least, most, varied = shares.min(1), shares.max(1), np.ptp(shares, axis=1).any()
+    least = shares.min(1)
+    most = shares.max(1)
+    varied = np.ptp(shares, axis=1).any()
     overall = "mean of the users" if day.traffic.cells is None else "all cells"
     label = overall if varied else None
     axes.stairs(day.traffic.overall, edges, baseline=None, color=canvas.GREEN, lw=1.8, label=label)
@@ -92,7 +94,8 @@ def _finish(axes: Axes) -> None:
 
 
 def _draw_schedule(axes: Axes, day: Day, edges: Floats, stations: Ints, height_in: float) -> None:
-    count, rows = day.active.shape[1], len(stations)
+    count = day.active.shape[1]
+    rows = len(stations)
     colours = ListedColormap([_ASLEEP, canvas.BLUE])
     awake = day.active.T[stations].astype(float)
     axes.pcolormesh(edges, np.arange(rows + 1), awake, cmap=colours, vmin=0, vmax=1)

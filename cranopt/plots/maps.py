@@ -1,5 +1,6 @@
-"""Maps of networks and plans."""
+"""Maps of networks and plans, on hexagonal cells where the positions show those."""
 
+from dataclasses import dataclass
 from string import ascii_uppercase
 from typing import Any
 
@@ -15,13 +16,35 @@ from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.plots import canvas
 from cranopt.plots.canvas import BLUE, GREEN, GREY, LITERAL, RED
-from cranopt.plots.links import LEAST_SHARE, link_shares
-from cranopt.plots.tiling import Tiling, as_places, find_tiling
+from cranopt.plots.plans import LEAST_SHARE, link_shares
 from cranopt.solver.plan import Plan
 
 _MOST_NAMES = 30
 
 Entries = list[tuple[Artist, str]]
+_TURNS = np.exp(1j * np.pi / 3 * np.arange(6))
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Places are complex numbers, east + i north, in metres.
+
+    `shifts` move the whole network onto its copies. The first is zero, and is the only one
+    when the network does not wrap around.
+    """
+
+    centres: Complexes
+    pitch_m: float
+    shifts: Complexes
+
+    def outlines(self, centres: Complexes) -> Complexes:
+        """(cells, 6) corners."""
+        corner = self.pitch_m / np.sqrt(3) * np.exp(1j * np.pi / 6)
+        return np.asarray(centres[:, None] + corner * _TURNS)
+
+    def nearest_shift(self, users: Complexes, stations: Complexes) -> Complexes:
+        """For each pair, the shift that brings the station closest to the user."""
+        return np.asarray(self.shifts[abs((users - stations)[:, None] - self.shifts).argmin(1)])
 
 
 def plan_map(plan: Plan) -> Figure:
@@ -36,7 +59,8 @@ def plan_map(plan: Plan) -> Figure:
     network = plan.network
     stations, users = _places(network)
     figure, axes, tiling = _ground(network, canvas.headline(plan))
-    size, served = _marker_size(network), plan.clusters.any(1)
+    size = _marker_size(network)
+    served = plan.clusters.any(1)
     entries = [
         *_mark(axes, stations[plan.active], "awake station", "^", size, RED, RED),
         # Under the awake ones, since the sectors of a mast share their place.
@@ -79,7 +103,7 @@ def _places(network: Network) -> tuple[Complexes, Complexes]:
             "a map needs the network's station_positions_m and user_positions_m; "
             "the power breakdown (--kind power) and the convergence can be drawn without them"
         )
-    return as_places(network.station_positions_m), as_places(network.user_positions_m)
+    return _as_places(network.station_positions_m), _as_places(network.user_positions_m)
 
 
 def _points(places: Complexes) -> Floats:
@@ -95,7 +119,7 @@ def _ground(network: Network, title: str) -> tuple[Figure, Axes, Tiling | None]:
     axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_title(title, **LITERAL)
-    if (tiling := find_tiling(network)) is not None:
+    if (tiling := _find_tiling(network)) is not None:
         cells = list(_points(tiling.outlines(tiling.centres)))
         axes.add_collection(PolyCollection(cells, facecolor="#f3f3f3", edgecolor="#c4c4c4"))
     return figure, axes, tiling
@@ -156,15 +180,18 @@ def _link_kinds(plan: Plan, shares: Floats) -> list[tuple[Mask, str, dict[str, A
 
 
 def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
-    network, shares = plan.network, link_shares(plan)
+    network = plan.network
+    shares = link_shares(plan)
     kinds = _link_kinds(plan, shares)
     user, station = np.nonzero(np.any([links for links, _, _ in kinds], 0))
     if not len(user):
         return []
     stations, users = _places(network)
-    near, far = users[user], stations[station]
+    near = users[user]
+    far = stations[station]
     shift = np.zeros(len(user), complex) if tiling is None else tiling.nearest_shift(near, far)
-    size, entries = _marker_size(network), Entries()
+    size = _marker_size(network)
+    entries = Entries()
     for links, label, look in kinds:
         if not (own := links[user, station]).any():
             continue
@@ -193,3 +220,49 @@ def _draw_links(axes: Axes, plan: Plan, tiling: Tiling | None) -> Entries:
                 for moved in np.unique(np.r_[0, shift[station == index]]):
                     _name(axes, letter, stations[index] + moved, inward=False)
     return entries
+
+
+def _as_places(positions_m: Floats) -> Complexes:
+    return np.asarray(positions_m[:, 0] + 1j * positions_m[:, 1])
+
+
+def _find_tiling(network: Network) -> Tiling | None:
+    """The tiling, if the cells' first stations form full rings of a hexagonal lattice."""
+    if network.station_cells is None or network.station_positions_m is None:
+        return None
+    first = np.unique(network.station_cells, return_index=True)[1]
+    centres = _as_places(network.station_positions_m)[first]
+    rings = round((np.sqrt(12 * len(centres) - 3) - 3) / 6)
+    if rings < 1 or len(centres) != 3 * rings * (rings + 1) + 1:
+        return None
+    around = centres - centres.mean()
+    pitch = float(np.sort(abs(around))[1])
+    if pitch == 0:
+        return None
+    slant = around.imag / (pitch * _TURNS[1].imag)
+    east = around.real / pitch - slant / 2
+    steps = np.array([east, slant, east + slant])
+    if abs(steps - np.rint(steps)).max() > 1e-6 or abs(steps).max() > rings + 0.5:
+        return None
+    wrapped = Tiling(centres, pitch, np.r_[0, pitch * (rings + 1 + rings * _TURNS[1]) * _TURNS])
+    return wrapped if _wraps(network, wrapped) else Tiling(centres, pitch, wrapped.shifts[:1])
+
+
+def _wraps(network: Network, tiling: Tiling) -> bool:
+    """A network does not record its wrap-around, so ask which distances explain its gains."""
+    if network.user_positions_m is None or network.station_positions_m is None:
+        return False
+    snr = network.link_snr()[:64]
+    user, station = np.nonzero(snr)
+    if len(user) < 2:
+        return False
+    users = _as_places(network.user_positions_m)[user]
+    stations = _as_places(network.station_positions_m)[station]
+    gains = np.log(snr[user, station])
+
+    def misfit(apart: Complexes) -> float:
+        basis = np.c_[np.ones(len(apart)), np.log1p(abs(apart))]
+        return float(np.linalg.norm(basis @ np.linalg.lstsq(basis, gains, rcond=None)[0] - gains))
+
+    direct = users - stations
+    return misfit(direct - tiling.nearest_shift(users, stations)) < misfit(direct)

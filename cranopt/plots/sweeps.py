@@ -1,7 +1,8 @@
-"""A study's results against a swept setting, with the share of drops behind each point."""
+"""A study's means over its drops, with 95% intervals: against a swept setting, or by MM step."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,18 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
+from scipy.special import ndtri, stdtrit
 
 from cranopt._base.arrays import Floats
 from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt.plots import canvas
 from cranopt.plots.canvas import GREY, LITERAL
-from cranopt.plots.intervals import Estimate, mean_interval, share_interval
 from cranopt.strategies import BUILT_IN
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_MOST_LINES, _MOST_PANELS, _MOST_POINTS, _MOST_TICKS = 24, 6, 500, 12
+_MOST_LINES = 24
+_MOST_PANELS = 6
+_MOST_POINTS = 500
+_MOST_TICKS = 12
 _MOST_LETTERS = 60  # that fit side by side under a panel
 _MARKERS = "os^Dv"
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
@@ -32,8 +36,35 @@ _TITLES = {
     "station_power_w": "station power (W)",
     "backhaul_power_w": "backhaul power (W)",
     "added_power_w": "added costs (W)",
+    "objectives": "smoothed objective (W)",
+    "active_stations": "active stations",
     "active_fraction": "fraction of stations awake",
 }
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def mean_interval(samples: Floats) -> Estimate:
+    """Student's interval. What too few samples cannot give is NaN."""
+    count = len(samples)
+    mean = float(samples.mean()) if count else math.nan
+    if count < 2:
+        return Estimate(mean, math.nan, math.nan)
+    half = float(stdtrit(count - 1, 0.975) * samples.std(ddof=1)) / math.sqrt(count)
+    return Estimate(mean, mean - half, mean + half)
+
+
+def share_interval(hits: int, count: int) -> Estimate:
+    """Wilson's interval, which stays honest at shares of 0 and 1."""
+    z = float(ndtri(0.975))
+    share = hits / count
+    centre = (hits + z**2 / 2) / (count + z**2)
+    half = z * math.sqrt(count * share * (1 - share) + z**2 / 4) / (count + z**2)
+    return Estimate(share, min(centre - half, share), max(centre + half, share))
 
 
 def sweep(
@@ -56,7 +87,8 @@ def sweep(
     values = [value] if isinstance(value, str) else list(value)
     x, panels, others = _roles(results, values, x, panels)
     places = _places(results[x])
-    lines, columns = _split(results, others), _split(results, [panels] if panels else [])
+    lines = _split(results, others)
+    columns = _split(results, [panels] if panels else [])
     if len(lines) > _MOST_LINES or len(columns) > _MOST_PANELS or len(places) > _MOST_POINTS:
         raise InputError(
             f"{len(lines)} lines of {len(places)} points in {len(columns)} panels are too many for "
@@ -69,7 +101,8 @@ def sweep(
     )
     gap = np.diff(sorted(places.values())).min() if len(places) > 1 else 1.0
     names = [_line_name(others, shown) for shown, _ in lines]
-    styles, hollow = _styles(names), False
+    styles = _styles(names)
+    hollow = False
     for (above, below), (shown, in_panel) in zip(grid.T, columns, strict=True):
         for index, (_, on_line) in enumerate(lines):
             aside = gap * min(0.05, 0.4 / len(lines)) * (index - (len(lines) - 1) / 2)
@@ -180,7 +213,8 @@ def _draw_estimates(
     hollow: dict[str, Any] = style | {"linestyle": "none", "markerfacecolor": "white"}
     axes.plot(at[~joined], value[~joined], **hollow)
     # The interval of two or three drops can dwarf everything else; let it run off the axes.
-    wild, limits = ~joined & (high - low > abs(value)), axes.dataLim.frozen()
+    wild = ~joined & (high - low > abs(value))
+    limits = axes.dataLim.frozen()
     axes.vlines(at[wild], low[wild], high[wild], style["color"], linewidth=1, zorder=1)
     axes.dataLim.set(limits)
     axes.vlines(at[~wild], low[~wild], high[~wild], style["color"], linewidth=1, zorder=1)
@@ -245,3 +279,33 @@ def _entries(
         ring = Line2D([], [], color=GREY, marker="o", markerfacecolor="white", linestyle="none")
         entries.append((ring, "under half the drops feasible"))
     return entries
+
+
+def mean_traces(asked: "DataFrame", traces: "DataFrame", value: str) -> Figure:
+    """A panel per strategy and a line per load, for the solves `asked`, which share one rate.
+
+    `traces` has a row for each feasible solve, with a list of steps in the column `value`.
+    """
+    strategies = asked.groupby("strategy", sort=False)
+    figure = canvas.new_figure(max(10, 3.6 * len(strategies)), 4.4)
+    panels = figure.subplots(1, len(strategies), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, (strategy, solves) in zip(panels, strategies, strict=True):
+        for index, (users, drops) in enumerate(solves.groupby("users_per_cell")):
+            keys = drops[["users_per_cell", "strategy", "method", "drop"]]
+            runs = keys.merge(traces)[value].tolist() if len(traces) else []
+            steps = max(map(len, runs), default=0)
+            # A run that has converged stays at its last value.
+            padded = np.array([run + run[-1:] * (steps - len(run)) for run in runs], float)
+            mean, low, high = np.reshape([mean_interval(step) for step in padded.T], (steps, 3)).T
+            at = np.arange(1, steps + 1)
+            colour = canvas.COLOURS[index % len(canvas.COLOURS)]
+            label = f"{users} per cell, {len(runs)} of {len(drops)} drops feasible"
+            axes.plot(at, mean, color=colour, label=label)
+            axes.fill_between(at, low, high, color=colour, alpha=0.2, linewidth=0)
+        axes.set(title=strategy, xlabel="MM step")
+        axes.legend(frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.16))
+        canvas.tidy(axes)
+    panels[0].set_ylabel(_TITLES[value])
+    rate = asked["rate_mbps"].iloc[0]
+    figure.suptitle(f"Means at {rate:g} Mbit/s per user, with 95% intervals", fontsize=10)
+    return figure

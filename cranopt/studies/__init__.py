@@ -1,7 +1,6 @@
 """Many solves over random drops and swept settings: in parallel, stored, and resumable."""
 
-from cranopt.studies.paper_grid import paper
-from cranopt.studies.running import run
-from cranopt.studies.tables import load
+from cranopt.studies.running import paper, run
+from cranopt.studies.store import load
 
 __all__ = ["load", "paper", "run"]

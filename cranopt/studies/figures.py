@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cranopt._base.errors import InputError
-from cranopt.studies.cases import draw_network
-from cranopt.studies.grid import Grid
+from cranopt.studies.grid import Grid, draw_network
 from cranopt.studies.store import reading
 
 if TYPE_CHECKING:
@@ -23,7 +22,8 @@ def draw_sweeps(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     # In the order in which a row was worked out, so that it is exactly zero without added costs.
     added_w = parts["total_power_w"] - parts["backhaul_power_w"] - parts["station_power_w"]
     if (added_w > 0).any():
-        parts, split = parts.assign(added_power_w=added_w), [*split, "added_power_w"]
+        parts = parts.assign(added_power_w=added_w)
+        split = [*split, "added_power_w"]
     try:
         figures = {
             "total_power": sweep(results),
@@ -38,7 +38,7 @@ def draw_sweeps(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
 
 def draw_paper(grid: Grid, results: pd.DataFrame, folder: Path) -> None:
     from cranopt.plots.maps import topology
-    from cranopt.plots.traces import mean_traces
+    from cranopt.plots.sweeps import mean_traces
 
     with reading(folder) as store:
         traces = pd.DataFrame([cells | (trace or {}) for _, cells, trace in store.traced()])

@@ -1,9 +1,10 @@
 """Running a study from start, or from where it stopped, to its table."""
 
+import itertools
 import logging
 import os
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,26 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from cranopt._base.arrays import scalar
 from cranopt._base.errors import InputError
 from cranopt._base.workers import cluster, local
 from cranopt._base.workers.jobs import pack, run_batch
 from cranopt.files.atomic import check_writable
 from cranopt.files.limits import PathLike, as_path
 from cranopt.files.saved.digests.fingerprint import Fingerprinter
-from cranopt.studies import store, tables
-from cranopt.studies.grid import Batch, Grid, Scenario
-from cranopt.studies.rows import ERROR, Row
+from cranopt.model.network import Network
+from cranopt.scenarios import hexagonal
+from cranopt.solver.verbs import solve
+from cranopt.strategies import PAPER
+from cranopt.studies import store
+from cranopt.studies.figures import draw_paper
+from cranopt.studies.grid import Batch, Grid, Scenario, axis_of, draw_network, solve_arguments
+from cranopt.studies.rows import ERROR, Row, error_row, plan_row
 from cranopt.studies.settings import check_strategy_functions, grid_for
-from cranopt.studies.worker import Worker, compile_kernels
 
 Illustrator = Callable[[Grid, pd.DataFrame, Path], None]
 _log = logging.getLogger("cranopt")
+_TRACED_MBPS = 20
 
 
 def run(
@@ -68,7 +75,8 @@ def execute(
     illustrate: Illustrator | None = None,
 ) -> pd.DataFrame:
     cores = local.checked_workers(workers, scheduler)
-    home, digest = None if folder is None else as_path(folder), Fingerprinter()
+    home = None if folder is None else as_path(folder)
+    digest = Fingerprinter()
     settings = _describe(grid, digest)
     if home is None or not os.path.exists(home / store.FILE_NAME):  # a begun study may go on
         check_strategy_functions(grid)
@@ -94,14 +102,14 @@ def execute(
             for rows in finished:
                 kept.add(rows)
                 bar.update(len(rows))
-        results = tables.table(kept)
+        results = store.table(kept)
         _warn_of_trouble(results)
         if home is not None:
             arrays = [
                 name for name in grid.keep if name in results and results[name].dtype == object
             ]
             numbers = results.drop(columns=arrays)
-            tables.write_results(numbers, home)
+            store.write_results(numbers, home)
             if illustrate is not None:
                 illustrate(grid, numbers, home)
     return results
@@ -157,3 +165,75 @@ def _warn_of_trouble(results: pd.DataFrame) -> None:
                 "%d of %d solves have the status %r. The first is on drop %d: %s",
                 *(len(bad), len(results), status, first["drop"], first["message"]),
             )
+
+
+def paper(
+    *,
+    drops: int = 100,
+    seed: int = 0,
+    method: str | Sequence[str] = "mm",
+    users_per_cell: int | Sequence[int] = (1, 2, 3),
+    rate_mbps: float | Sequence[float] = (10, 20, 30, 40, 50, 60, 70),
+    subbands: int | Sequence[int] | None = None,
+    strategy: str | Sequence[str] = PAPER,
+    folder: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run the paper's four strategies on its grid, and draw its figures into `folder`.
+
+    The arguments are those of `run`. Convergence is drawn at the rate nearest to 20 Mbit/s.
+    `subbands` schedules over equal parts of the flat channel; 1 is the paper's own setting.
+    `strategy` lists others in place of the four, or is "all" to add the hybrid and multivariate
+    compression.
+    """
+    rates = [scalar("rate_mbps", rate) for rate in axis_of("rate_mbps", rate_mbps).values]
+    strategies = axis_of("strategy", strategy).values
+    if [str(name).lower() for name in strategies] == ["all"]:
+        # A stored study must resume, so the list cannot grow with the built-in strategies.
+        strategy = (*PAPER, "hybrid", "multivariate-compression")
+    settings: dict[str, object] = {
+        "users_per_cell": users_per_cell,
+        "rate_mbps": rates,
+        "method": method,
+        "strategy": strategy,
+    }
+    if subbands is not None:  # an unset one would count as a change to a stored study
+        settings["subbands"] = subbands
+    traced = min(rates, key=lambda rate: abs(rate - _TRACED_MBPS))
+    grid = grid_for(hexagonal, settings, drops, seed, traced)
+    return execute(grid, folder, workers, scheduler, progress, draw_paper)
+
+
+class Worker:
+    """Solves a grid's cases by number. It keeps the last network, which the next often shares."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.last: tuple[int, Network] | None = None
+
+    def __call__(self, number: int) -> Row:
+        case = self.grid.case(number)
+        which = number // self.grid.solves_per_network
+        try:
+            if (last := self.last) is None or last[0] != which:
+                last = self.last = which, draw_network(self.grid.scenario, case)
+            plan = solve(last[1], seed=case.seed, **solve_arguments(case))
+        except (Exception, SystemExit) as error:
+            return error_row(number, case, f"{type(error).__name__}: {error}")
+        traced_mbps = self.grid.traced_mbps
+        traced = traced_mbps is not None and case.labels["rate_mbps"] == traced_mbps
+        return plan_row(number, case, plan, traced, self.grid.keep)
+
+    def crashed(self, number: int) -> Row:
+        message = "the worker process died during this solve; it may have run out of memory"
+        return error_row(number, self.grid.case(number), message)
+
+
+def compile_kernels(grid: Grid) -> None:
+    """Fill numba's cache once, or every worker would compile the same kernels."""
+    methods = next(axis.values for axis in grid.solve_axes if axis.name == "method")
+    for method, strategy in itertools.product(methods, ("data-sharing", "compression")):
+        if (method.lower(), strategy) != ("exact", "compression"):
+            solve(hexagonal(2, rings=0), 1, strategy=strategy, method=method, effort=0.01)

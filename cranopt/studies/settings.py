@@ -19,9 +19,13 @@ from cranopt.solver.refusals import require_support, unbuilt_for
 from cranopt.solver.request import OPTIONS, checked_outage, request_for
 from cranopt.strategies import power_choice
 from cranopt.strategies.formulating import checked_rates, formulate, targets_mbps
-from cranopt.studies import kept
-from cranopt.studies.cases import (
+from cranopt.studies.grid import (
     SOLVE_SETTINGS,
+    Axis,
+    Grid,
+    Label,
+    Scenario,
+    axis_of,
     draw_network,
     scenario_parameters,
     setting_names,
@@ -29,8 +33,7 @@ from cranopt.studies.cases import (
     solve_setting_names,
     strategy_parameters,
 )
-from cranopt.studies.grid import Axis, Grid, Label, Scenario, axis_of
-from cranopt.studies.rows import COLUMNS
+from cranopt.studies.rows import COLUMNS, checked_names
 
 _OWN_NAMES = ("scenario", "drops", "seed", "keep")
 _DECISIVE = ("strategy", "power", "method", "backend")
@@ -48,7 +51,7 @@ def grid_for(
     """The checked grid. Settings are sorted by name, so that their order changes nothing."""
     own, takes_any = scenario_parameters(scenario)
     settings = {"strategy": "data-sharing", "method": "search", **settings}
-    keep = () if "keep" in own else kept.checked_names(settings.pop("keep", ()))
+    keep = () if "keep" in own else checked_names(settings.pop("keep", ()))
     functions = axis_of("strategy", settings["strategy"]).values
     for_solve = solve_setting_names(scenario, functions)
     known = [*setting_names(scenario), *for_solve]

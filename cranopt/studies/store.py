@@ -1,4 +1,4 @@
-"""A study's folder on disk: one SQLite file of settings and finished solves, and a lock."""
+"""A study's folder: a SQLite file of settings and finished solves, a lock, and their table."""
 
 import json
 import sqlite3
@@ -7,10 +7,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from cranopt._base.errors import InputError
 from cranopt._version import __version__
-from cranopt.files.limits import existing_file
-from cranopt.studies.rows import Row
+from cranopt.files.csv_writer import write_csv
+from cranopt.files.limits import PathLike, as_path, existing_file
+from cranopt.studies.rows import COLUMNS, NUMBERS, Row, decoded
 
 FILE_NAME = "study.sqlite"
 FORMAT_VERSION = 2  # whose rows may hold arrays. A study without any is written as version 1
@@ -22,6 +25,8 @@ _SCHEMA = (
     "cells TEXT NOT NULL, trace TEXT, cranopt_version TEXT NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
 )
+_COUNTS = "active_stations", "serving_links", "overloaded_links", "rejected_users", "mm_steps"
+_ROWS_AT_ONCE = 2000
 
 
 class Setting(NamedTuple):
@@ -38,20 +43,12 @@ class Store:
         self.sql = connection
 
     def add(self, rows: Iterable[Row]) -> None:
+        values = [
+            (number, cells["status"], json.dumps(cells), trace and json.dumps(trace), __version__)
+            for number, cells, trace in rows
+        ]
         with self.sql:
-            self.sql.executemany(
-                "INSERT OR REPLACE INTO solves VALUES (?, ?, ?, ?, ?)",
-                [
-                    (
-                        number,
-                        cells["status"],
-                        json.dumps(cells),
-                        trace and json.dumps(trace),
-                        __version__,
-                    )
-                    for number, cells, trace in rows
-                ],
-            )
+            self.sql.executemany("INSERT OR REPLACE INTO solves VALUES (?, ?, ?, ?, ?)", values)
 
     def numbers_except(self, status: str) -> set[int]:
         found = self.sql.execute("SELECT number FROM solves WHERE status != ?", (status,))
@@ -86,7 +83,8 @@ def writing(
         _check_format(connection, folder / FILE_NAME)
         rows = connection.execute("SELECT name, digest, shown FROM settings")
         stored = {name: Setting(digest, shown) for name, digest, shown in rows}
-        had, wanted = _drops(stored), _drops(settings)
+        had = _drops(stored)
+        wanted = _drops(settings)
         grows = 0 < had < wanted
         _check_settings(
             stored | {"drops": settings["drops"]} if grows else stored, settings, folder
@@ -177,9 +175,11 @@ def _make_room(connection: sqlite3.Connection, had: int, drops: Setting, per_net
 def _check_settings(
     stored: Mapping[str, Setting], settings: Mapping[str, Setting], folder: Path
 ) -> None:
-    changes, absent = [], Setting("", "not set")
+    changes = []
+    absent = Setting("", "not set")
     for name in dict.fromkeys([*stored, *settings]):
-        old, new = stored.get(name, absent), settings.get(name, absent)
+        old = stored.get(name, absent)
+        new = settings.get(name, absent)
         if old.digest != new.digest:
             same_look = old.shown == new.shown
             how = "has other code or values" if same_look else f"was {old.shown}, now {new.shown}"
@@ -189,3 +189,39 @@ def _check_settings(
             f"{folder} holds a study with different settings: {'; '.join(changes)}. "
             "Use another folder, or the old settings to resume"
         )
+
+
+def load(folder: PathLike) -> pd.DataFrame:
+    """The solves stored in a study's folder so far, one a row. The study may still be running."""
+    with reading(as_path(folder)) as store:
+        return table(store)
+
+
+def table(store: Store) -> pd.DataFrame:
+    columns: dict[str, list[Any]] = {}
+    count = 0
+    texts: dict[str, str] = {}  # so that a status is one string, however many rows have it
+    for page in store.pages():
+        for name in dict.fromkeys([*columns, *(name for cells in page for name in cells)]):
+            column = columns.setdefault(name, [None] * count)
+            column.extend(_value(cells.get(name), texts) for cells in page)
+        count += len(page)
+    frame = pd.DataFrame(columns) if count else pd.DataFrame(columns=COLUMNS)
+    return frame.astype(dict.fromkeys(NUMBERS, float))
+
+
+def _value(cell: Any, texts: dict[str, str]) -> Any:
+    if isinstance(cell, dict):
+        return decoded(cell)
+    return texts.setdefault(cell, cell) if isinstance(cell, str) else cell
+
+
+def write_results(results: pd.DataFrame, folder: Path) -> None:
+    write_csv(folder / "results.csv", results.columns, _rows(results))
+
+
+def _rows(results: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    for start in range(0, len(results), _ROWS_AT_ONCE):
+        part = results.iloc[start : start + _ROWS_AT_ONCE]
+        cells = part.astype(dict.fromkeys(_COUNTS, "Int64")).astype(object)
+        yield from cells.where(cells.notna(), None).itertuples(index=False, name=None)

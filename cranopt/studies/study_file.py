@@ -14,8 +14,7 @@ from cranopt.files.limits import PathLike, as_path, existing_file
 from cranopt.files.python import load_power_model, load_strategy, run_file
 from cranopt.model.network import Network
 from cranopt.strategies import Strategy
-from cranopt.studies.cases import setting_names
-from cranopt.studies.grid import Grid, Label, Scenario, axis_of
+from cranopt.studies.grid import Grid, Label, Scenario, axis_of, setting_names
 from cranopt.studies.settings import grid_for
 
 _MAX_BYTES = 2**20

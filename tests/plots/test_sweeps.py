@@ -5,7 +5,7 @@ from scipy import stats
 
 from cranopt import InputError, plots
 from cranopt.plots import canvas
-from cranopt.plots.traces import mean_traces
+from cranopt.plots.sweeps import mean_traces
 
 WATTS = {10: [100, 110, 130, 90], 20: [200, 240, None, 220], 30: [None, None, None, 900]}
 

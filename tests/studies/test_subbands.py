@@ -9,7 +9,7 @@ import cranopt
 from cranopt import InputError
 from cranopt.cli import main
 from cranopt.files.saved.digests.fingerprint import Fingerprinter
-from cranopt.plots import traces
+from cranopt.plots import sweeps
 from cranopt.scenarios import hexagonal
 
 run = partial(cranopt.studies.run, rate_mbps=20, method="mm", workers=1, progress=False)
@@ -70,8 +70,8 @@ def test_a_fingerprint_tells_subbands_from_receive_antennas():
 
 
 def test_the_paper_takes_subbands_and_draws_the_steps_of_the_first(tmp_path, monkeypatch):
-    drawn, draw = [], traces.mean_traces
-    monkeypatch.setattr(traces, "mean_traces", lambda *given: drawn.append(given) or draw(*given))
+    drawn, draw = [], sweeps.mean_traces
+    monkeypatch.setattr(sweeps, "mean_traces", lambda *given: drawn.append(given) or draw(*given))
     monkeypatch.setattr("cranopt.studies.figures._save", lambda figures, folder: None)
     words = "study paper --drops 1 --users-per-cell 1 --rate 20 --subbands 1 2 --workers 1 -o"
     assert main([*words.split(), str(tmp_path)]) == 0

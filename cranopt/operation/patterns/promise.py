@@ -80,7 +80,8 @@ class Sample:
         count = 0
         while True:
             count = min(count + max(_STEP, count // 8), most)
-            shares = self._outcomes(awake, count, Depth.OUTAGE, deadline).shares
+            within = deadline.overtime() if count <= _STEP else deadline  # to have some figure
+            shares = self._outcomes(awake, count, Depth.OUTAGE, within).shares
             bound = upper_bound(shares, risk)
             is_over = deadline.report(Progress("promise", min(count / (2 * needed), 0.99)))
             ran_out = len(shares) < count and not is_over

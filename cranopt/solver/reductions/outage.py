@@ -196,12 +196,14 @@ class _Tuner:
 def _not_found(last_try: _Padded, request: Request) -> Plan:
     """The margins are only estimates, so whatever stopped them proves nothing."""
     last = last_try.plan
-    cause = "they did not settle" if last.found else last.message
     if last.found and request.deadline.stop:
-        cause = "the run ended before the draws had confirmed them"
+        cause = "The run ended before the draws had confirmed any"
+    else:
+        margin_db = 10 * np.log10(last_try.margins.max())
+        cause = f"With margins of up to {margin_db:.1f} dB on the SINR, "
+        cause += "they did not settle" if last.found else last.message
     message = (
-        f"no plan was found for an outage of {request.outage:g}, and none is ruled out. With "
-        f"margins of up to {10 * np.log10(last_try.margins.max()):.1f} dB on the SINR, {cause}"
+        f"no plan was found for an outage of {request.outage:g}, and none is ruled out. {cause}"
     )
     kept = "network", "target_mbps", "strategy", "method", "backend", "majorizer", "versions"
     return Plan(
