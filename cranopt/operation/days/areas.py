@@ -133,7 +133,9 @@ class _Patterns:
         chosen = patterns[slot]
         instead = self._known.get((load_of[slot], peak.active.tobytes()))
         if instead is not None and not instead.found:
-            cause = f"the peak's stations have no promise there ({instead.message})"
+            cause = (
+                f"the peak's stations have no promise there (a bound of {instead.outage_bound:.1%})"
+            )
         elif instead is not None and instead.mean_power_w >= chosen.mean_power_w:
             cause = f"the peak's stations would draw {instead.mean_power_w:.0f} W there"
         elif rules.tie_slots:

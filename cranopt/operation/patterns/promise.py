@@ -23,7 +23,8 @@ from cranopt.operation.patterns.trials import Depth, Outcomes, Trials
 _STAKES = np.array([0.999, 0.7, 0.4, 0.2, 0.1, 0.04])
 _SPREAD = np.array([0.6, 0.15, 0.1, 0.07, 0.05, 0.03])
 _MOST_DRAWS = 16  # over the promised outage
-_LAST_RESORT = 3  # times as many
+_USERS = 12  # in a draw, below which more draws are allowed
+_MOST_PATIENCE = 3  # times as many
 _STEP = 32  # draws between looks at the bound
 _COUNTED = 300  # draws. A size that 1% of all draws have is among them with a chance of 95%
 _FEWEST_PLANS, _MOST_PLANS = 16, 128
@@ -73,8 +74,10 @@ class Sample:
 
     def promise(self, awake: Mask, outage: float, risk: float, deadline: Deadline) -> Promise:
         """Draw until the bound is within `outage`, or until that is out of reach."""
-        # With all stations awake there is no other set to turn to.
-        most = math.ceil(_MOST_DRAWS * (_LAST_RESORT if awake.all() else 1) / outage)
+        # Draws with few users say less and cost less. With all awake there is no set to turn to.
+        users = self.limit if self._draws.area is None else 1 + self._draws.area.users
+        patience = _MOST_PATIENCE if awake.all() else np.clip(_USERS / users, 1, _MOST_PATIENCE)
+        most = math.ceil(_MOST_DRAWS * patience / outage)
         needed = fewest_draws(outage, risk)
         deadline.report(Progress("promise", 0.0))
         count = 0
