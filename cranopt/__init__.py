@@ -41,6 +41,7 @@ if TYPE_CHECKING:
         save_tables,
     )
     from cranopt.ir import Problem
+    from cranopt.ir.streams import Stream
     from cranopt.model.network import Network
     from cranopt.model.traffic import Traffic
     from cranopt.operation.days import day
@@ -64,6 +65,7 @@ _HOMES = {
     "Problem": "ir",
     "Progress": "_base.deadline",
     "Status": "solver.plan",
+    "Stream": "ir.streams",
     "compare": "solver.verbs",
     "day": "operation.days",
     "Day": "operation.days.result",
@@ -101,6 +103,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Status",
+    "Stream",
     "Traffic",
     "UnavailableError",
     "__version__",

@@ -63,11 +63,13 @@ def _refuse_others(problem: Problem) -> None:
         )
     if (
         problem.lowered.counts_chains
-        or problem.needs & {"floors", "nonnegative"}
+        or problem.needs & {"floors", "tangents", "nonnegative"}
+        or problem.lowered.streams
         or problem.origin.goal
     ):
         raise InputError(
-            "the mixed-integer model takes no active_chains, nonnegative, floors, groups or "
+            "the mixed-integer model takes no active_chains, nonnegative, floors, groups, "
+            "streams or "
             "maximize"
         )
     owners = {"load": "station", "backhaul": "backhaul link"}

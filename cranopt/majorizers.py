@@ -164,12 +164,12 @@ class Scaled:
 
 
 def typical_power_w(constraints: Constraints) -> float:
-    """What the median user would need alone, from all its candidates."""
+    """What the median user would need alone, from all its candidates; without a cone, for 0 dB."""
     gains = abs(constraints.channel[constraints.entry_user, constraints.entry_antenna]) ** 2
     reach = sums(constraints.entry_user, gains, constraints.users)
-    return (
-        float(np.median(constraints.sinr_targets / (reach + 1e-200))) * constraints.band.subbands**2
-    )
+    targets = np.where(constraints.sinr_targets > 0, constraints.sinr_targets, 1.0)
+    needs_w = (targets / (reach + 1e-200))[(reach > 0) | (not reach.any())]
+    return float(np.median(needs_w)) * constraints.band.subbands**2
 
 
 def suitable_unit_w(constraints: Constraints) -> float:

@@ -15,6 +15,7 @@ CAPABILITIES = frozenset(
         "fading",
         "nonnegative",
         "floors",
+        "tangents",
         "hybrid",
         "multivariate-compression",
     }
@@ -55,6 +56,7 @@ class Backend(Protocol):
     "power-caps" (`Constraints.caps` with `cap_weights`, and `cap_curvatures` if it has
     "convex-loads" too), "fading" (`Constraints.moments`), "nonnegative"
     (`Constraints.nonnegative`), "floors" (`Constraints.floors` with `Subproblem.anchor`),
+    "tangents" (any subproblem with an anchor, which `ir.rows_of` writes out),
     "hybrid" (`Constraints.coded`) and
     "multivariate-compression" (`Constraints.correlated`).
     """

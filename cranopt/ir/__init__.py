@@ -8,7 +8,9 @@ from cranopt.ir.goals import Goal, utility
 from cranopt.ir.power_caps import PowerCaps
 from cranopt.ir.problem import Problem
 from cranopt.ir.quantities import Cap, Quantity
+from cranopt.ir.rows import Rows
 from cranopt.ir.subproblem import Subproblem
+from cranopt.ir.tangents import rows_of
 from cranopt.model.moments import Moments
 
 __all__ = [
@@ -23,8 +25,10 @@ __all__ = [
     "PowerCaps",
     "Problem",
     "Quantity",
+    "Rows",
     "Subproblem",
     "cost",
     "maximum",
+    "rows_of",
     "utility",
 ]

@@ -14,9 +14,10 @@ from cranopt.model.network import Network
 class Beams(NamedTuple):
     """What an `Evaluation` is of. An antenna has a row for each subband."""
 
-    beamformers: Complexes  # (antennas, network users)
+    beamformers: Complexes  # (antennas, streams)
     noise: Noise
     shared: Mask | None = None  # links that carry data; by default the strategy says which
+    stream_mbps: Floats | None = None  # (users, streams), where the rates are variables
 
 
 def beams_on(
@@ -70,16 +71,15 @@ def checked_covariance(value: ArrayLike, beams: Complexes) -> Complexes:
     return covariance
 
 
-def checked_beams(value: ArrayLike, network: Network, groups: int | None = None) -> Complexes:
+def checked_beams(value: ArrayLike, network: Network, streams: int | None = None) -> Complexes:
     beams = numeric("beamformers", value, "iufc")
-    shape = int(network.ports.sum()), groups or network.users
-    columns = "groups" if groups else "users"
+    shape = int(network.ports.sum()), streams or network.users
+    columns = "streams" if streams else "users"
     most = network.subbands or 1
     if beams.shape[:2] != shape or beams.ndim > 3 or not 0 < np.atleast_3d(beams).shape[2] <= most:
         hint = "; transpose it" if beams.shape[:2] == shape[::-1] != shape else ""
-        has_fewer_columns = beams.ndim == 2 and len(beams) == shape[0] and beams.shape < shape
-        if has_fewer_columns and not groups:
-            hint = "; for multicast beams, give the problem from formulate(..., groups=...)"
+        if beams.ndim == 2 and len(beams) == shape[0] and not streams:
+            hint = "; for other beams, give the problem from formulate with its groups or streams"
         band = f", and then up to {most} subbands" if network.subbands else ""
         raise InputError(
             f"beamformers has shape {beams.shape}; it must be (transmit antennas, {columns}) = "
@@ -104,8 +104,8 @@ def checked_noise(value: ArrayLike, beams: Complexes) -> Floats:
     return noise_w
 
 
-def checked_links(value: ArrayLike, network: Network) -> Mask:
-    links, shape = numeric("shared_links", value, "biuf"), network.candidates.shape
+def checked_links(value: ArrayLike, shape: tuple[int, int]) -> Mask:
+    links = numeric("shared_links", value, "biuf")
     if links.shape != shape:
         raise InputError(
             f"shared_links has shape {links.shape}; it must be (users, stations) = {shape}"

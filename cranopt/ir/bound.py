@@ -1,7 +1,7 @@
 """The smoothed objective, and the convex bound that touches it at a point."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +36,24 @@ class Majorizer(Protocol):
     def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
         """Height and slope, at each anchor, of a line that touches the surrogate from above."""
         ...
+
+
+class FixedSwitches(NamedTuple):
+    """A majorizer under which each switch has one level, and so costs the same at any power."""
+
+    level: float
+    station_tau_w: float = 1.0
+    link_tau_w: float = 1.0
+
+    def value(self, power_w: Floats, tau_w: float, /) -> Floats:
+        return np.full(len(power_w), self.level)
+
+    def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
+        return np.full(len(anchor_w), self.level), np.zeros(len(anchor_w))
+
+
+SETTLED = FixedSwitches(1.0)  # for a fixed support
+ALL_OFF = FixedSwitches(0.0)
 
 
 def fitted(majorizer: Majorizer, constraints: Constraints) -> Majorizer:
@@ -94,15 +112,20 @@ class Bound:
         """The smoothed objective at the point that `usage` measures, and the bound there."""
         constraints, quantized = self.constraints, self.constraints.quantized
         signal_w = usage.signal_w[quantized]
-        nats = signals.nats(signal_w, usage.noise_w[quantized], self.gap)
-        mbps = sums(self.owner, nats * self.mbps_per_nat, constraints.stations)
+        mbps = self.quantized_mbps(usage)
         total, slopes, by_link, per_mbps, bends = self.slopes(usage, majorizer, mbps)
         by_antenna, noise_weights, log_weights = self.quantizer_weights(
             usage, signal_w, slopes, per_mbps
         )
         beams = (slopes[constraints.link_station] + by_link)[constraints.entry_link]
-        beams += by_antenna[constraints.entry_antenna]
+        beams += by_antenna[constraints.entry_antenna] * constraints.entry_coded
         return total, self.subproblem(beams, noise_weights, log_weights, slopes, bends)
+
+    def quantized_mbps(self, usage: Usage) -> Floats:
+        """(stations,) the rates of their quantisers."""
+        quantized = self.constraints.quantized
+        nats = signals.nats(usage.signal_w[quantized], usage.noise_w[quantized], self.gap)
+        return sums(self.owner, nats * self.mbps_per_nat, self.constraints.stations)
 
     def slopes(
         self, usage: Usage, majorizer: Majorizer, mbps: Floats

@@ -10,9 +10,10 @@ from cranopt._base.arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
-from cranopt.ir.floors import NO_FLOORS, Floors
+from cranopt.ir.floors import NO_FLOORS, NO_SUMS, Floors, SignedSums
 from cranopt.ir.noise import Noise, noise_of
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
+from cranopt.ir.receptions import Receptions
 from cranopt.model.moments import KNOWN, Moments
 
 _NONE = np.zeros(0, np.int64)
@@ -25,10 +26,12 @@ class Point(NamedTuple):
         coefficients: (entries,) beamformer coefficients, in the order of `Constraints.entry_user`.
         quantization_w: (antennas,) q², zero on antennas with no entry; None without compression.
             Where the noises are `correlated`, it is their (antennas, antennas) covariance Q.
+        shares: (shares,) the rates that are variables, in nats a sample; None if there are none.
     """
 
     coefficients: Complexes
     quantization_w: Noise | None = None
+    shares: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,10 @@ class Constraints:
         quantizer_gap: that Γq.
         nonnegative: whether the coefficients must be real and not negative.
         floors: lower limits on what is heard, of which there may be none.
-        band: its subbands. A backend is only ever given a whole band.
+        receptions: who must decode which beam, where `floors` cannot say it. The "users" are then
+            streams, and their cones are only a relaxation, with a target of 0 for no cone.
+        sums: limits on signed sums of powers, where `floors` cannot say them.
+        band: its subbands. Without "tangents", a backend is only ever given a whole band.
     """
 
     channel: Complexes
@@ -73,6 +79,8 @@ class Constraints:
     band: Band = field(default=WHOLE, kw_only=True)
     nonnegative: bool = field(default=False, kw_only=True)
     floors: Floors = field(default=NO_FLOORS, kw_only=True)
+    receptions: Receptions | None = field(default=None, kw_only=True)
+    sums: SignedSums = field(default=NO_SUMS, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
     entry_link: Ints = field(init=False)
@@ -178,9 +186,66 @@ class Constraints:
 
     @cached_property
     def reachable(self) -> Mask:
-        """(users,) mask of those that hear at least one antenna allowed to serve them."""
+        """(users,) mask of those that hear an antenna allowed to serve them, or have no cone."""
         heard = abs(self.channel[self.entry_user, self.entry_antenna]) > 1e-100
-        return sums(self.entry_user, heard, self.users) > 0
+        return np.asarray((sums(self.entry_user, heard, self.users) > 0) | (self.sinr_targets == 0))
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the cones say it all. Otherwise each subproblem has an anchor."""
+        return not (self.floors or self.receptions is not None or len(self.sums.limits))
+
+    @property
+    def has_shares(self) -> bool:
+        """Whether the rates are variables."""
+        return self.receptions is not None and self.receptions.shares is not None
+
+    @cached_property
+    def all_receptions(self) -> Receptions:
+        """`receptions`, or else the users and then the members of `floors` in that form."""
+        if self.receptions is not None:
+            return self.receptions
+        floors, moments, own = self.floors, self.moments, np.arange(self.users)
+        channel, variance = self.channel, moments.variance
+        if len(floors.beam):
+            channel = np.vstack([channel, floors.channel])
+            first = variance[0] if len(variance) else np.zeros(self.channel.shape)
+            variance = np.vstack([first, floors.variance])[None]
+        coherence = np.ones((len(channel), self.users))
+        if len(moments.pilot):
+            coherence[own] = moments.pilot[:, None] == moments.pilot
+        return Receptions(
+            channel=channel[:, None],
+            mean=moments.mean,
+            variance=variance[:, :, None],
+            snr_gap=np.full(len(channel), self.band.snr_gap),
+            receiver=np.arange(len(channel)),
+            stream=np.concatenate([own, floors.beam]),
+            coherence=coherence,
+            sinr_targets=np.concatenate([self.sinr_targets, floors.sinr_targets]),
+        )
+
+    @cached_property
+    def all_sums(self) -> SignedSums:
+        """`sums`, or else the powers of `floors` in that form."""
+        return self.floors.as_sums(self.users) if len(self.floors.powers) else self.sums
+
+    def cones(self, sinr_targets: Floats) -> "Constraints":
+        """Only cones with these targets, for the users whose target is positive."""
+        kept, split = np.flatnonzero(sinr_targets), self.band.split
+        return replace(
+            self,
+            channel=self.channel[kept],
+            sinr_targets=sinr_targets[kept],
+            allowed=self.allowed[kept],
+            moments=self.moments.among(kept),
+            coded=None if self.coded is None else self.coded[kept],
+            band=self.band if split is None else replace(self.band, split=split[kept]),
+            nonnegative=self.nonnegative and len(kept) > 0,
+            floors=NO_FLOORS,
+            receptions=None,
+            sums=NO_SUMS,
+        )
 
     @property
     def entry_means(self) -> Complexes:
@@ -224,8 +289,8 @@ class Constraints:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is a whole band, with independent noise, one route and no floors."""
-        return not (self.band or self.floors or self.correlated or self.coded is not None)
+        """Whether it is a convex whole band, with independent noise and one route."""
+        return self.is_convex and not (self.band or self.correlated or self.coded is not None)
 
     def flattened(self, sinr: Floats) -> "tuple[Constraints, Ints]":
         """A whole band for these (users, subbands) targets, and each entry's place in this set.
@@ -270,11 +335,20 @@ class Constraints:
         noise = given.covariance if self.correlated else given.variances
         return Point(coefficients, noise_of(noise).on(self.quantized))
 
-    def signed(self, point: Point) -> Point:
-        """The nearest point whose coefficients have the signs that they must."""
-        if not self.nonnegative:
+    def clipped(self, point: Point) -> Point:
+        """The nearest point with the signs that it must have, and no more rate than it carries."""
+        if self.nonnegative:
+            point = point._replace(coefficients=np.maximum(np.real(point.coefficients), 0) + 0j)
+        if self.receptions is None or self.receptions.shares is None:
             return point
-        return point._replace(coefficients=np.maximum(np.real(point.coefficients), 0) + 0j)
+        capacity = self.receptions.capacity(self.nats(point))
+        return point._replace(shares=self.receptions.shares.within(point.shares, capacity))
+
+    def nats(self, point: Point) -> Floats:
+        """(receptions,) the rate at which each of `all_receptions` can decode."""
+        receptions = self.all_receptions
+        decoded = receptions.decoded(self.beamformers(point), self.noise(point), self.band)
+        return receptions.nats(decoded.sinr)
 
     def by_antenna(self, values: Floats, elsewhere: float = 0.0) -> Floats | None:
         """Values on `quantized`, as points and subproblems hold them: None without compression."""
@@ -303,6 +377,5 @@ class Constraints:
     def budget_use(self, point: Point) -> Floats:
         """Each station's transmit power, and then each sum of `caps`."""
         beams, noise = self.beamformers(point), self.noise(point)
-        antenna_w = signals.signal_w(beams) + noise_of(noise).variances
-        sent = sums(self.antenna_station, antenna_w, self.stations)
+        sent = sums(self.antenna_station, signals.antenna_w(beams, noise), self.stations)
         return np.concatenate([sent, self.caps.values(beams, noise, self.band)])

@@ -49,6 +49,10 @@ class Counts(NamedTuple):
         """The rows in which no weight is positive."""
         return np.asarray(sum((weights > 0).sum(1) for weights in self[:3]) == 0)
 
+    @property
+    def has_negative_weight(self) -> bool:
+        return any((weights.data < 0).any() for weights in self[:3])
+
     def rows(self, rows: Ints) -> "Counts":
         return Counts(self.stations[rows], self.links[rows], self.backhaul[rows], self.offset[rows])
 

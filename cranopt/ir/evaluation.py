@@ -16,11 +16,16 @@ from cranopt.ir.constraints import Point
 from cranopt.ir.counts import Counts
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.noise import noise_of
-from cranopt.ir.quantities import PROMISE, Field
+from cranopt.ir.quantities import POWERS, PROMISE, Cap, Field
 from cranopt.ir.radio import (
+    mbps_per_nat,
     rates_for,
+    sinr_for,
     subband_mbps_per_nat,
 )
+from cranopt.ir.receptions import Decoded
+
+_DIFFERENCED = POWERS | {"rates_mbps"}
 
 
 class Evaluation:
@@ -31,18 +36,26 @@ class Evaluation:
         costs_w: every cost by name.
         transmit_w, backhaul_mbps, active: by station.
         active_chains: (stations,) how many antennas of each are on.
-        clusters: (users, stations) mask of the links in use.
+        clusters: (users, stations) mask of the links in use; (streams, stations) with streams.
         shared_links: those of them that carry their user's data.
         objective: the value of what the problem maximises, if anything.
     """
-
-    objective: float | None = None
 
     def __init__(self, problem: LoweredProblem, beams: Beams, *, foreign: bool = False) -> None:
         network = problem.network
         owner = problem.constraints.antenna_station
         self._foreign = foreign  # others' beams may be far past a limit, and are priced there
         self.problem = problem
+        self._streams = streams = problem.streams
+        self.beams = beams
+        if (
+            streams is not None
+            and (shares := streams.receptions.shares)
+            and beams.stream_mbps is None
+        ):
+            even = shares.within(None, streams.receptions.capacity(self._nats))
+            beams = beams._replace(stream_mbps=streams.to_mbps(even))
+        self.carried_mbps = problem.carried_mbps(beams)
         self.noise_w = noise_of(beams.noise).variances
         self.antenna_w = signals.signal_w(beams.beamformers) + self.noise_w
         self.transmit_w: Floats = sums(owner, self.antenna_w, network.stations)
@@ -52,11 +65,11 @@ class Evaluation:
         self.shared_links, self.nats = problem.strategy.backhaul(problem, beams, self.clusters)
         self.beams = beams._replace(shared=self.shared_links)
         quantized_mbps = sums(owner, self.nats * subband_mbps_per_nat(network), network.stations)
-        self.backhaul_mbps: Floats = problem.target_mbps @ self.shared_links + quantized_mbps
+        self.backhaul_mbps: Floats = self.carried_mbps @ self.shared_links + quantized_mbps
         self.active = self._woken(used.any(1) | (self.transmit_w > 0))
-        self.fields = _Fields(self, active=self.active)
         self.costs_w = self._costs(self.fields)
         self.total_power_w = sum(self.costs_w.values())
+        self.objective = None if problem.goal is None else problem.goal.value(self.fields)
 
     @classmethod
     def at(cls, problem: LoweredProblem, point: Point) -> "Evaluation":
@@ -72,31 +85,78 @@ class Evaluation:
 
     def watts_with(self, **arrays: NDArray[Any]) -> float:
         """The total if these fields had other values."""
-        return sum(self._costs(_Fields(self, **{"active": self.active} | arrays)).values())
+        return sum(self._costs(self.fields_with(**arrays)).values())
+
+    @property
+    def fields(self) -> "_Fields":
+        return _Fields(self)
+
+    def fields_with(self, **arrays: NDArray[Any]) -> "_Fields":
+        return _Fields(self, **arrays)
+
+    @property
+    def score(self) -> float:
+        """What is minimised: the total, or minus the objective."""
+        return self.total_power_w if self.objective is None else -self.objective
 
     @cached_property
     def sinr(self) -> Floats:
-        """(users,) as a ratio. With subbands, the one that would give the same rate in each."""
-        return self.problem.constraints.band.effective(self.subband_sinr)
+        """(users,) as a ratio. With subbands or several streams, the one of the same rate."""
+        if (streams := self._streams) is None:
+            return self.problem.constraints.band.effective(self.subband_sinr)
+        receptions = streams.receptions
+        own = streams.table.carries[receptions.receiver, receptions.stream]
+        nats = sums(receptions.receiver, self._nats * own, len(streams.user_mbps))
+        is_single = streams.table.carries.sum(1) == 1
+        several = sinr_for(self.problem.network, self.rates_mbps)
+        return np.where(is_single, receptions.snr_gap * np.expm1(nats), several)
 
     @cached_property
     def subband_sinr(self) -> Floats:
+        """(users, subbands) where each user has one beam."""
         problem, sent = self.problem, (self.beams.beamformers, self.beams.noise)
         band = problem.constraints.band
-        if problem.leaders is not None:
-            variance = problem.moments.variance[0] if problem.moments else 0 * problem.channel.real
-            beam = problem.leaders[problem.groups]
-            wanted, unwanted = signals.decoded(problem.channel, variance, beam, *sent)
-            return np.asarray(abs(wanted) ** 2 / unwanted)[:, None]
         return np.asarray(
             np.divide(*signals.subband_powers(problem.channel, problem.moments, *sent, band))
         )
 
+    @cached_property
+    def decoded(self) -> Decoded:
+        """What each reception hears, where there are streams."""
+        assert self._streams is not None
+        sent = self.beams.beamformers, self.beams.noise
+        return self._streams.receptions.decoded(*sent, self.problem.constraints.band)
+
+    @cached_property
+    def _nats(self) -> Floats:
+        assert self._streams is not None
+        return self._streams.receptions.nats(self.decoded.sinr)
+
+    @cached_property
+    def stream_rates_mbps(self) -> Floats | None:
+        """(users, streams) what each stream carries for each user; None without streams."""
+        if (streams := self._streams) is None:
+            return None
+        asked = streams.least_mbps if self.beams.stream_mbps is None else self.beams.stream_mbps
+        return asked * np.minimum(self._headroom(asked), 1)
+
+    def _headroom(self, stream_mbps: Floats) -> Floats:
+        """(users, streams) the factor by which each of these rates could rise."""
+        assert self._streams is not None
+        table, receptions = self._streams.table, self._streams.receptions
+        per_nat = mbps_per_nat(self.problem.network)
+        if not table.own_rates or receptions.shares:
+            totals = table.totals(stream_mbps)
+            factors = per_nat * receptions.capacity(self._nats) / (totals + 1e-300)
+            return np.asarray(factors * (stream_mbps > 0))
+        factors = np.zeros(stream_mbps.shape)
+        own = receptions.receiver, receptions.stream
+        factors[own] = per_nat * self._nats / stream_mbps[own]
+        return factors
+
     @property
     def beamformers(self) -> Complexes:
-        """(antennas, users), (antennas, groups) or (antennas, users, subbands)."""
-        if self.problem.leaders is not None:
-            return self.beams.beamformers[:, self.problem.leaders]
+        """(antennas, users) or (antennas, streams), with a last axis for any subbands."""
         if not (count := self.problem.network.subbands):
             return self.beams.beamformers
         return np.ascontiguousarray(
@@ -107,11 +167,9 @@ class Evaluation:
 
     @property
     def serving(self) -> Mask:
-        """(users, stations) `clusters`, with a group's for each of its members that has a rate."""
-        problem = self.problem
-        if problem.leaders is None:
-            return self.clusters
-        return self.clusters[problem.leaders[problem.groups]] & (problem.target_mbps > 0)[:, None]
+        """(users, stations) mask of the links of all the streams that carry each one's data."""
+        rates = self.stream_rates_mbps
+        return self.clusters if rates is None else (rates > 0) @ self.clusters
 
     @property
     def quantization_w(self) -> Floats | None:
@@ -129,14 +187,25 @@ class Evaluation:
     def subband_rates_mbps(self) -> Floats | None:
         """(users, subbands) what each gets in each; None for a network without subbands."""
         network = self.problem.network
-        return (
-            rates_for(network, self.subband_sinr) / network.subbands if network.subbands else None
-        )
+        if not network.subbands:
+            return None
+        if self._streams is None or self.stream_rates_mbps is None:
+            return rates_for(network, self.subband_sinr.T).T / network.subbands
+        receptions = self._streams.receptions
+        nats = np.log1p(self.decoded.sinr / receptions.snr_gap[receptions.receiver])
+        own = self.stream_rates_mbps[receptions.receiver, receptions.stream]
+        split = np.zeros((network.users, network.subbands))
+        np.add.at(split, receptions.receiver, (nats / (nats.sum(0) + 1e-300) * own).T)
+        return np.asarray(split * (self.rates_mbps / (split.sum(1) + 1e-300))[:, None])
 
-    @property
+    @cached_property
     def rates_mbps(self) -> Floats:
-        """(users,) achieved."""
-        return rates_for(self.problem.network, self.sinr)
+        """(users,) achieved. Where the rates are variables, no more than the streams carry."""
+        if (streams := self._streams) is None or self.stream_rates_mbps is None:
+            return rates_for(self.problem.network, self.sinr)
+        if streams.has_shares:
+            return np.asarray(self.stream_rates_mbps.sum(1))
+        return np.asarray((streams.least_mbps * self._headroom(streams.least_mbps)).sum(1))
 
     @cached_property
     def violations(self) -> dict[str, float]:
@@ -145,9 +214,17 @@ class Evaluation:
         "rates" is in Mbit/s, and "candidates" counts the links in use that may not be.
         """
         problem, found = self.problem, {}
-        reached = self.sinr >= problem.needed_sinr * (1 - PROMISE)
+        if (streams := self._streams) is None:
+            reached = self.sinr >= problem.needed_sinr * (1 - PROMISE)
+        else:
+            rates = self.beams.stream_mbps
+            shares = None if rates is None else streams.to_nats(rates)
+            reached = streams.receptions.misses(self._nats, shares) <= PROMISE
         if not reached.all():
-            found["rates"] = float((problem.target_mbps - self.rates_mbps)[~reached].max())
+            asked = problem.user_mbps
+            if self.beams.stream_mbps is not None:
+                asked = np.maximum(asked, self.beams.stream_mbps.sum(1))
+            found["rates"] = float((asked - self.rates_mbps).max())
         sent = self.beams.beamformers
         if problem.network.nonnegative and (wrong := abs(sent - abs(sent)).max()):
             found["nonnegative"] = float(wrong)
@@ -169,17 +246,18 @@ class Evaluation:
     def solves_its_problem(self) -> bool:
         """Whether it is feasible, serves nobody without a rate, and uses any links that it must."""
         problem = self.problem
-        links = problem.links & (problem.target_mbps > 0)[:, None]
+        sent = problem.target_mbps > 0 if self._streams is None else self.clusters.any(1)
+        links = problem.links & np.reshape(sent, (-1, 1))
         fits = self.clusters == links if problem.strategy.fixed else self.clusters <= links
         return bool(fits.all()) and self.feasible
 
     @cached_property
     def overs(self) -> dict[str, Floats]:
         """For each cap that is missed, how far each element is above its limit."""
-        found = {}
+        found, fields = {}, self.fields
         for name, cap in self.problem.caps.items():
-            values = cap.quantity.value(self.fields)
-            if (missed := ~(values <= cap.allowed)).any():
+            values = cap.quantity.value(fields)
+            if (missed := ~(values <= cap.allowed + _slack(cap, fields))).any():
                 found[name] = np.where(missed, values - cap.limit, 0.0)
         return found
 
@@ -244,24 +322,33 @@ class _Fields(dict[Field, Floats]):
     """A plan's fields, flattened when they are first read."""
 
     def __init__(self, at: Evaluation, **given: NDArray[Any]) -> None:
-        self._sent = at.beams.beamformers, at.beams.noise, at.problem.constraints.band
-        self._arrays = {
-            "transmit_w": at.transmit_w,
-            "antenna_w": at.antenna_w,
-            "clusters": at.clusters,
-            "backhaul_mbps": at.backhaul_mbps,
-            "rates_mbps": at.problem.target_mbps,
-        }
-        if at.problem.counts_chains:
-            self._arrays["active_chains"] = at.active_chains
-        self._arrays |= given
+        self._at = at
+        self._given = given
 
     def __missing__(self, field: Field) -> Floats:
-        if field.receivers is None:
-            self[field] = np.asarray(self._arrays[field.name], float).ravel()
-        else:
-            self[field] = signals.received_w(field.receivers.channel, *self._sent)
+        at = self._at
+        if (receivers := field.receivers) is None:
+            value = (
+                self._given[field.name] if field.name in self._given else getattr(at, field.name)
+            )
+            self[field] = np.asarray(value, float).ravel()
+            return self[field]
+        sent = at.beams.beamformers, at.beams.noise, at.problem.constraints.band
+        is_whole = receivers.streams is None
+        counted = True if receivers.streams is None else receivers.streams
+        self[field] = signals.received_w(receivers.channel, *sent, counted, is_whole)
         return self[field]
+
+
+def _slack(cap: Cap, fields: _Fields) -> Floats | float:
+    """A difference of powers or of rates holds relative to its terms, whatever its limit."""
+    parts = (each for each in cap.quantity.matrices.items() if each[0].name in _DIFFERENCED)
+    taken = sum(
+        (-part).maximum(0) @ fields[field]
+        for field, part in parts
+        if part is not None and (part.data < 0).any()
+    )
+    return PROMISE * np.maximum(taken - abs(cap.limit), 0) if np.ndim(taken) else 0.0
 
 
 def _size(limit: Floats) -> Floats:
@@ -269,8 +356,8 @@ def _size(limit: Floats) -> Floats:
 
 
 def rank(evaluation: Evaluation) -> tuple[float, float]:
-    """Lower is better: within the caps first, then cheap."""
-    return evaluation.excess, evaluation.total_power_w
+    """Lower is better: within the caps first, then by score."""
+    return evaluation.excess, evaluation.score
 
 
 def best_of(*evaluations: Evaluation | None) -> Evaluation | None:

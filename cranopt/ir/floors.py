@@ -1,14 +1,70 @@
-"""Lower limits on what is heard. They are not convex, so each step takes their tangents."""
+"""Limits on what is heard that are not convex, so that each step takes their tangents."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt._base.errors import InputError
 from cranopt.ir import signals
+from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.noise import Noise
 from cranopt.ir.power_caps import NO_CAPS, PowerCaps
+
+
+class SignedSums(NamedTuple):
+    """Sums of powers with weights of either sign, each at most its limit, which may be inf.
+
+    Each power is what a *probe* hears of some streams. An antenna's own is a probe of it alone.
+
+    Attributes:
+        limits: (sums,).
+        weights: (sums, probes).
+        channel: (probes, antennas).
+        streams: (probes, streams) mask of those that count.
+        noisy: (probes,) mask of those that hear the quantisation noise too.
+    """
+
+    limits: Floats
+    weights: Floats
+    channel: Complexes
+    streams: Mask
+    noisy: Mask
+
+    def sides(self, beams: Complexes, noise: Noise, band: Band) -> tuple[Floats, Floats]:
+        """(sums,) the positive terms, and the size of the negative ones."""
+        if not len(self.limits):
+            return self.limits, self.limits
+        heard_w = signals.received_w(self.channel, beams, noise, band, self.streams, self.noisy)
+        return self.weights.clip(0) @ heard_w, (-self.weights).clip(0) @ heard_w
+
+    def misses(self, beams: Complexes, noise: Noise, band: Band) -> Floats:
+        """For each that has a limit, against the larger of that and its negative terms."""
+        limited = self.limits < np.inf
+        adds, takes = (side[limited] for side in self.sides(beams, noise, band))
+        limits = self.limits[limited]
+        return np.asarray((adds - takes - limits) / (np.maximum(takes, abs(limits)) + 1e-100))
+
+    def as_floors(self) -> PowerCaps | None:
+        """The same as lower limits on all that is heard, if that is what they are."""
+        if not len(self.limits):
+            return NO_CAPS
+        is_whole = self.streams.all() and self.noisy.all()
+        if not is_whole or (self.weights > 0).any() or (self.limits >= 0).any():
+            return None
+        rows, probes = self.weights.nonzero()
+        columns = self.channel.shape[1] + probes
+        return PowerCaps(-self.limits, rows, columns, -self.weights[rows, probes], self.channel)
+
+
+NO_SUMS = SignedSums(
+    np.zeros(0),
+    np.zeros((0, 0)),
+    np.zeros((0, 0), complex),
+    np.zeros((0, 0), bool),
+    np.zeros(0, bool),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,31 +100,28 @@ class Floors:
     def __len__(self) -> int:
         return len(self.beam) + len(self.powers)
 
-    def heard(self, beams: Complexes, noise_w: Noise) -> tuple[Complexes, Floats]:
-        """Each member's gain on its own beam, and all else that it hears, with the noise."""
-        return signals.decoded(self.channel, self.variance, self.beam, beams, noise_w)
-
     def reached(self, beams: Complexes, noise_w: Noise) -> Floats:
         """Each member's SINR and then each sum, over its floor."""
-        if not len(self):
-            return np.zeros(0)
-        wanted, unwanted = self.heard(beams, noise_w)
         sums = self.powers.values(beams, noise_w) / self.powers.limits
-        return np.concatenate([abs(wanted) ** 2 / unwanted / self.sinr_targets, sums])
+        if not len(self.beam):
+            return sums
+        heard_w = abs(self.channel @ beams) ** 2
+        wanted_w = heard_w[np.arange(len(self.beam)), self.beam]
+        heard_w[np.arange(len(self.beam)), self.beam] = 0
+        spilt_w = signals.received_w(self.channel, 0 * beams, noise_w, WHOLE)
+        spilt_w += self.variance @ signals.antenna_w(beams, noise_w)
+        return np.concatenate([wanted_w / (heard_w.sum(1) + spilt_w + 1) / self.sinr_targets, sums])
 
-    def receivers(self) -> tuple[Floats, Complexes]:
-        """The sums over their limits, as (sums, receivers) weights, and those receivers' channels.
-
-        An antenna's own power is what a receiver hears of it alone.
-        """
-        powers, antennas = self.powers, self.channel.shape[1]
-        used, column = np.unique(powers.columns, return_inverse=True)
+    def as_sums(self, streams: int) -> SignedSums:
+        powers = self.powers
+        antennas = powers.receivers.shape[1]
+        used, probe = np.unique(powers.columns, return_inverse=True)
         weights = np.zeros((len(powers), len(used)))
-        np.add.at(weights, (powers.rows, column), powers.weights / powers.limits[powers.rows])
+        np.subtract.at(weights, (powers.rows, probe), powers.weights)
         own = used[used < antennas, None] == np.arange(antennas)
-        return weights, np.vstack(
-            [own, powers.receivers[used[len(own) :] - antennas].reshape(-1, antennas)]
-        )
+        channel = np.vstack([own, powers.receivers[used[len(own) :] - antennas]])
+        every = np.ones((len(used), streams), bool)
+        return SignedSums(-powers.limits, weights, channel, every, np.ones(len(used), bool))
 
 
 NO_FLOORS = Floors.on_powers(NO_CAPS)

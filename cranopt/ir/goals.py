@@ -1,7 +1,7 @@
-"""What `Problem.maximize` takes: a concave function of the rates, against or over the power."""
+"""What `Problem.maximize` takes: a concave function of rates and powers, and the total."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from cranopt._base.arrays import Floats, scalar
 from cranopt._base.errors import InputError
-from cranopt.ir.quantities import Quantity
+from cranopt.ir.quantities import SWITCHES, Field, Quantity
 
 FIELDS = frozenset({"rates_mbps", "total_power_w"})
+TOTAL = Field("total_power_w", ())
 _PROBES = np.geomspace(1e-3, 1e4, 57)  # Mbit/s, at which a utility is checked
 
 
@@ -26,11 +27,8 @@ class Concave(NamedTuple):
         """(elements, users) weights on the rates."""
         return weights_on(self.quantity, "rates_mbps", users)
 
-    def elements(self, rates_mbps: Floats) -> Floats:
-        return self.matrix(len(rates_mbps)) @ rates_mbps + self.quantity.constant
-
-    def value(self, rates_mbps: Floats) -> float:
-        elements = self.elements(rates_mbps)
+    def value(self, fields: Mapping[Field, Floats]) -> float:
+        elements = self.quantity.value(fields)
         return self.weight * float(
             elements.min() if self.function is None else self.each(elements).sum()
         )
@@ -97,25 +95,40 @@ class Goal:
         return -float(weights_on(self.linear, "total_power_w", 1)[0, 0])
 
     @property
-    def counts_power(self) -> bool:
-        return self.per_watt or self.price > 0
+    def field_names(self) -> set[str]:
+        return {name for each in self.quantities for name in each.field_names}
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.linear, *(term.quantity for term in self.terms)
+
+    def profile(self, users: int) -> Floats | None:
+        """(users,) rates in this proportion are best, if it is only the least of weighted rates."""
+        if self.field_names != {"rates_mbps"} or len(self.terms) != 1 or self.per_watt:
+            return None
+        (term,), matrix = self.terms, self.terms[0].matrix(users)
+        is_bare = not (self.slopes(users).any() or term.function or term.quantity.constant.any())
+        if not is_bare or (np.count_nonzero(matrix, axis=1) != 1).any():
+            return None
+        return np.asarray(np.divide(1, matrix, out=np.zeros(matrix.shape), where=matrix > 0).max(0))
 
     def slopes(self, users: int) -> Floats:
         """(users,) of its linear part, for each Mbit/s."""
         return np.asarray(weights_on(self.linear, "rates_mbps", users)[0])
 
-    def value(self, rates_mbps: Floats, total_w: float) -> float:
-        gained = float(self.slopes(len(rates_mbps)) @ rates_mbps + self.linear.constant[0])
-        gained += sum(term.value(rates_mbps) for term in self.terms)
-        return gained / max(total_w, 1e-300) if self.per_watt else gained - self.price * total_w
+    def value(self, fields: Mapping[Field, Floats]) -> float:
+        gained = float(self.linear.value(fields)[0]) + sum(
+            term.value(fields) for term in self.terms
+        )
+        return gained / max(float(fields[TOTAL][0]), 1e-300) if self.per_watt else gained
 
 
-class Rates(Quantity):
-    """A quantity of the rates, which also has a least element and may be divided by the power."""
+class Gains(Quantity):
+    """Rates or received powers, which have a least element and may be divided by the total."""
 
     def min(self, *_: object, **__: object) -> Goal:
         """The least element, for `maximize`."""
-        term = Concave(1.0, _of_rates(self, "min"), None)
+        term = Concave(1.0, _rising(self, "min", "received_w"), None)
         return Goal(_constant(0.0), (term,), text=f"min({self})")
 
     def max(self, *_: object, **__: object) -> NoReturn:
@@ -136,7 +149,7 @@ def utility(function: Callable[[float], float], rates: Quantity) -> Goal:
             "utility takes a function and then rates, as in utility(math.log, problem.rates_mbps)"
         )
     name = getattr(function, "__name__", "the function")
-    term = Concave(1.0, _of_rates(rates, "utility"), function)
+    term = Concave(1.0, _rising(rates, "utility"), function)
     values = term.each(_PROBES)
     slopes = np.diff(values) / np.diff(_PROBES)
     rounding = 1e-12 * (abs(values[1:]) + abs(values[:-1])) / np.diff(_PROBES)
@@ -160,28 +173,26 @@ def as_goal(value: object) -> Goal:
         return value
     if not isinstance(value, Quantity):
         return Goal(_constant(scalar("what is added to an objective", value, "any")))
-    if others := value.field_names - FIELDS:
+    if "backhaul_mbps" in value.field_names:
         raise InputError(
-            f"maximize takes rates_mbps and total_power_w, not {min(others)}; put that in the "
-            "power model or in a cost, such as the model 'transmit' for transmit power alone"
+            "maximize takes no backhaul_mbps; put that in the power model or in a cost, and take "
+            "total_power_w from the objective"
         )
     if value.size != 1:
         raise InputError(f"an objective is one number, but {value} has {value.size}; add them up")
     return Goal(value.sum(), text=str(value))
 
 
-def checked(value: object, users: int) -> Goal:
+def checked(value: object) -> Goal:
     goal = as_goal(value)
-    for quantity in (goal.linear, *(term.quantity for term in goal.terms)):
-        if any(
-            field.name == "rates_mbps" and field.shape != (users,) for field in quantity.matrices
-        ):
-            raise InputError(f"the objective {goal} has the rates of a network of another size")
     if goal.price < 0:
         raise InputError(f"the objective {goal} rises with the power, and so has no useful maximum")
-    if not (goal.terms or (goal.slopes(users) > 0).any()):
+    if _has_weight(goal.linear.only(SWITCHES), 1):
+        raise InputError(f"the objective {goal} rises with a switch; switches may only cost")
+    if not (goal.terms or _has_weight(goal.linear, 1)):
         raise InputError(
-            f"the objective {goal} rises with no rate; solve minimises power without maximize"
+            f"the objective {goal} rises with no rate or power; solve minimises power without "
+            "maximize"
         )
     return goal
 
@@ -194,16 +205,22 @@ def weights_on(quantity: Quantity, name: str, size: int) -> Floats:
     return np.zeros((quantity.size, size))
 
 
-def _of_rates(quantity: Quantity, what: str) -> Quantity:
-    falls = any((matrix.data < 0).any() for matrix in quantity.weights().values())
+def _has_weight(quantity: Quantity, sign: int) -> bool:
+    return any((sign * matrix.data > 0).any() for matrix in quantity.weights().values())
+
+
+def _rising(quantity: Quantity, what: str, *others: str) -> Quantity:
+    names = "rates_mbps", *others
+    is_sound = len(quantity.field_names) == 1 and quantity.field_names <= set(names)
     if (
-        quantity.field_names != {"rates_mbps"}
-        or falls
+        not is_sound
+        or _has_weight(quantity, -1)
         or (quantity.constant < 0).any()
         or not quantity.size
     ):
         raise InputError(
-            f"{what} takes rates_mbps with weights that are not negative, and not {quantity}"
+            f"{what} takes {' or '.join(names)} with weights that are not negative, and not "
+            f"{quantity}"
         )
     return quantity
 

@@ -10,20 +10,22 @@ import numpy as np
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt.ir import chains, signals
 from cranopt.ir.beams import Beams
-from cranopt.ir.bound import Bound, Majorizer, fitted
+from cranopt.ir.bound import Bound
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import CountCap
-from cranopt.ir.measure import PlainMeter
+from cranopt.ir.goals import Goal
 from cranopt.ir.noise import noise_of
 from cranopt.ir.objective import Objective
 from cranopt.ir.presolve import Settled
-from cranopt.ir.quantities import Cap
+from cranopt.ir.quantities import SWITCHES, Cap, Quantity
 from cranopt.ir.radio import sinr_for
 from cranopt.ir.strategy import TransmissionStrategy
-from cranopt.ir.subproblem import Subproblem
+from cranopt.ir.stream_lowering import LoweredStreams
 from cranopt.model.moments import Moments
 from cranopt.model.network import Network
+
+_COUNTING = SWITCHES | {"total_power_w", "backhaul_mbps"}
 
 
 class PowerRows(NamedTuple):
@@ -34,15 +36,28 @@ class PowerRows(NamedTuple):
     elements: Ints
 
 
+class MovingCap(NamedTuple):
+    """The `elements` of a cap that each step bounds afresh, as it is on rates or mixes kinds."""
+
+    name: str
+    quantity: Quantity
+    limit: Floats
+    elements: Ints
+    sums: Ints  # where their powers are among the signed sums, if they have any
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class LoweredProblem:
     """Every cap that `settled` leaves open is in one of the fields of rows or of caps.
 
+    Each stream has a beam. Without `streams`, each user has one.
+
     Attributes:
-        strategy, network, target_mbps, caps, costs: as stated. Beams are priced by these.
-        links: (network users, stations) mask of who may serve whom.
+        strategy, network, caps, costs: as stated. Beams are priced by these.
+        target_mbps: (streams,) the rate of each, or its least rate if the rates are variables.
+        links: (streams, stations) mask of who may send which.
         channel, moments: of all users, after the combiners and with noise scaled to 1.
-        served: the users with a positive rate. They are the users of `constraints`, in order.
+        served: the streams that have a beam. They are the users of `constraints`, in order.
         constraints: the convex part of the feasible set.
         objective: all costs.
         power_rows: caps that are cones of the feasible set.
@@ -50,8 +65,10 @@ class LoweredProblem:
         rate_caps: caps on the rates of quantisers. The feasible set has one sharing of them.
         settled: what the caps have decided already.
         margins: (network users,) times the SINR that each rate needs, against fading.
-        floor_rows: where the lower limits on power are among `constraints.floors.powers`.
-        groups, leaders: under multicast, each user's group and each group's leader.
+        sum_rows: caps that are among `constraints.all_sums`.
+        moving_caps: caps that each step bounds afresh.
+        goal: what is maximised, if not minus the total.
+        goal_sums: where the powers of its linear part, and then of each term, are among the sums.
     """
 
     strategy: TransmissionStrategy
@@ -70,14 +87,20 @@ class LoweredProblem:
     rate_caps: tuple[CountCap, ...]
     settled: Settled
     margins: Floats | float = 1.0
-    floor_rows: tuple[PowerRows, ...] = ()
-    groups: Ints | None = None
-    leaders: Ints | None = None
+    sum_rows: tuple[PowerRows, ...] = ()
+    moving_caps: tuple[MovingCap, ...] = ()
+    streams: LoweredStreams | None = None
+    goal: Goal | None = None
+    goal_sums: tuple[Ints, ...] = ()
 
     @property
     def needs(self) -> frozenset[str]:
         """The capabilities that a backend must have to solve this."""
+        constraints = self.constraints
+        is_wide = constraints.band or constraints.nonnegative or self.strategy.special_cases()
+        is_general = constraints.receptions is not None or len(constraints.sums.limits)
         wanted = {
+            "tangents": is_general or (constraints.floors and is_wide),
             "convex-loads": not self.objective.load_bounds.is_concave,
             "backhaul-limits": self.constraints.max_signal_ratio is not None or self.rate_caps,
             "power-caps": len(self.constraints.caps),
@@ -90,10 +113,6 @@ class LoweredProblem:
     @cached_property
     def bound(self) -> Bound:
         return self.strategy.bound(self)
-
-    def majorize(self, point: Point, majorizer: Majorizer) -> tuple[float, Subproblem]:
-        usage = PlainMeter(self.constraints)(point)
-        return self.bound.afresh()(usage, fitted(majorizer, self.constraints))
 
     @cached_property
     def field_names(self) -> set[str]:
@@ -108,8 +127,44 @@ class LoweredProblem:
         return "clusters" in self.field_names
 
     @cached_property
+    def support_matters(self) -> bool:
+        """Whether anything can be gained by switching stations, links or antennas off."""
+        objective, goal = self.objective, self.goal
+        moving = (cap.quantity.field_names for cap in self.moving_caps)
+        if self.count_caps or self.counts_chains or any(names & _COUNTING for names in moving):
+            return True
+        if goal is not None:
+            return goal.per_watt or bool(goal.linear.field_names & _COUNTING)
+        costs = objective.wake_w.any() or objective.link_w.any() or objective.per_mbps.any()
+        return bool(costs) or not objective.is_linear
+
+    @property
+    def user_mbps(self) -> Floats:
+        """(users,) their rates, or their least rates."""
+        return self.target_mbps if self.streams is None else self.streams.user_mbps
+
+    @property
+    def users(self) -> Ints:
+        """The user that stands for each served stream in messages."""
+        return self.served if self.streams is None else self.streams.leader[self.served]
+
+    def link_snr(self) -> Floats:
+        """(streams, stations) the mean of its users', and for a probe of all users'."""
+        snr = self.network.link_snr()
+        if self.streams is None:
+            return snr
+        hearers = self.streams.stated.carries | self.streams.stated.is_probe
+        return np.asarray((hearers / hearers.sum(0)).T @ snr)
+
+    def carried_mbps(self, beams: Beams) -> Floats:
+        """(streams,) the rate that a station is sent for each."""
+        if self.streams is None or beams.stream_mbps is None:
+            return self.target_mbps
+        return self.streams.table.totals(beams.stream_mbps)
+
+    @cached_property
     def link_index(self) -> Ints:
-        """Where each link of `constraints` is in the network's flattened (users, stations)."""
+        """Where each link of `constraints` is in the flattened `links`."""
         constraints = self.constraints
         return self.served[constraints.link_user] * constraints.stations + constraints.link_station
 
@@ -140,22 +195,32 @@ class LoweredProblem:
 
     def at_rates(self, target_mbps: Floats) -> "LoweredProblem":
         """For other rates, and for no user that this one leaves out. Costs are not built again."""
-        own, kept = self.constraints, np.flatnonzero(target_mbps[self.served])
-        served = self.served[kept]
-        return replace(self, target_mbps=target_mbps, served=served).with_constraints(
-            channel=own.channel[kept],
-            sinr_targets=sinr_for(self.network, target_mbps[served]),
-            allowed=own.allowed[kept],
-            moments=own.moments.among(kept),
+        sinr_targets = sinr_for(self.network, target_mbps)[self.served]
+        return replace(self, target_mbps=target_mbps).on_cones(sinr_targets)
+
+    def on_cones(self, sinr_targets: Floats) -> "LoweredProblem":
+        """A convex problem for the served streams whose target is positive, and no others."""
+        return replace(
+            self,
+            served=self.served[sinr_targets > 0],
+            constraints=self.constraints.cones(sinr_targets),
+            sum_rows=(),
+            moving_caps=(),
+            goal=None,
         )
 
-    def by_user(self, beamformers: Complexes) -> Complexes:
-        """A plan's beams with a column for each user. A group's is then its leader's."""
-        if self.leaders is None:
-            return beamformers
-        spread = np.zeros((len(beamformers), self.network.users), complex)
-        spread[:, self.leaders] = beamformers
-        return spread
+    @cached_property
+    def relaxation(self) -> "LoweredProblem":
+        """A convex problem that has a plan if this one has."""
+        if self.constraints.is_convex:
+            return self
+        relaxed = self.on_cones(self.constraints.sinr_targets)
+        if len(relaxed.served) == len(self.served):
+            return relaxed
+        # The streams that were left out may be those that meet a lower limit.
+        upper = (cap for cap in self.count_caps if not cap.counts.has_negative_weight)
+        kept = np.isin(np.arange(len(self.links)), relaxed.served)
+        return replace(relaxed, count_caps=tuple(upper), target_mbps=self.target_mbps * kept)
 
     def with_constraints(self, **changes: Any) -> "LoweredProblem":
         return replace(self, constraints=replace(self.constraints, **changes))
@@ -179,7 +244,7 @@ class LoweredProblem:
     def allocated_like(self, point: Point) -> "LoweredProblem":
         """The same problem, to be tried first with the point's rate in each subband."""
         own = self.constraints
-        if not own.band:
+        if not (own.band and own.is_convex):
             return self
         sent = own.beamformers(point), own.noise(point)
         powers = signals.subband_powers(own.channel, own.moments, *sent, own.band)
@@ -189,20 +254,37 @@ class LoweredProblem:
     def beams_at(self, point: Point) -> Beams:
         constraints = self.constraints
         users = self.served[constraints.entry_user]
-        beams = np.zeros((constraints.antennas, self.network.users), complex)
+        beams = np.zeros((constraints.antennas, len(self.links)), complex)
         beams[constraints.entry_antenna, users] = point.coefficients
         shared = None
         if (data := constraints.entry_shared) is not None:
             shared = np.zeros(self.links.shape, bool)
             shared[users[data], constraints.entry_station[data]] = True
-        return Beams(beams, constraints.noise(point), shared)
+        if self.streams is None or point.shares is None:
+            return Beams(beams, constraints.noise(point), shared)
+        return Beams(beams, constraints.noise(point), shared, self.streams.to_mbps(point.shares))
 
     def point_of(self, beams: Beams) -> Point:
         """A start from these beams. A sleeping antenna is nearly silent, so that it can wake."""
         noise = noise_of(beams.noise)
         scale_w = noise.variances.max() or 1e-6 * signals.signal_w(beams.beamformers).max()
         weak_w = np.where(noise.variances > 0, 0.0, 1e-6 * scale_w + 1e-30)
-        return self.constraints.point(beams.beamformers[:, self.served], noise.plus(weak_w))
+        point = self.constraints.point(beams.beamformers[:, self.served], noise.plus(weak_w))
+        if self.streams is None or beams.stream_mbps is None or not self.constraints.has_shares:
+            return point
+        return point._replace(shares=self.streams.to_nats(beams.stream_mbps))
+
+    def silence(self) -> Beams:
+        """A start that has no beams, so that the steps begin from plain cones."""
+        antennas = self.constraints.antennas
+        beams = np.zeros((antennas, len(self.links)), complex)
+        return Beams(beams, np.ones(antennas), np.zeros(self.links.shape, bool))
+
+    def support_near(self, beams: Beams) -> Mask:
+        """The entries that these beams use, or all of their streams' if more cost nothing."""
+        if self.support_matters:
+            return self.support_of(beams)
+        return self.constraints.allowed & beams.beamformers.T[self.served].any(1, keepdims=True)
 
     def support_of(self, beams: Beams) -> Mask:
         """The entries that these beams use. A user may move to any subband that is fed."""

@@ -27,6 +27,7 @@ class Usage:
     signal_w: Floats  # (antennas,) what each quantiser must resolve, as in `signals.signal_ratios`
     noise_w: Floats  # (antennas,) each quantiser's own new noise
     entry_w: Floats | None = None  # which only the plain meter gives
+    point: Point | None = None  # likewise
     violation: float = math.inf  # worst relative miss of any constraint
     active_stations: int = 0
 
@@ -57,16 +58,19 @@ class PlainMeter:
         signal_w = sums(constraints.entry_antenna, coded_w, constraints.antennas).astype(float)
         signal_w += np.maximum(noise_of(noise_w).variances - new_w, 0) / constraints.quantizer_gap
         link_w = sums(constraints.entry_link, powers, len(constraints.link_user)).astype(float)
-        usage = Usage(link_w, constraints.budget_use(point), signal_w, new_w, powers)
+        usage = Usage(link_w, constraints.budget_use(point), signal_w, new_w, powers, point)
         beam_w = sums(constraints.link_user, link_w, constraints.users)
         noticed = link_w > NOTICEABLE * beam_w[constraints.link_user]
         usage.active_stations = len(np.unique(constraints.link_station[noticed]))
-        sinr = signals.sinr(
-            constraints.channel, constraints.moments, beams, noise_w, constraints.band
-        )
-        reached = sinr / constraints.sinr_targets
-        reached = np.concatenate([reached, constraints.floors.reached(beams, noise_w)])
-        misses = np.concatenate([1 - reached, usage.budget_w / self._limits - 1])
+        if constraints.is_convex:
+            sinr = signals.sinr(
+                constraints.channel, constraints.moments, beams, noise_w, constraints.band
+            )
+            short = 1 - sinr / constraints.sinr_targets
+        else:
+            unmet = constraints.all_receptions.misses(constraints.nats(point), point.shares)
+            short = np.r_[unmet, constraints.all_sums.misses(beams, noise_w, constraints.band)]
+        misses = np.concatenate([short, usage.budget_w / self._limits - 1])
         given = noise_of(given).variances
         sound = (given > 0) | ((given == 0) & (signal_w[: len(given)] == 0))
         if np.isfinite(misses).all() and sound.all():

@@ -155,7 +155,8 @@ def scaled_to(
     if not len(constraints.quantized):
         return replace(objective, w_per_w=w_per_w)
     gains = (abs(constraints.channel) ** 2 * constraints.allowed).sum(1)
-    alone_w = np.minimum(constraints.sinr_targets / (gains + 1e-200), constraints.max_power_w.sum())
+    targets = np.where(constraints.sinr_targets > 0, constraints.sinr_targets, gains > 0)
+    alone_w = np.minimum(targets / (gains + 1e-200), constraints.max_power_w.sum())
     all_mbps = len(constraints.quantized) * subband_mbps_per_nat(network)  # at one nat each
     least = _LEAST_OF_THE_BEAMS * w_per_w * float(alone_w.sum()) / all_mbps
     return replace(objective, w_per_w=w_per_w, least_w_per_mbps=least)

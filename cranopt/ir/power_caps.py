@@ -8,7 +8,7 @@ from cranopt._base.arrays import Complexes, Floats, Ints, sums
 from cranopt._base.errors import InputError
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
-from cranopt.ir.noise import Noise, noise_of
+from cranopt.ir.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class PowerCaps:
         """Each sum, for (antennas, users) beams and (antennas,) quantisation noise."""
         if not len(self):
             return self.limits
-        sent = signals.signal_w(beamformers) + noise_of(noise_w).variances
+        sent = signals.antenna_w(beamformers, noise_w)
         heard = signals.received_w(self.receivers, beamformers, noise_w, band)
         return sums(self.rows, self.weights * np.r_[sent, heard][self.columns], len(self))
 

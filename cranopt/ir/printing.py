@@ -23,8 +23,14 @@ def statement(problem: LoweredProblem, goal: object = None) -> tuple[str, Sectio
             f"{shown(constraints.sinr_targets)}, with SINRₖ = {wanted} / "
             f"({others}{heard} + σₖ²/{count})"
         )
-    if problem.leaders is not None:
-        rates += f", where wₖ is the beam of k's group, of which there are {len(problem.leaders)}"
+    if (streams := problem.streams) is not None and streams.stated.own_rates:
+        rates += f", where wₖ is the beam of k's group, of which there are {len(problem.links)}"
+    elif streams is not None and streams.stated.listed:
+        rates = (
+            f"each user's part of {len(problem.links)} streams is at least "
+            f"{shown(streams.user_mbps)} Mbit/s, and each stream's rate is within the SINR of all "
+            f"who decode it, in {len(streams.receptions)} receptions"
+        )
     sections = (
         {}
         if goal is None
@@ -42,7 +48,9 @@ def statement(problem: LoweredProblem, goal: object = None) -> tuple[str, Sectio
         f"over {variables}, where": {"transmit_w": f"Σₖ‖wₗₖ‖²{sent}", "backhaul_mbps": carried},
     }
     heading = (
-        f"{problem.strategy.name}: {constraints.users} users k, {constraints.stations} stations l, "
+        f"{problem.strategy.name}: {constraints.users} "
+        f"{'users' if streams is None else 'streams'} k, "
+        f"{constraints.stations} stations l, "
         f"{constraints.antennas} antennas n"
     )
     return heading + ", counting each once for every subband" * bool(count), sections

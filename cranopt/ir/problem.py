@@ -1,6 +1,7 @@
 """The problem IR: variables, named caps and named costs. Nothing else states the problem."""
 
-from collections.abc import Callable, Mapping, Sequence
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
@@ -9,16 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._base import notebook
-from cranopt._base.arrays import Floats, Ints, frozen, numeric, require
+from cranopt._base.arrays import Floats, Ints, Mask, frozen, numeric, require
 from cranopt._base.errors import InputError
 from cranopt.ir import chains, goals, lowering, printing
-from cranopt.ir.bound import Majorizer
-from cranopt.ir.budgets import has_negative_weight, reach
+from cranopt.ir.bound import Majorizer, fitted
+from cranopt.ir.budgets import reach
 from cranopt.ir.constraints import Constraints, Point
 from cranopt.ir.costs import Cost, Term, as_cost, sampled
-from cranopt.ir.goals import Goal, Rates
+from cranopt.ir.goal_bound import bound_of
+from cranopt.ir.goals import Gains, Goal
 from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.measure import PlainMeter
 from cranopt.ir.quantities import Cap, Field, Quantity, Receivers, joined
+from cranopt.ir.streams import Stream
 from cranopt.ir.subproblem import Subproblem
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
@@ -44,6 +48,10 @@ class Origin(NamedTuple):
     margins: Floats | None = None  # (users,) times the SINR that each rate needs
     groups: Ints | None = None
     goal: Goal | None = None
+    streams: tuple[Stream, ...] | None = None
+    # Which problem to build from all this: as it stands, the rates are fixed and the goal unused.
+    pursued: bool = False  # the goal is the objective, and the rates are the least ones
+    plain: bool = False  # a beam for each user or group, and only the caps that are convex or count
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +75,7 @@ class Problem:
     origin: Origin
     lowered: LoweredProblem
     chain_max_w: Floats  # (stations,) what the hardware can send through each RF chain
+    added_costs: Mapping[str, Cost] = dataclasses.field(default_factory=dict)  # not yet sampled
 
     @property
     def strategy(self) -> str:
@@ -75,8 +84,8 @@ class Problem:
 
     @property
     def served(self) -> Ints:
-        """The users with a positive rate. They are the users of `constraints`, in order."""
-        return self.lowered.served
+        """The users of `constraints`: those with a positive rate, or one for each stream."""
+        return self.lowered.users
 
     @property
     def constraints(self) -> Constraints:
@@ -92,7 +101,7 @@ class Problem:
     def antenna_w(self) -> Quantity:
         """(antennas,) the same for each transmit antenna."""
         if self.network.statistics is not None:
-            return self._isotropic_w("antenna_w")
+            return self._isotropic_w("antenna_w", self.transmit_w)
         each = quantity("antenna_w", self.network)
         return each.sum(axis=1) if self.network.subbands else each
 
@@ -108,34 +117,29 @@ class Problem:
 
     @property
     def clusters(self) -> Quantity:
-        """(users, stations) 1 for each link in use. Under multicast it is (groups, stations)."""
-        links, leaders = quantity("clusters", self.network), self.lowered.leaders
-        if leaders is None:
-            return links
-        # Which member leads depends on the rates, and only the leader has links.
-        return Quantity(
-            (len(leaders), links.shape[1]),
-            ((np.arange(len(leaders))[:, None] == self.lowered.groups) @ links).matrices,
-            "clusters",
-        )
+        """(users, stations) 1 for each link in use; (streams, stations) with streams or groups."""
+        return _whole("clusters", self.lowered.links.shape)
 
     @property
     def rates_mbps(self) -> Quantity:
-        """(users,) for `maximize`, and for upper limits beside it."""
-        return Rates.of(Field("rates_mbps", (self.network.users,)))
+        """(users,) for `maximize`, and for constraints beside it."""
+        return Gains.of(Field("rates_mbps", (self.network.users,)))
 
     @property
     def total_power_w(self) -> Quantity:
-        """The sum of all costs, for `maximize`."""
-        return Rates.of(Field("total_power_w", ()))
+        """The sum of all costs, for `maximize` and for upper limits beside it."""
+        return Gains.of(goals.TOTAL)
 
     def maximize(self, objective: Goal | Quantity) -> "Problem":
         """This problem with the rates as variables. Those that it was given become their floors.
 
         The objective is a weighted sum of `rates_mbps`, their `.min()`, an `ir.utility` of them, or
-        a sum of those. It may be less a multiple of `total_power_w`, or divided by that.
+        a sum of those. It may have powers of either sign, or the `.min()` of `received_w`. It may
+        be less a multiple of `total_power_w`, or divided by that.
         """
-        goal = goals.checked(objective, self.network.users)
+        goal = goals.checked(objective)
+        for each in goal.quantities:
+            self._check_fields(f"the objective {goal}", each)
         return replace(self, origin=self.origin._replace(goal=goal))
 
     @property
@@ -143,11 +147,12 @@ class Problem:
         """(stations,) the load of each backhaul link."""
         return quantity("backhaul_mbps", self.network)
 
-    def received_w(self, toward: ArrayLike) -> Quantity:
+    def received_w(self, toward: ArrayLike, streams: Iterable[int] | None = None) -> Quantity:
         """(receivers,) all that each hears of the stations, quantisation noise included.
 
         `toward` is (receivers, transmit antennas) like `Network.channel`, or one such row. With
         subbands it may be (receivers, transmit antennas, subbands), and all of them count.
+        With `streams`, it is only what those are heard with, and no quantisation noise.
         """
         channel, antennas = numeric("toward", toward, "iufc"), int(self.network.antennas.sum())
         count = self.network.subbands
@@ -163,26 +168,44 @@ class Problem:
         shape = channel.shape[:-2]
         channel = np.broadcast_to(channel, (*shape, antennas, count or 1)).reshape(*shape, -1)
         require("toward", channel, abs(channel) < 1e15, "gains must be finite amplitudes")
-        if self.network.statistics is not None:
-            return self._isotropic_w("received_w").__rmatmul__(abs(channel) ** 2)
-        receivers = Receivers(frozen(np.array(channel, complex, ndmin=2)))
-        return Quantity.of(Field("received_w", channel.shape[:-1], receivers))
+        counted = None if streams is None else self._stream_mask(streams)
+        if self.network.statistics is None:
+            receivers = Receivers(frozen(np.array(channel, complex, ndmin=2)), counted)
+            return Gains.of(Field("received_w", channel.shape[:-1], receivers))
+        # Each station is heard in proportion to its power, which a probe of it alone measures.
+        alone = Receivers(frozen(np.eye(self.network.stations, dtype=complex)), counted)
+        sent = Gains.of(Field("received_w", (self.network.stations,), alone))
+        by_antenna = self._isotropic_w("received_w", self.transmit_w if streams is None else sent)
+        return by_antenna.__rmatmul__(abs(channel) ** 2)
 
-    def _isotropic_w(self, name: str) -> Quantity:
-        """Each antenna's mean power under local precoders, which favour no direction."""
-        counts = self.network.antennas
-        if not isinstance(self.network.statistics, MeanGains):
+    def _stream_mask(self, streams: Iterable[int]) -> Mask:
+        count = len(self.lowered.links)
+        chosen = numeric("streams", list(streams) if isinstance(streams, Iterable) else streams)
+        sound = (chosen == np.rint(chosen)) & (chosen >= 0) & (chosen < count)
+        require(
+            "streams", chosen, sound, f"it must be the number of a stream, from 0 to {count - 1}"
+        )
+        return frozen(np.isin(np.arange(count), chosen))
+
+    def _isotropic_w(self, name: str, sent: Quantity) -> Quantity:
+        """Each antenna's mean part of what is `sent`. Local precoders favour no direction."""
+        known, counts = self.network.statistics, self.network.antennas
+        if not isinstance(known, MeanGains):
             raise InputError(
-                f"{name} is not built for a network {self.network.statistics}, which keeps only "
-                "what its users hear; use transmit_w"
+                f"{name} is not built for a network {known}, which keeps only what its users "
+                "hear; use transmit_w"
             )
-        return (self.transmit_w / counts)[np.repeat(np.arange(len(counts)), counts)]
+        if known.correlation is not None:
+            raise InputError(
+                f"{name} is not built for mean gains with correlation, whose precoders favour "
+                "their users' directions; use transmit_w"
+            )
+        return (sent / counts)[np.repeat(np.arange(len(counts)), counts)]
 
     def subject_to(self, /, *unnamed: NoReturn, **constraints: Cap | Sequence[Cap]) -> "Problem":
         """This problem with more constraints, each named, such as `few=problem.active.sum() <= 9`.
 
-        A constraint is on powers, or on stations, links and backhaul rates. A list of constraints
-        becomes one, with all their elements in a row.
+        A list of constraints becomes one, with all their elements in a row.
         """
         if unnamed:
             raise InputError(
@@ -225,31 +248,41 @@ class Problem:
         Up to a constant, the subproblem's cost lies above the smoothed objective and touches it.
         Under the hybrid, that objective is for links that are a tenth shared, as MM starts them.
         """
-        return self.lowered.majorize(point, majorizer)
+        usage = PlainMeter(self.constraints)(point)
+        return bound_of(self.lowered)(usage, fitted(majorizer, self.constraints))
 
     def _check_part(
         self, kind: str, name: str, quantities: list[Quantity], taken: list[str]
     ) -> None:
         if name in taken:
             raise InputError(f"a {kind} named {name!r} is there already, or is the network's own")
-        for each in (each for each in quantities if each.field_names & goals.FIELDS):
-            if kind == "cost" or each.field_names != {"rates_mbps"} or has_negative_weight(each):
-                raise InputError(
-                    f"{kind} {name!r} is on {each}. Outside maximize, total_power_w is not built, "
-                    "and rates_mbps takes only upper limits; give floors on rates to formulate"
-                )
-        for field in (field for each in quantities for field in each.matrices):
-            if field.receivers is None:
-                fits = field.shape == quantity(field.name, self.network).shape
-            else:
-                fits = field.receivers.channel.shape[1] == self.constraints.antennas
-            if not fits:
-                raise InputError(f"{kind} {name!r} uses {field.name} of a network of another size")
+        for each in quantities:
+            if kind == "cost" and each.field_names & goals.FIELDS:
+                raise InputError(f"cost {name!r} is on {each}, which belongs in maximize")
+            self._check_fields(f"{kind} {name!r}", each)
 
-    def grouped(self, groups: Ints) -> "Problem":
-        """With one beam for each of these groups, which have been checked."""
-        lowered = lowering.restated(replace(self.lowered, groups=groups), self.caps, self.costs)
-        return replace(self, lowered=lowered)
+    def _check_fields(self, label: str, stated: Quantity) -> None:
+        links = self.lowered.links.shape
+        for own in stated.matrices:
+            if (receivers := own.receivers) is not None:
+                fits = receivers.channel.shape[1] == self.constraints.antennas
+                fits &= receivers.streams is None or len(receivers.streams) == links[0]
+            elif own.name == "clusters":
+                fits = own.shape == links
+            else:
+                fits = own == goals.TOTAL or own.shape == quantity(own.name, self.network).shape
+            if not fits:
+                raise InputError(
+                    f"{label} uses {own.name} of a network of another size, or with other streams"
+                )
+
+    def stating(
+        self, lowered: LoweredProblem, caps: Mapping[str, Cap], costs: Mapping[str, Cost]
+    ) -> "Problem":
+        """With the streams and the goal of `lowered`, these caps, and these added costs."""
+        built_in = {name: own for name, own in self.costs.items() if name not in self.added_costs}
+        bare = replace(self, caps={}, costs=built_in, added_costs={}, lowered=lowered)
+        return replace(bare.adding(caps, costs), origin=self.origin)
 
     def adding(self, caps: Mapping[str, Cap], costs: Mapping[str, Cost]) -> "Problem":
         """With caps and costs that have been checked."""
@@ -261,6 +294,7 @@ class Problem:
             self,
             caps=every_cap,
             costs=every_cost,
+            added_costs={**self.added_costs, **costs},
             origin=self.origin._replace(added=(*self.origin.added, (caps, costs))),
             lowered=lowering.restated(self.lowered, every_cap, every_cost),
         )

@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, Floats, Ints, numeric, require
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask, numeric, require
 from cranopt._base.errors import InputError
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
@@ -23,6 +23,7 @@ class Receivers:
     """A (receivers, antennas) channel, wrapped so that it can be a key."""
 
     channel: Complexes
+    streams: Mask | None = None  # those that count; None for all, and the quantisation noise too
 
 
 class Field(NamedTuple):
@@ -209,6 +210,28 @@ class Quantity:
         moved = self.weights()[other._replace(name=name)].multiply(factors).tocsr()
         parts[other] = parts[other] + moved if other in parts else moved
         parts[other].eliminate_zeros()
+        return Quantity(self.shape, parts, self._text, self._offset)
+
+    def flat(self, elements: Ints) -> "Quantity":
+        """These of its flattened elements."""
+        return self._picked(elements, 1.0, self._text)
+
+    def only(self, names: Set[str]) -> "Quantity":
+        """Its terms in the fields of these names."""
+        parts = {field: part for field, part in self._parts.items() if field.name in names}
+        return Quantity(self.shape, parts, self._text)
+
+    def with_links(self, picks: Ints) -> "Quantity":
+        """For `clusters` with other rows, each read as its row of `picks`, or none for −1."""
+        parts = dict(self._parts)
+        for field, matrix in self.weights().items():
+            if field.name == "clusters":
+                stations = field.shape[1]
+                columns = (picks[:, None] * stations + np.arange(stations)).ravel()
+                moved = matrix[:, columns.clip(0)].multiply(columns >= 0).tocsr()
+                moved.eliminate_zeros()
+                del parts[field]
+                parts[Field("clusters", (len(picks), stations))] = moved
         return Quantity(self.shape, parts, self._text, self._offset)
 
     def without_constant(self) -> "Quantity":

@@ -38,6 +38,11 @@ def sinr_for(network: Network, rates_mbps: Floats) -> Floats:
     return np.asarray(gap * np.expm1(rates_mbps / mbps_per_nat(network)))
 
 
+def snr_gaps(network: Network) -> Floats:
+    """(users,) Γₘ as a ratio."""
+    return np.full(network.users, 10 ** (network.snr_gap_db / 10))
+
+
 def rates_for(network: Network, sinr: Floats) -> Floats:
     """The rate, in Mbit/s, that each SINR gives."""
     return np.asarray(np.log1p(sinr / 10 ** (network.snr_gap_db / 10)) * mbps_per_nat(network))

@@ -1,4 +1,4 @@
-"""What beams send and what listeners hear, in plain NumPy. The compiled meter is the other copy.
+"""What beams send and what receivers hear, in plain NumPy. The compiled meter is the other copy.
 
 Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation noise, or the
 (antennas, antennas) covariance of all of it.
@@ -6,7 +6,7 @@ Beamformers are (antennas, users), and `noise_w` is each antenna's quantisation 
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, Floats, Ints
+from cranopt._base.arrays import Complexes, Floats, Mask
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.noise import Noise, noise_of
 from cranopt.model.moments import KNOWN, Moments
@@ -15,6 +15,11 @@ from cranopt.model.moments import KNOWN, Moments
 def signal_w(beamformers: Complexes) -> Floats:
     """Each antenna's power, without quantisation noise."""
     return np.asarray((beamformers.real**2 + beamformers.imag**2).sum(1))
+
+
+def antenna_w(beamformers: Complexes, noise_w: Noise) -> Floats:
+    """Each antenna's power, with its quantisation noise."""
+    return signal_w(beamformers) + noise_of(noise_w).variances
 
 
 def noise_heard(channel: Complexes, moments: Moments, noise_w: Noise) -> Floats:
@@ -31,10 +36,18 @@ def noise_received(channel: Complexes, moments: Moments, noise_w: Noise) -> Floa
     return np.asarray(noise_heard(channel, moments, noise_w).sum(1))
 
 
-def received_w(toward: Complexes, beamformers: Complexes, noise_w: Noise, band: Band) -> Floats:
-    """All that each row of `toward` hears of the stations."""
+def received_w(
+    toward: Complexes,
+    beamformers: Complexes,
+    noise_w: Noise,
+    band: Band,
+    streams: Mask | bool = True,
+    noisy: Mask | bool = True,
+) -> Floats:
+    """What each row of `toward` hears of the beams in `streams`, and if `noisy` of noise."""
     heard = band.apart(toward) @ band.apart(beamformers.T).swapaxes(1, 2)
-    return np.asarray((abs(heard) ** 2).sum((0, 2)) + noise_received(toward, KNOWN, noise_w))
+    beams_w = (abs(heard) ** 2 * streams).sum((0, 2))
+    return np.asarray(beams_w + noisy * noise_received(toward, KNOWN, noise_w))
 
 
 def sinr(
@@ -46,18 +59,6 @@ def sinr(
 ) -> Floats:
     """Each user's effective SINR, on a channel whose noise is scaled to 1."""
     return band.effective(np.divide(*subband_powers(channel, moments, beamformers, noise_w, band)))
-
-
-def decoded(
-    channel: Complexes, variance: Floats, beam: Ints, beamformers: Complexes, noise_w: Noise
-) -> tuple[Complexes, Floats]:
-    """For rows that each want one `beam`: its gain, and all else that is heard with the noise."""
-    rows = np.arange(len(channel))
-    heard = channel @ beamformers
-    wanted = heard[rows, beam]
-    heard[rows, beam] = 0
-    spilt = (abs(channel) ** 2 + variance) @ noise_w + variance @ signal_w(beamformers)
-    return wanted, (abs(heard) ** 2).sum(1) + spilt + 1
 
 
 def _powers(

@@ -1,5 +1,6 @@
 """The one convex form that every strategy, cost and majorizer reduces to."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,65 @@ class Budgets(NamedTuple):
     weights: Floats  # b, zero for stations, where it is part of α and ψ
     curvatures: Floats
     knees: Floats
+
+
+class Slopes(NamedTuple):
+    """Convex rows of the objective's form, each array with a first axis for the row.
+
+    Attributes:
+        beams, noise, logs: α on the entries, and ψ and κ on the quantisers.
+        budgets, curvatures: b and c on the stations' powers and then the caps' sums.
+        shares: on the rates that are variables.
+        sums: on the signed sums of powers, and not negative.
+    """
+
+    beams: Floats
+    noise: Floats
+    logs: Floats
+    budgets: Floats
+    curvatures: Floats
+    shares: Floats
+    sums: Floats
+
+    @classmethod
+    def zeros(cls, constraints: Constraints, rows: int) -> "Slopes":
+        quantizers = len(constraints.quantized)
+        budgets = constraints.stations + len(constraints.caps)
+        shares = constraints.receptions.shares if constraints.receptions is not None else None
+        widths = [len(constraints.entry_user), quantizers, quantizers, budgets, budgets]
+        widths += [len(shares.stream) if shares else 0, len(constraints.all_sums.limits)]
+        return cls(*(np.zeros((rows, width)) for width in widths))
+
+    def add(self, weights: Floats, other: "Slopes") -> None:
+        """Add sums of the other's rows, with these (own rows, other rows) weights."""
+        for own, added in zip(self, other, strict=True):
+            own += weights @ added
+
+
+class Utility(NamedTuple):
+    """A quadratic model of a concave term of the goal, in values that lie below its elements.
+
+    A sum of a function has a value for each element, and a minimum has one for all.
+    """
+
+    weights: Floats  # (elements, shares)
+    sums: Floats  # (elements, signed sums), which are minus their powers
+    slack: Floats  # (elements,) above their values at the anchor
+    units: Floats  # (values,), as are the rest
+    slopes: Floats
+    curvatures: Floats
+
+
+class Terms(NamedTuple):
+    """What rates as variables, a goal and mixed constraints add to a subproblem, at its anchor."""
+
+    share_weights: Floats
+    sum_weights: Floats
+    utilities: tuple[Utility, ...]
+    limits: Slopes
+    excess: Floats  # (limits,) of each at the anchor, which must not be positive
+    units: Floats  # (limits,)
+    size: float  # of the objective's changes
 
 
 class Subproblem(NamedTuple):
@@ -36,8 +96,10 @@ class Subproblem(NamedTuple):
         knees_w: (stations,) t ≥ 0, the power at which a station's quadratic cost sets in.
         cap_limits: (caps,) the limits to use, like `max_power_w`; None for the constraints' own.
         cap_weights, cap_curvatures, cap_knees: (caps,) b, c and t ≥ 0; None when all are zero.
-        anchor: with `constraints.floors`, a point that meets them. The answer must meet them too,
-            and cost no more than the best point under their tangents at the anchor.
+        anchor: unless `constraints.is_convex`, a point that meets them. The answer must meet them
+            too, and cost no more than the best point under their tangents at the anchor.
+        terms, room, penalty: further parts of a subproblem with an anchor. `ir.rows_of` writes them
+            out with all the rest, and a backend need not read them.
     """
 
     constraints: Constraints
@@ -52,6 +114,39 @@ class Subproblem(NamedTuple):
     cap_curvatures: Floats | None = None
     cap_knees: Floats | None = None
     anchor: Point | None = None
+    terms: Terms | None = None
+    room: float = 0.0  # the share by which each constraint is tightened, for a solver's slack
+    penalty: float = math.inf  # on half the square of each one's miss
+
+    @property
+    def utilities(self) -> tuple[Utility, ...]:
+        return () if self.terms is None else self.terms.utilities
+
+    @property
+    def slopes(self) -> Slopes:
+        """The objective as one row, without `utilities`."""
+        slopes, budgets = Slopes.zeros(self.constraints, 1), self.budgets
+        slopes.beams[0] = self.beam_weights
+        slopes.noise[0], slopes.logs[0] = self.quantizer_weights
+        slopes.budgets[0] = budgets.weights
+        slopes.curvatures[0] = budgets.curvatures
+        if self.terms is not None:
+            slopes.shares[0] = self.terms.share_weights
+            slopes.sums[0] = self.terms.sum_weights
+        return slopes
+
+    @property
+    def size(self) -> float:
+        """Of the objective at the anchor, without the logarithms' constant, which has no unit."""
+        if self.terms is not None:
+            return self.terms.size
+        assert self.anchor is not None
+        return self.cost(Point(self.anchor.coefficients)) + float(self.quantizer_weights[1].sum())
+
+    @property
+    def miss(self) -> float:
+        """The worst relative miss, at the anchor, of the limits in `terms`."""
+        return 0.0 if self.terms is None else (self.terms.excess / self.terms.units).max(initial=0)
 
     @property
     def quantizer_weights(self) -> tuple[Floats, Floats]:

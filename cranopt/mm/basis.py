@@ -21,7 +21,8 @@ def is_reducible(constraints: Constraints) -> bool:
     widths = np.bincount(constraints.antenna_station)
     whole = widths[constraints.link_station].sum() == len(constraints.entry_user)
     sums_or_noise = len(constraints.quantized) or len(constraints.caps)
-    plain = not (sums_or_noise or constraints.moments or constraints.band or constraints.floors)
+    plain = not (sums_or_noise or constraints.moments or constraints.band)
+    plain = plain and constraints.is_convex
     return bool(plain and whole and widths.max() >= _WORTHWHILE * constraints.users)
 
 

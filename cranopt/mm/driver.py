@@ -12,13 +12,14 @@ from cranopt._base.deadline import out_of_time
 from cranopt._base.errors import InputError
 from cranopt._base.stop import Stop
 from cranopt.backends import registry
-from cranopt.backends.base import Backend, is_compiled
+from cranopt.backends.base import Backend, Solution, is_compiled
 from cranopt.ir import Point, Problem
 from cranopt.ir.bound import Majorizer, fitted
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.measure import arrays_of, shapes_of
 from cranopt.mm.basis import Basis, is_reducible
 from cranopt.mm.bounds import bound_at
+from cranopt.mm.starting import anchor_near, first_point
 from cranopt.mm.steps import VERIFIED, Failure, Stepper
 from cranopt.mm.trace import Trace
 
@@ -91,7 +92,7 @@ def descend(
     if not constraints.users:
         silence = Point(np.zeros(0, complex), constraints.by_antenna(np.zeros(0)))
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.CONVERGED, point=silence)
-    if not constraints.reachable.all():
+    if not (constraints.reachable.all() and len(constraints.entry_user)):
         message = "a user hears none of its candidate stations"
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 
@@ -99,6 +100,12 @@ def descend(
     if start is not None:
         arrays_of(start, shapes_of(constraints))
         problem = problem.allocated_like(start)
+    if not constraints.is_convex:
+        first = first_point(problem, backend) if start is None else Solution("solved", start)
+        first = anchor_near(problem, majorizer, backend, first.point) if first.point else first
+        if (start := first.point) is None:
+            stop = Stop.INFEASIBLE if first.status == "infeasible" else Stop.NOT_FOUND
+            return Trace(np.zeros(0), np.zeros(0, np.int64), stop, first.message)
     compiled = is_compiled(backend) and not problem.bound.reads_entries
     if not (iterations > 1 and compiled and is_reducible(constraints)):
         return _loop(problem, majorizer, backend, iterations, tolerance, start, callback)
@@ -119,7 +126,7 @@ def _loop(
     start: Point | None,
     callback: Callable[[Iteration], object] | None,
 ) -> Trace:
-    stepper = Stepper(problem.constraints, backend, plain=problem.bound.reads_entries, start=start)
+    stepper = Stepper(problem.constraints, backend, plain=problem.bound.reads_entries)
     meter = stepper.measure
     majorize = bound_at(meter, problem, majorizer)
     subproblem, best, objective, active = problem.bound.first, None, math.inf, 0
@@ -132,7 +139,7 @@ def _loop(
     objectives: list[float] = []
     counts: list[int] = []
     reason, message = Stop.ITERATION_LIMIT, ""
-    steps = stepper.steps(subproblem, majorize, iterations, tolerance)
+    steps = stepper.steps(subproblem, majorize, iterations, tolerance, objective)
     for iteration in range(iterations):
         if out_of_time() or (isinstance(step := next(steps), Failure) and out_of_time()):
             reason = Stop.TIME_LIMIT

@@ -6,6 +6,8 @@ Each says for itself whether it applies, so a method is the stages that it lets 
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from cranopt._base.stop import Stop
 from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation, Problem
@@ -87,8 +89,19 @@ def first_backend(request: Request) -> Backend:
 def beams_of(plan: Plan, problem: LoweredProblem) -> Beams:
     """The beams of a plan that was found, as this problem holds them."""
     assert plan.beamformers is not None
-    arrays = problem.by_user(plan.beamformers), plan.quantization_w, plan.quantization_covariance_w
+    arrays = plan.beamformers, plan.quantization_w, plan.quantization_covariance_w
     beams = beams_on(problem.network, *arrays)._replace(shared=plan.shared_links)
+    if (streams := problem.streams) is None:
+        return problem.strategy.adopted(beams)
+    stream_mbps = plan.stream_rates_mbps
+    if stream_mbps is None and plan.groups is None:  # each user's beam becomes its own stream
+        assert plan.rates_mbps is not None
+        own = streams.stated.private[:, None] == np.arange(len(problem.links))
+        shared = None if beams.shared is None else own.T @ beams.shared
+        beams = beams._replace(beamformers=beams.beamformers @ own, shared=shared)
+        stream_mbps = own * np.minimum(plan.target_mbps, plan.rates_mbps)[:, None]
+    if streams.has_shares and stream_mbps is not None:
+        beams = beams._replace(stream_mbps=streams.within(stream_mbps, beams))
     return problem.strategy.adopted(beams)
 
 

@@ -1,6 +1,6 @@
 """The result of a solve. Every figure in it is recomputed from the beamformers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -13,6 +13,7 @@ from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt._base.errors import InputError, decimals_for
 from cranopt._base.stop import Stop
 from cranopt.ir.radio import sinr_for
+from cranopt.ir.streams import Stream
 from cranopt.mm.trace import Trace
 from cranopt.model import precoding
 from cranopt.model.network import Network
@@ -32,6 +33,26 @@ class Status(StrEnum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     FAILED = "failed"
+
+
+SlopeValues = tuple[Floats | None, Complexes | None]
+
+
+class Slopes:
+    """A plan's `rate_prices` and `channel_gradient`, found when they are first asked for."""
+
+    def __init__(self, values: SlopeValues | Callable[[], SlopeValues]) -> None:
+        self._values = values
+
+    @property
+    def values(self) -> SlopeValues:
+        if callable(self._values):
+            self._values = self._values()
+        return self._values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The problem that they come from may hold functions that no other process has."""
+        return Slopes, (self.values,)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,6 +98,12 @@ class Plan:
         clusters: (users, stations) mask of the serving links.
         active_chains: (stations,) how many antennas of each are on.
         groups: (users,) each one's column of `beamformers` under multicast; otherwise None.
+        streams: the list that was used, also for `groups`; otherwise None. `beamformers` and
+            `shared_links` then have one column or row for each.
+        stream_rates_mbps: (users, streams) what each stream carries for each user.
+        stream_combiners: (users, streams, receive antennas), and for each subband if there are any:
+            the free combiners with which each stream is decoded. `combiners` is None if a user
+            has several.
         objective: the value of what was given to `maximize`; otherwise None.
         outage, outage_draws: with `outage`, the largest share of so many fresh draws of the fading
             in which a user was below its rate; otherwise None.
@@ -122,6 +149,9 @@ class Plan:
     clusters: Mask | None = None
     active_chains: Ints | None = None
     groups: Ints | None = None
+    streams: tuple[Stream, ...] | None = None
+    stream_rates_mbps: Floats | None = None
+    stream_combiners: Complexes | None = None
     objective: float | None = None
     outage: float | None = None
     outage_draws: int | None = None
@@ -134,6 +164,24 @@ class Plan:
     blamed_stations: tuple[int, ...] = ()
     blamed_constraints: tuple[str, ...] = ()
     feasible_scale: float | None = None
+    slopes: Slopes | None = None
+
+    @property
+    def rate_prices(self) -> Floats | None:
+        """(users,) the watts that one more Mbit/s would cost on this support; NaN without a beam.
+
+        Under `maximize` it is what one more Mbit/s of a user's least rate takes from the objective.
+        """
+        return None if self.slopes is None else self.slopes.values[0]
+
+    @property
+    def channel_gradient(self) -> Complexes | None:
+        """Like the channel: a change d moves the watts by `(gradient.conj() * d).real.sum()`.
+
+        Under `maximize` it moves the objective by that. It holds the support fixed, and is None for
+        a network from statistics.
+        """
+        return None if self.slopes is None else self.slopes.values[1]
 
     @property
     def found(self) -> bool:

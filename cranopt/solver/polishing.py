@@ -2,30 +2,20 @@
 
 import numpy as np
 
-from cranopt._base.arrays import Floats, Mask
+from cranopt._base.arrays import Mask
 from cranopt._base.deadline import out_of_time
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams
+from cranopt.ir.bound import SETTLED
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.mm.driver import MAX_ITERATIONS, descend
 
+FINE = 1e-7  # the gain at which the steps end
 _LINEARIZATIONS = 6
 _FINELY = 100  # users, past which steps are too slow to spend on the seventh digit
-
-
-class Settled:
-    """A majorizer for a fixed support, where every step is on and costs the same at any power."""
-
-    station_tau_w = link_tau_w = 1.0
-
-    def value(self, power_w: Floats, tau_w: float, /) -> Floats:
-        return np.ones(len(power_w))
-
-    def majorize(self, anchor_w: Floats, tau_w: float, /) -> tuple[Floats, Floats]:
-        return np.ones(len(anchor_w)), np.zeros(len(anchor_w))
 
 
 def native() -> Backend:
@@ -39,13 +29,14 @@ def polish(
     backend: Backend,
     start: Beams | None = None,
     steps: int = MAX_ITERATIONS,
+    tolerance: float = FINE,
 ) -> Evaluation | None:
     """On a (served users, antennas) support; None if that cannot meet the targets in time."""
     if out_of_time():
         return None
     if (narrow := problem.strategy.restricted(problem, support, start)) is None:
         return None
-    best = _solved(narrow, backend, start, steps)
+    best = _solved(narrow, backend, start, steps, tolerance)
     return _follow_curves(narrow, backend, best) if best and _hull_misleads(narrow) else best
 
 
@@ -53,19 +44,23 @@ def is_one_step(problem: LoweredProblem) -> bool:
     """Whether the problem on a fixed support is convex as it stands."""
     constraints = problem.constraints
     is_curved = len(constraints.quantized) or problem.objective.loads.bent
-    return not (is_curved or constraints.band or constraints.floors)
+    return constraints.is_convex and not (is_curved or constraints.band)
 
 
 def _solved(
-    problem: LoweredProblem, backend: Backend, start: Beams | None, steps: int = MAX_ITERATIONS
+    problem: LoweredProblem,
+    backend: Backend,
+    start: Beams | None,
+    steps: int = MAX_ITERATIONS,
+    tolerance: float = FINE,
 ) -> Evaluation | None:
     one_step = is_one_step(problem)
     trace = descend(
         problem,
-        majorizer=Settled(),
+        majorizer=SETTLED,
         backend=backend,
         iterations=1 if one_step else steps,
-        tolerance=1e-7 * max(problem.constraints.users / _FINELY, 1) ** 3,
+        tolerance=max(tolerance, FINE * max(problem.constraints.users / _FINELY, 1) ** 3),
         start=None if one_step or start is None else problem.point_of(start),
     )
     return None if trace.point is None else Evaluation.at(problem, trace.point)
@@ -73,7 +68,8 @@ def _solved(
 
 def _hull_misleads(problem: LoweredProblem) -> bool:
     """Whether MM has seen the quantisers' rates through a hull that is not their true cost."""
-    parts = problem.objective.curved if len(problem.constraints.quantized) else ()
+    is_priced = len(problem.constraints.quantized) and problem.goal is None
+    parts = problem.objective.curved if is_priced else ()
     return any(part.counts.backhaul.nnz and not part.curves.is_concave for part in parts)
 
 

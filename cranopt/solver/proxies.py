@@ -29,4 +29,4 @@ def under(strategy: TransmissionStrategy, problem: LoweredProblem) -> LoweredPro
     costs["backhaul"] += (Term(rates, CurveSet.lines(per_mbps)),)
     links = problem.links.copy()
     links[problem.served] = problem.constraints.links
-    return lower(strategy, problem.network, problem.target_mbps, links, caps, costs, problem.groups)
+    return lower(strategy, problem.network, problem.target_mbps, links, caps, costs)

@@ -6,39 +6,36 @@ from cranopt._base.errors import InputError
 from cranopt.backends import registry
 from cranopt.backends.base import Backend
 from cranopt.ir import Problem
+from cranopt.ir.goals import FIELDS
 from cranopt.ir.problem import Origin
+from cranopt.ir.quantities import POWERS
+from cranopt.ir.restating import has_private_streams
+from cranopt.ir.streams import of_groups
 from cranopt.model.network import Network
 from cranopt.solver.bounds import proof
 from cranopt.solver.plan import Plan
 from cranopt.solver.request import Request
 from cranopt.strategies.base import BaseStrategy, has_free_combiners
 
-# Each feature, with those that it does not go with.
-_APART = {
-    "outage": ("admit", "method 'exact'", "groups"),
-    "maximize": (
-        *("admit", "outage", "method 'exact'", "groups", "subbands", "free combiners"),
-        *("precoder 'mmse'", "nonnegative amplitudes", "RF chains that sleep"),
-        *("strategy 'hybrid'", "strategy 'multivariate-compression'"),
-    ),
-}
+# Each feature, those that it does not go with, and why.
+_APART = (
+    ("outage", "admit", "the margins are tuned for the users who are served"),
+    ("outage", "method 'exact'", "the margins are estimates, which no proof covers"),
+    ("outage", "groups or streams", "one margin for each user cannot cover several receptions"),
+    ("maximize", "admit", "a user with a least rate of 0 is already free to get nothing"),
+    ("maximize", "outage", "a margin depends on the rate that it protects"),
+    ("maximize", "method 'exact'", "the goal is not convex on any support, so it has no bound"),
+)
 
 
 def _features(problem: Problem, request: Request) -> dict[str, object]:
     """Whether each is in use."""
-    network = problem.origin.network
     return {
         "admit": request.admit,
         "method 'exact'": request.method.proves,
         "outage": request.outage is not None,
         "maximize": problem.origin.goal is not None,
-        "groups": problem.origin.groups is not None,
-        "subbands": network.subbands,
-        "free combiners": has_free_combiners(network),
-        "precoder 'mmse'": network.statistics is not None and network.statistics.adapts,
-        "nonnegative amplitudes": network.nonnegative,
-        "RF chains that sleep": problem.lowered.counts_chains,
-        **{f"strategy {name!r}": True for name in problem.needs},
+        "groups or streams": problem.lowered.streams is not None,
     }
 
 
@@ -51,15 +48,24 @@ def require_support(problem: Problem, request: Request) -> None:
     """Refuse what the method or the backend cannot do."""
     registry.require_capabilities(request.backend, problem.needs)
     asked = _features(problem, request)
-    for feature, others in _APART.items():
-        for other in (other for other in others if asked[feature] and asked.get(other)):
-            raise InputError(f"{feature} is not built for {other}")
-    if not asked["maximize"] and "rates_mbps" in problem.lowered.field_names:
+    for feature, other, reason in _APART:
+        if asked[feature] and asked[other]:
+            raise InputError(f"{feature} is not built for {other}: {reason}")
+    limited = FIELDS & {name for cap in problem.caps.values() for name in cap.quantity.field_names}
+    if (goal := problem.origin.goal) is None and limited:
         raise InputError(
-            "a constraint on rates_mbps needs maximize; without it the rates are fixed"
+            f"a constraint on {min(limited)} needs maximize; without it the rates are fixed, and "
+            "the total is what is minimised"
         )
-    if len(problem.constraints.floors.powers) and not (problem.served.size or asked["maximize"]):
-        raise InputError("a floor on power needs a user with a rate, whose beam carries that power")
+    names = set() if goal is None else goal.field_names | limited
+    if names & POWERS or "total_power_w" in limited:  # which no problem with fixed rates can say
+        registry.require_capabilities(request.backend, frozenset({"tangents"}))
+    wants_power = names & POWERS or (problem.constraints.all_sums.limits < 0).any()
+    if wants_power and not (problem.served.size or "rates_mbps" in names):
+        raise InputError(
+            "a floor on power, or a goal of it, needs a beam that carries that power: give a user "
+            "a rate, or add a Stream() without users"
+        )
     if not request.method.proves:
         return
     if (known := problem.network.statistics) is not None and known.adapts:
@@ -91,8 +97,14 @@ def check_warm_start(earlier: Plan, problem: Problem) -> None:
         and (before.subbands or 1) <= (network.subbands or 1)
     ):
         raise InputError(f"warm_start is a plan for {before}, which does not match {network}")
-    if not np.array_equal(earlier.groups, problem.origin.groups):  # type: ignore[arg-type]
-        raise InputError("warm_start is a plan for other multicast groups")
+    streams = problem.lowered.streams
+    listed = earlier.streams if earlier.groups is None else of_groups(earlier.groups)
+    if listed is None and streams is not None:
+        is_alike = has_private_streams(streams)
+    else:
+        is_alike = listed == (streams and streams.stated.listed)
+    if not is_alike:
+        raise InputError("warm_start is a plan for other multicast groups or streams")
     quantized = earlier.quantization_w is not None
     if earlier.found and not problem.lowered.strategy.takes(quantized=quantized):
         raise InputError(

@@ -2,18 +2,25 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from cranopt import majorizers
+from cranopt._base.errors import named
 from cranopt._base.stop import Stop
 from cranopt._version import __version__
 from cranopt.ir import Evaluation, Problem
+from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import PROMISE
-from cranopt.solver import verifying
+from cranopt.mm.trace import Trace
+from cranopt.model.network import Network
+from cranopt.solver import multipliers, verifying
 from cranopt.solver.bounds.proof import GAP_W
 from cranopt.solver.infeasibility import blame
-from cranopt.solver.plan import Plan, Status
+from cranopt.solver.plan import Plan, Slopes, Status
 from cranopt.solver.run import NoPlan, Run
-from cranopt.solver.shadow_prices import shadow_prices
 
 _LIBRARIES = {
     "cvxpy": ("cvxpy", "scs", "clarabel"),
@@ -38,18 +45,20 @@ def versions(backend: str) -> dict[str, str]:
 def plan_of(problem: Problem, run: Run) -> Plan:
     """What a finished run comes to. Its beams are checked once more, as the caller asked."""
     request, origin = run.request, problem.origin
+    stated = None if problem.lowered.streams is None else problem.lowered.streams.stated
     blank = Plan(
         status=Status.FAILED,
         stop_reason=request.deadline.stop or run.stop,
         network=origin.network,
         target_mbps=origin.target_mbps,
-        groups=origin.groups,
+        groups=stated.groups if stated else None,
+        streams=stated.listed if stated else None,
         strategy=problem.strategy,
         method=request.method.name,
         backend=request.backend.name,
         majorizer=majorizers.name_of(request.majorizer),
         versions=versions(request.backend.name),
-        trace=run.trace and replace(run.trace, point=None),
+        trace=run.trace and _reported(run.trace, run.problem),
         lower_bound_w=run.bound_w if request.method.proves else None,
     )
     if run.no_plan is not None or run.best is None or run.best.excess:
@@ -64,14 +73,18 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         status = Status.OPTIMAL if proven else status
         claim = "'optimal' and the bound hold" if status == Status.OPTIMAL else "the bound holds"
         notes += verifying.scope(problem, claim)
-    network = final.problem.network
+    notes += _beyond_candidates(final, origin.network)
+    if final.problem.streams and final.problem.streams.free_rates:
+        blank = replace(blank, target_mbps=final.rates_mbps)
     return replace(
         blank,
         status=status,
         message="; ".join(notes),
         beamformers=final.beamformers,
         quantization_w=final.quantization_w,
-        combiners=None if network.combiners is None else network.unit_combiners(),
+        stream_rates_mbps=final.stream_rates_mbps if blank.streams else None,
+        objective=final.objective,
+        slopes=Slopes(partial(multipliers.slopes, run.problem, run.best)),
         total_power_w=final.total_power_w,
         costs_w=final.costs_w,
         sleep_power_w=final.costs_w["sleep"],
@@ -88,9 +101,49 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         active_chains=final.active_chains,
         clusters=final.serving,
         overloaded=final.backhaul_mbps > problem.capacity_mbps * (1 + PROMISE),
-        shadow_prices=shadow_prices(run.problem, run.best),
+        shadow_prices=multipliers.shadow_prices(run.problem, run.best),
+        **_combiners(final),
         **run.problem.strategy.plan_fields(final),
     )
+
+
+def _beyond_candidates(at: Evaluation, network: Network) -> list[str]:
+    streams = at.problem.streams
+    if streams is None or at.problem.strategy.fixed or (streams.stated.carries.sum(0) < 2).all():
+        return []
+    if not len(strays := np.flatnonzero((at.serving & ~network.candidates).any(1))):
+        return []
+    who = named("user", strays, network.user_names)
+    return [f"a stream may use the candidates of any of its users, so others serve {who} too"]
+
+
+def _reported(trace: Trace, problem: LoweredProblem) -> Trace:
+    """The steps minimise minus a goal, without its constant."""
+    if (goal := problem.goal) is None:
+        return replace(trace, point=None)
+    objectives = -trace.objectives - goal.price * problem.objective.constant_w
+    return replace(trace, point=None, objectives=objectives)
+
+
+def _combiners(at: Evaluation) -> dict[str, Any]:
+    """A user who decodes several streams has an MMSE combiner for each."""
+    network, streams = at.problem.network, at.problem.streams
+    if network.combiners is None:
+        return {}
+    if streams is None or not streams.table.free_combiners:
+        return {"combiners": network.unit_combiners()}
+    receptions = streams.receptions
+    best = np.moveaxis(at.decoded.combiners, 0, -1)
+    best = best / (np.linalg.norm(best, axis=1, keepdims=True) + 1e-300)
+    each = np.zeros((*streams.table.decodes.shape, *best.shape[1:]), complex)
+    each[receptions.receiver, receptions.stream] = best
+    each = each if network.subbands else each[..., 0]
+    own = each.sum(1)
+    own = np.where(own.any(1, keepdims=True), own, network.unit_combiners())
+    return {
+        "combiners": None if (streams.table.decodes.sum(1) > 1).any() else own,
+        "stream_combiners": each if streams.stated.listed else None,
+    }
 
 
 def _without_plan(blank: Plan, problem: Problem, no_plan: NoPlan) -> Plan:

@@ -65,17 +65,31 @@ def _supports(problem: LoweredProblem, raw: Evaluation) -> Iterator[Mask]:
     constraints, network = problem.constraints, problem.network
     owner, quantized = constraints.antenna_station, constraints.quantized
     powers = abs(raw.beams.beamformers[:, problem.served].T) ** 2
-    shares = powers / powers.sum(1, keepdims=True)
+    shares = powers / (powers.sum(1, keepdims=True) + 1e-300)
     link_shares = np.add.reduceat(
         shares, np.cumsum(network.columns_per_station) - network.columns_per_station, axis=1
     )
     free = problem.strategy.quantizes and not problem.counts_links
     unshared = ~raw.shared_links[problem.served][:, owner]
     resolved, loudest = np.expm1(raw.nats) / problem.bound.gap, (shares * unshared).max(0)
-    for share, ratio in () if problem.strategy.fixed else zip(_SHARES, _SIGNAL_RATIOS, strict=True):
+    has_choice = constraints.is_convex or problem.support_matters
+    for share, ratio in zip(_SHARES, _SIGNAL_RATIOS, strict=True):
+        streams = _unfaded(problem, raw, 2 * share)[:, None]
+        if problem.strategy.fixed or not has_choice:
+            yield constraints.allowed & streams
+            continue
         support = constraints.allowed & ((link_shares > share)[:, owner] | (free & unshared))
         support[:, quantized] &= (((resolved > ratio) & (loudest > share)) | ~unshared)[
             :, quantized
         ]
-        yield support
-    yield constraints.allowed
+        yield support & streams
+    yield constraints.allowed & _unfaded(problem, raw, 0.0)[:, None]
+
+
+def _unfaded(problem: LoweredProblem, at: Evaluation, share: float) -> Mask:
+    """(served streams,) those that are sent and either needed or above a share of the top rate."""
+    if problem.streams is None:
+        return np.ones(len(problem.served), bool)
+    is_needed = (problem.target_mbps > 0) | problem.streams.table.is_probe
+    is_kept = is_needed | (at.carried_mbps >= share * at.carried_mbps.max())
+    return np.asarray((is_kept & at.beams.beamformers.any(0))[problem.served])

@@ -32,6 +32,7 @@ class NoPlan(NamedTuple):
 class FirstStep(NamedTuple):
     point: Point
     backend: Backend  # which keeps its solver for that feasible set
+    beams: Beams | None = None  # if the point is a start's, which has its routes
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,17 @@ def as_asked(problem: Problem) -> LoweredProblem:
     network = origin.network
     if network.combiners is None:
         network = network.replace(combiners=built.combiners)
-    caps = dict(problem.caps)
+    caps = dict(problem.lowered.caps)
     for name, cap in limits(network, network.max_power_w).items():
         caps[name] = replace(cap, limit=np.minimum(cap.limit, caps.get(name, cap).limit))
-    links = problem.lowered.links & (network.candidates | ~built.candidates)
+    usable = network.candidates | ~built.candidates
+    if (streams := problem.lowered.streams) is not None:
+        links = streams.user_links & usable
+        streams = replace(streams, network=network, user_mbps=origin.target_mbps, user_links=links)
+        return replace(
+            problem.lowered, network=network, streams=streams, links=streams.links, caps=caps
+        )
+    links = problem.lowered.links & usable
     return replace(
         problem.lowered,
         network=network,

@@ -10,14 +10,21 @@ from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Floats, one_per, require
 from cranopt._base.errors import InputError, unknown_name
-from cranopt.ir import Problem
-from cranopt.ir.groups import checked_groups
+from cranopt.ir import Problem, restating
 from cranopt.ir.problem import Origin
-from cranopt.ir.radio import rates_for
+from cranopt.ir.radio import mbps_per_nat, rates_for
+from cranopt.ir.streams import (
+    StreamChoice,
+    StreamTable,
+    check_carried,
+    checked_groups,
+    checked_streams,
+    of_groups,
+)
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
 from cranopt.strategies import BUILT_IN, power_choice
-from cranopt.strategies.base import BaseStrategy, Strategy, with_combiners
+from cranopt.strategies.base import BaseStrategy, Strategy, has_free_combiners, with_combiners
 from cranopt.strategies.power_choice import PowerChoice
 
 MIN_BITS_PER_HZ, MAX_BITS_PER_HZ = 1e-12, 60
@@ -36,6 +43,7 @@ def formulate(
     strategy: Strategy | str = "data-sharing",
     power: PowerChoice = None,
     groups: ArrayLike | None = None,
+    streams: StreamChoice | None = None,
 ) -> Problem:
     """Build the problem of giving each user `rate_mbps` (one value, or one per user).
 
@@ -46,10 +54,17 @@ def formulate(
         sinr_db: the targets as SINRs, in place of `rate_mbps`.
         groups: (users,) each one's multicast group, numbered from 0. A group has one beam, and a
             station is sent its data once, at the highest rate in it.
+        streams: a list of `Stream`; "rate-splitting", for a stream to all users and then one to
+            each; "superposition", where each user first decodes the weaker users' streams; or how
+            many streams each user gets.
     """
     origin = origin_of(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
+    if groups is not None and streams is not None:
+        raise InputError("give groups or streams; a group is a Stream(users, multicast=True)")
     if groups is not None:
         origin = origin._replace(groups=checked_groups(groups, network))
+    if streams is not None:
+        origin = origin._replace(streams=checked_streams(streams, network))
     return from_origin(origin)
 
 
@@ -109,7 +124,10 @@ def resolve(strategy: Strategy | str) -> Strategy:
 def from_origin(origin: Origin) -> Problem:
     """Call the strategy, and add what was added."""
     network = with_combiners(origin.network)
-    problem = origin.strategy(network, origin.target_mbps, origin.power)
+    rates = origin.target_mbps
+    if origin.pursued:  # a strategy may give no links to a user without a rate
+        rates = np.maximum(rates, 1e-9 * mbps_per_nat(network))
+    problem = origin.strategy(network, rates, origin.power)
     if not isinstance(problem, Problem):
         raise InputError(f"strategy must return a Problem, not {type(problem).__name__}")
     built = problem.network
@@ -122,15 +140,47 @@ def from_origin(origin: Origin) -> Problem:
         )
     if all(map(operator.is_, problem.origin, origin)):  # a built-in strategy, asked directly
         return problem
-    origin = origin._replace(changed=_changes(origin._replace(network=network), problem.origin))
-    if origin.groups is not None:
-        problem = problem.grouped(origin.groups)
-    origin = origin._replace(goal=origin.goal or problem.origin.goal)
+    changed = _changes(origin._replace(network=network, target_mbps=rates), problem.origin)
+    origin = origin._replace(changed=changed, goal=origin.goal or problem.origin.goal)
+    if (table := _table(origin, problem)) is not None:
+        check_carried(table, origin.target_mbps)
+        problem = restating.with_streams(problem, table)
     for caps, costs in origin.added:
         problem = problem.adding(caps, costs)
+    if origin.plain:
+        problem = restating.plain(problem, keeps_rate_caps=origin.pursued)
+    if origin.pursued and origin.goal is not None:
+        least_mbps = problem.target_mbps * (origin.target_mbps > 0)
+        free = has_free_combiners(origin.network)
+        problem = restating.pursuing(problem, origin.goal, least_mbps, free)
     if origin.margins is not None:
         problem = replace(problem, lowered=problem.lowered.with_margins(origin.margins))
     return replace(problem, origin=origin)
+
+
+def priced_at(origin: Origin, rates_mbps: Floats) -> Problem:
+    """With its goal pursued, and the costs that its power model has at these rates."""
+    assert origin.goal is not None
+    problem = from_origin(origin._replace(target_mbps=rates_mbps, pursued=True))
+    free = has_free_combiners(origin.network)
+    least_mbps = problem.target_mbps * origin.target_mbps / (rates_mbps + 1e-300)
+    problem = restating.pursuing(problem, origin.goal, least_mbps, free)
+    return replace(problem, origin=problem.origin._replace(target_mbps=origin.target_mbps))
+
+
+def _table(origin: Origin, built: Problem) -> StreamTable | None:
+    """The streams that were asked for, or those that the strategy has stated itself."""
+    streams = origin.streams if origin.groups is None else of_groups(origin.groups)
+    if (own := built.lowered.streams) is not None and streams is not None:
+        raise InputError("the strategy states streams or groups of its own, so give it none")
+    if streams is not None:
+        table = StreamTable.of(streams, origin.network.users)
+        table = table._replace(own_rates=origin.groups is not None)
+    elif own is not None:
+        table = own.stated
+    else:
+        return None
+    return table._replace(free_combiners=has_free_combiners(origin.network))
 
 
 def _changes(asked: Origin, built: Origin) -> tuple[str, ...]:

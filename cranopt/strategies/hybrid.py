@@ -87,7 +87,9 @@ class Hybrid(Compression):
     ) -> Beams:
         """It needs no noise where it shares every link."""
         self.refuse_covariance(noise, network)
-        links = None if shared is None else checked_links(shared, network)
+        links = (
+            None if shared is None else checked_links(shared, (beams.shape[1], network.stations))
+        )
         coded = 0 * beams if links is None else (beams.T * ~links[:, network.antenna_station]).T
         noise_w = checked_noise(0.0 if noise is None else noise, coded)
         return beams_on(network, beams, noise_w)._replace(shared=links)
@@ -105,7 +107,7 @@ def _routes(problem: LoweredProblem, beams: Beams) -> Mask:
     network = problem.network
     powers = np.asarray(abs(beams.beamformers) ** 2, float)
     powers[beams.beamformers != 0] += 1e-300  # so that no link is lost to underflow
-    nats = problem.target_mbps / subband_mbps_per_nat(network)
+    nats = problem.carried_mbps(beams) / subband_mbps_per_nat(network)
     owner = problem.constraints.antenna_station
     return cheapest_routes(powers, beams.noise, owner, nats, quantizer_gap(network))
 

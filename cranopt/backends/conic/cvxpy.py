@@ -17,9 +17,9 @@ from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import (
     SCIP_OPTIONS,
     Answer,
-    ConicSolver,
     checked_options,
     failure,
+    solver_for,
 )
 from cranopt.ir import Constraints
 
@@ -74,7 +74,7 @@ class CvxpyBackend:
         if solver == "MOSEK":
             require_licence()
         options = {"solver": solver, "warm_start": True, **_DEFAULTS.get(solver, {})}
-        return ConicSolver(constraints, partial(_Model, options={**options, **self.options}))
+        return solver_for(constraints, partial(_Model, options={**options, **self.options}))
 
     def _interface(self) -> Any:
         import_extra("cvxpy", "cvxpy")
@@ -142,6 +142,8 @@ class _Model:
         self.gains = cp.Parameter(len(program.gains))
         self.offsets = cp.Parameter(len(program.offsets))
         objective, self.logs = self.squares @ cp.square(x), None
+        if program.costs is not None:
+            objective += program.costs @ x
         if len(layout.logged):
             self.logs = cp.Parameter(len(layout.logged), nonneg=True)
             objective -= self.logs @ cp.log(x[layout.logged])
@@ -163,7 +165,8 @@ class _Model:
         self.problem.unpack_results = partial(_unpack, self.problem.unpack_results)
         if hasattr(cp, "COO_CANON_BACKEND"):  # far quicker with parameters than the default
             self.options = {"canon_backend": cp.COO_CANON_BACKEND, **options}
-        if max(x.size, self.gains.size / _GAINS_EACH) > _MOST_COMPILED_ONCE:
+        is_large = max(x.size, self.gains.size / _GAINS_EACH) > _MOST_COMPILED_ONCE
+        if is_large or program.costs is not None:  # which is solved only once
             self.options = {"ignore_dpp": True, **options}
 
     def __call__(self, program: ConicProgram) -> Answer:

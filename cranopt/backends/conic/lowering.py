@@ -1,17 +1,33 @@
-"""The one lowering of a subproblem to a cone program."""
+"""A convex subproblem as a cone program.
+
+Its variables are `Powers.amplitudes`, each pool's norm and each budget's use past its knee.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints
-from cranopt.backends.conic.floors import add_floor_cones
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram, Rows
 from cranopt.backends.conic.scales import Scales, signal_ratios
 from cranopt.backends.conic.sinr import add_sinr_cones
+from cranopt.backends.conic.unknowns import Unknowns
 from cranopt.ir import Point, Subproblem
 from cranopt.ir.subproblem import Budgets
 
 _MOST_DRIFT = 1e4  # the factor by which interference may move before the layout is stale
+
+
+@dataclass(frozen=True)
+class Unscaled:
+    """From a solution in these units to its point."""
+
+    units: Floats
+    unknowns: Unknowns
+
+    def __call__(self, x: Floats) -> Point:
+        return self.unknowns.point(x * self.units)
 
 
 class Lowering:
@@ -20,13 +36,10 @@ class Lowering:
     Args:
         powers: of the feasible set.
         interference: (users,) expected interference plus noise, the unit of each SINR cone.
-        anchor: at which any floors are taken.
         bent: whether to leave room for `Budgets.curvatures`.
     """
 
-    def __init__(
-        self, powers: Powers, interference: Floats, anchor: Point | None = None, *, bent: bool
-    ) -> None:
+    def __init__(self, powers: Powers, interference: Floats, *, bent: bool) -> None:
         self._powers, self._interference, self._bent = powers, interference, bent
         constraints, unknowns = powers.constraints, powers.unknowns
         amplitudes = np.arange(len(powers.amplitudes))
@@ -54,10 +67,6 @@ class Lowering:
             rows.put(heads, excess, 1.0)
             rows.put(heads + 1, excess, 1.0)
             shifted += [heads, heads + 1]
-        self._floor_offsets = np.zeros(0)
-        if anchor is not None:
-            floored, self._floor_offsets = add_floor_cones(rows, constraints, anchor, sent)
-            shifted.append(floored)
         self._signed = signals if constraints.nonnegative else signals[:0]
         half_lines = rows.open(np.ones(len(self._signed) // 2, np.int64))
         self._add_leaks(rows, signals)
@@ -108,13 +117,17 @@ class Lowering:
             gains.append(bend_gains)
             offsets.append(bend_offsets)
             units, squares = np.r_[units, excess_units], np.r_[squares, excess_squares]
-        offsets.append(self._floor_offsets)
         taps = powers.leaks
         tap_gains = abs(taps.data) * units[taps.col] / units[self._leaks[taps.row]]
         gains += [tap_gains, tap_gains, np.ones(len(self._leaks) + len(self._signed))]
         logs = 2 * log_weights / scales.cost
         return ConicProgram(
-            self.layout, squares, logs, np.hstack(gains), np.hstack(offsets), units, unknowns
+            self.layout,
+            squares,
+            logs,
+            np.hstack(gains),
+            np.hstack(offsets),
+            Unscaled(units, unknowns),
         )
 
     def _add_limits(self, rows: Rows) -> Ints:

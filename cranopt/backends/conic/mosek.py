@@ -11,7 +11,7 @@ import numpy as np
 from cranopt._base.errors import InputError, UnavailableError, import_extra
 from cranopt.backends.base import CAPABILITIES, Solver
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.backends.conic.solver import Answer, ConicSolver, checked_options, failure
+from cranopt.backends.conic.solver import Answer, checked_options, failure, solver_for
 from cranopt.ir import Constraints
 
 _NO_LICENCE = "MOSEK has no valid licence ({}); install one, or use backend 'duality'"
@@ -35,7 +35,7 @@ class MosekBackend:
 
     def prepare(self, constraints: Constraints, /) -> Solver:
         require_licence()
-        return ConicSolver(constraints, partial(FusionModel, options=self.options))
+        return solver_for(constraints, partial(FusionModel, options=self.options))
 
 
 def require_licence(*, own_environment: bool = False) -> None:
@@ -88,6 +88,8 @@ class FusionModel:
         objective = model.variable("cost", 1)
         bounded = Expr.vstack(objective, 0.5, Expr.mulElm(self.roots, x))
         model.constraint(bounded, Domain.inRotatedQCone())
+        if program.costs is not None:
+            objective = Expr.add(Expr.sum(objective), Expr.dot(program.costs, x))
         self.logs = None
         if count := len(layout.logged):
             self.logs, below = model.parameter("logs", count), model.variable("below", count)

@@ -1,12 +1,12 @@
 """The real, sparse cone program that solvers take, and the way back from its solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from cranopt._base.arrays import Floats, Ints
-from cranopt.backends.conic.unknowns import Unknowns
 from cranopt.ir import Point
 
 
@@ -40,9 +40,9 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class ConicProgram:
-    """minimise  Σᵢ squaresᵢ xᵢ² − Σⱼ logsⱼ ln x[loggedⱼ]  with the layout's rows in their cones.
+    """minimise  Σᵢ (squaresᵢ xᵢ² + costsᵢ xᵢ) − Σⱼ logsⱼ ln x[loggedⱼ]  within the cones.
 
-    x holds `Powers.amplitudes`, each pool's norm and each budget's use past its knee, in `units`.
+    `point` is the way back from a solution. `costs` may be None, for none.
     """
 
     layout: Layout
@@ -50,12 +50,8 @@ class ConicProgram:
     logs: Floats
     gains: Floats
     offsets: Floats
-    units: Floats
-    unknowns: Unknowns
-
-    def point(self, x: Floats) -> Point:
-        """The way back: the point that a solution stands for."""
-        return self.unknowns.point(x * self.units)
+    point: Callable[[Floats], Point]
+    costs: Floats | None = None
 
 
 class Rows:

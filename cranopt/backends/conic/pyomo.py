@@ -18,9 +18,9 @@ from cranopt.backends.conic.program import ConicProgram
 from cranopt.backends.conic.solver import (
     SCIP_OPTIONS,
     Answer,
-    ConicSolver,
     checked_options,
     failure,
+    solver_for,
 )
 from cranopt.ir import Constraints
 
@@ -86,7 +86,7 @@ class PyomoBackend:
         build = partial(
             _Model, name=name, solver=solver, options=options, interior=self._among(_INTERIOR)
         )
-        return ConicSolver(constraints, build)
+        return solver_for(constraints, build)
 
     @property
     def _solver(self) -> str:
@@ -144,6 +144,8 @@ class _Model:
                 # Conic solvers recognise the second form, but only the first is a convex function.
                 model.cones.add(norm / head <= head if interior else norm <= head**2)
         cost = pyo.quicksum(model.square[i] * x**2 for i, x in model.x.items())
+        if program.costs is not None:
+            cost += pyo.quicksum(c * model.x[i] for i, c in enumerate(program.costs.tolist()) if c)
         self.logged = [model.x[i] for i in layout.logged.tolist()]
         for index, noise in enumerate(self.logged):
             noise.setlb(1e-9)

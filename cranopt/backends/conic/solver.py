@@ -3,18 +3,20 @@
 import re
 import signal
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Floats
 from cranopt._base.errors import CranoptError, InputError, UnavailableError
-from cranopt.backends.base import Solution
+from cranopt.backends.base import Solution, Solver
 from cranopt.backends.conic import scales
 from cranopt.backends.conic.lowering import Lowering
 from cranopt.backends.conic.powers import Powers
 from cranopt.backends.conic.program import ConicProgram
-from cranopt.ir import Constraints, Point, Subproblem
+from cranopt.backends.conic.tangents import program_of
+from cranopt.ir import Constraints, Point, Subproblem, rows_of
 
 SCIP_OPTIONS = {
     "limits/gap": 1e-6,
@@ -25,6 +27,7 @@ SCIP_OPTIONS = {
     "presolving/donotmultaggr": True,
 }
 _ATTEMPTS = 8
+_ROOM = 1e-6  # within tangents, for a solver's slack
 _NEAR_ENOUGH = 100.0  # as a factor in power or cost
 # CPLEX and Xpress report the size limits of their free licences without that word.
 _LICENCE = re.compile(r"licen[cs]|community edition|size limits? exceeded|too many rows", re.I)
@@ -46,6 +49,20 @@ class Answer(NamedTuple):
 Model = Callable[[ConicProgram], Answer]
 
 
+def solver_for(constraints: Constraints, build: Callable[[ConicProgram], Model]) -> Solver:
+    """With the models that `build` makes."""
+    return ConicSolver(constraints, build) if constraints.is_convex else partial(_anchored, build)
+
+
+def _anchored(build: Callable[[ConicProgram], Model], subproblem: Subproblem) -> Solution:
+    """The cones follow the anchor, so each step has a model of its own."""
+    program = program_of(rows_of(subproblem._replace(room=max(subproblem.room, _ROOM))))
+    _, x, message = _uninterrupted(build(program), program)
+    if x is None or not (abs(x) < 1e30).all():
+        return Solution("failed", message=message)
+    return Solution("solved", program.point(x), message)
+
+
 class ConicSolver:
     """Solves subproblems with a model that `build` makes from the first program it is shown.
 
@@ -62,8 +79,6 @@ class ConicSolver:
     def __call__(self, subproblem: Subproblem) -> Solution:
         if not self._powers.constraints.reachable.all():
             return Solution("infeasible", message="a user hears none of its antennas")
-        if subproblem.anchor is not None:  # the cones follow it
-            self._lowering, self._last = None, subproblem.anchor
         solution = self._refine(subproblem, self._last or scales.guess(self._powers, subproblem))
         if solution.point is None:
             # Extreme weights can make a feasible set look empty, so ask again without them.
@@ -101,9 +116,7 @@ class ConicSolver:
     def _lower(self, subproblem: Subproblem, used: scales.Scales) -> ConicProgram:
         bent, kept = bool(subproblem.budgets.curvatures.any()), self._lowering
         if kept is None or not kept.fits(used.interference, bent=bent):
-            self._lowering = kept = Lowering(
-                self._powers, used.interference, subproblem.anchor, bent=bent
-            )
+            self._lowering = kept = Lowering(self._powers, used.interference, bent=bent)
             self._model = None
         return kept(subproblem, used)
 
@@ -126,7 +139,6 @@ def _plain(powers: Powers, subproblem: Subproblem) -> Subproblem:
         constraints.by_antenna(ones),
         constraints.by_antenna(0 * ones),  # no noise yet, to size the signal
         cap_limits=subproblem.cap_limits,
-        anchor=subproblem.anchor,
     )
     share_w = (abs(scales.guess(powers, plain).coefficients) ** 2).sum() / len(constraints.fed)
     return plain._replace(log_weights=constraints.by_antenna(0.1 * share_w * ones))

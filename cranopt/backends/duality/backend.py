@@ -38,7 +38,7 @@ class DualityBackend:
     _is_compiled = True  # so the steps around it may as well be
 
     def prepare(self, constraints: Constraints, /) -> Solver:
-        if constraints.floors:
+        if not constraints.is_convex:
             return TangentSolver(constraints)
         if not constraints.band:
             return _Solver(constraints)

@@ -1,1 +1,1 @@
-"""Subproblems in which what a receiver wants is replaced by its tangent, in plain NumPy."""
+"""The native solver for subproblems that have an anchor, in plain NumPy."""

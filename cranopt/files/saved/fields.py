@@ -15,7 +15,7 @@ from cranopt.files.foreign.containers.variable import Array, Variable
 from cranopt.files.saved import plan_json
 from cranopt.files.saved.records import read_fields, text, texts
 
-_NOT_PLAIN = "network", "trace", "point", "service"
+_NOT_PLAIN = "network", "trace", "point", "service", "slopes"
 
 
 def _plain_fields(record: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from cranopt.files.limits import PathLike
 from cranopt.files.saved.fields import arguments_of, values_of
 from cranopt.files.saved.network_fields import network_values, plan_network, saved_arguments
 from cranopt.files.saved.records import open_record, read_fields, record_version, write_record
-from cranopt.ir.groups import checked_groups
+from cranopt.ir.streams import checked_groups
 from cranopt.mm.trace import Trace
 from cranopt.model.network import Network
 from cranopt.solver.plan import BUILT_IN_COSTS, Plan

@@ -30,7 +30,7 @@ def uncovered(problem: LoweredProblem) -> str | None:
         return f"covers data sharing, not {problem.strategy.name!r}"
     if problem.constraints.band:
         return "covers a whole band, not subbands"
-    if problem.constraints.floors:
+    if not problem.constraints.is_convex:
         return "covers convex constraints, not floors on power or multicast groups"
     if problem.counts_chains:
         return "covers stations and links, not RF chains that sleep"

@@ -67,7 +67,7 @@ class InUse(NamedTuple):
         assert plan.clusters is not None and plan.beamformers is not None
         network = plan.network
         owner = plan.network.column_station
-        beams, quantization_w, _ = beams_on(network, plan.beamformers, plan.quantization_w)
+        beams, quantization_w, *_ = beams_on(network, plan.beamformers, plan.quantization_w)
         sending = plan.clusters.any(0) | (np.bincount(owner, quantization_w) > 0)
         users = np.flatnonzero(plan.clusters.any(1))
         stations = np.flatnonzero(sending)

@@ -209,7 +209,7 @@ def _in_use(plan: Plan) -> InUse:
         raise InputError(f"plan must be a cranopt.Plan, not {type(plan).__name__}")
     if not plan.found:
         raise InputError(f"there is nothing to try: the plan is {plan.status} ({plan.message})")
-    if plan.groups is not None:
+    if plan.groups is not None or plan.streams is not None:
         raise InputError("fade is not built for a plan with multicast groups")
     if not len((used := InUse.of(plan)).users):
         raise InputError("there is nothing to try: the plan serves no user")

@@ -36,9 +36,10 @@ def proven(
 
 def for_deafness(problem: LoweredProblem) -> NoPlan:
     """Some users hear no antenna that may serve them."""
-    network, deaf = problem.network, problem.served[~problem.constraints.reachable]
+    network, is_deaf = problem.network, ~problem.constraints.reachable
+    streams, deaf = problem.served[is_deaf], problem.users[is_deaf]
     heard = network.link_snr()[deaf] > 0
-    caps = [name for name, out in problem.settled.excluded.items() if (out[deaf] & heard).any()]
+    caps = [name for name, out in problem.settled.excluded.items() if (out[streams] & heard).any()]
     cause = "no signal from any station that may serve them"
     if problem.strategy.fixed:
         cause = f"no station with a signal left to them under {problem.strategy.name}"
@@ -55,7 +56,7 @@ def for_certificate(problem: LoweredProblem, solution: Solution, caps: Sequence[
     constraints, network = problem.constraints, problem.network
     users, stations = np.zeros((2, 0), np.int64)
     if solution.user_prices is not None:
-        users = problem.served[heaviest(solution.user_prices)]
+        users = problem.users[heaviest(solution.user_prices)]
     if solution.station_prices is not None:
         stations = heaviest(solution.station_prices * constraints.max_power_w)
     caps = list(caps) or ["max_power_w"] * (len(stations) > 0)
@@ -83,7 +84,7 @@ def for_certificate(problem: LoweredProblem, solution: Solution, caps: Sequence[
     if len(weak) and not set(caps) & set(problem.settled.excluded):
         weak = weak[np.argsort(alone[weak] / constraints.sinr_targets[weak])]
         best, needed = units.ratio_to_db([alone[weak[0]], constraints.sinr_targets[weak[0]]])
-        users, caps = problem.served[weak], ["max_power_w"]
+        users, caps = problem.users[weak], ["max_power_w"]
         stations = constraints.link_station[constraints.link_user == weak[0]]
         cause = (
             f"even alone at full power: the weakest has an SNR of {best:.1f} dB and needs "
@@ -103,9 +104,11 @@ def for_misses(
             missed = 1.0 * (closest.overs[name][elements] > 0)
             by_rate, by_switch = missed @ counts.backhaul, missed @ counts.stations
             by_link += (missed @ counts.links).reshape(by_link.shape)
-            by_link += np.outer(problem.target_mbps, by_rate + by_switch)
+            by_link += np.outer(closest.carried_mbps, by_rate + by_switch)
     by_link = np.maximum(by_link, 0) * closest.clusters
     by_user, by_station = by_link.sum(1), by_link.sum(0)
+    if problem.streams is not None:
+        by_user = problem.streams.table.carries @ by_user
     users = np.argsort(-by_user, kind="stable")[: np.count_nonzero(by_user)]
     return tuple(users.tolist()), tuple(np.flatnonzero(by_station).tolist()), tuple(closest.overs)
 

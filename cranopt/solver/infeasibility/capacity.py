@@ -25,7 +25,7 @@ def by_counting(problem: LoweredProblem) -> NoPlan | None:
     """A proof that holds for any channel: too few antennas, or too little backhaul."""
     constraints, network = problem.constraints, problem.network
     stations = np.unique(constraints.link_station)
-    users = problem.served[np.argsort(-constraints.sinr_targets, kind="stable")]
+    users = problem.users[np.argsort(-constraints.sinr_targets, kind="stable")]
     if (needed := counting.least_antennas(constraints)) > len(constraints.fed):
         count = constraints.band.subbands
         message = (
@@ -63,7 +63,7 @@ def refusal(problem: LoweredProblem, order: Ints) -> NoPlan | None:
                 if worth[rows.budgets].sum() > 1e-3 * worth.sum()
             ]
             caps += list(problem.settled.excluded)
-            who = named("user", problem.served[users], problem.network.user_names)
+            who = named("user", problem.users[users], problem.network.user_names)
             mbps = np.array([nats, needs[users].sum()]) * subband_mbps_per_nat(problem.network)
             message = (
                 f"{who} cannot reach the target within {blame.caps_named(caps)}: with nobody else "
@@ -72,7 +72,7 @@ def refusal(problem: LoweredProblem, order: Ints) -> NoPlan | None:
             if len(users) == 1 and caps == ["max_power_w"]:
                 message += f" {blame.WEAK_LINK_HINT}"
             stations = np.unique(constraints.link_station[np.isin(constraints.link_user, users)])
-            return blame.proven(message, problem.served[users], stations, caps)
+            return blame.proven(message, problem.users[users], stations, caps)
     return None
 
 

@@ -32,7 +32,7 @@ class Attempt(NamedTuple):
 def is_costly(problem: Problem) -> bool:
     """Whether an `attempt` may take a search of its own, not just one convex solve."""
     lowered, origin = problem.lowered, problem.origin
-    counted = lowered.count_caps or lowered.rate_caps or origin.changed
+    counted = lowered.count_caps or lowered.moving_caps or lowered.rate_caps or origin.changed
     return bool(counted) or tuning.tuner_for(origin.network) is not None
 
 
@@ -59,7 +59,7 @@ def _attempt(problem: Problem, rates_mbps: Floats, request: Request, free: bool)
     # A feasible set may have no limits on backhaul until routes are chosen.
     deferred = lowered.rate_caps and lowered.constraints.max_signal_ratio is None
     changed = problem.origin.changed
-    unsure = lowered.count_caps or deferred or changed or free
+    unsure = lowered.count_caps or lowered.moving_caps or deferred or changed or free
     if finding.convex is not None and not unsure:
         return Attempt(rates_mbps, True)
     if finding.convex is not None and not (free or changed) and crowds.is_cellular(lowered):

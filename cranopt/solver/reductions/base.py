@@ -29,6 +29,11 @@ def found(*plans: Plan | None) -> Starts:
     return tuple(plan for plan in plans if plan is not None and plan.found)
 
 
+def score(plan: Plan) -> float:
+    """What is minimised: its watts, or minus its objective."""
+    return watts(plan) if plan.objective is None else -plan.objective
+
+
 def watts(plan: Plan) -> float:
     """Its total, or inf if it was not found."""
     return math.inf if plan.total_power_w is None else plan.total_power_w

@@ -13,6 +13,7 @@ from cranopt.solver.reductions import (
     crowds,
     free_rates,
     outage,
+    plain_first,
     special_cases,
     subbands,
     tuning,
@@ -22,9 +23,10 @@ from cranopt.solver.request import Request
 
 REDUCTIONS: tuple[Reduction, ...] = (
     admission,
-    free_rates,
     outage,
     special_cases,
+    plain_first,
+    free_rates,
     subbands,
     chains,
     tuning,

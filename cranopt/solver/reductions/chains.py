@@ -17,7 +17,7 @@ from cranopt.model.network import Network
 from cranopt.model.statistics import MeanGains
 from cranopt.solver import pipeline
 from cranopt.solver.bounds.counting import counted_w
-from cranopt.solver.multipliers import multipliers
+from cranopt.solver.multipliers import Multipliers
 from cranopt.solver.plan import Plan, Status
 from cranopt.solver.reductions.base import Planner, Starts, found, watts
 from cranopt.solver.request import Request
@@ -33,7 +33,12 @@ _SWEPT = 4000  # stations times users at effort 1, past which single chains are 
 
 def applies(problem: Problem, request: Request) -> bool:
     on_gains = isinstance(problem.network.statistics, MeanGains)
-    return on_gains and problem.lowered.counts_chains and problem.constraints.users > 0
+    return (
+        on_gains
+        and not problem.origin.pursued
+        and problem.lowered.counts_chains
+        and problem.constraints.users > 0
+    )
 
 
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
@@ -125,7 +130,7 @@ class _Arrays:
         lowered = self.sized(plan.network, plan.network.chains).lowered
         at = Evaluation(lowered, pipeline.beams_of(plan, lowered))
         sizes = 1.0 * plan.network.chains
-        per_gain = multipliers(at).per_gain
+        per_gain = Multipliers(lowered, at).per_gain
         for station in np.flatnonzero(at.active_chains):
             fewer = at.active_chains - (np.arange(len(sizes)) == station)
             if (chain_w := at.total_power_w - at.watts_with(active_chains=fewer)) > 0:

@@ -1,8 +1,8 @@
-"""Rates as variables, by way of plans for fixed rates.
+"""A goal, by way of least-power plans for fixed rates.
 
-On one support, MM steps raise the goal. Where power or a constraint makes the support matter, the
-least-power plan for given rates supplies it: first for a few common rates, and then for random
-changes of the best rates so far. A search then changes single users, links and stations.
+The stages pursue a goal as they do any objective, but only near where they start. Plans for fixed
+rates, from the compiled searches, supply their starts: first for a few common rates, and then for
+random changes of the best rates so far. Those plans also bring tuned precoders and RF chains.
 """
 
 import math
@@ -11,231 +11,307 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._base.arrays import Floats
+from cranopt._base.arrays import Floats, Mask
 from cranopt._base.deadline import Progress
 from cranopt._base.errors import InputError, named
 from cranopt._base.stop import Stop
 from cranopt.ir import Evaluation, Problem
+from cranopt.ir.beams import Beams
 from cranopt.ir.budgets import has_negative_weight
-from cranopt.ir.radio import mbps_per_nat, rates_for
-from cranopt.mm.trace import Trace
+from cranopt.ir.lowered import LoweredProblem
+from cranopt.ir.quantities import POWERS
+from cranopt.ir.radio import rates_for
+from cranopt.model.network import Network
 from cranopt.solver import pipeline
-from cranopt.solver.infeasibility import blame, floors
-from cranopt.solver.infeasibility.scaling import largest_scale
+from cranopt.solver.infeasibility.scaling import diagnosing, largest_scale
 from cranopt.solver.plan import Plan, Status
 from cranopt.solver.polishing import native, polish
-from cranopt.solver.rates.climbing import Climber, Peak
-from cranopt.solver.rates.moves import Moves
-from cranopt.solver.reductions.base import Planner, Starts, found
-from cranopt.solver.request import Request
-from cranopt.solver.run import Run
-from cranopt.solver.stages import final_solve
-from cranopt.strategies.formulating import from_origin
+from cranopt.solver.reductions import attempts
+from cranopt.solver.reductions.base import Planner, Starts, found, score
+from cranopt.solver.request import MM, Request
+from cranopt.solver.search.rates import SCREENING, other_rates
+from cranopt.strategies.formulating import from_origin, priced_at
 
 _LEVELS = 0.1, 0.25, 0.45, 0.7, 0.95  # of the highest common rate
 _CLUSTER_SIZES = 1, 2, 4
 _HALVINGS = 4  # of the way from a common rate that works to one that does not
-# How many changes are tried at effort 1, for up to 14 users.
-_USER_TRIALS, _RATE_TRIALS, _SUPPORT_TRIALS = 10, 30, 40
+_TRIALS = 30  # of other rates at effort 1, for 14 users
 _BRIEF = 0.1  # the effort of a plan for fixed rates
 _ALTERNATIONS = 4  # between such a plan and the MM steps
-_SCREENING, _TOLERANCE = 1e-3, 1e-6
 _ROOM = 1e-4  # of the rates, which another backend needs to find beams at the limits
+_SHARE = 0.6  # of the time left
 
 
 def applies(problem: Problem, request: Request) -> bool:
-    return problem.origin.goal is not None
+    return problem.origin.goal is not None and not problem.origin.pursued
 
 
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
-    rates = _Rates(inner, problem, request)
-    least = inner(rates.fixed(problem.origin.target_mbps), rates.brief, starts)
-    needs_more_users = rates.may_need_more_users(least)
-    if not least.found and problem.origin.target_mbps.any() and not needs_more_users:
-        return least
-    with request.deadline.part(0.9, least_s=0.05):
-        best = rates.searched(rates.first(found(least, *starts)))
-    if best is not None:
-        return rates.plan(best)
-    return rates.without_plan(least) if needs_more_users else least
+    chosen = request.backend
+    if "tangents" not in chosen.capabilities:  # it then solves only for the final rates
+        request = replace(request, backend=native())
+    starter = _Starter(inner, problem, request.aside(_SHARE))
+    least = starter.least()
+    if least is not None and least.status == Status.INFEASIBLE and starter.is_proof(least):
+        return replace(least, method=request.method.name, backend=chosen.name)
+    starter.check_bounded()
+    with starter.request.deadline.overtime():
+        best = starter.best(found(least, *starts))
+    if starter.is_settled:
+        request = replace(request, effort=0.0)
+    plan = inner(starter.pursued(best.network if best else None), request, found(best))
+    if plan.status == Status.INFEASIBLE and starter.is_tuned:
+        message = f"{plan.message}; other precoders and arrays are not ruled out"
+        return replace(plan, status=Status.FAILED, stop_reason=Stop.NOT_FOUND, message=message)
+    if not plan.found:
+        return replace(plan, backend=chosen.name)
+    better = starter.alternated(plan) if request.searches else plan
+    plan = replace(better, trace=plan.trace, stop_reason=plan.stop_reason, message=plan.message)
+    return _finished(problem, replace(request, backend=chosen), plan)
 
 
-class _Rates:
+def _finished(problem: Problem, request: Request, plan: Plan) -> Plan:
+    """Priced at the rates that it reached, and with no more power than those take."""
+    origin = problem.origin._replace(network=plan.network)
+    priced = priced_at(origin, plan.target_mbps)
+    lowered, goal = priced.lowered, problem.origin.goal
+    assert goal is not None
+    beams = pipeline.beams_of(plan, lowered)
+    for _ in range(_ALTERNATIONS):  # a cost that rises with the rates may take it past a limit
+        if (at := Evaluation(lowered, beams)).feasible:
+            break
+        lower = polish(lowered, lowered.support_of(beams), diagnosing(request), beams)
+        beams = (lower or at).beams
+    is_other = request.backend.name != plan.backend
+    spends_freely = not (goal.per_watt or goal.price or goal.field_names & POWERS)
+    if plan.target_mbps.any() and (is_other or (spends_freely and lowered.moving_caps)):
+        rates = np.maximum(at.rates_mbps * (1 - (_ROOM if is_other else 1e-7)), origin.target_mbps)
+        fixed = from_origin(origin._replace(network=_as_received(plan), target_mbps=rates))
+        exact = pipeline.solved_again(fixed, request, plan)
+        if exact.found:
+            other = Evaluation(lowered, pipeline.beams_of(exact, lowered))
+            at = other if other.feasible else at
+    run = pipeline.started(lowered, request, ())
+    run = replace(run, best=at, stop=plan.stop_reason)
+    final = pipeline.finished(priced, run, (), ())
+    return replace(
+        final, trace=plan.trace, message=final.message if not final.found else plan.message
+    )
+
+
+def _as_received(plan: Plan) -> Network:
+    """With the plan's combiners, where each user has one."""
+    if plan.combiners is None or plan.streams is not None:
+        return plan.network
+    return plan.network.replace(combiners=plan.combiners)
+
+
+class _Starter:
+    """Attributes: `is_settled` says that the best start is known to be the best plan."""
+
     def __init__(self, inner: Planner, problem: Problem, request: Request) -> None:
-        origin, network = problem.origin, problem.network
+        origin = problem.origin
         assert origin.goal is not None
         self._inner = inner
         self._origin = origin
-        self._request = request
-        self.brief = replace(request, effort=_BRIEF * request.effort, backend=native())
-        tiny = np.maximum(origin.target_mbps, 1e-9 * mbps_per_nat(network))
-        lowered = self.fixed(tiny).lowered
-        heard = np.zeros(network.users, bool)
-        heard[lowered.served] = lowered.constraints.reachable
-        self._climber = Climber(lowered.at_rates(tiny * heard), origin.goal, origin.target_mbps)
-        self._check_bounded(tiny * heard)
-        matters = origin.goal.counts_power or bool(lowered.count_caps)
-        self._on_support = matters and not lowered.strategy.fixed
-        self._moves = Moves(self._climber, self._on_support, np.random.default_rng(request.seed))
-        snr = np.sqrt(network.link_snr() * network.max_power_w * lowered.links).sum(1) ** 2
-        self._alone_mbps = rates_for(network, snr) * heard
+        self._goal = origin.goal
+        self.request = request
+        self._brief = replace(request, effort=_BRIEF * request.effort, backend=diagnosing(request))
+        self._problem = from_origin(origin._replace(pursued=True))
+        lowered, network = self._problem.lowered, origin.network
+        assert lowered.streams is not None
+        self._streams = lowered.streams
+        links = lowered.streams.table.carries[:, lowered.served] @ lowered.constraints.links
+        snr = np.sqrt(network.link_snr() * network.max_power_w * links).sum(1) ** 2
+        self._alone_mbps = rates_for(network, snr)
+        known = network.statistics
+        self.is_tuned = known is not None and (known.adapts or lowered.counts_chains)
+        self.is_settled = False
 
-    def fixed(self, rates_mbps: Floats) -> Problem:
-        return from_origin(self._origin._replace(target_mbps=rates_mbps))
+    def pursued(self, network: Network | None) -> Problem:
+        """With the goal as its objective, on the precoders and the arrays of a plan's network."""
+        if network is None or network.statistics is self._origin.network.statistics:
+            return self._problem
+        return from_origin(self._origin._replace(network=network, pursued=True))
 
-    def may_need_more_users(self, least: Plan) -> bool:
-        """Whether the least rates miss a lower limit, which a user left at zero could help meet."""
-        problem = self._climber.problem
-        lower_limits = {rows.name for rows in problem.floor_rows} | {
-            name for name, cap in problem.caps.items() if has_negative_weight(cap.quantity)
-        }
-        is_blamed = bool(lower_limits & set(least.blamed_constraints))
-        return is_blamed and not self._origin.target_mbps.all()
+    def least(self) -> Plan | None:
+        """The plain plan for the least rates."""
+        return self._planned(self._origin.target_mbps)
 
-    def without_plan(self, least: Plan) -> Plan:
-        """Only a floor that the beams of all users together would miss is a proof."""
-        problem = self._climber.problem
-        if problem.floor_rows and (proof := floors.out_of_reach(problem)):
-            return replace(least, message=proof.message, blamed_constraints=proof.constraints)
-        names = blame.caps_named(least.blamed_constraints)
-        message = f"no rates were found that meet {names}, and none are ruled out"
-        stop = self._request.deadline.stop or Stop.NOT_FOUND
-        return replace(least, status=Status.FAILED, stop_reason=stop, message=message)
+    def is_proof(self, least: Plan) -> bool:
+        """Streams may do better than plain beams, and other users may meet a lower limit."""
+        caps = self._problem.caps.values()
+        on_counts = (cap.quantity for cap in caps if not cap.quantity.field_names & POWERS)
+        has_lower_limits = any(map(has_negative_weight, on_counts))
+        is_plain = self._streams.stated.listed is None or least.streams is not None
+        return is_plain and (not has_lower_limits or bool(self._origin.target_mbps.all()))
 
-    def first(self, plans: Starts) -> Peak | None:
-        """The best of the starts, after a few steps from each."""
-        peaks = [self._screened(each) for each in self._starts(plans) if each is not None]
-        return self._alternated(max(peaks, key=lambda peak: peak.value, default=None))
-
-    def searched(self, best: Peak | None) -> Peak | None:
-        request, climber = self._request, self._climber
-        if best is None:
-            return None
-        trials = [self._on_other_support] * _USER_TRIALS * bool((climber.floors_mbps == 0).any())
-        if self._on_support:
-            trials = [self._at_other_rates] * _RATE_TRIALS + [
-                self._on_other_support
-            ] * _SUPPORT_TRIALS
-        share = min(request.effort, 1e6) / max(len(climber.floors_mbps) / 14, 1) ** 0.5
-        searches = request.method.searches and not climber.problem.strategy.fixed
-        count = math.ceil(len(trials) * share * searches)
-        for done in range(count):
-            if request.deadline.report(Progress("search", done / count)):
-                break
-            if (start := trials[done * len(trials) // count](best)) is not None:
-                best = max(best, self._screened(start), key=lambda peak: peak.value)
-        best = self._alternated(best) if count else best
-        assert best is not None
-        return climber.exact(climber.climbed(best, request.max_iterations, _TOLERANCE))
-
-    def plan(self, best: Peak) -> Plan:
-        request, rates = self._request, best.rates_mbps
-        if request.backend.name != "duality":
-            rates = np.maximum(rates * (1 - _ROOM), self._origin.target_mbps)
-        problem = self.fixed(rates)
-        stop = Stop.BUDGET if request.searches else Stop.CONVERGED
-        awake = np.full(len(best.values), best.at.active.sum())
-        trace = Trace(np.array(best.values), awake, stop)
-        at = Evaluation(problem.lowered, best.at.beams)
-        run = Run(problem.lowered, request, native(), trace=trace, best=at, stop=stop)
-        plan = pipeline.finished(problem, run, (final_solve,), ())
-        if plan.total_power_w is None or plan.rates_mbps is None:
-            return plan
-        return replace(
-            plan,
-            # Beams that also light a floor could carry more than the backhaul brings them.
-            rates_mbps=np.minimum(plan.rates_mbps, rates),
-            objective=self._climber.goal.value(rates, plan.total_power_w),
-            shadow_prices=None,
-        )
-
-    def _starts(self, plans: Starts) -> Iterator[Peak | None]:
-        climber = self._climber
-        yield climber.start(climber.allowed, self._alone_mbps)
-        yield from map(self._of_plan, plans)
-        if not self._on_support:
-            return
-        for size in _CLUSTER_SIZES:
-            yield climber.start(self._moves.strongest(size), self._alone_mbps)
-        common = self._highest_common_mbps()
-        worked = 0.0
-        for level in _LEVELS:
-            if (peak := self._planned(level * common)) is None:
-                break
-            worked = level
-            yield peak
-        else:
-            return
-        for _ in range(_HALVINGS):  # a limit on backhaul is best used to the full
-            middle = (worked + level) / 2
-            yield (peak := self._planned(middle * common))
-            worked, level = (middle, level) if peak else (worked, middle)
-
-    def _planned(self, rates_mbps: Floats | float) -> Peak | None:
-        """The least-power plan for these rates, or for the floors where those are higher."""
-        rates = np.maximum(rates_mbps * (self._alone_mbps > 0), self._climber.floors_mbps)
-        if not rates.any() or self._request.deadline.has_passed():
-            return None
-        plan = self._inner(self.fixed(rates), self.brief, ())
-        return self._of_plan(plan) if plan.found else None
-
-    def _at_other_rates(self, best: Peak) -> Peak | None:
-        rates = self._moves.other_rates(best)
-        return self._planned(rates) or self._planned(0.8 * rates) or self._planned(0.6 * rates)
-
-    def _on_other_support(self, best: Peak) -> Peak | None:
-        return self._climber.start(*self._moves.other_support(best))
-
-    def _highest_common_mbps(self) -> float:
-        """With every link, whatever the caps on counts say; to a tenth."""
-        climber, heard = self._climber, self._alone_mbps > 0
-
-        def works(rates_mbps: Floats) -> bool:
-            problem = climber.problem.at_rates(rates_mbps)
-            return polish(problem, climber.allowed[problem.served], native(), steps=1) is not None
-
-        if not heard.any():
-            return 0.0
-        most_mbps = self._alone_mbps[heard].min()
-        return largest_scale(works, climber.problem.network, heard.astype(float), most_mbps, 0.1)
-
-    def _of_plan(self, plan: Plan) -> Peak | None:
-        """Its beams, at the rates that they were made for."""
-        rates = plan.target_mbps * (plan.rates_mbps is not None and plan.rates_mbps > 0)
-        if (rates < self._climber.floors_mbps).any() or (
-            (rates > 0) > (self._alone_mbps > 0)
-        ).any():
-            return None
-        problem = self._climber.problem.at_rates(rates)
-        at = Evaluation(problem, pipeline.beams_of(plan, problem))
-        return self._climber.peak(at) if at.solves_its_problem else None
-
-    def _screened(self, start: Peak) -> Peak:
-        return self._climber.climbed(start, self._request.max_iterations, _SCREENING)
-
-    def _alternated(self, best: Peak | None) -> Peak | None:
-        """The least power for the best rates may have another support, where they rise again."""
-        for _ in range(_ALTERNATIONS if self._climber.goal.counts_power else 0):
-            start = best and self._planned(best.rates_mbps)
-            if not (best and start) or (other := self._screened(start)).value <= best.value:
-                break
-            best = other
-        return best
-
-    def _check_bounded(self, tiny_mbps: Floats) -> None:
-        goal, problem = self._climber.goal, self._climber.problem
-        if goal.value(tiny_mbps, 1.0) == -math.inf:
-            deaf = named("user", np.flatnonzero(tiny_mbps == 0), problem.network.user_names)
-            raise InputError(
-                f"the objective {goal} is −∞ for every plan, since no station reaches {deaf}"
-            )
-        idle_w = (
-            problem.objective.constant_w
-            + problem.objective.switching_w(np.zeros(problem.network.stations, bool)).min()
-        )
+    def check_bounded(self) -> None:
+        goal, lowered = self._goal, self._problem.lowered
+        for term in (term for term in goal.terms if term.function is not None):
+            rates = term.matrix(len(self._alone_mbps)) @ self._alone_mbps + term.quantity.constant
+            if -math.inf in term.each(rates):
+                deaf = named(
+                    "user", np.flatnonzero(self._alone_mbps == 0), lowered.network.user_names
+                )
+                raise InputError(
+                    f"the objective {goal} is −∞ for every plan, since no station reaches {deaf}"
+                )
+        asleep = np.zeros(lowered.network.stations, bool)
+        idle_w = lowered.objective.constant_w + lowered.objective.switching_w(asleep).min()
         if goal.per_watt and idle_w <= 0 and not self._origin.target_mbps.any():
             raise InputError(
                 f"the objective {goal} has no maximum: with no power but that of sending, it rises "
                 "as the rates fall to zero. Give floors on the rates, or a power model with a "
                 "fixed part"
             )
+
+    def best(self, plans: Starts) -> Plan | None:
+        """The best of the starts, after a few steps from each."""
+        if not (climbed := found(*self._starts(plans))):
+            return None
+        best = self.alternated(min(climbed, key=score))
+        lowered, request = self._problem.lowered, self.request
+        has_choice = self._has_choice(lowered) and (self._counts_power or bool(lowered.count_caps))
+        users = len(self._alone_mbps)
+        effort = min(request.effort, 1e6) * request.searches * has_choice
+        count = math.ceil(_TRIALS * effort * min(users / 4, 1, (users / 14) ** -0.5))
+        rng = np.random.default_rng([request.seed, 3])
+        for done in range(count):
+            if request.deadline.report(Progress("search", done / count)):
+                break
+            rates = other_rates(best, self._origin.target_mbps, self._alone_mbps > 0, rng)
+            plans_at = (self._planned(share * rates) for share in (1, 0.8, 0.6))
+            plan = next((plan for plan in plans_at if plan and plan.found), None)
+            best = min(found(best, self._climbed(plan)), key=score)
+        return best
+
+    def alternated(self, best: Plan) -> Plan:
+        """The least power for the best rates may have another support, where they rise again."""
+        is_worthwhile = self.is_tuned or (self._counts_power and self._streams.free_rates)
+        for _ in range(_ALTERNATIONS * is_worthwhile):
+            other = self._climbed(self._planned(best.target_mbps * (1 - _ROOM), best))
+            if other is None or score(other) >= score(best):
+                break
+            best = other
+        return best
+
+    @property
+    def _counts_power(self) -> bool:
+        limited = "total_power_w" in self._problem.lowered.field_names
+        return self._goal.per_watt or self._goal.price > 0 or limited
+
+    def _has_choice(self, lowered: LoweredProblem) -> bool:
+        return lowered.support_matters and self._streams.free_rates and not lowered.strategy.fixed
+
+    def _starts(self, plans: Starts) -> Iterator[Plan | None]:
+        lowered = self._problem.lowered
+        if (profile := self._goal.profile(len(self._alone_mbps))) is not None:
+            yield (fairest := self._fairest(profile))
+            self.is_settled &= fairest is not None
+            if self.is_settled:
+                return
+        yield self._on(self._problem, lowered.constraints.allowed, None)
+        yield from map(self._climbed, plans)
+        if not self._has_choice(lowered):
+            return
+        ranks = np.argsort(np.argsort(-lowered.link_snr() * lowered.links, 1, kind="stable"), 1)
+        for size in (size for size in _CLUSTER_SIZES if size < lowered.network.stations):
+            support = (ranks < size)[lowered.served][:, lowered.constraints.antenna_station]
+            yield self._on(self._problem, support, None)
+        yield from self._at_common_rates()
+
+    def _at_common_rates(self) -> Iterator[Plan | None]:
+        heard = (self._alone_mbps > 0).astype(float)
+        if not heard.any():
+            return
+        lowered = self._fixed(heard * self._alone_mbps[heard > 0].min()).lowered
+
+        def works(rates_mbps: Floats) -> bool:
+            """With every link, whatever the caps on counts say."""
+            if lowered.streams is not None:
+                return attempts.attempt(
+                    self._fixed(rates_mbps).origin, rates_mbps, self._brief
+                ).works
+            cones = lowered.relaxation.at_rates(rates_mbps)
+            return (
+                self._brief.backend.prepare(cones.constraints)(cones.bound.first).point is not None
+            )
+
+        common = heard * largest_scale(works, lowered.network, heard, lowered.user_mbps.max(), 0.1)
+        worked, failed = 0.0, 0.0
+        for level in _LEVELS:
+            if (plan := self._planned(level * common)) is None or not plan.found:
+                failed = level
+                break
+            worked = level
+            yield self._climbed(plan)
+        for _ in range(_HALVINGS * (failed > 0)):  # a limit on backhaul is best used to the full
+            middle = (worked + failed) / 2
+            plan = self._planned(middle * common)
+            worked, failed = (middle, failed) if plan and plan.found else (worked, middle)
+            yield self._climbed(plan)
+
+    def _fairest(self, profile: Floats) -> Plan | None:
+        """The highest least rate, by bisection as in `max_rate`. A convex problem has no better."""
+        least_mbps, needy = self._origin.target_mbps, profile > 0
+        if not self._alone_mbps[needy].all():
+            return None
+        origin = self._origin._replace(plain=True)
+
+        def works(rates_mbps: Floats) -> bool:
+            rates_mbps = np.maximum(rates_mbps, least_mbps)
+            in_time = not self.request.deadline.stop
+            return in_time and attempts.attempt(origin, rates_mbps, self._brief).works
+
+        too_much = 2 * (self._alone_mbps[needy] / profile[needy]).min()
+        if not (scale := largest_scale(works, origin.network, profile, too_much, 1e-3)):
+            return None
+        fixed = self._fixed(rates_mbps := np.maximum(scale * profile, least_mbps))
+        constraints = fixed.constraints
+        if attempts.is_costly(fixed) or self.is_tuned or not constraints.is_convex:
+            return self._climbed(self._planned(rates_mbps))
+        pursued = self._problem.lowered
+        is_bare = not (pursued.moving_caps or pursued.sum_rows or pursued.support_matters)
+        self.is_settled = is_bare and not (constraints.band or self._streams.stated.listed)
+        at = polish(fixed.lowered, constraints.allowed, self._brief.backend, steps=1)
+        run = replace(pipeline.started(fixed.lowered, self._brief, ()), best=at)
+        plan = pipeline.finished(fixed, run, (), ())
+        return plan if self.is_settled and plan.found else self._climbed(plan)
+
+    def _fixed(self, rates_mbps: Floats) -> Problem:
+        return from_origin(self._origin._replace(target_mbps=rates_mbps, plain=True))
+
+    def _planned(self, rates_mbps: Floats, near: Plan | None = None) -> Plan | None:
+        """The least-power plan for these rates, or for the least ones where those are higher."""
+        rates = np.maximum(rates_mbps * (self._alone_mbps > 0), self._origin.target_mbps)
+        if not rates.any() or self.request.deadline.has_passed():
+            return None
+        fixed = self._fixed(rates)
+        request = self._brief if fixed.constraints.is_convex else replace(self._brief, method=MM)
+        is_start = near is not None and self.is_tuned and near.streams is None
+        return self._inner(fixed, request, found(near) if is_start else ())
+
+    def _climbed(self, plan: Plan | None) -> Plan | None:
+        """From its beams, and with any stream that it lacks on the antennas that it uses."""
+        if plan is None or not plan.found:
+            return None
+        problem = self.pursued(plan.network)
+        lowered = problem.lowered
+        beams = pipeline.beams_of(plan, lowered)
+        support = lowered.support_near(beams)
+        if plan.streams is None:
+            is_private = np.isin(lowered.served, self._streams.stated.private)
+            support[~is_private] = beams.beamformers.any(1) | (not lowered.support_matters)
+        at = Evaluation(lowered, beams)
+        return self._on(problem, support, beams, at if at.solves_its_problem else None)
+
+    def _on(
+        self, problem: Problem, support: Mask, start: Beams | None, known: Evaluation | None = None
+    ) -> Plan | None:
+        lowered = problem.lowered
+        run = pipeline.started(lowered, self.request, ())
+        start = start or lowered.silence()
+        at = polish(lowered, support, run.backend, start, self.request.max_iterations, SCREENING)
+        plan = pipeline.finished(problem, run.offered(at, known), (), ())
+        return plan if plan.found else None

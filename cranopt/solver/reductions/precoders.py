@@ -8,7 +8,7 @@ from cranopt.ir.problem import Origin
 from cranopt.model.network import Network
 from cranopt.model.statistics import MeanGains
 from cranopt.model.statistics.samples import columns_of
-from cranopt.solver.multipliers import multipliers
+from cranopt.solver.multipliers import Multipliers
 from cranopt.solver.plan import Plan
 
 WHAT = "precoders"
@@ -25,7 +25,7 @@ def first(origin: Origin) -> Network:
 
 
 def remade(tuned: Network, at: Evaluation) -> Network:
-    prices = multipliers(at)
+    prices = Multipliers(at.problem, at)
     wanted = np.asarray(at.problem.constraints.links.any(0))
     wanted = wanted if wanted.sum() <= _FEW_STATIONS else at.transmit_w > 0
     return _with(tuned, prices.uplink / tuned.noise_w, np.where(wanted, prices.per_watt, np.inf))

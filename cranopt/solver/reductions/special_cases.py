@@ -3,7 +3,7 @@
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
 from cranopt.solver.plan import Plan, Status
-from cranopt.solver.reductions.base import Planner, Starts, found, watts
+from cranopt.solver.reductions.base import Planner, Starts, found, score
 from cranopt.solver.request import Request
 from cranopt.strategies.formulating import from_origin, with_strategy
 
@@ -15,13 +15,13 @@ def applies(problem: Problem, request: Request) -> bool:
 
 
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
-    """Start from the best special case. "mm" does so only under limits, or if it finds no plan."""
-    if not (request.method.searches or problem.lowered.rate_caps):
+    """Start from the best special case; "mm" only under limits or a goal, or without a plan."""
+    if not (request.method.searches or problem.lowered.rate_caps or problem.origin.goal):
         plan = inner(problem, request, starts)
         if plan.status != Status.FAILED:
             return plan
     plans = (inner(from_origin(each), request.aside(_SHARE), ()) for each in narrower(problem))
-    return inner(problem, request, found(*starts, min(plans, key=watts)))
+    return inner(problem, request, found(*starts, min(plans, key=score)))
 
 
 def narrower(problem: Problem, origin: Origin | None = None) -> list[Origin]:

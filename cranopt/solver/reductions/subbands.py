@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
-from cranopt.ir.quantities import Field, Quantity, Receivers
+from cranopt.ir.quantities import Field, Quantity
 from cranopt.solver.plan import Plan
 from cranopt.solver.reductions.base import Planner, Starts, found
 from cranopt.solver.request import Request
@@ -19,7 +19,7 @@ _SHARE = 0.3  # of the time left
 
 def applies(problem: Problem, request: Request) -> bool:
     network = problem.origin.network
-    if not request.method.searches or (network.subbands or 1) == 1:
+    if not request.method.searches or (network.subbands or 1) == 1 or problem.origin.pursued:
         return False
     return bool((network.channel == network.channel[..., :1]).all())
 
@@ -54,7 +54,9 @@ def _flat(quantity: Quantity, count: int) -> Quantity:
     centre, parts = slice(count // 2, None, count), {}
     for field, matrix in quantity.weights().items():
         if field.receivers is not None:
-            flat = field._replace(receivers=Receivers(field.receivers.channel[:, centre]))
+            flat = field._replace(
+                receivers=replace(field.receivers, channel=field.receivers.channel[:, centre])
+            )
             parts[flat] = matrix
         elif field.name == "antenna_w":  # which weighs all of an antenna's subbands alike
             parts[Field(field.name, field.shape[:1])] = matrix[:, centre]

@@ -64,7 +64,13 @@ def tuner_for(network: Network) -> Tuner | None:
 
 
 def applies(problem: Problem, request: Request) -> bool:
-    return tuner_for(problem.origin.network) is not None and problem.constraints.users > 0
+    is_free = tuner_for(problem.origin.network) is not None and not _tunes_itself(problem)
+    return is_free and problem.constraints.users > 0 and not problem.origin.pursued
+
+
+def _tunes_itself(problem: Problem) -> bool:
+    """Each step on streams takes the best combiners."""
+    return (streams := problem.lowered.streams) is not None and streams.table.free_combiners
 
 
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
@@ -112,7 +118,7 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
 
 def reach(origin: Origin, request: Request) -> Origin:
     """Tuned so that the rates are feasible, or come as close as was found."""
-    if (tuner := tuner_for(origin.network)) is None:
+    if (tuner := tuner_for(origin.network)) is None or _tunes_itself(from_origin(origin)):
         return origin
     tuned, reached, rates_mbps = tuner.first(origin), 0.0, origin.target_mbps
 
@@ -192,11 +198,14 @@ def _hopeless(problem: Problem, tuner: Tuner) -> bool:
 
     A strategy may choose links by the combiners, so here each user has all its candidates.
     """
-    lowered, free = problem.lowered, problem.origin.network
-    constraints, links = lowered.constraints, free.candidates | lowered.links
-    amplitudes = np.sqrt(tuner.best_snr(free) * constraints.max_power_w) * links
+    lowered, free = problem.lowered.relaxation, problem.origin.network
+    if not len(lowered.served):
+        return False
+    constraints = lowered.constraints
+    links = free.candidates[lowered.users] | lowered.links[lowered.served]
+    amplitudes = np.sqrt(tuner.best_snr(free)[lowered.users] * constraints.max_power_w) * links
     # No subband has more than the gain of them all.
-    alone = amplitudes[problem.served].sum(1) ** 2 * constraints.band.subbands
+    alone = amplitudes.sum(1) ** 2 * constraints.band.subbands
     if (alone < constraints.sinr_targets).any():
         return True
     chosen = problem.origin.changed or lowered.strategy.fixed
@@ -204,5 +213,5 @@ def _hopeless(problem: Problem, tuner: Tuner) -> bool:
         return True
     return not problem.origin.changed and any(
         counting.crowded(lowered, cap) or (counting.least_values(lowered, cap) > cap.allowed).any()
-        for cap in problem.lowered.count_caps
+        for cap in lowered.count_caps
     )

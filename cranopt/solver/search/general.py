@@ -21,6 +21,7 @@ from cranopt.solver import proxies
 from cranopt.solver.polishing import is_one_step
 from cranopt.solver.search import schedule
 from cranopt.solver.search.links import search as link_annealing
+from cranopt.solver.search.rates import RateMoves
 from cranopt.solver.search.supports import drop_weakest, reweight_on, rounded, solve_on
 from cranopt.strategies import data_sharing
 
@@ -103,7 +104,7 @@ class Switches:
     def _served(self, at: Evaluation) -> Floats:
         """(switches, users) each one's share of each user's beam power."""
         powers = abs(at.beams.beamformers[:, self._problem.served].T) ** 2
-        shares = powers / powers.sum(1, keepdims=True)
+        shares = powers / (powers.sum(1, keepdims=True) + 1e-300)
         return self._by_user(shares[self._problem.constraints.allowed])
 
     def _by_user(self, values: Floats) -> Floats:
@@ -134,12 +135,18 @@ def search(
 ) -> Evaluation:
     """The best plan that the walk meets, which is never worse than `start`."""
     switches = Switches(problem)
-    best = now = _first(problem, switches, start, options)
-    size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
-    trials = math.ceil(_trials(problem) * min(options.effort, 1e6) / size)
-    unit_w = schedule.unit_w(problem, best, 2 * int(np.count_nonzero(best.transmit_w)))
-    visits = Counter[bytes]()
-    most_visits = 2 if is_one_step(problem) else 4  # where the result depends on the start
+    moves: _SwitchMoves | RateMoves
+    if problem.goal is not None and problem.constraints.has_shares:
+        moves, best = RateMoves(problem, options.rng), start
+    else:
+        moves, best = (
+            _SwitchMoves(problem, switches, options.rng),
+            _first(problem, switches, start, options),
+        )
+    now = best
+    trials = math.ceil(moves.trials * min(options.effort, 1e6))
+    carriers = 2 * int(np.count_nonzero(best.transmit_w))
+    unit_w = 0.0 if problem.goal or not carriers else schedule.unit_w(problem, best, carriers)
     for trial in range(trials):
         known = best_of(start, best) or best
         done = trial / trials
@@ -147,28 +154,42 @@ def search(
         if options.deadline.report(progress) or options.is_met_by(known):
             break
         now = best if trial == int(_RETURN * trials) else now
-        support, opens_group = switches.moved(now, options.rng)
-        if visits[key := support.tobytes()] >= most_visits:
-            continue
-        visits[key] += 1
-        if (found := _solve_near(problem, support, now)) is not None:
-            found = thinned(problem, switches, found) if opens_group else found
+        if (found := moves.tried(now)) is not None:
             allowance_w = _TEMPERATURE * unit_w * (1 - done) * options.rng.exponential()
-            now = found if rank(found) < (now.excess, now.total_power_w + allowance_w) else now
+            now = found if rank(found) < (now.excess, now.score + allowance_w) else now
             best = best_of(best, found) or best
-    narrow = problem.within(switches.support(best))
+    if best is start:
+        return start
+    is_free = problem.constraints.has_shares
+    narrow = problem.within(problem.support_near(best.beams) if is_free else switches.support(best))
     polished = solve_on(narrow, narrow.constraints.allowed, best.beams)
     return best_of(start, rounded(narrow, best_of(polished, best) or best)) or start
 
 
-def _trials(problem: LoweredProblem) -> int:
-    objective = problem.objective
-    costs = objective.wake_w.any() or objective.link_w.any() or objective.per_mbps.any()
-    if objective.is_linear and not (costs or problem.count_caps or problem.counts_chains):
-        return 0  # no switch saves anything
-    if problem.constraints.floors:
-        return _TRIALS_UNDER_FLOORS
-    return _CONVEX_TRIALS if is_one_step(problem) else _TRIALS
+class _SwitchMoves:
+    """Attributes: `trials` is how many are worth trying at effort 1."""
+
+    def __init__(
+        self, problem: LoweredProblem, switches: Switches, rng: np.random.Generator
+    ) -> None:
+        self._problem = problem
+        self._switches = switches
+        self._rng = rng
+        self._visits = Counter[bytes]()
+        self._most_visits = 2 if is_one_step(problem) else 4  # where the start matters
+        trials = _CONVEX_TRIALS if is_one_step(problem) else _TRIALS
+        if not problem.constraints.is_convex:
+            trials = _TRIALS_UNDER_FLOORS
+        size = max(len(problem.constraints.entry_user) / 1600, 1) ** 0.7
+        self.trials = trials * problem.support_matters / size
+
+    def tried(self, at: Evaluation) -> Evaluation | None:
+        support, opens_group = self._switches.moved(at, self._rng)
+        if self._visits[key := support.tobytes()] >= self._most_visits:
+            return None
+        self._visits[key] += 1
+        found = _solve_near(self._problem, support, at)
+        return thinned(self._problem, self._switches, found) if found and opens_group else found
 
 
 def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Evaluation:
@@ -196,16 +217,23 @@ def thinned(problem: LoweredProblem, switches: Switches, at: Evaluation) -> Eval
 
 def _solve_near(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
     """A few steps on a support, from the rate allocation of `near`."""
-    problem = problem.allocated(problem.constraints.band.nats(near.subband_sinr[problem.served]))
+    is_convex = problem.constraints.is_convex
+    if is_convex and problem.constraints.band and problem.streams is None:
+        problem = problem.allocated(
+            problem.constraints.band.nats(near.subband_sinr[problem.served])
+        )
+    if problem.goal is not None:
+        return solve_on(problem, support & problem.support_near(near.beams), near.beams, _STEPS)
     if problem.strategy.quantizes:
         return _with_quantizers(problem, support, near)
-    if not (problem.bound.link_w.any() or problem.counts_links or problem.objective.curved):
+    costs_links = problem.bound.link_w.any() or problem.objective.per_mbps.any()
+    if not (costs_links or problem.counts_links or problem.objective.curved):
         return solve_on(problem, support, near.beams, _STEPS)
     owner = problem.constraints.antenna_station
     if problem.chooses_antennas and set(owner[support.any(0)]) == set(near.transmit_w.nonzero()[0]):
         links = near.clusters[problem.served][:, owner]
         return solve_on(problem, support & links, near.beams, _STEPS)
-    start = _spread(problem, support, near) if problem.constraints.floors else None
+    start = None if is_convex else _spread(problem, support, near)
     return reweight_on(problem, support, start, 2 * _STEPS, 1e-3)
 
 
@@ -218,7 +246,7 @@ def _spread(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluat
         np.linalg.norm(towards, axis=0) + 1e-300
     )
     beams[:, problem.served] += _SPREAD * towards * sizes
-    return Evaluation(problem, Beams(beams, near.beams.noise))
+    return Evaluation(problem, near.beams._replace(beamformers=beams, shared=None))
 
 
 def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -> Evaluation | None:
@@ -231,8 +259,8 @@ def _with_quantizers(problem: LoweredProblem, support: Mask, near: Evaluation) -
     if problem.counts_links:
         support = support & (near.clusters[problem.served][:, owner] | woken)
     # Only the variances shape the first step, and silent beams leave them to the noise.
-    sent = near.beams.beamformers * bool(problem.constraints.floors)  # which are their anchor
-    start = Beams(sent, variance, near.shared_links)
+    sent = near.beams.beamformers * (not problem.constraints.is_convex)  # which are their anchor
+    start = near.beams._replace(beamformers=sent, noise=variance)
     return solve_on(problem, support, start, _STEPS)
 
 
@@ -243,7 +271,8 @@ def _first(
     best = _solve_near(problem, switches.support(start), start) or start
     if problem.chooses_antennas:
         return thinned(problem, switches, best_of(best, start) or start)
-    if not (problem.strategy.quantizes and problem.constraints.band):
+    is_plain = problem.constraints.is_convex and problem.streams is None
+    if not (problem.strategy.quantizes and problem.constraints.band and is_plain):
         return best
     proxy = proxies.under(data_sharing, problem)
     if not proxy.constraints.reachable.all():

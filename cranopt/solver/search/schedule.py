@@ -25,7 +25,7 @@ class SearchOptions(NamedTuple):
     goal_w: float = 0.0  # end at the first plan within the constraints that draws no more
 
     def is_met_by(self, at: Evaluation) -> bool:
-        return not at.excess and at.total_power_w <= self.goal_w
+        return not at.excess and at.score <= self.goal_w
 
 
 class AnnealingRun(NamedTuple):

@@ -10,15 +10,19 @@ from cranopt.ir.beams import Beams
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.majorizers import Scaled
 from cranopt.mm.driver import MAX_ITERATIONS
-from cranopt.solver.polishing import native, polish
+from cranopt.solver.polishing import FINE, native, polish
 from cranopt.solver.rounding import reweight_and_round, round_off
 
 
 def solve_on(
-    problem: LoweredProblem, support: Mask, start: Beams | None = None, steps: int = MAX_ITERATIONS
+    problem: LoweredProblem,
+    support: Mask,
+    start: Beams | None = None,
+    steps: int = MAX_ITERATIONS,
+    tolerance: float = FINE,
 ) -> Evaluation | None:
     """The best beams on a (served users, antennas) support; None if it cannot meet the targets."""
-    return polish(problem, support, native(), start, steps)
+    return polish(problem, support, native(), start, steps, tolerance)
 
 
 def reweight_on(
@@ -46,7 +50,8 @@ def link_shares(problem: LoweredProblem, at: Evaluation) -> Floats:
     users = problem.served[constraints.entry_user]
     powers = abs(at.beams.beamformers[constraints.entry_antenna, users]) ** 2
     link_w = sums(constraints.entry_link, powers, len(constraints.link_user))
-    return link_w / sums(constraints.link_user, link_w, constraints.users)[constraints.link_user]
+    beam_w = sums(constraints.link_user, link_w, constraints.users) + 1e-300
+    return link_w / beam_w[constraints.link_user]
 
 
 def drop_weakest(

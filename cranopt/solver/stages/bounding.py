@@ -12,6 +12,10 @@ from cranopt.solver.run import Run
 def obstacle(run: Run) -> str | None:
     if run.problem.strategy.fixed:
         return "the strategy has chosen the links"
+    if run.problem.goal is not None:
+        return "a goal has no bound"
+    if len(run.problem.relaxation.served) < len(run.problem.served):
+        return "it counts on a cone and a link for each stream"
     return None if run.problem.constraints.users else "nobody is served"
 
 
@@ -26,7 +30,7 @@ def _sent_w(run: Run) -> float:
     if constraints.band:  # the first step's rate allocation need not be the best
         return 0.0
     slopes = objective.loads.lines_below()[0]
-    is_least = not (problem.strategy.quantizes or objective.loads.bent or constraints.floors)
+    is_least = constraints.is_convex and not (problem.strategy.quantizes or objective.loads.bent)
     if first and is_least and is_compiled(first.backend):  # whose dual point proves its answer
         # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
         free = slopes[: constraints.stations] < objective.least_w_per_w

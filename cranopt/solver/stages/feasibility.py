@@ -14,6 +14,7 @@ from cranopt.ir import Constraints, Evaluation, Point
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.lowering import restated
 from cranopt.ir.quantities import POWERS
+from cranopt.mm.starting import first_point
 from cranopt.mm.steps import Failure, Stepper, solver_for
 from cranopt.solver import shares
 from cranopt.solver.bounds import counting
@@ -46,9 +47,16 @@ def apply(run: Run) -> Run:
         Evaluation(run.problem, start).solves_its_problem for start in run.starts
     )
     with deadline.overtime(past_limit_s=0.0 if has_plan else _GRACE_S):
+        if (near := _near_a_start(run)) is not None:
+            return replace(run, convex=run.problem, first=near)
         found = examine(run.problem, first, run.request.backend, explain=True)
         for start in run.starts:  # whose rate allocation may work where no fresh one does
-            if found.no_plan is not None and found.no_plan.stop == Stop.NOT_FOUND:
+            if found.no_plan is None or found.no_plan.stop != Stop.NOT_FOUND:
+                break
+            if not run.problem.constraints.is_convex:  # whose beams may be near enough
+                point = first_point(run.problem, first, run.problem.point_of(start)).point
+                found = Finding(first, run.problem, point) if point else found
+            else:
                 run = replace(run, problem=run.problem.allocated_like(run.problem.point_of(start)))
                 found = examine(run.problem, first, run.request.backend, explain=True)
     no_plan, backend = found.no_plan, run.backend if found.backend is first else found.backend
@@ -57,6 +65,24 @@ def apply(run: Run) -> Run:
         no_plan = NoPlan(Status.FAILED, deadline.stop, message)
     step = None if found.point is None else FirstStep(found.point, found.backend)
     return replace(run, convex=found.convex, first=step, no_plan=no_plan, backend=backend)
+
+
+def _near_a_start(run: Run) -> FirstStep | None:
+    """Where the rates are variables, the first point is a start, with the streams that it lacks."""
+    problem = run.problem
+    if problem.goal is not None:
+        solving = (each for each in run.starts if Evaluation(problem, each).solves_its_problem)
+        return next(
+            (FirstStep(problem.point_of(each), run.backend, each) for each in solving), None
+        )
+    if not (problem.constraints.has_shares and run.starts):
+        return None
+    best = min(
+        (Evaluation(problem, start) for start in run.starts),
+        key=lambda at: (not at.feasible, at.score),
+    )
+    point = first_point(problem, run.backend, problem.point_of(best.beams)).point
+    return point and FirstStep(point, run.backend)
 
 
 class _Keeping:
@@ -104,20 +130,21 @@ def examine(
         message = f"{solution.message}, so it is not settled whether the targets can be met"
         return Finding(backend, no_plan=NoPlan(Status.FAILED, Stop.SOLVER_FAILED, message))
     caps = _culprits(problem, backend) if explain else []
-    return Finding(backend, no_plan=blame.for_certificate(tried, solution, caps))
+    return Finding(backend, no_plan=blame.for_certificate(tried.relaxation, solution, caps))
 
 
 def _unmet(problem: LoweredProblem, solution: Solution, explain: bool) -> NoPlan:
     """No rate allocation or no point within the floors was found. Only a relaxation is a proof."""
-    prices, constraints = solution.user_prices, problem.constraints
-    if prices is None:
+    relaxed = problem.relaxation
+    prices, constraints = solution.user_prices, relaxed.constraints
+    if prices is None or len(prices) != constraints.users:
         prices = 1 / (abs(constraints.channel * constraints.allowed) ** 2).sum(1)
     order = np.argsort(-prices, kind="stable")
-    if explain and constraints.band and (proof := capacity.refusal(problem, order)) is not None:
+    if explain and constraints.band and (proof := capacity.refusal(relaxed, order)) is not None:
         return proof
-    users = tuple(problem.served[blame.heaviest(prices)].tolist())
-    names = [rows.name for rows in (*problem.power_rows, *problem.floor_rows)]
-    names += [cap.name for cap in problem.rate_caps]
+    users = tuple(relaxed.users[blame.heaviest(prices)].tolist())
+    names = [rows.name for rows in (*problem.power_rows, *problem.sum_rows)]
+    names += [cap.name for cap in problem.rate_caps] + [cap.name for cap in problem.moving_caps]
     names = list(dict.fromkeys([*names, *problem.settled.excluded]))
     message = f"{solution.message} within {blame.caps_named(names)}, and none is ruled out"
     return NoPlan(Status.FAILED, Stop.NOT_FOUND, message, users, constraints=tuple(names))
@@ -128,12 +155,13 @@ def by_counting(problem: LoweredProblem) -> NoPlan | None:
     network = problem.network
     if not problem.constraints.reachable.all():
         return blame.for_deafness(problem)
-    if problem.constraints.floors and (proof := out_of_reach(problem)) is not None:
-        return proof
+    if not problem.constraints.is_convex:
+        relaxed = problem.relaxation
+        return out_of_reach(problem) or (by_counting(relaxed) if len(relaxed.served) else None)
     for cap in problem.count_caps:
         limits, stated = blame.caps_named([cap.name]), problem.caps[cap.name]
         if (crowd := counting.crowded(problem, cap)) is not None:
-            users, stations = problem.served[crowd[0]], crowd[1]
+            users, stations = problem.users[crowd[0]], crowd[1]
             message = (
                 f"the rates of {named('user', users, network.user_names)} do not fit {limits} "
                 f"of {named('station', stations, network.station_names)}"
@@ -168,7 +196,8 @@ def _ask(problem: LoweredProblem, first: Backend, chosen: Backend) -> tuple[Back
     if is_compiled(first):
         stalled = solution.status == "failed" and not is_compiled(chosen)
         return (chosen, _first_step(problem, chosen)) if stalled else (first, solution)
-    if solution.status == "solved" or not _jit.is_enabled():
+    is_native = solution.status == "unmet" and not problem.constraints.is_convex
+    if solution.status == "solved" or is_native or not _jit.is_enabled():
         return first, solution
     # The native solver checks another's "infeasible", and its multipliers say who is to blame.
     second = _first_step(problem, native())
@@ -178,9 +207,9 @@ def _ask(problem: LoweredProblem, first: Backend, chosen: Backend) -> tuple[Back
 def _first_step(problem: LoweredProblem, backend: Backend) -> Solution:
     if not problem.constraints.reachable.all():
         return Solution("infeasible")
+    if not problem.constraints.is_convex:
+        return first_point(problem, backend)
     if is_compiled(backend) or problem.constraints.band:  # whose points are verified already
-        return solver_for(problem.constraints, backend)(problem.bound.first)
-    if problem.constraints.floors:  # whose first point is the native solver's
         return solver_for(problem.constraints, backend)(problem.bound.first)
     step = Stepper(problem.constraints, backend)(problem.bound.first)
     if isinstance(step, Failure):
@@ -196,7 +225,8 @@ def _culprits(problem: LoweredProblem, backend: Backend) -> list[str]:
 
     def is_infeasible(fewer: LoweredProblem) -> bool:
         fewer = shares.relaxed(fewer) if fewer.rate_caps else fewer
-        return _first_step(fewer, backend).status == "infeasible"
+        fewer = fewer.relaxation
+        return len(fewer.served) > 0 and _first_step(fewer, backend).status == "infeasible"
 
     return _needed(problem, [*names, *problem.settled.excluded], is_infeasible)
 

@@ -8,11 +8,12 @@ from cranopt._base.stop import Stop
 from cranopt.backends.base import Backend
 from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams
-from cranopt.ir.bound import Majorizer
+from cranopt.ir.bound import SETTLED, Majorizer
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.mm.driver import TOLERANCE, descend
 from cranopt.mm.trace import Trace
 from cranopt.solver.plan import Status
+from cranopt.solver.polishing import FINE
 from cranopt.solver.run import NoPlan, Run
 
 _SCALED_STEPS = 30
@@ -27,24 +28,31 @@ def apply(run: Run) -> Run:
     problem, request, first = run.convex, run.request, run.first
     assert problem is not None
     deadline, steps = request.deadline.part(request.method.mm_share), request.max_iterations
+    if first and (problem.goal or problem.constraints.has_shares) and run.starts:
+        return _near(run, first.beams or problem.beams_at(first.point), deadline)
     prepared = first.backend if first and first.backend.name == request.backend.name else None
     cold = (
-        Evaluation.at(problem, first.point).beams if first and problem.constraints.floors else None
+        Evaluation.at(problem, first.point).beams
+        if first and not problem.constraints.is_convex
+        else None
     )
     served, scaled = problem.constraints.users > 0, None
-    searching = request.searches and served and not problem.strategy.fixed
+    has_choice = problem.constraints.is_convex or problem.support_matters
+    searching = request.searches and served and has_choice and not problem.strategy.fixed
     if searching and not isinstance(request.majorizer, majorizers.Scaled):
         # First, since it is brief and usually the better start when time runs out.
         scaled = _reweight(
             problem, majorizers.Scaled(), run.backend, _SCALED_STEPS, deadline, cold, 1e-3
         )
-    traces = [
-        _reweight(problem, request.majorizer, prepared or request.backend, steps, deadline, cold)
-    ]
+    tolerance = TOLERANCE if has_choice else FINE  # no rounding follows
+    backend = prepared or request.backend
+    traces = [_reweight(problem, request.majorizer, backend, steps, deadline, cold, tolerance)]
     trace = traces[0]
     for start in run.starts:
         if served and not deadline.stop:
-            warm = _reweight(problem, request.majorizer, request.backend, steps, deadline, start)
+            warm = _reweight(
+                problem, request.majorizer, request.backend, steps, deadline, start, tolerance
+            )
             traces.append(warm)
             trace = trace if request.method.searches or warm.point is None else warm
     points = [each.point for each in traces if each.point is not None]
@@ -63,6 +71,22 @@ def apply(run: Run) -> Run:
     if not (request.method.searches or problem.strategy.fixed or problem.strategy.quantizes):
         notes.append(majorizers.misfit(request.majorizer, problem.constraints) or "")
     return replace(run, notes=(*run.notes, *filter(None, notes)))
+
+
+def _near(run: Run, beams: Beams, deadline: Deadline) -> Run:
+    """Where the rates are variables, the steps stay within the support of the first point."""
+    problem, request, goal = run.problem, run.request, run.problem.goal
+    support = problem.support_near(beams)
+    narrow = problem.strategy.restricted(problem, support, beams) or problem.within(support)
+    is_priced = problem.support_matters and (goal is None or goal.per_watt or goal.price > 0)
+    majorizer, tolerance = (request.majorizer, TOLERANCE) if is_priced else (SETTLED, FINE)
+    steps = request.max_iterations
+    trace = _reweight(narrow, majorizer, request.backend, steps, deadline, beams, tolerance)
+    if deadline.stop and trace.stop_reason == Stop.CALLBACK:
+        trace = replace(trace, stop_reason=deadline.stop)
+    end = Evaluation(problem, beams) if trace.point is None else Evaluation.at(narrow, trace.point)
+    run = replace(run, first=None, trace=trace, unrounded=(end,), stop=trace.stop_reason)
+    return run.noting(trace.message) if trace.message and trace.point else run
 
 
 def _reweight(

@@ -22,6 +22,8 @@ def apply(run: Run) -> Run:
     assert problem is not None
     if not problem.constraints.users:
         return replace(run, best=run.unrounded[0])
+    if not (problem.constraints.is_convex or problem.support_matters or _has_faded(run)):
+        return replace(run, best=best_of(*run.unrounded))
     run.request.deadline.enter("rounding")
     for raw in run.unrounded:
         rounded = rounding.screened(problem, raw, run.backend)
@@ -35,13 +37,23 @@ def apply(run: Run) -> Run:
         found += [rounded, raw]
     # The first start is finished in any case, so that a search is never worse than "mm".
     cold = best_of(*found[:2])
-    for start in () if problem.strategy.fixed else run.starts:
+    for start in () if problem.strategy.fixed or problem.goal else run.starts:
         support = problem.support_of(start)
         support[~support.any(1)] = start.beamformers.any(1)  # a new user takes what is awake
         found.insert(0, polish(problem, support, run.backend, start))
+    if not problem.constraints.is_convex:  # whose steps may have strayed from a start
+        kept = (Evaluation(problem, start) for start in run.starts)
+        found += [each for each in kept if each.solves_its_problem]
     best = best_of(*found)
     ends = [best] if best is cold or run.request.deadline.is_limited else [best, cold]
     return replace(run, best=best_of(*(finished(run, end) for end in ends if end)))
+
+
+def _has_faded(run: Run) -> bool:
+    """Whether a stream is sent for next to nothing."""
+    rates = [at.carried_mbps[at.carried_mbps > 0] for at in run.unrounded]
+    is_free = run.problem.constraints.has_shares
+    return is_free and any(len(each) and each.min() < 2e-3 * each.max() for each in rates)
 
 
 def finished(run: Run, best: Evaluation) -> Evaluation:

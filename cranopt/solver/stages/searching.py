@@ -26,7 +26,7 @@ def apply(run: Run) -> Run:
     if request.effort and not (deadline.stop or run.is_proven):
         deadline.enter("search")
         rng = np.random.default_rng(request.seed)
-        goal_w = (run.bound_w or 0.0) + run.gap_w
+        goal_w = -np.inf if problem.goal else (run.bound_w or 0.0) + run.gap_w
         run = run.offered(
             anneal(problem, best, SearchOptions(rng, request.effort, deadline, goal_w=goal_w))
         )
@@ -35,7 +35,8 @@ def apply(run: Run) -> Run:
 
 def anneal(problem: LoweredProblem, start: Evaluation, options: SearchOptions) -> Evaluation:
     """By a compiled search if one knows the problem, and by the general one for what it leaves."""
-    if problem.constraints.floors or (problem.strategy.quantizes and problem.constraints.band):
+    is_known = problem.constraints.is_convex and problem.streams is None
+    if not is_known or (problem.strategy.quantizes and problem.constraints.band):
         return general.search(problem, start, options)
     compiled = antenna_annealing if problem.strategy.quantizes else link_annealing
     best: Evaluation = compiled.search(problem, start, options)

@@ -23,8 +23,8 @@ def obstacle(run: Run) -> str | None:
     if problem.strategy.quantizes or not _jit.is_enabled():
         return "it is for data sharing, and needs compiled code"
     constraints = problem.constraints
-    if constraints.moments.by_beam or constraints.band or constraints.floors:
-        return "the search over antennas takes no local precoders, subbands or floors"
+    if constraints.moments.by_beam or constraints.band or not constraints.is_convex:
+        return "the search over antennas takes no local precoders, subbands, floors or streams"
     if not best.excess and not run.request.searches:
         return "every constraint is met, and there is to be no search"
     for cap in problem.count_caps:

@@ -35,6 +35,8 @@ def obstacle(run: Run) -> str | None:
     if not _will_search(run):
         return "there is to be no search"
     problem, best = run.standing()
+    if problem.goal is not None or not (problem.constraints.is_convex or problem.support_matters):
+        return "its batches are for saving the stations' power"
     has_arrays = problem.network.ports.mean() > 2 and not problem.constraints.band
     if problem.strategy.quantizes and has_arrays and problem.constraints.users <= _FEW_USERS:
         return "the search over antennas closes a few arrays sooner"

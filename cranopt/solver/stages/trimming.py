@@ -168,7 +168,7 @@ class _Trimmer:
         """With the links that lower limits call for: the strongest, on awake stations first."""
         problem = self._problem
         used = at.clusters.flat[problem.link_index]
-        strength = problem.network.link_snr().flat[problem.link_index]
+        strength = problem.link_snr().flat[problem.link_index]
         order = np.lexsort((-strength, ~at.active[problem.constraints.link_station]))
         added = np.zeros_like(used)
         for excess, weights in self._missed(at):

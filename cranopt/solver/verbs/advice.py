@@ -44,7 +44,7 @@ def _on_candidates(plan: Plan, problem: Problem, request: Request) -> str:
     held = listed[served & (listed.sum(1) == 1)].any(0)
     if not request.searches or request.deadline.stop or problem.lowered.strategy.fixed:
         return ""
-    if request.outage or origin.goal or origin.groups is not None:  # the trial would ignore them
+    if request.outage or origin.goal or plan.streams is not None:  # the trial would ignore them
         return ""
     if plan.active.sum() < 2 or not held.any() or origin.network.candidates.all():
         return ""

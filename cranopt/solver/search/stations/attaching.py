@@ -46,7 +46,7 @@ def obstacle(problem: LoweredProblem) -> str | None:
     constraints = problem.constraints
     if problem.strategy.quantizes or problem.strategy.fixed:
         return "the strategy has quantisers, or has chosen the links"
-    if constraints.band or len(constraints.caps) or constraints.floors:
+    if constraints.band or len(constraints.caps) or not constraints.is_convex or problem.streams:
         return "subbands and constraints on sums of powers couple the users in other ways"
     whole = problem.network.ports[constraints.link_station].sum() == len(constraints.entry_user)
     if not (whole and constraints.users and constraints.reachable.all()):
