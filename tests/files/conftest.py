@@ -8,6 +8,7 @@ from cranopt import Network, Plan, Status
 from cranopt._base.stop import Stop
 from cranopt.mm.trace import Trace
 from cranopt.model.statistics import MeanGains, SampleMoments
+from cranopt.solver.plan import Slopes
 
 
 @pytest.fixture
@@ -117,6 +118,9 @@ def _assert_same(got, wanted, name=""):
     if dataclasses.is_dataclass(wanted):
         for field in dataclasses.fields(wanted):
             _assert_same(getattr(got, field.name), getattr(wanted, field.name), field.name)
+    elif isinstance(wanted, Slopes):
+        for own, other in zip(got.values, wanted.values, strict=True):
+            _assert_same(own, other, name)
     elif isinstance(wanted, np.ndarray):
         np.testing.assert_array_equal(got, wanted, name, strict=True)
     else:

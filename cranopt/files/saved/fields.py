@@ -1,8 +1,11 @@
-"""A dataclass as named variables, and back by the types of its fields."""
+"""A dataclass as named variables, and back by the types of its fields.
+
+A field that is itself a dataclass gives its name as a prefix, as in `trace_objectives`.
+"""
 
 import json
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, is_dataclass
 from enum import StrEnum
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -15,7 +18,7 @@ from cranopt.files.foreign.containers.variable import Array, Variable
 from cranopt.files.saved import plan_json
 from cranopt.files.saved.records import read_fields, text, texts
 
-_NOT_PLAIN = "network", "trace", "point", "service", "slopes"
+_NOT_PLAIN = "network", "point", "service", "slopes"
 
 
 def _plain_fields(record: Any) -> list[Any]:
@@ -23,15 +26,23 @@ def _plain_fields(record: Any) -> list[Any]:
 
 
 def values_of(record: Any, prefix: str = "") -> dict[str, object]:
-    values = {prefix + field.name: getattr(record, field.name) for field in _plain_fields(record)}
-    for name, value in values.items():
-        if isinstance(value, StrEnum):
-            values[name] = value.value
-        elif name in plan_json.FIELDS and value is not None:
-            values[name] = plan_json.encode(name, value)
-        elif isinstance(value, dict):
-            values[name] = json.dumps(value)
+    values: dict[str, object] = {}
+    for field in _plain_fields(record):
+        name = prefix + field.name
+        value = getattr(record, field.name)
+        if is_dataclass(value):
+            values |= values_of(value, f"{name}_")
+        else:
+            values[name] = _encode(name, value)
     return values
+
+
+def _encode(name: str, value: Any) -> object:
+    if isinstance(value, StrEnum):
+        return value.value
+    if name in plan_json.FIELDS and value is not None:
+        return plan_json.encode(name, value)
+    return json.dumps(value) if isinstance(value, dict) else value
 
 
 def arguments_of(
@@ -40,7 +51,7 @@ def arguments_of(
     prefix: str,
     shapes: Mapping[str, tuple[int, ...]],
 ) -> dict[str, Any]:
-    kind = "plan" if prefix else record.__name__.lower()
+    """`shapes` is by the variables' names, prefixes included."""
     hints = get_type_hints(record)
     arguments = {}
     for field in _plain_fields(record):
@@ -48,12 +59,27 @@ def arguments_of(
         hint = hints[field.name]
         if get_origin(hint) in (Union, UnionType):
             (hint,) = (option for option in get_args(hint) if option is not NoneType)
-        if name in variables:
-            array = read_fields(variables, [name]).get(name, np.zeros(0))
-            arguments[field.name] = _decode(name, array, hint, shapes.get(name))
+        if _holds_record(variables, name, hint):
+            arguments[field.name] = hint(**arguments_of(hint, variables, f"{name}_", shapes))
+        elif name in variables and not is_dataclass(hint):
+            arguments[field.name] = read_value(variables, name, hint, shapes.get(name))
         elif field.default is MISSING and field.default_factory is MISSING:
-            raise InputError(f"the {kind} has no {name}; save it again")
+            raise InputError(f"the {record.__name__.lower()} has no {name}; save it again")
     return arguments
+
+
+def _holds_record(variables: Mapping[str, Variable], name: str, hint: Any) -> bool:
+    inner = _plain_fields(hint) if is_dataclass(hint) else []
+    return any(f"{name}_{field.name}" in variables for field in inner)
+
+
+def read_value(
+    variables: Mapping[str, Variable], name: str, hint: Any, shape: tuple[int, ...] | None = None
+) -> Any:
+    """One variable as the type `hint`, or None if the file has none of that name."""
+    if name not in variables:
+        return None
+    return _decode(name, read_fields(variables, [name]).get(name, np.zeros(0)), hint, shape)
 
 
 def _decode(name: str, array: Array, hint: Any, shape: tuple[int, ...] | None) -> object:

@@ -1,4 +1,4 @@
-"""The fields of a plan that hold users' names, as JSON text.
+"""The fields of a plan that hold users' names or lists of unequal length, as JSON text.
 
 Variable names and character arrays would not do: MATLAB and NumPy restrict the one and trim the
 other. JSON escapes everything into plain ASCII.
@@ -6,7 +6,8 @@ other. JSON escapes everything into plain ASCII.
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ import numpy as np
 from cranopt._base.arrays import Floats
 from cranopt._base.errors import InputError
 from cranopt.files.limits import check_unpacked
+from cranopt.ir.streams import Stream
 
-FIELDS = "costs_w", "shadow_prices", "blamed_constraints"
+FIELDS = "costs_w", "shadow_prices", "blamed_constraints", "streams"
 _MOST_AXES = 32  # that every supported NumPy takes
 
 
@@ -36,8 +38,15 @@ def plain_prices(prices: Mapping[str, float | Floats]) -> dict[str, Any]:
     return plain
 
 
+def plain_streams(streams: Sequence[Stream]) -> list[dict[str, Any]]:
+    """Each one's arguments by name."""
+    return [asdict(stream) for stream in streams]
+
+
 def encode(field: str, value: Any) -> str:
     """One of `FIELDS` as text."""
+    if field == "streams":
+        return json.dumps(plain_streams(value))
     return json.dumps(plain_prices(value) if field == "shadow_prices" else value, default=float)
 
 
@@ -51,6 +60,10 @@ def decode(field: str, text: str) -> object:
         if not (isinstance(value, list) and all(isinstance(name, str) for name in value)):
             raise InputError(f"{field} must be a JSON list of names")
         return tuple(value)
+    if field == "streams":
+        if not (isinstance(value, list) and value):
+            raise InputError(f"{field} must be a JSON list of at least one stream")
+        return tuple(_stream(f"{field}[{index}]", each) for index, each in enumerate(value))
     if not isinstance(value, dict):
         raise InputError(f"{field} must be a JSON object")
     labels = {name: f"{field}[{name!r:.40}]" for name in value}
@@ -79,6 +92,14 @@ def _is_counts(value: object) -> bool:
     return isinstance(value, list) and all(
         isinstance(item, float) and item >= 0 and item.is_integer() for item in value
     )
+
+
+def _stream(label: str, value: Any) -> Stream:
+    if not (isinstance(value, dict) and value.keys() == {"users", "decoded_by", "multicast"}):
+        raise InputError(f"{label} must have users, decoded_by and multicast, and nothing else")
+    if not (_is_counts(value["users"]) and _is_counts(value["decoded_by"])):
+        raise InputError(f"{label} must list its users as whole numbers, counted from 0")
+    return Stream(map(int, value["users"]), map(int, value["decoded_by"]), value["multicast"])
 
 
 def _shape(label: str, sparse: dict[str, Any]) -> tuple[int, ...]:

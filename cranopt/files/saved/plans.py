@@ -1,20 +1,22 @@
-"""Loading and saving plans. The format follows the fields of `Plan` and `Trace`."""
+"""Loading and saving plans. The format follows the fields of `Plan`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from cranopt._base.arrays import Complexes, Floats
 from cranopt._base.errors import InputError
 from cranopt.files.foreign.containers.variable import Variable
 from cranopt.files.foreign.layout import Layout
 from cranopt.files.limits import PathLike
-from cranopt.files.saved.fields import arguments_of, values_of
+from cranopt.files.saved.fields import arguments_of, read_value, values_of
 from cranopt.files.saved.network_fields import network_values, plan_network, saved_arguments
 from cranopt.files.saved.records import open_record, read_fields, record_version, write_record
-from cranopt.ir.streams import checked_groups
-from cranopt.mm.trace import Trace
+from cranopt.ir.streams import Stream, checked_groups, checked_streams, of_groups
 from cranopt.model.network import Network
-from cranopt.solver.plan import BUILT_IN_COSTS, Plan
+from cranopt.solver.plan import BUILT_IN_COSTS, Plan, Slopes
 
 # MATLAB has no vectors and drops trailing axes, so arrays get their shape back from the network.
 # An array that is not listed is taken for a vector if it has a single row or column.
@@ -33,7 +35,9 @@ _AXES = {
     "active_chains": ("stations",),
     "groups": ("users",),
     "clusters": ("users", "stations"),
-    "shared_links": ("users", "stations"),
+    "shared_links": ("beams", "stations"),
+    "stream_rates_mbps": ("users", "beams"),
+    "stream_combiners": ("users", "beams", "receivers", "subbands"),
     "overloaded": ("stations",),
 }
 _IN_EVERY_PLAN = (
@@ -53,8 +57,9 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     if not isinstance(plan, Plan):
         raise InputError(f"save_plan takes a Plan first, not {type(plan).__name__}")
     values = values_of(plan, "")
+    values |= {"rate_prices": plan.rate_prices, "channel_gradient": plan.channel_gradient}
     values |= {f"network_{name}": value for name, value in network_values(plan.network).items()}
-    write_record(path, "plan", values | (values_of(plan.trace, "trace_") if plan.trace else {}))
+    write_record(path, "plan", values)
 
 
 def load_plan(path: PathLike) -> Plan:
@@ -65,21 +70,25 @@ def load_plan(path: PathLike) -> Plan:
 
 def _plan(variables: Mapping[str, Variable]) -> Plan:
     network = Network(**_checked_noise(saved_arguments(plan_network(variables), Layout())))
+    streams = _streams(variables, network)
     sizes = {
         "users": network.users,
-        "beams": _beams(variables, network),
+        "beams": network.users if streams is None else len(streams),
         "stations": network.stations,
         "antennas": int(network.ports.sum()),
         "receivers": network.receive_antennas or 1,
         "subbands": network.subbands or 0,  # no axis
     }
     shapes = {name: tuple(sizes[a] for a in axes if sizes[a]) for name, axes in _AXES.items()}
-    traced = "trace_stop_reason" in variables
-    trace = Trace(**arguments_of(Trace, variables, "trace_", {})) if traced else None
-    plan = Plan(network=network, trace=trace, **arguments_of(Plan, variables, "", shapes))
+    arguments = arguments_of(Plan, variables, "", shapes)
+    arguments["streams"] = streams
+    plan = Plan(network=network, slopes=_slopes(variables, network), **arguments)
     if record_version(variables) == 1:
         plan = _from_version_1(plan)
+    if record_version(variables) == 3:
+        plan = _from_version_3(plan)
     needed = [*_IN_EVERY_PLAN, *["subband_rates_mbps"] * bool(network.subbands)]
+    needed += ["stream_rates_mbps"] * bool(streams)
     needed += _BY_STRATEGY.get(plan.strategy, ())
     if plan.subband_rates_mbps is not None and not network.subbands:
         raise InputError("the plan has subband_rates_mbps but no network_subbands; save it again")
@@ -90,11 +99,29 @@ def _plan(variables: Mapping[str, Variable]) -> Plan:
     return plan
 
 
-def _beams(variables: Mapping[str, Variable], network: Network) -> int:
+def _streams(variables: Mapping[str, Variable], network: Network) -> tuple[Stream, ...] | None:
+    """Those of its groups, which are all that version 3 has, or those that it lists."""
+    listed = read_value(variables, "streams", tuple)
     groups = read_fields(variables, ["groups"]).get("groups")
-    return (
-        network.users if groups is None else int(checked_groups(groups.ravel(), network).max()) + 1
-    )
+    if groups is not None:
+        return of_groups(checked_groups(groups.ravel(), network))
+    if listed is None and "stream_rates_mbps" in variables:
+        raise InputError("the plan has stream_rates_mbps but no streams; save it again")
+    return None if listed is None else checked_streams(listed, network)
+
+
+def _slopes(variables: Mapping[str, Variable], network: Network) -> Slopes | None:
+    prices = read_value(variables, "rate_prices", Floats, (network.users,))
+    gradient = read_value(variables, "channel_gradient", Complexes, network.channel.shape)
+    return None if prices is None and gradient is None else Slopes((prices, gradient))
+
+
+def _from_version_3(plan: Plan) -> Plan:
+    """A group's stream carried each member's own rate."""
+    if plan.groups is None or not plan.found:
+        return plan
+    is_member = plan.groups[:, None] == np.arange(plan.groups.max() + 1)
+    return replace(plan, stream_rates_mbps=is_member * plan.target_mbps[:, None])
 
 
 def _from_version_1(plan: Plan) -> Plan:

@@ -76,7 +76,7 @@ def test_other_tools_find_the_fields_by_name(tmp_path, suffix, load, make_networ
     save_plan(plan, tmp_path / f"p{suffix}")
     saved = dict(load(tmp_path / f"p{suffix}"))
     assert (saved["status"].item(), saved["total_power_w"].item()) == ("feasible", 10.5)
-    assert saved["format_version"].item() == 3
+    assert saved["format_version"].item() == 4
     np.testing.assert_array_equal(saved["beamformers"], plan.beamformers)
     np.testing.assert_array_equal(saved["network_channel"], plan.network.channel)
 
@@ -99,7 +99,7 @@ def test_a_file_of_arguments_needs_no_version(tmp_path, suffix, channel):
     ("sample", "change", "message"),
     [
         ("network", {"format_version": 4}, "version 4, newer than .* upgrade"),
-        ("plan", {"format_version": 4}, "version 4, newer than .* upgrade"),
+        ("plan", {"format_version": 5}, "version 5, newer than .* upgrade"),
         ("plan", {"format_version": "one"}, "format_version must hold"),
         ("plan", {"format_version": None}, "no format_version"),
         ("plan", {"status": "great"}, "unknown status"),

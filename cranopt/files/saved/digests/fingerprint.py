@@ -176,7 +176,8 @@ def _is_public(value: type | FunctionType, module: str, name: str) -> bool:
 
 def _unset_additions(value: object) -> set[str]:
     """The fields that a class has gained since its release, and that hold their defaults."""
-    unset, digest = set(), Fingerprinter()
+    unset = _redundant_fields(value)
+    digest = Fingerprinter()
     for kind in type(value).__mro__:
         if _released_name(kind) not in FIELDS or not _released_home(kind):
             continue
@@ -184,13 +185,21 @@ def _unset_additions(value: object) -> set[str]:
         for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
             if field.default_factory is not dataclasses.MISSING:
                 defaults[field.name] = field.default_factory()
-        for name in defaults.keys() - FIELDS[_released_name(kind)].split():
+        for name in defaults.keys() - unset - set(FIELDS[_released_name(kind)].split()):
             if hasattr(value, name) and digest(getattr(value, name)) == digest(defaults[name]):
                 unset.add(name)
+    return unset
+
+
+def _redundant_fields(value: object) -> set[str]:
+    """The fields that a class has gained since its release, and that say nothing new."""
+    unset = set()
     if isinstance(value, Plan) and not added_costs_w(value.costs_w):
         unset.add("costs_w")  # it only repeats four fields of the first release
     if isinstance(value, Plan):
-        unset.add("active_chains")  # it follows from the beams
+        unset |= {"active_chains", "slopes"}  # they follow from the beams
+    if isinstance(value, Plan) and value.groups is not None:
+        unset |= {"streams", "stream_rates_mbps"}  # they follow from the groups
     if isinstance(value, SampleMoments) and not value.adapts:
         unset |= {"channels", "precoders"}  # the moments follow from them
     if isinstance(value, Network):

@@ -101,6 +101,10 @@ HOMES = (
     ("cranopt.strategies", "strategies.cellular", "cellular"),
     ("cranopt.strategies", "strategies.compression", "Compression"),
     ("cranopt.strategies", "strategies.data_sharing", "DataSharing"),
+    # Since 0.4.0.
+    ("cranopt", "ir.streams", "Stream"),
+    ("cranopt.ir", "ir.rows", "Rows"),
+    ("cranopt.ir", "ir.tangents", "rows_of"),
 )
 # The fields that each class had when it was first released.
 FIELDS = {
@@ -155,6 +159,8 @@ FIELDS = {
     "SampleMoments": "mean variance data_share",
     "Scaled": "inner unit_w",
     "Traffic": "start_h shares",
+    # Since 0.4.0.
+    "Stream": "users decoded_by multicast",
     # Inner parts of power models.
     "_Doherty": "max_power_w efficiency ways",
     "_Function": "function",
