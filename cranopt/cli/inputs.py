@@ -93,11 +93,11 @@ def add_network_arguments(parser: argparse.ArgumentParser, metavar: str = "FILE"
             "a station's columns, or its array for mean gains (default 1)",
         ),
         (network, "--backhaul-limit-mbps", "MBPS", "link capacity to enforce (default none)"),
+        (network, "--snr-gap-db", "DB", "loss of the modulation against capacity (default 0)"),
     ):
         group.add_argument(flag, type=number_list, metavar=unit, help=summary)
     for flag, unit, summary in (
         ("--bandwidth-hz", "HZ", "width of the band (default 10e6)"),
-        ("--snr-gap-db", "DB", "loss of the modulation against capacity (default 0)"),
         ("--quantizer-gap-db", "DB", "loss of the quantiser under compression (default 4.3)"),
     ):
         network.add_argument(flag, type=float, metavar=unit, help=summary)

@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_solver_arguments(parser)
     parser.add_argument(
         "--outage",
-        type=float,
+        type=inputs.number_list,
         metavar="SHARE",
-        help="of the fades, in which a user may be below its rate",
+        help="of the fades, in which a user may be below its rate, or a list per user",
     )
     parser.add_argument("--warm-start", metavar="PLAN", help="start from an earlier plan file")
     parser.add_argument("-o", "--output", metavar="PLAN", help="save the plan as .npz or .mat")

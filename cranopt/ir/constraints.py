@@ -214,13 +214,14 @@ class Constraints:
         coherence = np.ones((len(channel), self.users))
         if len(moments.pilot):
             coherence[own] = moments.pilot[:, None] == moments.pilot
+        stream = np.concatenate([own, floors.beam])
         return Receptions(
             channel=channel[:, None],
             mean=moments.mean,
             variance=variance[:, :, None],
-            snr_gap=np.full(len(channel), self.band.snr_gap),
+            snr_gap=self.band.snr_gaps(self.users)[stream],
             receiver=np.arange(len(channel)),
-            stream=np.concatenate([own, floors.beam]),
+            stream=stream,
             coherence=coherence,
             sinr_targets=np.concatenate([self.sinr_targets, floors.sinr_targets]),
         )
@@ -232,7 +233,7 @@ class Constraints:
 
     def cones(self, sinr_targets: Floats) -> "Constraints":
         """Only cones with these targets, for the users whose target is positive."""
-        kept, split = np.flatnonzero(sinr_targets), self.band.split
+        kept = np.flatnonzero(sinr_targets)
         return replace(
             self,
             channel=self.channel[kept],
@@ -240,7 +241,7 @@ class Constraints:
             allowed=self.allowed[kept],
             moments=self.moments.among(kept),
             coded=None if self.coded is None else self.coded[kept],
-            band=self.band if split is None else replace(self.band, split=split[kept]),
+            band=self.band.among(kept),
             nonnegative=self.nonnegative and len(kept) > 0,
             floors=NO_FLOORS,
             receptions=None,

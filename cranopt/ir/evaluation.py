@@ -18,6 +18,7 @@ from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.noise import noise_of
 from cranopt.ir.quantities import POWERS, PROMISE, Cap, Field
 from cranopt.ir.radio import (
+    band_of,
     mbps_per_nat,
     rates_for,
     sinr_for,
@@ -103,7 +104,7 @@ class Evaluation:
     def sinr(self) -> Floats:
         """(users,) as a ratio. With subbands or several streams, the one of the same rate."""
         if (streams := self._streams) is None:
-            return self.problem.constraints.band.effective(self.subband_sinr)
+            return band_of(self.problem.network).effective(self.subband_sinr)
         receptions = streams.receptions
         own = streams.table.carries[receptions.receiver, receptions.stream]
         nats = sums(receptions.receiver, self._nats * own, len(streams.user_mbps))

@@ -75,6 +75,7 @@ def lower(
         leading, targets = channel, sinr_for(network, target_mbps)
     else:
         leading, targets = streams.leading_channel(), streams.cone_targets
+    leaders = served if streams is None else streams.leader[served]
     constraints = Constraints(
         leading[served],
         targets[served],
@@ -82,8 +83,8 @@ def lower(
         allowed,
         budgets.max_power_w,
         caps=budgets.power_caps(),
-        moments=moments.among(served if streams is None else streams.leader[served]),
-        band=band_of(network),
+        moments=moments.among(leaders),
+        band=band_of(network).among(leaders),
         nonnegative=network.nonnegative and len(served) > 0,
         **_beyond_cones(streams, budgets.signed_sums(len(links), served), goal),
         **strategy.variables(network),

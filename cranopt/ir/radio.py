@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, Floats, require
+from cranopt._base.arrays import Complexes, Floats, Ints, Mask, require
 from cranopt._base.errors import InputError
 from cranopt.ir.band import WHOLE, Band
 from cranopt.model.moments import Moments
@@ -27,25 +27,29 @@ def subband_mbps_per_nat(network: Network) -> float:
 
 
 def band_of(network: Network) -> Band:
-    """Its subbands, of which one is a whole band."""
+    """Its subbands, of which one is a whole band, for all of its users."""
     count = network.subbands or 1
-    return Band(count, 10 ** (network.snr_gap_db / 10)) if count > 1 else WHOLE
+    return Band(count, _snr_gap(network)) if count > 1 else WHOLE
 
 
-def sinr_for(network: Network, rates_mbps: Floats) -> Floats:
-    """The SINR that each rate needs."""
-    gap = 10 ** (network.snr_gap_db / 10)
-    return np.asarray(gap * np.expm1(rates_mbps / mbps_per_nat(network)))
+def sinr_for(network: Network, rates_mbps: Floats, users: Ints | Mask | None = None) -> Floats:
+    """The SINR that each rate needs. The last axis has these `users`, or else all."""
+    return np.asarray(_snr_gap(network, users) * np.expm1(rates_mbps / mbps_per_nat(network)))
+
+
+def rates_for(network: Network, sinr: Floats, users: Ints | Mask | None = None) -> Floats:
+    """The rate, in Mbit/s, that each SINR gives. The last axis has these `users`, or else all."""
+    return np.asarray(np.log1p(sinr / _snr_gap(network, users)) * mbps_per_nat(network))
 
 
 def snr_gaps(network: Network) -> Floats:
     """(users,) Γₘ as a ratio."""
-    return np.full(network.users, 10 ** (network.snr_gap_db / 10))
+    return np.full(network.users, _snr_gap(network))
 
 
-def rates_for(network: Network, sinr: Floats) -> Floats:
-    """The rate, in Mbit/s, that each SINR gives."""
-    return np.asarray(np.log1p(sinr / 10 ** (network.snr_gap_db / 10)) * mbps_per_nat(network))
+def _snr_gap(network: Network, users: Ints | Mask | None = None) -> float | Floats:
+    gap = 10 ** (network.snr_gap_db / 10)
+    return gap if users is None or isinstance(gap, float) else gap[users]
 
 
 def signal_ratio(network: Network, limit_mbps: Floats) -> Floats:

@@ -153,6 +153,8 @@ class LoweredStreams:
         has_cones = self.cone_targets[served].all() and not self.has_shares
         if is_uneven or not has_cones or (receptions.coherence != 1).any():
             return None
+        if band_of(self.network) and np.ptp(receptions.snr_gap):  # a member has no gap of its own
+            return None
         members = self.members
         channel = receptions.channel[receptions.receiver[members], 0]
         variance = np.zeros(channel.shape)

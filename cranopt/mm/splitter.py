@@ -105,6 +105,7 @@ def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats
         constraints.channel, constraints.moments, constraints.noise(point)
     )
     arrays = listeners, variance, weights, constraints.beamformers(point).T, noise_w
+    gaps = band.snr_gaps(users)
     marginal, multipliers = np.full((2, users, band.subbands), np.inf)
     for subband, (channel, spread, weight, beams, noise_w) in enumerate(
         zip(*map(band.apart, arrays), strict=True)
@@ -124,5 +125,5 @@ def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats
                 (weight[user] + own @ spread)[usable]
             )
             if (gain := (taps[user] @ np.linalg.solve(matrix, taps[user].conj())).real) > 0:
-                marginal[user, subband] = (band.snr_gap * floor[user] + wanted[user]) / gain
+                marginal[user, subband] = (gaps[user] * floor[user] + wanted[user]) / gain
     return marginal, multipliers

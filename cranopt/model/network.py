@@ -34,7 +34,8 @@ class Network:
         max_power_w: transmit power limit, one value or one per station.
         bandwidth_hz: width of the band.
         candidates: (users, stations) mask of who may serve whom; None allows every pair.
-        snr_gap_db: Γₘ, the loss of a practical modulation against capacity.
+        snr_gap_db: Γₘ, the loss of a practical modulation against capacity, one value or one per
+            user.
         quantizer_gap_db: Γq, the loss of a practical quantiser against the rate-distortion limit.
         backhaul_limit_mbps: enforced link capacity, one value or one per station; inf for none.
         combiners: (users, receive antennas) fixed receivers, applied as uₖᴴy, with or without an
@@ -61,7 +62,7 @@ class Network:
     max_power_w: Floats
     bandwidth_hz: float
     candidates: Mask
-    snr_gap_db: float
+    snr_gap_db: float | Floats
     quantizer_gap_db: float
     backhaul_limit_mbps: Floats | None
     combiners: Complexes | None
@@ -130,7 +131,7 @@ class Network:
             max_power_w=one_per("max_power_w", max_power_w, stations, "station"),
             bandwidth_hz=scalar("bandwidth_hz", bandwidth_hz),
             candidates=checks.checked_candidates(candidates, users, stations),
-            snr_gap_db=checks.checked_gap("snr_gap_db", snr_gap_db),
+            snr_gap_db=checks.checked_user_gaps(snr_gap_db, users),
             quantizer_gap_db=checks.checked_gap("quantizer_gap_db", quantizer_gap_db),
             backhaul_limit_mbps=limits,
             combiners=checks.checked_combiners(combiners, gains, subbands),

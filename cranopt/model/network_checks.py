@@ -175,6 +175,15 @@ def checked_gap(name: str, value: ArrayLike) -> float:
     return gap
 
 
+def checked_user_gaps(value: ArrayLike, users: int) -> float | Floats:
+    """One value stays a float."""
+    if isinstance(value, float) or numeric("snr_gap_db", value).size == 1:
+        return checked_gap("snr_gap_db", value)
+    gaps = one_per("snr_gap_db", value, users, "user", "non-negative")
+    require("snr_gap_db", gaps, gaps <= 100, "it must be from 0 to 100 dB")
+    return gaps
+
+
 def checked_combiners(
     value: ArrayLike | None, channel: Complexes, subbands: int | None
 ) -> Complexes | None:

@@ -206,7 +206,7 @@ class Plan:
         if self.sinr is None or self.clusters is None or not self.clusters.any():
             return None
         served = self.clusters.any(1)
-        needed = sinr_for(self.network, self.target_mbps[served])
+        needed = sinr_for(self.network, self.target_mbps[served], served)
         return float(10 * np.log10((self.sinr[served] / needed).min()))
 
     @property

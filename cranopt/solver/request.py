@@ -4,8 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cranopt import majorizers
-from cranopt._base.arrays import scalar, whole
+from cranopt._base.arrays import Floats, numeric, one_per, require, scalar, whole
 from cranopt._base.deadline import Deadline, Progress
 from cranopt._base.errors import InputError, unknown_name
 from cranopt.backends import registry
@@ -30,6 +33,7 @@ SEARCH = Method("search", True, False, mm_share=0.35, rounding_share=0.1, search
 EXACT = Method("exact", True, True, mm_share=0.25, rounding_share=0.1, search_share=0.5)
 METHODS = {method.name: method for method in (SEARCH, MM, EXACT)}
 LEAST_OUTAGE, MOST_OUTAGE = 1e-4, 0.5
+_OUTAGE_RANGE = f"it is a share from {LEAST_OUTAGE:g} to {MOST_OUTAGE:g}, such as 0.01 for 1%"
 OPTIONS = "method", "backend", "majorizer", "seed", "effort", "time_limit_s", "max_iterations"
 
 
@@ -43,7 +47,7 @@ class Request:
     max_iterations: int
     deadline: Deadline
     admit: bool = False
-    outage: float | None = None
+    outage: Floats | None = None  # for each user
 
     @property
     def searches(self) -> bool:
@@ -57,11 +61,16 @@ class Request:
 
 def checked_outage(value: float) -> float:
     if not LEAST_OUTAGE <= (outage := scalar("outage", value)) <= MOST_OUTAGE:
-        raise InputError(
-            f"outage is {outage:g}; it is a share from {LEAST_OUTAGE:g} to {MOST_OUTAGE:g}, "
-            "such as 0.01 for 1%"
-        )
+        raise InputError(f"outage is {outage:g}; {_OUTAGE_RANGE}")
     return outage
+
+
+def checked_user_outages(value: ArrayLike, users: int) -> Floats:
+    if numeric("outage", value).size == 1:
+        return np.full(users, checked_outage(scalar("outage", value)))
+    outages = one_per("outage", value, users, "user")
+    require("outage", outages, (outages >= LEAST_OUTAGE) & (outages <= MOST_OUTAGE), _OUTAGE_RANGE)
+    return outages
 
 
 def request_for(

@@ -37,7 +37,7 @@ class Subbands(Bundle):
     price: Annotated[Floats, "budgets"]  # before the step under way
     total: Annotated[Floats, "users"]  # nats that each needs
     level: Annotated[Floats, "subbands"]  # scratch
-    snr_gap: float
+    snr_gap: Annotated[Floats, "users"]
     stride: float  # of the next step over rate allocations
     beam_cost: float  # Σ λ of the last solve
     noise_cost: float  # Σ κ, by which its beams and quantisers cost more than that
@@ -65,7 +65,7 @@ def tied(constraints: Constraints, parts: list[Workspace]) -> Subbands:
         vars(subbands)["_parts"] = parts  # alive for as long as their addresses are
         subbands.state[INTERFERENCE] = 1.0
         subbands.total[:] = band.subbands * band.nats(constraints.sinr_targets)
-        subbands.snr_gap = band.snr_gap
+        subbands.snr_gap[:] = band.snr_gap
         subbands.stride = 0.5
     for part in parts:
         part.prices.limit[:] = _UNLIMITED
@@ -103,7 +103,7 @@ def load_subband(head: Workspace, subbands: Subbands, subband: int) -> None:
         nats = max(state[NATS, subband, user], IDLE_NATS)
         if gain <= 1e-200 and nats == IDLE_NATS:
             nats = 0.0
-        part.beams.root_target[user] = math.sqrt(subbands.snr_gap * math.expm1(nats))
+        part.beams.root_target[user] = math.sqrt(subbands.snr_gap[user] * math.expm1(nats))
         part.uplink.multiplier[user] = state[MULTIPLIER, subband, user] if nats else 0.0
 
 
@@ -117,7 +117,8 @@ def record(part: Workspace, subbands: Subbands, subband: int) -> float:
     for user in range(len(subbands.total)):
         target = part.beams.root_target[user] ** 2
         summed = summed + uplink.multiplier[user]
-        cost = uplink.multiplier[user] * uplink.interference[user] * (1 + subbands.snr_gap / target)
+        gap = subbands.snr_gap[user]
+        cost = uplink.multiplier[user] * uplink.interference[user] * (1 + gap / target)
         state[INTERFERENCE, subband, user] = uplink.interference[user]
         state[MARGINAL, subband, user] = math.log(cost) if cost > 0 else math.inf
     return summed

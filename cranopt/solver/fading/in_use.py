@@ -72,7 +72,7 @@ class InUse(NamedTuple):
         users = np.flatnonzero(plan.clusters.any(1))
         stations = np.flatnonzero(sending)
         columns = np.flatnonzero(sending[owner])
-        if (band := band_of(network)) and plan.subband_rates_mbps is not None:
+        if (band := band_of(network).among(users)) and plan.subband_rates_mbps is not None:
             band = replace(band, split=plan.subband_rates_mbps[users])
         return cls(
             network,
@@ -103,7 +103,7 @@ class InUse(NamedTuple):
         wanted = heard[:, own, own]
         heard[:, own, own] = 0
         sinr = wanted / (heard.sum(2) + quantization_w + self.noise_w)
-        return Outcome(rates_for(self.network, sinr))
+        return Outcome(rates_for(self.network, sinr, self.users))
 
 
 def combined(channel: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:

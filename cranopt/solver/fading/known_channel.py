@@ -206,7 +206,8 @@ class Refitter:
 
         def works(rates_mbps: Floats) -> bool:
             nonlocal beams
-            given = channel, sinr_for(network, rates_mbps), self.used.owner, self.allowed
+            targets = sinr_for(network, rates_mbps, self.used.users)
+            given = channel, targets, self.used.owner, self.allowed
             constraints = Constraints(*given, self.max_power_w, moments=moments, band=band)
             if not constraints.reachable.all():
                 return False
@@ -222,8 +223,9 @@ class Refitter:
         if not works(self.target_mbps):
             share = largest_scale(works, network, self.target_mbps, 1.0, _PRECISION)
         sinr = signals.sinr(channel, moments, beams, np.zeros(len(beams)), band)
+        rates_mbps = rates_for(network, sinr, self.used.users)
         # With subbands no miss is ruled out, which the notes say once for all draws.
-        return _Fit(share, rates_for(network, sinr), beams, bool(band) or not any(stalls[:1]))
+        return _Fit(share, rates_mbps, beams, bool(band) or not any(stalls[:1]))
 
 
 def _combined(channel: Complexes, combiners: Complexes) -> Complexes:

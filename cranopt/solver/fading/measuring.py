@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cranopt._base.arrays import Floats, Mask, frozen, numeric, require, scalar, whole
+from cranopt._base.arrays import Floats, Mask, frozen, numeric, one_per, require, whole
 from cranopt._base.deadline import Progress
 from cranopt._base.errors import InputError, counted, named
 from cranopt.ir.quantities import PROMISE
@@ -73,11 +73,16 @@ class FadingRates:
         """(users,) the 5% rate, which each user reached in 95% of the draws."""
         return self.percentile_mbps(5)
 
-    def percentile_mbps(self, percent: float) -> Floats:
-        """(users,) the rate that each fell below in that percentage of the draws."""
-        if scalar("percent", percent, "non-negative") > 100:
-            raise InputError(f"percent is {percent:g}; it must be from 0 to 100")
-        return frozen(np.percentile(self.rates_mbps, percent, axis=0))
+    def percentile_mbps(self, percent: ArrayLike) -> Floats:
+        """(users,) the rate that each fell below in that percentage of the draws, or in its own."""
+        percents = one_per("percent", percent, len(self.served), "user", "non-negative")
+        if percents.max() > 100:
+            raise InputError(f"percent is {percents.max():g}; it must be from 0 to 100")
+        rates_mbps = np.zeros(len(percents))
+        for level in np.unique(percents):
+            users = percents == level
+            rates_mbps[users] = np.percentile(self.rates_mbps[:, users], level, axis=0)
+        return frozen(rates_mbps)
 
     @cached_property
     def outage(self) -> Floats:
@@ -210,7 +215,7 @@ def _in_use(plan: Plan) -> InUse:
     if not plan.found:
         raise InputError(f"there is nothing to try: the plan is {plan.status} ({plan.message})")
     if plan.groups is not None or plan.streams is not None:
-        raise InputError("fade is not built for a plan with multicast groups")
+        raise InputError("fade is not built for a plan with multicast groups or streams")
     if not len((used := InUse.of(plan)).users):
         raise InputError("there is nothing to try: the plan serves no user")
     return used

@@ -90,7 +90,8 @@ def capacity(constraints: Constraints, users: Ints, enough: float) -> tuple[floa
     """
     band, caps, owner = constraints.band, constraints.caps, constraints.antenna_station
     fed = np.asarray(constraints.allowed[users].any(0))
-    channel = band.apart(constraints.channel[users] * fed / np.sqrt(band.snr_gap))
+    least_gap = band.snr_gaps(constraints.users)[users].min()
+    channel = band.apart(constraints.channel[users] * fed / np.sqrt(least_gap))
     limits = np.concatenate([constraints.max_power_w, caps.limits])
     prices, best = 1 / limits, (np.inf, 1 / limits)
     for _ in range(_PRICINGS):

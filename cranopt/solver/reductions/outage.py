@@ -110,7 +110,7 @@ class _Tuner:
     """Its draws raise `OutOfTime` at an interrupt, and soon after a time limit.
 
     Attributes:
-        share: the percentile that it first tunes for, which lies below the outage.
+        share: (users,) the percentile that it first tunes for, which lies below the outage.
     """
 
     def __init__(self, inner: Planner, origin: Origin, request: Request) -> None:
@@ -119,10 +119,10 @@ class _Tuner:
         self._origin = origin
         self._request = request
         self._outage = request.outage
-        self._draws = draws_for(origin.network, request.outage)
+        self._draws = draws_for(origin.network, request.outage[origin.target_mbps > 0].min())
         self._overtime = request.deadline.overtime(past_limit_s=_PAST_LIMIT_S)
-        deviation = 1 / math.sqrt(self._draws * request.outage)
-        self.share = request.outage * max(1 - _DEVIATIONS * deviation, 0.3)
+        deviation = 1 / np.sqrt(self._draws * request.outage)
+        self.share = request.outage * np.maximum(1 - _DEVIATIONS * deviation, 0.3)
 
     def planned(self, margins: Floats, effort: float, starts: Starts) -> _Padded:
         """With the links chosen afresh."""
@@ -131,7 +131,7 @@ class _Tuner:
         problem = from_origin(self._origin._replace(margins=margins))
         return _Padded(self._inner(problem, brief, starts), margins)
 
-    def wanted(self, at: _Padded, share: float) -> Floats:
+    def wanted(self, at: _Padded, share: Floats) -> Floats:
         """The margins with which each user's percentile would just be its rate. None is below 1."""
         faded = self._faded(at.plan, 0)
         needed = sinr_for(at.plan.network, faded.target_mbps)
@@ -139,7 +139,7 @@ class _Tuner:
         steps = np.clip(needed / (reached + 1e-300), 1 / _MOST_STEP, _MOST_STEP)
         return np.maximum(at.margins * steps, 1.0)
 
-    def settled(self, at: _Padded, share: float) -> _Padded:
+    def settled(self, at: _Padded, share: Floats) -> _Padded:
         """On the same links for as long as they carry the margins."""
         for done in range(_ROUNDS):
             if not at.plan.found:
@@ -159,9 +159,11 @@ class _Tuner:
         for attempt in range(1, _ROUNDS):
             if not at.is_settled:
                 break
-            if (seen := float(self._faded(at.plan, attempt).outage.max())) <= self._outage:
-                return at._replace(plan=replace(at.plan, outage=seen, outage_draws=self._draws))
-            share *= _STRICTER
+            seen = self._faded(at.plan, attempt).outage
+            if (seen <= self._outage).all():
+                plan = replace(at.plan, outage=float(seen.max()), outage_draws=self._draws)
+                return at._replace(plan=plan)
+            share = share * _STRICTER
             at = self.settled(at, share)
         return at._replace(is_settled=False)
 
@@ -202,9 +204,9 @@ def _not_found(last_try: _Padded, request: Request) -> Plan:
         margin_db = 10 * np.log10(last_try.margins.max())
         cause = f"With margins of up to {margin_db:.1f} dB on the SINR, "
         cause += "they did not settle" if last.found else last.message
-    message = (
-        f"no plan was found for an outage of {request.outage:g}, and none is ruled out. {cause}"
-    )
+    assert request.outage is not None
+    asked = " to ".join(dict.fromkeys(f"{share:g}" for share in np.sort(request.outage)[[0, -1]]))
+    message = f"no plan was found for an outage of {asked}, and none is ruled out. {cause}"
     kept = "network", "target_mbps", "strategy", "method", "backend", "majorizer", "versions"
     return Plan(
         status=Status.FAILED,

@@ -44,7 +44,8 @@ def _on_candidates(plan: Plan, problem: Problem, request: Request) -> str:
     held = listed[served & (listed.sum(1) == 1)].any(0)
     if not request.searches or request.deadline.stop or problem.lowered.strategy.fixed:
         return ""
-    if request.outage or origin.goal or plan.streams is not None:  # the trial would ignore them
+    # The trial would ignore these.
+    if request.outage is not None or origin.goal or plan.streams is not None:
         return ""
     if plan.active.sum() < 2 or not held.any() or origin.network.candidates.all():
         return ""

@@ -15,7 +15,7 @@ from cranopt.solver import refusals
 from cranopt.solver.plan import Plan
 from cranopt.solver.reductions import chain
 from cranopt.solver.reductions.base import found
-from cranopt.solver.request import checked_outage, request_for
+from cranopt.solver.request import checked_user_outages, request_for
 from cranopt.solver.verbs.advice import advised
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import from_origin, stated, targets_mbps
@@ -38,7 +38,7 @@ def solve(
     max_iterations: int = MAX_ITERATIONS,
     warm_start: Plan | None = None,
     admit: bool = False,
-    outage: float | None = None,
+    outage: ArrayLike | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Plan:
     """Find the lowest-power way to give every user its rate.
@@ -65,7 +65,8 @@ def solve(
             without quantisers cannot start each other.
         admit: if not all users can be served, serve as many as can be and list the rest.
         outage: for mean gains, samples and channel error, the share of the fades in which each user
-            may be below its rate. Without it, the rates are bounds on the means.
+            may be below its rate, as one value or one per user. Without it, the rates are bounds
+            on the means.
         progress: called with a `Progress` as the run goes; returning True ends it early.
 
     Targets that cannot be met give a plan with status `infeasible`, not an exception.
@@ -73,10 +74,9 @@ def solve(
     request = request_for(
         method, backend, majorizer, seed, effort, time_limit_s, max_iterations, progress
     )
-    request = replace(
-        request, admit=admit, outage=None if outage is None else checked_outage(outage)
-    )
     problem = problem_for(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
+    outages = None if outage is None else checked_user_outages(outage, problem.network.users)
+    request = replace(request, admit=admit, outage=outages)
     refusals.require_support(problem, request)
     if warm_start is not None:
         refusals.check_warm_start(warm_start, problem)

@@ -98,7 +98,7 @@ def test_a_file_of_arguments_needs_no_version(tmp_path, suffix, channel):
 @pytest.mark.parametrize(
     ("sample", "change", "message"),
     [
-        ("network", {"format_version": 4}, "version 4, newer than .* upgrade"),
+        ("network", {"format_version": 5}, "version 5, newer than .* upgrade"),
         ("plan", {"format_version": 5}, "version 5, newer than .* upgrade"),
         ("plan", {"format_version": "one"}, "format_version must hold"),
         ("plan", {"format_version": None}, "no format_version"),
