@@ -11,14 +11,16 @@ import numpy as np
 import cranopt
 from cranopt._base.arrays import one_per
 from cranopt._base.errors import InputError
-from cranopt.cli import inputs, verdict
+from cranopt.cli import goals, inputs, verdict
 from cranopt.files.foreign.beams import Beams, Choice, read_beams
 from cranopt.files.python import load_strategy
 from cranopt.ir import Problem
 from cranopt.ir.noise import Noise
+from cranopt.ir.streams import Stream, checked_streams
 from cranopt.model.network import Network
 from cranopt.solver.plan import Plan
 from cranopt.strategies import BUILT_IN
+from cranopt.strategies.formulating import from_origin
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "beams",
         metavar="BEAMS",
         help="a saved plan, or a (transmit antennas, users) array as .npy, .npz, .mat or text; "
-        "subbands are a third axis; for mean gains or samples, (stations, users)",
+        "subbands are a third axis; for mean gains or samples, (stations, users); with "
+        "--streams, a column for each stream",
     )
     parser.add_argument(
         "--strategy",
@@ -38,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("beams", "Coefficients are in square roots of watts.")
     group.add_argument("--beams-variable", metavar="NAME", help="the variable that holds them")
     group.add_argument("--beams-slice", metavar="INDEX", help="the part to use, like ':,:,0'")
+    goals.add_streams_argument(group)
     noise = group.add_mutually_exclusive_group()
     noise.add_argument(
         "--quantization-w",
@@ -56,8 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     network, saved_mbps = inputs.read_given_network(arguments)
+    streams = None if arguments.streams is None else checked_streams(arguments.streams, network)
     choice = Choice(
-        arguments.beams_variable, arguments.beams_slice, arguments.quantization_variable
+        arguments.beams_variable,
+        arguments.beams_slice,
+        arguments.quantization_variable,
+        None if streams is None else len(streams),
     )
     beams = read_beams(arguments.beams, network, choice)
     if (plan := beams.plan) is not None:
@@ -66,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         rejected = np.isin(np.arange(network.users), plan.rejected_users)
         saved_mbps = np.where(rejected, 0.0, plan.target_mbps)
     rate_mbps = inputs.read_rates(arguments, network, saved_mbps)
+    is_as_saved = arguments.rate is None and arguments.sinr_db is None
     noise_w = beams.quantization_w
     if arguments.quantization_w is not None:
         given = arguments.quantization_w, len(beams.beamformers)
@@ -75,9 +84,8 @@ def run(arguments: argparse.Namespace) -> int:
     name = _strategy_name(beams, noise_w) if arguments.strategy is None else arguments.strategy
     strategy, power = load_strategy(name), inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
-        problem = cranopt.formulate(
-            network, rate_mbps, strategy=strategy, power=power, groups=plan.groups if plan else None
-        )
+        problem = cranopt.formulate(network, rate_mbps, strategy=strategy, power=power)
+        problem = _with_streams(problem, streams, plan)
         if noise_w is None and not problem.lowered.strategy.takes(quantized=False):
             raise InputError(
                 f"strategy {name!r} needs the quantisation noise; give --quantization-w or "
@@ -88,12 +96,26 @@ def run(arguments: argparse.Namespace) -> int:
             beamformers=beams.beamformers,
             quantization_w=noise_w,
             shared_links=beams.shared_links,
+            stream_rates_mbps=plan.stream_rates_mbps if plan and is_as_saved else None,
         )
     if plan is not None:
         _note_omissions(plan, problem)
     facts = report, name, network, rate_mbps
     print(json.dumps(verdict.as_json(*facts)) if arguments.json else verdict.as_text(*facts))
     return 0 if report.feasible else 3
+
+
+def _with_streams(problem: Problem, given: tuple[Stream, ...] | None, plan: Plan | None) -> Problem:
+    """Those of the flag or of the plan, unless the strategy has stated the plan's already."""
+    if plan is None:
+        return problem if given is None else from_origin(problem.origin._replace(streams=given))
+    if (own := problem.lowered.streams) is not None and own.stated.listed != plan.streams:
+        raise InputError("the strategy states other streams than the plan has")
+    if own is not None or plan.streams is None:
+        return problem
+    if plan.groups is not None:
+        return from_origin(problem.origin._replace(groups=plan.groups))
+    return from_origin(problem.origin._replace(streams=plan.streams))
 
 
 def _as_tuned(network: Network, plan: Plan) -> Network:

@@ -1,4 +1,4 @@
-"""The flags that free the rates, and that let users share a beam."""
+"""The flags that free the rates, and that state the streams."""
 
 import argparse
 import math
@@ -35,6 +35,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--groups", type=number_list, metavar="LIST", help="each user's multicast group, like 0,0,1"
     )
+    add_streams_argument(group)
+
+
+def add_streams_argument(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--streams",
+        type=_streams,
+        metavar="CHOICE",
+        help="rate-splitting, superposition, or how many each user gets, like 2 or 2,1,1",
+    )
+
+
+def _streams(text: str) -> str | list[float]:
+    return text if text[:1].isalpha() else number_list(text)
 
 
 def stated(problem: ir.Problem, arguments: argparse.Namespace) -> ir.Problem:

@@ -58,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
                 "strategy": strategy,
                 "power": power,
                 "groups": arguments.groups,
+                "streams": arguments.streams,
             }
             plan = cranopt.solve(
                 goals.stated(cranopt.formulate(network, rate_mbps, **parts), arguments),

@@ -8,9 +8,9 @@ import numpy as np
 from cranopt._base.arrays import Floats
 from cranopt._base.errors import counted, decimals_for, named
 from cranopt.cli import wording
-from cranopt.files.saved.plan_json import plain_prices
+from cranopt.files.saved.plan_json import plain_prices, plain_streams
 from cranopt.solver.bounds.proof import GAP_W
-from cranopt.solver.plan import Plan, Status
+from cranopt.solver.plan import Plan, Status, beam_mbps, link_w
 
 EXIT_STATUS = {Status.FEASIBLE: 0, Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.FAILED: 4}
 _PLAIN = """status stop_reason message strategy method backend majorizer total_power_w lower_bound_w
@@ -18,18 +18,19 @@ sleep_power_w activation_power_w load_power_w backhaul_power_w all_awake_power_w
 sinr_margin_db bits_per_joule rejected_users blamed_users blamed_stations feasible_scale versions
 costs_w blamed_constraints objective outage outage_draws"""
 _ARRAYS = "target_mbps rates_mbps subband_rates_mbps transmit_w backhaul_mbps active overloaded"
-_ARRAYS += " active_chains groups"
+_ARRAYS += " active_chains groups stream_rates_mbps"
 _MOST_PRICES = 3  # of one cap
 
 
 def as_json(plan: Plan) -> dict[str, Any]:
-    """Everything but the complex arrays. Links are each user's stations."""
+    """Everything but the complex arrays. Links are each user's stations, or each stream's."""
     record = {name: getattr(plan, name) for name in _PLAIN.split()}
     for name in _ARRAYS.split():
         record[name] = None if (array := getattr(plan, name)) is None else array.tolist()
     for name in ("clusters", "shared_links"):
         record[name] = wording.station_lists(getattr(plan, name))
     record["channel_model"] = plan.network.channel_model
+    record["streams"] = plan.streams and plain_streams(plan.streams)
     record["subbands"] = plan.network.subbands
     prices = plan.shadow_prices
     return record | {"shadow_prices": None if prices is None else plain_prices(prices)}
@@ -60,11 +61,15 @@ def as_text(plan: Plan) -> str:
         rows += _bound_rows(plan.strategy, plan.total_power_w, plan.lower_bound_w)
     shared = plan.shared_links
     users = network.users_in_words if network.receive_antennas else network.users
-    served, links = plan.clusters.any(1).sum(), counted(plan.clusters.sum(), "link")
+    watts = link_w(plan)
+    used = plan.clusters if plan.streams is None or plan.groups is not None else watts > 0
+    served = plan.clusters.any(1).sum()
+    links = counted(used.sum(), "link")
     rows += [
         wording.awake_row(np.flatnonzero(plan.active).tolist(), network.stations),
         ("users served", f"{served} of {users}, over {links}"),
-        *([] if shared is None else [wording.route_row(plan.clusters, shared)]),
+        *([] if shared is None else [wording.route_row(watts > 0, shared)]),
+        *wording.stream_rows(plan.streams, beam_mbps(plan), watts.sum(1)),
         *wording.subband_rows(network, plan.subband_rates_mbps),
         *_promise_rows(plan),
         ("busiest backhaul", f"{plan.backhaul_mbps.max():.1f} Mbit/s"),

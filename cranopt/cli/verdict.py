@@ -7,9 +7,11 @@ import numpy as np
 from cranopt._base.arrays import Floats
 from cranopt._base.errors import counted, named
 from cranopt.cli import wording
+from cranopt.files.saved.plan_json import plain_streams
 from cranopt.ir import Evaluation
 from cranopt.ir.quantities import PROMISE
 from cranopt.ir.radio import sinr_for
+from cranopt.ir.streams import Stream, StreamTable
 from cranopt.model.network import Network
 
 _MOST_USERS = 30
@@ -19,7 +21,7 @@ _UNITS = {"rates": " Mbit/s", "max_power_w": " W", "backhaul_limit_mbps": " Mbit
 def as_json(
     report: Evaluation, strategy: str, network: Network, target_mbps: Floats
 ) -> dict[str, Any]:
-    """The names are those of `cranopt.evaluate`'s result. Links are each user's stations."""
+    """The names are those of `cranopt.evaluate`'s result. Links are each beam's stations."""
     record: dict[str, Any] = {"strategy": strategy, "channel_model": network.channel_model}
     for name in ("feasible", "meets_targets", "violations", "total_power_w", "costs_w"):
         record[name] = getattr(report, name)
@@ -29,6 +31,10 @@ def as_json(
     split = report.subband_rates_mbps
     record["subbands"] = network.subbands
     record["subband_rates_mbps"] = None if split is None else split.tolist()
+    streams = _listed(report)
+    record["streams"] = streams and plain_streams(streams)
+    carried = report.stream_rates_mbps
+    record["stream_rates_mbps"] = None if carried is None else carried.tolist()
     links = {"clusters": report.clusters, "shared_links": report.shared_links}
     return record | {name: wording.station_lists(mask) for name, mask in links.items()}
 
@@ -41,6 +47,9 @@ def as_text(report: Evaluation, strategy: str, network: Network, target_mbps: Fl
     rows.append(wording.awake_row(np.flatnonzero(report.active).tolist(), network.stations))
     if report.quantization_w is not None and report.shared_links.any():
         rows.append(wording.route_row(report.clusters, report.shared_links))
+    if (streams := _listed(report)) and report.stream_rates_mbps is not None:
+        mbps = StreamTable.of(streams, network.users).totals(report.stream_rates_mbps)
+        rows += wording.stream_rows(streams, mbps, (abs(report.beams.beamformers) ** 2).sum(0))
     rows += wording.subband_rows(network, report.subband_rates_mbps)
     rows += wording.promise_rows(network)
     rows += _rate_rows(report, network, target_mbps)
@@ -54,10 +63,16 @@ def as_text(report: Evaluation, strategy: str, network: Network, target_mbps: Fl
     return wording.table(f"{strategy}: {verdict}", rows)
 
 
+def _listed(report: Evaluation) -> tuple[Stream, ...] | None:
+    streams = report.problem.streams
+    return None if streams is None else streams.stated.listed
+
+
 def _rate_rows(report: Evaluation, network: Network, target_mbps: Floats) -> wording.Rows:
     """Of many users, those with the least to spare."""
     rates, rows = report.rates_mbps, [("Mbit/s", f"{'achieved':>10}{'target':>10}")]
-    short = report.sinr < sinr_for(network, target_mbps) * (1 - PROMISE)
+    short = sinr_for(network, rates) < sinr_for(network, target_mbps) * (1 - PROMISE)
+    short &= not report.meets_targets
     spare = np.where(target_mbps > 0, rates - target_mbps, np.inf)
     order = np.lexsort((spare, ~short))
     for user in np.sort(order[:_MOST_USERS]):

@@ -1,11 +1,12 @@
 """Pieces that the summaries of plans and of evaluations share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Mask
-from cranopt._base.errors import decimals_for
+from cranopt._base.errors import decimals_for, named
+from cranopt.ir.streams import Stream
 from cranopt.model.network import Network
 from cranopt.solver.plan import added_costs_w
 from cranopt.strategies import power_choice
@@ -17,6 +18,7 @@ _COST_LABELS = {
     "load": "transmitting",
     "backhaul": "backhaul",
 }
+_MOST_STREAMS = 10
 _MEAN_RATES = "lower bounds on the mean over fading, with no outage promise"
 
 
@@ -65,8 +67,21 @@ def route_row(clusters: Mask, shared_links: Mask) -> tuple[str, str]:
     return "links", f"{shared} shared, {clusters.sum() - shared} compressed"
 
 
+def stream_rows(streams: Sequence[Stream] | None, mbps: Floats, watts: Floats) -> Rows:
+    """Each one's rate and power. Of many, those with the most power."""
+    if streams is None:
+        return []
+    rows = [("streams", f"{'Mbit/s':>10}{'W':>10}")]
+    for column in np.sort(np.argsort(-watts, kind="stable")[:_MOST_STREAMS]):
+        users = named("user", streams[column].users, None) if streams[column].users else "no user"
+        rows.append((f"  stream {column}", f"{mbps[column]:10.3f}{watts[column]:10.3g}  {users}"))
+    if (rest := len(streams) - _MOST_STREAMS) > 0:
+        rows.append((f"  {rest} more", "--json has their rates"))
+    return rows
+
+
 def station_lists(links: Mask | None) -> list[list[int]] | None:
-    """Each user's stations, for JSON."""
+    """Each user's or stream's stations, for JSON."""
     return None if links is None else [np.flatnonzero(row).tolist() for row in links]
 
 

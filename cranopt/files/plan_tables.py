@@ -11,7 +11,7 @@ from cranopt._base.errors import InputError
 from cranopt.files.atomic import check_writable
 from cranopt.files.csv_writer import write_csv
 from cranopt.files.limits import PathLike
-from cranopt.solver.plan import Plan
+from cranopt.solver.plan import Plan, beam_mbps, by_user
 
 
 def save_tables(
@@ -61,13 +61,14 @@ def _station_columns(plan: Plan) -> dict[str, Any]:
         "overloaded": plan.overloaded,
     } | _if_hybrid(
         plan,
-        shared_users=None if shared is None else shared.sum(0),
-        shared_mbps=None if shared is None else plan.target_mbps @ shared,
+        shared_users=None if shared is None else by_user(plan, shared).sum(0),
+        shared_mbps=None if shared is None else beam_mbps(plan) @ shared,
     )
 
 
 def _user_columns(plan: Plan) -> dict[str, Any]:
     network, clusters = plan.network, plan.clusters
+    shared = None if plan.shared_links is None else by_user(plan, plan.shared_links)
     sinr_db = None
     if plan.sinr is not None and clusters is not None:
         sinr_db = np.where(plan.sinr > 0, units.ratio_to_db(plan.sinr), np.nan)
@@ -80,7 +81,7 @@ def _user_columns(plan: Plan) -> dict[str, Any]:
         "rate_mbps": plan.rates_mbps,
         "sinr_db": sinr_db,
         "stations": _station_lists(clusters),
-    } | _if_hybrid(plan, shared_stations=_station_lists(plan.shared_links))
+    } | _if_hybrid(plan, shared_stations=_station_lists(shared))
 
 
 def _if_hybrid(plan: Plan, **columns: Any) -> dict[str, Any]:

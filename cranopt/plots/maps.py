@@ -17,7 +17,7 @@ from cranopt.model.network import Network
 from cranopt.plots import canvas
 from cranopt.plots.canvas import BLUE, GREEN, GREY, LITERAL, RED
 from cranopt.plots.plans import LEAST_SHARE, link_shares
-from cranopt.solver.plan import Plan
+from cranopt.solver.plan import Plan, by_user
 
 _MOST_NAMES = 30
 
@@ -173,8 +173,9 @@ def _link_kinds(plan: Plan, shares: Floats) -> list[tuple[Mask, str, dict[str, A
         return [(plan.clusters, "serving link", solid)]
     strong = plan.clusters & (shares >= np.minimum(LEAST_SHARE, shares.max(1, keepdims=True)))
     least = f"{LEAST_SHARE:.0%} or more of a beam"
-    if (shared := plan.shared_links) is None:
+    if plan.shared_links is None:
         return [(strong, f"link with {least}", solid)]
+    shared = by_user(plan, plan.shared_links)
     dashed = {"color": GREEN, "linestyle": (0, (3, 1.2))}
     return [(shared, "shared link", solid), (strong & ~shared, f"compressed link, {least}", dashed)]
 

@@ -13,7 +13,7 @@ from cranopt._base.arrays import Floats, Ints
 from cranopt._base.errors import InputError, counted
 from cranopt.plots import canvas
 from cranopt.solver.fading import FadingRates
-from cranopt.solver.plan import Plan, added_costs_w
+from cranopt.solver.plan import Plan, added_costs_w, by_user, link_w
 
 _MOST_ADDED = 12
 _MOST_LABELLED = 120
@@ -70,7 +70,7 @@ def convergence(plan: Plan) -> Figure:
     figure = canvas.new_figure(7.2, 5.2)
     above, below = figure.subplots(2, sharex=True)
     above.plot(steps, plan.trace.objectives, ".-", color=canvas.BLUE)
-    above.set_ylabel("smoothed objective (W)")
+    above.set_ylabel("smoothed objective" + " (W)" * (plan.objective is None))
     above.set_title(canvas.headline(plan), **canvas.LITERAL)
     (during,) = below.plot(steps, plan.trace.active_stations, ".-", color=canvas.RED)
     final = below.axhline(plan.active_stations, color=canvas.GREY, linestyle="--")
@@ -201,8 +201,5 @@ def fading_rates(result: FadingRates) -> Figure:
 
 def link_shares(plan: Plan) -> Floats:
     """(users, stations) shares of each user's beam power, over the whole band."""
-    assert plan.user_beamformers is not None
-    ports = plan.network.ports
-    antenna_w = (abs(np.atleast_3d(plan.user_beamformers)) ** 2).sum(2)
-    watts = np.add.reduceat(antenna_w.T, np.cumsum(ports) - ports, axis=1)
+    watts = by_user(plan, link_w(plan))
     return np.asarray(watts / np.maximum(watts.sum(1, keepdims=True), np.finfo(float).tiny))

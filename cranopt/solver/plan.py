@@ -6,14 +6,14 @@ from enum import StrEnum
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cranopt._base import notebook
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask
 from cranopt._base.errors import InputError, decimals_for
 from cranopt._base.stop import Stop
 from cranopt.ir.radio import sinr_for
-from cranopt.ir.streams import Stream
+from cranopt.ir.streams import Stream, StreamTable
 from cranopt.mm.trace import Trace
 from cranopt.model import precoding
 from cranopt.model.network import Network
@@ -202,19 +202,33 @@ class Plan:
 
     @property
     def sinr_margin_db(self) -> float | None:
-        """The worst served user's SINR over its target."""
+        """The worst served user's SINR over its target; with streams, the SINR of its rate."""
         if self.sinr is None or self.clusters is None or not self.clusters.any():
             return None
         served = self.clusters.any(1)
         needed = sinr_for(self.network, self.target_mbps[served], served)
-        return float(10 * np.log10((self.sinr[served] / needed).min()))
+        reached = self.sinr[served]
+        if self.streams is not None and self.rates_mbps is not None:
+            reached = sinr_for(self.network, self.rates_mbps[served], served)
+        return float(10 * np.log10((reached / needed).min()))
 
     @property
     def user_beamformers(self) -> Complexes | None:
-        """`beamformers` with a column for each user, which under multicast is its group's."""
-        if self.beamformers is None or self.groups is None:
+        """`beamformers` with a column for each user, which is that of its group or its one stream.
+
+        It is refused if several streams carry a user's data.
+        """
+        if self.beamformers is None or self.streams is None:
             return self.beamformers
-        return self.beamformers[:, self.groups]
+        if self.groups is not None:
+            return self.beamformers[:, self.groups]
+        carries = StreamTable.of(self.streams, self.network.users).carries
+        for user in np.flatnonzero(carries.sum(1) > 1)[:1]:
+            raise InputError(
+                f"user_beamformers needs one beam for each user, and user {user} has several "
+                "streams; use beamformers, which has a column for each of the plan's streams"
+            )
+        return np.asarray(np.einsum("ns...,ks->nk...", self.beamformers, carries))
 
     def precode(self, estimates: ArrayLike) -> Complexes:
         """(draws, antennas, users) beams: the local precoders times the plan's amplitudes.
@@ -224,25 +238,29 @@ class Plan:
         """
         if self.beamformers is None:
             raise InputError(f"a plan with status '{self.status}' has no amplitudes")
+        if self.streams is not None:
+            raise InputError("precode is not built for a plan with multicast groups or streams")
         return precoding.beams(self.network, self.beamformers, estimates)
 
     def cluster_graph(self) -> Any:
         """A bipartite networkx graph of ("station", l) and ("user", k) nodes.
 
-        Stations have `active`, and each serving link is an edge with its `power_w`.
+        Stations have `active`, and each serving link is an edge with its `power_w`, which is
+        that of all the streams that carry the user's data.
         """
         import networkx as nx
 
         if self.beamformers is None or self.clusters is None or self.active is None:
             raise InputError(f"a plan with status '{self.status}' has no clusters")
-        graph, owner = nx.Graph(), self.network.antenna_station
+        graph = nx.Graph()
+        watts = by_user(self, link_w(self))
         for station, active in enumerate(self.active.tolist()):
             graph.add_node(("station", station), bipartite=0, active=active)
         graph.add_nodes_from((("user", user) for user in range(self.network.users)), bipartite=1)
         for user, station in np.argwhere(self.clusters).tolist():
-            column = user if self.groups is None else self.groups[user]
-            power = float((abs(self.beamformers[owner == station, column]) ** 2).sum())
-            graph.add_edge(("station", station), ("user", user), power_w=power)
+            graph.add_edge(
+                ("station", station), ("user", user), power_w=float(watts[user, station])
+            )
         return graph
 
     def __repr__(self) -> str:
@@ -270,6 +288,26 @@ BUILT_IN_COSTS = {
 def added_costs_w(costs_w: Mapping[str, float] | None) -> dict[str, float]:
     """The costs that are neither the stations' nor the backhaul's."""
     return {name: watts for name, watts in (costs_w or {}).items() if name not in BUILT_IN_COSTS}
+
+
+def link_w(plan: Plan) -> Floats:
+    """(beams, stations) the power of each column of `beamformers`, over the whole band."""
+    assert plan.beamformers is not None
+    ports = plan.network.ports
+    antenna_w = (abs(np.atleast_3d(plan.beamformers)) ** 2).sum(2)
+    return np.asarray(np.add.reduceat(antenna_w.T, np.cumsum(ports) - ports, axis=1))
+
+
+def by_user(plan: Plan, by_beam: NDArray[Any]) -> NDArray[Any]:
+    """(users, stations) the sum, or the union, over the streams that carry each one's data."""
+    return by_beam if plan.stream_rates_mbps is None else (plan.stream_rates_mbps > 0) @ by_beam
+
+
+def beam_mbps(plan: Plan) -> Floats:
+    """(beams,) the rate that a station must be sent for each."""
+    if plan.streams is None or plan.stream_rates_mbps is None:
+        return plan.target_mbps
+    return StreamTable.of(plan.streams, plan.network.users).totals(plan.stream_rates_mbps)
 
 
 def _html(plan: Plan) -> str:
@@ -305,4 +343,20 @@ def _html(plan: Plan) -> str:
         notebook.table(("cost", "W"), costs, len(costs)),
         notebook.listing("awake station", np.flatnonzero(plan.active).tolist(), stations),
         notebook.listing("user", range(plan.network.users), users),
+        _streams_html(plan),
     )
+
+
+def _streams_html(plan: Plan) -> str:
+    if plan.streams is None:
+        return ""
+    watts = link_w(plan)
+    shown = slice(notebook.MOST_ROWS)
+    carries = StreamTable.of(plan.streams, plan.network.users).carries
+    streams = {
+        "users": ([notebook.listed(row) for row in carries.T[shown]], ""),
+        "rate, Mbit/s": (beam_mbps(plan), ".2f"),
+        "transmit, W": (watts.sum(1), ".3g"),
+        "stations": ([notebook.listed(row > 0) for row in watts[shown]], ""),
+    }
+    return notebook.listing("stream", range(len(plan.streams)), streams)

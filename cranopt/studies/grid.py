@@ -34,7 +34,9 @@ SOLVE_SETTINGS = (
     "admit",
 )
 # These came later, so a scenario that has an argument of such a name keeps it.
-_LATER_SETTINGS = ("sinr_db", "outage")
+_LATER_SETTINGS = ("sinr_db", "outage", "streams")
+_NOT_A_STRATEGYS = (*SOLVE_SETTINGS, "sinr_db", "outage")
+_STATING = ("rate_mbps", "sinr_db", "strategy", "power", "streams")
 # Applied to the finished network, unless the scenario has an argument of that name.
 _OVERRIDES = (
     "backhaul_limit_mbps",
@@ -218,13 +220,15 @@ def solve_setting_names(scenario: Scenario, strategies: Iterable[object]) -> lis
     return [*SOLVE_SETTINGS, *(name for name in others if name not in taken)]
 
 
-def solve_arguments(case: Case) -> dict[str, Any]:
-    """For `solve`, with a strategy function's own arguments bound to it."""
+def solve_arguments(case: Case) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For `formulate`, with a strategy function's own arguments bound to it, and for `solve`."""
     given = case.solve_settings
-    arguments = {name: given[name] for name in (*SOLVE_SETTINGS, *_LATER_SETTINGS) if name in given}
     strategy = given["strategy"]
     own = {name: given[name] for name in strategy_parameters(strategy) if name in given}
-    return arguments | {"strategy": partial(strategy, **own)} if own else arguments
+    names = {*SOLVE_SETTINGS, *_LATER_SETTINGS} & (given.keys() - own.keys())
+    stated = {name: given[name] for name in names if name in _STATING}
+    options = {name: given[name] for name in names if name not in _STATING}
+    return stated | {"strategy": partial(strategy, **own) if own else strategy}, options
 
 
 def strategy_parameters(strategy: object) -> dict[str, inspect.Parameter]:
@@ -235,4 +239,4 @@ def strategy_parameters(strategy: object) -> dict[str, inspect.Parameter]:
         return {}
     named = [p for p in every[3:] if p.kind == p.POSITIONAL_OR_KEYWORD]
     named += [p for p in every if p.kind == p.KEYWORD_ONLY]
-    return {p.name: p for p in named if p.name not in (*SOLVE_SETTINGS, *_LATER_SETTINGS)}
+    return {p.name: p for p in named if p.name not in _NOT_A_STRATEGYS}

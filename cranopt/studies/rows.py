@@ -37,7 +37,8 @@ COLUMNS = ("drop", "seed", "status", *NUMBERS, "stop_reason", "message")
 KEEPABLE = (
     *("channel", "target_mbps", "beamformers", "combiners", "groups"),
     *("quantization_w", "quantization_covariance_w", "transmit_w", "backhaul_mbps"),
-    *("sinr", "rates_mbps", "subband_rates_mbps"),
+    *("sinr", "rates_mbps", "subband_rates_mbps", "stream_rates_mbps", "stream_combiners"),
+    *("rate_prices", "channel_gradient"),
     *("active", "active_chains", "clusters", "shared_links", "overloaded"),
     *("all_awake_power_w", "objective"),
 )

@@ -23,6 +23,7 @@ from cranopt.model.network import Network
 from cranopt.scenarios import hexagonal
 from cranopt.solver.verbs import solve
 from cranopt.strategies import PAPER
+from cranopt.strategies.formulating import formulate
 from cranopt.studies import store
 from cranopt.studies.figures import draw_paper
 from cranopt.studies.grid import Batch, Grid, Scenario, axis_of, draw_network, solve_arguments
@@ -56,7 +57,7 @@ def run(
         workers: local processes. Default: one a core. With 1, solves run in this process.
         scheduler: a Dask scheduler's address or a `distributed.Client`, to run there instead.
         progress: whether to show a bar on standard error.
-        settings: `rate_mbps` and other options of `cranopt.solve`, and arguments of the scenario
+        settings: `rate_mbps`, `streams`, options of `cranopt.solve`, and arguments of the scenario
             or of a strategy function. A list is swept, a dict is swept with its keys as labels, and
             anything else is fixed. `keep` lists fields of each plan to store as further columns,
             such as `["channel", "active", "beamformers"]`.
@@ -219,7 +220,8 @@ class Worker:
         try:
             if (last := self.last) is None or last[0] != which:
                 last = self.last = which, draw_network(self.grid.scenario, case)
-            plan = solve(last[1], seed=case.seed, **solve_arguments(case))
+            stated, options = solve_arguments(case)
+            plan = solve(formulate(last[1], **stated), seed=case.seed, **options)
         except (Exception, SystemExit) as error:
             return error_row(number, case, f"{type(error).__name__}: {error}")
         traced_mbps = self.grid.traced_mbps

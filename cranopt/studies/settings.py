@@ -6,6 +6,7 @@ A mistake that would spoil every solve is refused here, before anything is store
 import difflib
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ from cranopt._base.errors import InputError, unknown_name
 from cranopt.backends import registry
 from cranopt.model.network import Network
 from cranopt.solver.refusals import require_support, unbuilt_for
-from cranopt.solver.request import OPTIONS, checked_outage, request_for
+from cranopt.solver.request import OPTIONS, checked_user_outages, request_for
 from cranopt.strategies import power_choice
 from cranopt.strategies.formulating import checked_rates, formulate, targets_mbps
 from cranopt.studies.grid import (
     SOLVE_SETTINGS,
     Axis,
+    Case,
     Grid,
     Label,
     Scenario,
@@ -36,7 +38,7 @@ from cranopt.studies.grid import (
 from cranopt.studies.rows import COLUMNS, checked_names
 
 _OWN_NAMES = ("scenario", "drops", "seed", "keep")
-_DECISIVE = ("strategy", "power", "method", "backend")
+_DECISIVE = ("strategy", "power", "method", "backend", "streams", "outage")
 _MOST_CHECKED_NETWORKS = 64
 _MOST_CHECKED_SOLVES = 1024
 
@@ -90,11 +92,11 @@ def grid_for(
 
 
 def check_strategy_functions(grid: Grid) -> None:
-    """What a function is not built for shows only in the problem that it returns.
+    """What a function or a choice of streams is not built for shows only in the problem.
 
     A refusal counts if the next drop meets it too. Any other error is left to that solve's row.
     """
-    if not any(map(callable, _values(grid, "strategy"))):
+    if not (any(map(callable, _values(grid, "strategy"))) or _values(grid, "streams")):
         return
     per_network = grid.solves_per_network
     firsts = range(0, grid.size, grid.drops * per_network)[:_MOST_CHECKED_NETWORKS]
@@ -108,22 +110,25 @@ def check_strategy_functions(grid: Grid) -> None:
 
 
 def _refusals(grid: Grid, first: int) -> dict[tuple[Label, ...], str]:
-    """On the network of solve `first`, for each strategy function, power, method and backend."""
+    """On the network of solve `first`, for each choice of the decisive settings."""
     try:
         network = draw_network(grid.scenario, grid.case(first))
     except (Exception, SystemExit):
         return {}
-    choices: dict[tuple[Label, ...], dict[str, Any]] = {}
+    choices: dict[tuple[Label, ...], Case] = {}
     for number in range(first, first + min(grid.solves_per_network, _MOST_CHECKED_SOLVES)):
         case = grid.case(number)
-        if callable(case.solve_settings["strategy"]):
-            choices.setdefault(tuple(map(case.labels.get, _DECISIVE)), solve_arguments(case))
+        given = case.solve_settings
+        if callable(given["strategy"]) or given.get("streams") is not None:
+            choices.setdefault(tuple(map(case.labels.get, _DECISIVE)), case)
     refusals = {}
-    for choice, given in choices.items():
+    for choice, case in choices.items():
+        stated, options = solve_arguments(case)
         try:
-            stated = {name: given.get(name) for name in ("rate_mbps", "sinr_db", "power")}
-            problem = formulate(network, strategy=given["strategy"], **stated)
-            require_support(problem, request_for(given["method"], given.get("backend", "duality")))
+            request = request_for(options["method"], options.get("backend", "duality"))
+            if (outage := options.get("outage")) is not None:
+                request = replace(request, outage=checked_user_outages(outage, network.users))
+            require_support(formulate(network, **stated), request)
         except InputError as error:
             refusals[choice] = str(error)
         except (Exception, SystemExit):
@@ -152,7 +157,7 @@ def _check_solve_axis(axis: Axis) -> None:
         elif axis.name == "power":
             power_choice.resolve(value)
         elif axis.name == "outage" and value is not None:
-            checked_outage(value)
+            checked_user_outages(value, numeric(axis.name, value).size)
         elif axis.name in OPTIONS:
             request_for(**{axis.name: value})
 

@@ -40,11 +40,17 @@ class Beams(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """Which variables of a bare file to take, and which part of the beamformers."""
+    """Which variables of a bare file to take, which part of the beams, and how many streams."""
 
     variable: str | None = None
     slice: str | None = None
     noise_variable: str | None = None
+    streams: int | None = None
+
+    @property
+    def column(self) -> str:
+        """What a column of the beams stands for."""
+        return "user" if self.streams is None else "stream"
 
 
 def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
@@ -52,8 +58,9 @@ def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
     file, notes = existing_file(path), list[str]()
     beams = _read(file, network, choice, notes)
     source = "beamformers" if beams.plan is None else f"a {beams.plan.strategy} plan"
-    rows, users, *band = beams.beamformers.shape
-    sizes = f"{counted(rows, _row(network))} and {counted(users, 'user')}"
+    rows, columns, *band = beams.beamformers.shape
+    column = "stream" if beams.plan is not None and beams.plan.streams else choice.column
+    sizes = f"{counted(rows, _row(network))} and {counted(columns, column)}"
     sizes += f" in {counted(band[0], 'subband')}" if band else ""
     if (band[0] if band else 1) < (network.subbands or 1):
         notes.append(
@@ -65,8 +72,8 @@ def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
     return beams
 
 
-def _shape(network: Network) -> tuple[int, int]:
-    return int(network.ports.sum()), network.users
+def _shape(network: Network, choice: Choice) -> tuple[int, int]:
+    return int(network.ports.sum()), choice.streams or network.users
 
 
 def _row(network: Network) -> str:
@@ -75,7 +82,7 @@ def _row(network: Network) -> str:
 
 
 def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Beams:
-    shape = _shape(network)
+    shape = _shape(network, choice)
     with naming(file):
         kind = None if is_workbook(file) else container_kind(file)
     if kind is None:
@@ -90,7 +97,9 @@ def _read(file: Path, network: Network, choice: Choice, notes: list[str]) -> Bea
     plan = load_plan(file)
     with naming(file):
         if any(choice):
-            raise InputError("a saved plan has one set of beams; choose no variable or slice")
+            raise InputError(
+                "a saved plan has one set of beams; choose no variable, slice or streams"
+            )
         if plan.beamformers is None:
             raise InputError(f"the plan is {plan.status}, so it has no beamformers")
         if _row(plan.network) != _row(network):
@@ -122,7 +131,7 @@ def _from_text(text: str, network: Network, choice: Choice, notes: list[str]) ->
         raise InputError("a text table has no variables to choose from")
     table = parse_channel(text, matrix_kinds.BEAMS)
     check_labels(table, network)
-    beams = _matrix(known("the table", table.gains), network, choice.slice, notes)
+    beams = _matrix(known("the table", table.gains), network, choice, notes)
     notes += table.notes
     return Beams(beams)
 
@@ -139,13 +148,13 @@ def _from_variables(
         used = _choose({n: v for n, v in others.items() if n not in (_NOISE, _COVARIANCE, _SHARED)})
     else:
         used = named_variable(variables, choice.variable)
-    beams, noise_w, links = _matrix(used, network, choice.slice, notes), None, None
+    beams, noise_w, links = _matrix(used, network, choice, notes), None, None
     if noise is not None and noise.size:
         square = noise.size > 1 and noise.shape == (len(beams), len(beams), *beams.shape[2:])
         noise_w = noise.read() if square else _noise(noise, beams)
         notes.append(f"also took {noise} as the quantisation noise" + "'s covariance" * square)
     if shared is not None and shared.size:
-        links = _links(shared, network)
+        links = _links(shared, network, choice)
         notes.append(f"also took {shared} as the links that carry data")
     parts = {used.name, *used.name.split("+")}
     if rest := [
@@ -155,9 +164,9 @@ def _from_variables(
     return Beams(beams, noise_w, links)
 
 
-def _links(shared: Variable, network: Network) -> Array:
-    if shared.shape != (shape := network.candidates.shape):
-        raise InputError(f"{shared} must be (users, stations) = {shape}")
+def _links(shared: Variable, network: Network, choice: Choice) -> Array:
+    if shared.shape != (shape := (choice.streams or network.users, network.stations)):
+        raise InputError(f"{shared} must be ({choice.column}s, stations) = {shape}")
     return shared.read()
 
 
@@ -188,31 +197,32 @@ def _choose(variables: Mapping[str, Variable]) -> Variable:
     return plausible[0]
 
 
-def _matrix(variable: Variable, network: Network, part: str | None, notes: list[str]) -> Complexes:
+def _matrix(variable: Variable, network: Network, choice: Choice, notes: list[str]) -> Complexes:
     if variable.dtype.kind == "O":
         variable.read()  # says why it cannot be read
     if variable.dtype.kind not in "iufc" or not variable.size:
         raise InputError(f"{variable} cannot be beamformers; it must hold numbers")
     variable.check()
+    part = choice.slice
     index = parse_slice(part, variable.shape, variable.name)
-    shape, row = _shape(network), _row(network)
+    shape, row = _shape(network, choice), _row(network)
     found = sliced_shape(index)
     banded = len(found) == 3 and found[2] <= (network.subbands or 0)
     if (found[:2] if banded else found) != shape:
         band = f", and then up to {network.subbands} subbands" if network.subbands else ""
         raise InputError(
             f"{variable.name}{f'[{part}]' if part else ''} has shape {found}, but this network "
-            f"needs ({row}s, users) = {shape}{band}; {_hint(found, network)}"
+            f"needs ({row}s, {choice.column}s) = {shape}{band}; {_hint(found, shape, network)}"
         )
     values = take(variable.read(), index)
     require(variable.name, values, np.isfinite(values), "it must be finite (0 for an unused link)")
-    axes = f"({row.removeprefix('transmit ')}s, users{', subbands' * banded})"
+    axes = f"({row.removeprefix('transmit ')}s, {choice.column}s{', subbands' * banded})"
     notes.append(f"took {variable}{f', slice {part},' if part else ''} as {axes} in √W")
     return values.astype(complex)
 
 
-def _hint(found: tuple[int, ...], network: Network) -> str:
-    shape, row = _shape(network), _row(network)
+def _hint(found: tuple[int, ...], shape: tuple[int, int], network: Network) -> str:
+    row = _row(network)
     if found == shape[::-1]:
         return "transpose it, without conjugating"
     if len(found) == 3 and network.subbands and found[:2] != shape:
@@ -224,5 +234,7 @@ def _hint(found: tuple[int, ...], network: Network) -> str:
         return "drop the other axes with --beams-slice" if network.subbands else one
     if found == (shape[0], 2 * shape[1]):
         return "name real and imaginary parts, as columns re1,im1,… or variables W_re and W_im"
+    if shape[1] != network.users:
+        return "give a column for each stream, in their order"
     layout = matrix_kinds.BEAMS._replace(row=row.removeprefix("transmit ")).layout
     return f"give {layout}, with zeros for unused links"

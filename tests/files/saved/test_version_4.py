@@ -1,4 +1,4 @@
-"""What plans of version 4 add: streams, and the slopes."""
+"""What version 4 adds: a gap for each user, and a plan's streams and slopes."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import cranopt
 from cranopt import InputError, Network, Stream, evaluate, formulate, load_plan, save_plan, solve
 from cranopt._base.arrays import Complexes, Floats
 from cranopt.files.saved.digests.fingerprint import Fingerprinter
@@ -70,6 +71,14 @@ def test_the_samples_still_meet_their_targets(kind, suffix):
     assert plan.streams == PROBLEMS[kind]().origin.streams
     assert (plan.rate_prices > 0).all()
     assert plan.channel_gradient.shape == plan.network.channel.shape
+
+
+@suffixes
+def test_a_gap_for_each_user_comes_back(tmp_path, suffix, make_network, assert_same):
+    network = make_network().replace(snr_gap_db=[1.5, 4])
+    cranopt.save_network(network, tmp_path / f"n{suffix}")
+    assert_same(cranopt.load_network(tmp_path / f"n{suffix}"), network)
+    assert_same(cranopt.load_network(SAMPLES / f"network-gaps-v4{suffix}"), network)
 
 
 @suffixes
