@@ -82,7 +82,8 @@ def as_text(plan: Plan) -> str:
     if plan.bits_per_joule is not None:
         rows.append(("efficiency", f"{plan.bits_per_joule / 1e3:.1f} kbit/J"))
     if prices := {name: p for name, p in (plan.shadow_prices or {}).items() if np.any(p)}:
-        rows.append(("shadow prices", "watts saved by one more unit of the limit"))
+        gain = "watts saved" if plan.objective is None else "objective gained"
+        rows.append(("shadow prices", f"{gain} by one more unit of the limit"))
         rows += [(f"  {wording.literal(name)}", _highest(p)) for name, p in prices.items()]
     if plan.rejected_users:
         rows.append(("not admitted", ", ".join(map(str, plan.rejected_users))))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cranopt._base.arrays import scalar, whole
+from cranopt._base.arrays import Floats, scalar, whole
 from cranopt.backends import registry
 from cranopt.backends.base import CAPABILITIES, Backend, Solution
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
@@ -101,7 +101,7 @@ def check_backend(
         for steps in _planted(name, examples, seed):
             _check_steps(backend, name, steps, tolerance)
         report[name] = "passed"
-    for name, needs, known in closed_forms.with_floors():
+    for name, needs, known in (*closed_forms.with_floors(), *closed_forms.with_tangents()):
         if not (reason := _undeclared(backend, needs)):
             _check_descent(backend, name, known, tolerance)
         report[name] = reason or "passed"
@@ -181,7 +181,7 @@ def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: flo
 
 
 def _check_descent(backend: Backend, name: str, known: Known, tolerance: float) -> None:
-    """Under floors each answer is the next anchor. They must descend to the minimum."""
+    """Under floors and tangents each answer is the next anchor. They must descend to the minimum."""
     subproblem, solver = known.subproblem, backend.prepare(known.subproblem.constraints)
     for step in range(1, _DESCENT_STEPS + 1):
         assert subproblem.anchor is not None
@@ -213,14 +213,10 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
     if not noise_of(noise_w).is_valid:
         return "must give a covariance that is Hermitian and positive definite"
 
-    beams = constraints.beamformers(point)
-    sinr = signals.sinr(constraints.channel, constraints.moments, beams, noise_w)
     overshoot = constraints.budget_use(point) / subproblem.budgets.limits - 1
-    misses = {
-        "the SINR target of user": 1 - sinr / constraints.sinr_targets,
+    misses = _hearing_misses(constraints, point) | {
         "the budget of station": overshoot[: constraints.stations],
         "the limit of cap": overshoot[constraints.stations :],
-        "the floor of member or sum": 1 - constraints.floors.reached(beams, noise_w),
     }
     if constraints.nonnegative:
         entries = point.coefficients
@@ -234,10 +230,32 @@ def _violation(known: Known, solution: Solution, tolerance: float) -> str | None
 
     # The logarithms' constant depends on the unit of power, so it is no measure of size.
     size = subproblem.cost(Point(optimum.coefficients)) + subproblem.quantizer_weights[1].sum()
-    cost, least = subproblem.cost(point), subproblem.cost(optimum)
+    cost = _cost(subproblem, point)
+    least = _cost(subproblem, optimum)
     if cost - least > tolerance * size:
         return f"is not optimal: its point costs {cost:.8g}, and the minimum is {least:.8g}"
     return None
+
+
+def _hearing_misses(constraints: Constraints, point: Point) -> dict[str, Floats]:
+    beams = constraints.beamformers(point)
+    noise_w = constraints.noise(point)
+    misses = {"the signed sum": constraints.sums.misses(beams, noise_w, constraints.band)}
+    if (receptions := constraints.receptions) is not None:
+        unmet = receptions.misses(constraints.nats(point), point.shares)
+        return misses | {"the reception or rate": unmet}
+    sinr = signals.sinr(constraints.channel, constraints.moments, beams, noise_w)
+    return misses | {
+        "the SINR target of user": 1 - sinr / constraints.sinr_targets,
+        "the floor of member or sum": 1 - constraints.floors.reached(beams, noise_w),
+    }
+
+
+def _cost(subproblem: Subproblem, point: Point) -> float:
+    """With what the rates are worth, if they are in a goal."""
+    if subproblem.terms is None or point.shares is None:
+        return subproblem.cost(point)
+    return subproblem.cost(point) + float(subproblem.terms.share_weights @ point.shares)
 
 
 def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
@@ -251,7 +269,9 @@ def _numbers(subproblem: Subproblem) -> dict[str, np.ndarray]:
     if len(constraints.floors):
         floors = vars(constraints.floors) | vars(constraints.floors.powers)
         fields |= {f"floors.{name}": value for name, value in floors.items()}
-        fields["anchor"] = subproblem.anchor and subproblem.anchor.coefficients
+    if constraints.receptions is not None:
+        fields |= {f"receptions.{n}": value for n, value in vars(constraints.receptions).items()}
+    fields["anchor"] = subproblem.anchor and subproblem.anchor.coefficients
     moments = vars(constraints.moments).items()
     fields |= {f"moments.{name}": value for name, value in moments if value.size}
     return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}

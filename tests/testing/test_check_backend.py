@@ -222,3 +222,41 @@ def test_what_was_not_checked_is_reported():
 def test_a_mistyped_capability_is_caught():
     with pytest.raises(AssertionError, match="compresion"):
         check_backend(liar(stale, capabilities={"compresion"}))
+
+
+def uncancelled(rows, subproblem):
+    return rows._replace(parts=[replace(p, heard=1.0 * (p.wanted == 0)) for p in rows.parts])
+
+
+def without(kind):
+    def lie(rows, subproblem):
+        if kind in rows.origins:
+            rows.constant[rows.origins[kind].rows] -= 1e3
+        return rows
+
+    return lie
+
+
+def unpaid(rows, subproblem):
+    rows.linear[0] = 0
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("lie", "words"),
+    [
+        (uncancelled, "check: a cancelled stream"),
+        (without("sums"), "misses the signed sum.*check: a signed sum"),
+        (without("least"), "misses the reception or rate.*check: variable rates"),
+        (unpaid, "not optimal.*check: a goal over subbands"),
+    ],
+)
+def test_misread_rows_are_caught(lie, words, monkeypatch):
+    def misread(subproblem, budgets):
+        return lie(rows_of(subproblem), subproblem)
+
+    monkeypatch.setattr("cranopt.backends.tangents.solver.rows_of", misread)
+    backend = SimpleNamespace(name="x", capabilities={"tangents"}, prepare=DualityBackend().prepare)
+    with pytest.raises(AssertionError, match=words) as caught:
+        check_backend(backend, examples=1)
+    assert "anchor = " in str(caught.value)
