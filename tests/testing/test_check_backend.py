@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cranopt.backends import CvxpyBackend, DualityBackend, Solution
-from cranopt.ir import Point
+from cranopt.ir import Point, rows_of
 from cranopt.ir.power_caps import NO_CAPS
 from cranopt.model.moments import KNOWN
 from cranopt.testing import check_backend
