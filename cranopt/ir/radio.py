@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, Floats, Ints, Mask, require
+from cranopt._base.arrays import Complexes, Floats, Ints, require
 from cranopt._base.errors import InputError
 from cranopt.ir.band import WHOLE, Band
 from cranopt.model.moments import Moments
@@ -32,12 +32,12 @@ def band_of(network: Network) -> Band:
     return Band(count, _snr_gap(network)) if count > 1 else WHOLE
 
 
-def sinr_for(network: Network, rates_mbps: Floats, users: Ints | Mask | None = None) -> Floats:
+def sinr_for(network: Network, rates_mbps: Floats, users: Ints | None = None) -> Floats:
     """The SINR that each rate needs. The last axis has these `users`, or else all."""
     return np.asarray(_snr_gap(network, users) * np.expm1(rates_mbps / mbps_per_nat(network)))
 
 
-def rates_for(network: Network, sinr: Floats, users: Ints | Mask | None = None) -> Floats:
+def rates_for(network: Network, sinr: Floats, users: Ints | None = None) -> Floats:
     """The rate, in Mbit/s, that each SINR gives. The last axis has these `users`, or else all."""
     return np.asarray(np.log1p(sinr / _snr_gap(network, users)) * mbps_per_nat(network))
 
@@ -47,7 +47,7 @@ def snr_gaps(network: Network) -> Floats:
     return np.full(network.users, _snr_gap(network))
 
 
-def _snr_gap(network: Network, users: Ints | Mask | None = None) -> float | Floats:
+def _snr_gap(network: Network, users: Ints | None = None) -> float | Floats:
     gap = 10 ** (network.snr_gap_db / 10)
     return gap if users is None or isinstance(gap, float) else gap[users]
 

@@ -205,7 +205,7 @@ class Plan:
         """The worst served user's SINR over its target; with streams, the SINR of its rate."""
         if self.sinr is None or self.clusters is None or not self.clusters.any():
             return None
-        served = self.clusters.any(1)
+        served = np.flatnonzero(self.clusters.any(1))
         needed = sinr_for(self.network, self.target_mbps[served], served)
         reached = self.sinr[served]
         if self.streams is not None and self.rates_mbps is not None:

@@ -181,7 +181,7 @@ def _check_steps(backend: Backend, name: str, steps: list[Known], tolerance: flo
 
 
 def _check_descent(backend: Backend, name: str, known: Known, tolerance: float) -> None:
-    """Under floors and tangents each answer is the next anchor. They must descend to the minimum."""
+    """Each answer is the next anchor, and they must descend to the minimum."""
     subproblem, solver = known.subproblem, backend.prepare(known.subproblem.constraints)
     for step in range(1, _DESCENT_STEPS + 1):
         assert subproblem.anchor is not None

@@ -1,4 +1,4 @@
-"""Subproblems with floors, streams or amplitudes without signs, whose minimisers have closed forms."""
+"""Subproblems with floors, streams or signs, whose minimisers have closed forms."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -75,7 +75,9 @@ def _superposed(*, compressed: bool) -> Known:
     A watt of quantisation noise costs ψ = 2, and 3 and 12 in the two beams.
     """
     strategy = "compression" if compressed else "data-sharing"
-    problem = formulate(_network([[1], [2j]]), 2, strategy=strategy, streams="superposition")
+    problem = formulate(
+        _network(np.array([[1], [2j]])), 2, strategy=strategy, streams="superposition"
+    )
     noise_w = compressed / 17
     last_w = 3 * (noise_w + 1 / 4)
     beams = np.sqrt([[3 * (last_w + noise_w + 1), last_w]]) + 0j
@@ -84,8 +86,8 @@ def _superposed(*, compressed: bool) -> Known:
         return Known(subproblem, best)
     best = best._replace(quantization_w=np.array([noise_w]))
     anchor = Point(2 * best.coefficients, np.array([noise_w / 2]))
-    weights = {"noise_weights": np.array([2.0]), "log_weights": np.ones(1)}
-    return Known(subproblem._replace(anchor=anchor, **weights), best)
+    subproblem = subproblem._replace(noise_weights=np.array([2.0]), log_weights=np.ones(1))
+    return Known(subproblem._replace(anchor=anchor), best)
 
 
 def _sensing() -> Known:
@@ -109,7 +111,7 @@ def _paid_by_rate() -> Known:
     problem = formulate(_network([[[1, 2j]]], subbands=2), 0)
     origin = problem.maximize(problem.rates_mbps.sum()).origin
     constraints = from_origin(origin._replace(pursued=True)).constraints
-    subproblem, best = _least_power(constraints, np.sqrt([[1], [1.75]]) + 0j, np.log([4.0]))
+    subproblem, best = _least_power(constraints, np.sqrt([[1.0], [1.75]]) + 0j, np.log([4.0]))
     none = np.zeros(0)
     terms = Terms(np.array([-4.0]), none, (), Slopes.zeros(constraints, 0), none, none, 4.0)
     return Known(subproblem._replace(terms=terms), best)

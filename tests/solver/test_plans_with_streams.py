@@ -59,7 +59,9 @@ def test_a_user_with_one_stream_has_a_beam_of_its_own(mixed):
     np.testing.assert_allclose(abs(plan.user_beamformers) ** 2, [[1 / 4, 5 / 4]], 1e-4)
     with pytest.raises(InputError, match="user 1 has several streams"):
         _ = mixed.user_beamformers
-    with pytest.raises(InputError, match="precode is not built for a plan with .*streams"):
+    with pytest.raises(
+        InputError, match="precode is not built for a plan with multicast groups or"
+    ):
         plan.precode(np.ones((1, 2, 1)))
 
 

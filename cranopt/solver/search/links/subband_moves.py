@@ -42,7 +42,7 @@ def _pooled(walk: Walk, user: int, column: int) -> float:
     for subband in range(len(subbands.level)):
         gain = max(NO_GAIN, walk.gains[subband, column]) * walk.quiet[subband]
         cost += max(height - 1 / gain, 0.0)
-    return 1 / (subbands.snr_gap[user] * max(cost, NO_GAIN))
+    return float(1 / (subbands.snr_gap[user] * max(cost, NO_GAIN)))
 
 
 @on_demand
