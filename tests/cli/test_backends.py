@@ -15,7 +15,7 @@ def test_the_table_says_what_is_usable_and_why_not(capfd, monkeypatch):
         assert rows[name] == [
             "yes",
             f"backhaul-limits, compression, convex-loads, fading, floors, {wider}, "
-            "nonnegative, power-caps",
+            "nonnegative, power-caps, tangents",
         ]
     assert rows["mosek"][0] == "no" and "'mosek' extra" in rows["mosek"][1]
 

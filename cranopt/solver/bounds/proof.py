@@ -31,7 +31,7 @@ def uncovered(problem: LoweredProblem) -> str | None:
     if problem.constraints.band:
         return "covers a whole band, not subbands"
     if not problem.constraints.is_convex:
-        return "covers convex constraints, not floors on power or multicast groups"
+        return "covers convex constraints, not floors on power or multicast groups, nor streams"
     if problem.counts_chains:
         return "covers stations and links, not RF chains that sleep"
     for name, terms in problem.costs.items():
