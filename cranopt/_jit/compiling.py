@@ -7,9 +7,11 @@ and other kernels call it by its symbol. Nothing is compiled or loaded before th
 
 import ctypes
 import functools
+import gc
 import importlib
 import inspect
 import logging
+import sys
 import threading
 import time
 from collections import deque
@@ -19,7 +21,7 @@ from typing import Any, TypeVar, cast
 from cranopt._base import clock
 from cranopt._base.deadline import out_of_time
 from cranopt._base.errors import UnavailableError
-from cranopt._jit import assumptions, cache, is_enabled
+from cranopt._jit import ahead, assumptions, cache, is_enabled
 from cranopt._jit.bundles import numba_type, widened
 from cranopt._jit.internals import (
     EXPORTED_OPTIONS,
@@ -28,6 +30,7 @@ from cranopt._jit.internals import (
     add_symbol,
     call_by_symbol,
     config,
+    cpu_target,
     install_listener,
     lower_builtin,
     njit,
@@ -36,8 +39,9 @@ from cranopt._jit.internals import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_WAITING: deque[Callable[[], None]] = deque()  # in order of definition, so callees come first
-_ON_DEMAND: dict[str, list[Callable[[], None]]] = {}  # by module
+_PROGRESS = logging.getLogger("cranopt.compiling")  # the command line shows it
+_WAITING: deque[ahead.Build] = deque()  # in order of definition, so callees come first
+_ON_DEMAND: dict[str, list[ahead.Build]] = {}  # by module
 _LOCK = threading.Lock()
 
 
@@ -75,11 +79,13 @@ def inline(function: Function) -> Function:
 def _declare(function: Function, *, from_python: bool, optional: bool = False) -> Function:
     *arguments, result = map(numba_type, inspect.get_annotations(function).values())
     signature = result(*arguments)
-    symbol = f"{function.__module__}.{function.__name__}"
+    symbol = name = f"{function.__module__}.{function.__name__}"
     compiled = None
     pointer = ctypes.c_void_p()
     if optional:
-        add_symbol(symbol := f"{symbol}.pointer", ctypes.addressof(pointer))
+        symbol = f"{name}.pointer"
+    # Any other kernel replaces this address when it is built. So `serve` can link its callers first.
+    add_symbol(symbol, ctypes.addressof(pointer))
 
     def build() -> None:
         nonlocal compiled
@@ -118,7 +124,8 @@ def _declare(function: Function, *, from_python: bool, optional: bool = False) -
     typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(call)(lambda context: typer)
     lower_builtin(call, *arguments)(emit)
-    (_ON_DEMAND.setdefault(function.__module__, []) if optional else _WAITING).append(build)
+    waiting = _ON_DEMAND.setdefault(function.__module__, []) if optional else _WAITING
+    waiting.append(ahead.Build(name, build, is_open=name.startswith("cranopt.")))
     return cast(Function, call)
 
 
@@ -141,24 +148,48 @@ def _build_all() -> None:
     config.reload_config()  # as the compiler will, after the cache files have been named
     if not is_enabled():
         raise UnavailableError("cranopt's kernels must be compiled; unset NUMBA_DISABLE_JIT")
-    with install_listener("numba:compile", _Notice()):
+    with install_listener("numba:compile", notice := _Notice()):
         assumptions.check()
+        done = 0
         while _WAITING:
             started = time.monotonic()
             with _LOCK:
                 if _WAITING:
-                    _WAITING[0]()
+                    with (build := _WAITING[0]).busy:
+                        build.run()
+                        build.is_open = False
                     _WAITING.popleft()
             clock.pause(time.monotonic() - started)
+            done += 1
+            if notice.has_compiled:
+                _PROGRESS.debug("built %d of %d kernels", done, done + len(_WAITING))
             out_of_time()  # which lets a progress callback run
 
 
+def serve() -> None:
+    """Compile each kernel that standard input names into the cache, and run none of them."""
+    gc.set_threshold(200_000)  # compiling makes many objects that stay
+    cpu_target.target_context.refresh()
+    print(flush=True)
+    for line in sys.stdin:
+        name = line.strip()
+        module = name.rpartition(".")[0]
+        importlib.import_module(module)
+        declared = *_WAITING, *_ON_DEMAND.get(module, ())
+        next(build for build in declared if build.name == name).run()
+        print(flush=True)
+
+
 class _Notice(Listener):  # type: ignore[misc]
-    """Says why the first solve waits."""
+    """Hears that a kernel is not in the cache. It says why the solve waits, and shortens that."""
 
     said = False
+    has_compiled = False
 
     def on_start(self, started: Any) -> None:
+        if not self.has_compiled:
+            self.has_compiled = True
+            ahead.start(_WAITING, config.NUMBA_NUM_THREADS)
         if not self.said:
             _Notice.said = True
             logging.getLogger("cranopt").warning(

@@ -76,7 +76,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
 def _run(arguments: argparse.Namespace) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # users' names may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    notices, handler = logging.getLogger("cranopt"), logging.StreamHandler(sys.stderr)
+    notices = logging.getLogger("cranopt")
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setLevel(logging.INFO)
     level = notices.level
     notices.addHandler(handler)
     notices.setLevel(logging.INFO)

@@ -2,16 +2,18 @@
 
 import argparse
 import contextlib
+import logging
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
-from cranopt._base import clock
 from cranopt._base.deadline import Progress
 
-_QUIET_S, _LINE_EVERY_S = 2.0, 5.0
+_QUIET_S = 2.0
+_LINE_EVERY_S = 5.0
 _BAR = 12  # characters
 
 
@@ -47,8 +49,8 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
 @contextlib.contextmanager
 def interruptibly(hint: str = "Ctrl-C keeps the best plan") -> Iterator[Callable[[Progress], bool]]:
     """A progress callback that shows long runs, and ends the run at the first Ctrl-C."""
-    interrupted, live, shown = False, sys.stderr.isatty(), False
-    due = clock.now() + _QUIET_S
+    interrupted = False
+    line = _StatusLine()
 
     def interrupt(*_: object) -> None:
         nonlocal interrupted
@@ -57,33 +59,53 @@ def interruptibly(hint: str = "Ctrl-C keeps the best plan") -> Iterator[Callable
         interrupted = True
 
     def report(progress: Progress) -> bool:
-        nonlocal due, shown
-        if (now := clock.now()) >= due:
-            due, shown = now + (0.2 if live else _LINE_EVERY_S), True
-            line = progress.stage
-            if progress.fraction:
-                bar = f" [{'#' * round(_BAR * progress.fraction):-<{_BAR}}]" * live
-                line += f":{bar} {progress.fraction:.0%}"
-            for label, watts in (
-                ("best", progress.total_power_w),
-                ("bound", progress.lower_bound_w),
-            ):
-                line += "" if watts is None else f", {label} {watts:.2f} W"
-            line += f" ({hint})"
-            print(
-                f"\r{line:<79}" if live else line,
-                end="" if live else "\n",
-                file=sys.stderr,
-                flush=True,
-            )
+        line.show(progress, hint)
         return interrupted
 
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGINT, interrupt) if in_main else None
+    compiling = logging.getLogger("cranopt.compiling")
+    compiling.setLevel(logging.DEBUG)
+    compiling.addHandler(line)
     try:
         yield report
     finally:
+        compiling.removeHandler(line)
+        compiling.setLevel(logging.NOTSET)
         if in_main:
             signal.signal(signal.SIGINT, previous)
-        if live and shown:
+        line.clear()
+
+
+class _StatusLine(logging.Handler):
+    """On standard error. A terminal gets one line that changes, and a file a line now and then."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._is_live = sys.stderr.isatty()
+        self._is_shown = False
+        self._due = time.monotonic() + _QUIET_S
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """The compiler's news."""
+        done, kernels = cast(tuple[int, int], record.args)
+        self.show(Progress("compiling", done / kernels), "only on first use")
+
+    def show(self, progress: Progress, hint: str) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + (0.2 if self._is_live else _LINE_EVERY_S)
+        self._is_shown = True
+        line = progress.stage
+        if progress.fraction:
+            bar = f" [{'#' * round(_BAR * progress.fraction):-<{_BAR}}]" * self._is_live
+            line += f":{bar} {progress.fraction:.0%}"
+        for label, watts in (("best", progress.total_power_w), ("bound", progress.lower_bound_w)):
+            line += "" if watts is None else f", {label} {watts:.2f} W"
+        line += f" ({hint})"
+        sys.stderr.write(f"\r{line:<79}" if self._is_live else f"{line}\n")
+        sys.stderr.flush()
+
+    def clear(self) -> None:
+        if self._is_live and self._is_shown:
             print("\r" + " " * 79 + "\r", end="", file=sys.stderr, flush=True)
