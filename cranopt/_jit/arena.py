@@ -84,29 +84,28 @@ def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
 
     def lay(kind: type[Bundle], lengths: dict[str, int]) -> _Node:
         nonlocal end
-        annotations = inspect.get_annotations(kind)
+        fields = _fields(kind)
         members = dict[str, Any]()
-        for name, annotation in annotations.items():
-            if not isinstance(kind._layouts[name], tuple) and annotation not in (int, float):
-                (renamed,) = get_args(annotation)[1:] or ({},)
+        for name, layout, renamed in fields:
+            if isinstance(renamed, dict):
                 inner = lengths | {axis: lengths[outer] for axis, outer in renamed.items()}
-                members[name] = lay(kind._layouts[name], inner)
+                members[name] = lay(layout, inner)
         start = len(words)
-        for name, annotation in annotations.items():
-            if annotation in (int, float):
+        for name, layout, axes in fields:
+            if axes is None:
                 words.append(0)
-                continue
-            if name in members:
+            elif name in members:
                 addresses.append(len(words))
                 words.append(8 * members[name].table.start)
-                continue
-            shape = tuple(lengths[axis] for axis in get_args(annotation)[1:])
-            dtype = kind._layouts[name][0]
-            strides = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-            members[name] = shape, dtype, head + end
-            addresses.append(len(words) + 4)
-            words.extend([0, 0, math.prod(shape), dtype.itemsize, head + end, *shape, *strides])
-            end += _whole_lines(dtype.itemsize * math.prod(shape))
+            else:
+                shape = [lengths[axis] for axis in axes]
+                strides = [layout[0].itemsize]
+                for length in shape[:0:-1]:
+                    strides.insert(0, strides[0] * length)
+                members[name] = shape, layout[0], head + end
+                addresses.append(len(words) + 4)
+                words.extend([0, 0, math.prod(shape), strides[-1], head + end, *shape, *strides])
+                end += _whole_lines(strides[0] * shape[0])
         return _Node(kind, slice(start, len(words)), members)
 
     root = lay(kind, dict(sizes))
@@ -115,6 +114,20 @@ def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
     return _Layout(root, np.array(words, np.int64), is_address, head + end)
 
 
+@functools.cache
+def _fields(kind: type[Bundle]) -> list[tuple[str, Any, Any]]:
+    """Each member's name and layout, and an array's axes, a bundle's renamed ones, or None."""
+    fields = []
+    for name, annotation in inspect.get_annotations(kind).items():
+        layout = kind._layouts[name]
+        axes: Any = get_args(annotation)[1:]
+        if not isinstance(layout, tuple):
+            axes = None if layout in (int, float) else dict(*axes)
+        fields.append((name, layout, axes))
+    return fields
+
+
+@functools.cache
 def _table_words(part: Any) -> int:
     """The words that a member takes in its bundle's table, with those of its own if it has one."""
     if isinstance(part, tuple):

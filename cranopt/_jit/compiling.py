@@ -84,7 +84,7 @@ def _declare(function: Function, *, from_python: bool, optional: bool = False) -
     pointer = ctypes.c_void_p()
     if optional:
         symbol = f"{name}.pointer"
-    # Any other kernel replaces this address when it is built. So `serve` can link its callers first.
+    # Any other kernel's own address replaces this one, with which `serve` links callers first.
     add_symbol(symbol, ctypes.addressof(pointer))
 
     def build() -> None:

@@ -44,7 +44,8 @@ class _Model(PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _VECTOR if kind.parts == 1 else _PAIR)
 
 
-_REAL, _COMPLEX = _Lanes(1), _Lanes(2)
+_REAL = _Lanes(1)
+_COMPLEX = _Lanes(2)
 _PARTS = {_REAL: 1, _COMPLEX: 2, types.float64: 1, types.complex128: 2}
 
 

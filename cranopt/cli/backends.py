@@ -33,7 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _probe(name: str, asked: bool) -> dict[str, Any]:
-    capabilities, reason = [], None
+    capabilities = []
+    reason = None
     try:
         backend = registry.resolve(name)
         capabilities = sorted(backend.capabilities)

@@ -82,7 +82,8 @@ def run(arguments: argparse.Namespace) -> int:
         if beams.beamformers.ndim == 3:
             noise_w = np.repeat(noise_w[:, None], beams.beamformers.shape[2], 1)
     name = _strategy_name(beams, noise_w) if arguments.strategy is None else arguments.strategy
-    strategy, power = load_strategy(name), inputs.read_power(arguments)
+    strategy = load_strategy(name)
+    power = inputs.read_power(arguments)
     with redirect_stdout(sys.stderr):  # a user's strategy or power model may print
         problem = cranopt.formulate(network, rate_mbps, strategy=strategy, power=power)
         problem = _with_streams(problem, streams, plan)
@@ -120,7 +121,8 @@ def _with_streams(problem: Problem, given: tuple[Stream, ...] | None, plan: Plan
 
 def _as_tuned(network: Network, plan: Plan) -> Network:
     """With the precoders and the arrays that the plan chose, which its amplitudes are for."""
-    own, chosen = network.statistics, plan.network.statistics
+    own = network.statistics
+    chosen = plan.network.statistics
     if own is None or type(own) is not type(chosen):
         return network
     names = ("uplink", "ridge") * own.adapts + ("chains",)

@@ -148,7 +148,7 @@ class Propagation:
         if self._beamwidth_deg is not None:  # a column is steered, by the same angle all round
             across = np.arctan2(aside_m, level_m)
             up = np.arctan2(up_m, np.sqrt(level_m**2 + aside_m**2)) + tilt
-            beamwidth_deg = self._beamwidth_deg[row].astype(np.float32)
+            beamwidth_deg: NDArray[Any] = self._beamwidth_deg[row].astype(np.float32)
             return tr38901.column_loss_db(np.degrees(across), np.degrees(up), beamwidth_deg)
         # In the frame of the tilted antenna.
         ahead_m = level_m * np.cos(tilt) - up_m * np.sin(tilt)

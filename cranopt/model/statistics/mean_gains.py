@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -31,6 +31,7 @@ from cranopt.model.statistics.estimation import Estimation, StationMoments, chec
 PRECODERS = ("mr", "zf", "mmse")
 PILOT_POWER_W, COHERENCE_LENGTH = 0.2, 200
 _PILOT_SHARE, _NULLED_SHARE = 0.1, 0.75  # by default: of the block, and of the antennas under "zf"
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,8 +165,7 @@ class MeanGains:
     def moments(self, antennas: Ints, noise_w: Floats) -> tuple[Complexes, Moments]:
         """Each user's mean gain through its own precoders, and the other moments."""
         if self.has_closed_form():
-            mean, variance = self._closed_form(antennas, noise_w)
-            return mean.astype(complex), Moments(variance[None], pilot=self.pilot_index)
+            return self._kept(self._shared_moments, antennas, noise_w)
         each = self._stations(antennas, noise_w)
         means = np.stack([own.mean for own in each], axis=-1)
         variances = np.stack([own.variance for own in each], axis=-1)
@@ -213,12 +213,20 @@ class MeanGains:
             return np.zeros(len(self.gain)), np.inf
         return self.uplink, float(self.ridge[station])
 
+    def _shared_moments(self, antennas: Ints, noise_w: Floats) -> tuple[Complexes, Moments]:
+        mean, variance = self._closed_form(antennas, noise_w)
+        return frozen(mean.astype(complex)), Moments(frozen(variance[None]), pilot=self.pilot_index)
+
     def _stations(self, antennas: Ints, noise_w: Floats) -> list[StationMoments]:
-        """Each one's moments by beam. They are kept, since every lowering asks for them again."""
+        """Each one's moments by beam."""
+        return self._kept(lambda *given: list(self._each_station(*given)), antennas, noise_w)
+
+    def _kept(self, make: Callable[[Ints, Floats], Made], antennas: Ints, noise_w: Floats) -> Made:
+        """The moments in the one form that they have here. Every lowering asks for them again."""
         key = antennas.tobytes(), noise_w.tobytes()
         if (kept := _KEPT.get(self)) is None or kept[0] != key:
-            kept = _KEPT[self] = key, list(self._each_station(antennas, noise_w))
-        return kept[1]
+            kept = _KEPT[self] = key, make(antennas, noise_w)
+        return cast(Made, kept[1])
 
     def _each_station(self, antennas: Ints, noise_w: Floats) -> Iterator[StationMoments]:
         means, variances = self._closed_form(antennas, noise_w)
@@ -234,7 +242,7 @@ class MeanGains:
                 yield StationMoments(shares * (mean + 0j), spread, 1 / (mean + 1e-300))
 
 
-_KEPT: "WeakKeyDictionary[MeanGains, tuple[object, list[StationMoments]]]" = WeakKeyDictionary()
+_KEPT: "WeakKeyDictionary[MeanGains, tuple[object, object]]" = WeakKeyDictionary()
 
 
 def checked_weights(uplink: Any, ridge: Any, users: int, stations: int) -> dict[str, Floats]:

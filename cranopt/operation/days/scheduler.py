@@ -18,7 +18,8 @@ from cranopt._base.arrays import Floats, Ints, Mask
 _TIE_WH = 1e-4  # a switch always costs this, so that no station changes for nothing
 _ROUNDING_H = 1e-9
 _EXTENSIONS = 2**15  # partial schedules times sets, in one slot
-_FEWEST_KEPT, _MOST_KEPT = 32, 512
+_FEWEST_KEPT = 32
+_MOST_KEPT = 512
 _STARTS_TIMES_SETS = 256
 _FEWEST_STARTS = 3
 

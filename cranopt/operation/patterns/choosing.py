@@ -25,7 +25,8 @@ _POOLED_NEEDS = 10**6  # those users times the stations
 _MARGIN = 0.6  # of the promised outage beyond that of all stations, which the search may use
 _LOSSES = 40  # at the promised outage, in all the draws of a race
 _FIRST_DRAWS = 8
-_FEWEST_DRAWS, _MOST_DRAWS = 32, 400
+_FEWEST_DRAWS = 32
+_MOST_DRAWS = 400
 _COSTED_DRAWS = 64  # at most, on which two sets' watts are compared
 _NEIGHBOURS = 60  # that race at effort 1, where a draw has up to 14 users
 _NOVELTY = 0.5  # of its cost, that a station must gain if no other load of a day has it
@@ -200,7 +201,13 @@ class Chooser:
         return self.best is not best
 
     def _keeps_outage(self, awake: Mask) -> bool:
-        (seen,) = self._outcomes([awake], _FIRST_DRAWS // 2, Depth.SCREENING)
+        # A hopeless set is the slowest to try, and one draw may lose more than all of these may.
+        first = _FIRST_DRAWS // 2
+        users = sum(network.users for network in self._networks(first))
+        (seen,) = self._outcomes([awake], 1, Depth.SCREENING)
+        if seen.lost.sum() > self._most_lost(users, final=False):
+            return False
+        (seen,) = self._outcomes([awake], first, Depth.SCREENING)
         count = _FIRST_DRAWS
         while count < self._draws and not self._loses_too_many(seen, final=False):
             count = min(2 * count, self._draws)
@@ -208,9 +215,11 @@ class Chooser:
         return not self._loses_too_many(seen, final=count == self._draws)
 
     def _loses_too_many(self, outcomes: Outcomes, *, final: bool) -> bool:
-        expected = self._allowed * outcomes.users.sum()
-        slack = 0 if final else 2 * math.sqrt(expected) + 2
-        return bool(outcomes.lost.sum() > expected + slack)
+        return bool(outcomes.lost.sum() > self._most_lost(outcomes.users.sum(), final=final))
+
+    def _most_lost(self, users: float, *, final: bool) -> float:
+        expected = self._allowed * users
+        return expected if final else expected + 2 * math.sqrt(expected) + 2
 
     def _outcomes(self, sets: Sequence[Mask], count: int, depth: Depth) -> list[Outcomes]:
         outcomes = self._trials(self._load, sets, range(count), depth, self._deadline)

@@ -29,7 +29,6 @@ OUTAGE = 0.01
 # schedule shares among the sets that it borrows from other loads, they add up to 5%.
 _RISKS = 0.028, 0.008, 0.004, 0.002, 0.003
 SPARE_RISK = 0.005
-_PLAN_EFFORT = 0.1  # of each draw's own plan
 _SEARCH_SHARE = 0.45  # of the time left
 _REFERENCE_DRAWS = 200
 
@@ -124,7 +123,7 @@ class Asked:
             "seed": request.seed,
             "service": service,
         }
-        each = options | {"effort": _PLAN_EFFORT, "time_limit_s": None}
+        each = options | {"time_limit_s": None}
         return cls(Job(loads, service, each), request, outage, held, described)
 
     def pattern(
@@ -168,7 +167,7 @@ class Asked:
         all_awake_outage = promise.outage
         if not awake.all():
             count = min(promise.draws, _REFERENCE_DRAWS)
-            all_awake_outage = sample.outage(everyone, count, deadline)
+            all_awake_outage = sample.all_awake_outage(awake, count, deadline)
         stop = deadline.stop or stop
         if promise.bound > self.outage:
             cause = _why_not(promise, self.outage, bool(awake.all()), stop)

@@ -27,14 +27,16 @@ _USERS = 12  # in a draw, below which more draws are allowed
 _MOST_PATIENCE = 3  # times as many
 _STEP = 32  # draws between looks at the bound
 _COUNTED = 300  # draws. A size that 1% of all draws have is among them with a chance of 95%
-_FEWEST_PLANS, _MOST_PLANS = 16, 128
+_FEWEST_PLANS = 16
+_MOST_PLANS = 128
 _HURRIED_PLANS = 4
 _PRECISION = 0.01  # of the mean power above that of all stations asleep
 
 
 def upper_bound(shares: Floats, risk: float) -> float:
     """On the mean of independent shares. It is too low with a probability of at most `risk`."""
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     for _ in range(40):
         middle = (low + high) / 2
         wins = (middle - shares) / (1 - middle)
@@ -95,9 +97,20 @@ class Sample:
                 seen = _mean(shares)
                 return Promise(seen, float(np.fmax(bound, seen)), len(shares), ran_out)
 
-    def outage(self, awake: Mask, count: int, deadline: Deadline) -> float:
+    def all_awake_outage(self, awake: Mask, count: int, deadline: Deadline) -> float:
+        """On the first draws, on which the set `awake` has been tried."""
         count = min(count, _STEP) if deadline.has_passed() else count
-        return _mean(self._outcomes(awake, count, Depth.OUTAGE, deadline.overtime()).shares)
+        overtime = deadline.overtime()
+        draws = np.array(self._first(count, overtime), int)
+        is_open = np.ones(len(draws), bool)
+        if self._trials.job.service.gains_from_stations(self._draws.first):
+            lost = self._outcomes(awake, count, Depth.OUTAGE, overtime).lost
+            is_open[: len(lost)] = lost > 0
+        doubtful = draws[is_open].tolist()
+        (seen,) = self._trials(self._load, [np.ones_like(awake)], doubtful, Depth.OUTAGE, overtime)
+        # Out of time, it covers the draws before the first that was not finished.
+        covered = np.r_[np.flatnonzero(is_open), len(draws)][len(seen.users)]
+        return float(seen.shares.sum() / covered) if covered else math.nan
 
     def mean_power_w(self, awake: Mask, effort: float, deadline: Deadline) -> tuple[float, float]:
         """With its error. Both are NaN if there was no time for two plans.
@@ -107,7 +120,7 @@ class Sample:
         """
         service = self._trials.job.service
         first = self._draws.first
-        asleep_w = service.unrestricted(first).lowered.objective.constant_w
+        asleep_w = service.asleep_w(first)
         idle_w = service.problem(first, awake).lowered.objective.constant_w
         most = max(round(_MOST_PLANS * min(effort, 8)), _FEWEST_PLANS)
         count = _HURRIED_PLANS if deadline.has_passed() else _FEWEST_PLANS

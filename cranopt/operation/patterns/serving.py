@@ -1,14 +1,12 @@
 """One network under a pattern: these stations are awake, and no others."""
 
 import functools
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cranopt import majorizers
 from cranopt._base.arrays import Floats, Mask, frozen, numeric, scalar
 from cranopt._base.errors import named
 from cranopt.ir import Problem
@@ -16,25 +14,23 @@ from cranopt.ir.problem import Origin
 from cranopt.ir.quantities import Cap, Field, Quantity
 from cranopt.ir.radio import sinr_for
 from cranopt.model.network import Network
-from cranopt.model.power.model import PowerModel
+from cranopt.model.power.model import Backhaul, PowerModel, Station
 from cranopt.model.statistics import MeanGains
 from cranopt.solver import refusals
-from cranopt.solver.infeasibility.scaling import diagnosing
 from cranopt.solver.plan import Plan
-from cranopt.solver.reductions import admission, attempts, chain, crowds, tuning
-from cranopt.solver.reductions.base import watts
-from cranopt.solver.request import MM, Request
-from cranopt.solver.search.stations import attaching
-from cranopt.solver.stages.feasibility import examine
-from cranopt.strategies import Strategy, power_choice
+from cranopt.solver.reductions import chain
+from cranopt.solver.request import Request
+from cranopt.strategies import BUILT_IN, Strategy, cellular, data_sharing, power_choice
 from cranopt.strategies.formulating import checked_rates, from_origin, resolve
 from cranopt.strategies.power_choice import PowerChoice
 
 # Under local precoders a user keeps its strongest awake stations, with about this many antennas.
 _ANTENNAS = 128
-_FEWEST_STATIONS, _MOST_STATIONS = 8, 32
-_SCREENING_STEPS = 10
-_MANY_USERS = 30  # from which a plan with single links is taken as it is
+_FEWEST_STATIONS = 8
+_MOST_STATIONS = 32
+_BY_LINKS = data_sharing, cellular  # the strategies that look at nothing but a user's own links
+_BY_STATION = "antennas", "max_power_w", "backhaul_limit_mbps", "station_types"
+_LABELS = "station_positions_m", "station_cells", "user_cells", "station_names", "mean_gain"
 
 
 class Service(NamedTuple):
@@ -72,6 +68,10 @@ class Service(NamedTuple):
     def unrestricted(self, network: Network) -> Problem:
         return from_origin(Origin(self.strategy, network, self.rates_mbps(network), self.power))
 
+    def asleep_w(self, network: Network) -> float:
+        """With every station asleep."""
+        return self.unrestricted(network).lowered.objective.constant_w
+
     def wake_w(self, network: Network) -> Floats:
         """(stations,) about what each costs by being awake."""
         objective = self.unrestricted(network).lowered.objective
@@ -85,6 +85,29 @@ class Service(NamedTuple):
         sent_w[: network.stations] = lowered.constraints.max_power_w
         return np.asarray(loads.watts(sent_w) - loads.idle_w - loads.jump_w)[: network.stations]
 
+    def gains_from_stations(self, network: Network) -> bool:
+        """Whether those whom some stations serve can also be served with more stations awake."""
+        lowered = self.unrestricted(network).lowered
+        limited = any("active" in cap.quantity.field_names for cap in lowered.caps.values())
+        return self.strategy in BUILT_IN.values() and not (limited or lowered.strategy.fixed)
+
+    def among(self, network: Network, awake: Mask) -> Network | None:
+        """The network of these stations alone, if the others would only add their watts asleep."""
+        own = network.statistics
+        parts = self.power.station, self.power.backhaul
+        is_uniform = all(isinstance(part, Station | Backhaul | None) for part in parts)
+        if not (is_uniform and self.power.costs is None and self.strategy in _BY_LINKS):
+            return None
+        if not (isinstance(own, MeanGains) and own.has_closed_form() and own.chains is None):
+            return None
+        given = {name: getattr(network, name) for name in _BY_STATION}
+        return network.replace(
+            **dict.fromkeys(_LABELS),
+            **{name: np.array(each)[awake] for name, each in given.items() if each is not None},
+            candidates=network.candidates[:, awake],
+            statistics=replace(own, gain=own.gain[:, awake]),
+        )
+
     def problem(self, network: Network, awake: Mask) -> Problem:
         """With no rate for the users who are out of reach even alone."""
         snr = network.link_snr() * (network.candidates & awake)
@@ -93,7 +116,8 @@ class Service(NamedTuple):
             count = int(
                 np.clip(_ANTENNAS / network.antennas.mean(), _FEWEST_STATIONS, _MOST_STATIONS)
             )
-            np.put_along_axis(links, np.argsort(-snr, 1, kind="stable")[:, count:], False, 1)
+            if awake.sum() > count:
+                np.put_along_axis(links, np.argsort(-snr, 1, kind="stable")[:, count:], False, 1)
         rates = self.rates_mbps(network)
         alone = np.sqrt(snr * links * network.max_power_w).sum(1) ** 2 * (network.subbands or 1)
         covered = (alone >= sinr_for(network, rates)) & self.hears(network)[:, awake].any(1)
@@ -128,61 +152,6 @@ class Service(NamedTuple):
             message="; ".join(filter(None, notes)),
             shadow_prices={name: each for name, each in prices if not name.startswith("pattern_")},
         )
-
-
-def count_served(problem: Problem, request: Request) -> int:
-    """How many users fit, by the quickest test that settles it."""
-    quick = _quick(request)
-    if _single_links_w(problem) is not None or (
-        not attempts.is_costly(problem)
-        and examine(problem.lowered, quick.backend, quick.backend).convex
-    ):
-        return len(problem.served)
-    kept = admission.shed(problem.origin, quick)
-    return int(np.count_nonzero(kept.rates_mbps)) if kept.works else 0
-
-
-def screened(problem: Problem, request: Request) -> tuple[int, float]:
-    """How many users a quick plan serves, and for how many watts. It gives up if many are lost."""
-    users = len(problem.served)
-    if (single_w := _single_links_w(problem)) is not None:
-        return users, single_w
-    quick = _quick(request)
-    # Where each user may have only one link, the attempt above has shown that not all fit.
-    may_fit = not (_is_as_lowered(problem) and crowds.is_cellular(problem.lowered))
-    if may_fit and (plan := chain.plan_of(problem, quick)).found:
-        return users, watts(plan)
-    kept = admission.shed(problem.origin, quick, 3 + users // 10)
-    if not kept.works:
-        return 0, math.inf
-    plan = chain.plan_of(from_origin(problem.origin._replace(target_mbps=kept.rates_mbps)), quick)
-    return int(np.count_nonzero(kept.rates_mbps)) if plan.found else 0, watts(plan)
-
-
-def _quick(request: Request) -> Request:
-    return replace(
-        request,
-        method=MM,
-        backend=diagnosing(request),
-        majorizer=majorizers.resolve("scaled"),
-        max_iterations=_SCREENING_STEPS,
-    )
-
-
-def _single_links_w(problem: Problem) -> float | None:
-    """The watts with one link for each user, where that is worth trying and serves them all."""
-    lowered = problem.lowered
-    is_worthwhile = len(problem.served) >= _MANY_USERS or lowered.count_caps
-    if not (is_worthwhile and _is_as_lowered(problem)) or attaching.obstacle(lowered):
-        return None
-    single = attaching.to_all_stations(lowered)
-    return None if single is None or single.excess else single.total_w
-
-
-def _is_as_lowered(problem: Problem) -> bool:
-    """Whether beams for the lowered problem are a plan, with no combiners or arrays to choose."""
-    origin = problem.origin
-    return not (origin.changed or tuning.tuner_for(origin.network) or problem.lowered.counts_chains)
 
 
 @functools.lru_cache(maxsize=64)

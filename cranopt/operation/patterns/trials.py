@@ -15,9 +15,9 @@ from cranopt._base.deadline import Deadline, OutOfTime
 from cranopt._base.errors import CranoptError
 from cranopt._base.workers.jobs import Check, one_thread, pack
 from cranopt.model.network import Network
-from cranopt.operation.patterns import serving
 from cranopt.operation.patterns.draws import Draws
-from cranopt.solver.reductions.base import watts
+from cranopt.operation.patterns.screening import planned, screened
+from cranopt.operation.patterns.serving import Service
 from cranopt.solver.request import request_for
 
 _KEPT_ENTRIES = 2**21  # of the channels that one process keeps
@@ -36,7 +36,7 @@ class Depth(IntEnum):
 
 
 class Outcomes(NamedTuple):
-    """Each is (draws,), and NaN where it was not asked for."""
+    """Each is (draws,), and may be NaN where it was not asked for."""
 
     users: Floats
     lost: Floats
@@ -66,13 +66,12 @@ Result = tuple[Item, tuple[float, float, float, float]]  # with a value for each
 class Job:
     """Tries a set of stations on one draw of one of several distributions, the *loads*."""
 
-    def __init__(
-        self, loads: Sequence[Draws], service: serving.Service, options: dict[str, Any]
-    ) -> None:
+    def __init__(self, loads: Sequence[Draws], service: Service, options: dict[str, Any]) -> None:
         self.loads = loads
         self.service = service
         self.options = options
         self._kept: dict[tuple[int, int], Network] = {}
+        self._others_w: dict[tuple[int, bytes], float] = {}  # of the stations that sleep
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": {}}
@@ -85,18 +84,20 @@ class Job:
             return item, (users, math.nan, math.nan, math.nan)
         awake = np.frombuffer(item.awake, bool)
         request = request_for(**self.options, progress=lambda _: check())
-        if item.depth == Depth.PLAN:
-            plan = self.service.plan(network, awake, request)
-            lost = len(plan.rejected_users) if plan.found else users
-            return item, (users, lost, watts(plan), math.nan)
-        problem = self.service.problem(network, awake)
+        others_w = 0.0
+        if not awake.all() and (fewer := self.service.among(network, awake)) is not None:
+            if (key := (item.load, item.awake)) not in self._others_w:
+                self._others_w[key] = self.service.asleep_w(network) - self.service.asleep_w(fewer)
+            others_w = self._others_w[key]
+            network = fewer
+            awake = awake[awake]
+        given = self.service, network, awake, request
         with request.deadline:
-            if item.depth == Depth.OUTAGE:
-                served = serving.count_served(problem, request)
-                total_w = math.nan
+            if item.depth == Depth.PLAN:
+                seen = planned(*given)
             else:
-                served, total_w = serving.screened(problem, request)
-        return item, (users, users - served, total_w, problem.lowered.objective.constant_w)
+                seen = screened(*given, priced=item.depth == Depth.SCREENING)
+        return item, (users, users - seen.served, seen.total_w + others_w, seen.idle_w + others_w)
 
     def crashed(self, item: Item) -> None:
         raise CranoptError("a worker process died on a draw; it may have run out of memory")

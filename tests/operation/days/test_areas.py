@@ -148,7 +148,7 @@ def test_a_time_limit_keeps_the_finished_loads(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     cranopt.save_area(AREA, "area.npz")
     (tmp_path / "t.csv").write_text("0,0.5\n12,1\n")
-    command = "day area.npz --rate 1 --outage 0.3 --effort 0.1 --method mm --workers 1"
+    command = "day area.npz --rate 1 --outage 0.08 --effort 0.1 --method mm --workers 1"
     command += " --traffic t.csv --time-limit-s 100 -o out"
     assert main(command.split()) == 4
     assert len(list(tmp_path.glob("out/unfinished/*"))) == 1
