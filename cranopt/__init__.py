@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     )
     from cranopt.ir import Problem
     from cranopt.ir.streams import Stream
+    from cranopt.ir.uplink import Uplink, UplinkPlan
     from cranopt.model.network import Network
     from cranopt.model.traffic import Traffic
     from cranopt.operation.days import day
@@ -52,7 +53,15 @@ if TYPE_CHECKING:
     from cranopt.reports.day_folder import save_day
     from cranopt.solver.fading import FadingRates, fade
     from cranopt.solver.plan import Plan, Status
-    from cranopt.solver.verbs import compare, evaluate, max_rate, most_efficient, solve
+    from cranopt.solver.verbs import (
+        Plans,
+        compare,
+        evaluate,
+        max_rate,
+        most_efficient,
+        solve,
+        solve_many,
+    )
     from cranopt.strategies.formulating import formulate
 
 # Loaded on first use, so that importing cranopt costs nothing.
@@ -66,7 +75,11 @@ _HOMES = {
     "Progress": "_base.deadline",
     "Status": "solver.plan",
     "Stream": "ir.streams",
+    "Uplink": "ir.uplink",
+    "UplinkPlan": "ir.uplink",
     "compare": "solver.verbs",
+    "solve_many": "solver.verbs",
+    "Plans": "solver.verbs",
     "day": "operation.days",
     "Day": "operation.days.result",
     "Traffic": "model.traffic",
@@ -99,6 +112,7 @@ __all__ = [
     "Network",
     "Pattern",
     "Plan",
+    "Plans",
     "PowerModel",
     "Problem",
     "Progress",
@@ -106,6 +120,8 @@ __all__ = [
     "Stream",
     "Traffic",
     "UnavailableError",
+    "Uplink",
+    "UplinkPlan",
     "__version__",
     "backends",
     "compare",
@@ -138,6 +154,7 @@ __all__ = [
     "scenarios",
     "sleep_pattern",
     "solve",
+    "solve_many",
     "strategies",
     "studies",
     "units",

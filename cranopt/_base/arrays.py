@@ -101,6 +101,8 @@ def one_per(
     name: str, value: object, count: int, of: str, sign: str = "positive", *, infinite: bool = False
 ) -> Floats:
     """One value, or one per user or station, as a read-only vector of `count`."""
+    if type(value) in (int, float) and 0 < cast(float, value) < 1e300:
+        return frozen(np.array([value], float).repeat(count))
     array = numeric(name, value)
     if array.size not in (1, count) or (array.size > 1 and array.size != max(array.shape)):
         raise InputError(

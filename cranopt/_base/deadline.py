@@ -22,7 +22,8 @@ class Progress:
 
     Attributes:
         stage: "feasibility", "mm", "rounding", "search" or "exact"; or "diagnosis" while other
-            rates or users are tried; or "fading" in `fade`; or "search", "promise" and "power" in
+            rates or users are tried; or "drops" in `solve_many`; or "fading" in `fade`;
+            or "search", "promise" and "power" in
             `sleep_pattern`; or "slots" and then "schedule" in `day`.
         fraction: how much of that stage is done, from 0 to 1; 0 where that is not known.
         total_power_w: the best plan so far; None while there is none.

@@ -190,7 +190,7 @@ class Constraints:
         heard = abs(self.channel[self.entry_user, self.entry_antenna]) > 1e-100
         return np.asarray((sums(self.entry_user, heard, self.users) > 0) | (self.sinr_targets == 0))
 
-    @property
+    @cached_property
     def is_convex(self) -> bool:
         """Whether the cones say it all. Otherwise each subproblem has an anchor."""
         return not (self.floors or self.receptions is not None or len(self.sums.limits))

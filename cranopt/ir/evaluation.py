@@ -25,6 +25,7 @@ from cranopt.ir.radio import (
     subband_mbps_per_nat,
 )
 from cranopt.ir.receptions import Decoded
+from cranopt.ir.uplink import UplinkPlan
 
 _DIFFERENCED = POWERS | {"rates_mbps"}
 
@@ -40,7 +41,10 @@ class Evaluation:
         clusters: (users, stations) mask of the links in use; (streams, stations) with streams.
         shared_links: those of them that carry their user's data.
         objective: the value of what the problem maximises, if anything.
+        uplink: as in a plan, if one was given.
     """
+
+    uplink: UplinkPlan | None = None
 
     def __init__(self, problem: LoweredProblem, beams: Beams, *, foreign: bool = False) -> None:
         network = problem.network
@@ -258,6 +262,8 @@ class Evaluation:
         found, fields = {}, self.fields
         for name, cap in self.problem.caps.items():
             values = cap.quantity.value(fields)
+            if np.count_nonzero(values <= cap.limit) == len(values):
+                continue
             if (missed := ~(values <= cap.allowed + _slack(cap, fields))).any():
                 found[name] = np.where(missed, values - cap.limit, 0.0)
         return found
@@ -283,6 +289,8 @@ class Evaluation:
     @property
     def all_awake_w(self) -> float:
         """The total if the sleeping stations and antennas idled awake."""
+        if self.active.all() and not self.problem.counts_chains:
+            return self.total_power_w
         antennas = self.problem.network.antennas
         return self.watts_with(active=np.ones_like(self.active), active_chains=antennas)
 

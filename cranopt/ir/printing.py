@@ -2,11 +2,14 @@
 
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.quantities import shown
+from cranopt.ir.uplink import Uplink
 
 Sections = dict[str, dict[str, str]]
 
 
-def statement(problem: LoweredProblem, goal: object = None) -> tuple[str, Sections]:
+def statement(
+    problem: LoweredProblem, goal: object = None, uplink: Uplink | None = None
+) -> tuple[str, Sections]:
     """A heading; every cost and constraint by name; and what the quantities in them stand for."""
     network, constraints = problem.network, problem.constraints
     more, heard, sent, carried = problem.strategy.formulas(problem)
@@ -47,6 +50,11 @@ def statement(problem: LoweredProblem, goal: object = None) -> tuple[str, Sectio
         },
         f"over {variables}, where": {"transmit_w": f"Σₖ‖wₗₖ‖²{sent}", "backhaul_mbps": carried},
     }
+    if uplink is not None:
+        sections["subject to"]["uplink"] = (
+            f"the awake stations hear {shown(uplink.rate_mbps)} Mbit/s from users who send at most "
+            f"{shown(uplink.max_power_w)} W. Their watts and their backhaul's are added"
+        )
     heading = (
         f"{problem.strategy.name}: {constraints.users} "
         f"{'users' if streams is None else 'streams'} k, "

@@ -24,6 +24,7 @@ from cranopt.ir.measure import PlainMeter
 from cranopt.ir.quantities import Cap, Field, Quantity, Receivers, joined
 from cranopt.ir.streams import Stream
 from cranopt.ir.subproblem import Subproblem
+from cranopt.ir.uplink import Uplink
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
 from cranopt.model.sizes import check_size
@@ -49,9 +50,16 @@ class Origin(NamedTuple):
     groups: Ints | None = None
     goal: Goal | None = None
     streams: tuple[Stream, ...] | None = None
+    uplink: Uplink | None = None
     # Which problem to build from all this: as it stands, the rates are fixed and the goal unused.
     pursued: bool = False  # the goal is the objective, and the rates are the least ones
     plain: bool = False  # a beam for each user or group, and only the caps that are convex or count
+
+    @property
+    def all_rates_mbps(self) -> Floats:
+        """The downlink's, and then any uplink's."""
+        uplink = () if self.uplink is None else self.uplink.rate_mbps
+        return np.concatenate([self.target_mbps, uplink])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -324,10 +332,14 @@ class Problem:
         )
 
     def __str__(self) -> str:
-        return printing.written(*printing.statement(self.lowered, self.origin.goal))
+        return printing.written(
+            *printing.statement(self.lowered, self.origin.goal, self.origin.uplink)
+        )
 
     def _repr_html_(self) -> str:
-        return notebook.sections(*printing.statement(self.lowered, self.origin.goal))
+        return notebook.sections(
+            *printing.statement(self.lowered, self.origin.goal, self.origin.uplink)
+        )
 
 
 def quantity(name: str, network: Network) -> Quantity:

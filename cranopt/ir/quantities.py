@@ -259,10 +259,11 @@ class Quantity:
 
     def value(self, read: Mapping[Field, Floats]) -> Floats:
         """Flattened, from flattened fields."""
-        total = self.constant
+        total = self._offset
         for field, part in self._parts.items():
-            total = total + (read[field] if part is None else part @ read[field])
-        return total
+            own = read[field] if part is None else part @ read[field]
+            total = own if total is None else total + own
+        return self.constant if total is None else total
 
     def _numbered(self) -> Ints:
         return np.arange(self.size).reshape(self.shape)

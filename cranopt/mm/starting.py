@@ -29,8 +29,10 @@ _NEW_SINR, _SUBBAND_SINR = 0.5, 0.01  # of a stream that need carry nothing, and
 _UNMET = Solution("unmet", message="no beams that reach every floor and receiver were found")
 
 
-def first_point(problem: LoweredProblem, backend: Backend, start: Point | None = None) -> Solution:
-    """The best of several random starts, after a few steps from each.
+def first_point(
+    problem: LoweredProblem, backend: Backend, start: Point | None = None, *, best: bool = True
+) -> Solution:
+    """The `best` of several random starts, after a few steps from each; or else the first.
 
     Only the relaxation can be "infeasible". Constraints that were not met prove nothing.
     """
@@ -44,6 +46,8 @@ def first_point(problem: LoweredProblem, backend: Backend, start: Point | None =
     found = []
     for _, (point, is_random) in zip(range(count), starts, strict=False):
         if (within := steps.restored(point)) is not None:
+            if not best:
+                return Solution("solved", within)
             found.append(steps.improved(within, _STEPS_EACH * is_random))
         if not is_random or out_of_time():
             break
@@ -233,18 +237,20 @@ def _for_probes(
     adds, takes = probes.sides(beams, constraints.noise(base), constraints.band)
     taken = (-probes.weights).clip(0)
     short = (adds - takes - probes.limits).clip(0) / (taken.sum(1) + 1e-300)
-    is_silent, has_entries = ~beams.any(0), constraints.allowed.any(1)
+    is_silent = ~beams.any(0)
     least_w = (
         1e-2 * (abs(beams) ** 2).sum() / constraints.users or 1e-2 * constraints.max_power_w.min()
     )
     for probe in np.flatnonzero(taken.any(0)):
-        usable = probes.streams[probe] & has_entries
+        usable = probes.streams[probe] & (
+            constraints.allowed @ (abs(probes.channel[probe]) > 1e-50)
+        )
         is_new = (usable & is_silent).any()
         if not (is_new or (every_receiver and usable.any())):
             continue
         stream = rng.choice(np.flatnonzero(usable & is_silent if is_new else usable))
         towards = probes.channel[probe].conj() * constraints.allowed[stream]
-        gain = (abs(towards) ** 2).sum() + 1e-200
+        gain = (abs(towards) ** 2).sum()
         sent_w = max(short[taken[:, probe] > 0].max() / gain, least_w)
         towards = towards * gaussian(rng, 1) * np.sqrt(sent_w / gain)
         added[:, stream] += abs(towards) if constraints.nonnegative else towards

@@ -84,7 +84,8 @@ class Stepper:
 
     def _widened(self, miss: float) -> bool:
         """Whether a wider margin is worth another try."""
-        if miss <= VERIFIED or (wider := 2 * (self.margin + miss)) >= _WIDEST_MARGIN:
+        wider = 2 * (self.margin + miss)
+        if not (miss > VERIFIED and wider < _WIDEST_MARGIN):
             return False
         self.margin = wider
         return True

@@ -52,6 +52,8 @@ def antenna_counts(value: object, stations: int) -> Floats:
 
 
 def checked_antennas(value: ArrayLike, columns: int) -> Ints:
+    if type(value) is int and value > 0 and columns % value == 0:
+        return frozen(np.array([value], np.int64).repeat(columns // value))
     array = numeric("antennas", value)
     if array.size > MAX_ANTENNAS:
         raise InputError(f"antennas has {array.size} entries, past the limit of {MAX_ANTENNAS}")
@@ -81,6 +83,8 @@ def check_alone(statistics: object, **others: object) -> None:
 
 
 def checked_sign_rule(value: object, statistics: object) -> bool:
+    if value is False:
+        return False
     given = numeric("nonnegative", value, "biuf")
     if given.size != 1 or given.item() not in (0, 1):
         raise InputError(f"nonnegative is {value!r:.40}; it must be true or false")

@@ -14,6 +14,7 @@ from cranopt._base.errors import InputError, decimals_for
 from cranopt._base.stop import Stop
 from cranopt.ir.radio import sinr_for
 from cranopt.ir.streams import Stream, StreamTable
+from cranopt.ir.uplink import UplinkPlan
 from cranopt.mm.trace import Trace
 from cranopt.model import precoding
 from cranopt.model.network import Network
@@ -112,6 +113,7 @@ class Plan:
         shadow_prices: for each cap by name, in its shape, the watts that one more unit of its
             limit would save on this support.
         lower_bound_w: no plan draws less than this; given unless the strategy fixes the links.
+        uplink: the powers and combiners with which the users are heard, if that was asked for.
         rejected_users: users that admission control left out.
         blamed_users, blamed_stations: who makes the targets infeasible, most to blame first.
         blamed_constraints: the caps that do, by name.
@@ -164,6 +166,7 @@ class Plan:
     blamed_stations: tuple[int, ...] = ()
     blamed_constraints: tuple[str, ...] = ()
     feasible_scale: float | None = None
+    uplink: UplinkPlan | None = None
     slopes: Slopes | None = None
 
     @property

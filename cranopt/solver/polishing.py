@@ -47,6 +47,11 @@ def is_one_step(problem: LoweredProblem) -> bool:
     return constraints.is_convex and not (is_curved or constraints.band)
 
 
+def is_settled_at_once(problem: LoweredProblem) -> bool:
+    """Whether the first subproblem is the whole problem."""
+    return is_one_step(problem) and not problem.support_matters
+
+
 def _solved(
     problem: LoweredProblem,
     backend: Backend,

@@ -14,6 +14,7 @@ from cranopt.ir.streams import of_groups
 from cranopt.model.network import Network
 from cranopt.solver.bounds import proof
 from cranopt.solver.plan import Plan
+from cranopt.solver.reductions import tuning
 from cranopt.solver.request import Request
 from cranopt.strategies.base import BaseStrategy, has_free_combiners
 
@@ -25,17 +26,30 @@ _APART = (
     ("maximize", "admit", "a user with a least rate of 0 is already free to get nothing"),
     ("maximize", "outage", "a margin depends on the rate that it protects"),
     ("maximize", "method 'exact'", "the goal is not convex on any support, so it has no bound"),
+    ("an uplink", "maximize", "a goal has no uplink rates; max_rate finds the highest common one"),
+    ("an uplink", "method 'exact'", "the bounds do not cover the users' power limits"),
+    ("an uplink", "outage", "the margins are tuned on the downlink"),
+    ("an uplink", "subbands", "a user's power limit is then no test on one multiplier"),
+    ("an uplink", "free combiners or MMSE precoders", "they are tuned for the downlink alone"),
+    ("an uplink", "sleeping RF chains", "each direction would choose antennas of its own"),
+    ("an uplink", "the hybrid or multivariate compression", "their uplinks are other schemes"),
 )
 
 
 def _features(problem: Problem, request: Request) -> dict[str, object]:
     """Whether each is in use."""
+    network = problem.origin.network
     return {
         "admit": request.admit,
         "method 'exact'": request.method.proves,
         "outage": request.outage is not None,
         "maximize": problem.origin.goal is not None,
         "groups or streams": problem.lowered.streams is not None,
+        "an uplink": problem.origin.uplink is not None,
+        "subbands": network.subbands,
+        "free combiners or MMSE precoders": tuning.tuner_for(network),
+        "sleeping RF chains": problem.lowered.counts_chains,
+        "the hybrid or multivariate compression": problem.lowered.strategy.special_cases(),
     }
 
 
@@ -44,13 +58,17 @@ def require_fixed_rates(origin: Origin, caller: str) -> None:
         raise InputError(f"{caller} is not built for maximize, since it sets the rates itself")
 
 
-def require_support(problem: Problem, request: Request) -> None:
-    """Refuse what the method or the backend cannot do."""
-    registry.require_capabilities(request.backend, problem.needs)
+def require_combination(problem: Problem, request: Request) -> None:
     asked = _features(problem, request)
     for feature, other, reason in _APART:
         if asked[feature] and asked[other]:
             raise InputError(f"{feature} is not built for {other}: {reason}")
+
+
+def require_support(problem: Problem, request: Request) -> None:
+    """Refuse what the method or the backend cannot do."""
+    registry.require_capabilities(request.backend, problem.needs)
+    require_combination(problem, request)
     limited = FIELDS & {name for cap in problem.caps.values() for name in cap.quantity.field_names}
     if (goal := problem.origin.goal) is None and limited:
         raise InputError(

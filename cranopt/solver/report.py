@@ -46,8 +46,8 @@ def plan_of(problem: Problem, run: Run) -> Plan:
     """What a finished run comes to. Its beams are checked once more, as the caller asked."""
     request, origin = run.request, problem.origin
     stated = None if problem.lowered.streams is None else problem.lowered.streams.stated
-    blank = Plan(
-        status=Status.FAILED,
+    plan = partial(
+        Plan,
         stop_reason=request.deadline.stop or run.stop,
         network=origin.network,
         target_mbps=origin.target_mbps,
@@ -62,27 +62,27 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         lower_bound_w=run.bound_w if request.method.proves else None,
     )
     if run.no_plan is not None or run.best is None or run.best.excess:
-        return _without_plan(blank, problem, run.no_plan or _not_found(run))
-    final = Evaluation(verifying.as_asked(problem), run.best.beams)
+        return _without_plan(plan(status=Status.FAILED), problem, run.no_plan or _not_found(run))
+    asked = verifying.as_asked(problem)
+    final = run.best if run.best.problem is asked else Evaluation(asked, run.best.beams)
     if final.violations:
-        return _without_plan(blank, problem, _unverified(problem, final))
+        return _without_plan(plan(status=Status.FAILED), problem, _unverified(problem, final))
     notes, status = list(run.notes), Status.FEASIBLE
     if run.bound_w is not None:
-        blank = replace(blank, lower_bound_w=min(run.bound_w, final.total_power_w))
+        plan = partial(plan, lower_bound_w=min(run.bound_w, final.total_power_w))
         proven = request.method.proves and run.best.total_power_w - run.bound_w <= GAP_W
         status = Status.OPTIMAL if proven else status
         claim = "'optimal' and the bound hold" if status == Status.OPTIMAL else "the bound holds"
         notes += verifying.scope(problem, claim)
     notes += _beyond_candidates(final, origin.network)
     if final.problem.streams and final.problem.streams.free_rates:
-        blank = replace(blank, target_mbps=final.rates_mbps)
-    return replace(
-        blank,
+        plan = partial(plan, target_mbps=final.rates_mbps)
+    return plan(
         status=status,
         message="; ".join(notes),
         beamformers=final.beamformers,
         quantization_w=final.quantization_w,
-        stream_rates_mbps=final.stream_rates_mbps if blank.streams else None,
+        stream_rates_mbps=final.stream_rates_mbps if stated and stated.listed else None,
         objective=final.objective,
         slopes=Slopes(partial(multipliers.slopes, run.problem, run.best)),
         total_power_w=final.total_power_w,

@@ -21,6 +21,7 @@ from cranopt.ir.streams import (
     checked_streams,
     of_groups,
 )
+from cranopt.ir.uplink import Uplink, checked_uplink
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel
 from cranopt.strategies import BUILT_IN, power_choice
@@ -44,6 +45,7 @@ def formulate(
     power: PowerChoice = None,
     groups: ArrayLike | None = None,
     streams: StreamChoice | None = None,
+    uplink: Uplink | None = None,
 ) -> Problem:
     """Build the problem of giving each user `rate_mbps` (one value, or one per user).
 
@@ -57,6 +59,7 @@ def formulate(
         streams: a list of `Stream`; "rate-splitting", for a stream to all users and then one to
             each; "superposition", where each user first decodes the weaker users' streams; or how
             many streams each user gets.
+        uplink: what the users must be able to send, with the same stations awake.
     """
     origin = origin_of(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
     if groups is not None and streams is not None:
@@ -65,6 +68,9 @@ def formulate(
         origin = origin._replace(groups=checked_groups(groups, network))
     if streams is not None:
         origin = origin._replace(streams=checked_streams(streams, network))
+    if uplink is not None:
+        origin = origin._replace(uplink=checked_uplink(uplink, network))
+        checked_rates(network, uplink.rate_mbps)
     return from_origin(origin)
 
 
@@ -141,7 +147,11 @@ def from_origin(origin: Origin) -> Problem:
     if all(map(operator.is_, problem.origin, origin)):  # a built-in strategy, asked directly
         return problem
     changed = _changes(origin._replace(network=network, target_mbps=rates), problem.origin)
-    origin = origin._replace(changed=changed, goal=origin.goal or problem.origin.goal)
+    origin = origin._replace(
+        changed=changed,
+        goal=origin.goal or problem.origin.goal,
+        uplink=origin.uplink or problem.origin.uplink,
+    )
     if (table := _table(origin, problem)) is not None:
         check_carried(table, origin.target_mbps)
         problem = restating.with_streams(problem, table)

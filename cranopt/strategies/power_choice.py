@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 from cranopt import oran
 from cranopt._base.errors import InputError, unknown_name
@@ -59,4 +59,9 @@ def resolve(power: PowerChoice) -> PowerModel:
         )
     if power.lower() not in _NAMED:
         raise unknown_name("power model", power, _NAMED)
-    return _NAMED[power.lower()]()
+    return _named(power.lower())
+
+
+@cache
+def _named(name: str) -> PowerModel:
+    return _NAMED[name]()

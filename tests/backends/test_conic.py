@@ -53,7 +53,7 @@ def variables(program, subproblem, point):
     if curvatures.any():
         used = constraints.budget_use(point)
         parts.append((np.maximum(used - knees, 0) * (curvatures > 0))[used > 0])
-    return np.concatenate(parts) / program.units
+    return np.concatenate(parts) / program.point.units
 
 
 def slacks(program, x):

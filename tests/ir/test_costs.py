@@ -73,7 +73,7 @@ def test_a_count_can_index_a_list_that_ends_at_its_cap():
         (lambda p: cost(lambda n: math.nan, p.active), "'mine'.*finite"),
         (lambda p: cost(lambda n: math.inf if n > 2 else 0, p.active.sum()), "'mine'.*finite"),
         (lambda p: cost(math.sqrt, 1 - p.active), "'mine' has a negative weight"),
-        (lambda p: cost(math.sqrt, p.transmit_w + p.active), "'mine' mixes"),
+        (lambda p: cost(math.sqrt, p.transmit_w + p.active), "'mine' is one curve"),
         (lambda p: cost(power.Step(1.0), p.antenna_w), "'mine' jumps at zero"),
         (lambda p: cost(power.Step(1.0), p.received_w(TOWARD)), "'mine' jumps at zero"),
         (lambda p: cost(p.active, math.sqrt), "a curve and then a quantity"),

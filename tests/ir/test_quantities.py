@@ -147,12 +147,8 @@ COMPRESSED = cranopt.formulate(NETWORK, 10, strategy="compression")
 @pytest.mark.parametrize(
     ("rule", "words"),
     [
-        (lambda p: p.transmit_w[0] <= p.transmit_w[1], "'mine'.*difference of powers"),
         (lambda p: p.transmit_w.sum() <= -30, "'mine'.*positive number of watts"),
         (lambda p: p.received_w(TOWARD) <= 0, "'mine'.*positive number of watts"),
-        (lambda p: p.transmit_w + p.active <= 2, "'mine' mixes transmit_w with active"),
-        (lambda p: p.transmit_w <= 5 * p.active, "'mine' mixes transmit_w with active"),
-        (lambda p: p.antenna_w[0] + p.backhaul_mbps <= 2, "'mine' mixes antenna_w with backhaul"),
         (lambda p: p.active <= [1, 1], r"active has shape \(3,\).*\(2,\)"),
         (lambda p: p.transmit_w + p.antenna_w <= 1, r"transmit_w has shape \(3,\).*\(5,\)"),
         (lambda p: np.ones(2) @ p.active <= 1, "do not fit for @"),

@@ -142,8 +142,6 @@ class Released:
         (lambda: cranopt.evaluate(NETWORK, 1, np.ones((6, 2))), "formulate.*groups"),
         (lambda: formulate(NETWORK, 1, strategy=cranopt.strategies.DataSharing), "an instance"),
         (lambda: formulate(NETWORK, 1, groups=[0, 0.5, 1, 1]), "groups"),
-        (lambda: formulate(NETWORK, 1, groups=GROUPS, strategy="hybrid"), "not built.*hybrid"),
-        (lambda: formulate(NETWORK.with_subbands(2), 1, groups=GROUPS), "not built for subbands"),
         (lambda: solve(formulate(NETWORK, 1, groups=GROUPS), method="exact"), "exact"),
         (lambda: solve(sensing(1), method="exact"), "exact"),
         (lambda: solve(sensing(1), backend=Released()), "released.*floors"),

@@ -161,7 +161,7 @@ def test_the_plan_is_saved_drawn_and_evaluated(tmp_path):
         (lambda p: p.rates_mbps, "one number"),
         (lambda p: p.rates_mbps.sum() + p.total_power_w, "rises with the power"),
         (lambda p: -1 * p.total_power_w, "rises with no rate"),
-        (lambda p: p.transmit_w.sum(), "not transmit_w"),
+        (lambda p: p.transmit_w.sum(), "needs a beam"),
         (lambda p: GOALS["per joule"](p) + 1, "whole objective"),
     ],
 )
@@ -175,8 +175,6 @@ def test_an_objective_that_cannot_be_maximised_is_refused(goal, words):
     [
         (NETWORK, {"method": "exact"}, "maximize is not built for method 'exact'"),
         (NETWORK, {"admit": True}, "maximize is not built for admit"),
-        (NETWORK, {"strategy": "hybrid"}, "maximize is not built for strategy 'hybrid'"),
-        (NETWORK.with_subbands(2), {}, "maximize is not built for subbands"),
         (NETWORK, {"power": "transmit"}, "has no maximum"),
     ],
 )

@@ -288,7 +288,7 @@ def allocate(
     if in_user_space:
         work.clusters.in_user_space = 1
     given = constraints.sinr_targets, constraints.antenna_station, constraints.max_power_w
-    _load_network(work, channel, *given)
+    load_network(work, channel, *given)
     if fading:
         _add_moments(work, constraints)
     if constraints.nonnegative:
@@ -339,7 +339,7 @@ def _add_moments(work: Workspace, constraints: Constraints) -> None:
 
 
 @exported
-def _load_network(
+def load_network(
     work: Workspace,
     channel: GivenComplexes2,
     targets: GivenFloats,

@@ -39,6 +39,15 @@ _AXES = {
     "stream_rates_mbps": ("users", "beams"),
     "stream_combiners": ("users", "beams", "receivers", "subbands"),
     "overloaded": ("stations",),
+    "uplink_transmit_w": ("users",),
+    "uplink_combiners": ("antennas", "users"),
+    "uplink_quantization_w": ("antennas",),
+    "uplink_rates_mbps": ("users",),
+    "uplink_backhaul_mbps": ("stations",),
+    "uplink_clusters": ("users", "stations"),
+    "uplink_target_mbps": ("users",),
+    "uplink_max_power_w": ("users",),
+    "uplink_noise_w": ("stations",),
 }
 _IN_EVERY_PLAN = (
     *("beamformers", "total_power_w", "transmit_w", "sinr", "active", "clusters"),

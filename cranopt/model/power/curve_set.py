@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints
-from cranopt.model.power.curves import Curve
+from cranopt.model.power.curves import Curve, Linear
 from cranopt.model.power.profile import Profile, Spline
 
 
@@ -100,8 +100,12 @@ class CurveSet:
 
         Past its ceiling a curve goes on straight, unless it is asked `beyond` and has an answer.
         """
-        watts = self.idle_w + self.jump_w * (loads > 0) + self.slope * loads
+        watts = self.idle_w + self.slope * loads
+        if np.count_nonzero(self.jump_w):
+            watts += self.jump_w * (loads > 0)
         for curve, profile, rows, ceiling in self.groups:
+            if type(curve) is Linear:
+                continue
             within = np.clip(loads[rows], 0, ceiling)
             watts[rows] = curve(within) + (loads[rows] - within) * profile.last_slope
             for row in rows[loads[rows] > ceiling] if beyond else ():

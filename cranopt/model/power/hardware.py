@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cranopt._base.errors import InputError
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import earth
 from cranopt.model.power.curve_set import CurveSet, Group
+from cranopt.model.power.curves import Linear
 from cranopt.model.power.model import Backhaul, BackhaulTree, PowerModel, Station
 from cranopt.model.power.profile import sample
 
@@ -40,17 +41,27 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
     if stations is None and network.station_types is not None:
         kinds = zip(network.station_types, network.antennas, strict=True)
         stations = [earth(kind, chains) for kind, chains in kinds]
-    if stations is None and model.backhaul is None and network.backhaul_limit_mbps is None:
-        return _of_the_paper(limits_w.tobytes(), top_mbps)
+    if _is_fixed(stations) and _is_fixed(model.backhaul) and network.backhaul_limit_mbps is None:
+        return _remembered(stations, model.backhaul, limits_w.tobytes(), top_mbps)
     return _laid_over(
         stations, model.backhaul, limits_w, network.backhaul_limit_mbps, top_mbps, network
     )
 
 
+def _is_fixed(part: object) -> TypeGuard[Any]:
+    """Whether it draws the same in every drop of a study, as a user's own curve might not."""
+    if isinstance(part, Station) and part.max_power_w is not None:
+        return False
+    return part is None or (
+        type(part) in (Station, Backhaul) and type(vars(part)["load"]) is Linear
+    )
+
+
 @lru_cache(8)
-def _of_the_paper(limits_w: bytes, top_mbps: float) -> Hardware:
-    """It is the same in every drop of a study. A user's own curves might change between calls."""
-    hardware = _laid_over(None, None, np.frombuffer(limits_w), None, top_mbps)
+def _remembered(
+    station: Station | None, link: Backhaul | None, limits_w: bytes, top_mbps: float
+) -> Hardware:
+    hardware = _laid_over(station, link, np.frombuffer(limits_w), None, top_mbps)
     for array in (part for part in hardware if isinstance(part, np.ndarray)):
         frozen(array)
     return hardware

@@ -58,5 +58,5 @@ def _receiver(problem: LoweredProblem) -> NoPlan | None:
     if not len(users):
         return None
     who = named("user", users, problem.network.user_names)
-    message = f"{who} cannot decode what it must, even alone and with all the power"
+    message = f"the streams of {who} cannot be decoded, even alone and with all the power"
     return blame.proven(f"{message} {blame.WEAK_LINK_HINT}", users)

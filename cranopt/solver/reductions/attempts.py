@@ -8,7 +8,7 @@ from cranopt._base.deadline import Progress
 from cranopt._base.stop import Stop
 from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
-from cranopt.solver.infeasibility.scaling import diagnosing, largest_scale
+from cranopt.solver.infeasibility.scaling import diagnosing
 from cranopt.solver.pipeline import plan_for
 from cranopt.solver.plan import Plan, Status
 from cranopt.solver.reductions import backhaul_shares, crowds, special_cases, tuning
@@ -73,12 +73,3 @@ def _attempt(problem: Problem, rates_mbps: Floats, request: Request, free: bool)
     else:
         plan = plan_for(problem, brief)
     return Attempt(rates_mbps, plan.found, plan.blamed_users, plan)
-
-
-def feasible_scale(origin: Origin, request: Request, too_much: float, precision: float) -> float:
-    """The largest multiple of the rates, below `too_much`, for which a plan was found."""
-
-    def works(rates: Floats) -> bool:
-        return not request.deadline.stop and attempt(origin, rates, request).works
-
-    return largest_scale(works, origin.network, origin.target_mbps, too_much, precision)

@@ -17,11 +17,13 @@ from cranopt.solver.reductions import (
     special_cases,
     subbands,
     tuning,
+    uplink,
 )
 from cranopt.solver.reductions.base import Reduction, Starts
 from cranopt.solver.request import Request
 
 REDUCTIONS: tuple[Reduction, ...] = (
+    uplink,
     admission,
     outage,
     special_cases,

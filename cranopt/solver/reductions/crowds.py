@@ -32,7 +32,8 @@ _SHARE = 0.6  # of the time left
 
 def applies(problem: Problem, request: Request) -> bool:
     lowered = problem.lowered
-    if attaching.obstacle(lowered) is not None:
+    is_large = lowered.constraints.users >= _FEWEST_USERS
+    if not (is_large or lowered.count_caps) or attaching.obstacle(lowered) is not None:
         return False
     return _has_single_links(lowered) or (request.searches and _may_be_crowded(lowered))
 

@@ -26,10 +26,12 @@ from cranopt.solver import pipeline
 from cranopt.solver.infeasibility.scaling import diagnosing, largest_scale
 from cranopt.solver.plan import Plan, Status
 from cranopt.solver.polishing import native, polish
-from cranopt.solver.reductions import attempts
+from cranopt.solver.reductions import attempts, crowds
 from cranopt.solver.reductions.base import Planner, Starts, found, score
 from cranopt.solver.request import MM, Request
 from cranopt.solver.search.rates import SCREENING, other_rates
+from cranopt.solver.search.stations import attaching
+from cranopt.solver.stages.feasibility import examine
 from cranopt.strategies.formulating import from_origin, priced_at
 
 _LEVELS = 0.1, 0.25, 0.45, 0.7, 0.95  # of the highest common rate
@@ -84,7 +86,7 @@ def _finished(problem: Problem, request: Request, plan: Plan) -> Plan:
         beams = (lower or at).beams
     is_other = request.backend.name != plan.backend
     spends_freely = not (goal.per_watt or goal.price or goal.field_names & POWERS)
-    if plan.target_mbps.any() and (is_other or (spends_freely and lowered.moving_caps)):
+    if plan.target_mbps.any() and (is_other or spends_freely):
         rates = np.maximum(at.rates_mbps * (1 - (_ROOM if is_other else 1e-7)), origin.target_mbps)
         fixed = from_origin(origin._replace(network=_as_received(plan), target_mbps=rates))
         exact = pipeline.solved_again(fixed, request, plan)
@@ -225,20 +227,14 @@ class _Starter:
         heard = (self._alone_mbps > 0).astype(float)
         if not heard.any():
             return
-        lowered = self._fixed(heard * self._alone_mbps[heard > 0].min()).lowered
+        backend = self._brief.backend
 
         def works(rates_mbps: Floats) -> bool:
-            """With every link, whatever the caps on counts say."""
-            if lowered.streams is not None:
-                return attempts.attempt(
-                    self._fixed(rates_mbps).origin, rates_mbps, self._brief
-                ).works
-            cones = lowered.relaxation.at_rates(rates_mbps)
-            return (
-                self._brief.backend.prepare(cones.constraints)(cones.bound.first).point is not None
-            )
+            """With every link, unless counting rules the rates out."""
+            return examine(self._fixed(rates_mbps).lowered, backend, backend).convex is not None
 
-        common = heard * largest_scale(works, lowered.network, heard, lowered.user_mbps.max(), 0.1)
+        too_much = 1.1 * self._alone_mbps[heard > 0].min()
+        common = heard * largest_scale(works, self._origin.network, heard, too_much, 0.1)
         worked, failed = 0.0, 0.0
         for level in _LEVELS:
             if (plan := self._planned(level * common)) is None or not plan.found:
@@ -288,6 +284,12 @@ class _Starter:
         if not rates.any() or self.request.deadline.has_passed():
             return None
         fixed = self._fixed(rates)
+        if (
+            not self.is_tuned
+            and crowds.is_cellular(fixed.lowered)
+            and attaching.misfits(fixed.lowered)
+        ):
+            return None
         request = self._brief if fixed.constraints.is_convex else replace(self._brief, method=MM)
         is_start = near is not None and self.is_tuned and near.streams is None
         return self._inner(fixed, request, found(near) if is_start else ())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 from cranopt._base.arrays import Floats, Mask, sums
 from cranopt._base.deadline import out_of_time
@@ -12,6 +13,8 @@ from cranopt.majorizers import Scaled
 from cranopt.mm.driver import MAX_ITERATIONS
 from cranopt.solver.polishing import FINE, native, polish
 from cranopt.solver.rounding import reweight_and_round, round_off
+
+State = TypeVar("State")
 
 
 def solve_on(
@@ -55,13 +58,13 @@ def link_shares(problem: LoweredProblem, at: Evaluation) -> Floats:
 
 
 def drop_weakest(
-    at: Evaluation,
-    weakest: Callable[[Evaluation, set[int]], list[int]],
-    without: Callable[[Evaluation, list[int]], Evaluation | None],
+    at: State,
+    weakest: Callable[[State, set[int]], list[int]],
+    without: Callable[[State, list[int]], State | None],
     *,
     trials: float = math.inf,
     failures: float = math.inf,
-) -> Evaluation:
+) -> State:
     """Drop stations, links or antennas in batches. A batch that fails is halved.
 
     Args:

@@ -20,7 +20,9 @@ def obstacle(run: Run) -> str | None:
 
 
 def apply(run: Run) -> Run:
-    return replace(run, bound_w=counted_w(run.problem) + max(_sent_w(run), 0.0))
+    problem = run.problem
+    fixed_w = counted_w(problem) if problem.support_matters else problem.objective.constant_w
+    return replace(run, bound_w=fixed_w + max(_sent_w(run), 0.0))
 
 
 def _sent_w(run: Run) -> float:

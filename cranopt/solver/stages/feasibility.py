@@ -104,13 +104,13 @@ def examine(
 ) -> Finding:
     """Count, and then ask `first`. Where the native solver stalls, the chosen backend decides.
 
-    `explain` takes further solves to find which caps are to blame.
+    `explain` takes further solves to find which caps are to blame, or a good first point.
     """
     if (no_plan := by_counting(problem)) is not None:
         return Finding(first, no_plan=_with_accomplices(problem, no_plan) if explain else no_plan)
     if not problem.constraints.users:
         return Finding(first, problem)
-    backend, solution = _ask(problem, first, chosen)
+    backend, solution = _ask(problem, first, chosen, best=explain)
     tried = problem
     if solution.status in ("infeasible", "unmet") and shares.is_shared(problem):
         # An even split failed, which proves nothing.
@@ -191,8 +191,10 @@ def _with_accomplices(problem: LoweredProblem, no_plan: NoPlan) -> NoPlan:
     return no_plan._replace(message=message, constraints=(*no_plan.constraints, *names))
 
 
-def _ask(problem: LoweredProblem, first: Backend, chosen: Backend) -> tuple[Backend, Solution]:
-    solution = _first_step(problem, first)
+def _ask(
+    problem: LoweredProblem, first: Backend, chosen: Backend, *, best: bool = False
+) -> tuple[Backend, Solution]:
+    solution = _first_step(problem, first, best=best)
     if is_compiled(first):
         stalled = solution.status == "failed" and not is_compiled(chosen)
         return (chosen, _first_step(problem, chosen)) if stalled else (first, solution)
@@ -204,11 +206,11 @@ def _ask(problem: LoweredProblem, first: Backend, chosen: Backend) -> tuple[Back
     return (first, solution) if second.status == "failed" else (native(), second)
 
 
-def _first_step(problem: LoweredProblem, backend: Backend) -> Solution:
+def _first_step(problem: LoweredProblem, backend: Backend, *, best: bool = False) -> Solution:
     if not problem.constraints.reachable.all():
         return Solution("infeasible")
     if not problem.constraints.is_convex:
-        return first_point(problem, backend)
+        return first_point(problem, backend, best=best)
     if is_compiled(backend) or problem.constraints.band:  # whose points are verified already
         return solver_for(problem.constraints, backend)(problem.bound.first)
     step = Stepper(problem.constraints, backend)(problem.bound.first)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cranopt import majorizers
 from cranopt._base.deadline import Deadline, Progress
 from cranopt._base.stop import Stop
@@ -13,7 +15,7 @@ from cranopt.ir.lowered import LoweredProblem
 from cranopt.mm.driver import TOLERANCE, descend
 from cranopt.mm.trace import Trace
 from cranopt.solver.plan import Status
-from cranopt.solver.polishing import FINE
+from cranopt.solver.polishing import FINE, is_one_step, is_settled_at_once
 from cranopt.solver.run import NoPlan, Run
 
 _SCALED_STEPS = 30
@@ -31,13 +33,19 @@ def apply(run: Run) -> Run:
     if first and (problem.goal or problem.constraints.has_shares) and run.starts:
         return _near(run, first.beams or problem.beams_at(first.point), deadline)
     prepared = first.backend if first and first.backend.name == request.backend.name else None
+    if is_settled_at_once(problem):
+        if first and prepared and (at := Evaluation.at(problem, first.point)).feasible:
+            return _after_first_step(run, at)
+        steps = 1
     cold = (
         Evaluation.at(problem, first.point).beams
         if first and not problem.constraints.is_convex
         else None
     )
     served, scaled = problem.constraints.users > 0, None
-    has_choice = problem.constraints.is_convex or problem.support_matters
+    has_choice = problem.support_matters or (
+        problem.constraints.is_convex and not is_one_step(problem)
+    )
     searching = request.searches and served and has_choice and not problem.strategy.fixed
     if searching and not isinstance(request.majorizer, majorizers.Scaled):
         # First, since it is brief and usually the better start when time runs out.
@@ -65,12 +73,22 @@ def apply(run: Run) -> Run:
     points += [] if scaled is None or scaled.point is None else [scaled.point]
     if deadline.stop and trace.stop_reason == Stop.CALLBACK:
         trace = replace(trace, stop_reason=deadline.stop)
+    if is_settled_at_once(problem) and trace.stop_reason == Stop.ITERATION_LIMIT:
+        trace = replace(trace, stop_reason=Stop.CONVERGED)
     ends = tuple(Evaluation.at(problem, point) for point in points)
     run = replace(run, first=None, trace=trace, unrounded=ends, stop=trace.stop_reason)
     notes = [trace.message]
     if not (request.method.searches or problem.strategy.fixed or problem.strategy.quantizes):
         notes.append(majorizers.misfit(request.majorizer, problem.constraints) or "")
     return replace(run, notes=(*run.notes, *filter(None, notes)))
+
+
+def _after_first_step(run: Run, at: Evaluation) -> Run:
+    objective = at.total_power_w - run.problem.objective.constant_w
+    trace = Trace(
+        np.array([objective]), np.array([np.count_nonzero(at.transmit_w)]), Stop.CONVERGED
+    )
+    return replace(run, first=None, trace=trace, best=at, stop=Stop.CONVERGED)
 
 
 def _near(run: Run, beams: Beams, deadline: Deadline) -> Run:

@@ -14,7 +14,7 @@ _LEAST_FINISHING_S = 0.1  # that the last steps get under any time limit
 
 
 def obstacle(run: Run) -> str | None:
-    return None if run.unrounded else "reweighting has not run"
+    return None if run.unrounded else "reweighting has left nothing to round"
 
 
 def apply(run: Run) -> Run:

@@ -1,5 +1,7 @@
 """`evaluate`: price and check anyone's beamformers."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,9 +10,14 @@ from cranopt._base.errors import InputError
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.beams import Beams, checked_beams, is_covariance
 from cranopt.ir.stream_lowering import LoweredStreams
+from cranopt.ir.uplink import UplinkPlan, checked_uplink
 from cranopt.model.network import Network
 from cranopt.solver import verifying
 from cranopt.solver.combining import mmse
+from cranopt.solver.refusals import require_combination
+from cranopt.solver.request import request_for
+from cranopt.solver.uplink import pricing
+from cranopt.solver.uplink.virtual import VirtualDownlink
 from cranopt.solver.verbs.solving import problem_for
 from cranopt.strategies.base import Strategy, has_free_combiners
 from cranopt.strategies.formulating import from_origin, priced_at, targets_mbps
@@ -28,6 +35,7 @@ def evaluate(
     strategy: Strategy | str | None = None,
     shared_links: ArrayLike | None = None,
     stream_rates_mbps: ArrayLike | None = None,
+    uplink: UplinkPlan | None = None,
 ) -> Evaluation:
     """The rates that these beams give on this network, their true watts, and what they miss.
 
@@ -47,6 +55,8 @@ def evaluate(
             station takes the routes that load its backhaul least.
         stream_rates_mbps: (users, streams) what each stream carries for each user, where that is
             open. By default the users get their rates with the least backhaul.
+        uplink: a plan's `uplink`, or your own `combiners`, `transmit_w` and `quantization_w` in any
+            object. Your own need a `Problem` that states the uplink.
 
     Users with several antennas and no fixed combiners get the best ones for these beams. With
     groups or streams, give their `Problem`, and a column for each. Under `maximize` the
@@ -57,6 +67,18 @@ def evaluate(
     problem = problem_for(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
     if beamformers is None:
         raise InputError("evaluate needs beamformers; a plan that was not found has none")
+    if problem.origin.uplink is None and uplink is not None:
+        if not isinstance(uplink, UplinkPlan):
+            raise InputError("uplink is for a Problem with an uplink, unless it is a plan's own")
+        problem = replace(
+            problem,
+            origin=problem.origin._replace(uplink=checked_uplink(uplink.asked, problem.network)),
+        )
+    heard = None
+    if problem.origin.uplink is not None and (uplink or problem.origin.uplink.rate_mbps.any()):
+        require_combination(problem, request := request_for())
+        heard = pricing.checked(VirtualDownlink(problem, request), uplink)
+        problem = pricing.beside(problem, heard)
     origin, lowered = problem.origin, problem.lowered
     columns = None if lowered.streams is None else len(lowered.links)
     beams = checked_beams(beamformers, lowered.network, columns)
@@ -72,6 +94,9 @@ def evaluate(
     elif stream_rates_mbps is not None and streams is None:
         raise InputError("stream_rates_mbps is for a Problem with streams")
     found = Evaluation(asked, sent, foreign=True)
+    if heard is not None:
+        found.uplink = heard.plan
+        found.violations.update(heard.violations)
     if origin.goal is None:
         return found
     priced = priced_at(origin, np.maximum(found.rates_mbps, origin.target_mbps))

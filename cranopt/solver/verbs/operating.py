@@ -10,9 +10,9 @@ from cranopt._base.errors import InputError
 from cranopt.ir.problem import Origin, Problem
 from cranopt.model.network import Network
 from cranopt.solver.plan import Plan
-from cranopt.solver.reductions import attempts
-from cranopt.solver.refusals import require_fixed_rates
+from cranopt.solver.refusals import require_combination, require_fixed_rates
 from cranopt.solver.request import request_for
+from cranopt.solver.verbs.advice import feasible_scale
 from cranopt.solver.verbs.solving import solve
 from cranopt.strategies import Strategy
 from cranopt.strategies.formulating import MAX_BITS_PER_HZ, checked_rates, from_origin, stated
@@ -31,7 +31,7 @@ def max_rate(
     """The largest r, to 0.01%, for which rates of r × `profile` Mbit/s have a plan.
 
     By default the profile is 1 for every user, and r is the largest rate that all can have at once.
-    A `Problem` brings its constraints, and its rates are the profile.
+    A `Problem` brings its constraints, and its rates are the profile, those of an uplink too.
 
     It is zero if some user cannot be reached. Where `solve` can end as `failed` (backhaul limits,
     free combiners), it is the largest rate for which a plan was found.
@@ -48,6 +48,8 @@ def most_efficient(
     `solve`. The rates that it chose are the plan's `target_mbps`.
     """
     origin = _along(network, profile, options.pop("strategy", None), options.pop("power", None))
+    if origin.uplink is not None:
+        raise InputError("most_efficient is not built for an uplink, whose bits it does not count")
     shares = origin.target_mbps
 
     def solved(scale: float) -> Plan:
@@ -69,7 +71,7 @@ def most_efficient(
 
 def _max_rate(origin: Origin) -> float:
     top = 0.999 * MAX_BITS_PER_HZ * origin.network.data_bandwidth_hz / 1e6
-    return attempts.feasible_scale(origin, request_for(), top / origin.target_mbps.max(), 1e-4)
+    return feasible_scale(origin, request_for(), top / origin.all_rates_mbps.max(), 1e-4)
 
 
 def _along(
@@ -84,11 +86,12 @@ def _along(
             raise InputError("a Problem's rates are the profile; give that to formulate")
         origin = stated(network, None, strategy, power)
         require_fixed_rates(origin, "an operating point")
+        require_combination(network, request_for())
     else:
         origin = stated(network, 0.0, strategy, power)
         given = 1.0 if profile is None else profile
         shares = one_per("profile", given, network.users, "user", "non-negative")
         origin = origin._replace(target_mbps=shares)
-    if not origin.target_mbps.any():
+    if not origin.all_rates_mbps.any():
         raise InputError("profile is all zeros; at least one user needs a positive share")
     return origin

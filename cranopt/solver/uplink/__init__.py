@@ -1,0 +1,1 @@
+"""The uplink, as a virtual downlink that shares the awake stations with the real one."""
