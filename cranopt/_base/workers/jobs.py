@@ -2,8 +2,8 @@
 
 import functools
 import pickle
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, Protocol
 
@@ -11,6 +11,7 @@ import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from cranopt._base.errors import InputError
+from cranopt._base.sharing import SHARES_CORES
 
 Batch = Sequence[Any]  # of a job's items
 Check = Callable[[], None]  # it is called during long work or a wait, and raises to end that
@@ -24,10 +25,15 @@ class Job(Protocol):
         """The result for an item that killed its process."""
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """More BLAS threads would fight the other workers, and could change the last digits."""
-    limited: AbstractContextManager[Any] = _thread_pools().limit(limits=1)
-    return limited
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """More threads would fight the other workers, and those of BLAS could change the last digits."""
+    token = SHARES_CORES.set(True)
+    try:
+        with _thread_pools().limit(limits=1):
+            yield
+    finally:
+        SHARES_CORES.reset(token)
 
 
 def run_batch(job: Job, batch: Batch) -> list[Any]:

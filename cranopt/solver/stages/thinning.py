@@ -23,6 +23,8 @@ from cranopt.solver.stages.rounding import finished
 _SHARE = 0.2  # of the stations, in one batch
 _FAILURES = 3
 _STEPS = 10  # of MM, for each batch
+_FED = 2  # antennas for each user, up to which the search can exchange one for another
+_ANTENNA_STEPS = 30
 _FEW_USERS = 30
 _SPARE = 1.3  # times the least number of antennas, below which plans grow expensive
 
@@ -37,19 +39,57 @@ def obstacle(run: Run) -> str | None:
     problem, best = run.standing()
     if problem.goal is not None or not (problem.constraints.is_convex or problem.support_matters):
         return "its batches are for saving the stations' power"
-    has_arrays = problem.network.ports.mean() > 2 and not problem.constraints.band
-    if problem.strategy.quantizes and has_arrays and problem.constraints.users <= _FEW_USERS:
-        return "the search over antennas closes a few arrays sooner"
-    return None if _weakest_stations(problem, best, set()) else "few stations could be spared"
+    if _feeds_too_many(problem, best) or _may_spare_stations(problem, best):
+        return None
+    return "few stations or antennas could be spared"
 
 
 def apply(run: Run) -> Run:
     problem, start = run.standing()
-    if not _drops_antennas(run):
-        return _with_fewer_stations(run)
-    found = general.thinned(problem, general.Switches(problem), start)
-    lost_links = problem.strategy.fixed and (found.clusters != start.clusters).any()
-    return run if lost_links else run.offered(found)
+    if _drops_antennas(run):
+        found = general.thinned(problem, general.Switches(problem), start)
+        lost_links = problem.strategy.fixed and (found.clusters != start.clusters).any()
+        return run if lost_links else run.offered(found)
+    if _feeds_too_many(problem, start):
+        run = _with_few_antennas(run)
+    return _with_fewer_stations(run) if _may_spare_stations(*run.standing()) else run
+
+
+def _quantizes_arrays(problem: LoweredProblem) -> bool:
+    has_arrays = problem.network.ports.mean() > 2 and not problem.constraints.band
+    return bool(problem.strategy.quantizes and has_arrays)
+
+
+def _feeds_too_many(problem: LoweredProblem, at: Evaluation) -> bool:
+    is_free = _quantizes_arrays(problem) and not problem.strategy.chooses_routes
+    return is_free and at.beams.beamformers.any(1).sum() > _FED * problem.constraints.users
+
+
+def _may_spare_stations(problem: LoweredProblem, at: Evaluation) -> bool:
+    if _quantizes_arrays(problem) and problem.constraints.users <= _FEW_USERS:
+        return False  # the search over antennas closes a few arrays sooner
+    return bool(_weakest_stations(problem, at, set()))
+
+
+def _with_few_antennas(run: Run) -> Run:
+    """Feed only the antennas from which each user hears most, or twice as many if those fail.
+
+    The best plans feed about one antenna for each user, but on large arrays MM takes hundreds of
+    steps to choose among so many that are nearly alike.
+    """
+    problem, start = run.standing()
+    constraints = problem.constraints
+    beams = start.beams.beamformers[:, problem.served].T
+    ranked = np.argsort(-abs(constraints.channel * beams), 1, kind="stable")
+    count = _FED
+    with run.request.deadline.part(0.5):
+        while count * constraints.users < beams.any(0).sum():
+            fed = np.isin(np.arange(constraints.antennas), ranked[:, :count])
+            found = reweight_on(problem, fed & (beams != 0), None, _ANTENNA_STEPS, 1e-3)
+            if best_of(start, found) is found:
+                return replace(run, best=found)
+            count *= 2
+    return run
 
 
 def _will_search(run: Run) -> bool:

@@ -128,8 +128,8 @@ def perturb(state: State, temperature_w: float) -> None:
 
 @exported
 def move(state: State, until: int, temperature_w: float) -> None:
-    """Move at one temperature until `spent` reaches `until`."""
-    while state.spent < until:
+    """Move at one temperature until `spent` reaches `until`, or the goal is met."""
+    while state.spent < until and (state.best.broken or state.best.total_w > state.goal_w):
         state.spent += 1
         copy(state.now, state.trial)
         if state.stale:

@@ -1,8 +1,10 @@
 """The search over the antennas that are fed a quantised signal."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from cranopt._base.deadline import Progress
 from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import best_of
@@ -17,54 +19,64 @@ _WITH_LINKS = 4  # times the evaluations, when each user's links are chosen too
 _WITH_ROUTES = 6  # and when their routes are
 
 
-def search(
-    problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
-) -> Evaluation:
-    """The best plan that the walk meets, which is never worse than `start`."""
-    from cranopt.backends.duality.interrupting import sliced
-    from cranopt.solver.search.antennas import moves
-    from cranopt.solver.search.antennas.state import state_from
+class _Walker:
+    """A compiled walk, with what happens to it between temperatures."""
 
-    rng, effort, deadline, penalty, goal_w = options
-    constraints = problem.constraints
-    floor_w = problem.objective.constant_w
-    unit_w = schedule.unit_w(problem, start, 2 * start.beams.beamformers.any(1).sum())
-    state = state_from(problem, start, rng, unit_w, penalty * unit_w)
-    evaluations = ANNEALING_RUN.evaluations * (_WITH_LINKS if problem.counts_links else 1)
-    evaluations *= _WITH_ROUTES if problem.strategy.chooses_routes else 1
+    def __init__(
+        self, problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
+    ) -> None:
+        from cranopt.solver.search.antennas.state import state_from
 
-    def advance(until: int, temperature: float) -> None:
-        sliced(
-            state.work,
-            lambda: moves.move(state, until, temperature * unit_w),
-            deadline.has_passed,
-        )
+        unit_w = schedule.unit_w(problem, start, 2 * start.beams.beamformers.any(1).sum())
+        self._problem = problem
+        self._least_penalty_w = options.penalty * unit_w
+        self.state = state_from(problem, start, options.rng, unit_w, self._least_penalty_w)
+        self.state.goal_w = options.goal_w - problem.objective.constant_w
 
-    def refine(step: int) -> None:
-        after = schedule.next_penalty_w(state.costs.penalty_w, penalty * unit_w, state.now.broken)
-        if after != state.costs.penalty_w and problem.count_caps:
+    def move(self, until: int, temperature: float, should_stop: Callable[[], bool]) -> None:
+        from cranopt.backends.duality.interrupting import sliced
+        from cranopt.solver.search.antennas import moves
+
+        state = self.state
+        temperature_w = temperature * state.unit_w
+        sliced(state.work, lambda: moves.move(state, until, temperature_w), should_stop)
+
+    def refine(self, step: int, should_stop: Callable[[], bool]) -> None:
+        state = self.state
+        before = state.costs.penalty_w
+        after = schedule.next_penalty_w(before, self._least_penalty_w, state.now.broken)
+        if after != before and self._problem.count_caps:
             state.costs.penalty_w = after
             state.stale = 1
             state.memo.floors[:] = 0.0
 
-    def annealing_runs() -> float:
+    def best(self) -> tuple[int, float]:
+        best = self.state.best
+        return best.broken, self._problem.objective.constant_w + best.total_w
+
+
+def search(
+    problem: LoweredProblem, start: Evaluation, options: schedule.SearchOptions
+) -> Evaluation:
+    """The best plan that the walks meet, which is never worse than `start`."""
+    constraints = problem.constraints
+    evaluations = ANNEALING_RUN.evaluations * (_WITH_LINKS if problem.counts_links else 1)
+    evaluations *= _WITH_ROUTES if problem.strategy.chooses_routes else 1
+
+    def annealing_runs(walkers: list[_Walker]) -> float:
         """With an antenna for each user few sets are worth a look; with fewer, many are."""
-        sending = max(state.best.fed.sum(), state.best.awake.sum())
-        scarcity = max(constraints.users / sending, 1)
+        best = min(walkers, key=_Walker.best).state.best
+        scarcity = max(constraints.users / max(best.fed.sum(), best.awake.sum()), 1)
         return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
-    annealing_run = ANNEALING_RUN._replace(evaluations=evaluations)
+    run = ANNEALING_RUN._replace(evaluations=evaluations)
     if problem.network.ports.mean() > _ARRAY:
-        annealing_run = annealing_run._replace(first_share=_FIRST_SHARE)
+        run = run._replace(first_share=_FIRST_SHARE)
     known_w = np.inf if start.excess else start.total_power_w
-    for done in schedule.anneal(
-        advance, refine, annealing_runs, annealing_run, constraints.users, effort
-    ):
-        within = not state.best.broken
-        best_w = min(floor_w + state.best.total_w if within else np.inf, known_w)
-        progress = Progress("search", done, best_w if best_w < np.inf else None)
-        if deadline.report(progress) or (within and best_w <= goal_w):
-            break
+    new_walker = partial(_Walker, problem, start, options)
+    state = schedule.anneal(
+        new_walker(), new_walker, annealing_runs, run, constraints.users, options, known_w
+    ).state
     support = constraints.allowed & state.best.fed
     if problem.counts_links:
         support &= constraints.on_links(state.best.linked)

@@ -101,6 +101,7 @@ class State(Bundle):
     unit_w: float
     is_hybrid: int  # whether a link may carry data, and bypass the quantisers
     counts_links: int  # whether a cost or a constraint does; if not, each user takes all it can
+    goal_w: float = -math.inf  # the walk ends at a plan within the constraints that draws no more
     per_watt: float = 0.0  # of some fed antenna
     exchanged: int = 0  # whether the trial was made by exchanges
     spent: int = 0

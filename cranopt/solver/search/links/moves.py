@@ -313,8 +313,8 @@ def perturb(walk: Walk, user: int, allowance_w: float) -> None:
 
 @exported
 def move(walk: Walk, until: int, temperature_w: float) -> None:
-    """Move at one temperature until `spent` reaches `until`."""
-    while walk.spent < until:
+    """Move at one temperature until `spent` reaches `until`, or the goal is met."""
+    while walk.spent < until and (walk.best_broken or walk.best_w > walk.goal_w):
         user = below(walk.random, len(walk.restless))
         allowance_w = allowance(walk.random, temperature_w)
         walk.support.logged = 0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cranopt._base.deadline import Deadline, Progress
+from cranopt._base.deadline import Progress
 from cranopt.ir import Evaluation
 from cranopt.ir.evaluation import best_of
 from cranopt.ir.lowered import LoweredProblem
@@ -46,48 +46,74 @@ def search(
     return best_of(best, _walked(problem, best, options)) or best
 
 
+class _Walker:
+    """A compiled walk, with what happens to it between temperatures."""
+
+    def __init__(self, walk: "Walk", constant_w: float, options: schedule.SearchOptions) -> None:
+        self.walk = walk
+        self.ends_w: list[float] = []  # the best of each annealing run
+        self._constant_w = constant_w
+        self._options = options
+        walk.goal_w = options.goal_w - constant_w
+
+    def move(self, until: int, temperature: float, should_stop: Callable[[], bool]) -> None:
+        from cranopt.backends.duality.interrupting import sliced
+        from cranopt.solver.search.links import moves
+
+        walk = self.walk
+        is_gentle = not self.ends_w and self._options.goal_w < math.inf
+        temperature_w = temperature * walk.unit_w * (_FIRST_TEMPERATURE if is_gentle else 1.0)
+        sliced(walk.support.work, lambda: moves.move(walk, until, temperature_w), should_stop)
+
+    def refine(self, step: int, should_stop: Callable[[], bool]) -> None:
+        from cranopt.backends.duality.interrupting import sliced
+        from cranopt.solver.search.links.state import go_back
+        from cranopt.solver.search.links.support import set_penalty
+
+        walk = self.walk
+        support = walk.support
+        if step in _RETURNS and walk.now.total_w > walk.recent_w:
+            sliced(support.work, lambda: go_back(walk), should_stop)
+        if step == len(ANNEALING_RUN.temperatures) - 1 and not support.broken:
+            self.ends_w.append(min(walk.recent_w, walk.now.total_w))
+            walk.recent_w = math.inf
+        before = support.costs.penalty_w
+        least_w = self._options.penalty * walk.unit_w
+        if (after := schedule.next_penalty_w(before, least_w, support.broken)) != before:
+            walk.memo.floors[:] = 0.0
+            walk.now.total_w += set_penalty(support, after)
+
+    def best(self) -> tuple[int, float]:
+        return self.walk.best_broken, self._constant_w + self.walk.best_w
+
+
 def _walked(
     problem: LoweredProblem,
     start: Evaluation,
     options: schedule.SearchOptions,
     most_runs: float = math.inf,
 ) -> Evaluation | None:
-    from cranopt.backends.duality.interrupting import sliced
     from cranopt.backends.duality.subbands import NATS
-    from cranopt.solver.search.links import moves, state
-    from cranopt.solver.search.links.support import set_penalty
+    from cranopt.solver.search.links.state import walk_from
 
-    rng, effort, deadline, penalty, goal_w = options
     constraints = problem.constraints
     unit_w = schedule.unit_w(problem, start, start.clusters.sum())
-    walk = state.walk_from(problem, start, rng, unit_w, penalty * unit_w)
-    if walk is None:
-        return None
 
-    ends_w: list[float] = []  # the best of each annealing run
+    def new_walker() -> _Walker | None:
+        walk = walk_from(problem, start, options.rng, unit_w, options.penalty * unit_w)
+        if walk is None:
+            return None
+        walker = _Walker(walk, problem.objective.constant_w, options)
+        if constraints.users >= _MANY:
+            _descend(walker, options)
+        return walker
 
-    def advance(until: int, temperature: float) -> None:
-        is_gentle = not ends_w and goal_w < math.inf
-        temperature_w = temperature * unit_w * (_FIRST_TEMPERATURE if is_gentle else 1.0)
-        sliced(
-            walk.support.work, lambda: moves.move(walk, until, temperature_w), deadline.has_passed
-        )
-
-    def refine(step: int) -> None:
-        if step in _RETURNS and walk.now.total_w > walk.recent_w:
-            sliced(walk.support.work, lambda: state.go_back(walk), deadline.has_passed)
-        if step == len(ANNEALING_RUN.temperatures) - 1 and not walk.support.broken:
-            ends_w.append(min(walk.recent_w, walk.now.total_w))
-            walk.recent_w = math.inf
-        before = walk.support.costs.penalty_w
-        after = schedule.next_penalty_w(before, penalty * unit_w, walk.support.broken)
-        if after != before:
-            walk.memo.floors[:] = 0.0
-            walk.now.total_w += set_penalty(walk.support, after)
-
-    def annealing_runs() -> float:
+    def annealing_runs(walkers: list[_Walker]) -> float:
         """A link and a station for each user is a plain matching; sharing either takes longer."""
-        if sum(end_w <= walk.best_w * (1 + _ALIKE) for end_w in ends_w) >= _AGREEING * effort**0.5:
+        walk = min(walkers, key=_Walker.best).walk
+        ends_w = [end_w for walker in walkers for end_w in walker.ends_w]
+        agreeing = sum(end_w <= walk.best_w * (1 + _ALIKE) for end_w in ends_w)
+        if agreeing >= _AGREEING * options.effort**0.5:
             return 0.0
         awake = len(np.unique(walk.support.station[walk.best]))
         by_links = np.interp(walk.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
@@ -101,19 +127,9 @@ def _walked(
     if constraints.band:
         slowdown *= max(constraints.band.subbands / 8, 1) ** 0.7
     run = ANNEALING_RUN._replace(evaluations=math.ceil(ANNEALING_RUN.evaluations / slowdown))
-
-    def is_over(done: float) -> bool:
-        within = not walk.best_broken
-        best_w = problem.objective.constant_w + walk.best_w if within else None
-        is_enough = best_w is not None and best_w <= goal_w
-        return deadline.report(Progress("search", done, best_w)) or is_enough
-
-    if constraints.users < _MANY or not _descend(walk, effort, deadline, is_over):
-        for done in schedule.anneal(
-            advance, refine, annealing_runs, run, constraints.users, effort
-        ):
-            if is_over(done):
-                break
+    if (first := new_walker()) is None:
+        return None
+    walk = schedule.anneal(first, new_walker, annealing_runs, run, constraints.users, options).walk
     links = np.zeros((constraints.users, constraints.stations), bool)
     links[walk.support.user, walk.support.station] = walk.best
     if constraints.band:
@@ -122,21 +138,19 @@ def _walked(
     return solve_on(problem, links[:, constraints.antenna_station])
 
 
-def _descend(
-    walk: "Walk", effort: float, deadline: Deadline, is_over: Callable[[float], bool]
-) -> bool:
-    """Batches of greedy moves, until none gains. Returns whether the search is over."""
+def _descend(walker: _Walker, options: schedule.SearchOptions) -> None:
+    """Batches of greedy moves, until none gains or the search is over."""
     from cranopt.backends.duality.interrupting import sliced
     from cranopt.solver.search.links.descent import descend
 
+    walk = walker.walk
+    deadline = options.deadline
     batch = 8.0
-    for _ in range(math.ceil(_BATCHES * min(effort, 10))):
+    for _ in range(math.ceil(_BATCHES * min(options.effort, 10))):
         batch = sliced(
             walk.support.work, partial(descend, walk, batch, _FAILURES), deadline.has_passed
         )
-        if is_over(0.0):
-            return True
-        if not batch:
+        progress = Progress("search", 0.0, schedule.least_w([walker]))
+        if deadline.report(progress) or options.is_reached_by(walker) or not batch:
             break
     walk.restless[:] = 0
-    return False

@@ -69,6 +69,7 @@ class Walk(Bundle):
     restless: Ints  # (users) whose clusters may no longer be the best
     strain: Floats  # (2 × users padded) scratch
     unit_w: float
+    goal_w: float = -math.inf  # the walk ends at a plan within the constraints that draws no more
     best_w: float = math.inf
     recent_w: float = math.inf
     best_broken: int = 2**62
