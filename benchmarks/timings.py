@@ -1,6 +1,7 @@
 """One timing in a process of its own on one thread, which also gives its peak memory."""
 
 import json
+import os
 import resource
 import statistics
 import subprocess
@@ -101,11 +102,12 @@ def time_drops(layout, rate_mbps, drops, **options):
     return {"seconds": statistics.median(seconds[1:])}
 
 
-def in_own_process(job, limit_s, **arguments):
+def in_own_process(job, limit_s, threads=1, **arguments):
     """What `job` returns, with its peak memory as "mb"; or only a "note" on why it did not."""
     command = [sys.executable, __file__, job.__name__, json.dumps(arguments)]
+    env = os.environ | {"NUMBA_NUM_THREADS": str(threads)}
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=limit_s)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=limit_s, env=env)
     except subprocess.TimeoutExpired:
         return {"note": f"over {limit_s:g} s"}
     if done.returncode:

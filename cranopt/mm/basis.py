@@ -4,14 +4,18 @@ Without quantisers, caps on sums or fading, a link's cost depends on its power a
 outside that span costs power and is heard by nobody. So the steps can run on fewer antennas.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, sums
+from cranopt._base.arrays import Complexes, Ints, sums
 from cranopt.ir import Constraints, Point
 
 _WORTHWHILE = 1.5  # times the users, the antennas from which the change of basis pays
+_FAINT = 1e-9  # of a user's strongest coefficient; its square is lost in rounding
+
+_Change = Callable[[Complexes, Complexes, Complexes], Complexes]
 
 
 def is_reducible(constraints: Constraints) -> bool:
@@ -27,38 +31,71 @@ def is_reducible(constraints: Constraints) -> bool:
 
 
 class Basis:
-    """`reduced` is the same feasible set, with the same links, in orthonormal bases."""
+    """`reduced` is the same feasible set, with the same links, in orthonormal bases.
+
+    A wide station's channel is factored as Hᵀ = QR, and its users then hear Rᵀ. Forming Q would
+    take twice as long as the factorisation, so HᵀR⁻¹ stands for it.
+    """
 
     def __init__(self, constraints: Constraints) -> None:
-        self.full, stations = constraints, np.arange(constraints.stations)
-        widths = np.bincount(constraints.antenna_station)
-        self._bases: list[Complexes] = []
-        channels = []
-        for own in np.split(constraints.channel, np.cumsum(widths)[:-1], axis=1):
-            basis, triangle = np.linalg.qr(own.conj().T)
-            self._bases.append(basis)
-            channels.append(triangle.conj().T)
-        owner = np.repeat(stations, [basis.shape[1] for basis in self._bases])
+        self.full = constraints
+        ends = np.cumsum(np.bincount(constraints.antenna_station))
+        self._channels = np.split(constraints.channel, ends[:-1], axis=1)
+        self._reduced = [_triangle(own).T if _is_wide(own) else own for own in self._channels]
+        widths = [own.shape[1] for own in self._reduced]
+        owner = np.repeat(np.arange(constraints.stations), widths)
         self.reduced = replace(
             constraints,
-            channel=np.hstack(channels),
+            channel=np.hstack(self._reduced),
             antenna_station=owner,
             allowed=constraints.links[:, owner],
         )
 
     def reduce(self, point: Point) -> Point:
         """Each link keeps its power, so that the bound at the point stays the same."""
-        maps, links = [basis.conj().T for basis in self._bases], len(self.full.link_user)
-        inside = _mapped(maps, point, self.full, self.reduced).coefficients + 1e-150
+
+        def projected(channel: Complexes, lower: Complexes, beams: Complexes) -> Complexes:
+            return np.linalg.solve(lower, channel @ beams.T).T
+
+        links = len(self.full.link_user)
+        inside = self._mapped(projected, point, self.full, self.reduced) + 1e-150
         before = sums(self.full.entry_link, abs(point.coefficients) ** 2, links)
         after = sums(self.reduced.entry_link, abs(inside) ** 2, links)
         return Point(inside * (np.sqrt(before) / np.sqrt(after))[self.reduced.entry_link])
 
     def lift(self, point: Point) -> Point:
-        return _mapped(self._bases, point, self.reduced, self.full)
+        def mixed(channel: Complexes, lower: Complexes, beams: Complexes) -> Complexes:
+            return np.conj(np.linalg.solve(lower.T, beams.T.conj()).T @ channel)
+
+        return Point(self._mapped(mixed, point, self.reduced, self.full))
+
+    def _mapped(
+        self, change: _Change, point: Point, source: Constraints, target: Constraints
+    ) -> Complexes:
+        """The coefficients, with each wide station's (links, antennas) beams changed."""
+        coefficients = np.empty(len(target.entry_link), complex)
+        for channel, lower, read, written in zip(
+            self._channels, self._reduced, _entries(source), _entries(target), strict=True
+        ):
+            beams = point.coefficients[read]
+            coefficients[written] = change(channel, lower, beams) if _is_wide(channel) else beams
+        return coefficients
 
 
-def _mapped(maps: list[Complexes], point: Point, source: Constraints, target: Constraints) -> Point:
-    ends = np.cumsum([each.shape[1] for each in maps])[:-1]
-    parts = zip(maps, np.split(source.beamformers(point), ends), strict=True)
-    return target.point(np.vstack([each @ beams for each, beams in parts]))
+def _is_wide(channel: Complexes) -> bool:
+    return bool(channel.shape[1] > len(channel))
+
+
+def _triangle(channel: Complexes) -> Complexes:
+    """R, with a faint antenna added for each user so that it always has an inverse."""
+    faint = _FAINT * abs(channel).max(1) + 1e-140
+    return np.asarray(np.linalg.qr(np.hstack([channel, np.diag(faint)]).T, "r"))
+
+
+def _entries(constraints: Constraints) -> Iterator[Ints]:
+    """For each station, the (links, antennas) places of its coefficients."""
+    widths = np.bincount(constraints.antenna_station)
+    sizes = widths[constraints.link_station]
+    starts = np.cumsum(sizes) - sizes
+    for station, width in enumerate(widths):
+        yield starts[constraints.link_station == station, None] + np.arange(width)

@@ -18,6 +18,11 @@ def arrays(kind="plain"):
     network, rates = scattered(0, 5, 4, WIDTHS).with_strongest(4), [30, 20, 0, 25]
     if kind == "twins":
         network, rates = network.replace(channel=network.channel[[0, 1, 2, 0]]), 6
+    if kind == "deaf":  # one user hears nothing of a wide station, and two hear another alike
+        channel = network.channel.copy()
+        channel[0, :24] = 0
+        channel[1, 28:68] = 1e3 * channel[3, 28:68]
+        network = network.replace(channel=channel)
     if kind == "limits":
         sent = cranopt.solve(network, rates, method="mm").transmit_w
         network = network.replace(max_power_w=0.4 * sent.max())
@@ -37,7 +42,7 @@ def check(problem, point, objective):
     assert problem.majorize(point, Log())[0] == pytest.approx(objective, rel=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["plain", "twins", "limits"])
+@pytest.mark.parametrize("kind", ["plain", "twins", "deaf", "limits"])
 def test_the_steps_are_the_same_and_each_point_has_full_size(kind, monkeypatch):
     problem, seen = arrays(kind), []
     assert is_reducible(problem.constraints)

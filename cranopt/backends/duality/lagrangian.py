@@ -4,7 +4,7 @@ import math
 
 from cranopt._base.arrays import Floats
 from cranopt._jit.compiling import kernel
-from cranopt._jit.lanes import WIDTH, abs2, load, load_complex, real_lanes, store, total
+from cranopt._jit.lanes import WIDTH, abs2, clear, load, load_complex, real_lanes, store, total
 from cranopt.backends.duality.beams import is_coded, is_mixed
 from cranopt.backends.duality.correlation import quantize_jointly
 from cranopt.backends.duality.linear import solve_right
@@ -77,8 +77,10 @@ def quantize(uplink: Uplink, antennas: Antennas, prices: Prices) -> float:
     value = 0.0
     for user in range(0, lanes, WIDTH):
         store(uplink.interference, (user,), real_lanes(1.0))
+    clear(antennas.noise)
+    clear(antennas.signal)
+    clear(prices.source[: len(antennas.noise)])
     for antenna in range(len(antennas.noise)):
-        antennas.noise[antenna] = antennas.signal[antenna] = prices.source[antenna] = 0.0
         weight = antennas.log_weight[antenna]
         if weight == 0:
             continue

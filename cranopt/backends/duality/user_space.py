@@ -6,13 +6,17 @@ stations. Users who weigh a station's antennas in the same proportions share its
 under data sharing that never changes.
 """
 
+import numpy as np
+
+from cranopt._base.arrays import Ints
 from cranopt._jit.compiling import on_demand
 from cranopt._jit.lanes import (
     WIDTH,
     abs2,
+    clear,
     complex_lanes,
     conj,
-    element,
+    imag,
     lane,
     larger,
     load,
@@ -25,7 +29,7 @@ from cranopt._jit.lanes import (
 )
 from cranopt.backends.duality.beams import hear, mix
 from cranopt.backends.duality.linear import decompose, substitute
-from cranopt.backends.duality.workspace import Beams, Clusters, Uplink, Workspace
+from cranopt.backends.duality.workspace import Beams, Clusters, Grams, Uplink, Workspace
 
 _FEW = 2  # antennas, up to which adding each is as quick as adding their Gram matrix
 _ALIKE = 1e-28  # the squared distance at which two sets of shares differ only by rounding
@@ -33,103 +37,118 @@ _QUIET = 1e-13  # the least λ G, which keeps the ridge finite
 
 
 @on_demand
-def _fits(work: Workspace, station: int) -> bool:
-    """Whether every lane's reach on the station is in the shares that its Gram matrix has."""
-    grams = work.beams.grams
-    first = work.prices.first
-    summed = load(grams.summed, (0,))
+def _fits(grams: Grams, antennas: Ints, place: int) -> bool:
+    """Whether every lane's reach on a station's antennas is in the shares of its Gram matrix."""
+    summed = load(grams.summed, (place,))
     distance = real_lanes(0.0)
     scale = 1.0 / (summed + 1e-300)
-    for antenna in range(first[station], first[station + 1]):
+    for antenna in antennas:
         gap = (load(grams.reach, (antenna,)) - summed * grams.share[antenna]) * scale
         distance += gap * gap
     return bool(total(distance) < _ALIKE)
 
 
 @on_demand
-def _reshare(work: Workspace, station: int) -> None:
-    """The station's Gram matrix, in the shares of the lane that reaches it most."""
+def _reshare(work: Workspace, antennas: Ints, place: int) -> None:
+    """A station's Gram matrix, in the shares of the lane that reaches it most."""
     grams = work.beams.grams
-    first = work.prices.first
-    spread = work.clusters.spread
+    station = grams.pooled[place]
+    summed = grams.summed[place]
     chosen = 0
-    gram = grams.station[station]
     for other in range(WIDTH):
-        chosen = other if grams.summed[other] > grams.summed[chosen] else chosen
-    for antenna in range(first[station], first[station + 1]):
-        grams.share[antenna] = grams.reach[antenna, chosen] / grams.summed[chosen]
-    for row in range(len(gram)):
+        chosen = other if summed[other] > summed[chosen] else chosen
+    clear(grams.share[work.prices.first[station] : work.prices.first[station + 1]])
+    for antenna in antennas:
+        grams.share[antenna] = grams.reach[antenna, chosen] / summed[chosen]
+    for row in range(len(grams.station)):
         for chunk in range((row >> 3) + 1):
             value = complex_lanes(0.0)
-            for antenna in range(first[station], first[station + 1]):
+            for antenna in antennas:
                 coefficient = work.clusters.channel[antenna, row] * grams.share[antenna]
-                value += conj(load_complex(spread, (antenna, chunk))) * coefficient
-            store(gram, (row, chunk), value)
+                value += conj(load_complex(work.clusters.spread, (antenna, chunk))) * coefficient
+            for at in range(min(WIDTH, row + 1 - chunk * WIDTH)):
+                cell = complex(lane(real(value), at), lane(imag(value), at))
+                grams.station[row, chunk * WIDTH + at, station] = cell
 
 
 @on_demand
-def _add_station(work: Workspace, block: int, station: int) -> None:
-    """Add a station's part to the block's G, and clear its `reach`."""
+def _pool(work: Workspace, antennas: Ints, place: int) -> bool:
+    """Whether the lanes can share the Gram matrix of these antennas' station, which is made so."""
     grams = work.beams.grams
-    first = work.prices.first
-    channel = work.clusters.channel
-    matrix = grams.total[block]
+    if len(antennas) <= _FEW:
+        return False
     summed = real_lanes(0.0)
-    reached = 0
-    for antenna in range(first[station], first[station + 1]):
+    for antenna in antennas:
         summed += load(grams.reach, (antenna,))
-        if reached <= _FEW:
-            reached += total(load(grams.reach, (antenna,))) > 0
-    store(grams.summed, (0,), summed)
-    shared = reached > _FEW
-    if shared and not _fits(work, station):
-        _reshare(work, station)
-        shared = _fits(work, station)
-    for row in range(len(matrix) if shared else 0):
-        gram = grams.station[station, row]
-        for column in range(row + 1):
-            part = summed * element(gram, column)
-            store(matrix, (row, column), load_complex(matrix, (row, column)) + part)
-    for antenna in range(first[station], first[station + 1]):
-        reach = load(grams.reach, (antenna,))
-        store(grams.reach, (antenna,), real_lanes(0.0))
-        for row in range(len(matrix) if not shared and total(reach) > 0 else 0):
-            scaled = reach * channel[antenna, row]
-            for column in range(row + 1):
-                part = scaled * channel[antenna, column].conjugate()
-                store(matrix, (row, column), load_complex(matrix, (row, column)) + part)
+    store(grams.summed, (place,), summed)
+    grams.pooled[place] = work.antennas.station[antennas[0]]
+    if _fits(grams, antennas, place):
+        return True
+    _reshare(work, antennas, place)
+    return _fits(grams, antennas, place)
 
 
 @on_demand
 def _spread_reach(work: Workspace, block: int) -> None:
-    """Put each lane's D⁻¹ on its antennas, and mark their stations."""
+    """Put each lane's D⁻¹ on its antennas, and list those."""
     clusters = work.clusters
     grams = work.beams.grams
     inverse = work.beams.scratch
     for slot in range(clusters.depth[block]):
-        store(inverse, (0,), 1.0 / load(clusters.diagonal, (block, slot)))
-        for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
-            if slot < clusters.size[user]:
-                antenna = clusters.antenna[user, slot]
-                grams.reach[antenna, user & 7] = inverse[0, user & 7]
-                grams.reached[work.antennas.station[antenna]] = True
+        store(inverse, (slot,), 1.0 / load(clusters.diagonal, (block, slot)))
+    for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
+        for slot in range(clusters.size[user]):
+            antenna = np.uint64(clusters.antenna[user, slot])
+            grams.reach[antenna, user & 7] = inverse[slot, user & 7]
+            grams.reached[antenna] = True
+    count = 0
+    for each in range(len(grams.reached)):
+        if grams.reached[each]:
+            grams.reached[each] = False
+            grams.used[block, count] = each
+            count += 1
+    grams.count[block] = count
 
 
 @on_demand
 def form(work: Workspace, block: int) -> None:
-    """G for the block's present clusters and diagonals."""
+    """G for the block's present clusters and diagonals. It leaves `reach` at zero."""
     grams = work.beams.grams
-    for row in range(grams.total.shape[1]):
+    channel = work.clusters.channel
+    owner = work.antennas.station
+    matrix = grams.total[block]
+    for row in range(len(matrix)):
         for column in range(row + 1):
-            store(grams.total, (block, row, column), complex_lanes(0.0))
-    grams.stations[block] = 0
+            store(matrix, (row, column), complex_lanes(0.0))
     _spread_reach(work, block)
-    for station in range(len(grams.reached)):
-        if grams.reached[station]:
-            grams.reached[station] = False
-            grams.used[block, grams.stations[block]] = station
-            grams.stations[block] += 1
-            _add_station(work, block, station)
+    used = grams.used[block, : grams.count[block]]
+    pooled = 0
+    start = 0
+    for end in range(1, len(used) + 1):
+        if end < len(used) and owner[used[end]] == owner[used[start]]:
+            continue
+        is_pooled = _pool(work, used[start:end], pooled)
+        pooled += is_pooled
+        for antenna in used[start:end]:
+            reach = load(grams.reach, (antenna,))
+            store(grams.reach, (antenna,), real_lanes(0.0))
+            for row in range(0 if is_pooled else len(matrix)):
+                scaled = reach * channel[antenna, row]
+                for column in range(row + 1):
+                    part = scaled * channel[antenna, column].conjugate()
+                    store(matrix, (row, column), load_complex(matrix, (row, column)) + part)
+        start = end
+    for row in range(len(matrix) if pooled else 0):
+        for column in range(0, row + 1, 2):  # in pairs, which share their loads
+            other = min(column + 1, row)
+            value = load_complex(matrix, (row, column))
+            beside = load_complex(matrix, (row, other))
+            for place in range(pooled):
+                station = np.uint64(grams.pooled[place])
+                value += load(grams.summed, (place,)) * grams.station[row, column, station]
+                beside += load(grams.summed, (place,)) * grams.station[row, other, station]
+            store(matrix, (row, column), value)
+            store(matrix, (row, other), beside)
 
 
 @on_demand
@@ -172,30 +191,30 @@ def recover(work: Workspace, block: int) -> None:
     """The directions that the mixes stand for. Each antenna's channel is read only once."""
     clusters = work.clusters
     grams = work.beams.grams
-    first = work.prices.first
     shares = grams.mix[block]
     channel = clusters.channel
     direction = work.beams.direction[block]
-    for index in range(grams.stations[block]):
-        end = first[grams.used[block, index] + 1]
-        for antenna in range(first[grams.used[block, index]], end, 2):
-            other = min(antenna + 1, end - 1)
-            one = complex_lanes(0.0)
-            two = complex_lanes(0.0)
-            for receiver in range(len(shares)):
-                share = conj(load_complex(shares, (receiver,)))
-                one += share * channel[antenna, receiver]
-                two += share * channel[other, receiver]
-            store(grams.sent, (antenna,), conj(one))
-            store(grams.sent, (other,), conj(two))
+    count = grams.count[block]
+    for index in range(0, count, 2):  # in pairs, which share their loads
+        antenna = grams.used[block, index]
+        other = grams.used[block, min(index + 1, count - 1)]
+        one = complex_lanes(0.0)
+        two = complex_lanes(0.0)
+        first = min(clusters.first_heard[antenna], clusters.first_heard[other])
+        for receiver in range(max(first, 0), len(shares)):
+            share = conj(load_complex(shares, (receiver,)))
+            one += share * channel[antenna, receiver]
+            two += share * channel[other, receiver]
+        store(grams.sent, (antenna,), conj(one))
+        store(grams.sent, (other,), conj(two))
     for slot in range(clusters.depth[block]):
         store(direction, (slot,), complex_lanes(0.0))
-        for user in range(block * WIDTH, min((block + 1) * WIDTH, len(clusters.size))):
+        for at in range(min(WIDTH, len(clusters.size) - block * WIDTH)):
+            user = np.uint64(block * WIDTH + at)
             if slot < clusters.size[user]:
-                antenna = clusters.antenna[user, slot]
-                at = user & 7
-                direction[slot, at] = grams.sent[antenna, at]
-                direction[slot, WIDTH + at] = grams.sent[antenna, WIDTH + at]
+                source = np.uint64(clusters.antenna[user, slot])
+                direction[slot, at] = grams.sent[source, at]
+                direction[slot, WIDTH + at] = grams.sent[source, WIDTH + at]
     for slot in range(clusters.depth[block]):
         scale = 1.0 / load(clusters.diagonal, (block, slot))
         store(direction, (slot,), load_complex(direction, (slot,)) * scale)

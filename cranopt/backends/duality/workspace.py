@@ -23,6 +23,7 @@ from cranopt._jit.compiling import demand, exported
 from cranopt._jit.lanes import WIDTH, real_lanes, store
 from cranopt.ir import Constraints
 
+_ARRAY = 4  # antennas a station
 _CROWD = 96  # the fewest receivers for a shared covariance
 _MOST_SHARED = 4096  # and the most antennas
 
@@ -50,6 +51,7 @@ class Clusters(Bundle):
     own: ComplexSlots  # conjugate channel to the lane's user
     diagonal: RealSlots  # α plus prices
     spread: Annotated[Floats, "spread_antennas", "chunks", "pair"]  # with receivers in the lanes
+    first_heard: Annotated[Ints, "antennas"]  # no earlier receiver hears that antenna
     row: Annotated[Floats, "row_room", "pair"]  # scratch
     mean: Annotated[Complexes, "means", "antennas", "receivers"]  # by beam, in place of `channel`
     pilot: Annotated[Ints, "piloted"]  # by user
@@ -75,14 +77,15 @@ class Covariance(Bundle):
 class Grams(Bundle):
     """Lower triangles of matrices over the `mixed` receivers."""
 
-    station: Annotated[Floats, "gram_stations", "mixed", "chunks", "pair"]
+    station: Annotated[Complexes, "mixed", "mixed", "gram_stations"]
     share: Annotated[Floats, "spread_antennas"]  # of each antenna in its station's matrix
     reach: Annotated[Floats, "spread_antennas", "lanes"]  # D⁻¹ for one block, and otherwise zero
-    reached: Annotated[Mask, "stations"]
-    stations: Annotated[Ints, "blocks"]  # how many each block uses
-    used: Annotated[Ints, "blocks", "stations"]  # and which
+    reached: Annotated[Mask, "spread_antennas"]  # by that block
+    count: Annotated[Ints, "blocks"]  # how many antennas each block uses
+    used: Annotated[Ints, "blocks", "spread_antennas"]  # and which, ascending
     sent: Annotated[Floats, "spread_antennas", "pair"]  # Hᴴm for one block
-    summed: Annotated[Floats, "lanes"]  # a station's reach
+    pooled: Annotated[Ints, "stations"]  # those whose matrices the block shares
+    summed: Annotated[Floats, "stations", "lanes"]  # the reach of each of those
     total: Annotated[Floats, "blocks", "mixed", "mixed", "pair"]  # G
     ridge: Annotated[Floats, "blocks", "mixed", "lanes"]
     mix: Annotated[Floats, "blocks", "mixed", "pair"]
@@ -216,13 +219,14 @@ def receivers_of(constraints: Constraints) -> Complexes:
     return np.concatenate([constraints.channel, gap, protected])
 
 
-def _route(receivers: int, antennas: int, slots: int) -> tuple[int, bool]:
+def _route(receivers: int, antennas: int, stations: int, slots: int) -> tuple[int, bool]:
     """The deepest block to solve directly, and whether deeper ones go to the receivers' space.
 
     For c slots and J receivers a pass costs J c²/2 directly, and J³/6 in the receivers' space.
+    There each antenna adds J²/2 to the set-up, unless it shares that with the rest of an array.
     """
     if slots > (even := max(int(0.8 * receivers), 16)):
-        return even, True
+        return (max(receivers // 2, 8) if antennas >= _ARRAY * stations else even), True
     crowded = receivers >= _CROWD and antennas <= _MOST_SHARED
     return (min(slots, 2) if crowded else slots), False
 
@@ -241,7 +245,9 @@ def allocate(
     fading = bool(moments)
     places = antennas * constraints.correlated
     direct = direct or (fading and moments.by_beam)  # only `cross` can differ by beam
-    shallow, in_user_space = (slots, False) if direct else _route(receivers, antennas, slots)
+    shallow, in_user_space = (
+        (slots, False) if direct else _route(receivers, antennas, stations, slots)
+    )
     deep = slots > shallow
     mixed = receivers * in_user_space
     if deep:
@@ -355,12 +361,15 @@ def load_network(
         prices.first[station + 1] = prices.row_start[station + 1] = antenna + 1
         prices.column[antenna] = antenna
         prices.weight[antenna] = 1.0
+        clusters.first_heard[antenna] = 0
         prices.limit[station] = limits[station]
         for receiver in range(len(channel)):
             coefficient = clusters.channel[antenna, receiver] = channel[receiver, antenna]
             antennas.gain[antenna, receiver] = (
                 coefficient.real * coefficient.real + coefficient.imag * coefficient.imag
             )
+            if coefficient == 0 and clusters.first_heard[antenna] == receiver:
+                clusters.first_heard[antenna] += 1
             if len(clusters.spread):
                 clusters.spread[antenna, receiver >> 3, receiver & 7] = coefficient.real
                 clusters.spread[antenna, receiver >> 3, WIDTH + (receiver & 7)] = coefficient.imag

@@ -15,7 +15,6 @@ from cranopt.ir.lowered import LoweredProblem
 EVALUATION = 16  # a walk's budget counts sixteenths of an evaluation, as lesser work costs less
 _CROWD = 250  # users, past which a search takes about the same time whatever their number
 _FEW = 30  # users, up to which two walks of half the length do as well as a single one
-SPLIT = True
 PENALTIES = (3.0, 10.0, 30.0)  # units, for each station or link by which a constraint is missed
 
 
@@ -105,7 +104,7 @@ def anneal(
         if (runs := min(planned - finished, 2)) <= 0:
             break
         length = runs * (1 if finished else first_share)
-        is_worth_two = planned > 1 or (users <= _FEW and stretch >= 1 and SPLIT)
+        is_worth_two = planned > 1 or (users <= _FEW and stretch >= 1)
         if is_worth_two and len(walkers) == 1 and (second := another()):
             walkers.append(second)
         jobs = [partial(run, index, length / len(walkers)) for index in range(len(walkers))]

@@ -1,9 +1,13 @@
+from threading import get_ident
+
 import numpy as np
 import pytest
 
 import cranopt
 from cranopt import solve
 from cranopt._base.deadline import Pace
+from cranopt._base.workers.jobs import one_thread
+from cranopt._jit import threads
 from cranopt.solver.search.antennas import moves as antenna_moves
 from cranopt.solver.search.links import moves as link_moves
 from tests.brute_force import every_support
@@ -49,6 +53,33 @@ def test_the_seed_fixes_the_plan_however_the_work_is_sliced(paper, strategy, mon
     monkeypatch.setattr(Pace, "next", lambda _: 1)
     assert (beams(1) == first).all()
     assert any((beams(seed) != first).any() for seed in (2, 3, 4))
+
+
+@pytest.mark.parametrize(
+    ("strategy", "moves"), list(zip(STRATEGIES, [link_moves, antenna_moves], strict=True))
+)
+def test_a_second_thread_changes_no_plan_and_a_worker_has_none(strategy, moves, monkeypatch):
+    network = cranopt.scenarios.hexagonal(1, 0, antennas=2, max_power_w=0.1)
+    real = moves.move
+    movers = set()
+    told = set()
+    monkeypatch.setattr(moves, "move", lambda *args: (movers.add(get_ident()), real(*args)))
+    monkeypatch.setattr(threads.config, "NUMBA_NUM_THREADS", 2)
+    options = {"strategy": strategy, "effort": 0.1, "progress": lambda _: told.add(get_ident())}
+    with one_thread():
+        alone = solve(network, 10, **options)
+    assert movers == {get_ident()}
+    assert (solve(network, 10, **options).beamformers == alone.beamformers).all()
+    assert len(movers) > 1 and told == {get_ident()}
+
+
+def test_compression_on_large_arrays_feeds_about_one_antenna_for_each_user():
+    network = cranopt.scenarios.hexagonal(2, 0, rings=0, antennas=128, cluster_size=3)
+    options = {"strategy": "compression", "max_iterations": 20}
+    plain = solve(network, 5, method="mm", **options)
+    searched = solve(network, 5, effort=1e-4, **options)
+    assert searched.beamformers.any(1).sum() <= 4 < plain.beamformers.any(1).sum()
+    assert audit(searched)[0] < plain.total_power_w
 
 
 @pytest.mark.parametrize(

@@ -157,8 +157,11 @@ def focus(book: Exchange, place: int) -> int:
 
 
 @on_demand
-def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
-    """What the exchange would add to the cost. It leaves the antenna's mix in `book.mix`."""
+def estimate_w(state: State, book: Exchange, place: int, antenna: int, most_w: float) -> float:
+    """What the exchange would add to the cost, or less if even that is above `most_w`.
+
+    It leaves the antenna's mix in `book.mix`.
+    """
     chunks = (book.count + WIDTH - 1) // WIDTH
     channel = state.work.clusters.channel[antenna]
     for chunk in range(chunks):
@@ -182,6 +185,10 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
     product = 1.0 + signal / size * _noise_price(state, antenna) * per_signal
     for index in range(WIDTH):
         product *= lane(growth, index)
+    sent_w = total(more_w) + signal / size
+    change_w = float(book.per_nat * math.log(product) + book.per_watt * sent_w)
+    if change_w >= most_w:
+        return change_w
     # What the mix does not cancel of the new antenna's signal is interference.
     missed = 0.0
     for chunk in range(book.channel.shape[1] if book.count < len(book.root) else 0):
@@ -193,14 +200,13 @@ def estimate_w(state: State, book: Exchange, place: int, antenna: int) -> float:
         for other in range(book.count):
             rest -= load_complex(book.channel, (other, chunk)) * element(book.mix, other)
         missed += total(abs2(rest))
-    sent_w = total(more_w) + signal / size
-    return float(book.per_nat * math.log(product) + book.per_watt * sent_w + missed * signal / size)
+    return float(change_w + missed * signal / size)
 
 
 @on_demand
 def exchange(state: State, book: Exchange, place: int, antenna: int) -> None:
     """Make the exchange in the book and in the trial."""
-    estimate_w(state, book, place, antenna)
+    estimate_w(state, book, place, antenna, -math.inf)
     own = element(book.mix, place)
     trial = state.trial
     over = own.conjugate() / (own.real**2 + own.imag**2 + 1e-100)
@@ -250,7 +256,8 @@ def _replace(
         at = drawn + below(state.random, count - drawn)
         antenna = state.options[at]
         state.options[at] = state.options[drawn]
-        change_w = estimate_w(state, book, place, antenna) - allowance(state.random, blur_w)
+        bonus_w = allowance(state.random, blur_w) if blur_w else 0.0
+        change_w = estimate_w(state, book, place, antenna, lowest + bonus_w) - bonus_w
         if change_w < lowest:
             best = antenna
             lowest = change_w

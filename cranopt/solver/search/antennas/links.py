@@ -3,6 +3,7 @@
 from cranopt._jit.compiling import on_demand
 from cranopt._jit.lanes import clear
 from cranopt.solver.search.annealing import uniform
+from cranopt.solver.search.antennas.pricing import feeds
 from cranopt.solver.search.antennas.state import State
 
 _WEAKER = 0.7  # odds of a link against the next stronger one
@@ -43,17 +44,6 @@ def move_link(state: State, user: int, added: int) -> None:
 
 
 @on_demand
-def _is_fed(state: State, antenna: int) -> bool:
-    """Whether the trial feeds any antenna of this one's station."""
-    station = state.work.antennas.station[antenna]
-    first = state.work.prices.first
-    fed = False
-    for each in range(first[station], first[station + 1]):
-        fed |= state.trial.fed[each]
-    return fed
-
-
-@on_demand
 def relink(state: State) -> None:
     """Replace each link that has lost its antennas, and stop feeding antennas that serve nobody."""
     trial = state.trial
@@ -63,7 +53,7 @@ def relink(state: State) -> None:
         for slot in range(state.choice.shape[1]):
             antenna = state.choice[user, slot]
             link = state.link[user, slot]
-            if antenna < 0 or not trial.linked[link] or _is_fed(state, antenna):
+            if antenna < 0 or not trial.linked[link] or feeds(state, state.link_station[link]):
                 continue
             added = pick_link(state, user, False, True) if uniform(state.random) < 0.7 else -1
             added = added if added >= 0 else pick_link(state, user, False, False)

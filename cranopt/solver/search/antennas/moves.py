@@ -12,6 +12,7 @@ from cranopt.solver.search.antennas.state import State, copy
 from cranopt.solver.search.schedule import EVALUATION
 
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
+_LEAST_ODDS = 1e-3
 _OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps
 _CLOSE_ANOTHER = 0.25
 _OPEN_ANOTHER = 0.4
@@ -37,6 +38,8 @@ def pick(state: State, user: int, fed: bool) -> int:
             summed += odds
             if uniform(state.random) * summed < odds:
                 chosen = antenna
+            if odds < _LEAST_ODDS:
+                break
     return chosen
 
 

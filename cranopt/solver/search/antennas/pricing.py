@@ -7,7 +7,7 @@ start from the present solution, and end as soon as the threshold is out of reac
 import math
 
 from cranopt._jit.compiling import inline, kernel
-from cranopt._jit.lanes import fill
+from cranopt._jit.lanes import clear, fill
 from cranopt.backends.duality.beams import gather, is_coded
 from cranopt.backends.duality.lagrangian import most_charged
 from cranopt.solver.search.annealing import screen
@@ -33,6 +33,16 @@ def _is_shared(state: State, link: int) -> bool:
     return bool(state.is_hybrid and state.trial.shared[link])
 
 
+@inline
+def feeds(state: State, station: int) -> bool:
+    """Whether the trial feeds any of the station's antennas."""
+    first = state.work.prices.first
+    fed = False
+    for is_fed in state.trial.fed[first[station] : first[station + 1]]:
+        fed |= is_fed
+    return fed
+
+
 @kernel
 def count_switches(state: State) -> float:
     """The least that the trial's stations and links cost, whatever they send."""
@@ -41,10 +51,8 @@ def count_switches(state: State) -> float:
     watts = 0.0
     fill(state.switched, costs.offset)
     for station in range(len(trial.awake)):
-        trial.awake[station] = False
+        trial.awake[station] = feeds(state, station)
         state.data_mbps[station] = 0.0
-    for antenna in range(len(trial.fed)):
-        trial.awake[state.work.antennas.station[antenna]] |= trial.fed[antenna]
     for link in range(len(trial.shared)):
         if trial.shared[link]:
             trial.awake[state.link_station[link]] = True
@@ -86,22 +94,33 @@ def count_rates(state: State) -> float:
 
 @kernel
 def arrange(state: State) -> bool:
-    """Give each user its fed candidates and shared links. False if one has none."""
+    """Give each user its fed candidates and shared links. False if one has none.
+
+    It leaves the antennas that send in `options`, by station.
+    """
     work = state.work
     trial = state.trial
+    first = work.prices.first
+    count = 0
+    for station in range(len(trial.awake)):
+        for antenna in range(first[station], first[station + 1] * trial.awake[station]):
+            state.options[count] = antenna
+            count += trial.fed[antenna] or state.data_mbps[station] > 0
+        state.option_start[station + 1] = count
     for user in range(len(state.choice)):
         size = 0
-        for slot in range(state.choice.shape[1]):
-            antenna = state.choice[user, slot]
-            if antenna < 0:
-                break
-            link = state.link[user, slot]
-            coded = trial.fed[antenna] and (not state.counts_links or trial.linked[link])
-            if coded or _is_shared(state, link):
-                work.clusters.antenna[user, size] = antenna
-                size += 1
-                if state.is_hybrid:
-                    work.clusters.coded[user, antenna] = not trial.shared[link]
+        for link in range(state.user_start[user], state.user_start[user + 1]):
+            station = state.link_station[link]
+            is_shared = _is_shared(state, link)
+            if state.counts_links and not (trial.linked[link] or is_shared):
+                continue
+            for at in range(state.option_start[station], state.option_start[station + 1]):
+                antenna = state.options[at]
+                if state.allowed[user, antenna] and (trial.fed[antenna] or is_shared):
+                    work.clusters.antenna[user, size] = antenna
+                    size += 1
+                    if state.is_hybrid:
+                        work.clusters.coded[user, antenna] = not is_shared
         if not size:
             return False
         work.clusters.size[user] = size
@@ -135,8 +154,8 @@ def reweight(state: State) -> float:
     for cap in range(len(trial.mbps), len(trial.power)):
         prices.cost[cap] = slope(costs.loads, cap, trial.power[cap], 1.1)
     ceiling = most_charged(prices)
-    for antenna in range(len(trial.fed)):
-        antennas.log_weight[antenna] = 0.0
+    clear(antennas.log_weight)
+    for antenna in state.options[: state.option_start[len(trial.awake)]]:
         if trial.fed[antenna]:
             station = antennas.station[antenna]
             per_watt = max(
@@ -174,7 +193,7 @@ def advance(state: State) -> float:
     watts = 0.0
     for station in range(len(trial.mbps)):
         mbps = 0.0
-        for antenna in range(prices.first[station], prices.first[station + 1]):
+        for antenna in state.options[state.option_start[station] : state.option_start[station + 1]]:
             if trial.fed[antenna]:
                 noise = antennas.noise[antenna]
                 trial.variance[antenna] = noise + state.gap * antennas.signal[antenna]

@@ -1,5 +1,6 @@
 """The search over the antennas that are fed a quantised signal."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -69,7 +70,9 @@ def search(
         scarcity = max(constraints.users / max(best.fed.sum(), best.awake.sum()), 1)
         return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
-    run = ANNEALING_RUN._replace(evaluations=evaluations)
+    # Large arrays make each evaluation slower, and any of many antennas does nearly as well.
+    slowdown = max(problem.network.ports.mean() / 16, 1) ** 0.3
+    run = ANNEALING_RUN._replace(evaluations=math.ceil(evaluations / slowdown))
     if problem.network.ports.mean() > _ARRAY:
         run = run._replace(first_share=_FIRST_SHARE)
     known_w = np.inf if start.excess else start.total_power_w

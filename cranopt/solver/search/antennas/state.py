@@ -79,6 +79,7 @@ class State(Bundle):
     choice: Ints2  # (users, slots) candidate antennas, strongest first, then -1
     link: Ints2  # (users, slots) the link of each
     key: Ints  # (antennas, then `linked`, then `shared`)
+    allowed: Annotated[Mask, "users", "antennas"]
     usable: Mask  # (antennas) some user's candidate
     now: Selection
     trial: Selection
@@ -94,6 +95,7 @@ class State(Bundle):
     awake: Ints  # (stations) antennas that the draft feeds
     place: Ints  # (antennas) scratch
     options: Ints  # (antennas + 1) scratch
+    option_start: Ints  # (stations + 1) into those
     rows: Floats3  # scratch
     multiplier: Floats  # (receivers) of `now`
     gap: float
@@ -188,6 +190,8 @@ def state_from(
         awake=np.zeros(constraints.stations, np.int64),
         place=np.zeros(constraints.antennas, np.int64),
         options=np.zeros(constraints.antennas + 1, np.int64),
+        option_start=np.zeros(constraints.stations + 1, np.int64),
+        allowed=np.array(constraints.allowed, order="C"),
         rows=np.zeros((places, blocks + places // WIDTH, 2 * WIDTH)),
         multiplier=np.zeros(len(work.uplink.multiplier)),
         work=work,
