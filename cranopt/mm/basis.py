@@ -55,7 +55,7 @@ class Basis:
         """Each link keeps its power, so that the bound at the point stays the same."""
 
         def projected(channel: Complexes, lower: Complexes, beams: Complexes) -> Complexes:
-            return np.linalg.solve(lower, channel @ beams.T).T
+            return np.asarray(np.linalg.solve(lower, channel @ beams.T).T)
 
         links = len(self.full.link_user)
         inside = self._mapped(projected, point, self.full, self.reduced) + 1e-150

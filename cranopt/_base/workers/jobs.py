@@ -27,7 +27,7 @@ class Job(Protocol):
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """More threads would fight the other workers, and those of BLAS could change the last digits."""
+    """More threads would fight the other workers, and BLAS's could change the last digits."""
     token = SHARES_CORES.set(True)
     try:
         with _thread_pools().limit(limits=1):

@@ -90,15 +90,16 @@ def test_a_large_network_gets_no_more_evaluations_than_the_papers(
     paper, strategy, moves, monkeypatch
 ):
     """An evaluation's cost grows with the channel matrix, so their number must not."""
-    budgets, real = [], moves.move
-    monkeypatch.setattr(moves, "move", lambda *args: (budgets.append(args[1]), real(*args)))
+    budgets = {}  # by walk
+    real = moves.move
+    monkeypatch.setattr(moves, "move", lambda *args: (budgets.update([args[:2]]), real(*args)))
     solve(paper, 20, strategy=strategy)
-    usual = budgets[-1]
+    usual = sum(budgets.values())
     budgets.clear()
     # A search that stands still keeps the start's large clusters, which ask for the most.
-    monkeypatch.setattr(moves, "move", lambda *args: budgets.append(args[1]))
+    monkeypatch.setattr(moves, "move", lambda *args: budgets.update([args[:2]]))
     solve(cranopt.scenarios.hexagonal(2, 0, rings=4, antennas=2), 40, strategy=strategy)
-    assert budgets[-1] <= usual
+    assert sum(budgets.values()) <= usual
 
 
 def test_progress_reports_a_falling_total_and_can_end_the_run(paper):
