@@ -61,7 +61,7 @@ def route(monkeypatch):
     """Forces how blocks of more than `shallow` slots are solved, whatever the sizes."""
 
     def force(name, shallow=2):
-        def chosen(receivers, antennas, slots):
+        def chosen(receivers, antennas, stations, slots):
             deep = name != "direct" and slots > shallow
             return (
                 (shallow, {"user-space": True, "shared": False}[name]) if deep else (slots, False)

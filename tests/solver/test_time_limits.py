@@ -9,6 +9,7 @@ import pytest
 from cranopt import formulate, max_rate, solve
 from cranopt._base import clock
 from cranopt._base.deadline import Deadline, Progress
+from cranopt._jit import threads
 from cranopt.strategies.base import with_combiners
 from tests.reference import audit, rayleigh, scattered
 
@@ -30,6 +31,7 @@ def fake_clock(monkeypatch):
     def start(step_s):
         monkeypatch.setattr(clock, "now", fake := Clock(step_s))
         monkeypatch.setattr(clock, "paused_s", lambda: 0.0)
+        monkeypatch.setattr(threads, "count", lambda: 1)  # another would move the clock too
         return fake
 
     return start
