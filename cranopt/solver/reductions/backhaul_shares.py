@@ -10,6 +10,7 @@ import numpy as np
 
 from cranopt._base.arrays import Floats
 from cranopt._base.deadline import Progress
+from cranopt._base.stop import Stop
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.costs import Term
 from cranopt.ir.evaluation import best_of
@@ -47,7 +48,11 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
     with early.deadline.overtime():
         run = _uneven(started(problem.lowered, early, starts))
     uneven = None if run is None else report.plan_of(problem, run)
-    return inner(problem, request, found(*starts, uneven))
+    cut_short = early.deadline.stop
+    plan = inner(problem, request, found(*starts, uneven))
+    if cut_short and plan.stop_reason == Stop.BUDGET:  # more time could have given another plan
+        return replace(plan, stop_reason=cut_short)
+    return plan
 
 
 def _uneven(run: Run) -> Run | None:
