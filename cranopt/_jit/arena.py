@@ -80,11 +80,11 @@ def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
     end = 0
     words: list[int] = []
     addresses: list[int] = []
-    head = _whole_lines(8 * _table_words(kind))
+    head = _whole_lines(8 * _table_words(cast(Any, kind)))
 
     def lay(kind: type[Bundle], lengths: dict[str, int]) -> _Node:
         nonlocal end
-        fields = _fields(kind)
+        fields = _fields(cast(Any, kind))
         members = dict[str, Any]()
         for name, layout, renamed in fields:
             if isinstance(renamed, dict):
