@@ -1,7 +1,7 @@
 """Subbands, whose beams do not hear each other and whose rates add up.
 
 The IR counts an antenna once for each subband, with the subband running fastest. Powers, links and
-quantisers then need no more than that, and only what listeners hear depends on the subbands.
+quantisers then need no more than that, and only what receivers hear depends on the subbands.
 """
 
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ class Band:
     split: Floats | None = None
 
     def __bool__(self) -> bool:
-        """Whether there is a rate to split."""
+        """Whether there is a rate to allocate."""
         return self.subbands > 1
 
     def among(self, users: Ints) -> "Band":

@@ -113,8 +113,10 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
         rest = real_lanes(1.0)
         for user in range(users):
             channel = ledger.channel[user if len(ledger.channel) > 1 else 0, block]
-            first, end = ledger.start[user], ledger.start[user + 1]
-            one, two = complex_lanes(0.0), complex_lanes(0.0)  # neither sum waits for the other
+            first = ledger.start[user]
+            end = ledger.start[user + 1]
+            one = complex_lanes(0.0)  # two sums, so that neither waits for the other
+            two = complex_lanes(0.0)
             for at in range(first, end - 1, 2):
                 one += load_complex(channel, (ledger.antenna[at],)) * coefficients[at]
                 two += load_complex(channel, (ledger.antenna[at + 1],)) * coefficients[at + 1]

@@ -1,7 +1,7 @@
 """A station with more antennas than there are users needs only the span of their channels.
 
-Without quantisers, caps on sums or fading, a link's cost depends on its power alone, and what lies
-outside that span costs power and is heard by nobody. So the steps can run on fewer antennas.
+Without quantisers, limits on sums or fading, a link's cost depends on its power alone, and what
+lies outside that span costs power and is heard by nobody. So the steps can run on fewer antennas.
 """
 
 from collections.abc import Callable, Iterator

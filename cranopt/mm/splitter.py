@@ -1,4 +1,4 @@
-"""Splits of the rates on any backend, which is given a fixed split as one flat problem."""
+"""Rate allocations on any backend, which is given each fixed allocation as one flat problem."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,8 +13,10 @@ from cranopt.ir import Constraints, Point, Subproblem, signals
 from cranopt.ir.noise import noise_of
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
-_LEAST_GAIN, _LEAST_SHARE = 1e-5, 1e-3  # of the cost, and of a user's largest rate in a subband
-_LONGER, _SHORTER = 1.4, 0.35
+_LEAST_GAIN = 1e-5  # of the cost
+_LEAST_SHARE = 1e-3  # of a user's largest rate in a subband
+_LONGER = 1.4
+_SHORTER = 0.35
 _MOST_NATS = 70
 
 
@@ -33,15 +35,17 @@ class PlainSplitter:
     def __init__(
         self, constraints: Constraints, solve: Callable[[Subproblem], Point | str]
     ) -> None:
-        listeners = constraints.users + len(constraints.caps.receivers)
+        receivers = constraints.users + len(constraints.caps.receivers)
         if (
-            size := listeners * constraints.band.subbands * constraints.antennas
+            size := receivers * constraints.band.subbands * constraints.antennas
         ) > MAX_CHANNEL_ENTRIES:
             raise InputError(
                 f"{constraints.band.subbands} subbands make one channel of {size} entries for this "
                 f"backend, past the limit of {MAX_CHANNEL_ENTRIES}; use backend 'duality'"
             )
-        self._constraints, self._solve, self._stride = constraints, solve, 0.7
+        self._constraints = constraints
+        self._solve = solve
+        self._stride = 0.7
 
     def __call__(
         self, subproblem: Subproblem, split: Floats, steps: int
@@ -58,7 +62,8 @@ class PlainSplitter:
             if isinstance(trial, str) or trial.cost >= best.cost:
                 self._stride = max(self._stride * _SHORTER, 0.01)
                 continue
-            best, self._stride = trial, min(self._stride * _LONGER, 1.0)
+            best = trial
+            self._stride = min(self._stride * _LONGER, 1.0)
             marginal, multipliers = marginal_costs(subproblem, best.point)
         return Solution("solved", best.point, "", multipliers.sum(1)), best.split
 
@@ -89,14 +94,20 @@ class PlainSplitter:
 
 def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats]:
     """(users, subbands) what one more nat would cost at this minimiser, and the multipliers λ."""
-    constraints, (_, prices, curvatures, knees) = subproblem.constraints, subproblem.budgets
-    band, caps, users = constraints.band, constraints.caps, constraints.users
+    constraints = subproblem.constraints
+    _, prices, curvatures, knees = subproblem.budgets
+    band = constraints.band
+    caps = constraints.caps
+    users = constraints.users
     prices = prices + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
-    by_antenna, by_receiver = prices[constraints.antenna_station], np.zeros(0)
-    listeners, variance = constraints.channel, np.zeros(constraints.channel.shape)
+    by_antenna = prices[constraints.antenna_station]
+    by_receiver = np.zeros(0)
+    receivers = constraints.channel
+    variance = np.zeros(constraints.channel.shape)
     if len(caps):
         own, by_receiver = caps.spread(prices[constraints.stations :])
-        by_antenna, listeners = by_antenna + own, np.vstack([listeners, caps.receivers])
+        by_antenna = by_antenna + own
+        receivers = np.vstack([receivers, caps.receivers])
     if len(constraints.moments.variance):
         variance = constraints.moments.variance[0]
     weights = np.zeros(constraints.allowed.shape)
@@ -104,14 +115,16 @@ def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats
     noise_w = signals.noise_heard(
         constraints.channel, constraints.moments, constraints.noise(point)
     )
-    arrays = listeners, variance, weights, constraints.beamformers(point).T, noise_w
+    arrays = receivers, variance, weights, constraints.beamformers(point).T, noise_w
     gaps = band.snr_gaps(users)
     marginal, multipliers = np.full((2, users, band.subbands), np.inf)
     for subband, (channel, spread, weight, beams, noise_w) in enumerate(
         zip(*map(band.apart, arrays), strict=True)
     ):
-        heard, powers = abs(channel @ beams.T) ** 2, abs(beams) ** 2
-        wanted, leaks = heard.diagonal().copy(), heard[:users] * (1 - np.eye(users))
+        heard = abs(channel @ beams.T) ** 2
+        powers = abs(beams) ** 2
+        wanted = heard.diagonal().copy()
+        leaks = heard[:users] * (1 - np.eye(users))
         leaks += spread @ powers.T
         floor = leaks.sum(1) + noise_w.sum(1) + 1
         # At the minimiser a beam's cost, with its leaks priced, is λ times its user's floor.
@@ -119,11 +132,13 @@ def marginal_costs(subproblem: Subproblem, point: Point) -> tuple[Floats, Floats
         own = np.maximum(np.linalg.solve(np.diag(floor) - leaks.T, cost), 0)
         multipliers[:, subband] = own
         for user in range(users):
-            usable, others = weight[user] > 0, np.r_[own, by_receiver]
-            taps, others[user] = channel[:, usable], 0
-            matrix = (taps.conj().T * others) @ taps + np.diag(
+            usable = weight[user] > 0
+            others = np.r_[own, by_receiver]
+            part = channel[:, usable]
+            others[user] = 0
+            matrix = (part.conj().T * others) @ part + np.diag(
                 (weight[user] + own @ spread)[usable]
             )
-            if (gain := (taps[user] @ np.linalg.solve(matrix, taps[user].conj())).real) > 0:
+            if (gain := (part[user] @ np.linalg.solve(matrix, part[user].conj())).real) > 0:
                 marginal[user, subband] = (gaps[user] * floor[user] + wanted[user]) / gain
     return marginal, multipliers

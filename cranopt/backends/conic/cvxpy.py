@@ -24,7 +24,7 @@ from cranopt.backends.conic.solver import (
 from cranopt.ir import Constraints
 
 _MOST_COMPILED_ONCE = 2000  # variables; above it, compiling every step is the cheaper way
-_GAINS_EACH = 4  # for a variable, which only many receivers or overlapping caps exceed
+_GAINS_EACH = 4  # for a variable, which only many receivers or overlapping sums exceed
 _MOST_PADDING = 4  # a padded block's rows, over those of the whole program
 _SCS_SIGINT = -5
 _OWN_SOLVE = {"GUROBI": "optimize", "CPLEX": "solve"}
@@ -101,7 +101,7 @@ def _padded(blocks: list[Ints]) -> list[Ints]:
     """All but the largest cones in as few blocks as is cheap, filled up with row −1.
 
     cvxpy's compilation takes memory for variables × parameters in every constraint. But hundreds
-    of caps on single antennas must not each grow to the size of a cap on all of them.
+    of limits on single antennas must not each grow to the size of a limit on all of them.
     """
     most_rows = _MOST_PADDING * sum(block.size for block in blocks)
     merged: list[Ints] = []
@@ -136,18 +136,21 @@ class _Model:
     def __init__(self, program: ConicProgram, options: dict[str, Any]) -> None:
         import cvxpy as cp
 
-        self.options, layout = options, program.layout
+        self.options = options
+        layout = program.layout
         self.x = x = cp.Variable(len(program.squares))
         self.squares = cp.Parameter(x.size, nonneg=True)
         self.gains = cp.Parameter(len(program.gains))
         self.offsets = cp.Parameter(len(program.offsets))
-        objective, self.logs = self.squares @ cp.square(x), None
+        objective = self.squares @ cp.square(x)
+        self.logs = None
         if program.costs is not None:
             objective += program.costs @ x
         if len(layout.logged):
             self.logs = cp.Parameter(len(layout.logged), nonneg=True)
             objective -= self.logs @ cp.log(x[layout.logged])
-        scaled, cones = cp.multiply(self.gains, x[layout.picks]), []
+        scaled = cp.multiply(self.gains, x[layout.picks])
+        cones = []
         mix, shift = (_with_zero_row(part) for part in (layout.mix, layout.shift))
         blocks = layout.cones_by_size()
         if blocks[0].shape[1] == 1:  # half-lines
@@ -172,7 +175,8 @@ class _Model:
     def __call__(self, program: ConicProgram) -> Answer:
         import cvxpy as cp
 
-        self.squares.value, self.offsets.value = program.squares, program.offsets
+        self.squares.value = program.squares
+        self.offsets.value = program.offsets
         self.gains.value = program.gains
         if self.logs is not None:
             self.logs.value = program.logs

@@ -26,7 +26,8 @@ class Hearing:
     """
 
     def __init__(self, unknowns: Unknowns) -> None:
-        self.unknowns, constraints = unknowns, unknowns.constraints
+        self.unknowns = unknowns
+        constraints = unknowns.constraints
         moments = constraints.moments
         means = moments.mean if len(moments.mean) else constraints.channel[None]
         self.means = _on_entries(means, unknowns, moments.pilot)
@@ -35,7 +36,8 @@ class Hearing:
         variance = moments.variance if len(moments.variance) else np.zeros(means[:1].shape)
         kind, columns = _pools(variance, unknowns.antenna)
         self.pooled = np.flatnonzero(kind >= 0)
-        self.pool, self.pool_variances = kind[self.pooled], sparse.coo_array(columns)
+        self.pool = kind[self.pooled]
+        self.pool_variances = sparse.coo_array(columns)
         if len(self.pooled):
             variance = variance.copy()
             variance[..., unknowns.antenna[self.pooled]] = 0
@@ -58,12 +60,15 @@ class Hearing:
 def _on_entries(gains: NDArray[Any], unknowns: Unknowns, pilot: Ints) -> sparse.coo_array:
     """(users, entries) from (beams or 1, users, antennas), heard only within a `pilot`, if any."""
     beam, user, antenna = cells = gains.nonzero()
-    values, kind, entry_kind = gains[cells], beam, unknowns.beam % len(gains)
+    values = gains[cells]
+    kind = beam
+    entry_kind = unknowns.beam % len(gains)
     if len(pilot) and len(gains) > 1:
         values = values * (pilot[beam] == pilot[user])
     elif len(pilot):
         labels = np.unique(pilot, return_inverse=True)[1]
-        kind, entry_kind = labels[user], labels[unknowns.beam]
+        kind = labels[user]
+        entry_kind = labels[unknowns.beam]
     users, antennas = gains.shape[1:]
     table = sparse.csc_array((values, (user, kind * antennas + antenna)), (users, users * antennas))
     table.eliminate_zeros()

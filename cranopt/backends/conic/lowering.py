@@ -40,8 +40,11 @@ class Lowering:
     """
 
     def __init__(self, powers: Powers, interference: Floats, *, bent: bool) -> None:
-        self._powers, self._interference, self._bent = powers, interference, bent
-        constraints, unknowns = powers.constraints, powers.unknowns
+        self._powers = powers
+        self._interference = interference
+        self._bent = bent
+        constraints = powers.constraints
+        unknowns = powers.unknowns
         amplitudes = np.arange(len(powers.amplitudes))
         ends = np.cumsum([2 * len(unknowns), len(unknowns.independent)])
         signals, noises, self._leaks = np.split(amplitudes, ends)
@@ -49,7 +52,8 @@ class Lowering:
 
         # A term is one amplitude in one budget. An empty sum has none, and gets no cone.
         terms = powers.matrix[:, powers.amplitudes].tocsc().tocoo()
-        self._term, self._term_weights = terms.col.astype(np.int64), terms.data
+        self._term = terms.col.astype(np.int64)
+        self._term_weights = terms.data
         self._budgets, self._term_slot = np.unique(terms.row, return_inverse=True)
         self._cap_terms = terms.row >= constraints.stations
 
@@ -82,13 +86,17 @@ class Lowering:
 
     def __call__(self, subproblem: Subproblem, scales: Scales) -> ConicProgram:
         """The program with variables and an objective of the sizes in `scales`."""
-        powers, constraints, budgets = self._powers, self._powers.constraints, subproblem.budgets
-        unknowns, log_weights = powers.unknowns, subproblem.quantizer_weights[1]
+        powers = self._powers
+        constraints = self._powers.constraints
+        budgets = subproblem.budgets
+        unknowns = powers.unknowns
+        log_weights = subproblem.quantizer_weights[1]
         sizes_w = np.r_[scales.beam_w, scales.noise_w[: len(unknowns.independent)], scales.leak_w]
         weights = np.r_[unknowns.weights(subproblem), np.zeros_like(scales.leak_w)]
         weights += budgets.weights @ powers.matrix
         # A pool takes over part of its entries' weight, or a weak variance would leave it adrift.
-        hearing, pool_weights = powers.hearing, np.full(len(scales.pool_w), np.inf)
+        hearing = powers.hearing
+        pool_weights = np.full(len(scales.pool_w), np.inf)
         np.minimum.at(pool_weights, hearing.pool, weights[hearing.pooled] / 2)
         weights[hearing.pooled] -= pool_weights[hearing.pool]
         pool_units = np.sqrt(scales.pool_w)
@@ -116,10 +124,11 @@ class Lowering:
             )
             gains.append(bend_gains)
             offsets.append(bend_offsets)
-            units, squares = np.r_[units, excess_units], np.r_[squares, excess_squares]
-        taps = powers.leaks
-        tap_gains = abs(taps.data) * units[taps.col] / units[self._leaks[taps.row]]
-        gains += [tap_gains, tap_gains, np.ones(len(self._leaks) + len(self._signed))]
+            units = np.r_[units, excess_units]
+            squares = np.r_[squares, excess_squares]
+        leaks = powers.leaks
+        leak_gains = abs(leaks.data) * units[leaks.col] / units[self._leaks[leaks.row]]
+        gains += [leak_gains, leak_gains, np.ones(len(self._leaks) + len(self._signed))]
         logs = 2 * log_weights / scales.cost
         return ConicProgram(
             self.layout,
@@ -134,9 +143,11 @@ class Lowering:
         """‖terms‖ ≤ √limit, in units of the limit. Returns the rows left for the right side.
 
         Stations do not overlap and their limits hardly move, so they share the gains of the SINR
-        cones. A cap has its own, and stays as accurate wherever `cap_limits` puts it.
+        cones. A limited sum has its own, and stays as accurate wherever `cap_limits` puts it.
         """
-        own, columns, values = self._cap_terms, self._term.copy(), np.ones(len(self._term))
+        own = self._cap_terms
+        columns = self._term.copy()
+        values = np.ones(len(self._term))
         columns[own] = rows.pick(self._term[own])
         station = self._budgets[self._term_slot[~own]]
         values[~own] = self._powers.constraints.max_power_w[station] ** -0.5
@@ -147,11 +158,14 @@ class Lowering:
 
         Only coded entries count. Row n of C counts too, over √Γq, with its diagonal as qₙ.
         """
-        constraints, unknowns = self._powers.constraints, self._powers.unknowns
-        ratios, antenna = signal_ratios(constraints), np.tile(unknowns.antenna, 2)
+        constraints = self._powers.constraints
+        unknowns = self._powers.unknowns
+        ratios = signal_ratios(constraints)
+        antenna = np.tile(unknowns.antenna, 2)
         resolved = np.tile(unknowns.resolved, 2)
         self._limited = np.flatnonzero(np.isfinite(ratios))
-        self._ratios, limited = ratios[self._limited], constraints.quantized[self._limited]
+        self._ratios = ratios[self._limited]
+        limited = constraints.quantized[self._limited]
         self._signals = signals[np.isin(antenna, limited) & (resolved > 0)]
         self._resolved = np.sqrt(resolved[self._signals])
         self._signal_slot = np.searchsorted(limited, antenna[self._signals])
@@ -170,11 +184,15 @@ class Lowering:
         """g·wₖ − y = 0, after the last cone.
 
         The unit is that of y, and not of the terms that cancel in it, since a solver's tolerance
-        has to hold at the bottom of a null. So each tap has a gain, and `mix` only its phase.
+        has to hold at the bottom of a null. So each channel coefficient has a gain, and `mix`
+        only its phase.
         """
-        taps, first, count = self._powers.leaks, rows.sizes.sum(), len(self._powers.leak_beam)
-        real, imag = map(rows.pick, signals.reshape(2, -1)[:, taps.col])
-        at, phases = first + taps.row, taps.data / abs(taps.data)
+        leaks = self._powers.leaks
+        first = rows.sizes.sum()
+        count = len(self._powers.leak_beam)
+        real, imag = map(rows.pick, signals.reshape(2, -1)[:, leaks.col])
+        at = first + leaks.row
+        phases = leaks.data / abs(leaks.data)
         rows.put(at, real, phases.real)
         rows.put(at, imag, -phases.imag)
         rows.put(at + count, real, phases.imag)

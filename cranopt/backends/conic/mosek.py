@@ -92,7 +92,8 @@ class FusionModel:
             objective = Expr.add(Expr.sum(objective), Expr.dot(program.costs, x))
         self.logs = None
         if count := len(layout.logged):
-            self.logs, below = model.parameter("logs", count), model.variable("below", count)
+            self.logs = model.parameter("logs", count)
+            below = model.variable("below", count)
             noise = x.pick(layout.logged.tolist())
             model.constraint(Expr.hstack(noise, Expr.ones(count), below), Domain.inPExpCone())
             objective = Expr.sub(Expr.sum(objective), Expr.dot(self.logs, below))
@@ -126,7 +127,8 @@ class FusionModel:
         from mosek.fusion import AccSolutionStatus, ProblemStatus, SolutionStatus
 
         self.model.acceptedSolutionStatus(AccSolutionStatus.Anything)
-        problem, primal = self.model.getProblemStatus(), self.model.getPrimalSolutionStatus()
+        problem = self.model.getProblemStatus()
+        primal = self.model.getPrimalSolutionStatus()
         message = f"MOSEK says {problem}, {primal}"
         if problem == ProblemStatus.PrimalInfeasible:
             return Answer("infeasible", None, message)

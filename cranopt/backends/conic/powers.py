@@ -1,4 +1,4 @@
-"""Every budget, of a station or of a cap, as a weighted sum of the powers of a few signals."""
+"""Every budget, a station's or a constraint's, as a weighted sum of the powers of a few signals."""
 
 import numpy as np
 from scipy import sparse
@@ -17,24 +17,27 @@ class Powers:
 
     Attributes:
         matrix: (budgets, powers) weights, with rows in the order of `Subproblem.budgets`.
-        leaks: (leaks, coefficients) taps. A beam that cannot reach a receiver has no leak to it.
+        leaks: (leaks, coefficients) channel. A beam that cannot reach a receiver has no leak to it.
         leak_beam: (leaks,) the beam of each.
         unknowns: the coefficients and amplitudes.
         hearing: the same variables as the users hear them.
     """
 
     def __init__(self, constraints: Constraints) -> None:
-        self.constraints, caps = constraints, constraints.caps
+        self.constraints = constraints
+        caps = constraints.caps
         self.unknowns = unknowns = Unknowns(constraints)
         self.hearing = Hearing(unknowns)
-        antennas, entries = constraints.antennas, len(unknowns)
+        antennas = constraints.antennas
+        entries = len(unknowns)
         receivers = caps.receivers if len(caps) else np.zeros((0, antennas))
-        taps = sparse.csc_array(receivers)[:, unknowns.antenna].tocsr().tocoo()
-        hearer, entry = taps.row.astype(np.int64), taps.col
+        channel = sparse.csc_array(receivers)[:, unknowns.antenna].tocsr().tocoo()
+        hearer = channel.row.astype(np.int64)
+        entry = channel.col
         pair = hearer * unknowns.beams + unknowns.beam[entry]
         pairs, leak = np.unique(pair, return_inverse=True)
         leak_receiver, self.leak_beam = np.divmod(pairs, unknowns.beams)
-        self.leaks = sparse.coo_array((taps.data, (leak, entry)), (len(pairs), entries))
+        self.leaks = sparse.coo_array((channel.data, (leak, entry)), (len(pairs), entries))
 
         # As in `PowerCaps`, budgets sum over places: the antennas, and then the receivers.
         places = antennas + len(receivers)
@@ -76,7 +79,8 @@ class Powers:
 
     def ceilings(self, limits: Floats) -> list[Floats]:
         """The most that each coefficient, amplitude and leak can be under limits on the budgets."""
-        cells, most = self.matrix.tocoo(), np.full(self.matrix.shape[1], np.inf)
+        cells = self.matrix.tocoo()
+        most = np.full(self.matrix.shape[1], np.inf)
         with np.errstate(over="ignore"):
             np.minimum.at(most, cells.col, limits[cells.row] / cells.data)
         return self.split(most)

@@ -17,7 +17,7 @@ class Layout:
     The rows are  mix @ (gains * x[picks]) + shift @ offsets. Consecutive ones form second-order
     cones of `cone_sizes`, in which the first row is at least the norm of the others. Any rows after
     those must be zero. The users' channel sits in `mix`, so a model needs only a few parameters for
-    each variable, and one more for each cap or protected receiver that it counts in.
+    each variable, and one more for each limited sum or protected receiver that it counts in.
     """
 
     mix: sparse.csr_array
@@ -84,7 +84,8 @@ class Rows:
     def finish(self, shifted: Ints, logged: Ints, equalities: int) -> Layout:
         """The layout, in which that many rows were put after the last cone."""
         rows, columns, values = map(np.concatenate, zip(*self.cells, strict=True))
-        height, count = int(self.sizes.sum()) + equalities, len(shifted)
+        height = int(self.sizes.sum()) + equalities
+        count = len(shifted)
         mix = sparse.csr_array((values, (rows, columns)), (height, len(self.picks)))
         mix.eliminate_zeros()
         shift = sparse.csr_array((np.ones(count), (shifted, np.arange(count))), (height, count))

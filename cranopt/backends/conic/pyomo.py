@@ -63,7 +63,8 @@ class PyomoBackend:
         return CAPABILITIES - {"multivariate-compression"}
 
     def prepare(self, constraints: Constraints, /) -> Solver:
-        factory, name = import_extra("pyomo.environ", "pyomo").SolverFactory, self._solver
+        factory = import_extra("pyomo.environ", "pyomo").SolverFactory
+        name = self._solver
         if name.startswith("pounce"):
             import_extra("pyomo_pounce", "pyomo")  # registers the name
         if self._among(_LINEAR_ONLY):
@@ -118,7 +119,9 @@ class _Model:
     ) -> None:
         import pyomo.environ as pyo
 
-        self.name, self.solver, self.options = name, solver, options
+        self.name = name
+        self.solver = solver
+        self.options = options
         self.model = model = pyo.ConcreteModel()
         model.x = pyo.Var(range(len(program.squares)))
         model.row = pyo.Var(range(program.layout.cone_sizes.sum()))
@@ -128,7 +131,8 @@ class _Model:
         scaled = [model.gain[i] * model.x[pick] for i, pick in enumerate(layout.picks.tolist())]
         columns = [*scaled, *model.offset.values()]
         cells = sparse.hstack([layout.mix, layout.shift]).tolil()
-        model.rows, model.cones = pyo.ConstraintList(), pyo.ConstraintList()
+        model.rows = pyo.ConstraintList()
+        model.cones = pyo.ConstraintList()
         sides = [*model.row.values(), *[0.0] * len(layout.equalities)]
         for side, used, factors in zip(sides, cells.rows, cells.data, strict=True):
             products = (factor * columns[i] for i, factor in zip(used, factors, strict=True))

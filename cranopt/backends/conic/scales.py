@@ -20,7 +20,7 @@ class Scales(NamedTuple):
         noise_w: (quantisers,) of q², or of the pivot.
         leak_w: (leaks,) of |y|², what a protected receiver hears of one beam.
         pool_w: (pools,) of the power of the entries in each of `Hearing`'s pools.
-        budget_use: (budgets,) of each station's transmit power and each cap's sum.
+        budget_use: (budgets,) of each station's transmit power and each limited sum.
         interference: (users,) of interference plus noise.
         cost: of the objective.
     """
@@ -36,21 +36,21 @@ class Scales(NamedTuple):
 
 def guess(powers: Powers, subproblem: Subproblem) -> Point:
     """A point of about the right size: the cheapest beams if no one else heard them."""
-    constraints, budgets = subproblem.constraints, subproblem.budgets
-    user, stations = constraints.entry_user, constraints.stations
+    constraints = subproblem.constraints
+    budgets = subproblem.budgets
+    user = constraints.entry_user
+    stations = constraints.stations
     prices = powers.prices(budgets.weights)
-    weights, noise_prices = (
-        subproblem.beam_weights + prices[0][: len(user)],
-        powers.by_quantizer(prices),
-    )
-    taps = constraints.channel[user, constraints.entry_antenna]
-    reach = np.maximum(sums(user, abs(taps) ** 2 / weights, constraints.users), _TINY)
-    beams = taps.conj() / weights * (np.sqrt(constraints.sinr_targets) / reach)[user]
+    weights = subproblem.beam_weights + prices[0][: len(user)]
+    noise_prices = powers.by_quantizer(prices)
+    channel = constraints.channel[user, constraints.entry_antenna]
+    reach = np.maximum(sums(user, abs(channel) ** 2 / weights, constraints.users), _TINY)
+    beams = channel.conj() / weights * (np.sqrt(constraints.sinr_targets) / reach)[user]
 
     noise_weights, log_weights = subproblem.quantizer_weights
     gains = constraints.noise_gains[:, constraints.quantized]
     heard = (constraints.sinr_targets / reach) @ gains
-    # Beams can turn away from a cap and keep their size, but noise can only shrink.
+    # Beams can turn away from a limited sum and keep their size, but noise can only shrink.
     limits = np.r_[np.full(stations, np.inf), budgets.limits[stations:]]
     most_w = powers.by_quantizer(powers.ceilings(limits))
     noise_w = np.minimum(log_weights / (noise_weights + noise_prices + heard), most_w)
@@ -69,13 +69,19 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     The second bound is what brings a weight of 1e12 down to 1. The same holds for a leak.
     Nor can a coefficient's variance outgrow any user's interference.
     """
-    constraints, (limits, prices, curvatures, knees) = subproblem.constraints, subproblem.budgets
-    unknowns, users, quantized = powers.unknowns, constraints.users, constraints.quantized
-    beam, beams, found = unknowns.beam, unknowns.beams, unknowns.coefficients(point)
+    constraints = subproblem.constraints
+    limits, prices, curvatures, knees = subproblem.budgets
+    unknowns = powers.unknowns
+    users = constraints.users
+    quantized = constraints.quantized
+    beam = unknowns.beam
+    beams = unknowns.beams
+    found = unknowns.coefficients(point)
     noise_weights, log_weights = subproblem.quantizer_weights
     slopes = prices + curvatures * np.maximum(constraints.budget_use(point) - knees, 0)
     beam_slopes, _, leak_slopes = powers.prices(slopes)
-    power, weights = abs(found) ** 2, unknowns.weights(subproblem)[: len(beam)] + beam_slopes
+    power = abs(found) ** 2
+    weights = unknowns.weights(subproblem)[: len(beam)] + beam_slopes
     costs = sums(beam, weights * power, beams)
     costs += sums(powers.leak_beam, leak_slopes * abs(powers.leaked(found)) ** 2, beams)
     total = float(costs[:users].sum() + log_weights.sum())
@@ -83,7 +89,8 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     limits = np.where(curvatures > 0, np.minimum(limits, affordable), limits)
     most_beam_w, _, most_leak_w = most = powers.ceilings(limits)
 
-    user, wanted = constraints.entry_user, np.zeros(users, complex)
+    user = constraints.entry_user
+    wanted = np.zeros(users, complex)
     np.add.at(
         wanted, user, constraints.channel[user, constraints.entry_antenna] * point.coefficients
     )
@@ -91,7 +98,8 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     hearing = powers.hearing
     bearable_w, most_pool_w = hearing.ceilings(interference)
 
-    whole_w, bearable_w = sums(beam, power, beams), np.minimum(bearable_w, most_beam_w)
+    whole_w = sums(beam, power, beams)
+    bearable_w = np.minimum(bearable_w, most_beam_w)
     beam_w = np.minimum(costs[beam] / weights, whole_w[beam])
     beam_w = np.maximum(np.minimum(beam_w, bearable_w), _TINY)
 
@@ -104,7 +112,8 @@ def around(powers: Powers, subproblem: Subproblem, point: Point) -> Scales:
     noise_w = np.minimum(noise_w, powers.by_quantizer(most))
     if len(pivots := unknowns.pivots):  # a column of C grows or shrinks with its pivot
         growth = np.r_[np.ones(users), noise_w / np.maximum(power[pivots], _TINY)]
-        beam_w, costs = np.clip(beam_w * growth[beam], _TINY, bearable_w), costs * growth
+        beam_w = np.clip(beam_w * growth[beam], _TINY, bearable_w)
+        costs = costs * growth
         beam_w[pivots] = noise_w
     pool_w = np.minimum(sums(hearing.pool, beam_w[hearing.pooled], hearing.pools), most_pool_w)
 
@@ -128,5 +137,6 @@ def mismatch(used: Scales, found: Scales) -> float:
 
 def signal_ratios(constraints: Constraints) -> Floats:
     """(quantisers,) `max_signal_ratio`, which is inf where there is none."""
-    ratios, quantized = constraints.max_signal_ratio, constraints.quantized
+    ratios = constraints.max_signal_ratio
+    quantized = constraints.quantized
     return np.full(len(quantized), np.inf) if ratios is None else ratios[quantized]

@@ -15,10 +15,13 @@ def add_sinr_cones(
 
     `columns` are those of Re w, Im w, q and the pools' norms t. Returns the rows left for the 1.
     """
-    (users, entries), roots = hearing.means.shape, np.sqrt(interference)
-    hearer, entry = hearing.means.row.astype(np.int64), hearing.means.col
+    users, entries = hearing.means.shape
+    roots = np.sqrt(interference)
+    hearer = hearing.means.row.astype(np.int64)
+    entry = hearing.means.col
     count = hearing.unknowns.beams
-    beam, taps = hearing.unknowns.beam[entry], hearing.means.data / roots[hearer]
+    beam = hearing.unknowns.beam[entry]
+    channel = hearing.means.data / roots[hearer]
     other = beam != hearer
     pairs, pair = np.unique((hearer * count + beam)[other], return_inverse=True)
     # What adds in power takes one row for each real variable.
@@ -30,12 +33,13 @@ def add_sinr_cones(
     heads = rows.open(2 + 2 * beams + spills)
     at = heads[hearer]
     at[other] += 2 + 2 * _ranks(beams)[pair]
-    taps = np.where(other, taps, taps / np.sqrt(targets[hearer]))
-    real, imag = columns[entry], columns[entries + entry]
-    rows.put(at, real, taps.real)
-    rows.put(at, imag, -taps.imag)
-    rows.put(at[other] + 1, real[other], taps.imag[other])
-    rows.put(at[other] + 1, imag[other], taps.real[other])
+    channel = np.where(other, channel, channel / np.sqrt(targets[hearer]))
+    real = columns[entry]
+    imag = columns[entries + entry]
+    rows.put(at, real, channel.real)
+    rows.put(at, imag, -channel.imag)
+    rows.put(at[other] + 1, real[other], channel.imag[other])
+    rows.put(at[other] + 1, imag[other], channel.real[other])
     at = (heads + 2 + 2 * beams)[spill.row] + _ranks(spills)
     rows.put(at, columns[spill.col], np.sqrt(spill.data) / roots[spill.row])
     return heads + 1

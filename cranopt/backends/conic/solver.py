@@ -71,7 +71,8 @@ class ConicSolver:
     """
 
     def __init__(self, constraints: Constraints, build: Callable[[ConicProgram], Model]) -> None:
-        self._powers, self._build = Powers(constraints), build
+        self._powers = Powers(constraints)
+        self._build = build
         self._lowering: Lowering | None = None
         self._model: Model | None = None
         self._last: Point | None = None
@@ -93,7 +94,8 @@ class ConicSolver:
         return solution
 
     def _refine(self, subproblem: Subproblem, near: Point) -> Solution:
-        used, retried = scales.around(self._powers, subproblem, near), False
+        used = scales.around(self._powers, subproblem, near)
+        retried = False
         for _ in range(_ATTEMPTS):
             program = self._lower(subproblem, used)
             self._model = self._model or self._build(program)
@@ -114,7 +116,8 @@ class ConicSolver:
         return Solution("failed", message=f"no accurate answer ({message})")
 
     def _lower(self, subproblem: Subproblem, used: scales.Scales) -> ConicProgram:
-        bent, kept = bool(subproblem.budgets.curvatures.any()), self._lowering
+        bent = bool(subproblem.budgets.curvatures.any())
+        kept = self._lowering
         if kept is None or not kept.fits(used.interference, bent=bent):
             self._lowering = kept = Lowering(self._powers, used.interference, bent=bent)
             self._model = None

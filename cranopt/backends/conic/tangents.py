@@ -20,7 +20,9 @@ _LEAST_SQUARES = 1e-2  # the size that a cone is given if its squares are smalle
 
 def program_of(rows: Rows) -> ConicProgram:
     """The variables are Re x, Im x, t, v, u, and a bound on the objective's other terms."""
-    count, frees, positives = len(rows.coefficients), len(rows.free), rows.weights.shape[1]
+    count = len(rows.coefficients)
+    frees = len(rows.free)
+    positives = rows.weights.shape[1]
     units = _units(rows)
     heard, heard_row, diagonal, wanted = _on_coefficients(rows, units)
     imaginary = 0 if rows.nonnegative else 1
@@ -36,7 +38,8 @@ def program_of(rows: Rows) -> ConicProgram:
     cells = squares[1:].tocoo()
     own = np.sqrt(cells.data), (np.arange(cells.nnz), cells.col)
     tails = [real_parts(heard), real_parts(1j * heard), sparse.csr_array(own, (cells.nnz, width))]
-    tail, tail_row = sparse.vstack(tails, "csr"), np.r_[heard_row, heard_row, cells.row + 1]
+    tail = sparse.vstack(tails, "csr")
+    tail_row = np.r_[heard_row, heard_row, cells.row + 1]
     above = -np.eye(len(rows.constant), 1)
     others = np.hstack([rows.linear, rows.weights, rows.logs, above])
     rest = sparse.hstack([sparse.csr_array((len(others), first_free)), sparse.csr_array(others)])
@@ -113,10 +116,13 @@ def _on_coefficients(
 ) -> tuple[sparse.csr_array, Ints, sparse.csr_array, sparse.csr_array]:
     """What is squared at the ports, and in which row; each row's diagonal; and its wanted gains."""
     shape = len(rows.constant), len(units)
-    heard, heard_rows = [sparse.csr_array((0, len(units)), dtype=complex)], [np.zeros(0, np.int64)]
-    diagonal, wanted = sparse.csr_array(shape), sparse.csr_array(shape, dtype=complex)
+    heard = [sparse.csr_array((0, len(units)), dtype=complex)]
+    heard_rows = [np.zeros(0, np.int64)]
+    diagonal = sparse.csr_array(shape)
+    wanted = sparse.csr_array(shape, dtype=complex)
     for part in rows.parts:
-        beam, ports = part.used.nonzero()[0], part.heard.shape[1]
+        beam = part.used.nonzero()[0]
+        ports = part.heard.shape[1]
         gains = np.broadcast_to(part.gains, (len(part.used), *part.gains.shape[1:]))
         gains = gains.swapaxes(1, 2)[part.used] * units[part.places, None]
         cells = (beam[:, None] * ports + np.arange(ports)).ravel(), part.places.repeat(ports)

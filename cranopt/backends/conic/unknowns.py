@@ -22,10 +22,12 @@ class Unknowns:
     """
 
     def __init__(self, constraints: Constraints) -> None:
-        self.constraints, quantized = constraints, constraints.quantized
+        self.constraints = constraints
+        quantized = constraints.quantized
         joint = quantized[: len(quantized) * constraints.correlated]
         self._column, self._row = column, row = np.triu_indices(len(joint))
-        self._entries, self.beams = len(constraints.entry_user), constraints.users + len(joint)
+        self._entries = len(constraints.entry_user)
+        self.beams = constraints.users + len(joint)
         self.beam = np.r_[constraints.entry_user, constraints.users + column]
         self.antenna = np.r_[constraints.entry_antenna, joint[row]]
         self.resolved = np.r_[constraints.entry_coded, (row > column) / constraints.quantizer_gap]
@@ -45,13 +47,15 @@ class Unknowns:
         """(coefficients,) at a point, whose noise may be given as if it were independent."""
         if not len(self.pivots):
             return point.coefficients
-        own, noise = self.constraints.quantized, self.constraints.noise(point)
+        own = self.constraints.quantized
+        noise = self.constraints.noise(point)
         factor = noise_of(noise).factor
         return np.asarray(np.r_[point.coefficients, factor[own[self._row], own[self._column]]])
 
     def point(self, values: Floats) -> Point:
         """From the real parts, the imaginary parts and the amplitudes, in that order."""
-        constraints, count = self.constraints, len(self)
+        constraints = self.constraints
+        count = len(self)
         found = values[:count] + 1j * values[count : 2 * count]
         if not len(self.pivots):
             noise_w = values[2 * count :][: len(self.independent)] ** 2

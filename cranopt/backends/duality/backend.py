@@ -21,12 +21,11 @@ from cranopt.ir.compiled import CompiledBound
 from cranopt.ir.measure import Step
 from cranopt.ir.power_caps import NO_CAPS
 
-_MOST_NUMBERS = (
-    2**21
-)  # in the channel's copies and factors, for a second try without the Gram matrices
+_MOST_NUMBERS = 2**21  # in the channel's copies and factors, for a try without the Gram matrices
 _NEAR = 1e-4  # of the cost
 _FEWEST_PASSES = 20  # a solve that is not sure of these runs in a thread from the start
-_PASSES_TO_LOOK_AHEAD, _FEW_ENTRIES = 1000, 2048  # passes in a tenth of a second; coefficients
+_PASSES_TO_LOOK_AHEAD = 1000  # in a tenth of a second
+_FEW_ENTRIES = 2048
 
 
 @dataclass(frozen=True)
@@ -49,33 +48,38 @@ class DualityBackend:
 
 class _Solver:
     def __init__(self, constraints: Constraints) -> None:
-        self.constraints, self.work = constraints, workspace_for(constraints)
-        self.quantized, self.passes = constraints.quantized, brief_passes(self.work)
+        self.constraints = constraints
+        self.work = workspace_for(constraints)
+        self.quantized = constraints.quantized
+        self.passes = brief_passes(self.work)
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 
     def __call__(self, subproblem: Subproblem) -> Solution:
-        constraints, work = self.constraints, self.work
+        constraints = self.constraints
+        work = self.work
         weights = np.asarray(subproblem.beam_weights, float)
         if weights.shape != constraints.entry_user.shape:
             raise InputError(f"beam_weights must have shape {constraints.entry_user.shape}")
         self._load(subproblem)
         coefficients = np.empty(len(weights), complex)
-        barred = constraints.max_signal_ratio is not None
-        outcome = self._solve(weights, coefficients, 60 if barred else kernels.TRIALS)
-        if outcome == STALLED and barred:
+        limits_ratios = constraints.max_signal_ratio is not None
+        outcome = self._solve(weights, coefficients, 60 if limits_ratios else kernels.TRIALS)
+        if outcome == STALLED and limits_ratios:
             outcome = self._by_barrier(weights, coefficients)
         if outcome == STALLED and work.clusters.in_user_space:
             # A Gram matrix squares the conditioning, which users with nearly one channel expose.
             users, slots = work.clusters.antenna.shape
             if users * slots * (users + slots) <= _MOST_NUMBERS:
-                self.work, self.plain = workspace_for(constraints, direct=True), False
+                self.work = workspace_for(constraints, direct=True)
+                self.plain = False
                 return self(subproblem)
         if outcome == SOLVED:
             noise = work.antennas.noise.copy() if len(self.quantized) else None
             if constraints.correlated:
                 return Solution("solved", Point(coefficients, covariance_of(work)))
             return Solution("solved", Point(coefficients, noise))
-        users, prices = work.uplink.multiplier[: constraints.users].copy(), work.prices.price.copy()
+        users = work.uplink.multiplier[: constraints.users].copy()
+        prices = work.prices.price.copy()
         work.uplink.multiplier[:] = work.prices.price[:] = 0.0  # no start for another solve
         if outcome == PAUSED:
             return Solution("failed", message="the solve was cut short")
@@ -84,7 +88,7 @@ class _Solver:
         stations, caps, ratios = np.split(prices, [constraints.stations, len(work.prices.limit)])
         message = "the dual value exceeds the cost of any point within the budgets"
         return Solution(
-            "infeasible", None, message, users, stations, ratios if barred else None, caps
+            "infeasible", None, message, users, stations, ratios if limits_ratios else None, caps
         )
 
     def look_ahead(
@@ -139,7 +143,8 @@ class _Solver:
             antennas.noise_weight[quantized], antennas.log_weight[quantized] = (
                 subproblem.quantizer_weights
             )
-        was_plain, constraints = self.plain, self.constraints
+        was_plain = self.plain
+        constraints = self.constraints
         self.plain = (
             subproblem.max_power_w is constraints.max_power_w
             and subproblem.curvatures is None

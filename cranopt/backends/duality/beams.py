@@ -102,7 +102,8 @@ def gather(clusters: Clusters) -> None:
     """Bring `cross` and `own` in line with `antenna` and `size`, copying only changed slots."""
     users, slots = clusters.antenna.shape
     for user in range(users):
-        block, lane = user // WIDTH, user % WIDTH
+        block = user // WIDTH
+        lane = user % WIDTH
         size = clusters.size[user]
         clusters.depth[block] = max(clusters.depth[block], size) if lane else size
         for slot in range(slots):
@@ -140,13 +141,15 @@ def factorize(clusters: Clusters, beams: Beams, multiplier: Floats, block: int) 
             pivot += real(term * coefficient)
         # In pairs, which share their loads; the last may be spare.
         for column in range(0, min(row, coupled), 2):
-            value, beside = complex_lanes(0.0), complex_lanes(0.0)
+            value = complex_lanes(0.0)
+            beside = complex_lanes(0.0)
             for user in range(receivers):
                 term = load_complex(scaled, (user,))
                 value += term * load_complex(cross, (block, column, user))
                 beside += term * load_complex(cross, (block, column + 1, user))
             if clusters.nonnegative:
-                value, beside = complex_lanes(real(value)), complex_lanes(real(beside))
+                value = complex_lanes(real(value))
+                beside = complex_lanes(real(beside))
             store(factor, (block, row, column), value)
             store(factor, (block, row, column + 1), beside)
         for column in range(min(row, coupled)):

@@ -36,7 +36,8 @@ def factorize_shared(clusters: Clusters, beams: Beams, multiplier: Floats, block
         antennas = clusters.antenna[block * WIDTH + lane]
         for row in range(clusters.size[block * WIDTH + lane]):
             for column in range(row + 1):
-                one, other = antennas[row], antennas[column]
+                one = antennas[row]
+                other = antennas[column]
                 if shared.stamp[one, other] != shared.epoch:
                     value = complex_lanes(0.0)
                     for chunk in range(spread.shape[1]):

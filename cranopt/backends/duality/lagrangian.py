@@ -113,7 +113,8 @@ def transmit(work: Workspace) -> None:
         if is_mixed(clusters, block):
             recover(work, block)
     for user in range(users):
-        block, lane = user // WIDTH, user % WIDTH
+        block = user // WIDTH
+        lane = user % WIDTH
         for slot in range(clusters.size[user]):
             real = beams.direction[block, slot, lane]
             imag = beams.direction[block, slot, WIDTH + lane]

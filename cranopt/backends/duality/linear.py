@@ -39,8 +39,10 @@ def _update_strip(system: System, count: int, panel: int) -> None:
         second = min(first + 1, count - 1)
         third = min(first + 2, count - 1)
         fourth = min(first + 3, count - 1)
-        one, two = load_complex(upper, (first, panel)), load_complex(upper, (second, panel))
-        three, four = load_complex(upper, (third, panel)), load_complex(upper, (fourth, panel))
+        one = load_complex(upper, (first, panel))
+        two = load_complex(upper, (second, panel))
+        three = load_complex(upper, (third, panel))
+        four = load_complex(upper, (fourth, panel))
         for inner in range(min(first, panel)):
             above = load_complex(strip, (inner,))
             one -= above * lower[first, inner]
@@ -63,10 +65,12 @@ def _update_strip(system: System, count: int, panel: int) -> None:
 @kernel
 def _update_panel(system: System, count: int, panel: int, start: int) -> None:
     """Take the columns from `start` up to the panel out of it."""
-    upper, lower = system.upper, system.lower
+    upper = system.upper
+    lower = system.lower
     for row in range(start + 1, count):
         known = min(row, panel)
-        value, beside = load(upper, (row, panel)), real_lanes(0.0)
+        value = load(upper, (row, panel))
+        beside = real_lanes(0.0)
         for inner in range(start, known - 1, 2):  # two sums, so that neither waits for the other
             value -= load(upper, (inner, panel)) * lower[row, inner]
             beside += load(upper, (inner + 1, panel)) * lower[row, inner + 1]
@@ -111,7 +115,8 @@ def eliminate(system: System, count: int) -> None:
 @kernel
 def solve_left(system: System, count: int, vector: Floats) -> None:
     """Overwrite b with the x for which x A = b."""
-    upper, lower = system.upper, system.lower
+    upper = system.upper
+    lower = system.lower
     for panel in range(0, count, WIDTH):
         rest = load(vector, (panel,))
         for row in range(min(panel + WIDTH, count)):

@@ -115,8 +115,10 @@ def solve(
         lane = user % WIDTH
         scale = math.sqrt(work.uplink.interference[user])
         for slot in range(clusters.size[user]):
-            real, imag = direction[block, slot, lane], direction[block, slot, WIDTH + lane]
+            real = direction[block, slot, lane]
+            imag = direction[block, slot, WIDTH + lane]
             if clusters.nonnegative:
-                real, imag = max(real, 0.0), 0.0
+                real = max(real, 0.0)
+                imag = 0.0
             coefficients[clusters.entry[user, slot]] = complex(scale * real, scale * imag)
     return PAUSED if outcome == STALLED and work.uplink.passes <= 0 else outcome

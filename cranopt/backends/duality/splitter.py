@@ -177,7 +177,8 @@ def _read(
         for antenna in range(len(part.antennas.noise)):
             noise[antenna * len(firsts) + subband] = part.antennas.noise[antenna]
         for user in range(len(clusters.size)):
-            block, lane = user // WIDTH, user % WIDTH
+            block = user // WIDTH
+            lane = user % WIDTH
             scale = math.sqrt(part.uplink.interference[user])
             for slot in range(clusters.size[user] if subbands.state[NATS, subband, user] else 0):
                 value = complex(direction[block, slot, lane], direction[block, slot, WIDTH + lane])

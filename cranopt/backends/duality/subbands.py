@@ -23,7 +23,9 @@ _UNLIMITED = 1e100  # a subband has no limit of its own, and only pays the head'
 IDLE_NATS = 1e-11  # an unused subband keeps a beam this weak, whose λ says what a nat would cost
 _PASSES = 2**40
 _STALLS = 4  # of single subbands, each of which has used up all of its own trials
-_LONGER, _SHORTER, _LONGEST = 1.4, 0.35, 2.0
+_LONGER = 1.4
+_SHORTER = 0.35
+_LONGEST = 2.0
 _RETRIES = 4  # steps in a row that may fail
 
 

@@ -16,7 +16,10 @@ from cranopt.backends.duality.user_space import form, recover, steer_mixes
 from cranopt.backends.duality.variance import add_leaks, add_variances, copy_slots
 from cranopt.backends.duality.workspace import Workspace
 
-SOLVED, TOO_COSTLY, STALLED, PAUSED = 0, 1, 2, 3
+SOLVED = 0
+TOO_COSTLY = 1
+STALLED = 2
+PAUSED = 3
 _STEPS = 200
 _STAGE = 1e4  # the cap rises by this factor at a time, which keeps the factors well conditioned
 

@@ -149,7 +149,8 @@ def _curves(curves: CurveSet) -> Curves:
 @inline
 def drawn(curves: Curves, element: int, load: float) -> float:
     """Watts on one curve, which goes on straight past its last sample."""
-    low, high = curves.first[element], curves.last[element] + 1
+    low = curves.first[element]
+    high = curves.last[element] + 1
     while high - low > 1:
         middle = (low + high) >> 1
         if curves.loads[middle] <= load:
@@ -164,7 +165,8 @@ def slope(curves: Curves, element: int, load: float, width: float) -> float:
     """A curve's mean slope from load / width to load × width, which sees past kinks and jumps."""
     if curves.first[element] == curves.last[element] or not load > 0:
         return float(curves.slopes[curves.first[element]])
-    low, high = load / width, load * width
+    low = load / width
+    high = load * width
     return (drawn(curves, element, high) - drawn(curves, element, low)) / (high - low)
 
 

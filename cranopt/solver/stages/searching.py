@@ -21,7 +21,8 @@ def obstacle(run: Run) -> str | None:
 
 def apply(run: Run) -> Run:
     """It leaves some of a time limit for the last solve, or half of it for a proof."""
-    (problem, best), request = run.standing(), run.request
+    (problem, best) = run.standing()
+    request = run.request
     deadline = request.deadline.part(request.method.search_share)
     if request.effort and not (deadline.stop or run.is_proven):
         deadline.enter("search")

@@ -31,7 +31,9 @@ from cranopt.solver.search.annealing import allowance, below, uniform
 from cranopt.solver.search.antennas.state import Exchange, State
 
 _RIDGE = 3e-3  # of an antenna's own gain, which keeps t small where several mixes would do
-_CLOSE, _SWAP = 0.2, 0.85  # running shares of the moves; the rest open a station
+# Running shares of the moves. The rest open a station.
+_CLOSE = 0.2
+_SWAP = 0.85
 _SAMPLED = 32  # antennas that are weighed for one place
 _WEAKER = 0.85  # odds of a sleeping station against the next stronger one
 

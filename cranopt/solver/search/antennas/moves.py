@@ -13,7 +13,8 @@ from cranopt.solver.search.schedule import EVALUATION
 
 _WEAKER = 0.92  # odds of a candidate against the next stronger one
 _LEAST_ODDS = 1e-3
-_OPEN, _CLOSE = 0.1, 0.2  # shares of the moves; the rest are swaps
+_OPEN = 0.1  # share of the moves
+_CLOSE = 0.2  # likewise; the rest are swaps
 _CLOSE_ANOTHER = 0.25
 _OPEN_ANOTHER = 0.4
 _PERTURBATIONS = 0.5  # share of all moves, where there are arrays

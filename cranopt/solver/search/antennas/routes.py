@@ -10,7 +10,11 @@ from cranopt.solver.search.cost_table import add_column
 
 # Running shares of these moves: one link on, off or both; a station to data, or to its quantisers.
 # The rest move a station's data to another station, or drop it.
-_SHARE, _UNSHARE, _SWAP, _TO_DATA, _TO_SIGNAL = 0.2, 0.35, 0.55, 0.7, 0.85
+_SHARE = 0.2
+_UNSHARE = 0.35
+_SWAP = 0.55
+_TO_DATA = 0.7
+_TO_SIGNAL = 0.85
 _WEAKER = 0.65  # odds of a station against the next stronger one
 _ASLEEP = 0.25  # odds of a sleeping station against an awake one
 _KEPT = 0.4  # the chance of keeping one more user's data, or of leaving a quantiser as it is

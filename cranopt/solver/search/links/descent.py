@@ -8,7 +8,8 @@ from cranopt.solver.search.links.moves import propose
 from cranopt.solver.search.links.state import Walk, attempt
 from cranopt.solver.search.links.support import undo
 
-_GROWTH, _SHRINKAGE = 1.3, 0.5  # of a batch, after it has gained and after it has not
+_GROWTH = 1.3  # of a batch, after it has gained
+_SHRINKAGE = 0.5  # and after it has not
 
 
 @exported

@@ -38,7 +38,8 @@ from cranopt.solver.search.links.support import Support
 
 NO_GAIN = 1e-200
 # The receivers who hear most of a user's candidates. The rest count as white noise.
-_RIVALS, _ARRAY_RIVALS = 48, 16
+_RIVALS = 48
+_ARRAY_RIVALS = 16
 
 
 class Tableau(Bundle):
@@ -209,7 +210,8 @@ def _form(
     entries = tableau.entries
     channel = tableau.channel
     count = 1
-    first, end = support.user_start[user], support.user_start[user + 1]
+    first = support.user_start[user]
+    end = support.user_start[user + 1]
     for block in range(channel.shape[2]):
         store(entries, (0, block), load_complex(channel, (user, 0, block)))
         heard = real_lanes(0.0)
@@ -224,12 +226,14 @@ def _form(
         tableau.diagonal[row] += own
         if not support.used[link]:
             continue
-        at, lane = row >> 3, row & 7
+        at = row >> 3
+        lane = row & 7
         for block in range(channel.shape[2]):
             value = complex_lanes(0.0)
             for rival in range(1, channel.shape[1]):
                 scale = multiplier[tableau.rival[user, rival]]
-                real, imag = channel[user, rival, at, lane], channel[user, rival, at, WIDTH + lane]
+                real = channel[user, rival, at, lane]
+                imag = channel[user, rival, at, WIDTH + lane]
                 weighted = complex(scale * real, -scale * imag)
                 value += load_complex(channel, (user, rival, block)) * weighted
             store(entries, (row, block), value)

@@ -15,7 +15,10 @@ from cranopt.solver.search.links.state import VISIT, Walk, attempt, copy
 from cranopt.solver.search.links.subband_moves import pooled_gains, reschedule, sweep_subbands
 from cranopt.solver.search.links.support import close, marginal, toggle, undo
 
-_CUT, _OPEN, _SWAP = 0.5, 0.55, 0.8  # running shares of the perturbations; the rest close a station
+# Running shares of the perturbations. The rest close a station.
+_CUT = 0.5
+_OPEN = 0.55
+_SWAP = 0.8
 _MERGE = 0.3  # share of the swaps that close a second station
 _THRIFTY = 0.6  # share of the perturbations on stations that are mended without waking any
 _CHEAP = 0.1  # units; a station opens with all its links that cost less
@@ -60,7 +63,8 @@ def propose(walk: Walk, user: int, allowance_w: float, greedy: bool) -> bool:
     support = walk.support
     tableau = walk.tableau
     now = walk.now
-    first, end = support.user_start[user], support.user_start[user + 1]
+    first = support.user_start[user]
+    end = support.user_start[user + 1]
     worth = look_at(walk, user, False)
     present = worth / gains_without(walk, user, -1)
     for link in range(first, end):

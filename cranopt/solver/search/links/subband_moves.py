@@ -15,7 +15,9 @@ from cranopt.solver.search.annealing import below, remember, uniform
 from cranopt.solver.search.links.estimates import NO_GAIN, gains, sweep
 from cranopt.solver.search.links.state import Walk, attempt, copy
 
-_SWAPS, _CLAIMS = 0.35, 0.7  # running shares of these moves; in the rest one user leaves a subband
+# Running shares of these moves. In the rest one user leaves a subband.
+_SWAPS = 0.35
+_CLAIMS = 0.7
 
 
 @on_demand
@@ -74,7 +76,8 @@ def _swap(walk: Walk, user: int, one: int, other: int) -> None:
         if support.used[support.by_station[index]]:
             each = support.user[support.by_station[index]]
             for plane in (NATS, MULTIPLIER):
-                here, there = (plane, one, each), (plane, other, each)
+                here = (plane, one, each)
+                there = (plane, other, each)
                 state[here], state[there] = state[there], state[here]
 
 
