@@ -43,12 +43,14 @@ if TYPE_CHECKING:
     from cranopt.ir import Problem
     from cranopt.ir.streams import Stream
     from cranopt.ir.uplink import Uplink, UplinkPlan
+    from cranopt.model.cells import Cells
     from cranopt.model.network import Network
     from cranopt.model.traffic import Traffic
     from cranopt.operation.days import day
     from cranopt.operation.days.result import Day
     from cranopt.operation.patterns import sleep_pattern
     from cranopt.operation.patterns.result import Pattern, load_pattern, save_pattern
+    from cranopt.operation.shutdown import Shutdown, load_shutdown, replay, save_shutdown, shutdown
     from cranopt.power import PowerModel
     from cranopt.reports.day_folder import save_day
     from cranopt.solver.fading import FadingRates, fade
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that importing cranopt costs nothing.
 _HOMES = {
+    "Cells": "model.cells",
     "FadingRates": "solver.fading",
     "Network": "model.network",
     "Pattern": "operation.patterns",
@@ -73,6 +76,7 @@ _HOMES = {
     "PowerModel": "power",
     "Problem": "ir",
     "Progress": "_base.deadline",
+    "Shutdown": "operation.shutdown",
     "Status": "solver.plan",
     "Stream": "ir.streams",
     "Uplink": "ir.uplink",
@@ -90,21 +94,26 @@ _HOMES = {
     "load_network": "files",
     "load_pattern": "operation.patterns.result",
     "load_plan": "files",
+    "load_shutdown": "operation.shutdown",
     "load_traffic": "files",
     "max_rate": "solver.verbs",
     "most_efficient": "solver.verbs",
+    "replay": "operation.shutdown",
     "save_area": "files",
     "save_day": "reports.day_folder",
     "save_network": "files",
     "save_pattern": "operation.patterns.result",
     "save_plan": "files",
+    "save_shutdown": "operation.shutdown",
     "save_stations": "files",
     "save_tables": "files",
+    "shutdown": "operation.shutdown",
     "sleep_pattern": "operation.patterns",
     "solve": "solver.verbs",
 }
 
 __all__ = [
+    "Cells",
     "CranoptError",
     "Day",
     "FadingRates",
@@ -116,6 +125,7 @@ __all__ = [
     "PowerModel",
     "Problem",
     "Progress",
+    "Shutdown",
     "Status",
     "Stream",
     "Traffic",
@@ -136,6 +146,7 @@ __all__ = [
     "load_network",
     "load_pattern",
     "load_plan",
+    "load_shutdown",
     "load_traffic",
     "majorizers",
     "max_rate",
@@ -144,14 +155,17 @@ __all__ = [
     "oran",
     "plots",
     "power",
+    "replay",
     "save_area",
     "save_day",
     "save_network",
     "save_pattern",
     "save_plan",
+    "save_shutdown",
     "save_stations",
     "save_tables",
     "scenarios",
+    "shutdown",
     "sleep_pattern",
     "solve",
     "solve_many",

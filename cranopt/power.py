@@ -9,11 +9,13 @@ from cranopt.model.power.catalog import (
     tr38864,
 )
 from cranopt.model.power.curves import Curve, Linear, PiecewiseLinear, PowerLaw, Step
+from cranopt.model.power.fitting import FittedStation, fit, typical_radio
 from cranopt.model.power.model import Backhaul, PowerModel, Station, backhaul_tree
 
 __all__ = [
     "Backhaul",
     "Curve",
+    "FittedStation",
     "Linear",
     "PiecewiseLinear",
     "PowerLaw",
@@ -23,8 +25,10 @@ __all__ = [
     "backhaul_tree",
     "doherty_amplifier",
     "earth",
+    "fit",
     "fixed_plus_per_bit_link",
     "optical_link",
     "square_root_amplifier",
     "tr38864",
+    "typical_radio",
 ]

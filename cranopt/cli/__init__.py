@@ -21,6 +21,7 @@ _COMMANDS = {
     "compare": "solve with several strategies, side by side",
     "sleep": "choose an area's sleeping stations, with a promise on outage",
     "day": "schedule the stations' sleep over a day or a week of traffic",
+    "shutdown": "plan which carriers sleep, from a list of cells and their load counters",
     "evaluate": "price and check given beamformers on a network",
     "fade": "try a saved plan against draws of the fading",
     "scenario": "make a network file, or an area",

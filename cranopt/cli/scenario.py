@@ -18,7 +18,7 @@ from cranopt.scenarios.path_loss import MODELS
 from cranopt.scenarios.radio import DEFAULTS
 
 # A scenario gets a flag for each of these that it has as a parameter, with its own default.
-_FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
+FLAGS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "users_per_cell": (int, "N", "users in each cell"),
     "seed": (int, "N", "the same seed gives the same network"),
     "rings": (int, "N", "rings of cells around the central one"),
@@ -103,9 +103,9 @@ def _add_network_flags(kind: argparse.ArgumentParser, make: Callable[..., Networ
 
 def _add_flags(kind: argparse.ArgumentParser, defaults: dict[str, Any]) -> None:
     for name, default in defaults.items():
-        if name not in _FLAGS:
+        if name not in FLAGS:
             continue
-        convert, unit, words = _FLAGS[name]
+        convert, unit, words = FLAGS[name]
         default = None if name == "sectors" else default  # so that --sectors 1 can be told apart
         flags = kind.add_mutually_exclusive_group() if name == "carrier_hz" else kind
         flags.add_argument(
@@ -135,7 +135,7 @@ def gigahertz(text: str) -> float:
 def run(arguments: argparse.Namespace) -> int:
     """Make the network or the area, and save it."""
     check_record_path(arguments.output, "area" if arguments.scenario == "area" else "network")
-    names = {*_FLAGS, "fading", "mean_gains"}
+    names = {*FLAGS, "fading", "mean_gains"}
     options = {name: value for name, value in vars(arguments).items() if name in names}
     options |= pilots.settings(arguments)
     if arguments.scenario == "area":

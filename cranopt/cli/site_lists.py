@@ -57,6 +57,11 @@ def add_sites(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
         help="CSV, xlsx, GeoJSON or KML with latitude and longitude, or x_m and y_m; optionally "
         "name, type, antennas, max_power_w, height_m, sectors, azimuth, tilt",
     )
+    return add_list_flags(parser)
+
+
+def add_list_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    """That group alone."""
     lists = parser.add_argument_group("lists")
     add_choice_of_columns(lists, ROLES)
     lists.add_argument(
@@ -115,8 +120,8 @@ def network(arguments: argparse.Namespace, options: dict[str, Any]) -> Network:
     return scenarios.sites(sites.coordinates, users.coordinates, **options)
 
 
-def reader(arguments: argparse.Namespace) -> Callable[..., Places]:
-    """`read_places`, with the flags that hold for all lists."""
+def reader(arguments: argparse.Namespace, **usual: str) -> Callable[..., Places]:
+    """`read_places`, with the flags that hold for all lists, and `usual` titles for some roles."""
     if (arguments.near is None) != (arguments.radius_km is None):
         raise InputError("--near and --radius-km go together, like --near 48.1,11.6 --radius-km 5")
     near = arguments.near and Circle(arguments.near[0], arguments.near[1], arguments.radius_km)
@@ -127,16 +132,16 @@ def reader(arguments: argparse.Namespace) -> Callable[..., Places]:
         encoding=arguments.encoding,
         crs=arguments.crs,
         near=near,
-        shared_columns=shared,
+        shared_columns=shared | {role: usual[role] for role in usual.keys() - chosen.keys()},
     )
 
 
-def read_sites(arguments: argparse.Namespace, more: Collection[str]) -> Places:
+def read_sites(arguments: argparse.Namespace, more: Collection[str], **usual: str) -> Places:
     """The list of sites, with these further columns if it has them."""
     chosen = chosen_columns(arguments, ROLES)
     if getattr(arguments, "demand", None) is not None:
         chosen.pop("weight", None)
-    sites = reader(arguments)(
+    sites = reader(arguments, **usual)(
         arguments.sites,
         stations=True,
         sheet=arguments.sheet,

@@ -16,7 +16,7 @@ from cranopt.scenarios import Area
 _COLUMNS = {"action": "append", "metavar": "TITLE"}
 _SWITCH = {"action": "store_true", "default": None}
 # Each is an argument of `load_traffic`, without any "traffic-" at its start.
-_FLAGS: dict[str, dict[str, Any]] = {
+FLAGS: dict[str, dict[str, Any]] = {
     "time-column": {**_COLUMNS, "help": "the times; repeat it for a date and an hour"},
     "value-column": {**_COLUMNS, "help": "the traffic; repeat it for several users or cells"},
     "cell-column": {**_COLUMNS, "help": "the column that names each row's cell or site"},
@@ -53,7 +53,7 @@ def add_traffic_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table of one day, a log of many, or earth (default)",
     )
     group.add_argument("--week", action="store_true", help="plan 168 hours from Monday")
-    for flag, settings in _FLAGS.items():
+    for flag, settings in FLAGS.items():
         group.add_argument(f"--{flag}", **settings)
     add_choice_of_columns(group, ROLES)
 
@@ -65,7 +65,7 @@ def traffic_file(arguments: argparse.Namespace) -> str | None:
 
 def read_traffic(arguments: argparse.Namespace, network: Network | Area) -> Traffic:
     """What was read goes to standard error."""
-    values = {flag: getattr(arguments, flag.replace("-", "_")) for flag in _FLAGS}
+    values = {flag: getattr(arguments, flag.replace("-", "_")) for flag in FLAGS}
     values["where"] = chosen_rows(arguments) or None
     for role, title in chosen_columns(arguments, ROLES).items():
         if values[f"{role}-column"] is not None:

@@ -1,5 +1,6 @@
 """Figures of plans and studies. None of them needs a screen or touches pyplot."""
 
+from cranopt.plots.carriers import shutdown, shutdown_map
 from cranopt.plots.coverage import coverage_map
 from cranopt.plots.daily import day
 from cranopt.plots.maps import plan_map
@@ -13,6 +14,8 @@ __all__ = [
     "fading_rates",
     "plan_map",
     "power_breakdown",
+    "shutdown",
+    "shutdown_map",
     "subband_rates",
     "sweep",
 ]

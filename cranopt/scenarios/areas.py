@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Floats, frozen, numeric, one_per, scalar, sums, whole
 from cranopt._base.errors import InputError, counted
+from cranopt.model.cells import Cells
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.scenarios.doubts import quietly, warn
@@ -293,6 +294,36 @@ class Area:
     def radio_map(self, seed: int = 0) -> tuple[Floats, Floats | None]:
         """(points, stations) gains and (points, 2) metres: its own map, or a draw on a grid."""
         return self._terrain.radio_map(np.random.default_rng(whole("seed", seed)))
+
+    def cells(self, seed: int = 0, places_per_sector: int = 50) -> Cells:
+        """Its stations as the cells that `shutdown` plans for.
+
+        A radio map gives its own points. Otherwise the places are drawn from the demand, or
+        without one around the sites, and each hears the 32 strongest cells of each carrier. The
+        number of users and the settings for beams, such as pilots and gaps, play no part.
+        """
+        if self.carrier_hz is None:
+            raise InputError("the radio map has no carriers; give Area.from_map its carrier_hz")
+        sectors = len(set(zip(self.site_names, map(str, self.azimuth_deg), strict=True)))
+        count = sectors * whole("places_per_sector", places_per_sector, 1)
+        rng = np.random.default_rng(whole("seed", seed))
+        heard = self._terrain.places(rng, np.diff(self._cumulative, prepend=0), count)
+        assumption = heard.assumption
+        if (model := self._arguments.get("path_loss")) is not None:
+            indoors = self._arguments["indoor_share"]
+            assumption += f", {indoors:.0%} of them indoors, with the path loss {model!r}"
+        return Cells(
+            heard.gain,
+            carrier_hz=self.carrier_hz,
+            bandwidth_hz=self.bandwidth_hz,
+            max_power_w=self._radio.max_power_w,
+            weights=heard.weights,
+            noise_figure_db=self._radio.noise_figure_db,
+            names=self.station_names,
+            positions_m=self.station_positions_m,
+            azimuth_deg=self.azimuth_deg,
+            assumptions=[assumption],
+        )
 
     def scaled(self, factor: ArrayLike) -> "Area":
         """A copy with the demand, and so the mean number of users, multiplied by `factor`.

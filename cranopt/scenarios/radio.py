@@ -1,6 +1,7 @@
 """What turns an area's gains into a network: its stations' equipment, the band and the noise."""
 
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -78,6 +79,8 @@ class Radio:
             backhaul_limit_mbps = layout.by_station(name, backhaul_limit_mbps, infinite=True)
         types = layout.types(station_types)
         self.noise_w = scalar("noise_w", noise_w)
+        thermal_w = float(units.noise_w(_THERMAL_DBM_PER_HZ, width_hz))
+        self.noise_figure_db = round(10 * math.log10(self.noise_w / thermal_w), 9)
         self.max_power_w = transmit_limits_w(layout, max_power_w, types, counts)
         self.types = types
         self.doubts = doubts_on_types(types, counts)

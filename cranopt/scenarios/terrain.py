@@ -3,7 +3,7 @@
 Either way the demand is a finite list of weighted spots, so that scaling it is exact.
 """
 
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from cranopt import units
 from cranopt._base.arrays import Floats, Ints, frozen, numeric, one_per, require, scalar
 from cranopt._base.errors import InputError
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_CHANNEL_ENTRIES
+from cranopt.scenarios import neighbourhoods
 from cranopt.scenarios.geography import check_within_reach, rectangle
 from cranopt.scenarios.layout import MAX_PLACES
 from cranopt.scenarios.propagation import Propagation
@@ -21,6 +22,14 @@ _MAP_POINTS = 5000
 _MAP_GAINS = 2**21
 _MOST_REAL_NOISE_W = 1e-6  # with more, gains are taken to be normalised
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+class Heard(NamedTuple):
+    """(places, stations) gains, which may be sparse, their weights, and how they were made."""
+
+    gain: Any
+    weights: Floats | float
+    assumption: str
 
 
 class Terrain(Protocol):
@@ -37,6 +46,9 @@ class Terrain(Protocol):
 
     def radio_map(self, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
         """Gains and positions all over the area."""
+
+    def places(self, rng: np.random.Generator, shares: Floats, count: int) -> Heard:
+        """For `Cells`, where the spots have these shares of the demand. A model draws `count`."""
 
 
 class Modelled:
@@ -93,10 +105,24 @@ class Modelled:
         self.weights = shares.repeat(count) / count
 
     def users(self, rng: np.random.Generator, spots: Ints) -> tuple[Floats, Floats]:
+        user_m = self._positions_m(rng, spots)
+        return units.db_to_ratio(self._propagation.gain_db(rng, user_m)), user_m
+
+    def _positions_m(self, rng: np.random.Generator, spots: Ints) -> Floats:
         shape = len(spots), 2
         user_m = self._spots_m[spots] + self._cell_m * rng.uniform(-0.5, 0.5, shape)
-        user_m += rng.normal(0, self._deviation_m, shape)
-        return units.db_to_ratio(self._propagation.gain_db(rng, user_m)), user_m
+        return np.asarray(user_m + rng.normal(0, self._deviation_m, shape))
+
+    def places(self, rng: np.random.Generator, shares: Floats, count: int) -> Heard:
+        neighbourhoods.check_size(self._propagation, count)
+        if self._cell_m.any():  # places all over the rectangle would miss the small cells
+            places_m = neighbourhoods.around_sites(rng, self._propagation, count)
+            where = "around the sites"
+        else:
+            places_m = self._positions_m(rng, rng.choice(len(shares), count, p=shares))
+            where = "drawn from the demand"
+        gain = neighbourhoods.sparse_gains(rng, self._propagation, places_m)
+        return Heard(gain, 1.0, f"{count:,} places {where}")
 
     def near(self, by_station: Floats) -> Floats:
         """That of the nearest site's sector that faces it best; of several, their mean."""
@@ -174,6 +200,9 @@ class Measured:
 
     def radio_map(self, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
         return self._gain, self._points_m
+
+    def places(self, rng: np.random.Generator, shares: Floats, count: int) -> Heard:
+        return Heard(self._gain, shares, f"a radio map of {len(shares):,} points")
 
 
 def checked_map(value: ArrayLike) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cranopt._base.arrays import Floats, Mask
 from cranopt.scenarios.loss_model import Links, LossModel
@@ -163,7 +164,7 @@ def sector_loss_db(across_deg: Floats, up_deg: Floats) -> Floats:
     return np.minimum(12 * (across_deg**2 + up_deg**2) / BEAMWIDTH_DEG**2, _BACK_LOSS_DB)
 
 
-def column_loss_db(across_deg: Floats, up_deg: Floats, beamwidth_deg: Floats) -> Floats:
+def column_loss_db(across_deg: Floats, up_deg: Floats, beamwidth_deg: NDArray[Any]) -> Floats:
     """The same for a column of such antennas, whose vertical beam is narrower."""
     vertical_db = np.minimum(12 * (up_deg / beamwidth_deg) ** 2, _SIDE_LOBES_DB)
     return np.minimum(12 * (across_deg / BEAMWIDTH_DEG) ** 2 + vertical_db, _BACK_LOSS_DB)

@@ -227,6 +227,19 @@ def forced(in_user_space):
     return lambda receivers, antennas, slots: (min(slots, 2), in_user_space and slots > 2)
 
 
+def shutdowns():
+    """With one cell, with more cells than a row lists, and with places that nobody covers."""
+    for count in (1, 5, 70):
+        print(f"shutdown, {count} cells", flush=True)
+        rng = np.random.default_rng(count)
+        gain = 10 ** rng.uniform(-14, -9, (60, count)) * (np.arange(60) > 2)[:, None]
+        carrier_hz = 1e9 * (1 + np.arange(count) % 2)
+        cells = cranopt.Cells(gain, carrier_hz=carrier_hz, bandwidth_hz=1e7, max_power_w=40)
+        load = rng.uniform(0, 0.2, (2, count))
+        for switch_wh in (0, 1):
+            assert cranopt.shutdown(cells, load, pinned=[], switch_wh=switch_wh).holds.all()
+
+
 def main():
     gc.set_threshold(200_000)  # compiling makes many objects that stay
     for function in polish, solve_on:  # later steps only repeat what the first ones reach
@@ -243,6 +256,7 @@ def main():
     for users, chosen in large_cases():
         solve_all("by size", users, chosen)
     over_sizes()
+    shutdowns()
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
         workspace._route = forced(in_user_space)
         for users in (1, 9):

@@ -15,7 +15,7 @@ from cranopt.files.foreign.containers.variable import Array, Variable
 from cranopt.files.limits import PathLike, as_path, check_unpacked, existing_file, naming
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 
-VERSIONS = {"network": 4, "plan": 4, "area": 2, "pattern": 2}
+VERSIONS = {"network": 4, "plan": 4, "area": 2, "pattern": 2, "shutdown": 1}
 MARKS = ("format", "format_version")
 
 

@@ -82,7 +82,7 @@ def _laid_over(
     limit = limits_w.copy()
     chain_limit = np.full(count, np.inf)
     amplifiers, backhaul = [], []
-    for station, members in _members("station", stations or _PAPER_STATION, count):
+    for station, members in members_of("station", stations or _PAPER_STATION, count):
         sleep[members], activation[members] = station.sleep_w, station.active_w - station.sleep_w
         chain[members] = station.chain_w
         if station.max_power_w is not None and network is not None:
@@ -94,7 +94,7 @@ def _laid_over(
         amplifiers.append(
             Group(station.load, sample(station.load, top, 9, label, "W"), members, top)
         )
-    for link, members in _members("backhaul", links or _PAPER_BACKHAUL, count):
+    for link, members in members_of("backhaul", links or _PAPER_BACKHAUL, count):
         ceiling = np.inf if enforced is None else float(enforced[members].max())
         label = f"backhaul link {members[0]}'s load curve"
         profile = sample(link.load, min(top_mbps, ceiling), 5, label, "Mbit/s")
@@ -123,7 +123,7 @@ def _hops(tree: BackhaulTree | None, count: int) -> tuple[Mask, CurveSet]:
     return behind, CurveSet(watts[0], watts[1], watts[2])
 
 
-def _members(name: str, parts: Part | Sequence[Part], count: int) -> list[tuple[Part, Ints]]:
+def members_of(name: str, parts: Part | Sequence[Part], count: int) -> list[tuple[Part, Ints]]:
     """Each distinct part, with the stations that have it."""
     if not isinstance(parts, Sequence):
         return [(parts, np.arange(count))]

@@ -62,7 +62,7 @@ def fold(log: Log, columns: Columns, options: Options, notes: list[str]) -> Prof
     if options.percentile is None or not grid.logged:
         values = _means(log, grid.slot, grid.order.max() + 1, zeros)
     else:
-        values = _percentile(_by_period(log, grid, zeros)[1], options.percentile)
+        values = percentile_of(_by_period(log, grid, zeros)[1], options.percentile)
     missing = _gaps(log) if grid.logged else int(np.isnan(values).sum())
     if options.gaps is None:
         _switch_off(values[:, :, :traffic], notes)
@@ -90,11 +90,14 @@ def by_day(path: str, log: Log, columns: Columns, options: Options, notes: list[
     profile = _resampled(Profile(grid.start_s, values.swapaxes(0, 1), 0), options, notes)
     first = columns.values[0]
     names = [column.name for column in columns.values]
+    fullest = log.cell == np.bincount(log.cell).argmax()
+    steps_s = np.diff(np.unique(log.instants.local_s[fullest]))
     return Readings(
         path,
         profile.values.swapaxes(0, 1),
         days + FIRST_MONDAY,
         profile.start_s / HOUR_S,
+        float(np.median(steps_s) / HOUR_S) if len(steps_s) else DAY_H,
         tuple(log.cell_names or (names if names[1:] else [log.sole_cell or first.name])),
         f"{first.title} {first.unit}".strip(),
         options.unit or ("percent" if first.unit == "%" else None),
@@ -208,7 +211,7 @@ def _by_period(log: Log, grid: _Grid, zeros: int) -> tuple[Ints, Floats]:
     return periods, means.reshape(len(periods), slots, *means.shape[1:])
 
 
-def _percentile(values: Floats, percentile: float) -> Floats:
+def percentile_of(values: Floats, percentile: float) -> Floats:
     """Along the first axis and without the gaps. NumPy's own loops over the rest in Python."""
     rising = np.sort(values, axis=0)
     place = percentile / 100 * np.maximum((~np.isnan(values)).sum(0, keepdims=True) - 1, 0)

@@ -20,6 +20,7 @@ class Readings:
         day: (days,) those that have a reading, counted from 1 January 1970. A table without dates
             starts on the first Monday.
         start_h: (slots,) hours after midnight, rising from 0.
+        step_h: the usual time between the file's own readings, of which a slot may have several.
         cells: their names, or else the titles of their columns.
         title: that of the first column of values, with any unit that its cells carry.
         unit: "share" or "percent" if the caller or the cells say so, and otherwise None.
@@ -30,6 +31,7 @@ class Readings:
     values: Floats
     day: Ints
     start_h: Floats
+    step_h: float
     cells: tuple[str, ...]
     title: str
     unit: str | None
