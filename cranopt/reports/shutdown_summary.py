@@ -89,7 +89,7 @@ def _accounts(plan: Shutdown, label: str, factor: Floats, unit: str) -> list[tup
 
 
 def _share(own: float, other: float) -> str:
-    return f"{(other - own) / (abs(other) or 1):.1%}"
+    return f"{(other - own) / (abs(other) or 1):z.1%}"
 
 
 def _overloads(plan: Shutdown) -> str:

@@ -23,9 +23,10 @@ from cranopt.operation.shutdown.period import Period, Verdict
 
 _THRESHOLD_STEP = 0.05
 _CURVE_STEPS = 33
-_SWEEPS = 12
-_SMALL = 160  # a network with fewer free cells is annealed several times
+_SWEEPS = 8
+_SMALL = 220  # a network with fewer free cells is annealed several times
 _MOST_RUNS = 12
+_PATIENCE = 4  # runs that find nothing better
 _REPAIRS = 3
 _POLL_S = 0.05
 
@@ -191,13 +192,18 @@ class Scheduler:
 
         slot = self._slot(span)
         best = slot.start(awake, waking_w)
+        fruitless = 0
         for run in range(min(max(_SMALL // max(free.sum(), 1), 1), _MOST_RUNS) * free.any()):
             if run and spent() >= 0.5:
                 self.was_hurried = True
                 break
             if run:
                 slot.start(awake, waking_w)
-            best = slot.anneal(free, stages(), rng, best)
+            found = slot.anneal(free, stages(), rng, best)
+            fruitless = fruitless + 1 if found is best else 0
+            best = found
+            if fruitless == _PATIENCE:
+                break
         return best
 
     def _mended(
