@@ -52,7 +52,9 @@ def as_text(plan: Shutdown, held_out: Shutdown | None, title: str) -> str:
     if not may_sleep:
         rows.append(("note", "no sector has two carriers at the same place and azimuth"))
     if unpinned := np.count_nonzero((plan.pinned & ~plan.active).any(0)):
-        rows.append(("note", f"asleep while pinned or without a counter: {unpinned:,} of the cells"))
+        rows.append(
+            ("note", f"asleep while pinned or without a counter: {unpinned:,} of the cells")
+        )
     if plan.stop_reason != Stop.BUDGET:
         rows.append(("stopped", f"{plan.stop_reason}; every slot is verified all the same"))
     for number, each in enumerate(plan.busiest_receivers(3)):

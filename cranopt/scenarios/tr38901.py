@@ -166,7 +166,7 @@ def sector_loss_db(across_deg: Floats, up_deg: Floats) -> Floats:
 
 def column_loss_db(across_deg: Floats, up_deg: Floats, beamwidth_deg: NDArray[Any]) -> Floats:
     """The same for a column of such antennas, whose vertical beam is narrower."""
-    vertical_db = np.minimum(12 * (up_deg / beamwidth_deg) ** 2, _SIDE_LOBES_DB)
+    vertical_db: Floats = np.minimum(12 * (up_deg / beamwidth_deg) ** 2, _SIDE_LOBES_DB)
     return np.minimum(12 * (across_deg / BEAMWIDTH_DEG) ** 2 + vertical_db, _BACK_LOSS_DB)
 
 

@@ -78,7 +78,7 @@ class Period:
             f"always awake: {kept}, {counted(int(always.sum()), 'cell')}",
         ]
         for others, reason in (
-            (missing.any(0), "awake where a counter is missing"),
+            (np.asarray(missing.any(0)), "awake where a counter is missing"),
             (model.area == 0, "awake as the strongest nowhere"),
         ):
             if others.any():
