@@ -216,3 +216,41 @@ def test_a_lower_limit_may_be_met_by_a_user_who_needs_no_rate(least_mbps):
     assert beyond.status == "infeasible" and "at most 2 W" in beyond.message
     unproven = best([p.received_w([0, 1]) >= 1, p.antenna_w[1] <= 0.5])
     assert not unproven.found and "at most 0 W" not in unproven.message
+
+
+def test_more_antennas_never_give_less_under_compression():
+    arrays = cranopt.scenarios.hexagonal(rings=0, stations_per_cell=3, users_per_cell=2, antennas=3)
+    sums = []
+    for channel, antennas in ((arrays.channel[:, ::3], 1), (arrays.channel, 3)):
+        network = Network(channel, antennas, noise_w=arrays.noise_w, backhaul_limit_mbps=60)
+        problem = formulate(network, 0, strategy="compression")
+        sums.append(solve(problem.maximize(problem.rates_mbps.sum()), effort=0.1).objective)
+    assert sums[1] >= 0.99 * sums[0]
+
+
+@pytest.mark.parametrize(
+    ("network", "stated"),
+    [
+        (NETWORK, {"groups": np.arange(NETWORK.users) // 2}),
+        (NETWORK.with_subbands(2), {}),
+        (NETWORK, {"strategy": "hybrid"}),
+    ],
+)
+def test_the_least_rate_reaches_max_rate_beside_other_features(network, stated):
+    problem = formulate(network, 0, **stated)
+    plan = solve(problem.maximize(problem.rates_mbps.min()), effort=0, max_iterations=10)
+    assert plan.objective >= 0.99 * cranopt.max_rate(formulate(network, 1, **stated))
+    assert plan.rates_mbps.min() == pytest.approx(plan.objective)
+
+
+def test_the_total_and_sums_of_rates_may_be_limited():
+    problem = formulate(NETWORK, 0, power="transmit")
+    free = solve(problem.maximize(problem.rates_mbps.sum()), method="mm")
+    weakest = np.argsort(free.rates_mbps)[:2]
+    limited = problem.subject_to(
+        grid=problem.total_power_w <= free.total_power_w / 2,
+        pair=problem.rates_mbps[weakest].sum() >= free.rates_mbps[weakest].sum(),
+    )
+    plan = solve(limited.maximize(problem.rates_mbps.sum()), method="mm")
+    assert plan.total_power_w == pytest.approx(free.total_power_w / 2, rel=1e-4)
+    assert plan.rates_mbps[weakest].sum() == pytest.approx(free.rates_mbps[weakest].sum(), rel=1e-4)
