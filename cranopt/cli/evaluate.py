@@ -4,7 +4,9 @@ import argparse
 import json
 import logging
 import sys
+from collections.abc import Mapping
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from cranopt.files.python import load_strategy
 from cranopt.ir import Problem
 from cranopt.ir.noise import Noise
 from cranopt.ir.streams import Stream, checked_streams
+from cranopt.ir.uplink import UplinkPlan
 from cranopt.model.network import Network
 from cranopt.solver.plan import Plan
 from cranopt.strategies import BUILT_IN
@@ -98,12 +101,20 @@ def run(arguments: argparse.Namespace) -> int:
             quantization_w=noise_w,
             shared_links=beams.shared_links,
             stream_rates_mbps=plan.stream_rates_mbps if plan and is_as_saved else None,
+            uplink=None if plan is None else _admitted(plan),
         )
     if plan is not None:
-        _note_omissions(plan, problem)
+        _note_omissions(plan, problem, report.costs_w)
     facts = report, name, network, rate_mbps
     print(json.dumps(verdict.as_json(*facts)) if arguments.json else verdict.as_text(*facts))
     return 0 if report.feasible else 3
+
+
+def _admitted(plan: Plan) -> UplinkPlan | None:
+    if (uplink := plan.uplink) is None:
+        return None
+    is_rejected = np.isin(np.arange(plan.network.users), plan.rejected_users)
+    return replace(uplink, target_mbps=uplink.target_mbps * ~is_rejected)
 
 
 def _with_streams(problem: Problem, given: tuple[Stream, ...] | None, plan: Plan | None) -> Problem:
@@ -153,10 +164,10 @@ def _check_stations(plan: Plan, network: Network, arguments: argparse.Namespace)
         )
 
 
-def _note_omissions(plan: Plan, problem: Problem) -> None:
+def _note_omissions(plan: Plan, problem: Problem, costs_w: Mapping[str, float]) -> None:
     """A plan keeps the names of its constraints and costs, but not their definitions."""
     lost = [f"constraint {n!r}" for n in plan.shadow_prices or () if n not in problem.caps]
-    lost += [f"cost {n!r}" for n in plan.costs_w or () if n not in problem.costs]
+    lost += [f"cost {n!r}" for n in plan.costs_w or () if n not in costs_w]
     if lost:
         logging.getLogger("cranopt").warning(
             "not evaluated: the plan's %s; give the --strategy or flags that it was solved with",

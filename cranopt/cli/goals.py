@@ -1,4 +1,4 @@
-"""The flags that free the rates, and that state the streams."""
+"""The flags that free the rates, and that state the streams and the uplink."""
 
 import argparse
 import math
@@ -8,6 +8,7 @@ from cranopt import ir
 from cranopt._base.arrays import one_per
 from cranopt._base.errors import InputError
 from cranopt.cli.inputs import number_list
+from cranopt.ir.uplink import Uplink
 
 _GOALS: dict[str, Any] = {
     "sum-rate": lambda problem, weights: weights @ problem.rates_mbps,
@@ -36,6 +37,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--groups", type=number_list, metavar="LIST", help="each user's multicast group, like 0,0,1"
     )
     add_streams_argument(group)
+    add_uplink_arguments(group)
+
+
+def add_uplink_arguments(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--uplink-rate",
+        type=number_list,
+        metavar="MBPS",
+        help="what each user must be able to send",
+    )
+    group.add_argument(
+        "--user-power-w",
+        type=number_list,
+        metavar="W",
+        help="the most that it may send (default 0.2)",
+    )
+
+
+def uplink_of(arguments: argparse.Namespace) -> Uplink | None:
+    if arguments.uplink_rate is None:
+        if arguments.user_power_w is not None:
+            raise InputError("--user-power-w needs --uplink-rate")
+        return None
+    limit = {} if arguments.user_power_w is None else {"max_power_w": arguments.user_power_w}
+    return Uplink(arguments.uplink_rate, **limit)
 
 
 def add_streams_argument(group: argparse._ActionsContainer) -> None:

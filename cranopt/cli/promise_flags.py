@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from cranopt._base.errors import InputError
+from cranopt.cli import goals
 
 NAMES = "outage", "pinned", "max_loss_db", "workers", "scheduler"
 
@@ -29,13 +30,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a station or site that stays awake; repeat it for more",
     )
+    goals.add_uplink_arguments(parser.add_argument_group("uplink"))
     group.add_argument("--workers", type=int, metavar="N", help="processes (default one a core)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run the draws on this Dask cluster")
 
 
 def options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those that were given."""
-    return {name: value for name in NAMES if (value := getattr(arguments, name)) is not None}
+    given = {name: getattr(arguments, name) for name in NAMES} | {
+        "uplink": goals.uplink_of(arguments)
+    }
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def one_rate(rates: list[float] | None) -> float:

@@ -59,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
                 "power": power,
                 "groups": arguments.groups,
                 "streams": arguments.streams,
+                "uplink": goals.uplink_of(arguments),
             }
             plan = cranopt.solve(
                 goals.stated(cranopt.formulate(network, rate_mbps, **parts), arguments),

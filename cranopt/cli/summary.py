@@ -31,6 +31,11 @@ def as_json(plan: Plan) -> dict[str, Any]:
         record[name] = wording.station_lists(getattr(plan, name))
     record["channel_model"] = plan.network.channel_model
     record["streams"] = plan.streams and plain_streams(plan.streams)
+    record["uplink"] = plan.uplink and {
+        name: np.asarray(value).tolist()
+        for name, value in vars(plan.uplink).items()
+        if name != "combiners"
+    }
     record["subbands"] = plan.network.subbands
     prices = plan.shadow_prices
     return record | {"shadow_prices": None if prices is None else plain_prices(prices)}
@@ -105,6 +110,10 @@ def _promise_rows(plan: Plan) -> wording.Rows:
         low, high, total = plan.rates_mbps.min(), plan.rates_mbps.max(), plan.rates_mbps.sum()
         rows.append(("objective", f"{plan.objective:.6g}"))
         rows.append(("chosen rates", f"{low:.2f} to {high:.2f} Mbit/s, and {total:.2f} in all"))
+    if (uplink := plan.uplink) is not None:
+        links = counted(uplink.clusters.sum(), "link")
+        share = (uplink.transmit_w / uplink.max_power_w).max()
+        rows.append(("uplink", f"over {links}; users send at most {share:.0%} of their limits"))
     if plan.active_chains is not None and "chains" in (plan.costs_w or {}):
         rows.append(
             ("active chains", f"{plan.active_chains.sum()} of {plan.network.antennas.sum()}")

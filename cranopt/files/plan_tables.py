@@ -81,7 +81,19 @@ def _user_columns(plan: Plan) -> dict[str, Any]:
         "rate_mbps": plan.rates_mbps,
         "sinr_db": sinr_db,
         "stations": _station_lists(clusters),
-    } | _if_hybrid(plan, shared_stations=_station_lists(shared))
+        **_if_hybrid(plan, shared_stations=_station_lists(shared)),
+        **_uplink_columns(plan),
+    }
+
+
+def _uplink_columns(plan: Plan) -> dict[str, Any]:
+    if (uplink := plan.uplink) is None:
+        return {}
+    return {
+        "uplink_rate_mbps": uplink.rates_mbps,
+        "uplink_transmit_w": uplink.transmit_w,
+        "uplink_stations": _station_lists(uplink.clusters),
+    }
 
 
 def _if_hybrid(plan: Plan, **columns: Any) -> dict[str, Any]:

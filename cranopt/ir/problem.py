@@ -61,6 +61,11 @@ class Origin(NamedTuple):
         uplink = () if self.uplink is None else self.uplink.rate_mbps
         return np.concatenate([self.target_mbps, uplink])
 
+    def among(self, users: Mask) -> "Origin":
+        """The others get no rate in either direction."""
+        uplink = self.uplink and self.uplink.at(self.uplink.rate_mbps * users)
+        return self._replace(target_mbps=self.target_mbps * users, uplink=uplink)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:

@@ -150,6 +150,13 @@ class UplinkChannel:
         return Coupling(wanted, np.asarray(unwanted, float), sizes @ (self.noise_w * (1 + shares)))
 
 
+def link_reach(network: Network, uplink: Uplink) -> Floats:
+    """(users, stations) the share of its SINR that a user at its limit gets from one link."""
+    assert uplink.noise_w is not None
+    sent_w = uplink.max_power_w * network.noise_w / (sinr_for(network, uplink.rate_mbps) + 1e-100)
+    return np.asarray(network.link_snr() * sent_w[:, None] / uplink.noise_w)
+
+
 def checked_uplink(value: object, network: Network) -> Uplink:
     if not isinstance(value, Uplink):
         raise InputError(f"uplink must be a cranopt.Uplink, such as Uplink(2), not {value!r:.40}")

@@ -243,7 +243,7 @@ def shutdowns():
 def main():
     gc.set_threshold(200_000)  # compiling makes many objects that stay
     for function in polish, solve_on:  # later steps only repeat what the first ones reach
-        function.__defaults__ = None, 4
+        function.__defaults__ = None, 4, function.__defaults__[2]
     made = {users: [*cases(users), *fading_cases(users)] for users in USERS}
     for users in USERS:
         solve_all("direct", users, made[users])

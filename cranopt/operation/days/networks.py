@@ -110,7 +110,9 @@ def _distinct(rates: Floats) -> tuple[Floats, Ints]:
 def _admitted(problem: Problem, plan: Plan) -> Problem:
     if not plan.rejected_users:
         return problem
-    return from_origin(problem.origin._replace(target_mbps=served_mbps(plan)))
+    return from_origin(
+        problem.origin.among(~np.isin(np.arange(plan.network.users), plan.rejected_users))
+    )
 
 
 def served_mbps(plan: Plan) -> Floats:

@@ -10,6 +10,7 @@ from cranopt._base.deadline import Progress
 from cranopt._base.errors import InputError, unknown_name
 from cranopt.files.limits import PathLike
 from cranopt.ir import Problem
+from cranopt.ir.uplink import Uplink, checked_uplink
 from cranopt.model.network import Network
 from cranopt.model.traffic import Traffic
 from cranopt.operation.days import areas, networks
@@ -40,6 +41,7 @@ def day(
     outage: float | None = None,
     pinned: ArrayLike | Sequence[str] | None = None,
     max_loss_db: float | None = None,
+    uplink: Uplink | None = None,
     levels: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -61,6 +63,7 @@ def day(
         strategy, power: as for `solve`.
         admit: for a network, as for `solve`.
         outage, pinned, max_loss_db, workers, scheduler: for an area, as for `sleep_pattern`.
+        uplink: what each user must be able to send in every slot, whatever the traffic.
         levels: for an area, the loads to which the slots are rounded up. By default 6.
         resume: a folder in which finished loads are kept, and from which a second run goes on.
             A load is finished once it has a plan or a promise, even if a time limit cut its search.
@@ -81,10 +84,10 @@ def day(
     if isinstance(network, Area):
         if admit or rate_mbps is None:
             raise InputError("a day on an area takes rate_mbps, and an outage in place of admit")
-        kept = Kept(resume, (network, rate_mbps, strategy, power, promise, options))
+        kept = Kept(resume, (network, rate_mbps, strategy, power, promise, uplink, options))
         ask = partial(
             Asked.checked,
-            service=Service.checked(rate_mbps, strategy, power, max_loss_db),
+            service=Service.checked(rate_mbps, strategy, power, max_loss_db, uplink),
             power=power,
             outage=OUTAGE if outage is None else outage,
             pinned=pinned,
@@ -94,6 +97,10 @@ def day(
     for name in (name for name, value in (promise | processes).items() if value is not None):
         raise InputError(f"{name} is for a day on an Area, and not for a network's listed users")
     origin = problem_for(network, rate_mbps, strategy, power).origin
+    if uplink is not None:
+        if origin.uplink is not None:
+            raise InputError("the problem has its uplink already; give only one")
+        origin = origin._replace(uplink=checked_uplink(uplink, origin.network))
     require_fixed_rates(origin, "day")
     kept = Kept(resume, (tuple(origin), admit, options))
     return networks.planned(origin, admit, options, rules, reporter, kept)

@@ -14,6 +14,7 @@ import numpy as np
 from cranopt._base.arrays import Floats, Mask
 from cranopt._base.deadline import Deadline, OutOfTime, Progress
 from cranopt.ir.radio import sinr_for
+from cranopt.ir.uplink import link_reach
 from cranopt.model.network import Network
 from cranopt.operation.patterns.serving import Service
 from cranopt.operation.patterns.trials import Depth, Outcomes, Trials
@@ -254,7 +255,10 @@ def _needs(networks: Iterable[Network], service: Service) -> Floats:
     for network in networks:
         rates = service.rates_mbps(network)
         snr = network.link_snr() * network.max_power_w * network.candidates * service.hears(network)
-        rows.append((sinr_for(network, rates)[:, None] / (snr + 1e-200))[rates > 0])
+        need = sinr_for(network, rates)[:, None] / (snr + 1e-200)
+        if service.uplink is not None:  # or the share of its own power, if that is more
+            need = np.maximum(need, 1 / (link_reach(network, service.uplink.on(network)) + 1e-200))
+        rows.append(need[rates > 0])
     return np.minimum(np.vstack(rows), _OUT_OF_REACH)
 
 

@@ -12,6 +12,8 @@ from cranopt._base.arrays import Mask, frozen
 from cranopt._base.deadline import Deadline, Progress
 from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt._base.stop import Stop
+from cranopt.ir.quantities import shown
+from cranopt.ir.uplink import Uplink
 from cranopt.operation.patterns import choosing
 from cranopt.operation.patterns.draws import Draws, Source
 from cranopt.operation.patterns.promise import Promise, Sample, fewest_draws
@@ -42,6 +44,7 @@ def sleep_pattern(
     power: PowerChoice = None,
     pinned: ArrayLike | Sequence[str] | None = None,
     max_loss_db: float | None = None,
+    uplink: Uplink | None = None,
     max_users: int | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -59,6 +62,7 @@ def sleep_pattern(
         strategy, power: as for `solve`. A strategy function brings your constraints and costs.
         pinned: stations that stay awake: a mask, their numbers, or names of stations or sites.
         max_loss_db: a user also counts as not served if its best awake station is weaker.
+        uplink: a user also counts as not served if the awake stations cannot hear it at this rate.
         max_users: the most that any draw of a function or a list can have. Without it the promise
             assumes that none has more than the largest that was seen, and `message` says so.
         workers, scheduler: as in `studies.run`. They do not change the result.
@@ -68,7 +72,7 @@ def sleep_pattern(
 
     A promise that cannot be kept gives a pattern that is not `found`, and no exception.
     """
-    service = Service.checked(rate_mbps, strategy, power, max_loss_db)
+    service = Service.checked(rate_mbps, strategy, power, max_loss_db, uplink)
     asked = Asked.checked([draw], service, power, outage, pinned, options, max_users)
     deadline = request_for(**options, progress=progress).deadline
     with trials_of(asked.job, workers, scheduler) as trials:
@@ -108,6 +112,10 @@ class Asked:
         problem = service.unrestricted(loads[0].first)
         refusals.require_fixed_rates(problem.origin, "a sleep pattern")
         refusals.require_support(problem, request)
+        if problem.origin.uplink is not None and service.uplink is None:
+            raise InputError(
+                "a pattern is not built for a strategy that states an uplink; give that as uplink="
+            )
         if not service.rate_mbps.any():
             raise InputError("rate_mbps is zero, so no station is needed")
         stations = _stations(sources[0], loads[0])
@@ -117,6 +125,7 @@ class Asked:
             "assumptions": _assumptions(loads[0], service),
             "rate_mbps": service.rate_mbps,
             "max_loss_db": service.max_loss_db,
+            "uplink": service.uplink,
             "strategy": _strategy_name(service.strategy),
             "power_model": power_choice.name_of(power),
             "pinned": frozen(held),
@@ -227,10 +236,14 @@ def _assumptions(draws: Draws, service: Service) -> tuple[str, ...]:
     found = []
     if draws.area is not None:
         found.append(_whereabouts(draws.area.arguments))
-    if service.max_loss_db is None:
-        found.append("no limit on path loss")
-    else:
+    if (uplink := service.uplink) is not None:
+        found.append(
+            f"an uplink of {shown(uplink.rate_mbps)} Mbit/s from {shown(uplink.max_power_w)} W"
+        )
+    if service.max_loss_db is not None:
         found.append(f"a path loss of at most {service.max_loss_db:g} dB")
+    elif uplink is None:
+        found.append("no limit on path loss")
     if draws.first.channel_model != "known":
         found.append("rates are means over the fading")
     return tuple(found)

@@ -13,6 +13,7 @@ from cranopt.files.foreign.containers.variable import Variable
 from cranopt.files.limits import PathLike
 from cranopt.files.saved.fields import arguments_of, values_of
 from cranopt.files.saved.records import open_record, write_record
+from cranopt.ir.uplink import Uplink
 from cranopt.model.network import Network
 from cranopt.operation.patterns.serving import Service
 from cranopt.solver.plan import Plan
@@ -41,6 +42,7 @@ class Pattern:
         assumptions: what the figures take for granted about the users and the coverage.
         rate_mbps: one target, or one for each user.
         max_loss_db: past which a user counts as not served; None for no such limit.
+        uplink: what a user must also be able to send; None for no such demand.
         strategy, power_model: their names, or a description of your own.
         pinned: (stations,) mask of those that had to stay awake.
         station_names, site_names, latitude, longitude, azimuth_deg: the stations', as in an `Area`.
@@ -64,6 +66,7 @@ class Pattern:
     assumptions: tuple[str, ...] = ()
     rate_mbps: Floats
     max_loss_db: float | None = None
+    uplink: Uplink | None = None
     strategy: str
     power_model: str
     pinned: Mask
@@ -105,7 +108,7 @@ class Pattern:
             strategy = own.strategy if own else _built_in("strategy", self.strategy, BUILT_IN)
         if power is None:
             power = own.power if own else _built_in("power", self.power_model, power_choice.NAMES)
-        service = Service.checked(self.rate_mbps, strategy, power, self.max_loss_db)
+        service = Service.checked(self.rate_mbps, strategy, power, self.max_loss_db, self.uplink)
         return service.plan(network, np.asarray(self.active), request_for(**options))
 
     def __repr__(self) -> str:
@@ -152,7 +155,8 @@ def load_pattern(path: PathLike) -> Pattern:
 
 def summary(pattern: Pattern) -> dict[str, Any]:
     """Its fields by name, for JSON."""
-    values = {name: getattr(pattern, name) for name in (*values_of(pattern), "active_stations")}
+    values = {name: getattr(pattern, name, saved) for name, saved in values_of(pattern).items()}
+    values["active_stations"] = pattern.active_stations
     return {name: _for_json(value) for name, value in values.items()}
 
 

@@ -46,6 +46,7 @@ def screened(
         majorizer=majorizers.resolve("scaled"),
         max_iterations=_STEPS,
     )
+    service = service.downlink(network, awake, quick)
     # Single links keep the cellular constraint by themselves, and it is slow to lower.
     is_cellular = service.strategy is cellular
     relaxed = service._replace(strategy=data_sharing) if is_cellular else service
@@ -72,7 +73,8 @@ def planned(service: Service, network: Network, awake: Mask, request: Request) -
     sharing = network.users / (_USERS_A_STATION * awake.sum())
     brief = replace(request, effort=_PLAN_EFFORT / max(sharing, 1))
     if service.strategy is cellular:  # a search takes long to find that not all fit
-        kept, _ = admission.admit(service.problem(network, awake), brief)
+        down = service.downlink(network, awake, brief)
+        kept, _ = admission.admit(down.problem(network, awake), brief)
         service = service._replace(rate_mbps=kept.rates_mbps)
     plan = service.plan(network, awake, brief)
     served = 0 if plan.clusters is None else int(plan.clusters.any(1).sum())

@@ -13,6 +13,7 @@ from cranopt.ir import Problem
 from cranopt.ir.problem import Origin
 from cranopt.ir.quantities import Cap, Field, Quantity
 from cranopt.ir.radio import sinr_for
+from cranopt.ir.uplink import Uplink, checked_uplink
 from cranopt.model.network import Network
 from cranopt.model.power.model import Backhaul, PowerModel, Station
 from cranopt.model.statistics import MeanGains
@@ -20,6 +21,7 @@ from cranopt.solver import refusals
 from cranopt.solver.plan import Plan
 from cranopt.solver.reductions import chain
 from cranopt.solver.request import Request
+from cranopt.solver.uplink import reach
 from cranopt.strategies import BUILT_IN, Strategy, cellular, data_sharing, power_choice
 from cranopt.strategies.formulating import checked_rates, from_origin, resolve
 from cranopt.strategies.power_choice import PowerChoice
@@ -40,6 +42,7 @@ class Service(NamedTuple):
     strategy: Strategy
     power: PowerModel
     max_loss_db: float | None
+    uplink: Uplink | None = None
 
     @classmethod
     def checked(
@@ -48,12 +51,14 @@ class Service(NamedTuple):
         strategy: Strategy | str | None,
         power: PowerChoice,
         max_loss_db: float | None,
+        uplink: Uplink | None,
     ) -> "Service":
         return cls(
             frozen(np.array(numeric("rate_mbps", rate_mbps), float, ndmin=1)),
             resolve(strategy or "data-sharing"),
             power_choice.resolve(power),
             None if max_loss_db is None else scalar("max_loss_db", max_loss_db, "any"),
+            uplink,
         )
 
     def rates_mbps(self, network: Network) -> Floats:
@@ -66,7 +71,18 @@ class Service(NamedTuple):
         return _mean_gain(network) >= 10 ** (-self.max_loss_db / 10)
 
     def unrestricted(self, network: Network) -> Problem:
-        return from_origin(Origin(self.strategy, network, self.rates_mbps(network), self.power))
+        return from_origin(self._origin(network))
+
+    def _origin(self, network: Network) -> Origin:
+        uplink = None if self.uplink is None else checked_uplink(self.uplink, network)
+        return Origin(self.strategy, network, self.rates_mbps(network), self.power, uplink=uplink)
+
+    def downlink(self, network: Network, awake: Mask, request: Request) -> "Service":
+        """With no rate for the users whom these stations cannot hear, and no uplink."""
+        if self.uplink is None:
+            return self
+        heard = reach.heard_users(self.problem(network, awake), request)
+        return self._replace(rate_mbps=self.rates_mbps(network) * heard, uplink=None)
 
     def asleep_w(self, network: Network) -> float:
         """With every station asleep."""
@@ -100,6 +116,12 @@ class Service(NamedTuple):
             return None
         if not (isinstance(own, MeanGains) and own.has_closed_form() and own.chains is None):
             return None
+        if (
+            self.uplink is not None
+            and self.uplink.noise_w is not None
+            and len(self.uplink.noise_w) > 1
+        ):
+            return None
         given = {name: getattr(network, name) for name in _BY_STATION}
         return network.replace(
             **dict.fromkeys(_LABELS),
@@ -122,7 +144,7 @@ class Service(NamedTuple):
         alone = np.sqrt(snr * links * network.max_power_w).sum(1) ** 2 * (network.subbands or 1)
         covered = (alone >= sinr_for(network, rates)) & self.hears(network)[:, awake].any(1)
         narrow = network.replace(candidates=links)
-        problem = from_origin(Origin(self.strategy, narrow, rates * covered, self.power))
+        problem = from_origin(self._origin(narrow).among(covered & (rates > 0)))
         rules = {"pattern_awake": _at_least(awake.tobytes())}
         if problem.lowered.count_caps or problem.lowered.links[:, ~awake].any():
             rules["pattern_asleep"] = problem.active <= 1.0 * awake
@@ -135,7 +157,7 @@ class Service(NamedTuple):
         with request.deadline.overtime():
             plan = chain.plan_of(problem, replace(request, admit=True))
             if not plan.found:
-                nobody = from_origin(problem.origin._replace(target_mbps=0 * problem.target_mbps))
+                nobody = from_origin(problem.origin.among(np.zeros(network.users, bool)))
                 plan = idle if (idle := chain.plan_of(nobody, request)).found else plan
         rates = self.rates_mbps(network)
         if plan.clusters is None:

@@ -93,9 +93,9 @@ def _admitted(inner: Planner, problem: Problem, request: Request, starts: Starts
     origin = problem.origin
     assert origin.uplink is not None
     kept = reach.heard_users(problem, request)
-    fewer = from_origin(reach.among(origin, kept))
+    fewer = from_origin(origin.among(kept))
     kept[list(inner(fewer, replace(request.aside(0.3), method=MM), ()).rejected_users)] = False
-    fewer = from_origin(reach.among(origin, kept))
+    fewer = from_origin(origin.among(kept))
     strict = replace(request, admit=False)
     if not fewer.origin.all_rates_mbps.any():  # nobody fits, and the plan says why
         fewer = problem

@@ -8,7 +8,7 @@ from cranopt._base.arrays import Ints, Mask
 from cranopt._base.errors import named
 from cranopt.ir.goals import weights_on
 from cranopt.ir.lowered import LoweredProblem
-from cranopt.ir.problem import Origin, Problem
+from cranopt.ir.problem import Problem
 from cranopt.ir.quantities import PROMISE
 from cranopt.solver.infeasibility import blame
 from cranopt.solver.plan import Status
@@ -72,17 +72,10 @@ def blamed(problem: Problem, request: Request) -> Ints:
     return np.array(no_plan.users[:1] if no_plan and no_plan.users else [served[reach.argmin()]])
 
 
-def among(origin: Origin, users: Mask) -> Origin:
-    """The others get no rate in either direction."""
-    assert origin.uplink is not None
-    uplink = origin.uplink.at(origin.uplink.rate_mbps * users)
-    return origin._replace(target_mbps=origin.target_mbps * users, uplink=uplink)
-
-
 def heard_users(problem: Problem, request: Request) -> Mask:
     """(users,) those who are left once the rest can all be heard."""
     kept = np.ones(problem.network.users, bool)
-    while len(lost := blamed(replace(problem, origin=among(problem.origin, kept)), request)):
+    while len(lost := blamed(replace(problem, origin=problem.origin.among(kept)), request)):
         kept[lost] = False
     return kept
 

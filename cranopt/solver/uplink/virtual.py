@@ -18,7 +18,7 @@ from cranopt.ir.evaluation import Evaluation
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.problem import Origin, Problem
 from cranopt.ir.quantities import PROMISE
-from cranopt.ir.uplink import UplinkChannel, UplinkPlan
+from cranopt.ir.uplink import UplinkChannel, UplinkPlan, link_reach
 from cranopt.model.power.curves import Linear
 from cranopt.model.power.model import BackhaulTree, PowerModel, Station
 from cranopt.solver import shares
@@ -71,11 +71,7 @@ class VirtualDownlink:
         assert isinstance(strategy, BaseStrategy)
         self.problem = self._stated(strategy)
         self._owner = origin.network.antenna_station
-        gains = abs(self.channel.channel) ** 2 / self.channel.noise_w
-        # What each link alone gives of the SINR that its user needs, at the user's limit.
-        needs = uplink.max_power_w / (self.channel.sinr_targets + 1e-100)
-        by_link = gains @ (self._owner[:, None] == np.arange(origin.network.stations))
-        self.reach: Floats = (by_link * needs[:, None] * self.problem.links)[self.problem.served]
+        self.reach = (link_reach(origin.network, uplink) * self.problem.links)[self.problem.served]
         self._prices = np.ones(len(self.problem.served))
         self.solves = 0  # runs of MM steps so far
 

@@ -103,6 +103,7 @@ HOMES = (
     ("cranopt.strategies", "strategies.data_sharing", "DataSharing"),
     # Since 0.4.0.
     ("cranopt", "ir.streams", "Stream"),
+    ("cranopt", "ir.uplink", "Uplink UplinkPlan"),
     ("cranopt.ir", "ir.rows", "Rows"),
     ("cranopt.ir", "ir.tangents", "rows_of"),
 )
@@ -161,6 +162,7 @@ FIELDS = {
     "Traffic": "start_h shares",
     # Since 0.4.0.
     "Stream": "users decoded_by multicast",
+    "Uplink": "rate_mbps max_power_w noise_w watts_per_w",
     # Inner parts of power models.
     "_Doherty": "max_power_w efficiency ways",
     "_Function": "function",
