@@ -31,8 +31,8 @@ class Uplink:
 
     rate_mbps: Floats
     max_power_w: Floats
-    noise_w: Floats | None
     watts_per_w: float
+    noise_w: Floats | None = None
 
     def __init__(
         self,

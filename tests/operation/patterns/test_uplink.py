@@ -32,7 +32,7 @@ def test_a_user_who_cannot_be_heard_is_lost(tmp_path):
 
 def test_a_day_keeps_the_uplink_s_stations_awake_at_night():
     network = cranopt.Network(np.sqrt(GAIN), noise_w=1, bandwidth_hz=1e6)
-    traffic = cranopt.Traffic([1, 0.1])
+    traffic = cranopt.Traffic([0, 12], [1, 0.1])
     assert cranopt.day(network, 0.5, traffic, effort=0.05).active[1].sum() == 1
     assert cranopt.day(network, 0.5, traffic, uplink=UPLINK, effort=0.05).active.all()
 
