@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Floats, frozen, numeric, one_per, scalar, sums, whole
+from cranopt._base.doubts import quietly, warn
 from cranopt._base.errors import InputError, counted
 from cranopt.model.cells import Cells
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
-from cranopt.scenarios.doubts import quietly, warn
 from cranopt.scenarios.geography import on_plane
 from cranopt.scenarios.layout import Layout, checked_places
 from cranopt.scenarios.path_loss import USER_HEIGHT_M

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Floats, Mask, numeric, require, scalar
+from cranopt._base.doubts import warn_once
 from cranopt._base.errors import InputError, counted, unknown_name
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.scenarios import tr38901
-from cranopt.scenarios.doubts import warn_once
 from cranopt.scenarios.loss_model import Links, LossModel
 
 USER_HEIGHT_M = 1.5

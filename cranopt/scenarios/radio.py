@@ -13,13 +13,11 @@ from cranopt._base.arrays import Floats, scalar, whole
 from cranopt._base.errors import unknown_name
 from cranopt.model.network import Network
 from cranopt.model.network_checks import checked_array_sizes
-from cranopt.model.power.catalog import EARTH
+from cranopt.model.power.catalog import EARTH, doubts_on_types
 from cranopt.scenarios.channel_model import ChannelModel
 from cranopt.scenarios.layout import Layout
 
 _THERMAL_DBM_PER_HZ = -174.0
-_MOST_EARTH_CHAINS = 8
-_MOST_RADIO_W = 1000.0  # idle; measured radios draw less
 
 
 class Radio:
@@ -137,19 +135,3 @@ def transmit_limits_w(
     if max_power_w is None:
         max_power_w = 20.0 if types is None else antennas * [EARTH[kind][0] for kind in types]
     return layout.by_station("max_power_w", max_power_w)
-
-
-def doubts_on_types(types: list[str] | None, antennas: ArrayLike) -> list[str]:
-    """EARTH's watts are for each chain of a station with a few, and overstate a large array."""
-    if types is None:
-        return []
-    chains = np.asarray(antennas)
-    idle_w = np.where(chains > _MOST_EARTH_CHAINS, chains * [EARTH[kind][1] for kind in types], 0)
-    worst = int(idle_w.argmax())
-    if idle_w[worst] <= _MOST_RADIO_W:
-        return []
-    return [
-        f"a {types[worst]} of {chains[worst]:.0f} antennas draws {idle_w[worst] / 1000:.1f} kW "
-        "when idle under EARTH's model, which charges a whole transceiver for each; measured "
-        "radios draw under 1 kW, so give a power model of your own"
-    ]

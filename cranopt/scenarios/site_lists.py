@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike
 
 from cranopt import units
 from cranopt._base.arrays import numeric, scalar, whole
+from cranopt._base.doubts import warn_once
 from cranopt.model.network import Network
 from cranopt.model.network_checks import antenna_counts
+from cranopt.model.power.catalog import doubts_on_types
 from cranopt.scenarios.channel_model import ChannelModel
-from cranopt.scenarios.doubts import warn_once
 from cranopt.scenarios.geography import check_within_reach, rectangle, to_metres
 from cranopt.scenarios.layout import Layout, checked_places
 from cranopt.scenarios.path_loss import LAWS, USER_HEIGHT_M
 from cranopt.scenarios.propagation import Propagation
-from cranopt.scenarios.radio import doubts_on_types, transmit_limits_w
+from cranopt.scenarios.radio import transmit_limits_w
 
 
 def sites(

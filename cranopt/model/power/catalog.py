@@ -1,6 +1,7 @@
 """Published power models."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ EARTH = {
     "pico": (0.13, 6.8, 4.0, 4.3),
     "femto": (0.05, 4.8, 8.0, 2.9),
 }
+_MOST_EARTH_CHAINS = 8
+_MOST_RADIO_W = 1000.0  # idle; measured radios draw less
 # By category: deep, light and micro sleep, and full load.
 _TR38864 = {1: (1.0, 25.0, 55.0, 280.0), 2: (1.0, 2.1, 5.5, 32.0)}
 _SLEEPS = "deep", "light", "micro"
@@ -31,6 +34,23 @@ def earth(kind: str, chains: int = 1) -> Station:
     limit, active, slope, sleep = EARTH[kind.lower()]
     count = whole("chains", chains, 1)
     return Station(count * sleep, count * active, Linear(slope), count * limit)
+
+
+def doubts_on_types(types: Sequence[str] | None, antennas: ArrayLike) -> list[str]:
+    """EARTH's watts are for each chain of a station with a few, and overstate a large array."""
+    if types is None:
+        return []
+    chains = np.asarray(antennas)
+    each_w = [EARTH[kind.lower()][1] for kind in types]
+    idle_w = np.where(chains > _MOST_EARTH_CHAINS, chains * each_w, 0)
+    worst = int(idle_w.argmax())
+    if idle_w[worst] <= _MOST_RADIO_W:
+        return []
+    return [
+        f"a {types[worst]} of {chains[worst]:.0f} antennas draws {idle_w[worst] / 1000:.1f} kW "
+        "when idle under EARTH's model, which charges a whole transceiver for each; measured "
+        "radios draw under 1 kW, so give a power model of your own"
+    ]
 
 
 def tr38864(

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, TypeGuard, TypeVar
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints, Mask, frozen
+from cranopt._base.doubts import warn_once
 from cranopt._base.errors import InputError
 from cranopt.model.network import Network
-from cranopt.model.power.catalog import earth
+from cranopt.model.power.catalog import doubts_on_types, earth
 from cranopt.model.power.curve_set import CurveSet, Group
 from cranopt.model.power.curves import Linear
 from cranopt.model.power.model import Backhaul, BackhaulTree, PowerModel, Station
@@ -41,6 +42,7 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
     if stations is None and network.station_types is not None:
         kinds = zip(network.station_types, network.antennas, strict=True)
         stations = [earth(kind, chains) for kind, chains in kinds]
+        warn_once(*doubts_on_types(network.station_types, network.antennas))
     if _is_fixed(stations) and _is_fixed(model.backhaul) and network.backhaul_limit_mbps is None:
         return _remembered(stations, model.backhaul, limits_w.tobytes(), top_mbps)
     return _laid_over(

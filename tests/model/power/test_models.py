@@ -59,6 +59,15 @@ def test_station_types_bring_their_own_limits_and_chains():
     assert solve(network, 20).status == "infeasible"
 
 
+def test_a_large_array_priced_by_its_type_is_warned_of_once(caplog):
+    network = Network(np.ones((1, 48)), 48, noise_w=0.1, station_types=["Macro"])
+    formulate(network, 10, power="paper")
+    assert not caplog.messages
+    formulate(network, 10)
+    formulate(network, 20)
+    assert len(caplog.messages) == 1 and "48 antennas draws 6.2 kW" in caplog.text
+
+
 def test_models_may_differ_by_station():
     network, dear = Network([[1.0, 0.9]], noise_w=0.01), Station(56, 500)
     assert solve(network, 10).active.tolist() == [True, False]

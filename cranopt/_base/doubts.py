@@ -13,12 +13,12 @@ def warn(*doubts: str) -> None:
     if not _is_quiet.get():
         for doubt in doubts:
             logging.getLogger("cranopt").warning(doubt)
+        _told.update(doubts)
 
 
 def warn_once(*doubts: str) -> None:
     """For functions that a study calls in every drop."""
     warn(*(doubt for doubt in doubts if doubt not in _told))
-    _told.update(doubts)
 
 
 @contextmanager
