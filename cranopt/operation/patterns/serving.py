@@ -143,7 +143,8 @@ class Service(NamedTuple):
         rates = self.rates_mbps(network)
         alone = np.sqrt(snr * links * network.max_power_w).sum(1) ** 2 * (network.subbands or 1)
         covered = (alone >= sinr_for(network, rates)) & self.hears(network)[:, awake].any(1)
-        narrow = network.replace(candidates=links)
+        is_whole = np.array_equal(links, network.candidates)
+        narrow = network if is_whole else network.replace(candidates=links)
         problem = from_origin(self._origin(narrow).among(covered & (rates > 0)))
         rules = {"pattern_awake": _at_least(awake.tobytes())}
         if problem.lowered.count_caps or problem.lowered.links[:, ~awake].any():
