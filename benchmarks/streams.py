@@ -71,7 +71,7 @@ def splitting_script(network, allowed, beams):
     for _ in range(STEPS):
         common.anchor(beams)
         own.anchor(beams)
-        model.solve(solver="CLARABEL")
+        model.solve(solver="SCS")
         beams = variables.value
     return model.value
 
@@ -88,7 +88,7 @@ def sensing_script(network, allowed, beams, target):
         own.anchor(beams)
         echo.value = (target @ beams[:, -1]).conj()
         echo_w.value = abs(echo.value) ** 2
-        model.solve(solver="CLARABEL")
+        model.solve(solver="SCS")
         beams = variables.value
     return model.value
 
