@@ -91,7 +91,7 @@ class Rows(NamedTuple):
         weights, logs: (rows, positive). The logs are not negative.
         nonnegative: whether x must be real and not negative.
         coefficients, free: x and t at the anchor, where v is 1 and row 0 is 0.
-        size: the unit of row 0, in that of the subproblem's cost.
+        units: (rows,) of each, in that of its constraint or, for row 0, of the subproblem's cost.
         point: from x, t and v to the point that they stand for.
         origins: by kind of constraint, for those who read multipliers.
     """
@@ -105,9 +105,14 @@ class Rows(NamedTuple):
     nonnegative: bool
     coefficients: Complexes
     free: Floats
-    size: float
+    units: Floats
     point: Callable[[Complexes, Floats, Floats], Point]
     origins: dict[str, Origins]
+
+    @property
+    def size(self) -> float:
+        """The unit of the objective."""
+        return float(self.units[0])
 
     def values(self, coefficients: Complexes, free: Floats, positive: Floats) -> Floats:
         """(rows,) at these x, t and v."""

@@ -43,6 +43,7 @@ class _Table:
 
     def __init__(self) -> None:
         self.values = np.zeros(0)
+        self.units = np.zeros(0)
         self.required = np.zeros(0, bool)
         self.origins: dict[str, Origins] = {}
         self.cells: dict[str, list[tuple[Ints, Floats]]] = {}
@@ -52,6 +53,7 @@ class _Table:
         rows = len(self.values) + np.arange(len(values))
         units = np.broadcast_to(units, len(rows))
         self.values = np.concatenate([self.values, values / units])
+        self.units = np.concatenate([self.units, units])
         self.required = np.concatenate([self.required, np.full(len(rows), bool(kind))])
         elements = weights.pop("elements", np.arange(len(rows)))
         self.origins[kind] = Origins(rows, elements.astype(np.int64), units)
@@ -131,7 +133,7 @@ class _Writer:
             nonnegative=self.constraints.nonnegative,
             coefficients=self.coefficients,
             free=free,
-            size=size,
+            units=table.units,
             point=self._point,
             origins=table.origins,
         )

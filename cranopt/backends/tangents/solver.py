@@ -50,7 +50,7 @@ class TangentSolver:
 
 class _Optimum(NamedTuple):
     point: Point
-    multipliers: Floats
+    prices: Floats  # the multipliers in the constraints' own units, since rows change theirs
     gain: float
 
 
@@ -71,13 +71,14 @@ class _Dual:
         self._rows = rows
         self._responders = [responder(part, rows.nonnegative) for part in rows.parts]
         self._cells = [np.ix_(part.rows, part.rows) for part in rows.parts]
+        self._units = rows.units[1:] / rows.size
         self._barriers = len(rows.constant) - 1 + rows.weights.shape[1]
 
     @np.errstate(all="ignore")
     def solve(self, start: _Optimum | None) -> _Optimum | None:
         """None if it fails, or if the start has other rows."""
         count = len(self._rows.constant) - 1
-        if start is not None and len(start.multipliers) != count:
+        if start is not None and len(start.prices) != count:
             return None
         last_barrier = _LEAST_GAP / self._barriers / 3
         if start is None:
@@ -86,7 +87,7 @@ class _Dual:
         else:
             gap = np.clip(_GAP_OF_GAIN * start.gain / 4, 100 * _LEAST_GAP, _WARMEST_GAP)
             barrier = float(gap / self._barriers)
-            state = self._first(np.maximum(start.multipliers, barrier))
+            state = self._first(np.maximum(start.prices * self._units, barrier))
         if state is None:
             return None
         slacks = barrier / state.multipliers[1:]
@@ -173,7 +174,7 @@ class _Dual:
         for part, sent in zip(self._rows.parts, state.sent, strict=True):
             coefficients[part.places] = sent.beams[part.used]
         point = self._rows.point(coefficients, state.free, (state.logs + barrier) / state.prices)
-        return _Optimum(point, state.multipliers[1:], gain)
+        return _Optimum(point, state.multipliers[1:] / self._units, gain)
 
 
 def _solved(matrix: Floats, diagonal: Floats, right: Floats) -> Floats | None:
