@@ -1,6 +1,6 @@
 """What rate splitting does to the paper's power curves and their crossover.
 
-    python benchmarks/splitting.py out/splitting [--drops 5] [--effort 0.2] [--workers N]
+    python benchmarks/splitting.py out/splitting [--drops 4] [--effort 0.2] [--workers N]
 
 The study resumes in its folder.
 """
@@ -24,7 +24,7 @@ STREAMS = {
 
 def main():
     settings = {"streams": STREAMS, "strategy": list(STRATEGIES), "rate_mbps": RATES_MBPS}
-    results, _ = paper_study.run(__doc__, drops=5, **settings)
+    results, _ = paper_study.run(__doc__, drops=4, **settings)
     watts = results.pivot(index=["rate_mbps", "drop"], columns=["strategy", "streams"])["watts"]
     for label in STREAMS:
         for strategy in STRATEGIES:
