@@ -42,7 +42,7 @@ def zeros(kind: type[Kind], **sizes: int) -> Kind:
     root, words, is_address, size = _layout(cast(Any, kind), tuple(sizes.items()))
     check_bytes(size)
     raw = np.zeros(size // 8 + _LINE // 8, np.int64)
-    address = raw.ctypes.data
+    address = raw.__array_interface__["data"][0]
     skipped = -address % _LINE
     buffer = raw[skipped // 8 :]
     address = address + skipped

@@ -43,11 +43,11 @@ def limits(
     network: Network, each_w: Floats, caps: Mapping[str, Cap], costs: Mapping[str, tuple[Term, ...]]
 ) -> dict[str, Cap]:
     """The limit for each chain, if these constraints and costs let a known channel's sleep."""
+    if network.statistics is not None or not np.count_nonzero(is_limited := each_w < np.inf):
+        return {}
     quantities = [cap.quantity for cap in caps.values()]
     quantities += [term.quantity for terms in costs.values() for term in terms]
-    is_limited = each_w < np.inf
-    counted = any("active_chains" in each.field_names for each in quantities)
-    if not (counted and network.statistics is None and is_limited.any()):
+    if not any("active_chains" in each.field_names for each in quantities):
         return {}
     sent = Quantity.of(Field("transmit_w", each_w.shape))
     on = Quantity.of(Field("active_chains", each_w.shape))

@@ -377,6 +377,8 @@ class Constraints:
 
     def budget_use(self, point: Point) -> Floats:
         """Each station's transmit power, and then each sum of `caps`."""
+        if point.quantization_w is None and self.caps is NO_CAPS:
+            return sums(self.entry_station, abs(point.coefficients) ** 2, self.stations)
         beams, noise = self.beamformers(point), self.noise(point)
         sent = sums(self.antenna_station, signals.antenna_w(beams, noise), self.stations)
         return np.concatenate([sent, self.caps.values(beams, noise, self.band)])

@@ -99,7 +99,7 @@ class Term(NamedTuple):
     def watts(self, values: Floats, *, beyond: bool = False) -> float:
         """For these values of the quantity."""
         each = self.curves.watts(values, beyond=beyond)
-        return float(each.max() if self.dearest else each.sum())
+        return float(each.max() if self.dearest else np.add.reduce(each))
 
     def __str__(self) -> str:
         if self.dearest:

@@ -65,13 +65,15 @@ class Evaluation:
         self.antenna_w = signals.signal_w(beams.beamformers) + self.noise_w
         self.transmit_w: Floats = sums(owner, self.antenna_w, network.stations)
         widths = network.columns_per_station
-        used = np.logical_or.reduceat(beams.beamformers != 0, widths.cumsum() - widths)
+        is_sent = beams.beamformers != 0
+        used = np.logical_or.reduceat(is_sent, widths.cumsum() - widths)
         self.clusters: Mask = np.ascontiguousarray(used.T)
         self.shared_links, self.nats = problem.strategy.backhaul(problem, beams, self.clusters)
         self.beams = beams._replace(shared=self.shared_links)
         quantized_mbps = sums(owner, self.nats * subband_mbps_per_nat(network), network.stations)
         self.backhaul_mbps: Floats = self.carried_mbps @ self.shared_links + quantized_mbps
-        self.active = self._woken(used.any(1) | (self.transmit_w > 0))
+        self._is_on = np.logical_or.reduce(is_sent, 1) | (self.noise_w > 0)
+        self.active = self._woken(sums(owner, self._is_on, network.stations) > 0)
         self.costs_w = self._costs(self.fields)
         self.total_power_w = sum(self.costs_w.values())
         self.objective = None if problem.goal is None else problem.goal.value(self.fields)
@@ -83,8 +85,9 @@ class Evaluation:
     @cached_property
     def active_chains(self) -> Ints:
         network = self.problem.network
-        rows = self.beams.beamformers.any(1) | (self.noise_w > 0)
-        ports = rows.reshape(-1, network.subbands or 1).any(1)
+        ports = (
+            self._is_on.reshape(-1, network.subbands).any(1) if network.subbands else self._is_on
+        )
         counts = sums(network.antenna_station, np.asarray(ports), network.stations).astype(np.int64)
         return counts if network.statistics is None else counts * network.chains
 
@@ -225,7 +228,7 @@ class Evaluation:
             rates = self.beams.stream_mbps
             shares = None if rates is None else streams.to_nats(rates)
             reached = streams.receptions.misses(self._nats, shares) <= PROMISE
-        if not reached.all():
+        if np.count_nonzero(reached) < len(reached):
             asked = problem.user_mbps
             if self.beams.stream_mbps is not None:
                 asked = np.maximum(asked, self.beams.stream_mbps.sum(1))
@@ -289,7 +292,7 @@ class Evaluation:
     @property
     def all_awake_w(self) -> float:
         """The total if the sleeping stations and antennas idled awake."""
-        if self.active.all() and not self.problem.counts_chains:
+        if np.count_nonzero(self.active) == len(self.active) and not self.problem.counts_chains:
             return self.total_power_w
         antennas = self.problem.network.antennas
         return self.watts_with(active=np.ones_like(self.active), active_chains=antennas)

@@ -119,7 +119,7 @@ class LoweredProblem:
         """All that the caps and costs are on."""
         quantities = [cap.quantity for cap in self.caps.values()]
         quantities += [term.quantity for terms in self.costs.values() for term in terms]
-        return {name for each in quantities for name in each.field_names}
+        return {field.name for each in quantities for field in each.matrices}
 
     @property
     def counts_links(self) -> bool:
@@ -135,8 +135,8 @@ class LoweredProblem:
             return True
         if goal is not None:
             return goal.per_watt or bool(goal.linear.field_names & _COUNTING)
-        costs = objective.wake_w.any() or objective.link_w.any() or objective.per_mbps.any()
-        return bool(costs) or not objective.is_linear
+        costs = objective.wake_w, objective.link_w, objective.per_mbps
+        return any(map(np.count_nonzero, costs)) or not objective.is_linear
 
     @property
     def user_mbps(self) -> Floats:

@@ -31,7 +31,7 @@ def noise_heard(channel: Complexes, moments: Moments, noise_w: Noise) -> Floats:
 
 def noise_received(channel: Complexes, moments: Moments, noise_w: Noise) -> Floats:
     """The quantisation noise that each row of `channel` hears."""
-    if not noise_w.any():
+    if not np.count_nonzero(noise_w):
         return np.zeros(len(channel))
     return np.asarray(noise_heard(channel, moments, noise_w).sum(1))
 
@@ -66,8 +66,8 @@ def _powers(
 ) -> tuple[Floats, Floats]:
     heard = abs(moments.heard(channel, beamformers)) ** 2
     wanted = np.array(heard.diagonal(), float)
-    np.fill_diagonal(heard, 0)
-    unwanted = heard.sum(1) + moments.leaked(beamformers).sum(1)
+    heard.flat[:: len(heard) + 1] = 0
+    unwanted = np.add.reduce(heard + moments.leaked(beamformers), 1)
     return wanted, unwanted + noise_received(channel, moments, noise_w) + 1
 
 

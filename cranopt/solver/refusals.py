@@ -4,7 +4,7 @@ import numpy as np
 
 from cranopt._base.errors import InputError
 from cranopt.backends import registry
-from cranopt.backends.base import Backend
+from cranopt.backends.base import CAPABILITIES, Backend
 from cranopt.ir import Problem
 from cranopt.ir.goals import FIELDS
 from cranopt.ir.problem import Origin
@@ -59,6 +59,8 @@ def require_fixed_rates(origin: Origin, caller: str) -> None:
 
 
 def require_combination(problem: Problem, request: Request) -> None:
+    if request.outage is None and problem.origin.goal is problem.origin.uplink is None:
+        return
     asked = _features(problem, request)
     for feature, other, reason in _APART:
         if asked[feature] and asked[other]:
@@ -67,9 +69,12 @@ def require_combination(problem: Problem, request: Request) -> None:
 
 def require_support(problem: Problem, request: Request) -> None:
     """Refuse what the method or the backend cannot do."""
-    registry.require_capabilities(request.backend, problem.needs)
+    if request.backend.capabilities is not CAPABILITIES:
+        registry.require_capabilities(request.backend, problem.needs)
     require_combination(problem, request)
-    limited = FIELDS & {name for cap in problem.caps.values() for name in cap.quantity.field_names}
+    limited = FIELDS & {
+        field.name for cap in problem.caps.values() for field in cap.quantity.matrices
+    }
     if (goal := problem.origin.goal) is None and limited:
         raise InputError(
             f"a constraint on {min(limited)} needs maximize; without it the rates are fixed, and "
@@ -78,8 +83,8 @@ def require_support(problem: Problem, request: Request) -> None:
     names = set() if goal is None else goal.field_names | limited
     if names & POWERS or "total_power_w" in limited:  # which no problem with fixed rates can say
         registry.require_capabilities(request.backend, frozenset({"tangents"}))
-    wants_power = names & POWERS or (problem.constraints.all_sums.limits < 0).any()
-    if wants_power and not (problem.served.size or "rates_mbps" in names):
+    has_beams = problem.served.size or "rates_mbps" in names
+    if not has_beams and (names & POWERS or (problem.constraints.all_sums.limits < 0).any()):
         raise InputError(
             "a floor on power, or a goal of it, needs a beam that carries that power: give a user "
             "a rate, or add a Stream() without users"

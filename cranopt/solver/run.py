@@ -76,9 +76,10 @@ class Run:
     @property
     def is_proven(self) -> bool:
         """Whether the bound meets the incumbent, so that no search can gain."""
-        if self.best is None or self.best.excess or self.bound_w is None:
-            return False
-        return self.best.total_power_w - self.bound_w <= self.gap_w
+        return self.best is not None and not self.best.excess and self.meets_bound(self.best)
+
+    def meets_bound(self, at: Evaluation) -> bool:
+        return self.bound_w is not None and at.total_power_w - self.bound_w <= self.gap_w
 
     @property
     def gap_w(self) -> float:
@@ -97,6 +98,8 @@ class Run:
 
     def no_choice(self) -> str | None:
         """Why there is no support to choose, if so."""
+        if self.stop is Stop.PROVEN:
+            return "the bound meets the plan"
         if self.convex is None or self.best is None:
             return "there are no beams to start from"
         if not self.problem.constraints.users:

@@ -88,7 +88,8 @@ def _after_first_step(run: Run, at: Evaluation) -> Run:
     trace = Trace(
         np.array([objective]), np.array([np.count_nonzero(at.transmit_w)]), Stop.CONVERGED
     )
-    return replace(run, first=None, trace=trace, best=at, stop=Stop.CONVERGED)
+    stop = Stop.PROVEN if run.request.method.searches and run.meets_bound(at) else Stop.CONVERGED
+    return replace(run, first=None, trace=trace, best=at, stop=stop)
 
 
 def _near(run: Run, beams: Beams, deadline: Deadline) -> Run:
