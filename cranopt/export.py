@@ -66,11 +66,11 @@ def _refuse_others(problem: Problem) -> None:
         or problem.needs & {"floors", "tangents", "nonnegative"}
         or problem.lowered.streams
         or problem.origin.goal
+        or problem.origin.uplink
     ):
         raise InputError(
             "the mixed-integer model takes no active_chains, nonnegative, floors, groups, "
-            "streams or "
-            "maximize"
+            "streams, uplink or maximize"
         )
     owners = {"load": "station", "backhaul": "backhaul link"}
     for name, terms in problem.costs.items():

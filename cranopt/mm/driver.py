@@ -69,6 +69,8 @@ def minimize(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must come from cranopt.formulate, not {type(problem).__name__}")
+    if problem.origin.uplink is not None:
+        raise InputError("minimize takes steps on a downlink alone; give an uplink to solve")
     if start is not None and not isinstance(start, Point):
         raise InputError(f"start must be a Point, such as trace.point, not {type(start).__name__}")
     majorizer, backend = majorizers.resolve(majorizer), registry.resolve(backend)

@@ -51,7 +51,7 @@ class Hybrid(Compression):
         self, problem: LoweredProblem, support: Mask, start: Beams | None
     ) -> LoweredProblem | None:
         """The routes of `start` are fixed. Its quantisers share what the data leaves of a limit."""
-        assert start is not None
+        start = start or problem.silence()
         like = Evaluation(problem, start)
         narrow = problem.within(support).constraints
         owner = narrow.antenna_station

@@ -261,7 +261,9 @@ class _Starter:
             return in_time and attempts.attempt(origin, rates_mbps, self._brief).works
 
         too_much = 2 * (self._alone_mbps[needy] / profile[needy]).min()
-        if not (scale := largest_scale(works, origin.network, profile, too_much, 1e-3)):
+        # Elsewhere each failure is slow to find, and the steps go on from there anyway.
+        precision = 1e-3 if self._fixed(profile).constraints.is_convex else 3e-2
+        if not (scale := largest_scale(works, origin.network, profile, too_much, precision)):
             return None
         fixed = self._fixed(rates_mbps := np.maximum(scale * profile, least_mbps))
         constraints = fixed.constraints

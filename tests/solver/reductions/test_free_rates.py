@@ -219,19 +219,23 @@ def test_a_lower_limit_may_be_met_by_a_user_who_needs_no_rate(least_mbps):
 
 
 def test_more_antennas_never_give_less_under_compression():
-    arrays = cranopt.scenarios.hexagonal(rings=0, stations_per_cell=3, users_per_cell=2, antennas=3)
+    arrays = cranopt.scenarios.hexagonal(rings=0, stations_per_cell=2, users_per_cell=2, antennas=3)
     sums = []
     for channel, antennas in ((arrays.channel[:, ::3], 1), (arrays.channel, 3)):
         network = Network(channel, antennas, noise_w=arrays.noise_w, backhaul_limit_mbps=60)
         problem = formulate(network, 0, strategy="compression")
-        sums.append(solve(problem.maximize(problem.rates_mbps.sum()), effort=0.1).objective)
+        sums.append(
+            solve(
+                problem.maximize(problem.rates_mbps.sum()), method="mm", max_iterations=20
+            ).objective
+        )
     assert sums[1] >= 0.99 * sums[0]
 
 
 @pytest.mark.parametrize(
     ("network", "stated"),
     [
-        (NETWORK, {"groups": np.arange(NETWORK.users) // 2}),
+        (Network([[1, 0.5j], [0.5, 0.25j]], noise_w=1), {"groups": [0, 0]}),
         (NETWORK.with_subbands(2), {}),
         (NETWORK, {"strategy": "hybrid"}),
     ],

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cranopt
-from cranopt import Uplink
+from cranopt import Uplink, export
 from cranopt.power import Backhaul, Linear, Station
 
 POWER = cranopt.PowerModel(Station(0, 6, Linear(4)), Backhaul(Linear(0)))
@@ -151,7 +151,7 @@ def test_rates_on_mean_gains_hold_in_a_simulation_with_pilots():
 
 def test_constraints_on_stations_hold_for_both_directions():
     network = drawn(0)
-    problem = cranopt.formulate(network, 1, power=POWER, uplink=Uplink(2, 0.1))
+    problem = cranopt.formulate(network, 1, power=POWER, uplink=Uplink(2, 0.3))
     free = cranopt.solve(problem)
     closed = np.flatnonzero(free.active)[-1]
     plan = cranopt.solve(problem.subject_to(closed=problem.active[closed] <= 0))
@@ -162,6 +162,19 @@ def test_constraints_on_stations_hold_for_both_directions():
     lone = cranopt.solve(problem.subject_to(few=problem.active.sum() <= 1), effort=0.1)
     assert not lone.found
     assert "few" in lone.blamed_constraints
+
+
+def test_the_downlink_may_have_streams():
+    stated = {"power": POWER, "uplink": Uplink(2, 0.05), "groups": [0, 0, 1]}
+    plan = cranopt.solve(cranopt.formulate(drawn(0), 1, **stated), method="mm", max_iterations=5)
+    assert plan.beamformers.shape == (10, 2)
+    assert bits_of(drawn(0).channel, plan.uplink) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("call", [cranopt.mm.minimize, cranopt.most_efficient, export.pyomo_model])
+def test_no_caller_ignores_the_uplink(call):
+    with pytest.raises(cranopt.InputError, match="uplink"):
+        call(cranopt.formulate(drawn(0), 1, uplink=Uplink(1)))
 
 
 def test_a_warm_start_is_never_lost():
