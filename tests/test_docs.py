@@ -1,5 +1,6 @@
 """Examples and the snippets of every page run as they are written, and print what is shown."""
 
+import json
 import re
 import runpy
 import shlex
@@ -75,6 +76,20 @@ def test_examples_run(script, tmp_path, monkeypatch, assert_printed):
     assert shown, "the gallery lacks it"
     runpy.run_path(str(script), run_name="__main__")
     assert_printed(shown[1])
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_its_plan_is_what_it_says():
+    notebook = json.loads((ROOT / "examples" / "own_problem.ipynb").read_text("utf-8"))
+    names = {"__name__": "__main__"}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec(compile("".join(cell["source"]), cell["id"], "exec"), names)
+    plan = names["plan"]
+    assert (abs(names["radar"] @ plan.beamformers) ** 2).sum() <= 0.01 * (1 + 1e-6)
+    assert plan.stream_rates_mbps.sum(axis=1) == pytest.approx(20, rel=1e-4)
+    plain, paired = (line.get_ydata() for line in names["figure"].axes[0].lines)
+    assert paired[-1] < plain[-1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
