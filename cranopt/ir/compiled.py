@@ -20,7 +20,7 @@ from cranopt._jit.bundles import (
 from cranopt._jit.compiling import exported
 from cranopt._jit.lanes import WIDTH, abs2, complex_lanes, load, load_complex, real_lanes, store
 from cranopt.ir import Constraints, Point, Subproblem
-from cranopt.ir.bound import Bound, Majorizer
+from cranopt.ir.bound import SETTLED, Bound, Majorizer
 from cranopt.ir.measure import NOTICEABLE, Usage, arrays_of, ratio_miss, shapes_of
 
 
@@ -237,6 +237,7 @@ class Reweighting(Bundle):
     link_tau: float
     unit_w: float  # where the surrogate reaches 1
     gap: float
+    settled_w: float  # of the switches, if they are all taken to be on
 
 
 @exported
@@ -247,7 +248,7 @@ def reweight(
     stations = len(model.wake_w)
     links = len(model.link_w)
     slope = model.slope
-    total = 0.0
+    total = model.settled_w
     for budget in range(len(model.per_watt)):
         total += model.per_watt[budget] * ledger.budget_w[budget]
     tau = model.station_tau
@@ -279,7 +280,7 @@ def reweight(
 
 
 class CompiledBound:
-    """Called, it majorizes at the point last tallied in `ledger`."""
+    """Called, it majorizes at the point last tallied in `ledger`, under `Log` or `SETTLED`."""
 
     def __init__(self, bound: Bound, ledger: Ledger, majorizer: Majorizer, unit_w: float) -> None:
         constraints = bound.constraints
@@ -288,10 +289,17 @@ class CompiledBound:
         self.ledger = ledger
         self._first = first
         self._blank = np.ones(len(per_nat))
+        wake_w = bound.objective.wake_w
+        link_w = bound.link_w
+        settled_w = 0.0
+        if majorizer is SETTLED:
+            settled_w = wake_w.sum() + link_w.sum()
+            wake_w = np.zeros(len(wake_w))
+            link_w = np.zeros(len(link_w))
         self.model = Reweighting(
             bound.objective.load_bounds.lines,
-            bound.objective.wake_w,
-            bound.link_w,
+            wake_w,
+            link_w,
             constraints.quantized,
             per_nat,
             np.zeros(constraints.stations + len(bound.link_w) + constraints.antennas),
@@ -299,6 +307,7 @@ class CompiledBound:
             majorizer.link_tau_w,
             unit_w,
             bound.gap,
+            settled_w,
         )
 
     def __call__(self) -> tuple[float, Subproblem]:

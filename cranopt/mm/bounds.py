@@ -6,7 +6,7 @@ from collections.abc import Callable
 from cranopt import majorizers
 from cranopt._base.errors import InputError
 from cranopt.ir import Subproblem
-from cranopt.ir.bound import Majorizer
+from cranopt.ir.bound import SETTLED, Bound, Majorizer
 from cranopt.ir.goal_bound import bound_of
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.ir.measure import Meter
@@ -20,7 +20,8 @@ def bound_at(
     inner, unit_w = majorizer, 1.0
     if type(majorizer) is majorizers.Scaled:
         inner, unit_w = majorizer.inner, majorizer.unit_w or 1.0
-    if ledger is not None and type(inner) is majorizers.Log and problem.objective.is_linear:
+    is_known = type(inner) is majorizers.Log or majorizer is SETTLED
+    if is_known and ledger is not None and type(bound) is Bound and problem.objective.is_linear:
         from cranopt.ir.compiled import CompiledBound
 
         return CompiledBound(problem.bound, ledger, majorizer, unit_w)

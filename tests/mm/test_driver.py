@@ -5,8 +5,10 @@ import pytest
 
 import cranopt
 from cranopt.backends import DualityBackend, Solution
+from cranopt.ir.bound import SETTLED, FixedSwitches
 from cranopt.majorizers import BUILT_IN, Log
 from cranopt.mm import minimize
+from cranopt.mm.driver import descend
 from tests.reference import audit, scattered
 
 STRATEGIES = ["data-sharing", "compression"]
@@ -148,4 +150,14 @@ def test_the_compiled_reweighting_takes_the_same_steps_as_the_terms(strategy):
         for kind in (Log, ByTerms)
     )
     assert len(plain.objectives) == 8
+    assert compiled.objectives == pytest.approx(plain.objectives, rel=1e-9)
+
+
+@pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
+def test_so_do_the_compiled_steps_on_a_settled_support(paper, strategy):
+    problem = cranopt.formulate(paper, 20, strategy=strategy).lowered
+    compiled, plain = (
+        descend(problem, majorizer, DualityBackend(), 8, tolerance=0)
+        for majorizer in (SETTLED, FixedSwitches(1.0))
+    )
     assert compiled.objectives == pytest.approx(plain.objectives, rel=1e-9)
