@@ -22,13 +22,15 @@ from cranopt.majorizers import BUILT_IN
 
 POINTS = [(1, 10), (1, 40), (2, 10), (2, 20), (2, 40), (2, 60), (3, 20)]
 STRATEGIES = ("data-sharing", "compression")
-KINDS = {  # users a cell, Mbit/s, antennas
-    "low": (2, 5, 1),
-    "middle": (2, 20, 1),
-    "high": (2, 50, 1),
-    "2-antennas": (2, 20, 2),
-    "4-antennas": (2, 20, 4),
-    "8-antennas": (2, 20, 8),
+KINDS = {  # Mbit/s, antennas, equal subbands
+    "low": (5, 1, None),
+    "middle": (20, 1, None),
+    "high": (50, 1, None),
+    "2-antennas": (20, 2, None),
+    "4-antennas": (20, 4, None),
+    "8-antennas": (20, 8, None),
+    "4-subbands": (20, 1, 4),
+    "8-subbands": (10, 1, 8),
 }
 SHORT_S = 0.1
 
@@ -101,8 +103,11 @@ def gaps(strategy, options):
     print(f"{'default search':>45}{f'limit of {SHORT_S} s':>28}")
     print(f"{'drops':>19}{'mean':>9}{'worst':>8}{'time':>9}{'mean':>11}{'worst':>8}{'time':>9}")
     for kind in options.kinds:
-        users, rate, antennas = KINDS[kind]
-        networks = (cranopt.scenarios.hexagonal(users, drop, antennas=antennas) for drop in drops)
+        rate, antennas, subbands = KINDS[kind]
+        networks = (
+            cranopt.scenarios.hexagonal(2, drop, antennas=antennas).with_subbands(subbands)
+            for drop in drops
+        )
         rows = [row for one in networks if (row := against_long_runs(one, rate, strategy, options))]
         every += rows
         print(summary(kind, rows), flush=True)
@@ -121,7 +126,7 @@ def main():
     add("--strategies", nargs="+", choices=STRATEGIES, default=STRATEGIES)
     add("--drops", type=int, help="default: 10 for savings and 3 for gaps")
     add("--first-drop", type=int, default=7000, help="the first seed, for gaps")
-    add("--kinds", nargs="+", choices=KINDS, default=list(KINDS), help="for gaps")
+    add("--kinds", nargs="+", choices=KINDS, default=list(KINDS)[:6], help="for gaps")
     add("--effort", type=float, default=4, help="of each long run")
     add("--long-runs", type=int, default=2, help="each with a seed of its own")
     options = parser.parse_args()

@@ -1,7 +1,7 @@
 """Time MM steps and whole solves, each in a process of its own, with its peak memory.
 
     python benchmarks/speed.py [backends] [arrays] [crowd] [large] [fading] [subbands] [wider]
-                               [options]
+                               [cores] [options]
 
 backends  20 steps on every backend and two baselines. One that passes the limit is left out of
           the larger networks.
@@ -12,9 +12,11 @@ large     The default search on 1,084 stations.
 fading    Whole solves with channel error and from mean gains, against a known channel.
 subbands  Whole solves with 8 to 273 subbands, against a flat channel.
 wider     The default solve of the hybrid and of multivariate compression.
+cores     The default search on two threads, against one.
 
 Exits 1 if the native steps fail or end 2% from a baseline's, or if a run with a time limit has no
-plan within 1.3 times that limit, or if the default solve of 8 subbands takes 40 times a flat one.
+plan within 1.3 times that limit, or if the default solve of 8 subbands takes 40 times a flat one,
+or if a second thread changes a plan.
 """
 
 import argparse
@@ -159,9 +161,29 @@ def wider(strategy, options):
     return True
 
 
+def cores(strategy, options):
+    print(f"\n{strategy}, search at {RATE_MBPS} Mbit/s, on one thread and on two")
+    alike = True
+    for layout in ({}, {"antennas": 4}, {"users_per_cell": 3}):
+        case = {"layout": layout, "rate_mbps": RATE_MBPS, "strategy": strategy}
+        one, two = (
+            in_own_process(time_drops, 10 * options.limit_s, threads, drops=options.drops, **case)
+            for threads in (1, 2)
+        )
+        if not (line := one.get("note") or two.get("note")):
+            is_same = one["watts"] == two["watts"]
+            alike &= is_same
+            line = (
+                f"{one['seconds']:7.3f} s {two['seconds']:7.3f} s"
+                f" {one['seconds'] / two['seconds']:5.2f}x, {'same' if is_same else 'other'} plans"
+            )
+        print(f"  {layout!s:24}{line}", flush=True)
+    return alike
+
+
 SECTIONS = {
     section.__name__: section
-    for section in (backends, arrays, crowd, large, fading, subbands, wider)
+    for section in (backends, arrays, crowd, large, fading, subbands, wider, cores)
 }
 
 
@@ -179,7 +201,7 @@ def main():
     add("--cases", nargs="+", choices=CASES, default=list(CASES), help="for backends")
     add("--antennas", nargs="+", type=int, default=[1, 4, 16, 64, 256], help="for arrays")
     add("--crowd", nargs=2, type=int, default=[125, 816], metavar=("SITES", "USERS"))
-    add("--drops", type=int, default=5, help="over which a median is taken, in the last three")
+    add("--drops", type=int, default=5, help="over which a median is taken, in the last four")
     add("--subbands", nargs="+", type=int, default=[8, 32, 273])
     add("--rings", type=int, default=9, help="of cells, for large")
     options = parser.parse_args()

@@ -1,4 +1,4 @@
-"""One timing in a process of its own on one thread, which also gives its peak memory."""
+"""One timing in a process of its own, by default on one thread, which also gives its peak memory."""
 
 import json
 import os
@@ -93,13 +93,15 @@ def time_solve(layout, rate_mbps, **options):
 def time_drops(layout, rate_mbps, drops, **options):
     """The median time of a whole solve over some drops, after one that loads the kernels."""
     seconds = []
+    watts = []
     for seed in (0, *range(drops)):
         network, started = network_of(layout | {"seed": seed}), time.perf_counter()
         plan = cranopt.solve(network, rate_mbps, **options)
         seconds.append(time.perf_counter() - started)
         if not plan.found:
             return {"note": f"drop {seed} is {plan.status}: {plan.message}"}
-    return {"seconds": statistics.median(seconds[1:])}
+        watts.append(plan.total_power_w)
+    return {"seconds": statistics.median(seconds[1:]), "watts": watts}
 
 
 def in_own_process(job, limit_s, threads=1, **arguments):

@@ -16,7 +16,7 @@ from cranopt._jit.lanes import (
     clear,
     complex_lanes,
     conj,
-    imag,
+    element,
     lane,
     larger,
     load,
@@ -66,9 +66,9 @@ def _reshare(work: Workspace, antennas: Ints, place: int) -> None:
             for antenna in antennas:
                 coefficient = work.clusters.channel[antenna, row] * grams.share[antenna]
                 value += conj(load_complex(work.clusters.spread, (antenna, chunk))) * coefficient
-            for at in range(min(WIDTH, row + 1 - chunk * WIDTH)):
-                cell = complex(lane(real(value), at), lane(imag(value), at))
-                grams.station[row, chunk * WIDTH + at, station] = cell
+            store(work.clusters.row, (chunk,), value)
+        for column in range(row + 1):
+            grams.station[row, column, station] = element(work.clusters.row, column)
 
 
 @on_demand
