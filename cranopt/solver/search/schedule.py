@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class Walker(Protocol):
     def refine(self, step: int, should_stop: Callable[[], bool]) -> None:
         """Called after each temperature, with its place in the annealing run."""
 
+    def regroup(self, leader: Any) -> None:
+        """Called before each later annealing run, with the other walk if that has a better plan."""
+
     def best(self) -> tuple[int, float]:
         """How many rows of constraints its best plan misses, and that plan's total power."""
 
@@ -70,8 +73,8 @@ def anneal(
     """Make annealing runs, two at a time on two walks, and return the walk with the best plan.
 
     `annealing_runs` is asked after each pair. Effort lengthens the runs and adds more of them,
-    each by its square root. Each slice runs up to a running total and the walks never meet, so the
-    result depends neither on how slices are cut nor on whether there is a second thread.
+    each by its square root. Each slice runs up to a running total and the walks meet only between
+    runs, so the result depends neither on how slices are cut nor on whether there are two threads.
     """
     from cranopt._jit.threads import side_by_side
 
@@ -107,6 +110,10 @@ def anneal(
         is_worth_two = planned > 1 or (users <= _FEW and stretch >= 1)
         if is_worth_two and len(walkers) == 1 and (second := another()):
             walkers.append(second)
+        leader = min(walkers, key=lambda walker: walker.best())
+        for walker in walkers if finished else ():
+            if walker is not leader:
+                walker.regroup(leader)
         jobs = [partial(run, index, length / len(walkers)) for index in range(len(walkers))]
         with closing(side_by_side(jobs, deadline.has_passed)) as slices:
             for _ in slices:

@@ -51,6 +51,13 @@ class _Walker:
             state.stale = 1
             state.memo.floors[:] = 0.0
 
+    def regroup(self, leader: "_Walker") -> None:
+        """It joins the leader, since on many antennas one run is too short to catch up."""
+        from cranopt.solver.search.antennas.state import copy
+
+        copy(leader.state.best, self.state.now)
+        self.state.stale = 1
+
     def best(self) -> tuple[int, float]:
         best = self.state.best
         return best.broken, self._problem.objective.constant_w + best.total_w
@@ -71,7 +78,7 @@ def search(
         return float(min(3 * scarcity**4 * min(problem.network.ports.mean(), 3), 12))
 
     # Large arrays make each evaluation slower, and any of many antennas does nearly as well.
-    slowdown = max(problem.network.ports.mean() / 16, 1) ** 0.3
+    slowdown = max(problem.network.ports.mean() / 64, 1) ** 0.6
     run = ANNEALING_RUN._replace(evaluations=math.ceil(evaluations / slowdown))
     if problem.network.ports.mean() > _ARRAY:
         run = run._replace(first_share=_FIRST_SHARE)

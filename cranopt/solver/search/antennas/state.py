@@ -9,7 +9,7 @@ import numpy as np
 from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt._jit import arena
 from cranopt._jit.bundles import Bundle, Floats3, Ints2
-from cranopt._jit.compiling import demand, kernel
+from cranopt._jit.compiling import demand, exported
 from cranopt._jit.lanes import WIDTH, fill
 from cranopt.backends.duality.workspace import Workspace, padded, workspace_for
 from cranopt.ir import Evaluation, chains, signals
@@ -232,7 +232,7 @@ def state_from(
     )
 
 
-@kernel
+@exported
 def copy(source: Selection, target: Selection) -> None:
     fill(target.fed, source.fed)
     fill(target.linked, source.linked)

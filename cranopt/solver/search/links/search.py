@@ -83,6 +83,9 @@ class _Walker:
             walk.memo.floors[:] = 0.0
             walk.now.total_w += set_penalty(support, after)
 
+    def regroup(self, leader: "_Walker") -> None:
+        """It goes on alone, since the search ends when independent runs agree."""
+
     def best(self) -> tuple[int, float]:
         return self.walk.best_broken, self._constant_w + self.walk.best_w
 
