@@ -1,4 +1,4 @@
-"""One timing in a process of its own, by default on one thread, which also gives its peak memory."""
+"""One timing in a process of its own, which also gives its peak memory. One thread is usual."""
 
 import json
 import os
