@@ -20,7 +20,7 @@ DRAWS = range(-1, -9, -1)
 
 
 def job_for(strategy, power=None, rate_mbps=8):
-    service = Service.checked(rate_mbps, strategy, power, None)
+    service = Service.checked(rate_mbps, strategy, power, None, None)
     return Job([Draws(AREA, 0, 1, None)], service, {"method": "mm"})
 
 
