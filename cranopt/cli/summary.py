@@ -56,7 +56,8 @@ def as_text(plan: Plan) -> str:
     assert (
         plan.backhaul_mbps is not None and plan.overloaded is not None and plan.active is not None
     )
-    network, saved = plan.network, plan.all_awake_power_w - plan.total_power_w
+    network = plan.network
+    saved = plan.all_awake_power_w - plan.total_power_w
     share = saved / (plan.all_awake_power_w or 1)
     rows = [
         *wording.cost_rows(plan.total_power_w, plan.costs_w),
@@ -107,7 +108,9 @@ def _promise_rows(plan: Plan) -> wording.Rows:
             )
         ]
     if plan.objective is not None and plan.rates_mbps is not None:
-        low, high, total = plan.rates_mbps.min(), plan.rates_mbps.max(), plan.rates_mbps.sum()
+        low = plan.rates_mbps.min()
+        high = plan.rates_mbps.max()
+        total = plan.rates_mbps.sum()
         rows.append(("objective", f"{plan.objective:.6g}"))
         rows.append(("chosen rates", f"{low:.2f} to {high:.2f} Mbit/s, and {total:.2f} in all"))
     if (uplink := plan.uplink) is not None:
@@ -124,7 +127,8 @@ def _promise_rows(plan: Plan) -> wording.Rows:
 def _bound_rows(strategy: str, total_w: float, bound_w: float) -> wording.Rows:
     gap_w = max(total_w - bound_w, 0)
     percent = math.ceil(1000 * gap_w / (total_w or 1)) / 10  # up, since it is a promise
-    digits, is_open = decimals_for(total_w), gap_w > min(GAP_W, 1e-3 * total_w)
+    digits = decimals_for(total_w)
+    is_open = gap_w > min(GAP_W, 1e-3 * total_w)
     meaning = f"a better one saves at most {percent:.1f}%" if is_open else "this is the best"
     return [
         ("lower bound", f"{bound_w:10.{digits}f} W, a gap of {gap_w:.{digits}f} W"),

@@ -70,7 +70,8 @@ def _listed(report: Evaluation) -> tuple[Stream, ...] | None:
 
 def _rate_rows(report: Evaluation, network: Network, target_mbps: Floats) -> wording.Rows:
     """Of many users, those with the least to spare."""
-    rates, rows = report.rates_mbps, [("Mbit/s", f"{'achieved':>10}{'target':>10}")]
+    rates = report.rates_mbps
+    rows = [("Mbit/s", f"{'achieved':>10}{'target':>10}")]
     short = sinr_for(network, rates) < sinr_for(network, target_mbps) * (1 - PROMISE)
     short &= not report.meets_targets
     spare = np.where(target_mbps > 0, rates - target_mbps, np.inf)

@@ -27,7 +27,9 @@ from cranopt.model.network import Network
 from cranopt.solver.plan import Plan
 
 _BEAMS_NAME = re.compile(r"(.*\.)?(w|w_.*|beams|beamformers?|precoders?)", re.IGNORECASE)
-_NOISE, _COVARIANCE, _SHARED = "quantization_w", "quantization_covariance_w", "shared_links"
+_NOISE = "quantization_w"
+_COVARIANCE = "quantization_covariance_w"
+_SHARED = "shared_links"
 
 
 class Beams(NamedTuple):
@@ -55,7 +57,8 @@ class Choice(NamedTuple):
 
 def read_beams(path: PathLike, network: Network, choice: Choice) -> Beams:
     """Beams that fit `network`. Any other shape is refused, and never turned to fit."""
-    file, notes = existing_file(path), list[str]()
+    file = existing_file(path)
+    notes = list[str]()
     beams = _read(file, network, choice, notes)
     source = "beamformers" if beams.plan is None else f"a {beams.plan.strategy} plan"
     rows, columns, *band = beams.beamformers.shape
@@ -140,7 +143,8 @@ def _from_variables(
     variables: Mapping[str, Variable], network: Network, choice: Choice, notes: list[str]
 ) -> Beams:
     filled = {name: v for name, v in variables.items() if v.size}  # MATLAB's [] says none
-    noise, shared = filled.get(_COVARIANCE, variables.get(_NOISE)), variables.get(_SHARED)
+    noise = filled.get(_COVARIANCE, variables.get(_NOISE))
+    shared = variables.get(_SHARED)
     if choice.noise_variable is not None:
         noise = named_variable(variables, choice.noise_variable)
     if choice.variable is None:
@@ -148,7 +152,9 @@ def _from_variables(
         used = _choose({n: v for n, v in others.items() if n not in (_NOISE, _COVARIANCE, _SHARED)})
     else:
         used = named_variable(variables, choice.variable)
-    beams, noise_w, links = _matrix(used, network, choice, notes), None, None
+    beams = _matrix(used, network, choice, notes)
+    noise_w = None
+    links = None
     if noise is not None and noise.size:
         square = noise.size > 1 and noise.shape == (len(beams), len(beams), *beams.shape[2:])
         noise_w = noise.read() if square else _noise(noise, beams)
@@ -205,7 +211,8 @@ def _matrix(variable: Variable, network: Network, choice: Choice, notes: list[st
     variable.check()
     part = choice.slice
     index = parse_slice(part, variable.shape, variable.name)
-    shape, row = _shape(network, choice), _row(network)
+    shape = _shape(network, choice)
+    row = _row(network)
     found = sliced_shape(index)
     banded = len(found) == 3 and found[2] <= (network.subbands or 0)
     if (found[:2] if banded else found) != shape:

@@ -95,3 +95,14 @@ def test_a_strict_workbook_reads_as_the_usual_kind(tmp_path):
                 data = data.replace(old, b"purl.oclc.org/ooxml/%b/" % part)
             strict.writestr(name, data)
     assert read_places(tmp_path / "s.xlsx", stations=True).coordinates == pytest.approx(SITES)
+
+
+def test_a_shapefiles_name_keeps_a_last_byte_that_is_a_blank_in_latin_1(tmp_path):
+    shapefile = pytest.importorskip("shapefile")
+    names = ["Città", "Å"]  # in UTF-8 they end in 0xA0 and 0x85
+    with shapefile.Writer(str(tmp_path / "sites")) as writer:
+        writer.field("NAME", "C")
+        for name, (latitude, longitude) in zip(names, SITES, strict=True):
+            writer.point(longitude, latitude)
+            writer.record(name)
+    assert list(read_places(tmp_path / "sites.shp", stations=True, crs="EPSG:4326").names) == names
