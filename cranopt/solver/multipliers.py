@@ -212,7 +212,7 @@ def _may_bind(problem: LoweredProblem, at: Evaluation) -> bool:
     if problem.sum_rows or problem.moving_caps:
         return True
     if not (constraints.caps or problem.rate_caps):
-        return np.count_nonzero(at.transmit_w > (1 - _NEAR) * constraints.max_power_w) > 0
+        return bool(np.count_nonzero(at.transmit_w > (1 - _NEAR) * constraints.max_power_w))
     used = [at.transmit_w, at.sums_w, *(at.counted(cap.counts) for cap in problem.rate_caps)]
     limits = [constraints.max_power_w, constraints.caps.limits]
     limits += [cap.limit for cap in problem.rate_caps]

@@ -1,5 +1,7 @@
 """Combinations that are not built. All are refused here, by name, before anything is solved."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cranopt._base.errors import InputError
@@ -36,21 +38,21 @@ _APART = (
 )
 
 
-def _features(problem: Problem, request: Request) -> dict[str, object]:
-    """Whether each is in use."""
-    network = problem.origin.network
-    return {
-        "admit": request.admit,
-        "method 'exact'": request.method.proves,
-        "outage": request.outage is not None,
-        "maximize": problem.origin.goal is not None,
-        "groups or streams": problem.lowered.streams is not None,
-        "an uplink": problem.origin.uplink is not None,
-        "subbands": network.subbands,
-        "free combiners or MMSE precoders": tuning.tuner_for(network),
-        "sleeping RF chains": problem.lowered.counts_chains,
-        "the hybrid or multivariate compression": problem.lowered.strategy.special_cases(),
-    }
+# Whether each is in use.
+_FEATURES: dict[str, Callable[[Problem, Request], object]] = {
+    "admit": lambda _, request: request.admit,
+    "method 'exact'": lambda _, request: request.method.proves,
+    "outage": lambda _, request: request.outage is not None,
+    "maximize": lambda problem, _: problem.origin.goal,
+    "groups or streams": lambda problem, _: problem.lowered.streams,
+    "an uplink": lambda problem, _: problem.origin.uplink,
+    "subbands": lambda problem, _: problem.network.subbands,
+    "free combiners or MMSE precoders": lambda problem, _: tuning.tuner_for(problem.origin.network),
+    "sleeping RF chains": lambda problem, _: problem.lowered.counts_chains,
+    "the hybrid or multivariate compression": lambda problem, _: (
+        problem.lowered.strategy.special_cases()
+    ),
+}
 
 
 def require_fixed_rates(origin: Origin, caller: str) -> None:
@@ -59,11 +61,8 @@ def require_fixed_rates(origin: Origin, caller: str) -> None:
 
 
 def require_combination(problem: Problem, request: Request) -> None:
-    if request.outage is None and problem.origin.goal is problem.origin.uplink is None:
-        return
-    asked = _features(problem, request)
     for feature, other, reason in _APART:
-        if asked[feature] and asked[other]:
+        if _FEATURES[feature](problem, request) and _FEATURES[other](problem, request):
             raise InputError(f"{feature} is not built for {other}: {reason}")
 
 

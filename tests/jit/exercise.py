@@ -257,6 +257,9 @@ def main():
         solve_all("by size", users, chosen)
     over_sizes()
     shutdowns()
+    for users in USERS:
+        network = scattered(users)
+        cranopt.solve_many(network, [network.channel, 0 * network.channel], 1, power="transmit")
     for label, in_user_space in (("user space", True), ("shared covariance", False)):
         workspace._route = forced(in_user_space)
         for users in (1, 9):

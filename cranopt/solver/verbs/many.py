@@ -2,9 +2,10 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from cranopt.backends.duality.drops import DropSolver
 
 _OWN = "sinr_db", "strategy", "power"  # the options that state the problem
-_MOST_TOGETHER = 2**15  # coefficients in a batch of channels, which then stays in the cache
+_MOST_TOGETHER = 2**14  # coefficients in a batch of channels, which then stays in the cache
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,10 +110,11 @@ def solve_many(
     start_of = _starts(warm_start, problem, len(drops.channels))
     plans = drops.blank()
     with _reporting(progress, len(plans)) as is_over:
-        done = 0
-        for solved in drops.together(plans):
-            if is_over(done := done + solved):
-                return plans
+        with closing(drops.together(plans)) as batches:
+            for _ in batches:
+                if is_over(int(plans.found.sum())):
+                    return plans
+        done = int(plans.found.sum())
         for drop in np.flatnonzero(~plans.found).tolist():
             _keep(plans, drop, drops.alone(drop, start_of(drop), lambda _: is_over(done), options))
             if is_over(done := done + 1):
@@ -148,18 +150,28 @@ class _Drops:
         except InputError as error:
             return self._failed(f"drop {drop}: {error}", Stop.SOLVER_FAILED)
 
-    def together(self, plans: Plans) -> Iterator[int]:
-        """Fill in those that one convex solve settles, and say how many after each batch."""
+    def together(self, plans: Plans) -> Generator[None, None, None]:
+        """Fill in those that one convex solve settles, on every core. It yields between batches."""
         if not self._is_one_step():
             return
+        from cranopt._jit import threads
         from cranopt.backends.duality.drops import DropSolver
 
         lowered = self._problem.lowered
-        solver = DropSolver(lowered.constraints, lowered.bound.first.beam_weights)
+        made = partial(DropSolver, lowered.constraints, lowered.bound.first.beam_weights)
+        solver = made()
         size = min(solver.brief, _MOST_TOGETHER // lowered.channel.size)
-        for first in range(0, len(plans), size) if size else ():
-            self._solve(solver, plans, some := slice(first, first + size))
-            yield int(plans.found[some].sum())
+        firsts = range(0, len(plans), size) if size else range(0)
+        count = min(threads.count(), len(firsts))
+
+        def job(place: int, _: object) -> Iterator[None]:
+            own = made() if place else solver
+            for first in firsts[place::count]:
+                with np.errstate(all="ignore"):
+                    self._solve(own, plans, slice(first, first + size))
+                yield
+
+        yield from threads.side_by_side([partial(job, at) for at in range(count)], lambda: False)
 
     def _is_one_step(self) -> bool:
         """On any channel, so nothing that was stated may have read the channel."""
@@ -176,7 +188,6 @@ class _Drops:
         has_rows = len(lowered.constraints.caps) or lowered.rate_caps or lowered.settled.excluded
         return is_settled_at_once(lowered) and not has_rows and lowered.constraints.users > 0
 
-    @np.errstate(all="ignore")
     def _solve(self, solver: "DropSolver", plans: Plans, some: slice) -> None:
         """What the kernel finds is verified as any plan is, from the beams in plain NumPy."""
         lowered = self._problem.lowered
