@@ -63,8 +63,9 @@ class Part:
 
     def slopes(self, beams: Complexes, at_ports: Complexes) -> Complexes:
         """(beams, slots, rows) s, where a change dx moves a row by 2 Re(conj(s) dx)."""
-        pulls = (self.heard * at_ports - self.wanted)[..., None] * self.on_ports.T
-        slopes = self.adjoint @ pulls
+        by_port = self.adjoint * (self.heard * at_ports - self.wanted)[:, None]
+        slopes = by_port.reshape(beams.size, -1) @ self.on_ports.T
+        slopes = slopes.reshape(self.diagonal.shape)
         slopes += self.diagonal * beams[..., None]
         return np.asarray(slopes)
 
