@@ -85,7 +85,11 @@ class Job:
         awake = np.frombuffer(item.awake, bool)
         request = request_for(**self.options, progress=lambda _: check())
         others_w = 0.0
-        if not awake.all() and (fewer := self.service.among(network, awake)) is not None:
+        if (
+            awake.any()
+            and not awake.all()
+            and (fewer := self.service.among(network, awake)) is not None
+        ):
             if (key := (item.load, item.awake)) not in self._others_w:
                 self._others_w[key] = self.service.asleep_w(network) - self.service.asleep_w(fewer)
             others_w = self._others_w[key]

@@ -11,6 +11,8 @@ import cranopt
 from cranopt import InputError, sleep_pattern
 from cranopt._base import clock
 from cranopt.operation.patterns.result import summary
+from cranopt.operation.patterns.serving import Service
+from cranopt.operation.patterns.trials import Depth, Item, Job
 from cranopt.power import Backhaul, Linear, PowerModel, Station
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -261,3 +263,11 @@ def test_the_samples_of_both_versions_open(suffix):
     old, new = (cranopt.load_pattern(SAMPLES / f"pattern-v{each}{suffix}") for each in (1, 2))
     assert old.assumptions == () and "assumes" not in repr(old)
     assert new.found and new.assumptions[:2] == ("80% of users indoors", "no limit on path loss")
+
+
+@pytest.mark.parametrize("depth", [Depth.OUTAGE, Depth.SCREENING, Depth.PLAN])
+def test_a_set_without_stations_loses_every_user(depth):
+    network = cranopt.Network.from_gains([[1.0, 0.5]], 4, noise_w=1e-3)
+    job = Job([lambda _: network], Service.checked(1, None, None, None, None), {})
+    _, (users, lost, *_) = job(Item(0, bytes(2), depth, 0))
+    assert (users, lost) == (1, 1)
