@@ -70,7 +70,7 @@ def screened(
 def planned(service: Service, network: Network, awake: Mask, request: Request) -> Screened:
     """By a brief search, as `Pattern.solve` would make it."""
     # The more users share a station, the less there is to choose between links.
-    sharing = network.users / (_USERS_A_STATION * awake.sum())
+    sharing = network.users / (_USERS_A_STATION * max(awake.sum(), 1))
     brief = replace(request, effort=_PLAN_EFFORT / max(sharing, 1))
     if service.strategy is cellular:  # a search takes long to find that not all fit
         down = service.downlink(network, awake, brief)
