@@ -224,7 +224,7 @@ def over_sizes():
 
 def forced(in_user_space):
     """In place of the choice by size, so that these small networks take a deep route."""
-    return lambda receivers, antennas, slots: (min(slots, 2), in_user_space and slots > 2)
+    return lambda receivers, antennas, stations, slots: (min(slots, 2), in_user_space and slots > 2)
 
 
 def shutdowns():
