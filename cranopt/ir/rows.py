@@ -15,9 +15,9 @@ from cranopt.ir.constraints import Point
 class Part:
     """What the beams of one subband add to some rows.
 
-    Port p hears z = `gains`[b, p] · x[b] of beam b, and has the value
-    Σ_b `heard`[b, p] |z|² − 2 Re(conj(`wanted`[b, p]) z).
-    Row `rows`[i] gains Σ_p `on_ports`[i, p] times that, plus Σ_b |x[b]|² · `diagonal`[b, :, i].
+    Port p hears z = `gains[b, p]` · x[b] of beam b, and has the value
+    Σ_b `heard[b, p]` |z|² − 2 Re(conj(`wanted[b, p]`) z).
+    Row `rows[i]` gains Σ_p `on_ports[i, p]` times that, plus Σ_b |x[b]|² · `diagonal[b, :, i]`.
 
     Attributes:
         used: (beams, slots) mask. The slots that are not used pad the beams to one length.
@@ -82,8 +82,8 @@ class Rows(NamedTuple):
     """Minimise row 0, while no other row is positive. Rows and variables are of size 1 or so.
 
     The variables are complex coefficients x, free numbers t and positive numbers v. Row i is
-    `constant`[i] + its `parts` + `linear`[i] · t + `squares`[i] · t² + `weights`[i] · v
-    − `logs`[i] · ln v.
+    `constant[i]` + its `parts` + `linear[i]` · t + `squares[i]` · t² + `weights[i]` · v
+    − `logs[i]` · ln v.
 
     Attributes:
         parts: one for each subband.

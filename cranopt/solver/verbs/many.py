@@ -192,7 +192,8 @@ class _Drops:
         """What the kernel finds is verified as any plan is, from the beams in plain NumPy."""
         lowered = self._problem.lowered
         constraints, network = lowered.constraints, lowered.network
-        channels = self.channels[some] * (1 / np.sqrt(network.noise_w[:, None]) + 0j)
+        channels = np.array(self.channels[some], complex, order="C")
+        channels *= 1 / np.sqrt(network.noise_w[:, None])
         is_sound = (abs(channels.view(float)) < 1e15).all((1, 2))
         channels[~is_sound] = 0
         coefficients, is_solved = solver(channels[:, lowered.served])

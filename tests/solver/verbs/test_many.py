@@ -73,7 +73,7 @@ def test_no_answer_depends_on_the_drop_before_it():
     channels = drops(9)
     network = network_for(channels, max_power_w=0.8)
     forward = cranopt.solve_many(network, channels, 2, power="transmit")
-    backward = cranopt.solve_many(network, channels[::-1], 2, power="transmit")
+    backward = cranopt.solve_many(network, np.asfortranarray(channels[::-1]), 2, power="transmit")
     assert np.array_equal(forward.beamformers, backward.beamformers[::-1], equal_nan=True)
 
 
