@@ -135,6 +135,11 @@ class Gains(Quantity):
         raise InputError(f"the largest of {self} is not concave, so it cannot be maximised")
 
     def __truediv__(self, divisor: Any) -> Any:
+        if isinstance(divisor, Quantity) and "received_w" in self.field_names & divisor.field_names:
+            raise InputError(
+                f"{self} over {divisor} is not linear; for an SINR multiply through, as in "
+                "echo >= 10 * (clutter + noise_w)"
+            )
         return (
             as_goal(self) / divisor
             if isinstance(divisor, Quantity)

@@ -1,7 +1,7 @@
 """Streams as a user states them: whose data each carries, and who decodes it."""
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -122,7 +122,9 @@ def checked_streams(value: StreamChoice, network: Network) -> tuple[Stream, ...]
     """The list that a name or a number stands for, or the list itself."""
     if isinstance(value, str):
         streams = _named(value, network)
-    elif isinstance(value, list | tuple) and any(isinstance(each, Stream) for each in value):
+    elif isinstance(value, list | tuple) and any(
+        isinstance(each, Stream | Sized) for each in value
+    ):
         streams = tuple(value)
     elif isinstance(value, Stream) or not np.size(value):  # type: ignore[arg-type]
         raise InputError(f"streams must be a list with at least one Stream, not {value!r:.40}")
@@ -188,7 +190,9 @@ def _several(value: Any, network: Network) -> tuple[Stream, ...]:
 
 def _check_stream(column: int, stream: object, network: Network) -> None:
     if not isinstance(stream, Stream):
-        raise InputError(f"streams[{column}] must be a cranopt.Stream, not {stream!r:.40}")
+        raise InputError(
+            f"streams[{column}] must be a cranopt.Stream, such as Stream([0, 1]), not {stream!r:.40}"
+        )
     for user in (user for user in (*stream.users, *stream.decoded_by) if user >= network.users):
         raise InputError(
             f"streams[{column}] names user {user}, but the network has "

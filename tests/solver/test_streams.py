@@ -168,6 +168,7 @@ def test_streams_that_no_power_can_carry_are_proven_infeasible():
         ([Stream([0]), Stream([2])], "names user 2"),
         ([Stream([0])], "user 1 has a rate"),
         ([Stream([0]), Stream([1], decoded_by=[0])], "cannot cancel"),
+        ([[0, 1], [0], [1]], "must be a cranopt.Stream"),
         (2, "receive antenna"),
         ("noma", "superposition"),
         ([], "at least one"),

@@ -214,6 +214,7 @@ class _Starter:
             if self.is_settled:
                 return
         yield self._on(self._problem, lowered.constraints.allowed, None)
+        yield self._best_user_alone()
         yield from map(self._climbed, plans)
         if not self._has_choice(lowered):
             return
@@ -222,6 +223,18 @@ class _Starter:
             support = (ranks < size)[lowered.served][:, lowered.constraints.antenna_station]
             yield self._on(self._problem, support, None)
         yield from self._at_common_rates()
+
+    def _best_user_alone(self) -> Plan | None:
+        """Beside those with a least rate. Users with like channels do worse together than apart."""
+        lowered = self._problem.lowered
+        worth = self._goal.slopes(len(self._alone_mbps)) * self._alone_mbps
+        users = self._origin.target_mbps > 0
+        users[worth.argmax()] = True
+        if self._goal.terms or not worth.any() or users.all():
+            return None
+        table = self._streams.table
+        is_sent = (users @ table.carries | table.is_probe)[lowered.served]
+        return self._on(self._problem, lowered.constraints.allowed & is_sent[:, None], None)
 
     def _at_common_rates(self) -> Iterator[Plan | None]:
         heard = (self._alone_mbps > 0).astype(float)

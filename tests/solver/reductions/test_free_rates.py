@@ -258,3 +258,12 @@ def test_the_total_and_sums_of_rates_may_be_limited():
     plan = solve(limited.maximize(problem.rates_mbps.sum()), method="mm")
     assert plan.total_power_w == pytest.approx(free.total_power_w / 2, rel=1e-4)
     assert plan.rates_mbps[weakest].sum() == pytest.approx(free.rates_mbps[weakest].sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_sum_rate_is_never_below_that_of_the_best_user_alone(seed):
+    pairs = np.random.default_rng(seed).normal(size=(4, 2, 2)) @ [1, 1j]
+    channel = pairs[0] + 0.2 * pairs[1:]
+    network = Network(channel, 2, noise_w=1, max_power_w=100, bandwidth_hz=1e6)
+    plan = maximized(network, GOALS["sum"], method="mm")
+    assert plan.objective >= 0.9999 * np.log2(1 + 100 * (abs(channel) ** 2).sum(1).max())
