@@ -15,6 +15,7 @@ from cranopt.solver.polishing import is_one_step, polish
 
 _SHARES = (1e-3, 1e-4, 1e-6, 1e-9, 1e-14)  # of the user's beam power
 _SCREENING_STEPS = 6
+_FADED, _TIE = 1e-4, 1e-7  # shares of the highest rate, and of the total
 _SIGNAL_RATIOS = (0.3, 0.03, 1e-3, 1e-6, 0.0)  # of the antenna's quantisation noise
 
 
@@ -44,7 +45,15 @@ def finished(problem: LoweredProblem, best: Evaluation, backend: Backend) -> Eva
     if is_one_step(problem):
         return best
     beams = best.beams
-    return best_of(polish(problem, problem.support_of(beams), backend, beams), best) or best
+    best = best_of(polish(problem, problem.support_of(beams), backend, beams), best) or best
+    if not problem.constraints.has_shares:
+        return best
+    # A stream that has faded on the way costs next to nothing, so a tie must remove it.
+    support = problem.support_of(best.beams)
+    fewer = support & _unfaded(problem, best, _FADED)[:, None]
+    if (fewer == support).all() or not (found := polish(problem, fewer, backend, best.beams)):
+        return best
+    return found if rank(found) <= (best.excess, best.score + _TIE * abs(best.score)) else best
 
 
 def screened(problem: LoweredProblem, raw: Evaluation, backend: Backend) -> Evaluation | None:

@@ -224,3 +224,13 @@ def planted(seed):
     return problem.subject_to(
         floor=problem.received_w(target) >= 0.9 * (abs(target @ beams) ** 2).sum()
     )
+
+
+def test_a_common_stream_that_carries_nothing_has_no_links():
+    network = station(np.array([[3, 0.1], [0.1j, 3]]), antennas=1)
+    streams = [Stream([0, 1]), Stream([0]), Stream([1]), Stream()]
+    problem = cranopt.formulate(network, 1, streams=streams)
+    lit = problem.subject_to(lit=problem.received_w([1, 0], streams=[3]) >= 0.01)
+    plan = cranopt.solve(lit, method="mm")
+    assert np.array_equal(plan.clusters, np.eye(2))
+    assert not plan.beamformers[:, 0].any()

@@ -5,12 +5,11 @@ from dataclasses import replace
 from cranopt import _jit
 from cranopt.backends.base import is_compiled
 from cranopt.ir import Evaluation
-from cranopt.ir.evaluation import best_of, rank
+from cranopt.ir.evaluation import best_of
 from cranopt.solver import rounding
 from cranopt.solver.polishing import native, polish
 from cranopt.solver.run import Run
 
-_TIE = 1e-4  # of the total, which the steps after rounding make up
 _LEAST_FINISHING_S = 0.1  # that the last steps get under any time limit
 
 
@@ -35,10 +34,7 @@ def apply(run: Run) -> Run:
                 replace(run.noting(note), backend=native()),
                 rounding.screened(problem, raw, native()),
             )
-        # A faded stream costs next to nothing, so the totals alone would not remove it.
-        enough = raw.excess, raw.score + _TIE * abs(raw.score)
-        is_tie = rounded is not None and _has_faded(run) and rank(rounded) <= enough
-        found += [rounded, None if is_tie else raw]
+        found += [rounded, raw]
     # The first start is finished in any case, so that a search is never worse than "mm".
     cold = best_of(*found[:2])
     for start in () if problem.strategy.fixed or problem.goal else run.starts:
