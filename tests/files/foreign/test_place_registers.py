@@ -106,3 +106,45 @@ def test_a_shapefiles_name_keeps_a_last_byte_that_is_a_blank_in_latin_1(tmp_path
             writer.point(longitude, latitude)
             writer.record(name)
     assert list(read_places(tmp_path / "sites.shp", stations=True, crs="EPSG:4326").names) == names
+
+
+def one_value(tmp_path, role, title, cell):
+    (tmp_path / "sites.csv").write_text(f"x_m;y_m;{title}\n0;0;{cell}\n", "utf-8")
+    more = [] if role == "max_power_w" else [role]
+    places = read_places(tmp_path / "sites.csv", stations=True, columns={role: title}, more=more)
+    return (places.details[role] if more else places.max_power_w)[0]
+
+
+@pytest.mark.parametrize(
+    ("role", "title", "cell", "wanted"),
+    [
+        ("max_power_w", "Max Power (dBm)", "50", 100),
+        ("max_power_w", "txPowerDbm", "-10", 1e-4),
+        ("max_power_w", "P [dBW]", "20", 100),
+        ("max_power_w", "power_kW", "0,04", 40),
+        ("max_power_w", "Power (mW)", "250", 0.25),
+        ("max_power_w", "Power (W)", "46", 46),
+        ("frequency_mhz", "FreqGHz", "0.7", 700),
+        ("frequency_mhz", "f (Hz)", "1.8e9", 1800),
+        ("bandwidth_mhz", "Width (kHz)", "1400", 1.4),
+        ("azimuth", "Azimuth (rad)", "3.14159265", 180),
+    ],
+)
+def test_the_unit_in_a_title_is_converted(tmp_path, role, title, cell, wanted):
+    assert one_value(tmp_path, role, title, cell) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    ("role", "title", "cell", "cause"),
+    [
+        ("max_power_w", "EIRP (dBm)", "62", "into the antenna"),
+        ("max_power_w", "Power (mW)", "40,000", "thousands"),
+        ("max_power_w", "Power (dBm)", "high", "line 2"),
+        ("frequency_mhz", "DL EARFCN", "1300", "numbers channels"),
+        ("bandwidth_mhz", "N_PRB", "100", "resource blocks"),
+        ("frequency_mhz", "frequency_mhz", "0.7", "GHz.*frequency_ghz"),
+    ],
+)
+def test_a_column_of_something_else_is_refused(tmp_path, role, title, cell, cause):
+    with pytest.raises(InputError, match=cause):
+        one_value(tmp_path, role, title, cell)

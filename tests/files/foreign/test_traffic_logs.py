@@ -316,6 +316,10 @@ def test_readings_of_a_schedule(readings):
         ("load %", 0.8, None, "none is above 1.*--traffic-unit"),
         ("load", 1.1, None, "mostly below 1.*--traffic-unit"),
         ("dl_gb", 80, None, "volume"),
+        ("L.ChMeas.PRB.DL.Used.Avg", 80, None, "like a count"),
+        ("RRU.PrbUsedDl", 80, None, "like a count"),
+        ("RRU.PrbUsedDl", 80, "percent", 0.8),
+        ("DL PRB Utilization", 80, None, 0.8),
         ("load", 800, None, "a percent is at most 100"),
     ],
 )

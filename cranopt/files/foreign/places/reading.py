@@ -114,7 +114,7 @@ def _places(
         cells.get("name"),
         kinds and details.station_types(labels, kinds, table.title("type")),
         details.antenna_counts(labels, counts) if counts else None,
-        details.power_limits(labels, limits) if limits else None,
+        details.power_limits(labels, limits, table.title("max_power_w")) if limits else None,
         [row.line for row in rows],
         table.noun,
         coordinates.unit_assumed,

@@ -47,8 +47,8 @@ _OTHERS = {
     "sectors": ["(?:n|num|numberof)?sectors|sectorcount"],
     "azimuth": [f"{_SECTOR}(?:azimuth|azimut|az|bearing)(?:deg|degrees)?"],
     "tilt": [f"{_SECTOR}(?:total)?{_TILT}"],
-    "frequency_mhz": ["frequencymhz"],
-    "bandwidth_mhz": ["bandwidthmhz"],
+    "frequency_mhz": ["frequencymhz", "frequency[kg]?hz"],
+    "bandwidth_mhz": ["bandwidthmhz", "bandwidth[kg]?hz"],
     "weight": ["weights?", "demand|traffic", "population|pop|users|people"],
 }
 _TILT_PARTS = [f"(?:m|mech|mechanical){_TILT}", f"(?:e|elec|electrical){_TILT}"]

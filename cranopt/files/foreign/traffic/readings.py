@@ -70,6 +70,12 @@ class Readings:
             return "share"
         elif titles.in_percent(self.title):
             return "percent"
+        elif titles.is_count(self.title):
+            raise InputError(
+                f"{self.path}: {self.title!r:.40} sounds like a count, and not like a share; "
+                "choose a column in per cent with --value-column, or if this is one, put % in "
+                "its title"
+            )
         elif 2 * above > np.count_nonzero(self.values > 0):
             logging.getLogger("cranopt").info("took the loads in %s as percentages", self.path)
             return "percent"

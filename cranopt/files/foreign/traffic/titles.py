@@ -38,6 +38,11 @@ _PRICE = re.compile(
 )
 _PERCENT = re.compile(r"[ _]*[(\[]?(?:\bin )?(?:%|(?<![a-z])(?:per ?cent(?:age)?|pct)\b)[)\]]?")
 _VOLUME = re.compile(r"[kmgtp]i?b|[kmgtp]?(?:bits?|bytes?|bps)|erl(?:angs?)?|volumes?|throughput")
+_COUNT = re.compile(
+    r"prb|blocks|rrc|users|(?<![a-z])(?:rbs?|ues?|num|number|count|mins?|minutes|secs?|seconds)"
+    r"(?![a-z])"
+)
+_RATIO = re.compile(r"util|usage|(?<![a-z])rat(?:e|io)|share|(?<!down)(?<!up)load|occup|pct|perc")
 _METRIC = re.compile(
     f"{_VOLUME.pattern}|load|traffic|share|total|sum|mean|avg|max|min|[du]l|(?:down|up)(?:link)?"
     r"|prbs?|util\w*|power|energy|k?wh|temp\w*|mode|sms\w*|calls?\w*|internet|count|rrc|users"
@@ -76,6 +81,12 @@ def in_percent(title: str) -> bool:
 def is_volume(title: str) -> bool:
     """As in "downlink_gb", whose values are no shares however small they are."""
     return any(map(_VOLUME.fullmatch, words(title)))
+
+
+def is_count(title: str) -> bool:
+    """As in "PRB.Used.Avg", whose values are no percentages although they stay below 100."""
+    text = plain(title[:_LONGEST])
+    return bool(_COUNT.search(text)) and not _RATIO.search(text)
 
 
 def metrics(title: str) -> frozenset[str]:
