@@ -11,7 +11,7 @@ from cranopt.files.foreign.places import Places, details
 from cranopt.files.limits import naming
 from cranopt.files.saved.areas import load_area
 from cranopt.files.saved.records import saved_kind
-from cranopt.model.cells import Cells
+from cranopt.model.cells import SECTOR_DEG, SECTOR_M, Cells
 from cranopt.scenarios import Area
 from cranopt.scenarios.path_loss import USER_HEIGHT_M, model_named
 
@@ -58,6 +58,8 @@ def read_cells(arguments: argparse.Namespace) -> Cells:
         area = load_area(arguments.sites)
         assumptions = []
     cells = area.cells(arguments.seed, arguments.places_per_sector)
+    if cells.positions_m is not None:
+        assumptions.append(f"cells within {SECTOR_M:g} m and {SECTOR_DEG:g} degrees are a sector")
     return cells.replace(assumptions=[*cells.assumptions, *assumptions])
 
 

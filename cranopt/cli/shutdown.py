@@ -4,8 +4,8 @@ import argparse
 import json
 import logging
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,11 @@ from cranopt.reports import shutdown_folder, shutdown_summary
 # Flags of `cranopt day`. The first say how to read every log, and the others that of the loads.
 _FOR_LOGS = "time-column", "cell-column", "zone", "date-order", "time-format", "step-min"
 _FOR_LOADS = "value-column", "gaps", "traffic-unit", "traffic-sheet", "traffic-encoding"
+_OWN_HELP: dict[str, dict[str, Any]] = {
+    "value-column": {"help": "of --load: the loads, as shares and not as counts"}
+}
+# The reader of logs advises these, but here the one is for the list and the other does not exist.
+_ONLY_FOR_DAYS = ", keep some rows with --where, or add them up with --sum-repeats"
 _FOR_PLANS = "percentile", "min_dwell_h", "effort"
 _LIMITS = "max_load", "max_coverage_loss", "switch_wh"
 
@@ -43,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.allow_negative_values(parser)
     cell_lists.add_arguments(parser)
     parser.add_argument(
-        "--load", required=True, metavar="FILE", help="a log of each cell's used resource blocks"
+        "--load",
+        required=True,
+        metavar="FILE",
+        help="a log of the share of each cell's resource blocks in use, in per cent or from 0 to 1",
     )
     parser.add_argument("--week", action="store_true", help="plan 168 hours from Monday")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -71,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--places-per-sector", type=int, default=50, metavar="N", help="default 50")
     logs = parser.add_argument_group("logs", "The flags on times and cells hold for every log.")
     for flag in (*_FOR_LOGS, *_FOR_LOADS):
-        logs.add_argument(f"--{flag}", **traffic_flags.FLAGS[flag])
+        logs.add_argument(f"--{flag}", **(traffic_flags.FLAGS[flag] | _OWN_HELP.get(flag, {})))
     logs.add_argument("--asleep-column", metavar="TITLE", help="of --load: the share asleep")
     logs.add_argument("--meter-column", metavar="TITLE", help="of --meters: the readings")
     logs.add_argument("--meter-unit", type=str.lower, choices=meters.UNITS, help="of those")
@@ -116,6 +124,7 @@ def run(arguments: argparse.Namespace) -> int:
             shutdown_folder.save_folder(plan, summary, text, arguments.output)
     finally:
         arrays = {"names": plan.names, "active": plan.active.tolist(), "load": plan.load.tolist()}
+        arrays["has_counter"] = plan.has_counter.tolist()
         print(json.dumps(summary | arrays) if arguments.json else text)
     return 0
 
@@ -142,7 +151,17 @@ def _read(
 ) -> Readings:
     given = _given(arguments, tuple(flag.replace("-", "_") for flag in (*_FOR_LOGS, *own)))
     named = {name.removeprefix("traffic_"): value for name, value in given.items()}
-    return load_readings(path, cells.names, slot_min=arguments.slot_min, **(named | more))
+    with _advising(_ONLY_FOR_DAYS, ""):
+        return load_readings(path, cells.names, slot_min=arguments.slot_min, **(named | more))
+
+
+@contextmanager
+def _advising(theirs: str, ours: str) -> Iterator[None]:
+    """Puts this command's flags into the errors of the shared reader."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace(theirs, ours)) from error
 
 
 def _radios(
@@ -165,12 +184,12 @@ def _radios(
     asleep = np.zeros(log.values.shape)
     if (title := arguments.asleep_column) is not None:
         own = "traffic-sheet", "traffic-encoding"
-        slept = _read(arguments, arguments.load, cells, own, value_column=title)
-        asleep = np.nan_to_num(Log.of(slept, slept.shares(), cells.names).values)
-    try:
+        with _advising("--value-column", "--asleep-column"):
+            slept = _read(arguments, arguments.load, cells, own, value_column=title)
+            shares = slept.shares("a column whose title and values agree on")
+        asleep = np.nan_to_num(Log.of(slept, shares, cells.names).values)
+    with _advising("--value-column", "--meter-column"):
         readings = _read(arguments, arguments.meters, cells, value_column=arguments.meter_column)
-    except InputError as error:
-        raise InputError(str(error).replace("--value-column", "--meter-column")) from error
     metered = Log.of(readings, meters.metered_w(readings, arguments.meter_unit), cells.names)
     with naming(arguments.meters):
         return meters.fitted(cells, log, asleep, metered, radios, assumption or TYPICAL)
@@ -236,7 +255,8 @@ def _schedule(
 ) -> Log:
     if saved is None:
         readings = _read(arguments, source, cells)
-        table = Log.of(readings, readings.values, cells.names, whole=True)
+        states = readings.values.round(9)  # the mean of several ones may miss 1
+        table = Log.of(readings, states, cells.names, whole=True)
         is_wrong = ~np.isin(table.values, (0, 1)) & table.is_read[..., None]
         for day, slot, cell in np.argwhere(is_wrong)[:1]:
             raise InputError(

@@ -13,6 +13,8 @@ from cranopt.model.network_checks import checked_positions, checked_texts
 from cranopt.model.sizes import MAX_ANTENNAS, MAX_CHANNEL_ENTRIES
 
 MAX_PLACES = 2**22
+SECTOR_M = 20.0  # surveys of one sector's antennas differ by up to this much
+SECTOR_DEG = 15.0
 _LEAST_HZ = 1e4
 
 
@@ -27,8 +29,8 @@ class Cells:
         gain: (places, cells) mean power gain with the antenna, as a ratio; 0 where a cell is not
             heard. It may be a SciPy sparse array, and hold 2²⁵ gains.
         carrier_hz, bandwidth_hz, max_power_w: one value, or one for each cell.
-        sector: (cells,) a label that the carriers of one sector share. By default cells with the
-            same position and azimuth share one. Without positions, a cell joins the cell of the
+        sector: (cells,) a label that the carriers of one sector share. By default cells within
+            20 m and 15 degrees share one. Without positions, a cell joins the cell of the
             lowest carrier that serves most of its places.
         weights: (places,) how a cell's traffic is divided among its places, in any unit.
         efficiency: a factor on each cell's rates, such as 2 for one with a large array.
@@ -77,12 +79,13 @@ class Cells:
         places, cells = gain.shape
         positions = checked_positions("positions_m", positions_m, cells)
         azimuths = _checked_azimuths(azimuth_deg, cells)
+        carriers = _hertz("carrier_hz", carrier_hz, cells)
         vars(self).update(
             gain=gain,
-            carrier_hz=_hertz("carrier_hz", carrier_hz, cells),
+            carrier_hz=carriers,
             bandwidth_hz=_hertz("bandwidth_hz", bandwidth_hz, cells),
             max_power_w=one_per("max_power_w", max_power_w, cells, "cell"),
-            sector=_sectors(sector, positions, azimuths),
+            sector=_sectors(sector, positions, azimuths, carriers),
             weights=one_per("weights", weights, places, "place", "non-negative"),
             efficiency=one_per("efficiency", efficiency, cells, "cell"),
             noise_figure_db=scalar("noise_figure_db", noise_figure_db, "non-negative"),
@@ -153,14 +156,36 @@ def _checked_azimuths(value: ArrayLike | None, cells: int) -> Floats:
     return frozen(degrees % 360.0)
 
 
-def _sectors(labels: ArrayLike | None, places_m: Floats | None, azimuths: Floats) -> Ints | None:
+def _sectors(
+    labels: ArrayLike | None, places_m: Floats | None, azimuths: Floats, carrier_hz: Floats
+) -> Ints | None:
     """Numbers from 0."""
     if labels is not None:
         if np.shape(labels) != azimuths.shape:
             raise InputError(f"sector must have a label for each of {len(azimuths)} cells")
         keys = np.asarray(labels, str)
     elif places_m is not None:
-        keys = np.c_[places_m, np.nan_to_num(azimuths, nan=-1)].round(3)
+        keys = _leaders(places_m, azimuths, carrier_hz)
     else:
         return None
     return frozen(np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(np.int64))
+
+
+def _leaders(places_m: Floats, azimuths: Floats, carrier_hz: Floats) -> Floats:
+    """(cells, 3) the position and azimuth of the cell whose sector each one joins.
+
+    Low carriers lead. Each cell is held against the leader, so a row of near cells is no chain.
+    """
+    from scipy.spatial import KDTree
+
+    tree = KDTree(places_m)
+    is_omni = np.isnan(azimuths)
+    keys = np.c_[places_m, np.nan_to_num(azimuths, nan=-1)]
+    leader = np.full(len(keys), -1)
+    for cell in np.lexsort((*keys.T, carrier_hz)):
+        if leader[cell] < 0:
+            near = np.array(tree.query_ball_point(places_m[cell], SECTOR_M))
+            turn_deg = abs((azimuths[near] - azimuths[cell] + 180) % 360 - 180)
+            is_alike = (turn_deg <= SECTOR_DEG) | (is_omni[near] & is_omni[cell])
+            leader[near[is_alike & (leader[near] < 0)]] = cell
+    return np.asarray(keys[leader])

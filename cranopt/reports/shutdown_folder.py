@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cranopt._base.arrays import Floats
 from cranopt.files.atomic import check_outputs
 from cranopt.files.csv_writer import write_csv
 from cranopt.files.folders import check_folder, replacing_files
@@ -59,7 +62,7 @@ def _orders(plan: Shutdown) -> tuple[list[str], list[list[object]]]:
     for order in plan.orders():
         row: list[object] = [order.cell, order.off, order.on, order.hours, round(order.kwh, 4)]
         for each in order.receivers:
-            row += [each.cell, round(each.load_before, 3), round(each.load_after, 3)]
+            row += [each.cell, _shown(each.load_before), _shown(each.load_after)]
         rows.append(row + [None] * (len(header) - len(row)))
     return header, rows
 
@@ -70,13 +73,22 @@ def _cells(plan: Shutdown) -> tuple[list[str], list[Any]]:
         "frequency_mhz": plan.carrier_hz / 1e6,
         "pinned": plan.pinned.all(0),
         "asleep_h": (~plan.active).sum(0) * plan.slot_h,
-        "highest_load_before": plan.counted_load.max(0).round(3),
-        "highest_load_after": plan.load.max(0).round(3),
+        "highest_load_before": _highest(plan, plan.counted_load),
+        "highest_load_after": _highest(plan, plan.load),
         "overloaded_h": (plan.load > plan.limit).sum(0) * plan.slot_h,
         "coverage_lost": plan.coverage_lost.max(0).round(4),
         **dict(zip(("sleep_w", "idle_w", "full_load_w"), plan.radio_w.T.round(1), strict=True)),
     }
     return list(columns), list(zip(*columns.values(), strict=True))
+
+
+def _highest(plan: Shutdown, load: Floats) -> list[float | None]:
+    return list(map(_shown, np.fmax.reduce(np.where(plan.has_counter, load, np.nan))))
+
+
+def _shown(load: float) -> float | None:
+    """A load that no counter gave is left empty."""
+    return None if np.isnan(load) else round(float(load), 3)
 
 
 def _results_in(folder: Path) -> list[Path]:

@@ -52,16 +52,14 @@ def as_text(plan: Shutdown, held_out: Shutdown | None, title: str) -> str:
     if not may_sleep:
         rows.append(("note", "no sector has two carriers at the same place and azimuth"))
     if unpinned := np.count_nonzero((plan.pinned & ~plan.active).any(0)):
-        rows.append(
-            ("note", f"asleep while pinned or without a counter: {unpinned:,} of the cells")
-        )
+        rows.append(("note", f"asleep while pinned: {unpinned:,} of the cells"))
     if plan.stop_reason != Stop.BUDGET:
         rows.append(("stopped", f"{plan.stop_reason}; every slot is verified all the same"))
     for number, each in enumerate(plan.busiest_receivers(3)):
         loads = f"from {each.load_before:.0%} to {each.load_after:.0%} at {each.slot}"
         rows.append(("busiest receivers" * (not number), f"{each.cell!r:.40} {loads}"))
     if held_out is not None:
-        saving = f"saving {_share(held_out.energy_kwh, held_out.always_on_kwh)}"
+        saving = f"the schedule saves {_share(held_out.energy_kwh, held_out.always_on_kwh)}"
         if held_out.rule_kwh is not None:
             saving += f", and the rule {_share(held_out.rule_kwh, held_out.always_on_kwh)}"
         rows.append((f"unseen {held_out.slot_names[0].split()[0]}", saving))
@@ -85,7 +83,8 @@ def _accounts(plan: Shutdown, label: str, factor: Floats, unit: str) -> list[tup
     rows = [(label, f"{own:10,.1f}{unit}")]
     for name, other in zip(("always on", "threshold rule"), others, strict=True):
         if other is not None:
-            saving = f"saving {_share(own, other)}, or {(other - own) * periods:,.0f}{unit} a year"
+            yearly = f"{(other - own) * periods:,.0f}{unit} a year"
+            saving = f"the schedule saves {_share(own, other)} of that, or {yearly}"
             rows.append((f"  {name}", f"{other:10,.1f}{unit}; {saving}"))
     return rows
 

@@ -108,6 +108,32 @@ def test_cells_of_only_one_file_are_named_and_stay_awake(run, load):
     assert "awake where a counter is missing: 1 cell ('A1800')" in out and "unseen" not in out
 
 
+def test_a_replay_keeps_a_cell_without_counters_awake_and_shows_no_load(run, load, monkeypatch):
+    monkeypatch.setattr("cranopt.plots.canvas.save", lambda *_: None)
+    write_log("other.csv", load[:24] * 0 + [1, 0, 1, 0], "awake")
+    write_log("load.csv", load.drop(columns="A1800")[:24], "load")
+    tried = record(run, "--replay other.csv -o tried")
+    assert asleep(tried) == [1] * 4 and tried["has_counter"][0] == [True, False, True, True]
+    by_cell = pd.read_csv("tried/by_cell.csv")
+    assert by_cell["highest_load_after"].isna().tolist() == [False, True, False, False]
+
+
+def test_the_summary_names_the_carriers_and_whose_saving_it_is(run, load):
+    cells = pd.read_csv("cells.csv", dtype={"cell": str})
+    cells["frequency_ghz"] = cells.pop("frequency_mhz") / 1000
+    cells.assign(azimuth=[90, 95, 270, 300]).to_csv("cells.csv", index=False)
+    out = run(COMMAND)[1]
+    assert "at 800 MHz, 20 MHz wide: 2 of 2" in out and "at 1800 MHz, 20 MHz wide: 1 of 2" in out
+    assert "check position and azimuth: 1 cell ('Süd 1800')" in out
+    assert "the schedule saves" in next(line for line in out.splitlines() if "threshold" in line)
+
+
+def test_repeated_rows_get_no_advice_that_the_command_lacks(run, load):
+    write_log("load.csv", pd.concat([load, load / 2]), "load")
+    err = run(COMMAND)[2]
+    assert "repeats the start" in err and "--sum-repeats" not in err and "--where" not in err
+
+
 def test_a_saved_radio_map_gives_the_cells(run, load):
     gain = 1e-9 * np.array([[1, 1, 0, 0], [0, 0, 1, 1]])
     area = cranopt.scenarios.Area.from_map(

@@ -1,7 +1,8 @@
 """A period of counters, with the limits that a schedule must keep and what its cells draw."""
 
+import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ class Period:
     """The arguments are those of `shutdown`.
 
     Attributes:
+        missing: (slots, cells) where there is no counter.
         counted, limit, pinned: (slots, cells). A missing counter is its carrier's mean.
         assumptions: sentences for the summary.
     """
@@ -63,9 +65,9 @@ class Period:
         chosen = None if pinned is None else _chosen(pinned, cells)
         self.model = model = LoadModel(cells)
 
-        missing = np.isnan(given)
+        self.missing = missing = np.isnan(given)
         self.counted = np.where(missing, _carrier_means(given, model.carrier), given)
-        self.limit = np.maximum(self.max_load * ~missing, self.counted + SLACK)
+        self.limit = np.maximum(self.max_load, self.counted + SLACK)
         always = model.lowest_carriers() if chosen is None else chosen
         self.pinned = missing | always | (model.area == 0)
 
@@ -76,15 +78,31 @@ class Period:
             f"a cell's area may lose {100 * self.max_coverage_loss:g}% of its coverage at "
             f"{cells.min_rsrp_dbm:g} dBm",
             f"always awake: {kept}, {counted(int(always.sum()), 'cell')}",
+            *_by_carrier(cells, always),
         ]
+        alone = np.bincount(model.sector)[model.sector] == 1
+        alone &= always & (model.carrier > 0)
         for others, reason in (
             (np.asarray(missing.any(0)), "awake where a counter is missing"),
+            (alone, "awake as the only carrier of its sector; check position and azimuth"),
             (model.area == 0, "awake as the strongest nowhere"),
         ):
             if others.any():
                 self.assumptions.append(f"{reason}: {first_names(cells.names, others)}")
         if power is None:
             self.assumptions.append(TYPICAL)
+        if missing.any():
+            self.assumptions.append("a missing load is taken as its carrier's mean")
+
+    def cautious(self) -> "Period":
+        """For a plan, which sends next to no traffic to a cell whose load it does not know."""
+        if not self.missing.any():
+            return self
+        period = copy.copy(self)
+        period.limit = np.where(self.missing, self.counted + SLACK, self.limit)
+        caution = f"the plan adds at most {SLACK:.0%} to it, but the rule has the usual limit there"
+        period.assumptions = [*self.assumptions, caution]
+        return period
 
     def judge(self, slot: int, awake: Mask, guess: Floats | None = None) -> Verdict:
         """One slot, by the plain model."""
@@ -113,6 +131,17 @@ def first_names(names: Sequence[str], chosen: Iterable[Any]) -> str:
     more = f" and {len(listed) - 5:,} more" if len(listed) > 5 else ""
     shown = ", ".join(f"{name!r:.40}" for name in listed[:5])
     return f"{counted(len(listed), 'cell')} ({shown}{more})"
+
+
+def _by_carrier(cells: Cells, always: Mask) -> Iterator[str]:
+    """So that a reader sees channel numbers or blocks that were taken for MHz."""
+    for hertz in np.unique(cells.carrier_hz):
+        own = cells.carrier_hz == hertz
+        widths = " or ".join(f"{hz / 1e6:g}" for hz in np.unique(cells.bandwidth_hz[own]))
+        yield (
+            f"  at {hertz / 1e6:g} MHz, {widths} MHz wide: {always[own].sum():,} of "
+            f"{counted(int(own.sum()), 'cell')}"
+        )
 
 
 def _checked_load(value: ArrayLike, cells: Cells) -> Floats:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,16 +73,23 @@ def shutdown(
     min_dwell_h = scalar("min_dwell_h", min_dwell_h, "non-negative")
     effort = scalar("effort", effort, "non-negative")
     seed = whole("seed", seed)
-    period = Period(cells, load, power, max_load, max_coverage_loss, pinned)
+    usual = Period(cells, load, power, max_load, max_coverage_loss, pinned)
+    period = usual.cautious()
     dwell_slots = min(math.ceil(min_dwell_h / accounts.slot_h - 1e-9), len(period.counted))
 
     scheduler = _scheduler(period, workers)
-    rule = scheduler.rule(deadline.part(_RULE_SHARE))
+    # A rule in the network sees every load. With the plan's caution it would flatter the plan.
+    tuner = scheduler if period is usual else _scheduler(usual, workers)
+    rule = tuner.rule(deadline.part(_RULE_SHARE))
+    starts = [
+        each if each and (each.flow.load <= limit).all() else None
+        for each, limit in zip(rule, period.limit, strict=True)
+    ]
     switch_w = accounts.switch_wh / accounts.slot_h
-    verdicts = scheduler.plan(rule, dwell_slots, switch_w, effort, seed, deadline)
+    verdicts = scheduler.plan(starts, dwell_slots, switch_w, effort, seed, deadline)
 
     ruled = list(filter(None, rule))
-    if len(ruled) == len(rule) and not dwell.short_runs(_active(ruled), dwell_slots).any():
+    if all(starts) and not dwell.short_runs(_active(ruled), dwell_slots).any():
         verdicts = min(verdicts, ruled, key=lambda each: accounts.slot_kwh(period, each).sum())
     stop = deadline.stop or (Stop.TIME_LIMIT if scheduler.was_hurried else None)
     return accounts.result(period, verdicts, ruled, min_dwell_h, stop)
@@ -108,14 +116,15 @@ def replay(
 
     Args:
         active: (slots, cells) true or 1 where a cell is awake. It repeats if `load` has several
-            times its slots.
+            times its slots. A cell without a counter stays awake all the same. It is given its
+            carrier's mean load, and the usual limit.
         time_limit_s, progress: they can cut the tuning of the rule short. If they stop it before
             every slot has been replayed, there is no result, and `CranoptError` is raised.
     """
     deadline = _deadline(time_limit_s, progress)
     accounts = _Accounts(load, slot_h, switch_wh, price_per_kwh, co2_kg_per_kwh)
     period = Period(cells, load, power, max_load, max_coverage_loss, pinned)
-    schedule = _checked_schedule(active, period.counted.shape)
+    schedule = _checked_schedule(active, period.counted.shape) | period.missing
     scheduler = _scheduler(period, workers)
     judged: dict[int, Verdict] = {}
 
@@ -129,7 +138,7 @@ def replay(
         )
     ruled = list(filter(None, scheduler.rule(deadline)))
     verdicts = [judged[slot] for slot in range(len(schedule))]
-    return accounts.result(period, verdicts, ruled, 0.0, deadline.stop)
+    return replace(accounts.result(period, verdicts, ruled, 0.0, deadline.stop), repeats=False)
 
 
 class _Accounts:
@@ -178,6 +187,7 @@ class _Accounts:
             load=load,
             holds=np.array([each.holds for each in verdicts]),
             counted_load=period.counted,
+            missing=period.missing,
             limit=period.limit,
             pinned=period.pinned,
             coverage_lost=lost,

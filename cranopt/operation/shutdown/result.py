@@ -17,13 +17,16 @@ from cranopt.operation.shutdown.period import SLACK
 
 _BY_CELL_AND_SLOT = (
     *("active", "load", "counted_load", "limit", "pinned", "coverage_lost"),
-    *("power_w", "always_on_w"),
+    *("power_w", "always_on_w", "missing"),
 )
 _BY_SLOT = "holds", "slot_kwh", "rule_slot_kwh", "price_per_kwh", "co2_kg_per_kwh"
 
 
 class Receiver(NamedTuple):
-    """A cell that takes traffic, with its loads in the slot in which it is busiest afterwards."""
+    """A cell that takes traffic, with its loads in the slot in which it is busiest afterwards.
+
+    They are NaN if it has no counter there.
+    """
 
     cell: str
     slot: str
@@ -32,7 +35,7 @@ class Receiver(NamedTuple):
 
 
 class Order(NamedTuple):
-    """One sleep of one cell. `on` is None if it sleeps throughout."""
+    """One sleep of one cell. `on` is None if it sleeps throughout, or to the end of a replay."""
 
     cell: str
     off: str
@@ -63,6 +66,8 @@ class Shutdown:
         slot_names: (slots,) when each starts.
         assumptions: what the figures rest on, in sentences.
         stop_reason: "budget" if the work was finished, or else "time-limit" or "interrupted".
+        missing: where there was no counter, so that the loads are assumed; see `has_counter`.
+        repeats: whether a sleep may run from the last slot into the first, as in a plan.
     """
 
     active: Mask
@@ -93,6 +98,13 @@ class Shutdown:
     positions_m: Floats | None = None
     price_per_kwh: Floats | None = None
     co2_kg_per_kwh: Floats | None = None
+    missing: Mask | None = None
+    repeats: bool = True
+
+    @property
+    def has_counter(self) -> Mask:
+        """Where the loads rest on the cell's own counter."""
+        return np.ones_like(self.active) if self.missing is None else ~self.missing
 
     @property
     def energy_kwh(self) -> float:
@@ -134,14 +146,18 @@ class Shutdown:
         share = used_hz / np.maximum(used_hz.sum(1, keepdims=True), 1e-300)
         saved_w = saved_w + share * (saved_w * self.active).sum(1, keepdims=True)
         slots = len(self.active)
-        starts = dwell.switches(self.active) & ~self.active
-        starts[0] |= ~self.active.any(0)
+        switches = dwell.switches(self.active)
+        starts = switches & ~self.active
+        starts[0] |= ~self.active.any(0) if self.repeats else ~self.active[0]
         orders = []
         for cell, first in np.argwhere(starts.T):
             length = int(np.roll(self.active[:, cell], -first).argmax()) or slots
+            room = slots if self.repeats else slots - int(first)
+            wakes = length < room
+            length = min(length, room)
             span = (first + np.arange(length)) % slots
-            wakes = length < slots
-            saved_wh = saved_w[span, cell].sum() * self.slot_h - 2 * wakes * self.switch_wh
+            switched = switches[[first, (first + length) % slots], cell].sum()
+            saved_wh = saved_w[span, cell].sum() * self.slot_h - switched * self.switch_wh
             order = Order(
                 cell=self.names[cell],
                 off=self.slot_names[first],
@@ -168,12 +184,14 @@ class Shutdown:
         """The cells that are busiest afterwards, of those whose load rises by more than 0.02."""
         rise = self.load - self.counted_load
         # Many end at their limit, and of those the ones that took most come first.
-        rank = (self.load.round(2) + rise / 1000) * (rise > SLACK)
+        rank = (self.load.round(2) + rise / 1000) * (rise > SLACK) * self.has_counter
         cells = np.argsort(-rank.max(0), kind="stable")[:count]
         return [self._receiver(rank[:, at].argmax(), at) for at in cells if rank[:, at].any()]
 
     def _receiver(self, slot: np.integer, cell: np.integer) -> Receiver:
         loads = float(self.counted_load[slot, cell]), float(self.load[slot, cell])
+        if not self.has_counter[slot, cell]:
+            loads = np.nan, np.nan
         return Receiver(self.names[cell], self.slot_names[slot], *loads)
 
     def __repr__(self) -> str:

@@ -172,6 +172,44 @@ def test_pinned_cells_and_those_without_counters_stay_awake():
     assert "awake where a counter is missing: 1 cell ('4')" in plan.assumptions
 
 
+def test_a_missing_counter_makes_the_plan_cautious_but_not_the_rule():
+    gain = np.kron(np.eye(2), [1e-6] * 3)  # two sectors that do not hear each other
+    cells = cranopt.Cells(gain, carrier_hz=[1e9, 2e9, 3e9] * 2, bandwidth_hz=2e7, max_power_w=40)
+    load = [[0.1, np.nan, 0.1, 0.1, 0.1, 0.1]]
+    plan = cranopt.shutdown(cells, load, power=RADIO)
+    assert plan.always_on_kwh - plan.rule_kwh == pytest.approx(3 * 0.08)
+    assert plan.active.tolist() == [[True, True, True, True, False, False]]
+    tried = cranopt.replay(cells, load, [[1, 0, 0, 1, 0, 0]], power=RADIO)
+    assert tried.active[0, 1] and tried.holds.all()
+    assert "1" not in [each.cell for each in tried.busiest_receivers()]
+
+
+def test_a_replays_orders_do_not_wrap_and_still_add_up():
+    active = np.ones((4, 9), bool)
+    active[[0, 3], 6] = active[3, 7] = active[0, 8] = False
+    tried = cranopt.replay(street(0), counters(0, 4), active, switch_wh=7)
+    assert [order[:4] for order in tried.orders()] == [
+        ("6", "00:00", "01:00", 1),
+        ("6", "03:00", None, 1),
+        ("7", "03:00", None, 1),
+        ("8", "00:00", "01:00", 1),
+    ]
+    saved_kwh = tried.always_on_kwh - tried.energy_kwh
+    assert sum(order.kwh for order in tried.orders()) == pytest.approx(saved_kwh)
+
+
+def test_a_sector_allows_for_a_surveys_errors_and_is_no_chain():
+    cells = cranopt.Cells(
+        np.full((1, 6), 1e-9),
+        carrier_hz=[1e9, 2e9, 3e9, 2e9, 1e9, 2e9],
+        bandwidth_hz=2e7,
+        max_power_w=40,
+        positions_m=np.c_[[0, 15, 30, 0, 0, 2], np.zeros(6)],
+        azimuth_deg=[358, 3, 358, 60, np.nan, np.nan],
+    )
+    assert [cells.sector.tolist().index(each) for each in cells.sector] == [0, 0, 2, 3, 4, 4]
+
+
 def test_threads_change_no_result():
     one, two = (cranopt.shutdown(street(3), counters(3, 3), workers=each) for each in (1, 2))
     np.testing.assert_array_equal(one.active, two.active)
