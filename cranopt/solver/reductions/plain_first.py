@@ -1,7 +1,7 @@
 """Streams and signed sums start from the plan of the plain problem, which the kernels find fast.
 
-Plain beams are a special case of streams, so the plan is no worse than theirs. Without streams the
-plain problem is a relaxation, and a plan of it that meets the rest is the answer.
+Where plain beams are a special case of the streams, the plan is no worse than theirs. Without
+streams the plain problem is a relaxation, and a plan of it that meets the rest is the answer.
 """
 
 from dataclasses import replace
