@@ -29,8 +29,8 @@ def power_costs(network: Network, hardware: Hardware) -> dict[str, tuple[Term, .
     if len(hardware.hop_stations):
         backhaul += (Term(hardware.hop_stations @ active, hardware.hops),)
     costs: dict[str, tuple[Term, ...]] = {
-        "sleep": (Term(active, CurveSet.lines(0 * hardware.sleep_w, hardware.sleep_w)),),
-        "activation": (Term(active, CurveSet.lines(hardware.activation_w)),),
+        "sleep": (Term(active, hardware.sleep),),
+        "activation": (Term(active, hardware.activation),),
         "load": load,
         "backhaul": backhaul,
     }

@@ -126,7 +126,8 @@ class Constraints:
         user, antenna = allowed.nonzero()
         station = owner[antenna]
         pair = user * len(limits) + station
-        opens = np.concatenate([pair[:1] >= 0, pair[1:] != pair[:-1]])
+        opens = pair >= 0
+        np.not_equal(pair[1:], pair[:-1], out=opens[1:])
         vars(self).update(
             channel=channel,
             sinr_targets=targets,
@@ -187,8 +188,15 @@ class Constraints:
     @cached_property
     def reachable(self) -> Mask:
         """(users,) mask of those that hear an antenna allowed to serve them, or have no cone."""
-        heard = abs(self.channel[self.entry_user, self.entry_antenna]) > 1e-100
-        return np.asarray((sums(self.entry_user, heard, self.users) > 0) | (self.sinr_targets == 0))
+        hears = (abs(self.channel[self.allowed]) > 1e-100).nonzero()[0]
+        reached = self.sinr_targets == 0
+        reached[self.entry_user[hears]] = True
+        return np.asarray(reached)
+
+    @cached_property
+    def is_reachable(self) -> bool:
+        """Whether all are."""
+        return bool(np.count_nonzero(self.reachable) == self.users)
 
     @cached_property
     def is_convex(self) -> bool:

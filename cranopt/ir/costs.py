@@ -98,8 +98,10 @@ class Term(NamedTuple):
 
     def watts(self, values: Floats, *, beyond: bool = False) -> float:
         """For these values of the quantity."""
+        if self.curves.is_linear and not self.dearest:
+            return self.curves.constant_w + float(self.curves.slope.dot(values))
         each = self.curves.watts(values, beyond=beyond)
-        return float(each.max() if self.dearest else np.add.reduce(each))
+        return float(each.max() if self.dearest else each.sum())
 
     def __str__(self) -> str:
         if self.dearest:

@@ -69,9 +69,11 @@ class Evaluation:
         used = np.logical_or.reduceat(is_sent, widths.cumsum() - widths)
         self.clusters: Mask = np.ascontiguousarray(used.T)
         self.shared_links, self.nats = problem.strategy.backhaul(problem, beams, self.clusters)
-        self.beams = beams._replace(shared=self.shared_links)
-        quantized_mbps = sums(owner, self.nats * subband_mbps_per_nat(network), network.stations)
-        self.backhaul_mbps: Floats = self.carried_mbps @ self.shared_links + quantized_mbps
+        self.beams = Beams(beams.beamformers, beams.noise, self.shared_links, beams.stream_mbps)
+        self.backhaul_mbps: Floats = self.carried_mbps.dot(self.shared_links)
+        if problem.strategy.quantizes:
+            quantized_mbps = self.nats * subband_mbps_per_nat(network)
+            self.backhaul_mbps += sums(owner, quantized_mbps, network.stations)
         self._is_on = np.logical_or.reduce(is_sent, 1) | (self.noise_w > 0)
         self.active = self._woken(sums(owner, self._is_on, network.stations) > 0)
         self.costs_w = self._costs(self.fields)

@@ -209,11 +209,13 @@ class LoweredProblem:
             goal=None,
         )
 
-    @cached_property
+    @property
     def relaxation(self) -> "LoweredProblem":
         """A convex problem that has a plan if this one has."""
-        if self.constraints.is_convex:
-            return self
+        return self if self.constraints.is_convex else self._on_own_cones
+
+    @cached_property
+    def _on_own_cones(self) -> "LoweredProblem":
         relaxed = self.on_cones(self.constraints.sinr_targets)
         if len(relaxed.served) == len(self.served):
             return relaxed

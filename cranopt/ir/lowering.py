@@ -12,7 +12,7 @@ from cranopt.ir.budgets import BudgetRows, has_negative_weight
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import CountCap, Counts
-from cranopt.ir.floors import NO_FLOORS, Floors, SignedSums
+from cranopt.ir.floors import NO_FLOORS, NO_SUMS, Floors, SignedSums
 from cranopt.ir.goals import Goal
 from cranopt.ir.lowered import LoweredProblem, MovingCap
 from cranopt.ir.objective import scaled_to, sort_terms
@@ -221,6 +221,8 @@ def _beyond_cones(
     streams: LoweredStreams | None, sums: SignedSums, goal: Goal | None
 ) -> dict[str, Any]:
     """The other fields of `Constraints`. What `Floors` can say goes there, for more backends."""
+    if streams is None and sums is NO_SUMS:
+        return {}
     powers = None if goal else sums.as_floors()
     floors = None
     if powers is not None:

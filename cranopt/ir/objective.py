@@ -179,8 +179,8 @@ def sort_terms(
             counts = Counts.of(quantity, users, stations).anchoring(anchored)
             maxima.append(CurvedCounts(name, counts, curves, Tangents(curves, concave_hull=True)))
             continue
-        constant_w += sum(curves.idle_w.tolist())
-        if np.count_nonzero(curves.jump_w):
+        constant_w += curves.constant_w
+        if curves.jumps:
             if quantity.is_whole("transmit_w") or quantity.is_whole("backhaul_mbps"):
                 sending_w += curves.jump_w
             else:

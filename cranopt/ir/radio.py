@@ -60,12 +60,13 @@ def signal_ratio(network: Network, limit_mbps: Floats) -> Floats:
 
 def effective_channel(network: Network) -> Complexes:
     """(users, antennas) channel after the combiners, divided by the noise amplitude."""
-    with np.errstate(over="ignore"):
-        channel = network.combined_channel() * (1 / np.sqrt(_noise_w(network)))[:, None]
-    size = abs(channel)
-    mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
-    require("channel/√noise_w", size, size < 1e15, mend)
-    return channel
+    channel = network.combined_channel()
+    amplitudes = np.sqrt(_noise_w(network))[:, None]
+    if np.count_nonzero(is_loud := abs(channel) >= 1e15 * amplitudes):
+        mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
+        with np.errstate(over="ignore"):
+            require("channel/√noise_w", abs(channel) / amplitudes, ~is_loud, mend)
+    return np.asarray(channel * (1 / amplitudes))
 
 
 def effective_moments(network: Network) -> Moments:

@@ -14,7 +14,7 @@ from cranopt.model.moments import KNOWN, Moments
 
 def signal_w(beamformers: Complexes) -> Floats:
     """Each antenna's power, without quantisation noise."""
-    return np.asarray((beamformers.real**2 + beamformers.imag**2).sum(1))
+    return np.asarray(np.add.reduce(beamformers.real**2 + beamformers.imag**2, 1))
 
 
 def antenna_w(beamformers: Complexes, noise_w: Noise) -> Floats:

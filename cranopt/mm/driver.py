@@ -94,7 +94,7 @@ def descend(
     if not constraints.users:
         silence = Point(np.zeros(0, complex), constraints.by_antenna(np.zeros(0)))
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.CONVERGED, point=silence)
-    if not (constraints.reachable.all() and len(constraints.entry_user)):
+    if not (constraints.is_reachable and len(constraints.entry_user)):
         message = "a user hears none of its candidate stations"
         return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.INFEASIBLE, message)
 

@@ -141,7 +141,7 @@ def _solved(problem: LoweredProblem, backend: Backend, targets: Floats) -> Solut
     """The cones with these targets, as a point of the whole problem."""
     constraints, cones = problem.constraints, problem.on_cones(targets)
     beams, noise = np.zeros((constraints.antennas, constraints.users), complex), np.zeros(0)
-    if not cones.constraints.reachable.all():
+    if not cones.constraints.is_reachable:
         return Solution("infeasible")
     if targets.any():
         solution = solver_for(cones.constraints, backend)(cones.bound.first)

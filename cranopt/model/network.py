@@ -267,7 +267,7 @@ class Network:
     @property
     def antenna_station(self) -> Ints:
         """The station that owns each column of `channel`, and each row of the beamformers."""
-        return np.repeat(np.arange(self.stations), self.ports)
+        return np.arange(len(self.antennas)).repeat(self.ports)
 
     @property
     def ports(self) -> Ints:

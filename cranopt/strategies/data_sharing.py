@@ -29,7 +29,7 @@ class DataSharing(BaseStrategy):
         return {}
 
     def top_mbps(self, network: Network, target_mbps: Floats) -> float:
-        return float(target_mbps.sum() or 1)
+        return float(np.add.reduce(target_mbps) or 1)
 
     def backhaul(self, problem: LoweredProblem, beams: Beams, clusters: Mask) -> Carried:
         return Carried(clusters, np.zeros(len(beams.beamformers)))

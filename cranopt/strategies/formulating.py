@@ -219,9 +219,10 @@ def checked_rates(network: Network, rate_mbps: ArrayLike) -> Floats:
     if rate_mbps is None:
         raise InputError("give the targets as rate_mbps or as sinr_db")
     rates = one_per("rate_mbps", rate_mbps, network.users, "user", "non-negative")
-    bits = rates * (1e6 / network.data_bandwidth_hz)
-    usual = (bits <= MAX_BITS_PER_HZ) & ((bits >= MIN_BITS_PER_HZ) | (rates == 0))
-    if np.count_nonzero(usual) < len(usual):
+    megahertz = network.data_bandwidth_hz / 1e6
+    least, most = MIN_BITS_PER_HZ * megahertz, MAX_BITS_PER_HZ * megahertz
+    if not all(least <= rate <= most or not rate for rate in rates.tolist()):
+        usual = (rates <= most) & ((rates >= least) | (rates == 0))
         mend = (
             f"over {network.bandwidth_hz:g} Hz that is outside {MIN_BITS_PER_HZ} to "
             f"{MAX_BITS_PER_HZ} bit/s/Hz; give the rate in Mbit/s and the bandwidth in Hz"

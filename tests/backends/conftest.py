@@ -10,7 +10,7 @@ from scipy import sparse
 import cranopt
 from cranopt.backends import MosekBackend
 from cranopt.backends.conic.mosek import FusionModel
-from cranopt.backends.conic.solver import Answer, ConicSolver
+from cranopt.backends.conic.solver import Answer, solver_for
 from cranopt.ir import Constraints, Point, PowerCaps, Subproblem, signals
 
 
@@ -111,7 +111,7 @@ def read_back(run_clarabel):
     return SimpleNamespace(
         name="mosek task",
         capabilities=MosekBackend.capabilities,
-        prepare=lambda constraints: ConicSolver(constraints, build),
+        prepare=lambda constraints: solver_for(constraints, build),
         built=built,
     )
 

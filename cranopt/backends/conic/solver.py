@@ -78,7 +78,7 @@ class ConicSolver:
         self._last: Point | None = None
 
     def __call__(self, subproblem: Subproblem) -> Solution:
-        if not self._powers.constraints.reachable.all():
+        if not self._powers.constraints.is_reachable:
             return Solution("infeasible", message="a user hears none of its antennas")
         solution = self._refine(subproblem, self._last or scales.guess(self._powers, subproblem))
         if solution.point is None:

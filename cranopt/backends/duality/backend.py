@@ -10,7 +10,7 @@ from cranopt._base.errors import InputError
 from cranopt.backends.base import CAPABILITIES, Solution, Solver
 from cranopt.backends.duality import solving as kernels
 from cranopt.backends.duality.correlation import covariance_of
-from cranopt.backends.duality.interrupting import ENDLESS, brief_passes, interruptibly
+from cranopt.backends.duality.interrupting import ENDLESS, interruptibly, passes_for
 from cranopt.backends.duality.looking_ahead import look_ahead
 from cranopt.backends.duality.uplink import PAUSED, SOLVED, STALLED, TOO_COSTLY
 from cranopt.backends.duality.workspace import workspace_for
@@ -51,7 +51,10 @@ class _Solver:
         self.constraints = constraints
         self.work = workspace_for(constraints)
         self.quantized = constraints.quantized
-        self.passes = brief_passes(self.work)
+        slots = max(np.bincount(constraints.entry_user).tolist(), default=1)
+        self.passes = passes_for(
+            constraints.users, slots, constraints.antennas * constraints.correlated
+        )
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 
     def __call__(self, subproblem: Subproblem) -> Solution:

@@ -20,8 +20,12 @@ _POLL_S = 0.02
 def brief_passes(work: Workspace) -> int:
     """How many passes are over so soon that they need no thread."""
     users, slots = work.clusters.antenna.shape
+    return passes_for(users, slots, len(work.joint.antenna))
+
+
+def passes_for(users: int, slots: int, correlated_antennas: int) -> int:
     beams = users**2 * (users + 4 * slots * min(slots, 14))
-    covariance = 4 * len(work.joint.antenna) ** 3
+    covariance = 4 * correlated_antennas**3
     return int(_BRIEF_FLOPS / (beams + covariance + 1e5))
 
 

@@ -68,7 +68,21 @@ class CurveSet:
         )
         return CurveSet.of(groups, len(self.slope))
 
-    @property
+    @cached_property
+    def constant_w(self) -> float:
+        """What all its elements draw without load."""
+        return sum(self.idle_w.tolist())
+
+    @cached_property
+    def jumps(self) -> bool:
+        return bool(np.count_nonzero(self.jump_w))
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether `constant_w` and `slope` say it all, with no function of the user's to call."""
+        return not self.jumps and all(type(group.curve) is Linear for group in self.groups)
+
+    @cached_property
     def bent(self) -> list[Group]:
         """The groups whose curves are not lines above zero."""
         return [group for group in self.groups if not group.profile.is_line]
@@ -100,12 +114,8 @@ class CurveSet:
 
         Past its ceiling a curve goes on straight, unless it is asked `beyond` and has an answer.
         """
-        watts = self.idle_w + self.slope * loads
-        if np.count_nonzero(self.jump_w):
-            watts += self.jump_w * (loads > 0)
-        for curve, profile, rows, ceiling in self.groups:
-            if type(curve) is Linear:
-                continue
+        watts = self.idle_w + self.jump_w * (loads > 0) + self.slope * loads
+        for curve, profile, rows, ceiling in () if self.is_linear else self.groups:
             within = np.clip(loads[rows], 0, ceiling)
             watts[rows] = curve(within) + (loads[rows] - within) * profile.last_slope
             for row in rows[loads[rows] > ceiling] if beyond else ():

@@ -24,8 +24,8 @@ _NO_HOPS = CurveSet.lines(np.zeros(0))
 class Hardware(NamedTuple):
     """`hop_stations` is (hops, stations), and marks those behind each shared hop."""
 
-    sleep_w: Floats
-    activation_w: Floats
+    sleep: CurveSet  # of whether a station is awake, as is the next
+    activation: CurveSet
     chain_w: Floats
     chain_max_w: Floats  # the transmit limit of each chain
     max_power_w: Floats
@@ -105,9 +105,8 @@ def _laid_over(
     if enforced is not None:
         capacity = np.where(enforced < np.inf, enforced, capacity)
     curves = CurveSet.of(amplifiers, count), CurveSet.of(backhaul, count)
-    return Hardware(
-        sleep, activation, chain, chain_limit, limit, capacity, *curves, *_hops(tree, count)
-    )
+    states = CurveSet.lines(0 * sleep, sleep), CurveSet.lines(activation)
+    return Hardware(*states, chain, chain_limit, limit, capacity, *curves, *_hops(tree, count))
 
 
 def _hops(tree: BackhaulTree | None, count: int) -> tuple[Mask, CurveSet]:

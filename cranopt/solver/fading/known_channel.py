@@ -209,7 +209,7 @@ class Refitter:
             targets = sinr_for(network, rates_mbps, self.used.users)
             given = channel, targets, self.used.owner, self.allowed
             constraints = Constraints(*given, self.max_power_w, moments=moments, band=band)
-            if not constraints.reachable.all():
+            if not constraints.is_reachable:
                 return False
             weights = np.ones(len(constraints.entry_user))
             least_power = Subproblem(constraints, constraints.max_power_w, weights)

@@ -275,7 +275,7 @@ def _first(
     if not (problem.strategy.quantizes and problem.constraints.band and is_plain):
         return best
     proxy = proxies.under(data_sharing, problem)
-    if not proxy.constraints.reachable.all():
+    if not proxy.constraints.is_reachable:
         return best
     shared = Evaluation(proxy, Beams(start.beams.beamformers, 0 * start.noise_w))
     brief = options._replace(

@@ -36,7 +36,7 @@ def _sent_w(run: Run) -> float:
     if first and is_least and is_compiled(first.backend):  # whose dual point proves its answer
         # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
         free = slopes[: constraints.stations] < objective.least_w_per_w
-        moved_w = objective.least_w_per_w * constraints.max_power_w[free].sum()
+        moved_w = objective.least_w_per_w * constraints.max_power_w.dot(free)
         return float(slopes @ constraints.budget_use(first.point) * (1 - 1e-6) - moved_w)
     # Otherwise take each user alone.
     prices = np.maximum(slopes[constraints.antenna_station], 1e-100)

@@ -153,7 +153,7 @@ def _unmet(problem: LoweredProblem, solution: Solution, explain: bool) -> NoPlan
 def by_counting(problem: LoweredProblem) -> NoPlan | None:
     """A proof of infeasibility that takes no solve."""
     network = problem.network
-    if not problem.constraints.reachable.all():
+    if not problem.constraints.is_reachable:
         return blame.for_deafness(problem)
     if not problem.constraints.is_convex:
         relaxed = problem.relaxation
@@ -207,7 +207,7 @@ def _ask(
 
 
 def _first_step(problem: LoweredProblem, backend: Backend, *, best: bool = False) -> Solution:
-    if not problem.constraints.reachable.all():
+    if not problem.constraints.is_reachable:
         return Solution("infeasible")
     if not problem.constraints.is_convex:
         return first_point(problem, backend, best=best)

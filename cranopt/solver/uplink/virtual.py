@@ -235,7 +235,7 @@ def quickly(problem: LoweredProblem, awake: Mask, request: Request) -> Evaluatio
     if not problem.constraints.users:
         return _idle(problem)
     narrow = problem.within(awake[problem.constraints.antenna_station])
-    if not narrow.constraints.reachable.all():
+    if not narrow.constraints.is_reachable:
         return None
     if crowds.is_cellular(narrow):
         attacher = Attacher(problem)

@@ -71,7 +71,7 @@ def _on_candidates(plan: Plan, problem: Problem, request: Request) -> str:
     # The trial would ignore these.
     if request.outage is not None or origin.goal or origin.uplink or plan.streams:
         return ""
-    if origin.network.candidates.all() or plan.active.sum() < 2:
+    if np.count_nonzero(plan.active) < 2 or origin.network.candidates.all():
         return ""
     served = plan.clusters.any(1)
     listed = origin.network.candidates & plan.active

@@ -76,7 +76,8 @@ def solve(
     )
     problem = problem_for(network, targets_mbps(network, rate_mbps, sinr_db), strategy, power)
     outages = None if outage is None else checked_user_outages(outage, problem.network.users)
-    request = replace(request, admit=admit, outage=outages)
+    if admit or outages is not None:
+        request = replace(request, admit=admit, outage=outages)
     refusals.require_support(problem, request)
     if warm_start is not None:
         refusals.check_warm_start(warm_start, problem)

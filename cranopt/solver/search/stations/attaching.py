@@ -49,7 +49,7 @@ def obstacle(problem: LoweredProblem) -> str | None:
     if constraints.band or len(constraints.caps) or not constraints.is_convex or problem.streams:
         return "subbands and constraints on sums of powers couple the users in other ways"
     whole = problem.network.ports[constraints.link_station].sum() == len(constraints.entry_user)
-    if not (whole and constraints.users and constraints.reachable.all()):
+    if not (whole and constraints.users and constraints.is_reachable):
         return "some antennas or users are out of reach"
     return None
 
