@@ -41,7 +41,7 @@ def search(
     for markup in _MARKUPS if problem.constraints.band and wake_w.any() else ():
         brief = options._replace(deadline=options.deadline.part(0.25, stage="search"))
         overpriced = problem.with_objective(wake_w=markup * wake_w)
-        last = _walked(overpriced, last, brief, most_runs=1) or last
+        last = _walked(overpriced, last, brief, most_runs=2) or last
         best = best_of(best, last) or best
     return best_of(best, _walked(problem, best, options)) or best
 
@@ -120,8 +120,8 @@ def _walked(
             return 0.0
         awake = len(np.unique(walk.support.station[walk.best]))
         by_links = np.interp(walk.best.sum() / constraints.users, [1.2, 1.7], [1, 10])
-        if constraints.band:  # where stations are always shared, and each run is slow
-            return float(min(max(0.7 * by_links, 1), most_runs))
+        if constraints.band:  # where each run is slow, and may leave a station too many awake
+            return float(min(max(0.7 * by_links, 2), most_runs))
         by_sharing = np.interp(constraints.users / awake, [1.1, 1.5], [1, 10])
         return float(max(by_links, by_sharing) * max(14 / constraints.users, 1))
 
