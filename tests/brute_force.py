@@ -227,7 +227,10 @@ class _Support:
 
     def _solve(self, cost, non_negative):
         """Each antenna's signal and noise at the optimum if it checks out, and the status."""
-        cones = [(conic.NonnegativeConeT(len(non_negative)), non_negative), *self.cones]
+        cones = [(conic.NonnegativeConeT(len(non_negative)), non_negative)]
+        for cone, rows in self.cones:  # Clarabel 0.9 takes no second-order cone of one row
+            is_sign = isinstance(cone, conic.SecondOrderConeT) and len(rows) == 1
+            cones.append((conic.NonnegativeConeT(1) if is_sign else cone, rows))
         rows, size = np.vstack([rows for _, rows in cones]), len(cost) - 1
         settings = conic.DefaultSettings()
         settings.verbose = False

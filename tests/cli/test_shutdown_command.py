@@ -96,7 +96,7 @@ def test_meters_give_each_radio_or_its_type(run, load, hours, monkeypatch):
     idle_w = np.array([200, 250, 300, 250])
     radio_w = cranopt.load_shutdown("plan/shutdown.npz").radio_w
     np.testing.assert_allclose(radio_w, np.c_[0.6 * idle_w, idle_w, idle_w + 300])
-    always_on_kwh = (0.3 * load + idle_w / 1000).sum(axis=None)
+    always_on_kwh = (0.3 * load + idle_w / 1000).to_numpy().sum()
     assert record(run, "--replay plan")["always_on_kwh"] == pytest.approx(always_on_kwh)
 
 

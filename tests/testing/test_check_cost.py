@@ -107,7 +107,7 @@ def test_watts_that_are_not_the_curves_are_caught(monkeypatch):
 def test_a_bound_that_cuts_the_cost_is_caught(monkeypatch):
     monkeypatch.setattr(Tangents, "bend", lambda self, loads, slopes: (0 * loads, 0 * loads))
     with pytest.raises(AssertionError, match="not an upper bound"):
-        check_cost(PROBLEM, cost(100 * Cube(), TOTAL_W), examples=5)
+        check_cost(PROBLEM, cost(100 * Cube(), TOTAL_W), examples=50)
 
 
 def test_bad_arguments():
