@@ -191,7 +191,7 @@ def _several(value: Any, network: Network) -> tuple[Stream, ...]:
 def _check_stream(column: int, stream: object, network: Network) -> None:
     if not isinstance(stream, Stream):
         raise InputError(
-            f"streams[{column}] must be a cranopt.Stream, such as Stream([0, 1]), not {stream!r:.40}"
+            f"streams[{column}] must be a cranopt.Stream, like Stream([0, 1]), not {stream!r:.40}"
         )
     for user in (user for user in (*stream.users, *stream.decoded_by) if user >= network.users):
         raise InputError(

@@ -1,4 +1,7 @@
-"""Combinations that are not built. All are refused here, by name, before anything is solved."""
+"""What `solve` refuses, by name and before solving: pairs of features, and what a method cannot do.
+
+A strategy refuses the networks that it cannot serve, and a quantity those that it does not fit.
+"""
 
 from collections.abc import Callable
 

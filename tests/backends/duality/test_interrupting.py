@@ -80,6 +80,7 @@ def endless(monkeypatch, always_interruptibly):
 @pytest.mark.slow
 def test_an_interruptibly_run_gives_the_same_plan(strategy, always_interruptibly, monkeypatch):
     problem, threads, start = tight(strategy), [], threading.Thread.start
+    cranopt.solve(problem, effort=0.05)  # compiling on several cores has threads of its own
     monkeypatch.setattr(threading.Thread, "start", lambda self: threads.append(start(self)))
     plain = cranopt.solve(problem, effort=0.05)
     assert not threads
@@ -97,7 +98,7 @@ def test_a_solve_that_runs_out_of_passes_at_any_pass_goes_on(strategy, name, rou
     whole = cranopt.mm.minimize(problem, max_iterations=3, tolerance=0).objectives
     monkeypatch.setattr(backend, "_FEWEST_PASSES", 0)
     for passes in range(1, 40):
-        monkeypatch.setattr(backend, "brief_passes", lambda work, passes=passes: passes)
+        monkeypatch.setattr(backend, "passes_for", lambda *_, passes=passes: passes)
         trace = cranopt.mm.minimize(problem, max_iterations=3, tolerance=0)
         assert trace.objectives == pytest.approx(whole, rel=1e-6), (passes, trace.message)
 
