@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cranopt._base.arrays import Floats, Ints, sums
+from cranopt._base.arrays import Floats, Ints, Mask, sums
 from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.measure import Usage
@@ -69,8 +69,12 @@ class Bound:
     concave and rising, and the product of its slopes is a bound.
 
     Attributes:
-        link_w: (links,) the linear cost of each, with the data that it carries.
         per_mbps: (stations,) the linear cost of a quantiser's rate.
+
+    Args:
+        served: the streams that are the users of `constraints`.
+        stream_mbps: (streams,) the rate of each.
+        carries: whether the links, or which of them, put their stream on the backhaul as data.
     """
 
     reads_entries = False  # whether it needs `Usage.entry_w`
@@ -80,18 +84,37 @@ class Bound:
         constraints: Constraints,
         objective: Objective,
         network: Network,
-        link_index: Ints,
-        link_mbps: Floats,
+        served: Ints,
+        stream_mbps: Floats,
+        carries: Mask | bool,
     ) -> None:
-        self.constraints, self.objective, self.link_mbps = constraints, objective, link_mbps
+        self.constraints, self.objective = constraints, objective
+        self._served = served
+        self._stream_mbps = stream_mbps
+        self._carries = carries
         self.gap, self.mbps_per_nat = quantizer_gap(network), subband_mbps_per_nat(network)
-        carrying_w = objective.per_mbps[constraints.link_station] * link_mbps
-        self.link_w = objective.link_w[link_index] + carrying_w
         self.per_mbps = np.maximum(objective.per_mbps, objective.least_w_per_mbps)
         self.owner = constraints.antenna_station[constraints.quantized]
         parts = (*objective.curved, *objective.maxima)  # a sum lies above its most expensive part
-        self.curved = [(part.counts.on(link_index), part.hull) for part in parts]
-        self.gates = [(members.on(link_index), watts) for members, watts in objective.gates]
+        self.curved = [(part.counts.on(self.link_index), part.hull) for part in parts]
+        self.gates = [(members.on(self.link_index), watts) for members, watts in objective.gates]
+
+    @cached_property
+    def link_index(self) -> Ints:
+        """Where each link is in a flattened (streams, stations) array."""
+        constraints = self.constraints
+        return self._served[constraints.link_user] * constraints.stations + constraints.link_station
+
+    @cached_property
+    def link_mbps(self) -> Floats:
+        """(links,) the data that each puts on its station's backhaul."""
+        return self._stream_mbps[self._served][self.constraints.link_user] * self._carries
+
+    @cached_property
+    def link_w(self) -> Floats:
+        """(links,) the linear cost of each, with the data that it carries."""
+        carrying_w = self.objective.per_mbps[self.constraints.link_station] * self.link_mbps
+        return self.objective.link_w[self.link_index] + carrying_w
 
     def afresh(self) -> "Bound":
         """For one run of steps, in which a bound may remember the last."""

@@ -83,10 +83,7 @@ class Constraints:
     sums: SignedSums = field(default=NO_SUMS, kw_only=True)
     entry_user: Ints = field(init=False)
     entry_antenna: Ints = field(init=False)
-    entry_link: Ints = field(init=False)
     entry_station: Ints = field(init=False)
-    link_user: Ints = field(init=False)
-    link_station: Ints = field(init=False)
 
     def __post_init__(self) -> None:
         # Compiled code reads these without bounds checks.
@@ -124,10 +121,6 @@ class Constraints:
             coded = np.asarray(self.coded, bool)
             vars(self).update(coded=coded, compressed=bool((coded & allowed).any()))
         user, antenna = allowed.nonzero()
-        station = owner[antenna]
-        pair = user * len(limits) + station
-        opens = pair >= 0
-        np.not_equal(pair[1:], pair[:-1], out=opens[1:])
         vars(self).update(
             channel=channel,
             sinr_targets=targets,
@@ -136,11 +129,32 @@ class Constraints:
             max_power_w=limits,
             entry_user=user,
             entry_antenna=antenna,
-            entry_link=opens.cumsum(dtype=np.int64) - 1,
-            entry_station=station,
-            link_user=user[opens],
-            link_station=station[opens],
+            entry_station=owner[antenna],
         )
+
+    @cached_property
+    def _opens_link(self) -> Mask:
+        pair = self.entry_user * self.stations + self.entry_station
+        opens = pair >= 0
+        np.not_equal(pair[1:], pair[:-1], out=opens[1:])
+        return opens
+
+    @cached_property
+    def entry_link(self) -> Ints:
+        return np.cumsum(self._opens_link, dtype=np.int64) - 1
+
+    @cached_property
+    def link_user(self) -> Ints:
+        return self.entry_user[self._opens_link]
+
+    @cached_property
+    def link_station(self) -> Ints:
+        return self.entry_station[self._opens_link]
+
+    @cached_property
+    def widest(self) -> int:
+        """The most entries that one user has, or 1 if there are none."""
+        return int(max(np.bincount(self.entry_user).tolist(), default=1))
 
     @cached_property
     def fed(self) -> Ints:

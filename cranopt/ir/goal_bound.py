@@ -61,9 +61,8 @@ class _GoalBound:
         problem, point = self._problem, usage.point
         assert point is not None
         at = self._evaluated(point)
-        link_mbps = at.carried_mbps[problem.served][self._constraints.link_user]
-        given = self._constraints, problem.objective, problem.network, problem.link_index
-        bound = Bound(*given, link_mbps * self._carries_data)
+        given = self._constraints, problem.objective, problem.network, problem.served
+        bound = Bound(*given, at.carried_mbps, self._carries_data)
         value, costs, by_share = self._costs(bound, usage, majorizer)
         fields = self._fields(at, value, majorizer)
         shares = np.zeros(0) if point.shares is None else point.shares

@@ -162,17 +162,15 @@ class LoweredProblem:
             return self.target_mbps
         return self.streams.table.totals(beams.stream_mbps)
 
-    @cached_property
+    @property
     def link_index(self) -> Ints:
         """Where each link of `constraints` is in the flattened `links`."""
-        constraints = self.constraints
-        return self.served[constraints.link_user] * constraints.stations + constraints.link_station
+        return self.bound.link_index
 
-    @cached_property
+    @property
     def link_mbps(self) -> Floats:
         """The data that each link of `constraints` is sure to put on its station's backhaul."""
-        rates = self.target_mbps[self.served][self.constraints.link_user]
-        return 0 * rates if self.strategy.quantizes else rates
+        return self.bound.link_mbps
 
     @property
     def counts_chains(self) -> bool:

@@ -195,9 +195,12 @@ def sort_terms(
             rise = CurveSet(*np.zeros((3, quantity.size)), tuple(bent))  # type: ignore[call-arg]
             counts = Counts.of(quantity, users, stations).anchoring(anchored)
             curved.append(CurvedCounts(name, counts, rise, Tangents(rise, concave_hull=True)))
+    if np.count_nonzero(anchored):
+        constant_w += slopes["active"] @ anchored
+        slopes["active"][anchored] = 0.0
     return Objective(
-        constant_w=float(constant_w + slopes["active"] @ anchored),
-        wake_w=sending_w + slopes["active"] * ~anchored,
+        constant_w=float(constant_w),
+        wake_w=sending_w + slopes["active"],
         link_w=slopes["clusters"],
         per_mbps=slopes["backhaul_mbps"],
         loads=loads,

@@ -67,7 +67,7 @@ def _powers(
     heard = abs(moments.heard(channel, beamformers)) ** 2
     wanted = np.array(heard.diagonal(), float)
     heard.flat[:: len(heard) + 1] = 0
-    unwanted = np.add.reduce(heard + moments.leaked(beamformers), 1)
+    unwanted = np.add.reduce(heard + moments.leaked(beamformers) if moments else heard, 1)
     return wanted, unwanted + noise_received(channel, moments, noise_w) + 1
 
 

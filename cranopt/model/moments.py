@@ -115,7 +115,8 @@ def _among(gains: NDArray[Any], users: Ints) -> NDArray[Any]:
 
 def _applied(gains: NDArray[Any], sent: NDArray[Any]) -> Complexes:
     """(users, beams), from (beams or 1, users, antennas) gains and (antennas, beams) values."""
-    return np.asarray(gains[0] @ sent if len(gains) == 1 else np.einsum("jkn,nj->kj", gains, sent))
+    is_shared = len(gains) == 1
+    return np.asarray(gains[0].dot(sent) if is_shared else np.einsum("jkn,nj->kj", gains, sent))
 
 
 KNOWN = Moments()

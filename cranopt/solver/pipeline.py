@@ -4,7 +4,6 @@ Each says for itself whether it applies, so a method is the stages that it lets 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -72,8 +71,8 @@ def solved_again(problem: Problem, request: Request, plan: Plan) -> Plan:
     best = polish(shared, lowered.support_of(beams), run.backend, beams)
     if best is None:
         no_plan = NoPlan(Status.FAILED, Stop.NOT_FOUND, "its support does not meet the targets")
-        return finished(problem, replace(run, no_plan=no_plan), (), ())
-    return finished(problem, replace(run, best=best), (final_solve,), ())
+        return finished(problem, run._replace(no_plan=no_plan), (), ())
+    return finished(problem, run._replace(best=best), (final_solve,), ())
 
 
 def started(problem: LoweredProblem, request: Request, starts: tuple[Plan, ...]) -> Run:
@@ -111,5 +110,5 @@ def _or_else(run: Run, plan: Plan) -> Run:
     if not kept.solves_its_problem or run.offered(kept).best is not kept:
         return run
     if run.best is None:
-        run = replace(run, stop=plan.stop_reason, trace=run.trace or plan.trace)
-    return replace(run, best=kept, no_plan=None)
+        run = run._replace(stop=plan.stop_reason, trace=run.trace or plan.trace)
+    return run._replace(best=kept, no_plan=None)

@@ -1,7 +1,6 @@
 """What stages take and hand on."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from cranopt._base.stop import Stop
@@ -35,8 +34,7 @@ class FirstStep(NamedTuple):
     beams: Beams | None = None  # if the point is a start's, which has its routes
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     """One problem on its way through the stages.
 
     Attributes:
@@ -71,7 +69,7 @@ class Run:
 
     def offered(self, *found: Evaluation | None) -> "Run":
         """With the best of these as the incumbent, if that is better."""
-        return replace(self, best=best_of(self.best, *found))
+        return self._replace(best=best_of(self.best, *found))
 
     @property
     def is_proven(self) -> bool:
@@ -89,7 +87,7 @@ class Run:
         )
 
     def noting(self, note: str) -> "Run":
-        return replace(self, notes=(*self.notes, note))
+        return self._replace(notes=(*self.notes, note))
 
     def standing(self) -> tuple[LoweredProblem, Evaluation]:
         """The problem and the best beams, for a stage whose `obstacle` has seen that they exist."""

@@ -99,7 +99,7 @@ class BaseStrategy(TransmissionStrategy):
 
     def bound(self, problem: LoweredProblem) -> Bound:
         given = problem.constraints, problem.objective, problem.network
-        return Bound(*given, problem.link_index, problem.link_mbps)
+        return Bound(*given, problem.served, problem.target_mbps, not self.quantizes)
 
     def restricted(
         self, problem: LoweredProblem, support: Mask, start: Beams | None

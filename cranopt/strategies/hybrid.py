@@ -43,9 +43,8 @@ class Hybrid(Compression):
         return Carried(shared, nats)
 
     def bound(self, problem: LoweredProblem) -> Bound:
-        data_mbps = problem.target_mbps[problem.served][problem.constraints.link_user]
         given = problem.constraints, problem.objective, problem.network
-        return RoutedBound(*given, problem.link_index, data_mbps)
+        return RoutedBound(*given, problem.served, problem.target_mbps)
 
     def restricted(
         self, problem: LoweredProblem, support: Mask, start: Beams | None

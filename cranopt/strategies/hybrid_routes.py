@@ -54,14 +54,12 @@ class RoutedBound(Bound):
         constraints: Constraints,
         objective: Objective,
         network: Network,
-        links: Ints,
-        data_mbps: Floats,
+        served: Ints,
+        stream_mbps: Floats,
     ) -> None:
-        super().__init__(constraints, objective, network, links, 0 * data_mbps)
-        self.data_mbps, self._shared = (
-            data_mbps,
-            np.full(len(constraints.entry_user), _FIRST_SHARED),
-        )
+        super().__init__(constraints, objective, network, served, stream_mbps, carries=False)
+        self.data_mbps = stream_mbps[served][constraints.link_user]
+        self._shared = np.full(len(constraints.entry_user), _FIRST_SHARED)
 
     def afresh(self) -> Bound:
         return copy.copy(self)

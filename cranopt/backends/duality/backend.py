@@ -51,9 +51,8 @@ class _Solver:
         self.constraints = constraints
         self.work = workspace_for(constraints)
         self.quantized = constraints.quantized
-        slots = max(np.bincount(constraints.entry_user).tolist(), default=1)
         self.passes = passes_for(
-            constraints.users, slots, constraints.antennas * constraints.correlated
+            constraints.users, constraints.widest, constraints.antennas * constraints.correlated
         )
         self.plain = True  # whether the budgets are the constraints' own, and cost nothing
 

@@ -318,9 +318,7 @@ def allocate(
 
 def workspace_for(constraints: Constraints, *, direct: bool = False) -> Workspace:
     """A workspace in which each user's cluster is all of its entries, in order."""
-    sizes = np.bincount(constraints.entry_user, minlength=constraints.users)
-    slots = max(int(sizes[sizes.argmax()]), 1)
-    work = allocate(constraints, receivers_of(constraints), slots, direct=direct)
+    work = allocate(constraints, receivers_of(constraints), constraints.widest, direct=direct)
     _load_entries(work, constraints.entry_user, constraints.entry_antenna)
     return work
 

@@ -56,15 +56,15 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
 
 
 def _uneven(run: Run) -> Run | None:
-    relaxed = replace(run, problem=shares.relaxed(run.problem))
+    relaxed = run._replace(problem=shares.relaxed(run.problem))
     relaxed = follow((feasibility, reweighting, rounding, trimming, penalty_search), relaxed)
     if relaxed.no_plan is not None or relaxed.best is None:
         return None
     best, priced = _fitted(run, relaxed)
     if searching.obstacle(priced) is None:
-        searched = replace(searching.apply(priced), convex=relaxed.convex)
+        searched = searching.apply(priced)._replace(convex=relaxed.convex)
         best = best_of(best, _fitted(run, searched)[0])
-    run = replace(run, best=best, trace=relaxed.trace, stop=relaxed.stop)
+    run = run._replace(best=best, trace=relaxed.trace, stop=relaxed.stop)
     return follow([final_solve], run)
 
 
@@ -90,7 +90,7 @@ def _fitted(run: Run, inner: Run) -> tuple[Evaluation | None, Run]:
             break
         at = stepped
         if (fitting := _fit(run, at, refits=1)) is not None and best_of(best, fitting) is fitting:
-            best, inner = fitting, replace(inner, convex=priced, best=at)
+            best, inner = fitting, inner._replace(convex=priced, best=at)
     return best, inner
 
 

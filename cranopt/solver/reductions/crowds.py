@@ -51,12 +51,12 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
     awake = int(np.count_nonzero(single.transmit_w))
     is_crowd = users >= max(_FEWEST_USERS, _USERS_A_STATION * awake)
     if not (is_crowd and request.method.searches) or request.method.proves:
-        run = replace(pipeline.started(lowered, request, ()), best=single)
+        run = pipeline.started(lowered, request, ())._replace(best=single)
         return inner(problem, request, found(*starts, pipeline.finished(problem, run, (), ())))
     narrow = lowered.within(_shortlist(lowered, single)[:, lowered.constraints.antenna_station])
     brief = replace(request, effort=effort * min(_FULL_EFFORT_USERS / users, 1) ** 2)
     run = pipeline.started(lowered, brief, ())
-    run = replace(run, convex=narrow, best=Evaluation(narrow, single.beams))
+    run = run._replace(convex=narrow, best=Evaluation(narrow, single.beams))
     return pipeline.finished(problem, run, (bounding, searching, final_solve), starts)
 
 

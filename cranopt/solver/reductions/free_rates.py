@@ -94,7 +94,7 @@ def _finished(problem: Problem, request: Request, plan: Plan) -> Plan:
             other = Evaluation(lowered, pipeline.beams_of(exact, lowered))
             at = other if other.feasible else at
     run = pipeline.started(lowered, request, ())
-    run = replace(run, best=at, stop=plan.stop_reason)
+    run = run._replace(best=at, stop=plan.stop_reason)
     final = pipeline.finished(priced, run, (), ())
     return replace(
         final, trace=plan.trace, message=final.message if not final.found else plan.message
@@ -286,7 +286,7 @@ class _Starter:
         is_bare = not (pursued.moving_caps or pursued.sum_rows or pursued.support_matters)
         self.is_settled = is_bare and not (constraints.band or self._streams.stated.listed)
         at = polish(fixed.lowered, constraints.allowed, self._brief.backend, steps=1)
-        run = replace(pipeline.started(fixed.lowered, self._brief, ()), best=at)
+        run = pipeline.started(fixed.lowered, self._brief, ())._replace(best=at)
         plan = pipeline.finished(fixed, run, (), ())
         return plan if self.is_settled and plan.found else self._climbed(plan)
 

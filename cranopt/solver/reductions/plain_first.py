@@ -4,8 +4,6 @@ Where plain beams are a special case of the streams, the plan is no worse than t
 streams the plain problem is a relaxation, and a plan of it that meets the rest is the answer.
 """
 
-from dataclasses import replace
-
 from cranopt.ir import Evaluation, Problem
 from cranopt.ir.budgets import counts_streams
 from cranopt.ir.restating import has_private_streams
@@ -45,6 +43,6 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
         at = Evaluation(lowered, pipeline.beams_of(plain, lowered))
         if at.solves_its_problem:
             run = pipeline.started(lowered, request, ())
-            run = replace(run, best=at, trace=plain.trace, stop=plain.stop_reason)
+            run = run._replace(best=at, trace=plain.trace, stop=plain.stop_reason)
             return pipeline.finished(problem, run, (bounding,), starts)
     return inner(problem, request, found(*starts, plain))

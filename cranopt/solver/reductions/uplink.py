@@ -124,5 +124,5 @@ def _not_found(problem: Problem, request: Request, message: str) -> Plan:
 
 
 def _without_plan(problem: Problem, request: Request, no_plan: NoPlan) -> Plan:
-    run = replace(pipeline.started(problem.lowered, request, ()), no_plan=no_plan)
+    run = pipeline.started(problem.lowered, request, ())._replace(no_plan=no_plan)
     return pipeline.finished(problem, run, (), ())

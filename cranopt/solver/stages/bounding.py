@@ -1,7 +1,5 @@
 """A lower bound that takes no search: a combinatorial one, plus the least transmit cost."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cranopt.backends.base import is_compiled
@@ -22,7 +20,7 @@ def obstacle(run: Run) -> str | None:
 def apply(run: Run) -> Run:
     problem = run.problem
     fixed_w = counted_w(problem) if problem.support_matters else problem.objective.constant_w
-    return replace(run, bound_w=fixed_w + max(_sent_w(run), 0.0))
+    return run._replace(bound_w=fixed_w + max(_sent_w(run), 0.0))
 
 
 def _sent_w(run: Run) -> float:
@@ -37,7 +35,7 @@ def _sent_w(run: Run) -> float:
         # Free transmit power is solved at a tiny price, which may have moved the rest by this much.
         free = slopes[: constraints.stations] < objective.least_w_per_w
         moved_w = objective.least_w_per_w * constraints.max_power_w.dot(free)
-        return float(slopes @ constraints.budget_use(first.point) * (1 - 1e-6) - moved_w)
+        return float(slopes.dot(constraints.budget_use(first.point)) * (1 - 1e-6) - moved_w)
     # Otherwise take each user alone.
     prices = np.maximum(slopes[constraints.antenna_station], 1e-100)
     gains = (abs(constraints.channel) ** 2 * constraints.allowed / prices).sum(1)

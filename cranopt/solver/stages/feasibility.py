@@ -1,7 +1,6 @@
 """Whether the targets can be met within the convex constraints, with a proof when they cannot."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ def apply(run: Run) -> Run:
     )
     with deadline.overtime(past_limit_s=0.0 if has_plan else _GRACE_S):
         if (near := _near_a_start(run)) is not None:
-            return replace(run, convex=run.problem, first=near)
+            return run._replace(convex=run.problem, first=near)
         found = examine(run.problem, first, run.request.backend, explain=True)
         for start in run.starts:  # whose rate allocation may work where no fresh one does
             if found.no_plan is None or found.no_plan.stop != Stop.NOT_FOUND:
@@ -57,14 +56,14 @@ def apply(run: Run) -> Run:
                 point = first_point(run.problem, first, run.problem.point_of(start)).point
                 found = Finding(first, run.problem, point) if point else found
             else:
-                run = replace(run, problem=run.problem.allocated_like(run.problem.point_of(start)))
+                run = run._replace(problem=run.problem.allocated_like(run.problem.point_of(start)))
                 found = examine(run.problem, first, run.request.backend, explain=True)
     no_plan, backend = found.no_plan, run.backend if found.backend is first else found.backend
     if no_plan is not None and no_plan.status == Status.FAILED and deadline.stop:
         message = "the run ended before it was settled whether the targets can be met"
         no_plan = NoPlan(Status.FAILED, deadline.stop, message)
     step = None if found.point is None else FirstStep(found.point, found.backend)
-    return replace(run, convex=found.convex, first=step, no_plan=no_plan, backend=backend)
+    return run._replace(convex=found.convex, first=step, no_plan=no_plan, backend=backend)
 
 
 def _near_a_start(run: Run) -> FirstStep | None:

@@ -1,7 +1,5 @@
 """After the native kernels have chosen the support, the chosen backend solves on it."""
 
-from dataclasses import replace
-
 from cranopt.solver import shares
 from cranopt.solver.polishing import polish
 from cranopt.solver.run import Run
@@ -23,7 +21,7 @@ def apply(run: Run) -> Run:
     last = shares.following(problem, best)
     final = polish(last, problem.support_of(best.beams), backend, best.beams)
     if final is not None and not final.excess:
-        return replace(run, best=final)
+        return run._replace(best=final)
     return run.noting(
         f"backend {backend.name!r} failed on the final support, so the beams are those that the "
         "native kernels found for it"

@@ -1,7 +1,5 @@
 """When rounding leaves a cap on counts unmet: search with rising penalties until it is met."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cranopt import _jit
@@ -34,5 +32,5 @@ def apply(run: Run) -> Run:
     if best.excess and few and not request.method.proves and not proof.uncovered(problem):
         best, bound_w, _ = proof.prove(problem, best, deadline, _LAST_RESORT_STEPS)
         if bound_w == np.inf:
-            return replace(run, no_plan=proving.ruled_out(problem, best))
-    return replace(run, best=best)
+            return run._replace(no_plan=proving.ruled_out(problem, best))
+    return run._replace(best=best)

@@ -1,7 +1,6 @@
 """The proof of `method="exact"`."""
 
 import math
-from dataclasses import replace
 
 from cranopt._base.stop import Stop
 from cranopt.ir import Evaluation
@@ -18,15 +17,15 @@ def obstacle(run: Run) -> str | None:
 def apply(run: Run) -> Run:
     problem, best = run.standing()
     if not problem.constraints.users:
-        return replace(run, bound_w=best.total_power_w)
+        return run._replace(bound_w=best.total_power_w)
     best, bound_w, finished = proof.prove(problem, best, run.request.deadline)
     if bound_w == math.inf:
-        return replace(run, bound_w=None, no_plan=ruled_out(problem, best))
+        return run._replace(bound_w=None, no_plan=ruled_out(problem, best))
     stop = Stop.PROVEN if finished else Stop.SOLVER_FAILED
     if finished and best.total_power_w - bound_w > proof.GAP_W:
         stop = Stop.BUDGET
         run = run.noting("the bound leaves out the parts of a maximum that are not whole counts")
-    return replace(run, best=best, bound_w=max(bound_w, run.bound_w or 0.0), stop=stop)
+    return run._replace(best=best, bound_w=max(bound_w, run.bound_w or 0.0), stop=stop)
 
 
 def ruled_out(problem: LoweredProblem, closest: Evaluation) -> NoPlan:

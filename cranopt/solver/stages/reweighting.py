@@ -69,18 +69,18 @@ def apply(run: Run) -> Run:
     if not points:
         message = f"{trace.message}; backend {run.backend.name!r} finds the targets feasible"
         no_plan = NoPlan(Status.FAILED, request.deadline.stop or Stop.SOLVER_FAILED, message)
-        return replace(run, trace=trace, no_plan=no_plan)
+        return run._replace(trace=trace, no_plan=no_plan)
     points += [] if scaled is None or scaled.point is None else [scaled.point]
     if deadline.stop and trace.stop_reason == Stop.CALLBACK:
         trace = replace(trace, stop_reason=deadline.stop)
     if is_settled_at_once(problem) and trace.stop_reason == Stop.ITERATION_LIMIT:
         trace = replace(trace, stop_reason=Stop.CONVERGED)
     ends = tuple(Evaluation.at(problem, point) for point in points)
-    run = replace(run, first=None, trace=trace, unrounded=ends, stop=trace.stop_reason)
+    run = run._replace(first=None, trace=trace, unrounded=ends, stop=trace.stop_reason)
     notes = [trace.message]
     if not (request.method.searches or problem.strategy.fixed or problem.strategy.quantizes):
         notes.append(majorizers.misfit(request.majorizer, problem.constraints) or "")
-    return replace(run, notes=(*run.notes, *filter(None, notes)))
+    return run._replace(notes=(*run.notes, *filter(None, notes)))
 
 
 def _after_first_step(run: Run, at: Evaluation) -> Run:
@@ -89,7 +89,7 @@ def _after_first_step(run: Run, at: Evaluation) -> Run:
         np.array([objective]), np.array([np.count_nonzero(at.transmit_w)]), Stop.CONVERGED
     )
     stop = Stop.PROVEN if run.request.method.searches and run.meets_bound(at) else Stop.CONVERGED
-    return replace(run, first=None, trace=trace, best=at, stop=stop)
+    return run._replace(first=None, trace=trace, best=at, stop=stop)
 
 
 def _near(run: Run, beams: Beams, deadline: Deadline) -> Run:
@@ -104,7 +104,7 @@ def _near(run: Run, beams: Beams, deadline: Deadline) -> Run:
     if deadline.stop and trace.stop_reason == Stop.CALLBACK:
         trace = replace(trace, stop_reason=deadline.stop)
     end = Evaluation(problem, beams) if trace.point is None else Evaluation.at(narrow, trace.point)
-    run = replace(run, first=None, trace=trace, unrounded=(end,), stop=trace.stop_reason)
+    run = run._replace(first=None, trace=trace, unrounded=(end,), stop=trace.stop_reason)
     return run.noting(trace.message) if trace.message and trace.point else run
 
 

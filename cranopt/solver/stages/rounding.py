@@ -1,7 +1,5 @@
 """Round where the reweighting ended, and try each start's own support too."""
 
-from dataclasses import replace
-
 from cranopt import _jit
 from cranopt.backends.base import is_compiled
 from cranopt.ir import Evaluation
@@ -21,19 +19,17 @@ def apply(run: Run) -> Run:
     problem, found = run.convex, list[Evaluation | None]()
     assert problem is not None
     if not problem.constraints.users:
-        return replace(run, best=run.unrounded[0])
+        return run._replace(best=run.unrounded[0])
     if not (problem.constraints.is_convex or problem.support_matters or _has_faded(run)):
-        return replace(run, best=best_of(*run.unrounded))
+        return run._replace(best=best_of(*run.unrounded))
     run.request.deadline.enter("rounding")
     for raw in run.unrounded:
         rounded = rounding.screened(problem, raw, run.backend)
         in_time = not run.request.deadline.stop
         if rounded is None and in_time and not is_compiled(run.backend) and _jit.is_enabled():
             note = f"backend {run.backend.name!r} failed on every support, so 'duality' rounded"
-            run, rounded = (
-                replace(run.noting(note), backend=native()),
-                rounding.screened(problem, raw, native()),
-            )
+            run = run.noting(note)._replace(backend=native())
+            rounded = rounding.screened(problem, raw, native())
         found += [rounded, raw]
     # The first start is finished in any case, so that a search is never worse than "mm".
     cold = best_of(*found[:2])
@@ -46,7 +42,7 @@ def apply(run: Run) -> Run:
         found += [each for each in kept if each.solves_its_problem]
     best = best_of(*found)
     ends = [best] if best is cold or run.request.deadline.is_limited else [best, cold]
-    return replace(run, best=best_of(*(finished(run, end) for end in ends if end)))
+    return run._replace(best=best_of(*(finished(run, end) for end in ends if end)))
 
 
 def _has_faded(run: Run) -> bool:

@@ -1,7 +1,5 @@
 """Simulated annealing from the rounded plan, over links or over quantised antennas."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cranopt._base.stop import Stop
@@ -31,7 +29,7 @@ def apply(run: Run) -> Run:
         run = run.offered(
             anneal(problem, best, SearchOptions(rng, request.effort, deadline, goal_w=goal_w))
         )
-    return replace(run, stop=Stop.PROVEN if run.is_proven else deadline.stop or Stop.BUDGET)
+    return run._replace(stop=Stop.PROVEN if run.is_proven else deadline.stop or Stop.BUDGET)
 
 
 def anneal(problem: LoweredProblem, start: Evaluation, options: SearchOptions) -> Evaluation:

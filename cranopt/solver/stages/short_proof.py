@@ -1,7 +1,6 @@
 """On a small problem a proof is often quicker than the search, so it gets a short turn first."""
 
 import math
-from dataclasses import replace
 
 from cranopt._base.stop import Stop
 from cranopt.solver.bounds import proof
@@ -27,5 +26,5 @@ def apply(run: Run) -> Run:
     steps = math.ceil(_STEPS * min(run.request.effort, 1e6))
     deadline = run.request.deadline.part(0.3, stage="search")
     best, bound_w, _ = proof.prove(problem, best, deadline, steps)
-    run = replace(run, best=best, bound_w=max(float(bound_w), run.bound_w or 0.0))
-    return replace(run, stop=Stop.PROVEN) if run.is_proven else run
+    run = run._replace(best=best, bound_w=max(float(bound_w), run.bound_w or 0.0))
+    return run._replace(stop=Stop.PROVEN) if run.is_proven else run

@@ -4,8 +4,6 @@ MM leaves each user with a station near it, whatever its widths, and a search th
 station at a time is slow to undo that on a large network. MM does not count antennas at all.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from cranopt import _jit
@@ -87,7 +85,7 @@ def _with_few_antennas(run: Run) -> Run:
             fed = np.isin(np.arange(constraints.antennas), ranked[:, :count])
             found = reweight_on(problem, fed & (beams != 0), None, _ANTENNA_STEPS, 1e-3)
             if best_of(start, found) is found:
-                return replace(run, best=found)
+                return run._replace(best=found)
             count *= 2
     return run
 
@@ -124,7 +122,7 @@ def _with_fewer_stations(run: Run) -> Run:
         return found if best_of(at, found) is found else None
 
     best = drop_weakest(start, weakest, without, failures=_FAILURES)
-    return run if best is start else replace(run, best=finished(run, best))
+    return run if best is start else run._replace(best=finished(run, best))
 
 
 def _weakest_stations(problem: LoweredProblem, at: Evaluation, needed: set[int]) -> list[int]:

@@ -4,7 +4,6 @@ It needs nothing but MM steps, so it runs on any backend.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +44,7 @@ def apply(run: Run) -> Run:
         if best_of(best, found) is best:
             break
         best = found
-    return replace(run, best=best)
+    return run._replace(best=best)
 
 
 def _step_down(problem: LoweredProblem, at: Evaluation) -> CountCap | None:

@@ -231,14 +231,14 @@ class _Drops:
         request = replace(self._request, deadline=Deadline())
         point = problem.constraints.point(plans.beamformers[drop][:, problem.served])
         run = pipeline.started(problem.lowered, request, ())
-        run = replace(run, convex=problem.lowered, first=FirstStep(point, request.backend))
+        run = run._replace(convex=problem.lowered, first=FirstStep(point, request.backend))
         return pipeline.finished(problem, run, pipeline.STAGES[1:], ())
 
     def _failed(self, message: str, stop: Stop) -> Plan:
         """It holds the network that was given, since the drop may have none."""
         request = replace(self._request, deadline=Deadline())
         run = pipeline.started(self._problem.lowered, request, ())
-        run = replace(run, no_plan=NoPlan(Status.FAILED, stop, message))
+        run = run._replace(no_plan=NoPlan(Status.FAILED, stop, message))
         return pipeline.finished(self._problem, run, (), ())
 
 

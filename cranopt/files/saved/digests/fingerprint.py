@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from cranopt.files.saved.digests.released import FIELDS, FORMER_NAMES, HOMES
+from cranopt.ir import Constraints
 from cranopt.model.network import Network
 from cranopt.model.power.catalog import chains_of_tr38864
 from cranopt.model.power.model import Station
@@ -208,6 +209,8 @@ def _redundant_fields(value: object) -> set[str]:
         unset.add("draws_version")  # an area of release 0.3.0 has gained it by being loaded
     if isinstance(value, Station) and value.chains == chains_of_tr38864(value):
         unset.add("chains")  # it follows from the other fields
+    if isinstance(value, Constraints):
+        unset.add("_opens_link")
     if isinstance(value, Traffic):
         unset.add("record")  # it names the file, and changes no plan
     return unset
@@ -235,6 +238,8 @@ def _contents(cell: CellType) -> list[object]:
 
 def _state(value: object) -> list[object]:
     """What `copy` would rebuild the object from. A lock or an open file counts by its type."""
+    if isinstance(value, Constraints):  # whose links were part of its state when it was released
+        _ = value.entry_link, value.link_user, value.link_station
     try:
         recipe = value.__reduce_ex__(4)
     except Exception:
