@@ -196,10 +196,10 @@ def sort_terms(
             counts = Counts.of(quantity, users, stations).anchoring(anchored)
             curved.append(CurvedCounts(name, counts, rise, Tangents(rise, concave_hull=True)))
     if np.count_nonzero(anchored):
-        constant_w += slopes["active"] @ anchored
+        constant_w += float(slopes["active"] @ anchored)
         slopes["active"][anchored] = 0.0
     return Objective(
-        constant_w=float(constant_w),
+        constant_w=constant_w,
         wake_w=sending_w + slopes["active"],
         link_w=slopes["clusters"],
         per_mbps=slopes["backhaul_mbps"],

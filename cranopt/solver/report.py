@@ -101,7 +101,9 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         active_chains=final.active_chains,
         clusters=final.serving,
         overloaded=final.backhaul_mbps > problem.capacity_mbps * (1 + PROMISE),
-        shadow_prices=multipliers.shadow_prices(run.problem, run.best),
+        shadow_prices=None
+        if request.is_draft
+        else multipliers.shadow_prices(run.problem, run.best),
         **_combiners(final),
         **run.problem.strategy.plan_fields(final),
     )

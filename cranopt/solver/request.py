@@ -48,6 +48,7 @@ class Request:
     deadline: Deadline
     admit: bool = False
     outage: Floats | None = None  # for each user
+    is_draft: bool = False  # whether its plan only starts another solve, and so needs no prices
 
     @property
     def searches(self) -> bool:
@@ -57,6 +58,9 @@ class Request:
     def aside(self, share: float = 1.0, stage: str = "search") -> "Request":
         """For solving another problem than the user's, in this share of the time left."""
         return replace(self, deadline=self.deadline.part(share, stage=stage))
+
+    def draft(self) -> "Request":
+        return replace(self, is_draft=True)
 
 
 def checked_outage(value: float) -> float:

@@ -240,6 +240,15 @@ def shutdowns():
             assert cranopt.shutdown(cells, load, pinned=[], switch_wh=switch_wh).holds.all()
 
 
+def sum_rates():
+    for users, streams in (1, None), (1, 2), (4, 3):
+        print(f"sum rate, {users} users, {streams} streams", flush=True)
+        channel = scattered(3 * users).channel.reshape(users, 3, -1)
+        network = cranopt.Network(channel, ANTENNAS, noise_w=1e-11, max_power_w=1e-3)
+        problem = cranopt.formulate(network.with_strongest(3), 0, streams=streams)
+        assert cranopt.solve(problem.maximize(problem.rates_mbps.sum()), **BRIEF).found
+
+
 def main():
     gc.set_threshold(200_000)  # compiling makes many objects that stay
     for function in polish, solve_on:  # later steps only repeat what the first ones reach
@@ -257,6 +266,7 @@ def main():
         solve_all("by size", users, chosen)
     over_sizes()
     shutdowns()
+    sum_rates()
     for users in USERS:
         network = scattered(users)
         cranopt.solve_many(network, [network.channel, 0 * network.channel], 1, power="transmit")

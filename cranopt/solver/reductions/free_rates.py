@@ -3,6 +3,7 @@
 The stages pursue a goal as they do any objective, but only near where they start. Plans for fixed
 rates, from the compiled searches, supply their starts: first for a few common rates, and then for
 random changes of the best rates so far. Those plans also bring tuned precoders and RF chains.
+A bare sum of rates needs none of them, since it has a compiled search of its own.
 """
 
 import math
@@ -29,6 +30,7 @@ from cranopt.solver.polishing import native, polish
 from cranopt.solver.reductions import attempts, crowds
 from cranopt.solver.reductions.base import Planner, Starts, found, score
 from cranopt.solver.request import MM, Request
+from cranopt.solver.search import sum_rate
 from cranopt.solver.search.rates import SCREENING, other_rates
 from cranopt.solver.search.stations import attaching
 from cranopt.solver.stages.feasibility import examine
@@ -52,16 +54,18 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
     chosen = request.backend
     if "tangents" not in chosen.capabilities:  # it then solves only for the final rates
         request = replace(request, backend=native())
-    starter = _Starter(inner, problem, request.aside(_SHARE))
+    starter = _Starter(inner, problem, request.aside(_SHARE).draft())
     least = starter.least()
     if least is not None and least.status == Status.INFEASIBLE and starter.is_proof(least):
         return replace(least, method=request.method.name, backend=chosen.name)
     starter.check_bounded()
     with starter.request.deadline.overtime():
         best = starter.best(found(least, *starts))
+    if best is not None and starter.is_settled and request.is_draft:
+        return best
     if starter.is_settled:
         request = replace(request, effort=0.0)
-    plan = inner(starter.pursued(best.network if best else None), request, found(best))
+    plan = inner(starter.pursued(best.network if best else None), request.draft(), found(best))
     if plan.status == Status.INFEASIBLE and starter.is_tuned:
         message = f"{plan.message}; other precoders and arrays are not ruled out"
         return replace(plan, status=Status.FAILED, stop_reason=Stop.NOT_FOUND, message=message)
@@ -69,10 +73,10 @@ def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) ->
         return replace(plan, backend=chosen.name)
     better = starter.alternated(plan) if request.searches else plan
     plan = replace(better, trace=plan.trace, stop_reason=plan.stop_reason, message=plan.message)
-    return _finished(problem, replace(request, backend=chosen), plan)
+    return _finished(problem, replace(request, backend=chosen), plan, starter.wastes_nothing)
 
 
-def _finished(problem: Problem, request: Request, plan: Plan) -> Plan:
+def _finished(problem: Problem, request: Request, plan: Plan, wastes_nothing: bool) -> Plan:
     """Priced at the rates that it reached, and with no more power than those take."""
     origin = problem.origin._replace(network=plan.network)
     priced = priced_at(origin, plan.target_mbps)
@@ -85,11 +89,11 @@ def _finished(problem: Problem, request: Request, plan: Plan) -> Plan:
         lower = polish(lowered, lowered.support_of(beams), diagnosing(request), beams)
         beams = (lower or at).beams
     is_other = request.backend.name != plan.backend
-    spends_freely = not (goal.per_watt or goal.price or goal.field_names & POWERS)
+    spends_freely = not (wastes_nothing or goal.per_watt or goal.price or goal.field_names & POWERS)
     if plan.target_mbps.any() and (is_other or spends_freely):
         rates = np.maximum(at.rates_mbps * (1 - (_ROOM if is_other else 1e-7)), origin.target_mbps)
         fixed = from_origin(origin._replace(network=_as_received(plan), target_mbps=rates))
-        exact = pipeline.solved_again(fixed, request, plan)
+        exact = pipeline.solved_again(fixed, request.draft(), plan)
         if exact.found:
             other = Evaluation(lowered, pipeline.beams_of(exact, lowered))
             at = other if other.feasible else at
@@ -109,7 +113,12 @@ def _as_received(plan: Plan) -> Network:
 
 
 class _Starter:
-    """Attributes: `is_settled` says that the best start is known to be the best plan."""
+    """The starts for one goal.
+
+    Attributes:
+        is_settled: whether no further search is worth its time, after the best start.
+        wastes_nothing: whether that start sends no more power than its rates take.
+    """
 
     def __init__(self, inner: Planner, problem: Problem, request: Request) -> None:
         origin = problem.origin
@@ -128,7 +137,7 @@ class _Starter:
         self._alone_mbps = rates_for(network, snr)
         known = network.statistics
         self.is_tuned = known is not None and (known.adapts or lowered.counts_chains)
-        self.is_settled = False
+        self.is_settled = self.wastes_nothing = False
 
     def pursued(self, network: Network | None) -> Problem:
         """With the goal as its objective, on the precoders and the arrays of a plan's network."""
@@ -213,6 +222,13 @@ class _Starter:
             self.is_settled &= fairest is not None
             if self.is_settled:
                 return
+        if (searched := self._searched()) is not None:
+            self.is_settled = self.wastes_nothing = True
+            yield searched
+            for plan in plans:
+                if Evaluation(lowered, pipeline.beams_of(plan, lowered)).score < score(searched):
+                    yield self._climbed(plan)
+            return
         yield self._on(self._problem, lowered.constraints.allowed, None)
         yield self._best_user_alone()
         yield from map(self._climbed, plans)
@@ -223,6 +239,16 @@ class _Starter:
             support = (ranks < size)[lowered.served][:, lowered.constraints.antenna_station]
             yield self._on(self._problem, support, None)
         yield from self._at_common_rates()
+
+    def _searched(self) -> Plan | None:
+        """By the compiled search, if that knows the goal."""
+        lowered, request = self._problem.lowered, self.request
+        if not (request.searches and sum_rate.applies(lowered)):
+            return None
+        rng = np.random.default_rng([request.seed, 4])
+        if (point := sum_rate.search(lowered, rng, request.effort, request.deadline)) is None:
+            return None
+        return self._plan(self._problem, Evaluation.at(lowered, point))
 
     def _best_user_alone(self) -> Plan | None:
         """Beside those with a least rate. Users with like channels do worse together than apart."""
@@ -327,8 +353,11 @@ class _Starter:
         self, problem: Problem, support: Mask, start: Beams | None, known: Evaluation | None = None
     ) -> Plan | None:
         lowered = problem.lowered
-        run = pipeline.started(lowered, self.request, ())
-        start = start or lowered.silence()
-        at = polish(lowered, support, run.backend, start, self.request.max_iterations, SCREENING)
-        plan = pipeline.finished(problem, run.offered(at, known), (), ())
+        backend, steps = pipeline.first_backend(self.request), self.request.max_iterations
+        at = polish(lowered, support, backend, start or lowered.silence(), steps, SCREENING)
+        return self._plan(problem, at, known)
+
+    def _plan(self, problem: Problem, *reached: Evaluation | None) -> Plan | None:
+        run = pipeline.started(problem.lowered, self.request, ())
+        plan = pipeline.finished(problem, run.offered(*reached), (), ())
         return plan if plan.found else None

@@ -29,7 +29,8 @@ def applies(problem: Problem, request: Request) -> bool:
 
 
 def solve(inner: Planner, problem: Problem, request: Request, starts: Starts) -> Plan:
-    plain = inner(from_origin(problem.origin._replace(plain=True)), request.aside(_SHARE), ())
+    simpler = from_origin(problem.origin._replace(plain=True))
+    plain = inner(simpler, request.aside(_SHARE).draft(), ())
     if not plain.found:
         return inner(problem, request, starts)
     # The beams are those of the precoders and the chains that the plain plan chose.
