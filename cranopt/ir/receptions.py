@@ -103,6 +103,8 @@ class Receptions:
         if wanted.shape[2] == 1:
             combiners = wanted / spread[..., 0].real
         else:
+            # Past 150 dB rounding loses the noise, and would leave the matrix without an inverse.
+            spread *= 1 + 1e-15 * np.eye(wanted.shape[2])
             combiners = np.asarray(np.linalg.solve(spread, wanted[..., None])[..., 0], complex)
         return Decoded(combiners, np.maximum((wanted.conj() * combiners).real.sum(2), 0))
 

@@ -222,9 +222,9 @@ class _Starter:
             self.is_settled &= fairest is not None
             if self.is_settled:
                 return
-        if (searched := self._searched()) is not None:
+        yield (searched := self._searched())
+        if searched is not None and not self.request.deadline.stop:
             self.is_settled = self.wastes_nothing = True
-            yield searched
             for plan in plans:
                 if Evaluation(lowered, pipeline.beams_of(plan, lowered)).score < score(searched):
                     yield self._climbed(plan)

@@ -12,7 +12,7 @@ import numpy as np
 from cranopt import _jit
 from cranopt._base.arrays import Complexes, Floats, Mask, gaussian, sums
 from cranopt._base.deadline import Deadline, Progress
-from cranopt.ir import Point
+from cranopt.ir import Constraints, Point
 from cranopt.ir.lowered import LoweredProblem
 
 _TRIALS = 14  # at effort 1 on a small problem, and as many for each stream that is left silent
@@ -20,6 +20,7 @@ _FEW_PRODUCTS, _MOST_PRODUCTS = 2**9, 2**17  # in one evaluation
 _DRAWS = 3  # for each trial, of which some repeat an earlier choice of streams
 _EVALUATIONS = 1500  # in one trial
 _MEMORY = 9
+_HIGHEST_SNR = 1e6  # above which the nulls are so narrow that a slow ascent looks like one at rest
 _SLOW = 0.03  # of the highest rate, below which a stream is tried without
 _WHISPER = 0.02  # the amplitude of a stream that is left out, from which it may yet grow
 
@@ -44,13 +45,14 @@ def applies(problem: LoweredProblem) -> bool:
     receptions = constraints.all_receptions
     is_private = np.array_equal(receptions.stream, np.arange(constraints.users))
     is_rising = bool((goal.slopes(problem.network.users) >= 0).all())
-    return is_private and is_rising and _products(problem) <= _MOST_PRODUCTS and _jit.is_enabled()
+    is_small = _products(problem) <= _MOST_PRODUCTS and _snr(constraints).max() <= _HIGHEST_SNR
+    return is_private and is_rising and bool(is_small) and _jit.is_enabled()
 
 
 def search(
     problem: LoweredProblem, rng: np.random.Generator, effort: float, deadline: Deadline
 ) -> Point | None:
-    """The best local optimum; None at so high an SNR that the first trial does not come to rest."""
+    """The best local optimum; None if the first trial does not come to rest."""
     climber = _Climber(problem)
     leading, receptions = problem.constraints.channel, problem.constraints.all_receptions
     channel = receptions.channel[receptions.receiver]
@@ -60,10 +62,11 @@ def search(
     silent = np.count_nonzero(~best.is_fast())
     trials = math.ceil(min(effort, 1e6) * _TRIALS * (1 + silent) * share)
     tried = {(climber.worth > 0).tobytes()}
-    for _ in range(_DRAWS * trials):
+    alone = np.arange(len(leading)) == climber.worth.argmax()
+    for draw in range(_DRAWS * trials):
         if len(tried) > trials or deadline.report(Progress("search", len(tried) / trials)):
             break
-        if (is_on := _changed(best, climber.worth, rng)).tobytes() in tried:
+        if (is_on := _changed(best, climber.worth, rng) if draw else alone).tobytes() in tried:
             continue
         tried.add(is_on.tobytes())
         rows = leading + 0.3 * (gaussian(rng, len(channel), 1, channel.shape[1]) @ channel)[:, 0]
@@ -80,6 +83,12 @@ def _products(problem: LoweredProblem) -> int:
     receivers, receive = constraints.all_receptions.channel.shape[:2]
     ports = int(receivers * receive)
     return len(constraints.entry_user) * ports + int(constraints.users * receive) ** 2
+
+
+def _snr(constraints: Constraints) -> Floats:
+    """(streams,) if each had all the power, and its stations added up without their phases."""
+    antenna_w = constraints.max_power_w[constraints.antenna_station]
+    return np.asarray((abs(constraints.channel) ** 2 * constraints.allowed) @ antenna_w)
 
 
 def _changed(best: _Optimum, worth: Floats, rng: np.random.Generator) -> Mask:
@@ -132,8 +141,7 @@ class _Climber:
         state.entry_station[:] = constraints.entry_station
         state.max_power_w[:] = constraints.max_power_w
         self._antenna_w = constraints.max_power_w[constraints.antenna_station]
-        snr = (abs(constraints.channel) ** 2 * constraints.allowed) @ self._antenna_w
-        self.worth: Floats = state.weight * np.log1p(snr)
+        self.worth: Floats = state.weight * np.log1p(_snr(constraints))
 
     def climbed(self, rows: Complexes, is_on: Mask) -> _Optimum | None:
         """From zero forcing on these (streams, antennas) rows, among the streams that are on."""

@@ -141,6 +141,21 @@ def test_floors_out_of_reach_are_proven_so():
     assert maximized(NETWORK, GOALS["sum"], 300).status == "infeasible"
 
 
+@pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
+def test_a_search_may_try_to_serve_only_a_user_who_hears_nothing(strategy):
+    network = Network([[0.0], [1e4]], noise_w=1, max_power_w=1, bandwidth_hz=1e6)
+    plan = maximized(network, lambda p: p.rates_mbps.sum(), strategy=strategy, effort=3)
+    assert plan.rates_mbps[0] == 0 and 0.99 < plan.objective / math.log2(1 + 1e8) <= 1 + 1e-6
+
+
+def test_several_streams_are_received_where_rounding_loses_the_noise():
+    network = Network(1e9 * np.ones((2, 2, 2)), 2, noise_w=1, max_power_w=1, bandwidth_hz=1e6)
+    problem = formulate(network, 0, streams=2)
+    problem = problem.maximize(problem.rates_mbps.sum())
+    report = cranopt.evaluate(problem, beamformers=np.full((2, 4), 0.3))
+    assert report.objective == pytest.approx(2 * math.log2(4 / 2))
+
+
 def test_the_plan_is_saved_drawn_and_evaluated(tmp_path):
     problem = formulate(cranopt.scenarios.hexagonal(3, rings=0), 1)
     problem = problem.maximize(problem.rates_mbps.min())

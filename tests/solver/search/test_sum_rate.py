@@ -114,6 +114,7 @@ def test_it_leaves_every_wider_problem_to_the_steps():
     bare = formulate(network, 0)
     probed = [Stream([0]), Stream([1]), Stream()]
     wider = {
+        "a very high SNR": summed(network.replace(max_power_w=1e7)),
         "least rates": summed(network, least_mbps=0.1),
         "a negative weight": summed(network, np.array([1, -1])),
         "backhaul": summed(network.replace(backhaul_limit_mbps=3)),
