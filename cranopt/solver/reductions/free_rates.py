@@ -270,6 +270,8 @@ class _Starter:
 
         def works(rates_mbps: Floats) -> bool:
             """With every link, unless counting rules the rates out."""
+            if self.request.deadline.has_passed():
+                return False
             return examine(self._fixed(rates_mbps).lowered, backend, backend).convex is not None
 
         too_much = 1.1 * self._alone_mbps[heard > 0].min()

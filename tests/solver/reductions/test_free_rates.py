@@ -148,6 +148,16 @@ def test_a_search_may_try_to_serve_only_a_user_who_hears_nothing(strategy):
     assert plan.rates_mbps[0] == 0 and 0.99 < plan.objective / math.log2(1 + 1e8) <= 1 + 1e-6
 
 
+def test_a_user_who_hears_nothing_leaves_the_others_their_goal():
+    def reached(channel):
+        network = Network(channel, noise_w=1, max_power_w=10, bandwidth_hz=1e6)
+        problem = formulate(network, 0, strategy="compression")
+        goal = problem.rates_mbps.sum() - 0.05 * problem.total_power_w
+        return solve(problem.maximize(goal), effort=1 if len(channel) > 1 else 0.2).objective
+
+    assert reached([[0, 0], [3, 1]]) == pytest.approx(reached([[3, 1]]), rel=0.01)
+
+
 def test_several_streams_are_received_where_rounding_loses_the_noise():
     network = Network(1e9 * np.ones((2, 2, 2)), 2, noise_w=1, max_power_w=1, bandwidth_hz=1e6)
     problem = formulate(network, 0, streams=2)
