@@ -172,7 +172,7 @@ class Bound:
             self.constraints.quantized,
             per_mbps[self.owner] * self.mbps_per_nat,
         )
-        per_variance = log_weights / (usage.noise_w[quantized] + self.gap * signal_w + 1e-100)
+        per_variance = log_weights / (usage.noise_w[quantized] + self.gap * signal_w + 1e-200)
         by_antenna = np.zeros(self.constraints.antennas)
         by_antenna[quantized] = self.gap * per_variance
         return by_antenna, slopes[self.owner] + per_variance, log_weights

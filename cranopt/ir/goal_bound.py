@@ -87,8 +87,7 @@ class _GoalBound:
             sides = self._constraints.all_sums.sides(*sent, self._constraints.band)
             size += float(sum_weights @ sum(sides)) + 1e-300
             subproblem = subproblem if price else self._watts_alike(point)
-            sent_w = subproblem.size or 1.0  # nothing is sent where only deaf users are served
-            subproblem = subproblem.scaled(max(price, _LEAST_PRICE * size / sent_w))
+            subproblem = subproblem.scaled(max(price, _LEAST_PRICE * size / subproblem.size))
         limits = self._limits(bound, usage, at, SETTLED if majorizer is SETTLED else ALL_OFF)
         terms = Terms(by_share, sum_weights, utilities, *limits, size)
         return value, subproblem._replace(terms=terms)

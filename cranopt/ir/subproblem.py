@@ -141,7 +141,8 @@ class Subproblem(NamedTuple):
         if self.terms is not None:
             return self.terms.size
         assert self.anchor is not None
-        return self.cost(Point(self.anchor.coefficients)) + float(self.quantizer_weights[1].sum())
+        size = self.cost(Point(self.anchor.coefficients)) + float(self.quantizer_weights[1].sum())
+        return size or 1.0  # at silence, any unit will do
 
     @property
     def miss(self) -> float:

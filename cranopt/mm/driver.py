@@ -108,6 +108,8 @@ def descend(
         if (start := first.point) is None:
             stop = Stop.INFEASIBLE if first.status == "infeasible" else Stop.NOT_FOUND
             return Trace(np.zeros(0), np.zeros(0, np.int64), stop, first.message)
+        if not start.coefficients.any():  # the tangents at silence are flat, so no step leaves it
+            return Trace(np.zeros(0), np.zeros(0, np.int64), Stop.CONVERGED, point=start)
     compiled = is_compiled(backend) and not problem.bound.reads_entries
     if not (iterations > 1 and compiled and is_reducible(constraints)):
         return _loop(problem, majorizer, backend, iterations, tolerance, start, callback)

@@ -295,11 +295,11 @@ class _Starter:
         if not self._alone_mbps[needy].all():
             return None
         origin = self._origin._replace(plain=True)
+        brief = self._brief.aside(0.5)  # so that there is time to plan for the rate that it finds
 
         def works(rates_mbps: Floats) -> bool:
             rates_mbps = np.maximum(rates_mbps, least_mbps)
-            in_time = not self.request.deadline.stop
-            return in_time and attempts.attempt(origin, rates_mbps, self._brief).works
+            return not brief.deadline.stop and attempts.attempt(origin, rates_mbps, brief).works
 
         too_much = 2 * (self._alone_mbps[needy] / profile[needy]).min()
         # Elsewhere each failure is slow to find, and the steps go on from there anyway.

@@ -138,11 +138,11 @@ def search(
     moves: _SwitchMoves | RateMoves
     if problem.goal is not None and problem.constraints.has_shares:
         moves, best = RateMoves(problem, options.rng), start
+    elif not start.beams.beamformers.any():  # there is nothing to switch off
+        return start
     else:
-        moves, best = (
-            _SwitchMoves(problem, switches, options.rng),
-            _first(problem, switches, start, options),
-        )
+        moves = _SwitchMoves(problem, switches, options.rng)
+        best = _first(problem, switches, start, options)
     now = best
     trials = math.ceil(moves.trials * min(options.effort, 1e6))
     carriers = 2 * int(np.count_nonzero(best.transmit_w))

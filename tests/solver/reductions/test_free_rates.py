@@ -158,6 +158,13 @@ def test_a_user_who_hears_nothing_leaves_the_others_their_goal():
     assert reached([[0, 0], [3, 1]]) == pytest.approx(reached([[3, 1]]), rel=0.01)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("strategy", ["data-sharing", "compression"])
+def test_a_probe_that_nothing_asks_for_stays_silent(strategy):
+    problem = formulate(NETWORK, 0, strategy=strategy, streams=[cranopt.Stream()])
+    assert not solve(problem, effort=0.05).beamformers.any()
+
+
 def test_several_streams_are_received_where_rounding_loses_the_noise():
     network = Network(1e9 * np.ones((2, 2, 2)), 2, noise_w=1, max_power_w=1, bandwidth_hz=1e6)
     problem = formulate(network, 0, streams=2)
