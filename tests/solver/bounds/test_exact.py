@@ -111,8 +111,8 @@ def test_it_proves_that_no_links_fit_the_backhaul():
     # Each user needs both stations to null the other, but a link carries only one user.
     network = cranopt.Network([[1, 0.9], [0.9, 1]], noise_w=1e-3, backhaul_limit_mbps=30)
     for method in ("exact", "mm"):  # a small network gets branch and bound as a last resort
-        assert solve(network, 30, method=method).status == "infeasible"
-    unprovable = solve(network, 30, power="square-root")
+        assert solve(network, 30, method=method, effort=0.05).status == "infeasible"
+    unprovable = solve(network, 30, power="square-root", effort=0.05)
     assert unprovable.status == "failed" and unprovable.blamed_stations
 
 
