@@ -77,6 +77,7 @@ def plan_of(problem: Problem, run: Run) -> Plan:
     notes += _beyond_candidates(final, origin.network)
     if final.problem.streams and final.problem.streams.free_rates:
         plan = partial(plan, target_mbps=final.rates_mbps)
+    prices = None if request.is_draft else multipliers.shadow_prices(run.problem, run.best)
     return plan(
         status=status,
         message="; ".join(notes),
@@ -101,9 +102,7 @@ def plan_of(problem: Problem, run: Run) -> Plan:
         active_chains=final.active_chains,
         clusters=final.serving,
         overloaded=final.backhaul_mbps > problem.capacity_mbps * (1 + PROMISE),
-        shadow_prices=None
-        if request.is_draft
-        else multipliers.shadow_prices(run.problem, run.best),
+        shadow_prices=prices,
         **_combiners(final),
         **run.problem.strategy.plan_fields(final),
     )
