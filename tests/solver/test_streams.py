@@ -65,6 +65,16 @@ def test_a_common_stream_serves_more_users_than_plain_beams_can():
     assert (plan.stream_rates_mbps.sum(0) <= capacities(plan, channel) + 1e-5).all()
 
 
+def test_rate_splitting_is_no_worse_than_any_layout_with_a_user_on_the_common_stream_alone():
+    def watts(streams, method):
+        network = station(gaussian(31, 3, 2))
+        problem = cranopt.formulate(network, 2, power="transmit", streams=streams)
+        return cranopt.solve(problem, method=method).total_power_w
+
+    layouts = [[Stream([0, 1, 2]), Stream([a]), Stream([b])] for a, b in [(0, 1), (0, 2), (1, 2)]]
+    assert watts("rate-splitting", "search") <= 1.01 * min(watts(each, "mm") for each in layouts)
+
+
 @pytest.mark.parametrize(("strategy", "variance"), [("data-sharing", 0.02), ("compression", 0.0)])
 def test_streams_keep_the_limits_and_cost_no_more_than_plain_beams(strategy, variance):
     channel = gaussian(3, 3, 4)

@@ -21,7 +21,7 @@ from cranopt.solver import proxies
 from cranopt.solver.polishing import is_one_step
 from cranopt.solver.search import schedule
 from cranopt.solver.search.links import search as link_annealing
-from cranopt.solver.search.rates import RateMoves
+from cranopt.solver.search.rates import SCREENING, RateMoves, other_divisions
 from cranopt.solver.search.supports import drop_weakest, reweight_on, rounded, solve_on
 from cranopt.strategies import data_sharing
 
@@ -158,6 +158,11 @@ def search(
             allowance_w = _TEMPERATURE * unit_w * (1 - done) * options.rng.exponential()
             now = found if rank(found) < (now.excess, now.score + allowance_w) else now
             best = best_of(best, found) or best
+    for divided in other_divisions(problem, options.effort, options.rng):
+        if options.deadline.stop or options.is_met_by(best):
+            break
+        found = solve_on(problem, switches.support(best), divided, tolerance=SCREENING)
+        best = best_of(best, found) or best
     if best is start:
         return start
     is_free = problem.constraints.has_shares

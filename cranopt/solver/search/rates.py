@@ -1,9 +1,12 @@
-"""Random changes of the rates, the users and the links, from which steps on a goal start again."""
+"""Changes of the rates, the users and the links, from which the steps start again."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt.ir import Evaluation
+from cranopt.ir.beams import Beams
 from cranopt.ir.lowered import LoweredProblem
 from cranopt.solver.plan import Plan
 from cranopt.solver.search.supports import solve_on
@@ -11,6 +14,8 @@ from cranopt.solver.search.supports import solve_on
 SCREENING = 1e-3  # the gain at which the steps from one start end
 _CHANGES = (True, False), (False, True), (True, True)  # whether one leaves, and whether one joins
 _USER_TRIALS, _SUPPORT_TRIALS = 10, 40  # at effort 1, for 14 users
+_DIVISIONS, _FEW_ENTRIES = 6, 64  # at effort 1, on up to so many coefficients
+_KEPT = 0.01  # of a user's rate, so that its other streams still have beams
 
 
 def other_rates(plan: Plan, least_mbps: Floats, heard: Mask, rng: np.random.Generator) -> Floats:
@@ -26,6 +31,28 @@ def other_rates(plan: Plan, least_mbps: Floats, heard: Mask, rng: np.random.Gene
         user = _drawn(heard / (rates + 0.3 * typical) ** 2, rng)
         rates[user] = np.maximum(1.3 * rates[user], typical * rng.uniform(0.3, 1))
     return np.asarray(rates * rng.uniform(0.75, 1.05) * rng.lognormal(0, 0.1, len(rates)))
+
+
+def other_divisions(
+    problem: LoweredProblem, effort: float, rng: np.random.Generator
+) -> Iterator[Beams]:
+    """Starts in each of which one user has its rate on a stream that it shares with others.
+
+    Who does so is what tells the local optima of rate splitting apart, and no step changes it.
+    """
+    if problem.streams is None or problem.goal is not None:
+        return
+    table, user_mbps = problem.streams.table, problem.user_mbps
+    is_divided = (table.carries.sum(0) > 1) & ~table.multicast
+    own = table.carries & ~is_divided
+    even = own * (user_mbps / np.maximum(own.sum(1), 1))[:, None]
+    choices = np.argwhere(table.carries & is_divided & even.any(1, keepdims=True))
+    size = min(_FEW_ENTRIES / len(problem.constraints.entry_user), 1)
+    for user, stream in rng.permutation(choices)[: round(_DIVISIONS * size * min(effort, 1e6))]:
+        stream_mbps = even.copy()
+        stream_mbps[user] *= _KEPT
+        stream_mbps[user, stream] = (1 - _KEPT) * user_mbps[user]
+        yield problem.silence()._replace(stream_mbps=stream_mbps)
 
 
 class RateMoves:
