@@ -39,8 +39,7 @@ def first_point(
     base = Solution("solved", start) if start else _on_cones(problem, backend, None)
     if base.point is None:
         return base
-    entries = len(problem.constraints.entry_user)
-    count = max(round(_STARTS * min(_FEW_ENTRIES / max(entries, 1), 1)), 2)
+    count = max(round(_STARTS * share_of_starts(problem.constraints)), 2)
     starts = _completed(problem.constraints, base.point, every_receiver=start is None)
     steps = _Steps(problem, ALL_OFF)
     found = []
@@ -52,6 +51,11 @@ def first_point(
         if not is_random or out_of_time():
             break
     return Solution("solved", min(found, key=lambda pair: pair[0])[1]) if found else _UNMET
+
+
+def share_of_starts(constraints: Constraints) -> float:
+    """A small problem gets them all. A larger one gets fewer, since each takes longer."""
+    return min(_FEW_ENTRIES / max(len(constraints.entry_user), 1), 1)
 
 
 def anchor_near(

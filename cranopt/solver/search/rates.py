@@ -8,13 +8,14 @@ from cranopt._base.arrays import Floats, Ints, Mask
 from cranopt.ir import Evaluation
 from cranopt.ir.beams import Beams
 from cranopt.ir.lowered import LoweredProblem
+from cranopt.mm.starting import share_of_starts
 from cranopt.solver.plan import Plan
 from cranopt.solver.search.supports import solve_on
 
 SCREENING = 1e-3  # the gain at which the steps from one start end
 _CHANGES = (True, False), (False, True), (True, True)  # whether one leaves, and whether one joins
 _USER_TRIALS, _SUPPORT_TRIALS = 10, 40  # at effort 1, for 14 users
-_DIVISIONS, _FEW_ENTRIES = 6, 64  # at effort 1, on up to so many coefficients
+_DIVISIONS = 6  # at effort 1, on a small problem
 _KEPT = 0.01  # of a user's rate, so that its other streams still have beams
 
 
@@ -47,8 +48,8 @@ def other_divisions(
     own = table.carries & ~is_divided
     even = own * (user_mbps / np.maximum(own.sum(1), 1))[:, None]
     choices = np.argwhere(table.carries & is_divided & even.any(1, keepdims=True))
-    size = min(_FEW_ENTRIES / len(problem.constraints.entry_user), 1)
-    for user, stream in rng.permutation(choices)[: round(_DIVISIONS * size * min(effort, 1e6))]:
+    count = round(_DIVISIONS * share_of_starts(problem.constraints) * min(effort, 1e6))
+    for user, stream in rng.permutation(choices)[:count]:
         stream_mbps = even.copy()
         stream_mbps[user] *= _KEPT
         stream_mbps[user, stream] = (1 - _KEPT) * user_mbps[user]
