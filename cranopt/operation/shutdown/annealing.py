@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints, Mask
-from cranopt.operation.shutdown import kernels
+from cranopt.operation.shutdown import kernels, moves
 from cranopt.operation.shutdown.loads import LoadModel
 
 # Temperatures and penalties are in units of the watts that a cell saves asleep.
@@ -117,7 +117,7 @@ class Slot:
             temperature_w = self._unit_w * _between(*_TEMPERATURES, stage)
             allowance_w = temperature_w * rng.logistic(size=len(cells))
             rng.shuffle(cells)
-            kernels.sweep(self._links, state, cells, self._partners(cells, free, rng), allowance_w)
+            moves.sweep(self._links, state, cells, self._partners(cells, free, rng), allowance_w)
 
             if count % _RENEW_EVERY == 0:
                 self._hear_far()
@@ -144,7 +144,7 @@ class Slot:
                 free &= ~state.awake  # an error of estimate could otherwise make it cycle
             cells = rng.permutation(np.flatnonzero(free).astype(np.int64))
             before = state.awake.copy()
-            if not kernels.sweep(self._links, state, cells, cells, np.zeros(len(cells))):
+            if not moves.sweep(self._links, state, cells, cells, np.zeros(len(cells))):
                 break
             if count:
                 free &= before | ~state.awake
@@ -182,13 +182,13 @@ class Slot:
 
         def is_better() -> bool:
             over = self._state.load > self._state.limit + _TOLERANCE
-            return not over.any() and kernels.total_w(self._links, self._state) < least_w
+            return not over.any() and moves.total_w(self._links, self._state) < least_w
 
         return self._found() if is_better() and self._settle(_TOLERANCE) and is_better() else best
 
     def _found(self) -> Found:
         state = self._state
-        return Found(kernels.total_w(self._links, state), state.awake.copy(), state.load.copy())
+        return Found(moves.total_w(self._links, state), state.awake.copy(), state.load.copy())
 
 
 def _between(first: float, last: float, stage: float) -> float:

@@ -1,9 +1,7 @@
-"""The load model, compiled, and what waking one cell or putting it to sleep would change.
+"""The load model, compiled: who serves each row, the loads' fixed point, and its derivatives.
 
 The words are those of `loads`. A row hears its strongest cells one by one, and the rest as a sum
-that is renewed less often. A move hands over the traffic of its places exactly. What that does to
-the interference elsewhere follows from the derivatives of the loads, so its work does not grow
-with the network.
+that is renewed less often.
 """
 
 import math
@@ -21,9 +19,8 @@ _MOST_HEARD = 32
 _NEIGHBOURS = 24  # the cells whose load one cell's interference is known to move
 _PARTNERS = 12
 _LEAST_DERIVATIVE = 2e-4
-_LEAST_PASSED = 4e-4  # a smaller change of a load is left to the next iteration
-_PASSES = 3
-_index = np.uint64  # numba then leaves out the test for a negative index
+LEAST_PASSED = 4e-4  # a smaller change of a load is left to the next iteration
+unsigned = np.uint64  # numba then leaves out the test for a negative index
 
 
 class Links(Bundle):
@@ -131,7 +128,7 @@ def new_state(links: Links) -> State:
 
 
 @inline
-def _strongest_awake(links: Links, state: State, row: int) -> tuple[int, float]:
+def strongest_awake(links: Links, state: State, row: int) -> tuple[int, float]:
     for entry in range(links.start[row], links.start[row + 1]):
         if links.heard[entry] < links.covers:
             break
@@ -144,13 +141,13 @@ def _strongest_awake(links: Links, state: State, row: int) -> tuple[int, float]:
 def _listed(links: Links, state: State, row: int) -> float:
     """What a row hears of its listed cells."""
     total = 0.0
-    for entry in range(_index(links.start[row]), _index(links.start[row + 1])):
-        total += links.heard[entry] * state.sent[_index(links.cell[entry])]
+    for entry in range(unsigned(links.start[row]), unsigned(links.start[row + 1])):
+        total += links.heard[entry] * state.sent[unsigned(links.cell[entry])]
     return total
 
 
 @inline
-def _touch(state: State, cell: int) -> None:
+def touch(state: State, cell: int) -> None:
     if not state.is_touched[cell]:
         state.is_touched[cell] = True
         state.touched[state.touched_count] = cell
@@ -158,13 +155,13 @@ def _touch(state: State, cell: int) -> None:
 
 
 @inline
-def _add(state: State, cell: int, load: float) -> None:
-    _touch(state, cell)
+def add_load(state: State, cell: int, load: float) -> None:
+    touch(state, cell)
     state.change[cell] += load
 
 
 @kernel
-def _forget(state: State) -> None:
+def forget(state: State) -> None:
     for index in range(state.touched_count):
         cell = state.touched[index]
         state.is_touched[cell] = False
@@ -180,7 +177,7 @@ def assign(links: Links, state: State) -> None:
     for place in range(len(state.moved)):
         moved = width = 0.0
         for row in range(links.first_row[place], links.first_row[place + 1]):
-            server, signal = _strongest_awake(links, state, row)
+            server, signal = strongest_awake(links, state, row)
             state.server[row] = server
             state.signal[row] = signal
             if server >= 0:
@@ -195,7 +192,7 @@ def assign(links: Links, state: State) -> None:
 
 
 @kernel
-def _pass_on(state: State, least: float, passes: int) -> None:
+def pass_on(state: State, least: float, passes: int) -> None:
     """Add what the changes of load do to the neighbours' loads, and theirs in turn."""
     for _ in range(passes):
         for index in range(state.touched_count):
@@ -208,16 +205,16 @@ def _pass_on(state: State, least: float, passes: int) -> None:
             for slot in range(state.neighbours[cell]):
                 other = state.neighbour[cell, slot]
                 if state.awake[other]:
-                    _add(state, other, news * state.derivative[cell, slot])
+                    add_load(state, other, news * state.derivative[cell, slot])
 
 
 @kernel
-def _apply(state: State) -> None:
+def apply_changes(state: State) -> None:
     for index in range(state.touched_count):
         cell = state.touched[index]
         state.load[cell] = max(state.load[cell] + state.change[cell], 0.0) * state.awake[cell]
         state.lost[cell] += state.losing[cell]
-    _forget(state)
+    forget(state)
 
 
 @exported
@@ -268,9 +265,9 @@ def iterate(links: Links, state: State, passes: int) -> float:
     for cell in range(len(state.load)):
         step = state.needed[cell] - state.load[cell]
         furthest = max(furthest, abs(step))
-        _add(state, cell, step)
-    _pass_on(state, 0.01 * min(furthest, _LEAST_PASSED), passes)
-    _apply(state)
+        add_load(state, cell, step)
+    pass_on(state, 0.01 * min(furthest, LEAST_PASSED), passes)
+    apply_changes(state)
     return furthest
 
 
@@ -282,7 +279,7 @@ def differentiate(links: Links, state: State) -> None:
             row = links.cell_row[entry]
             # Where a cell is the stronger, it would serve and not interfere.
             if links.cell_heard[entry] <= state.signal[row] and state.server[row] != cell:
-                _add(state, state.server[row], state.slope[row] * links.cell_heard[entry])
+                add_load(state, state.server[row], state.slope[row] * links.cell_heard[entry])
         least = _LEAST_DERIVATIVE
         count = _NEIGHBOURS + 1
         while count > _NEIGHBOURS:
@@ -296,177 +293,4 @@ def differentiate(links: Links, state: State) -> None:
                     count += 1
             least *= 2
         state.neighbours[cell] = count
-        _forget(state)
-
-
-@inline
-def _hand_over(links: Links, state: State, row: int, silenced: float, keep: bool) -> None:
-    """Give a row to its strongest awake cell, and divide its place's traffic anew.
-
-    `silenced` is the part of its `total` that comes from a cell that has just fallen asleep.
-    """
-    place = links.place[row]
-    old = state.server[row]
-    new, signal = _strongest_awake(links, state, row)
-    if new == old:
-        return
-    home = links.home[row]
-    moved = max(state.moved[place] + state.demand[row] * ((old == home) - (new == home)), 0.0)
-    width = links.bandwidth_hz[new] if new >= 0 else 0.0
-    rows = range(links.first_row[place], links.first_row[place + 1])
-    for other in rows:
-        if other != row and state.server[other] >= 0:
-            width += links.bandwidth_hz[state.server[other]]
-    before = state.moved[place] / state.width[place] if state.width[place] else 0.0
-    after = moved / width if width else 0.0
-    losing = int(width == 0) - int(state.width[place] == 0)
-
-    for other in rows:
-        server = state.server[other]
-        if other != row and server >= 0:
-            _add(state, server, (after - before) * links.bandwidth_hz[server] * state.cost[other])
-        if losing:
-            _touch(state, links.home[other])
-            state.losing[links.home[other]] += links.weight[other] * losing
-    if old >= 0:
-        carried = before * links.bandwidth_hz[old] + state.demand[row] * (old == home)
-        _add(state, old, -carried * state.cost[row])
-    cost = 0.0
-    if new >= 0:
-        sinr = signal / (1 + max(state.total[row] - silenced - signal * state.sent[new], 0.0))
-        bits = min(math.log(1 + sinr) / math.log(2), links.max_bits)
-        cost = 1 / (links.capacity_hz[new] * bits)
-        carried = after * links.bandwidth_hz[new] + state.demand[row] * (new == home)
-        _add(state, new, carried * cost)
-    if keep:
-        state.server[row] = new
-        state.signal[row] = signal
-        state.cost[row] = cost
-        state.moved[place] = moved
-        state.width[place] = width
-
-
-@kernel
-def _switch(links: Links, state: State, cell: int, keep: bool) -> None:
-    """Wake a cell or put it to sleep, and note the direct changes of load.
-
-    Without `keep` the rows stay as they were.
-    """
-    silenced = state.sent[cell] * state.awake[cell]
-    state.awake[cell] = not state.awake[cell]
-    for entry in range(_index(links.cell_start[cell]), _index(links.cell_start[cell + 1])):
-        row = links.cell_row[entry]
-        if links.cell_heard[entry] >= max(state.signal[_index(row)], links.covers):
-            _hand_over(links, state, row, silenced * links.cell_heard[entry], keep)
-    _touch(state, cell)
-    if not state.awake[cell]:
-        state.change[cell] = -state.load[cell]
-
-
-@kernel
-def _send(links: Links, state: State, cell: int, load: float) -> None:
-    """Let the rows hear a cell at this load."""
-    news = min(load, 1.0) - state.sent[cell]
-    state.sent[cell] += news
-    for entry in range(_index(links.cell_start[cell]), _index(links.cell_start[cell + 1])):
-        state.total[_index(links.cell_row[entry])] += news * links.cell_heard[entry]
-
-
-@inline
-def _drawn_w(links: Links, state: State, cell: int, load: float) -> float:
-    """By an awake cell above its sleep, with its switches."""
-    steps = links.awake_w.shape[1] - 1
-    at = min(max(load, 0.0), 1.0) * steps
-    step = min(int(at), steps - 1)
-    rise_w = links.awake_w[cell, step + 1] - links.awake_w[cell, step]
-    return float(links.awake_w[cell, step] + (at - step) * rise_w + state.waking_w[cell])
-
-
-@inline
-def _watts(links: Links, state: State, cell: int, load: float) -> float:
-    """The same with its penalties."""
-    penalty_w = state.penalty_w[cell] * max(load - state.limit[cell], 0.0)
-    penalty_w += state.stiffness_w[cell] * max(load - state.aim[cell], 0.0) ** 2
-    return _drawn_w(links, state, cell, load) + float(penalty_w)
-
-
-@kernel
-def _extra_w(links: Links, state: State, first: int, second: int) -> float:
-    """What the move in hand costs, which has switched these cells."""
-    _pass_on(state, _LEAST_PASSED, _PASSES)
-    extra_w = 0.0
-    for index in range(state.touched_count):
-        cell = state.touched[index]
-        losing = state.losing[cell]
-        if losing > 1e-9 and state.lost[cell] + losing > links.may_lose[cell]:
-            return math.inf
-        if state.awake[cell]:
-            extra_w += _watts(links, state, cell, state.load[cell] + state.change[cell])
-        if state.awake[cell] != (cell in (first, second)):
-            extra_w -= _watts(links, state, cell, state.load[cell])
-    return extra_w
-
-
-@kernel
-def _keep(links: Links, state: State, cell: int) -> None:
-    """Make the move in hand, whose last switch was of this cell and left the rows as they were."""
-    _apply(state)
-    state.awake[cell] = not state.awake[cell]
-    _switch(links, state, cell, True)  # for its rows, since the loads have it already
-    _send(links, state, cell, state.load[cell])
-
-
-@kernel
-def _try_one(links: Links, state: State, cell: int, allowance_w: float) -> bool:
-    _switch(links, state, cell, False)
-    is_better = _extra_w(links, state, cell, cell) < allowance_w
-    if is_better:
-        _keep(links, state, cell)
-    else:
-        state.awake[cell] = not state.awake[cell]
-    _forget(state)
-    return is_better
-
-
-@kernel
-def _try_swap(links: Links, state: State, closing: int, waking: int, allowance_w: float) -> bool:
-    sent = state.sent[closing]
-    _switch(links, state, closing, True)
-    _send(links, state, closing, 0.0)
-    _switch(links, state, waking, False)
-    is_better = _extra_w(links, state, closing, waking) < allowance_w
-    if is_better:
-        _keep(links, state, waking)
-    else:
-        state.awake[waking] = False
-        _send(links, state, closing, sent)
-        _switch(links, state, closing, True)
-    _forget(state)
-    return is_better
-
-
-@exported
-def sweep(links: Links, state: State, cells: Ints, partners: Ints, allowance_w: Floats) -> int:
-    """Switch each of these cells in turn, if that costs less than its allowance. Count those.
-
-    A cell that cannot sleep so then tries to change places with its partner, if that one sleeps.
-    """
-    switched = 0
-    for index in range(len(cells)):
-        cell = cells[index]
-        partner = partners[index]
-        if _try_one(links, state, cell, allowance_w[index]):
-            switched += 1
-        elif state.awake[cell] and not state.awake[partner]:
-            switched += _try_swap(links, state, cell, partner, allowance_w[index])
-    return switched
-
-
-@exported
-def total_w(links: Links, state: State) -> float:
-    """The awake cells' watts above sleep, with their switches."""
-    total = 0.0
-    for cell in range(len(state.load)):
-        if state.awake[cell]:
-            total += _drawn_w(links, state, cell, state.load[cell])
-    return total
+        forget(state)
