@@ -1,11 +1,11 @@
 """The smoothed objective, and the convex bound that touches it at a point."""
 
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints, Mask, sums
+from cranopt._base.lazy import cached_property
 from cranopt.ir import signals
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.measure import Usage
@@ -14,6 +14,7 @@ from cranopt.ir.radio import quantizer_gap, subband_mbps_per_nat
 from cranopt.ir.subproblem import Subproblem
 from cranopt.model.network import Network
 
+_NONE = np.zeros(0)
 _FIRST_NOISE_WEIGHT = 1000 / 2.8  # times the price of a watt, so that quantisers start fine
 
 
@@ -124,11 +125,13 @@ class Bound:
     def first(self) -> Subproblem:
         """Transmit power alone, at typical slopes."""
         slopes, per_mbps = self.objective.load_bounds.typical, self.per_mbps
+        beams = slopes[self.constraints.entry_station]
+        if not len(self.owner):
+            return self.subproblem(beams, _NONE, _NONE, slopes)
         for counts, hull in self.curved:
             per_mbps = per_mbps + hull.typical @ counts.backhaul
         noise_weights = np.full(len(self.owner), _FIRST_NOISE_WEIGHT * self.objective.w_per_w)
         log_weights = per_mbps[self.owner] * self.mbps_per_nat
-        beams = slopes[self.constraints.entry_station]
         return self.subproblem(beams, noise_weights, log_weights, slopes)
 
     def __call__(self, usage: Usage, majorizer: Majorizer) -> tuple[float, Subproblem]:

@@ -1,13 +1,13 @@
 """The feasible set, which stays the same through all MM steps, and points in it."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask, sums
 from cranopt._base.errors import InputError
+from cranopt._base.lazy import cached_property
 from cranopt.ir import signals
 from cranopt.ir.band import WHOLE, Band
 from cranopt.ir.floors import NO_FLOORS, NO_SUMS, Floors, SignedSums

@@ -3,13 +3,13 @@
 Nothing is smoothed or sampled here, and any non-zero coefficient counts.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask, sums
+from cranopt._base.lazy import cached_property
 from cranopt.ir import signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.constraints import Point

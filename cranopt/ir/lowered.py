@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.lazy import cached_property
 from cranopt.ir import chains, signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.bound import Bound

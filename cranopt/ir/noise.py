@@ -1,12 +1,12 @@
 """Quantisation noise in its two forms: a variance for each antenna, or one covariance over all."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cranopt._base.arrays import Complexes, Floats, Ints
+from cranopt._base.lazy import cached_property
 from cranopt.ir.band import Band
 
 Noise = NDArray[Any]  # (antennas,) variances, or an (antennas, antennas) covariance

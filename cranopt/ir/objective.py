@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints, Mask
+from cranopt._base.lazy import cached_property
 from cranopt.ir.constraints import Constraints
 from cranopt.ir.costs import Term
 from cranopt.ir.counts import Counts
@@ -153,7 +153,7 @@ def scaled_to(
     if w_per_w <= 1e-9 * (other := switch_w / _largest(constraints.max_power_w)):
         w_per_w = other or _largest(slopes) or 1.0
     if not len(constraints.quantized):
-        return replace(objective, w_per_w=w_per_w)
+        return objective if w_per_w == objective.w_per_w else replace(objective, w_per_w=w_per_w)
     gains = (abs(constraints.channel) ** 2 * constraints.allowed).sum(1)
     targets = np.where(constraints.sinr_targets > 0, constraints.sinr_targets, gains > 0)
     alone_w = np.minimum(targets / (gains + 1e-200), constraints.max_power_w.sum())

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.lazy import cached_property
 from cranopt.ir.constraints import Point
 
 

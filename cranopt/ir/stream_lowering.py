@@ -1,11 +1,11 @@
 """From a table of streams and the users' rates to receptions, shares and cones."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Ints, Mask
+from cranopt._base.lazy import cached_property
 from cranopt.ir.beams import Beams
 from cranopt.ir.floors import Floors
 from cranopt.ir.power_caps import PowerCaps

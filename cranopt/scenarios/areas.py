@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from cranopt._base.arrays import Floats, frozen, numeric, one_per, scalar, sums, whole
 from cranopt._base.doubts import quietly, warn
 from cranopt._base.errors import InputError, counted
+from cranopt._base.lazy import cached_property
 from cranopt.model.cells import Cells
 from cranopt.model.network import Network
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES

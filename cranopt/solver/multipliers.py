@@ -5,12 +5,12 @@ factors are found by least squares, so they owe nothing to the backend that foun
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Ints, sums
 from cranopt._base.errors import InputError
+from cranopt._base.lazy import cached_property
 from cranopt.ir import Evaluation, Rows
 from cranopt.ir.bound import SETTLED
 from cranopt.ir.goal_bound import bound_of

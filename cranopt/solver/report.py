@@ -121,7 +121,7 @@ def _beyond_candidates(at: Evaluation, network: Network) -> list[str]:
 def _reported(trace: Trace, problem: LoweredProblem) -> Trace:
     """The steps minimise minus a goal, without its constant."""
     if (goal := problem.goal) is None:
-        return replace(trace, point=None)
+        return trace if trace.point is None else replace(trace, point=None)
     objectives = -trace.objectives - goal.price * problem.objective.constant_w
     return replace(trace, point=None, objectives=objectives)
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cranopt._base.arrays import Floats, Ints
+from cranopt._base.lazy import cached_property
 from cranopt.model.power.curves import Curve, Linear
 from cranopt.model.power.profile import Profile, Spline
 

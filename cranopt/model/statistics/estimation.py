@@ -4,7 +4,6 @@ A user's channel is h = S z + e. The station sees z ~ CN(0, I) on the user's pil
 user's covariance and Ψ for that of the pilot, S = RΨ^(−1/2), and the error has C = R − SSᴴ.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cranopt._base.arrays import Complexes, Floats, Ints, frozen, gaussian, numeric, require
 from cranopt._base.errors import InputError
+from cranopt._base.lazy import cached_property
 from cranopt.model.sizes import MAX_CHANNEL_ENTRIES
 from cranopt.model.statistics import local_precoders
 

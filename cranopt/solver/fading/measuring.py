@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from cranopt._base.arrays import Floats, Mask, frozen, numeric, one_per, require, whole
 from cranopt._base.deadline import Progress
 from cranopt._base.errors import InputError, counted, named
+from cranopt._base.lazy import cached_property
 from cranopt.ir.quantities import PROMISE
 from cranopt.model.network import Network
 from cranopt.model.power.model import PowerModel

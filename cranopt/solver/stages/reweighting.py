@@ -29,14 +29,15 @@ def apply(run: Run) -> Run:
     """From a cold start and from any warm one. A search also gets a start with scaled widths."""
     problem, request, first = run.convex, run.request, run.first
     assert problem is not None
-    deadline, steps = request.deadline.part(request.method.mm_share), request.max_iterations
     if first and (problem.goal or problem.constraints.has_shares) and run.starts:
-        return _near(run, first.beams or problem.beams_at(first.point), deadline)
+        return _near(run, first.beams or problem.beams_at(first.point))
+    steps = request.max_iterations
     prepared = first.backend if first and first.backend.name == request.backend.name else None
     if is_settled_at_once(problem):
         if first and prepared and (at := Evaluation.at(problem, first.point)).feasible:
             return _after_first_step(run, at)
         steps = 1
+    deadline = request.deadline.part(request.method.mm_share)
     cold = (
         Evaluation.at(problem, first.point).beams
         if first and not problem.constraints.is_convex
@@ -92,9 +93,10 @@ def _after_first_step(run: Run, at: Evaluation) -> Run:
     return run._replace(first=None, trace=trace, best=at, stop=stop)
 
 
-def _near(run: Run, beams: Beams, deadline: Deadline) -> Run:
+def _near(run: Run, beams: Beams) -> Run:
     """Where the rates are variables, the steps stay within the support of the first point."""
     problem, request, goal = run.problem, run.request, run.problem.goal
+    deadline = request.deadline.part(request.method.mm_share)
     support = problem.support_near(beams)
     narrow = problem.strategy.restricted(problem, support, beams) or problem.within(support)
     is_priced = problem.support_matters and (goal is None or goal.per_watt or goal.price > 0)

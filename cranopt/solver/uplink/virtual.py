@@ -6,12 +6,12 @@ quantisers are the remedy, and a price on the user's power buys them.
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from cranopt._base.arrays import Complexes, Floats, Mask
+from cranopt._base.lazy import cached_property
 from cranopt.ir import signals
 from cranopt.ir.beams import Beams
 from cranopt.ir.evaluation import Evaluation

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
-from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from cranopt._base.arrays import scalar, whole
 from cranopt._base.errors import InputError, unknown_name
+from cranopt._base.lazy import cached_property
 from cranopt.files.foreign.tables.rows import Where
 from cranopt.model.traffic import DAY_H, MAX_SLOTS, WEEK_H
 
