@@ -42,14 +42,17 @@ def main():
     many = partial(cranopt.solve_many, network(channels[0]), channels, BITS, power="transmit")
     assert np.allclose(many().total_power_w, batched(channels), 1e-6)
 
-    def singly():
-        return [cranopt.solve(network(each), BITS, power="transmit") for each in channels[:200]]
+    def singly(step=0.0):
+        """With a `step`, each drop has another rate, so that its problem is stated afresh."""
+        drops = enumerate(channels[:200])
+        return [cranopt.solve(network(h), BITS + step * at, power="transmit") for at, h in drops]
 
     numpy_s = each_s(partial(batched, channels), DROPS)
     for name, seconds in (
         ("batched NumPy", numpy_s),
         ("solve_many", each_s(many, DROPS)),
         ("solve", each_s(singly, 200)),
+        ("solve afresh", each_s(partial(singly, 1e-6), 200)),
     ):
         print(f"{name:14}{1e6 * seconds:8.1f} µs a problem, {seconds / numpy_s:6.2f} times NumPy's")
 

@@ -29,7 +29,7 @@ from cranopt.strategies.base import BaseStrategy, Strategy, has_free_combiners, 
 from cranopt.strategies.power_choice import PowerChoice
 
 MIN_BITS_PER_HZ, MAX_BITS_PER_HZ = 1e-12, 60
-_DECISIVE = [
+DECISIVE = [
     field.name
     for field in fields(Network)
     if not field.name.endswith(("_names", "_positions_m", "mean_gain"))  # these change no problem
@@ -197,7 +197,7 @@ def _changes(asked: Origin, built: Origin) -> tuple[str, ...]:
     """What the strategy has altered or added."""
     pairs = {"rates": (asked.target_mbps, built.target_mbps)}
     if built.network is not asked.network:
-        pairs |= {n: (getattr(asked.network, n), getattr(built.network, n)) for n in _DECISIVE}
+        pairs |= {n: (getattr(asked.network, n), getattr(built.network, n)) for n in DECISIVE}
     found = [name for name, (a, b) in pairs.items() if a is not b and not np.array_equal(a, b)]
     found += ["power model"] * (built.power is not asked.power and built.power != asked.power)
     for caps, costs in built.added:

@@ -50,6 +50,12 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
     )
 
 
+def is_fixed(model: PowerModel, network: Network) -> bool:
+    """Whether laying it over this network again is sure to give the same, and no warning."""
+    is_typed = model.station is None and network.station_types is not None
+    return _is_fixed(model.station) and _is_fixed(model.backhaul) and not is_typed
+
+
 def _is_fixed(part: object) -> TypeGuard[Any]:
     """Whether it draws the same in every drop of a study, as a user's own curve might not."""
     if isinstance(part, Station) and part.max_power_w is not None:

@@ -26,8 +26,8 @@ from cranopt.solver.polishing import is_settled_at_once, native
 from cranopt.solver.request import OPTIONS, Request, checked_user_outages, request_for
 from cranopt.solver.run import FirstStep, NoPlan
 from cranopt.solver.verbs.solving import problem_for, solve
-from cranopt.strategies.data_sharing import data_sharing
-from cranopt.strategies.formulating import from_origin, targets_mbps
+from cranopt.strategies.formulating import targets_mbps
+from cranopt.strategies.swapping import ignores_channel, on_channel
 
 if TYPE_CHECKING:
     from cranopt.backends.duality.drops import DropSolver
@@ -174,16 +174,13 @@ class _Drops:
         yield from threads.side_by_side([partial(job, at) for at in range(count)], lambda: False)
 
     def _is_one_step(self) -> bool:
-        """On any channel, so nothing that was stated may have read the channel."""
+        """On any channel."""
         origin, lowered, request = self._problem.origin, self._problem.lowered, self._request
         network = origin.network
         is_known = network.channel.ndim == 2 and network.error_variance is None
-        is_plain = origin.strategy is data_sharing and not (
-            origin.goal or origin.uplink or origin.power.costs
-        )
         is_native = type(request.backend) is type(native()) and _jit.is_enabled()
         is_native &= request.outage is None
-        if not (is_known and is_plain and is_native) or lowered.streams:
+        if not (is_known and is_native and ignores_channel(origin)):
             return False
         has_rows = len(lowered.constraints.caps) or lowered.rate_caps or lowered.settled.excluded
         return is_settled_at_once(lowered) and not has_rows and lowered.constraints.users > 0
@@ -219,10 +216,8 @@ class _Drops:
         plans.total_power_w[drops] = objective.constant_w + transmit_w[good] @ objective.loads.slope
 
     def _on(self, drop: int) -> Problem:
-        origin = self._problem.origin
-        return from_origin(
-            origin._replace(network=origin.network.replace(channel=self.channels[drop]))
-        )
+        network = self._problem.origin.network
+        return on_channel(self._problem, network.replace(channel=self.channels[drop]))
 
     def _from_beams(self, plans: Plans, drop: int) -> Plan:
         if not plans.found[drop]:

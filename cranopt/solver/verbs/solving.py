@@ -18,8 +18,9 @@ from cranopt.solver.reductions.base import found
 from cranopt.solver.request import checked_user_outages, request_for
 from cranopt.solver.verbs.advice import advised
 from cranopt.strategies import Strategy
-from cranopt.strategies.formulating import from_origin, stated, targets_mbps
+from cranopt.strategies.formulating import stated, targets_mbps
 from cranopt.strategies.power_choice import PowerChoice
+from cranopt.strategies.swapping import recalled
 
 
 def solve(
@@ -94,4 +95,4 @@ def problem_for(
 ) -> Problem:
     """The problem that was given, or the one that these arguments state."""
     origin = stated(network, rate_mbps, strategy, power)
-    return network if isinstance(network, Problem) else from_origin(origin)
+    return network if isinstance(network, Problem) else recalled(origin)
