@@ -92,7 +92,7 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
     for antenna in range(len(signal_w)):
         signal_w[antenna] = station_w[ledger.owner[antenna]] = 0.0
     for user in range(users):
-        first = ledger.start[user]
+        first = max(ledger.start[user], 0)  # an index that may be negative costs a test
         end = ledger.start[user + 1]
         beam_w = 0.0
         link = ledger.link[first] if end > first else 0
@@ -102,8 +102,8 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
             power = value.real * value.real + value.imag * value.imag
             summed = (summed if ledger.link[at] == link else 0.0) + power
             link = ledger.link[at]
-            link_w[link] = summed
-            signal_w[ledger.antenna[at]] += power
+            link_w[np.uint64(link)] = summed
+            signal_w[np.uint64(ledger.antenna[at])] += power
         for each in range(ledger.link[first] if end > first else 1, link + 1):
             beam_w += link_w[each]
         for each in range(ledger.link[first] if end > first else 1, link + 1):
@@ -113,16 +113,14 @@ def tally(ledger: Ledger, coefficients: GivenComplexes, noise: GivenFloats) -> t
         rest = real_lanes(1.0)
         for user in range(users):
             channel = ledger.channel[user if len(ledger.channel) > 1 else 0, block]
-            first = ledger.start[user]
-            end = ledger.start[user + 1]
-            one = complex_lanes(0.0)  # two sums, so that neither waits for the other
-            two = complex_lanes(0.0)
-            for at in range(first, end - 1, 2):
-                one += load_complex(channel, (ledger.antenna[at],)) * coefficients[at]
-                two += load_complex(channel, (ledger.antenna[at + 1],)) * coefficients[at + 1]
-            if (end - first) & 1:
-                one += load_complex(channel, (ledger.antenna[end - 1],)) * coefficients[end - 1]
-            leak = abs2(one + two)
+            first = np.uint64(ledger.start[user])
+            end = np.uint64(ledger.start[user + 1])
+            by_real = by_imag = complex_lanes(0.0)  # each product is then one fused step
+            for at in range(first, end):
+                gains = load_complex(channel, (ledger.antenna[at],))
+                by_real += gains * coefficients[at].real
+                by_imag += gains * coefficients[at].imag
+            leak = abs2(by_real + by_imag * 1j)
             if len(ledger.hears):
                 leak = leak * load(ledger.hears, (user, block * WIDTH))
             for at in range(first, end if len(variance) else first):

@@ -77,7 +77,7 @@ def lower(
         leading, targets = streams.leading_channel(), streams.cone_targets
     leaders = served if streams is None else streams.leader[served]
     constraints = Constraints(
-        leading[served],
+        leading if len(served) == len(leading) else leading[served],
         targets[served],
         owner,
         allowed,

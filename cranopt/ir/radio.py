@@ -61,11 +61,13 @@ def signal_ratio(network: Network, limit_mbps: Floats) -> Floats:
 def effective_channel(network: Network) -> Complexes:
     """(users, antennas) channel after the combiners, divided by the noise amplitude."""
     channel = network.combined_channel()
-    amplitudes = np.sqrt(_noise_w(network))[:, None]
-    if np.count_nonzero(is_loud := abs(channel) >= 1e15 * amplitudes):
+    noise_w = _noise_w(network)
+    amplitudes = np.sqrt(noise_w)[:, None]
+    if not np.vdot(channel, channel).real / 1e30 < noise_w[noise_w.argmin()]:
         mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
         with np.errstate(over="ignore"):
-            require("channel/√noise_w", abs(channel) / amplitudes, ~is_loud, mend)
+            sizes = abs(channel) / amplitudes
+        require("channel/√noise_w", sizes, sizes < 1e15, mend)
     return np.asarray(channel * (1 / amplitudes))
 
 

@@ -4,16 +4,18 @@ Without quantisers, limits on sums or fading, a link's cost depends on its power
 lies outside that span costs power and is heard by nobody. So the steps can run on fewer antennas.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from cranopt._base.arrays import Complexes, Ints, sums
+from cranopt._base.arrays import Complexes, sums
 from cranopt.ir import Constraints, Point
 
 _WORTHWHILE = 1.5  # times the users, the antennas from which the change of basis pays
 _FAINT = 1e-9  # of a user's strongest coefficient; its square is lost in rounding
+_APART = 1e-4  # the least share of a user's gain outside the others' span, for a Gram matrix
 
 _Change = Callable[[Complexes, Complexes, Complexes], Complexes]
 
@@ -33,15 +35,15 @@ def is_reducible(constraints: Constraints) -> bool:
 class Basis:
     """`reduced` is the same feasible set, with the same links, in orthonormal bases.
 
-    A wide station's channel is factored as Hᵀ = QR, and its users then hear Rᵀ. Forming Q would
-    take twice as long as the factorisation, so HᵀR⁻¹ stands for it.
+    A wide station's channel is factored as H = LQ, and its users then hear L. Forming Q would
+    take longer than the factorisation, so L⁻¹H stands for it.
     """
 
     def __init__(self, constraints: Constraints) -> None:
         self.full = constraints
         ends = np.cumsum(np.bincount(constraints.antenna_station))
         self._channels = np.split(constraints.channel, ends[:-1], axis=1)
-        self._reduced = [_triangle(own).T if _is_wide(own) else own for own in self._channels]
+        self._reduced = [_triangle(own) if _is_wide(own) else own for own in self._channels]
         widths = [own.shape[1] for own in self._reduced]
         owner = np.repeat(np.arange(constraints.stations), widths)
         self.reduced = replace(
@@ -58,28 +60,29 @@ class Basis:
             return np.asarray(np.linalg.solve(lower, channel @ beams.T).T)
 
         links = len(self.full.link_user)
-        inside = self._mapped(projected, point, self.full, self.reduced) + 1e-150
+        inside = self._mapped(projected, point, self.full) + 1e-150
         before = sums(self.full.entry_link, abs(point.coefficients) ** 2, links)
         after = sums(self.reduced.entry_link, abs(inside) ** 2, links)
         return Point(inside * (np.sqrt(before) / np.sqrt(after))[self.reduced.entry_link])
 
     def lift(self, point: Point) -> Point:
         def mixed(channel: Complexes, lower: Complexes, beams: Complexes) -> Complexes:
-            return np.conj(np.linalg.solve(lower.T, beams.T.conj()).T @ channel)
+            lifted = np.linalg.solve(lower.T, beams.T.conj()).T @ channel
+            return np.asarray(np.conj(lifted, out=lifted))
 
-        return Point(self._mapped(mixed, point, self.reduced, self.full))
+        return Point(self._mapped(mixed, point, self.reduced))
 
-    def _mapped(
-        self, change: _Change, point: Point, source: Constraints, target: Constraints
-    ) -> Complexes:
+    def _mapped(self, change: _Change, point: Point, source: Constraints) -> Complexes:
         """The coefficients, with each wide station's (links, antennas) beams changed."""
-        coefficients = np.empty(len(target.entry_link), complex)
-        for channel, lower, read, written in zip(
-            self._channels, self._reduced, _entries(source), _entries(target), strict=True
-        ):
-            beams = point.coefficients[read]
-            coefficients[written] = change(channel, lower, beams) if _is_wide(channel) else beams
-        return coefficients
+        widths = np.bincount(source.antenna_station)[source.link_station]
+        starts = widths.cumsum() - widths
+        by_station = []
+        for station, (channel, lower) in enumerate(zip(self._channels, self._reduced, strict=True)):
+            own = source.link_station == station
+            beams = point.coefficients[starts[own, None] + np.arange(widths[own].max(initial=0))]
+            is_changed = len(beams) and _is_wide(channel)
+            by_station.append(iter(change(channel, lower, beams) if is_changed else beams))
+        return np.concatenate([next(by_station[each]) for each in source.link_station.tolist()])
 
 
 def _is_wide(channel: Complexes) -> bool:
@@ -87,15 +90,11 @@ def _is_wide(channel: Complexes) -> bool:
 
 
 def _triangle(channel: Complexes) -> Complexes:
-    """R, with a faint antenna added for each user so that it always has an inverse."""
-    faint = _FAINT * abs(channel).max(1) + 1e-140
-    return np.asarray(np.linalg.qr(np.hstack([channel, np.diag(faint)]).T, "r"))
-
-
-def _entries(constraints: Constraints) -> Iterator[Ints]:
-    """For each station, the (links, antennas) places of its coefficients."""
-    widths = np.bincount(constraints.antenna_station)
-    sizes = widths[constraints.link_station]
-    starts = np.cumsum(sizes) - sizes
-    for station, width in enumerate(widths):
-        yield starts[constraints.link_station == station, None] + np.arange(width)
+    """L. The Gram matrix gives it in a third of the time, unless some users are nearly alike."""
+    gram = channel @ channel.conj().T
+    with suppress(np.linalg.LinAlgError):
+        lower = np.linalg.cholesky(gram)
+        if (lower.diagonal().real ** 2 > _APART * gram.diagonal().real + 1e-250).all():
+            return np.asarray(lower, complex)
+    faint = _FAINT * abs(channel).max(1) + 1e-140  # an antenna for each, so that L has an inverse
+    return np.asarray(np.linalg.qr(np.hstack([channel, np.diag(faint)]).T, "r")).T

@@ -55,6 +55,19 @@ def test_the_steps_are_the_same_and_each_point_has_full_size(kind, monkeypatch):
     assert trace.objectives == pytest.approx(steps(problem).objectives, rel=1e-6)
 
 
+@pytest.mark.parametrize("apart", [1, 2e-2, 5e-3, 1e-5])
+def test_users_who_are_nearly_alike_hear_in_full_what_they_hear_in_the_basis(apart):
+    channel = rayleigh(0, 4, 24)
+    channel[3] = 1e3 * (channel[0] + apart * channel[3])
+    network = cranopt.Network(channel, 24, noise_w=1)
+    basis = Basis(cranopt.formulate(network, 1).constraints)
+    point = Point(rayleigh(1, 16))
+    inside = basis.reduced.channel @ basis.reduced.beamformers(point)
+    beams = basis.full.beamformers(basis.lift(point))
+    assert channel @ beams == pytest.approx(inside, rel=1e-8)
+    assert np.linalg.norm(beams) == pytest.approx(np.linalg.norm(point.coefficients), rel=1e-7)
+
+
 def test_a_run_that_a_callback_stopped_goes_on_from_its_point():
     problem = arrays()
     head = steps(problem, callback=lambda step: step.index == 1)
