@@ -63,6 +63,7 @@ def effective_channel(network: Network) -> Complexes:
     channel = network.combined_channel()
     noise_w = _noise_w(network)
     amplitudes = np.sqrt(noise_w)[:, None]
+    # The sum of all gains is quick to find, and it clears any ordinary network.
     if not np.vdot(channel, channel).real / 1e30 < noise_w[noise_w.argmin()]:
         mend = "that is a link SNR above 300 dB a watt, so check the units of channel and noise_w"
         with np.errstate(over="ignore"):

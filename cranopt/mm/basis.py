@@ -90,7 +90,7 @@ def _is_wide(channel: Complexes) -> bool:
 
 
 def _triangle(channel: Complexes) -> Complexes:
-    """L. The Gram matrix gives it in a third of the time, unless some users are nearly alike."""
+    """L. The Gram matrix gives it in under half the time, unless some users are nearly alike."""
     gram = channel @ channel.conj().T
     with suppress(np.linalg.LinAlgError):
         lower = np.linalg.cholesky(gram)

@@ -1,6 +1,6 @@
 """A problem on another channel, without stating and lowering it again.
 
-That work is a third of a small convex solve, and a loop over drops repeats it for nothing.
+That work is a quarter of a small convex solve, and a loop over drops repeats it for nothing.
 """
 
 import operator

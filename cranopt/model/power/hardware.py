@@ -1,5 +1,6 @@
 """A power model laid over one network: checked, sampled, and one value for each station."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeGuard, TypeVar
@@ -44,6 +45,7 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
         stations = [earth(kind, chains) for kind, chains in kinds]
         warn_once(*doubts_on_types(network.station_types, network.antennas))
     if _is_fixed(stations) and _is_fixed(model.backhaul) and network.backhaul_limit_mbps is None:
+        top_mbps = 2.0 ** math.frexp(top_mbps)[1]  # lines need no exact top, so rates share one
         return _remembered(stations, model.backhaul, limits_w.tobytes(), top_mbps)
     return _laid_over(
         stations, model.backhaul, limits_w, network.backhaul_limit_mbps, top_mbps, network
