@@ -6,14 +6,14 @@ import pytest
 import cranopt
 from cranopt.power import Backhaul, Linear, PowerModel, Station
 from cranopt.strategies import formulating, swapping
+from tests.reference import rayleigh
 
 FREE = Backhaul(Linear(0), np.inf)
 
 
 def drop(seed, shape=(3, 6), **changes):
-    channel = np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j]
     arguments = {"antennas": 2, "noise_w": 1, "max_power_w": 50, "bandwidth_hz": 1e6}
-    return cranopt.Network(channel, **arguments | changes)
+    return cranopt.Network(2 * rayleigh(seed, *shape), **arguments | changes)
 
 
 def afresh(network, rates=1, power="transmit"):

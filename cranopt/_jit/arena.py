@@ -4,7 +4,6 @@ Building sixty small arrays one by one costs more than several solves. The layou
 sizes is worked out once; an instance is then one buffer, with its tables copied in and relocated.
 """
 
-import ctypes
 import functools
 import inspect
 import math
@@ -40,10 +39,10 @@ def zeros(kind: type[Kind], **sizes: int) -> Kind:
 
     An inner bundle's annotation may map the names of its axes to those of the outer one.
     """
-    root, words, is_address, size = _layout(cast(Any, kind), tuple(sizes), tuple(sizes.values()))
+    root, words, is_address, size = _layout(cast(Any, kind), tuple(sizes.items()))
     check_bytes(size)
     raw = np.zeros(size // 8 + _LINE // 8, np.int64)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # quicker than `raw.ctypes`
+    address = raw.__array_interface__["data"][0]
     skipped = -address % _LINE
     buffer = raw[skipped // 8 :]
     address = address + skipped
@@ -77,7 +76,7 @@ def _view(node: _Node, buffer: Ints, address: int) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(kind: type[Bundle], names: tuple[str, ...], sizes: tuple[int, ...]) -> _Layout:
+def _layout(kind: type[Bundle], sizes: tuple[tuple[str, int], ...]) -> _Layout:
     end = 0
     words: list[int] = []
     addresses: list[int] = []
@@ -109,7 +108,7 @@ def _layout(kind: type[Bundle], names: tuple[str, ...], sizes: tuple[int, ...]) 
                 end += _whole_lines(strides[0] * shape[0])
         return _Node(kind, slice(start, len(words)), members)
 
-    root = lay(kind, dict(zip(names, sizes, strict=True)))
+    root = lay(kind, dict(sizes))
     is_address = np.zeros(len(words), np.int64)
     is_address[addresses] = 1
     return _Layout(root, np.array(words, np.int64), is_address, head + end)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeGuard, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
         kinds = zip(network.station_types, network.antennas, strict=True)
         stations = [earth(kind, chains) for kind, chains in kinds]
         warn_once(*doubts_on_types(network.station_types, network.antennas))
-    if _is_fixed(stations) and _is_fixed(model.backhaul) and network.backhaul_limit_mbps is None:
+    if is_fixed(model, network) and network.backhaul_limit_mbps is None:
         top_mbps = 2.0 ** math.frexp(top_mbps)[1]  # lines need no exact top, so rates share one
         return _remembered(stations, model.backhaul, limits_w.tobytes(), top_mbps)
     return _laid_over(
@@ -55,10 +55,10 @@ def lay_over(model: PowerModel, network: Network, top_mbps: float) -> Hardware:
 def is_fixed(model: PowerModel, network: Network) -> bool:
     """Whether laying it over this network again is sure to give the same, and no warning."""
     is_typed = model.station is None and network.station_types is not None
-    return _is_fixed(model.station) and _is_fixed(model.backhaul) and not is_typed
+    return _is_fixed_part(model.station) and _is_fixed_part(model.backhaul) and not is_typed
 
 
-def _is_fixed(part: object) -> TypeGuard[Any]:
+def _is_fixed_part(part: object) -> bool:
     """Whether it draws the same in every drop of a study, as a user's own curve might not."""
     if isinstance(part, Station) and part.max_power_w is not None:
         return False
